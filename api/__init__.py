@@ -1,0 +1,1 @@
+"""Simulate water payments between the owners of hydro plants on one river."""

@@ -1,0 +1,55 @@
+"""The `tailrace` command: its subcommands, and how faults become exit statuses."""
+
+import io
+import os
+import sys
+import traceback
+import warnings
+from typing import Any
+
+import typer
+
+from tailrace.app import console
+from tailrace.series.errors import InfeasibleError, TailraceError
+
+app = typer.Typer(
+    help="Simulate water payments between the owners of hydro plants on one river.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _options() -> None:
+    pass
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    console.tell(f"Warning: {message}")
+
+
+def main() -> None:
+    """Run the command. Exit status: 0 done, 1 infeasible, 2 bad input, 3 a fault of ours."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a cp1252 console lacks many letters
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            app(prog_name="tailrace")
+        except TailraceError as error:
+            console.tell(f"Error: {error}")
+            sys.exit(1 if isinstance(error, InfeasibleError) else 2)
+        except MemoryError:
+            console.tell("Error: out of memory. Use a larger flow_step or fewer steps.")
+            sys.exit(2)
+        except Exception as error:
+            if os.environ.get("TAILRACE_DEBUG"):
+                traceback.print_exc()
+            console.tell(
+                f"Tailrace failed, through no fault of yours: {error!r}. Please report it with "
+                "the case; set TAILRACE_DEBUG=1 to see where it happened."
+            )
+            sys.exit(3)

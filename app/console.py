@@ -1,0 +1,82 @@
+"""Write to the terminal: results on standard output, everything else on standard error.
+
+Markup and emoji codes are off, so users' names print as they were typed.
+"""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from threading import Event, Thread
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_CONTROLS = {code: " " for code in (*range(10), *range(11, 32), *range(127, 160))}
+
+
+def _console(stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 100)
+    return console
+
+
+def say(text: str = "", style: str = "") -> None:
+    """Print a line of the result."""
+    _console().print(Text(text.translate(_CONTROLS), style))
+
+
+def tell(text: str) -> None:
+    """Print an error, a warning or a remark, unwrapped."""
+    _console(stderr=True).print(Text(text.translate(_CONTROLS)), soft_wrap=True)
+
+
+def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:
+    """Print a table whose first `labels` columns are text, and the rest numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, heading in enumerate(headings):
+        number = place >= labels
+        table.add_column(
+            heading, justify="right" if number else "left", no_wrap=number, overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*(Text(cell.translate(_CONTROLS)) for cell in row))
+    _console().print(table)
+
+
+def show_json(data: dict[str, Any]) -> None:
+    """Print one JSON object, in ASCII so that any console can carry it."""
+    sys.stdout.write(json.dumps(data, allow_nan=False) + "\n")
+
+
+def money(amount: float, sign: str = "") -> str:
+    """Format an amount to the cent, with no "-0.00"."""
+    return f"{amount:{sign}z,.2f}"
+
+
+@contextmanager
+def progress(first: str) -> Iterator[Callable[[str], None]]:
+    """Show what long work is doing: a spinner on a terminal, else a line every few seconds."""
+    console = _console(stderr=True)
+    if console.is_terminal:
+        spinner = "dots" if console.encoding.startswith("utf") else "line"
+        with console.status(Text(first), spinner=spinner) as status:
+            yield lambda text: status.update(Text(text.translate(_CONTROLS)))
+        return
+    latest, done = [first], Event()
+
+    def report() -> None:
+        while not done.wait(5):
+            tell(latest[0])
+
+    thread = Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield lambda text: latest.__setitem__(0, text)
+    finally:
+        done.set()
+        thread.join()

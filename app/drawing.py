@@ -1,0 +1,70 @@
+"""What all figures share: colours, literal labels, step plots and rendering without a display."""
+
+import warnings
+from collections.abc import Iterable
+from io import BytesIO
+from math import ceil
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tailrace.river.arrays import Floats
+
+GREY = "#777777"
+PRICE_GREY = "#E4E4E4"
+# Okabe and Ito's colour-blind-safe set, then Paul Tol's muted one.
+_PALETTE = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#882255"),
+    *("#117733", "#999933", "#AA4499", "#44AA99", "#CC6677", "#661100", "#000000"),
+)
+
+
+def owner_colours(owners: Iterable[str]) -> dict[str, str]:
+    """Give each owner, listed from upstream down, its colour in every figure."""
+    return {owner: _PALETTE[place % len(_PALETTE)] for place, owner in enumerate(owners)}
+
+
+def literal(text: str, width: int = 40) -> str:
+    """Return a user's text as a label: on one line, not too long, and never read as maths."""
+    text = " ".join(text.split())
+    return (text if len(text) <= width else text[: width - 1] + "…").replace("$", r"\$")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return a figure, sized in inches, that needs no display and no pyplot."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a panel for each of `count` plants."""
+    columns = 1 if count <= 3 else 2 if count <= 8 else 3
+    rows = ceil(count / columns)
+    figure = new_figure(max(8, 4.8 * columns), 0.9 + 2.1 * rows)
+    return figure, [tidy(figure.add_subplot(rows, columns, place + 1)) for place in range(count)]
+
+
+def tidy(ax: Axes) -> Axes:
+    """Drop the box round a panel, and keep offsets out of its tick labels."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.ticklabel_format(useOffset=False, style="plain")
+    return ax
+
+
+def stairs(ax: Axes, values: Floats, step_hours: float, **style: Any) -> None:
+    """Draw one value a step against hours."""
+    hours = np.arange(len(values) + 1) * step_hours
+    ax.stairs(values, hours, **{"baseline": None, "linewidth": 1.6, **style})
+    ax.set_xlim(0, hours[-1])
+    ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 2.4, 3, 6, 10], integer=True))
+
+
+def png_bytes(figure: Figure) -> bytes:
+    """Render a figure. A letter that the font lacks is drawn as a box, without a warning."""
+    buffer = BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(buffer, format="png", dpi=110)
+    return buffer.getvalue()

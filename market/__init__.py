@@ -1,0 +1,1 @@
+"""The broker, its mechanisms and rules, and the record of an agreement."""

@@ -1,0 +1,1 @@
+"""The physical world: the case, its river, reservoirs, turbines and schedules."""

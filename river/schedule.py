@@ -1,0 +1,122 @@
+"""What one plant does and earns, and the same for a whole river."""
+
+from dataclasses import dataclass
+from math import fsum
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from tailrace.river.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """One plant's operation over the horizon.
+
+    Attributes
+    ----------
+    release_m3s, spill_m3s, power_mw : numpy.ndarray
+        One value a step. The release includes the spill.
+    volume_m3 : numpy.ndarray
+        Before the first step and after each.
+    running : dict of str to numpy.ndarray
+        How many units of each group run in each step.
+    accounts : dict of str to float
+        The parts of the revenue: ``energy``, ``regulation``, ``starts``, ``breaches`` of priced
+        limits, water in ``transit`` and the change in ``stored`` value. Costs are negative.
+    """
+
+    release_m3s: Floats
+    spill_m3s: Floats
+    power_mw: Floats
+    volume_m3: Floats
+    running: dict[str, Ints]
+    accounts: dict[str, float]
+
+    @property
+    def revenue(self) -> float:
+        """What the plant earns before payments."""
+        return fsum(self.accounts.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the schedule with the keys of the JSON results."""
+        return {
+            "revenue": self.revenue,
+            "release": self.release_m3s.tolist(),
+            "spill": self.spill_m3s.tolist(),
+            "power": self.power_mw.tolist(),
+            "volume": self.volume_m3.tolist(),
+            "running": {name: counts.tolist() for name, counts in self.running.items()},
+            "accounts": dict(self.accounts),
+        }
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """Undo `to_dict`."""
+        release, spill, power, volume = (
+            np.array(data[name], dtype=np.float64)
+            for name in ("release", "spill", "power", "volume")
+        )
+        running = {name: np.array(counts, np.int64) for name, counts in data["running"].items()}
+        return cls(release, spill, power, volume, running, dict(data["accounts"]))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Every plant's schedule, and every owner's income after payments.
+
+    Attributes
+    ----------
+    plants : dict of str to Schedule
+    owners : dict of str to float
+    """
+
+    plants: dict[str, Schedule]
+    owners: dict[str, float]
+
+    @classmethod
+    def unpaid(cls, plants: dict[str, Schedule], owner_of: dict[str, str]) -> Self:
+        """Return the outcome in which each owner keeps its own plants' revenue."""
+        owners = dict.fromkeys(owner_of.values(), 0.0)
+        for name, schedule in plants.items():
+            owners[owner_of[name]] += schedule.revenue
+        return cls(plants, owners)
+
+    @property
+    def total(self) -> float:
+        """What the river earns."""
+        return fsum(schedule.revenue for schedule in self.plants.values())
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each plant and step, with the volume at the step's end."""
+        frames = [
+            pd.DataFrame(
+                {
+                    "plant": name,
+                    "step": np.arange(len(schedule.release_m3s)),
+                    "release_m3s": schedule.release_m3s,
+                    "spill_m3s": schedule.spill_m3s,
+                    "power_mw": schedule.power_mw,
+                    "volume_m3": schedule.volume_m3[1:],
+                    "units_running": sum(schedule.running.values()),
+                }
+            )
+            for name, schedule in self.plants.items()
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the outcome with the keys of the JSON results."""
+        plants = {name: schedule.to_dict() for name, schedule in self.plants.items()}
+        return {"total": self.total, "owners": dict(self.owners), "plants": plants}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """Undo `to_dict`."""
+        plants = {name: Schedule.from_dict(plant) for name, plant in data["plants"].items()}
+        return cls(plants, dict(data["owners"]))
+
+    def __repr__(self) -> str:
+        return f"Outcome(total={self.total:.2f}, owners={self.owners})"

@@ -1,0 +1,47 @@
+"""The bundled examples, and the lookup that lets a name stand for one."""
+
+from os import PathLike
+from pathlib import Path
+
+from tailrace.river.case import Case
+from tailrace.river.casefile import read_case_file
+from tailrace.series.errors import InputError, suggest
+
+FOLDER = Path(__file__).parent / "examples"
+
+
+def examples() -> list[str]:
+    """Return the names of the bundled cases, which `read_case` accepts in place of a path."""
+    return sorted(path.stem for path in FOLDER.glob("*.toml"))
+
+
+def example_path(name: str) -> Path:
+    """Return the file of a bundled case."""
+    if name not in examples():
+        raise InputError(f"There is no example {name!r}. {suggest(name, examples())}")
+    return FOLDER / f"{name}.toml"
+
+
+def read_case(source: str | PathLike[str]) -> Case:
+    """Read a case file, or a bundled example by its name.
+
+    Parameters
+    ----------
+    source : str or path
+        A file of that name wins over an example.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the plant, the key and the cure.
+    """
+    path = Path(source)
+    try:
+        is_file, exists = path.is_file(), path.exists()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if not is_file and str(source) in examples():
+        path = example_path(str(source))
+    elif not exists and path.name == path.stem == str(source):
+        raise InputError(f"{path}: no such file or example. {suggest(path.name, examples())}")
+    return read_case_file(path)
