@@ -97,16 +97,21 @@ class Powerhouse:
         The best conversion of any unit, at the reference head.
     linear_in_head : bool
         Whether every envelope is proportional to the head.
+    separable : bool
+        Whether a combination's power is the sum of its units', each on one of its `bands`. A
+        shared penstock makes it False.
     """
 
     def __init__(self, plant: Plant) -> None:
         self.groups = groups_of(plant)
         self.linear_in_head = True
+        self.separable = True
         self._reference_head_m = reference_head_m(plant)
         units = [group.units[0] for group in self.groups]
         flows = [np.array(unit.flow) for unit in units]
         stated = [stated_power_mw(unit, plant) for unit in units]
         curves = [(q, concave_hull(q, p)) for q, p in zip(flows, stated, strict=True)]
+        self._curves = curves
         counts = sorted(product(*(range(group.count + 1) for group in self.groups)), key=sum)
         self.running: Ints = np.array(counts, dtype=np.int64).reshape(len(counts), len(units))
         self.rated_mw = np.array(
@@ -116,6 +121,16 @@ class Powerhouse:
         self.mwh_per_m3 = max((np.max(p[q > 0] / q[q > 0]) / 3600 for q, p in curves), default=0.0)
         self._flow_m3s, self._power_mw = _merge(curves, self.running)
         self.capacity_m3s = float(self._flow_m3s.max())
+
+    def bands(self, head_m: float) -> list[list[tuple[Floats, Floats]]]:
+        """Return, for each group, the ranges in which one unit may run at a gross head.
+
+        A band is the flows and powers of a concave, rising, piecewise linear curve, with the
+        unit's own penstock loss taken off. It may be a single point. Rough zones lie between bands.
+        """
+        scale = head_m / self._reference_head_m
+        rising = [(q[: p.argmax() + 1], p[: p.argmax() + 1]) for q, p in self._curves]
+        return [[(q, p * scale)] for q, p in rising]
 
     def envelope(self, flow_m3s: Floats, head_m: Floats) -> Envelope:
         """Return what every combination can make of each pair of flow and gross head."""
