@@ -18,6 +18,7 @@ from tailrace.river.fields import (
     Table,
     as_number,
     check_same_length,
+    each,
     key,
 )
 from tailrace.river.units import Unit
@@ -160,9 +161,15 @@ class Plant(Table):
         "The plant that gets the release", default=None, absent="it leaves the river"
     )
     delay_hours: Amount = key(
-        "Travel time to `downstream`. Between whole steps, the water is split linearly over the two",
+        "Travel time to `downstream`. Between whole steps, water is split linearly over the two",
         "h",
         default=0.0,
+    )
+    intake: Name | None = key(
+        "The plant whose water this one draws, as a further outlet or a spillway of it. Only "
+        "`tailrace optimum` plans such a river",
+        default=None,
+        absent="the plant has water of its own",
     )
     inflow: Series = key("Series: local inflow; negative is a withdrawal", "m³/s", default=0.0)
     head: Positive | None = key(
@@ -221,6 +228,11 @@ class Plant(Table):
         return named
 
     def check(self) -> None:
+        if self.intake is not None and (self.volume or any(each(self.inflow))):
+            raise ValueError(
+                f"intake draws the water of {self.intake!r}, so volume and inflow belong to that "
+                "plant. Move them there, or remove intake."
+            )
         if (self.level is None) != (self.tailwater is None):
             raise ValueError("the head is level less tailwater, so give both, or only head.")
         if self.level and self.tailwater:
@@ -230,5 +242,5 @@ class Plant(Table):
                     f"tailwater reaches {high:g} m, and level starts at {low:g} m, which leaves "
                     "no head. Measure both from one datum, or shorten the curves."
                 )
-            if self.level.points and self.volume is None:
+            if self.level.points and self.volume is None and self.intake is None:
                 raise ValueError("level is a curve, but there is no volume. Use one number.")
