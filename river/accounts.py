@@ -31,7 +31,20 @@ def best_load(
     return power_mw, room_mw, np.where(best > -np.inf, hourly, -np.inf)
 
 
-def replay(site: Site, water: Water, release_m3s: Floats, running: Ints) -> Schedule:
+def volumes_m3(site: Site, water: Water, release_m3s: Floats) -> Floats:
+    """Return the volume before the first step and after each."""
+    change_m3 = (site.inflow_m3s + water.arriving_m3s - release_m3s) * site.seconds
+    return site.initial_m3 + np.concatenate([[0], np.cumsum(change_m3 * site.stores)])
+
+
+def heads_m(site: Site, volume_m3: Floats, release_m3s: Floats) -> Floats:
+    """Return each step's gross head: the level at its mean volume, less the tailwater."""
+    return site.level_m((volume_m3[:-1] + volume_m3[1:]) / 2) - site.tailwater_m(release_m3s)
+
+
+def replay(
+    site: Site, water: Water, release_m3s: Floats, running: Ints, intake_m3: Floats | None = None
+) -> Schedule:
     """Follow a plant's decisions through its physics, and return what they earn.
 
     Parameters
@@ -44,11 +57,12 @@ def replay(site: Site, water: Water, release_m3s: Floats, running: Ints) -> Sche
     running : numpy.ndarray
         Running units by step and group. Only groups with a start cost are read: the others, and
         the load, are chosen afresh in each step.
+    intake_m3 : numpy.ndarray, optional
+        For an outlet, the volumes of the reservoir that it draws from, which set its level.
     """
     house, steps = site.powerhouse, np.arange(site.steps)
-    change_m3 = (site.inflow_m3s + water.arriving_m3s - release_m3s) * site.seconds
-    volume_m3 = site.initial_m3 + np.concatenate([[0], np.cumsum(change_m3 * site.stores)])
-    head_m = site.level_m((volume_m3[:-1] + volume_m3[1:]) / 2) - site.tailwater_m(release_m3s)
+    volume_m3 = volumes_m3(site, water, release_m3s)
+    head_m = heads_m(site, volume_m3 if intake_m3 is None else intake_m3, release_m3s)
     usable_m3s = np.maximum(release_m3s - site.bypass_m3s, 0)
     envelope = house.envelope(usable_m3s, head_m)
     power_mw, room_mw, hourly = best_load(envelope, site.energy_price, site.regulation_price)

@@ -31,6 +31,7 @@ def check_case(case: Case) -> None:
     for plant in case.plants:
         try:
             check_downstream(plant, case)
+            check_intake(plant, case)
             check_lengths(plant, case.steps)
             check_order(plant, case.steps)
             check_end_volumes(plant)
@@ -79,9 +80,45 @@ def check_downstream(plant: Plant, case: Case) -> None:
         )
 
 
+def check_intake(plant: Plant, case: Case) -> None:
+    """Refuse an outlet that has no water to draw, or that is sent water."""
+    if plant.intake is None:
+        return
+    others = {other.name: other for other in case.plants if other is not plant}
+    if (source := others.get(plant.intake)) is None:
+        hint = suggest(plant.intake, others) if others else "There is no other plant."
+        raise ValueError(f"intake: no other plant is named {plant.intake!r}. {hint}")
+    if source.intake is not None:
+        raise ValueError(
+            f"intake: {source.name!r} is itself an outlet of {source.intake!r}. Name that plant."
+        )
+    if sender := next((name for name, p in others.items() if p.downstream == plant.name), None):
+        raise ValueError(
+            f"intake: it draws from {source.name!r}, so {sender!r} cannot release to it. "
+            f"Make {source.name!r} the downstream of {sender!r}."
+        )
+    if plant.level and (points := plant.level.points):
+        if source.volume is None:
+            raise ValueError(f"level: {source.name!r} has no volume, so use one number.")
+        least, most = min(each(source.volume.min)), max(each(source.volume.max))
+        _check_span("level.volume", points, least, most)
+
+
+def check_negotiable(case: Case) -> None:
+    """Refuse a river with a reservoir of several outlets, which the agents cannot plan."""
+    for plant in sorted(case.plants, key=lambda plant: plant.name):
+        if plant.intake is not None:
+            raise InputError(
+                f"{case._source + ': ' if case._source else ''}plant {plant.name!r}, intake: "
+                f"it is a further outlet of {plant.intake!r}, and the agents can only plan and "
+                "negotiate where each reservoir has one. `tailrace optimum` plans this river."
+            )
+
+
 def check_no_loop(case: Case) -> None:
     """Refuse water that flows in a circle."""
     graph = nx.DiGraph([(p.name, p.downstream) for p in case.plants if p.downstream])
+    graph.add_edges_from((p.intake, p.name) for p in case.plants if p.intake)
     if not nx.is_directed_acyclic_graph(graph):
         names = [edge[0] for edge in nx.find_cycle(graph)]
         raise ValueError(
@@ -176,10 +213,13 @@ def check_curves_span(plant: Plant) -> None:
         least = max(low[-1], volume.final_min or 0)
         spans.append(("volume.final_value.volume", curve.volume, least, high[-1]))
     for name, points, least, most in spans:
-        least, most = min(least, volume.initial), max(most, volume.initial)
-        if points[0] > least or points[-1] < most:
-            raise ValueError(
-                f"{name}: it spans {points[0]:,.12g} to {points[-1]:,.12g} m³, but the reservoir "
-                f"may hold {least:,.12g} to {most:,.12g}. Extend the curve, or narrow volume.min "
-                "and volume.max."
-            )
+        _check_span(name, points, min(least, volume.initial), max(most, volume.initial))
+
+
+def _check_span(name: str, points: tuple[float, ...], least_m3: float, most_m3: float) -> None:
+    if points[0] > least_m3 or points[-1] < most_m3:
+        raise ValueError(
+            f"{name}: it spans {points[0]:,.12g} to {points[-1]:,.12g} m³, but the reservoir "
+            f"may hold {least_m3:,.12g} to {most_m3:,.12g}. Extend the curve, or narrow volume.min "
+            "and volume.max."
+        )

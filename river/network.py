@@ -87,6 +87,8 @@ class River:
         The plants from upstream down, whatever their order in the case.
     owner, below, above : dict
         By plant: its owner, the next plant or None, and the plants that release to it.
+    intake : dict of str to str
+        For each further outlet of a reservoir, the plant whose water it draws.
     reach : dict of str to Reach
         By the plant at its upper end.
     """
@@ -97,7 +99,10 @@ class River:
         self.reach: dict[str, Reach] = {}
         for plant in sorted(case.plants, key=lambda plant: plant.name):
             self._add(plant, case)
-        self.order: list[str] = list(nx.lexicographical_topological_sort(self.graph))
+        self.intake = dict(sorted((p.name, p.intake) for p in case.plants if p.intake))
+        flows = self.graph.copy()
+        flows.add_edges_from((source, name) for name, source in self.intake.items())
+        self.order: list[str] = list(nx.lexicographical_topological_sort(flows))
         self.owner = {name: str(self.graph.nodes[name]["owner"]) for name in self.order}
         self.below = {name: next(iter(self.graph.successors(name)), None) for name in self.order}
         self.above = {name: sorted(self.graph.predecessors(name)) for name in self.order}
@@ -126,8 +131,14 @@ class River:
         return [sorted(run, key=self.order.index) for run in runs.values()]
 
     def water(self, releases_m3s: dict[str, Floats]) -> dict[str, Water]:
-        """Return what each plant gets, given every plant's release."""
+        """Return what each plant gets, given every plant's release.
+
+        An outlet gets what it releases, and the plant that it draws from gets that much less.
+        """
         water = {name: Water(np.zeros(self.steps)) for name in self.order}
+        for name, source in self.intake.items():
+            water[name] = Water(releases_m3s[name])
+            water[source] += Water(-releases_m3s[name])
         for name in self.order:
             if (below := self.below[name]) is not None:
                 above_m3 = water[name].travelling_m3
