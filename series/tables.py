@@ -1,0 +1,264 @@
+"""Read a table from CSV or xlsx, as people save them.
+
+The separator and the decimal mark are found from the content. Titles, comments and empty rows are
+passed over, and a heading may carry a unit, as in ``Head (ft)``. Every fault names its line.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import isfinite, nan
+from pathlib import Path
+from typing import NamedTuple
+
+from tailrace.series.errors import InputError
+from tailrace.series.files import read_bytes, read_text
+
+MAX_CELLS = 3_000_000
+MAX_UNPACKED_BYTES = 200_000_000
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MARKS = str.maketrans({"−": "-", "–": "-", " ": None, "'": None, "\u2019": None})
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
+_WITH_MARK = {
+    ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[-+]?\d+)?%?"),
+    ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[-+]?\d+)?%?"),
+}
+
+
+class Row(NamedTuple):
+    """A row that holds something, with its number in the file, counted from 1."""
+
+    line: int
+    cells: tuple[str, ...]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a column may be called, and the factor for each unit that its heading may name."""
+
+    names: tuple[str, ...]
+    units: Mapping[str, float]
+
+    def unit_in(self, heading: str) -> str | None:
+        """Return what follows the name in a heading, or None if it is about something else."""
+        found = re.fullmatch(rf"(?:{'|'.join(self.names)})(?: in)?(?: (.*))?", words(heading))
+        return None if found is None else (found[1] or "").replace(" ", "")
+
+    def factor(self, heading: str) -> float | None:
+        """Return what converts a column to our unit, or None if the heading is not understood."""
+        unit = self.unit_in(heading)
+        return None if unit is None else {"": 1.0, **self.units}.get(unit)
+
+
+def words(text: str) -> str:
+    """Return a heading in lower case, with single spaces for its punctuation."""
+    return " ".join(re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", text).casefold()))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A heading row and the rows under it, as text."""
+
+    path: Path
+    heading: Row
+    rows: tuple[Row, ...]
+    typed: bool  # a workbook's numbers need no guess at the decimal mark
+
+    def fault(self, row: Row, text: str) -> InputError:
+        """Return an error that names the file and the line."""
+        return InputError(f"{self.path}, line {row.line}: {text}")
+
+    def column(self, quantity: Quantity) -> int | None:
+        """Return the place of the one column that holds a quantity, if there is one."""
+        headings = self.heading.cells
+        found = [n for n, text in enumerate(headings) if quantity.factor(text) is not None]
+        if len(found) > 1:
+            both = " and ".join(repr(headings[n]) for n in found)
+            raise self.fault(self.heading, f"{both} hold the same quantity. Keep one.")
+        if not found:
+            for text in headings:
+                if quantity.units and quantity.unit_in(text) is not None:
+                    self.factor(quantity, text)
+        return found[0] if found else None
+
+    def factor(self, quantity: Quantity, heading: str) -> float:
+        """Return the factor for a heading's unit, and refuse one that is not known."""
+        if (factor := quantity.factor(heading)) is None:
+            raise self.fault(
+                self.heading,
+                f"the unit in {heading!r} is not known. Write {quantity.names[0]}, alone or with "
+                f"one of: {', '.join(quantity.units)}.",
+            )
+        return factor
+
+    def numbers(self, quantity: Quantity) -> list[float]:
+        """Return a quantity's column, converted, with a number in every row."""
+        if (column := self.column(quantity)) is None:
+            raise self.fault(
+                self.heading,
+                f"no column is headed {quantity.names[0]!r}. The headings are: "
+                f"{', '.join(self.heading.cells)[:200]}.",
+            )
+        factor = self.factor(quantity, self.heading.cells[column])
+        return [
+            self.number(row, column) * (1 if row.cell(column).endswith("%") else factor)
+            for row in self.rows
+        ]
+
+    def number(self, row: Row, column: int, *, optional: bool = False) -> float:
+        """Return one cell's number; NaN for an `optional` one that is blank. 93% is 0.93."""
+        given = row.cell(column)
+        text = given.translate(_MARKS).lower()
+        if text in _MISSING and optional:
+            return nan
+        where = f"under {self.heading.cell(column)!r}"
+        mark = self._decimal_mark
+        if mark is None and "," in text and _EITHER_MARK.fullmatch(text):
+            raise self.fault(
+                row,
+                f"{given!r} {where} may hold a decimal comma or a thousands separator. "
+                f"Write {text.replace(',', '.')} or {text.replace(',', '')}.",
+            )
+        if _WITH_MARK[mark or "."].fullmatch(text):
+            plain = text.replace(".", "").replace(",", ".") if mark == "," else text
+            try:
+                value = float(plain.replace(",", "").removesuffix("%"))
+            except ValueError:
+                value = nan
+            if isfinite(value):
+                return round(value / 100, 14) if text.endswith("%") else value
+        found = f"{given[:40]!r} {where} is not a number" if given else f"the cell {where} is empty"
+        raise self.fault(row, f"{found}. Write one like 12{mark or '.'}5, or remove the row.")
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark in most of the numbers that can be read only one way."""
+        if self.typed:
+            return "."
+        votes: Counter[str] = Counter()
+        for row in (self.heading, *self.rows):
+            for cell in row.cells:
+                text = cell.translate(_MARKS).lower()
+                fitting = [mark for mark, form in _WITH_MARK.items() if form.fullmatch(text)]
+                if len(fitting) == 1:
+                    votes.update(fitting)
+            if votes.total() > 1000:
+                break
+        return votes.most_common(1)[0][0] if votes else None
+
+
+def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool], wanted: str) -> Sheet:
+    """Return the table under the first row that `is_heading` accepts.
+
+    Parameters
+    ----------
+    path : pathlib.Path
+        A CSV file or an xlsx workbook, in which one visible sheet must hold such a table.
+    is_heading : callable
+        Given a row's cells.
+    wanted : str
+        Describes the heading row, for the message when there is none.
+    """
+    content = read_bytes(path)
+    if content.startswith(_OLD_EXCEL):
+        raise InputError(f"{path}: an old or locked Excel file. Save it as xlsx or CSV.")
+    typed = content.startswith(_ZIP)
+    pages = _workbook_pages(path, content) if typed else _text_pages(path)
+    found = {}
+    for name, rows in pages.items():
+        top = next((n for n, row in enumerate(rows[:100]) if is_heading(row.cells)), None)
+        if top is not None:
+            found[name] = rows[top:]
+    if not found:
+        raise InputError(f"{path}: no heading row was found. It needs {wanted}.")
+    if typed and len(found) > 1:
+        raise InputError(
+            f"{path}: the sheets {', '.join(map(repr, found))} each hold such a table. "
+            "Save the one you mean as a file of its own."
+        )
+    heading, *body = max(found.values(), key=lambda rows: len(rows[0].cells))
+    margin = min(_indent(row) for row in (heading, *body))
+    heading, *body = (Row(row.line, row.cells[margin:]) for row in (heading, *body))
+    kept = tuple(row for row in body if row.cells != heading.cells)
+    sheet = Sheet(path, heading, kept, typed)
+    if not kept:
+        raise sheet.fault(heading, "there are no rows under the headings. Add the data.")
+    for row in kept:
+        if len(row.cells) > len(heading.cells):
+            raise sheet.fault(
+                row,
+                f"it has {len(row.cells)} cells under {len(heading.cells)} headings. Head every "
+                "column; if numbers hold commas, separate the cells with semicolons.",
+            )
+    return sheet
+
+
+def _indent(row: Row) -> int:
+    return next(column for column, cell in enumerate(row.cells) if cell)
+
+
+def _rows(numbered: list[tuple[int, list[str]]]) -> list[Row]:
+    rows = []
+    for line, given in numbered:
+        cells = [unicodedata.normalize("NFKC", cell).strip(" \t\n\ufeff\u200b") for cell in given]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells and not cells[0].startswith("# "):
+            rows.append(Row(line, tuple(cells)))
+    return rows
+
+
+def _text_pages(path: Path) -> dict[str, list[Row]]:
+    """Split the text at each separator that it may use."""
+    text = read_text(path)
+    pages = {}
+    for separator in [mark for mark in ";\t|," if mark in text[:20_000]] or [","]:
+        if text.count(separator) + text.count("\n") > MAX_CELLS:
+            raise InputError(f"{path}: over the limit of {MAX_CELLS:,} cells. Shorten it.")
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        try:
+            pages[separator] = _rows([(reader.line_num, cells) for cells in reader])
+        except csv.Error as error:
+            raise InputError(
+                f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed."
+            ) from None
+    return pages
+
+
+def _workbook_pages(path: Path, content: bytes) -> dict[str, list[Row]]:
+    import openpyxl
+
+    too_large = InputError(f"{path}: over the limit of {MAX_CELLS:,} cells. Shorten it.")
+    pages, cells = {}, 0
+    try:
+        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+            raise too_large
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for page in (page for page in book.worksheets if page.sheet_state == "visible"):
+                page.reset_dimensions()  # type: ignore[attr-defined]
+                numbered = []
+                for line, values in enumerate(page.iter_rows(values_only=True), start=1):
+                    if (cells := cells + len(values) + 1) > MAX_CELLS:
+                        raise too_large
+                    numbered.append((line, ["" if v is None else str(v) for v in values]))
+                pages[page.title] = _rows(numbered)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(
+            f"{path}: not a readable xlsx workbook ({error}). Save it again, as xlsx or CSV."
+        ) from None
+    return pages
