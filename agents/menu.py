@@ -1,45 +1,16 @@
 """Turn a plant's physics and prices into the tables that the kernels read."""
 
-from math import ceil
-
 import numpy as np
 
 from tailrace.agents import kernels
+from tailrace.agents.axes import level_knots_m
 from tailrace.agents.tables import Menu, Pond
 from tailrace.river.accounts import best_load
 from tailrace.river.arrays import Floats
 from tailrace.river.powerhouse import Envelope
 from tailrace.river.site import Site
 
-KNOT_SPACING = 0.01  # of the head, where power is not proportional to it
-MOST_KNOTS = 17
 _CHUNK_CELLS = 1_000_000
-
-
-def level_knots_m(site: Site) -> Floats:
-    """Return the levels at which rewards are worked out; the program blends between them."""
-    volume = site.volume
-    ends_m3 = min(volume.floor.min(), site.initial_m3), max(volume.ceiling.max(), site.initial_m3)
-    low_m, high_m = site.level_m(np.array(ends_m3))
-    if low_m == high_m:
-        return np.array([low_m])
-    if site.powerhouse.linear_in_head:
-        return np.array([low_m, high_m])
-    head_m = low_m - site.tailwater_m(np.zeros(1))[0]
-    return np.linspace(
-        low_m, high_m, min(ceil((high_m - low_m) / head_m / KNOT_SPACING) + 1, MOST_KNOTS)
-    )
-
-
-def menu_width(site: Site, flow_step_m3s: float) -> int:
-    """Return how many grid releases it takes to pass the last kink in a step's reward."""
-    release = site.release
-    kinks_m3s = [site.powerhouse.capacity_m3s + site.bypass_m3s.max(), release.low.max()]
-    if release.high_price and np.isfinite(release.high).all():
-        kinks_m3s.append(release.high.max())
-    if site.plant.tailwater and site.plant.tailwater.points:
-        kinks_m3s.append(np.inf)
-    return ceil(min(max(kinks_m3s), release.ceiling.max()) / flow_step_m3s) + 1
 
 
 def pond_of(site: Site, flow_step_m3s: float) -> Pond:

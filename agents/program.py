@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.agents import kernels
+from tailrace.agents.axes import menu_width
 from tailrace.agents.kernels import TOLERANCE, UNLIMITED
-from tailrace.agents.menu import MenuMaker, menu_width, pond_of
+from tailrace.agents.menu import MenuMaker, pond_of
 from tailrace.agents.tables import Band, Menu, Pond, Task
 from tailrace.river.accounts import replay
 from tailrace.river.arrays import Floats, Ints
