@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.agents import kernels
-from tailrace.agents.axes import menu_width
+from tailrace.agents.axes import level_knots_m, menu_width
 from tailrace.agents.kernels import TOLERANCE, UNLIMITED
 from tailrace.agents.menu import MenuMaker, pond_of
 from tailrace.agents.tables import Band, Menu, Pond, Task
@@ -65,6 +65,7 @@ class Program:
         self.site = site
         self.flow_step_m3s = flow_step_m3s
         self._menus = MenuMaker(site, flow_step_m3s)
+        self.interpolates = len(level_knots_m(site)) > 1 and not site.powerhouse.linear_in_head
         self._pond = pond_of(site, flow_step_m3s)
         self._zeros = np.zeros(site.steps, np.int64)
         self._unpaid = PaymentTable(self._zeros, np.zeros((site.steps, 1)))

@@ -1,1 +1,73 @@
-"""Simulate water payments between the owners of hydro plants on one river."""
+"""Simulate water payments between the owners of hydro plants on one river.
+
+These names are the public interface. Each is imported when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__all__ = [
+    "Baseline",
+    "Case",
+    "Deal",
+    "Equilibrium",
+    "Game",
+    "InfeasibleError",
+    "InputError",
+    "Negotiation",
+    "Outcome",
+    "PlantAgent",
+    "Schedule",
+    "TailraceError",
+    "TailraceWarning",
+    "examples",
+    "figures",
+    "load",
+    "negotiate",
+    "random_river",
+    "read_case",
+    "save",
+    "schedule",
+]
+_HOMES = {
+    "agents.agent": ["PlantAgent"],
+    "app.record": ["figures", "load", "save"],
+    "market.equilibrium": ["Baseline", "Equilibrium"],
+    "market.games.game": ["Game"],
+    "market.model": ["Negotiation"],
+    "market.rules": ["Deal"],
+    "river.case": ["Case"],
+    "river.schedule": ["Outcome", "Schedule"],
+    "scenarios.library": ["examples", "read_case"],
+    "scenarios.negotiation": ["negotiate", "schedule"],
+    "scenarios.rivers": ["random_river"],
+    "series.errors": ["InfeasibleError", "InputError", "TailraceError", "TailraceWarning"],
+}
+
+if TYPE_CHECKING:
+    from tailrace.agents.agent import PlantAgent
+    from tailrace.app.record import figures, load, save
+    from tailrace.market.equilibrium import Baseline, Equilibrium
+    from tailrace.market.games.game import Game
+    from tailrace.market.model import Negotiation
+    from tailrace.market.rules import Deal
+    from tailrace.river.case import Case
+    from tailrace.river.schedule import Outcome, Schedule
+    from tailrace.scenarios.library import examples, read_case
+    from tailrace.scenarios.negotiation import negotiate, schedule
+    from tailrace.scenarios.rivers import random_river
+    from tailrace.series.errors import InfeasibleError, InputError, TailraceError, TailraceWarning
+
+    __version__: str
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("tailrace")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"tailrace.{module}"), name)
+        raise AttributeError(f"module 'tailrace' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -5,11 +5,13 @@ import os
 import sys
 import traceback
 import warnings
-from typing import Any
+from importlib.metadata import version
+from typing import Annotated, Any
 
 import typer
 
 from tailrace.app import console
+from tailrace.app.commands import cases, negotiate
 from tailrace.series.errors import InfeasibleError, TailraceError
 
 app = typer.Typer(
@@ -21,8 +23,23 @@ app = typer.Typer(
 )
 
 
+for command in (negotiate.negotiate, negotiate.schedule, cases.check, cases.examples):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        console.say(f"Tailrace {version('tailrace')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     pass
 
 

@@ -14,6 +14,7 @@ from tailrace.series.errors import InputError
 
 RECORD = "result.json"
 _LOCK = ".tailrace.lock"
+_DRAFT = ".tailrace-draft-"
 _STAGING = ".tailrace-writing-"
 
 
@@ -41,13 +42,20 @@ def _explained(path: Path) -> Iterator[None]:
         ) from None
 
 
-def write_file(path: Path, content: bytes) -> None:
-    """Replace one file in a single step."""
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a place for a draft, which replaces the file in a single step if all goes well."""
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=_STAGING, dir=path.parent) as staging:
-            _write_through(Path(staging, "new"), content)
-            Path(staging, "new").replace(path)
+        with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=path.parent) as staging:
+            yield Path(staging, path.name)
+            Path(staging, path.name).replace(path)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replace one file in a single step."""
+    with replacing(path) as draft:
+        _write_through(draft, content)
 
 
 def check_writable(folder: Path) -> None:

@@ -1,9 +1,13 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share, and how every command hands over its result."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from tailrace.app import console
+from tailrace.series.errors import InputError
 
 CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled example.")
@@ -15,3 +19,81 @@ OutOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save the result in this folder, with tables and figures."),
 ]
+MechanismOption = Annotated[
+    str, typer.Option(metavar="NAME", help="chain, pairwise, or FILE.py:CLASS for your own.")
+]
+RulesOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--rule", metavar="NAME", help="A name from `tailrace rules`, or FILE.py:CLASS. Repeatable."
+    ),
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Set a parameter of a rule, mechanism or behaviour. Repeatable.",
+    ),
+]
+BehaviourOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--behaviour",
+        metavar="OWNER=NAME",
+        help="How an owner acts, if not truthfully. Repeatable.",
+    ),
+]
+SeedOption = Annotated[int, typer.Option(metavar="S", help="Seed of all that is random.")]
+ProgramOption = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="exact; or refined or interpolated, which are faster on a fine grid and inexact.",
+    ),
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(metavar="W", help="Processes to use. All cores if absent.")
+]
+
+
+def assignments(option: str, given: list[str] | None, example: str) -> dict[str, str]:
+    """Return the names and values in a repeated ``NAME=VALUE`` option. The last = divides them."""
+    parsed: dict[str, str] = {}
+    for text in given or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not (name and value):
+            raise InputError(f"{option} {text}: write a name, = and a value, as in {example}.")
+        if parsed.setdefault(name, value) != value:
+            raise InputError(f"{option} {name}: it is both {parsed[name]} and {value}. Keep one.")
+    return parsed
+
+
+def plugin_options(settings: list[str] | None, behaviours: list[str] | None) -> dict[str, Any]:
+    """Return the keyword arguments that `--set` and `--behaviour` stand for."""
+    return {
+        "parameters": assignments("--set", settings, "first_term=0.3"),
+        "behaviours": assignments("--behaviour", behaviours, "Upper=overstate"),
+    }
+
+
+def prepare(out: Path | None) -> None:
+    """Refuse a folder that cannot be written, before the work is done."""
+    if out is not None:
+        from tailrace.app.folder import check_writable
+
+        check_writable(out)
+
+
+def deliver(result: Any, summary: Callable[[Any], None], as_json: bool, out: Path | None) -> None:
+    """Print a result and then save it, so that a failed write does not lose the answer."""
+    from tailrace.app import record
+
+    if as_json:
+        console.show_json(record.as_record(result))
+    else:
+        summary(result)
+    if out is not None:
+        with console.progress("Drawing the figures"):
+            record.save(result, out)
+        console.tell(f"Saved in {out}")

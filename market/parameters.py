@@ -1,24 +1,12 @@
 """Turn `NAME=VALUE` settings into the arguments of a plug-in's constructor."""
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from math import isfinite
 from typing import Any, get_type_hints
 
 from tailrace.series.errors import InputError
-
-
-def parse_settings(settings: Iterable[str] | None) -> dict[str, str]:
-    """Return the names and values in the `--set NAME=VALUE` options."""
-    parsed: dict[str, str] = {}
-    for setting in settings or ():
-        name, equals, value = (part.strip() for part in setting.partition("="))
-        if not (name and equals):
-            raise InputError(f"--set {setting}: write it as NAME=VALUE, as in --set share=0.5.")
-        if parsed.setdefault(name, value) != value:
-            raise InputError(f"--set {name}: given as both {parsed[name]} and {value}. Keep one.")
-    return parsed
 
 
 def declared(cls: type) -> dict[str, inspect.Parameter]:

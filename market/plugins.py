@@ -157,23 +157,29 @@ def parameters_of(plugin: object) -> dict[str, Any]:
 
 
 @contextmanager
-def blaming(plugin: object) -> Iterator[None]:
+def blaming(plugin: object, passing: tuple[type[Exception], ...] = ()) -> Iterator[None]:
     """Turn what a user's plug-in raises into a PluginError with its name, file and line.
 
     What a built-in one raises is passed on: it is a message for the user, or a fault of ours.
+    So are the exceptions in `passing`.
     """
     if _is_ours(_class_of(plugin)):
         yield
         return
-    with _blaming(f"The plug-in {name_of(plugin)!r}", _class_of(plugin)):
+    with _blaming(f"The plug-in {name_of(plugin)!r}", _class_of(plugin), passing=passing):
         yield
 
 
 @contextmanager
-def _blaming(subject: str, cls: type | None = None, file: Path | None = None) -> Iterator[None]:
+def _blaming(
+    subject: str,
+    cls: type | None = None,
+    file: Path | None = None,
+    passing: tuple[type[Exception], ...] = (),
+) -> Iterator[None]:
     try:
         yield
-    except (PluginError, InfeasibleError, MemoryError):
+    except (PluginError, InfeasibleError, MemoryError, *passing):
         raise
     except (Exception, SystemExit) as error:
         where, text = "", str(error)

@@ -30,6 +30,11 @@ class Water:
             self.arriving_m3s + other.arriving_m3s, self.travelling_m3 + other.travelling_m3
         )
 
+    def equals(self, other: "Water") -> bool:
+        """Return whether two deliveries are the same."""
+        same_late = self.travelling_m3 == other.travelling_m3
+        return same_late and bool((self.arriving_m3s == other.arriving_m3s).all())
+
 
 class Reach:
     """The stretch of river below one plant.
@@ -94,7 +99,7 @@ class River:
     """
 
     def __init__(self, case: Case) -> None:
-        self.steps = case.steps
+        self.steps, self.step_seconds = case.steps, 3600 * case.step_hours
         self.graph: nx.DiGraph[str] = nx.DiGraph()
         self.reach: dict[str, Reach] = {}
         for plant in sorted(case.plants, key=lambda plant: plant.name):
@@ -129,6 +134,14 @@ class River:
             if below is not None and self.owner[below] == self.owner[name]:
                 runs[below] = runs.pop(name) + runs[below]
         return [sorted(run, key=self.order.index) for run in runs.values()]
+
+    def basins(self) -> list[list[str]]:
+        """Split the plants by the mouth that their water leaves through, each from upstream down."""
+        mouth: dict[str, str] = {}
+        for name in reversed(self.order):
+            mouth[name] = mouth[below] if (below := self.below[name]) else name
+        mouths = [name for name in self.order if mouth[name] == name]
+        return [[name for name in self.order if mouth[name] == each] for each in mouths]
 
     def water(self, releases_m3s: dict[str, Floats]) -> dict[str, Water]:
         """Return what each plant gets, given every plant's release.

@@ -1,6 +1,8 @@
 """One plant in one case, with every default filled in and every series spread over the steps."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -102,6 +104,18 @@ class Site:
         running = self.powerhouse.running
         enough = (running >= self.must_run[:, np.newaxis]).all(axis=2)
         return enough & (running <= self.available[:, np.newaxis]).all(axis=2)
+
+    def softened(self, price_per_m3: float) -> Self:
+        """Return the site with this price on each limit of release or volume that has none."""
+        site, plant = copy(self), self.plant
+        for name in ("release", "volume") if plant.volume else ("release",):
+            given = getattr(plant, name)
+            prices = {
+                key: getattr(given, key) or price_per_m3 for key in ("min_price", "max_price")
+            }
+            site.plant = site.plant.model_copy(update={name: given.model_copy(update=prices)})
+        site.release, site.volume = site._release_limits(), site._volume_limits()
+        return site
 
     def _spread(
         self, series: float | tuple[float, ...] | None, default: float | tuple[float, ...] = 0.0

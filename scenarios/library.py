@@ -8,6 +8,7 @@ from tailrace.river.casefile import read_case_file
 from tailrace.series.errors import InputError, suggest
 
 FOLDER = Path(__file__).parent / "examples"
+CaseLike = Case | str | PathLike[str]
 
 
 def examples() -> list[str]:
@@ -15,11 +16,13 @@ def examples() -> list[str]:
     return sorted(path.stem for path in FOLDER.glob("*.toml"))
 
 
-def example_path(name: str) -> Path:
-    """Return the file of a bundled case."""
+def example_files(name: str) -> list[Path]:
+    """Return the file of a bundled case, then the data files that it names."""
     if name not in examples():
         raise InputError(f"There is no example {name!r}. {suggest(name, examples())}")
-    return FOLDER / f"{name}.toml"
+    case = FOLDER / f"{name}.toml"
+    text = case.read_text(encoding="utf-8")
+    return [case, *(path for path in sorted(FOLDER.glob("*.csv")) if f'"{path.name}"' in text)]
 
 
 def read_case(source: str | PathLike[str]) -> Case:
@@ -41,7 +44,12 @@ def read_case(source: str | PathLike[str]) -> Case:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if not is_file and str(source) in examples():
-        path = example_path(str(source))
+        path = example_files(str(source))[0]
     elif not exists and path.name == path.stem == str(source):
         raise InputError(f"{path}: no such file or example. {suggest(path.name, examples())}")
     return read_case_file(path)
+
+
+def as_case(case: CaseLike) -> Case:
+    """Return a case as it is, or read the one that a path or a name stands for."""
+    return case if isinstance(case, Case) else read_case(case)

@@ -8,7 +8,7 @@ from typing import Literal
 import cloudpickle
 import pytest
 
-from tailrace.market.parameters import parse_settings
+from tailrace.app.options import assignments
 from tailrace.market.plugins import (
     Registry,
     blaming,
@@ -77,7 +77,7 @@ def own_file(tmp_path, monkeypatch):
 
 def test_text_is_converted_by_annotations():
     settings = ["rate=2", "rounds=none", "strict=yes", "bands=1, 2.5", "weights.A.B. Power = 2"]
-    rule = FEES.load("typed", parse_settings(settings))
+    rule = FEES.load("typed", assignments("--set", settings, ""))
     assert rule == Typed(2.0, None, True, "up", (1.0, 2.5), {"A.B. Power": 2.0})
     assert FEES.load("typed", json.loads(json.dumps(parameters_of(rule)))) == rule
 
@@ -98,12 +98,12 @@ def test_text_is_converted_by_defaults():
         ("rounds=1.5", "integer"),
         ("side=left", "'up' or 'down'"),
         ("weights=2", r"weights\.OWNER=VALUE"),
-        ("rate", "NAME=VALUE"),
+        ("rate", "as in rate=2"),
     ],
 )
 def test_a_bad_setting_is_explained(setting, message):
     with pytest.raises(InputError, match=message):
-        FEES.load("typed", parse_settings([setting]))
+        FEES.load("typed", assignments("--set", [setting], "rate=2"))
 
 
 def test_plugins_share_settings_and_an_addressed_one_wins():

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tailrace.river.arrays import Floats
+from tailrace.river.case import Case
 
 GREY = "#777777"
 PRICE_GREY = "#E4E4E4"
@@ -59,6 +60,21 @@ def stairs(ax: Axes, values: Floats, step_hours: float, **style: Any) -> None:
     ax.stairs(values, hours, **{"baseline": None, "linewidth": 1.6, **style})
     ax.set_xlim(0, hours[-1])
     ax.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 2.4, 3, 6, 10], integer=True))
+
+
+def money_label(what: str, case: Case, per: str = "") -> str:
+    """Return an axis label with the case's currency."""
+    return f"{what} ({literal(case.currency, 12) or 'money'}{per})"
+
+
+def finished(figure: Figure, axes: list[Axes]) -> Figure:
+    """Put one legend above the panels, with each label once."""
+    entries = {}
+    for ax in reversed(axes):
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    return figure
 
 
 def png_bytes(figure: Figure) -> bytes:

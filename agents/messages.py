@@ -1,0 +1,84 @@
+"""All that passes between a plant and the broker: water, schedules, bids, quotes and probes.
+
+None holds a curve, a volume or a revenue. `Water` is the river's own type.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailrace.river.arrays import Floats
+from tailrace.river.network import Water
+
+
+@dataclass(frozen=True, eq=False, slots=True, weakref_slot=True)
+class Proposal:
+    """The release that a plant would make in each step, if it got this water."""
+
+    water: Water
+    release_m3s: Floats
+
+
+Position = Mapping[str, Proposal]
+"""A proposal from each plant, each for the water that those above it would send."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Bid:
+    """What the plants below would pay for each release (columns) in each step (rows).
+
+    Column j stands for `base_m3s` plus j grid steps. Beyond either end the nearest column holds,
+    and ``-inf`` marks a release that they could not cope with.
+    """
+
+    base_m3s: Floats
+    amount: Floats
+
+    def paid(self, release_m3s: Floats, flow_step_m3s: float) -> Floats:
+        """Return the payment in each step for releases on the grid; steps are the last axis."""
+        columns = np.rint((release_m3s - self.base_m3s) / flow_step_m3s).astype(np.int64)
+        steps, width = self.amount.shape
+        return self.amount[np.arange(steps), np.clip(columns, 0, width - 1)]
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Quote:
+    """What a change of delivery is worth to a plant and to those whose bid it holds.
+
+    Attributes
+    ----------
+    amount : numpy.ndarray
+        By step (rows), for -k to k grid steps more water (columns).
+    late_per_m3 : float
+        For water that is still on its way at the end of an open river.
+    """
+
+    amount: Floats
+    late_per_m3: float
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Probes:
+    """A plant's answer to "force this step's release one grid step up, or down".
+
+    Attributes
+    ----------
+    loss : numpy.ndarray
+        In revenue plus receipts, by step and direction (up, down); ``inf`` if it cannot.
+    release_m3s : numpy.ndarray
+        By step and direction, the whole schedule that it would then keep.
+    """
+
+    loss: Floats
+    release_m3s: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Appraisal:
+    """How much more an owner says that it would earn in one position than in another."""
+
+    change: float
+
+
+Message = Water | Proposal | Bid | Quote | Probes | Appraisal

@@ -1,0 +1,102 @@
+"""Save a result as a folder, and open it again.
+
+result.json holds the whole result, with its case and settings. The CSV tables and the figures
+beside it are made from that, and are never read back.
+"""
+
+import json
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+from tailrace.app.folder import RECORD, csv_bytes, write_folder
+from tailrace.series.errors import InputError
+from tailrace.series.files import read_bytes
+
+FORMAT = 1
+MAX_RECORD_BYTES = 2_000_000_000
+# Each kind's class, and the function that draws its figures. A file can only choose among these.
+_KINDS = {
+    "negotiation": ("market.equilibrium:Equilibrium", "agreement:equilibrium_figures"),
+    "schedule": ("market.equilibrium:Baseline", "agreement:baseline_figures"),
+}
+
+
+def kind_of(result: object) -> str:
+    """Return the name by which a record says what it is."""
+    names = {f"{cls.__module__}:{cls.__name__}" for cls in type(result).__mro__}
+    for kind, (cls, _) in _KINDS.items():
+        if f"tailrace.{cls}" in names:
+            return kind
+    raise InputError(f"A {type(result).__name__} is not a result that can be saved.")
+
+
+def as_record(result: Any) -> dict[str, Any]:
+    """Return the JSON object of a result, which names its format."""
+    kind = kind_of(result)
+    return {"tailrace": version("tailrace"), "format": FORMAT, "kind": kind, **result.to_dict()}
+
+
+def figures(result: Any) -> dict[str, Any]:
+    """Return a result's matplotlib figures, by the names that `save` gives their files."""
+    return resolve_name(f"tailrace.app.figures.{_KINDS[kind_of(result)][1]}")(result)
+
+
+def save(result: Any, folder: str | PathLike[str]) -> None:
+    """Write a result into a folder: result.json, CSV tables and PNG figures.
+
+    An earlier result there is replaced, and is left whole if the write fails or is interrupted.
+    Other files are left alone.
+    """
+    from tailrace.app.figures.drawing import png_bytes
+
+    record = as_record(result)
+    files = {f"{name}.csv": csv_bytes(table) for name, table in result.tables().items()}
+    files |= {f"{name}.png": png_bytes(figure) for name, figure in figures(result).items()}
+    record["files"] = sorted(files)
+    files[RECORD] = json.dumps(record, allow_nan=False).encode()
+    write_folder(Path(folder), files, _files_of_earlier(Path(folder)))
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Open a saved result, from its folder or its JSON file. This never runs a plug-in's code.
+
+    Raises
+    ------
+    InputError
+        If there is no result, or it is damaged, or its format is from a later Tailrace.
+    """
+    file = Path(path, RECORD) if Path(path).is_dir() else Path(path)
+    record = _read(file)
+    if record.get("format") != FORMAT or record.get("kind") not in list(_KINDS):
+        raise InputError(
+            f"{file}: a {record.get('kind')!r} result in format {record.get('format')!r}, from "
+            f"Tailrace {record['tailrace']}. This one reads format {FORMAT}. Upgrade Tailrace."
+        )
+    try:
+        return resolve_name(f"tailrace.{_KINDS[record['kind']][0]}").from_dict(record)
+    except (LookupError, TypeError, ValueError, AttributeError, InputError) as error:
+        fault = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{file}: the result is damaged: {fault}. Run it again.") from None
+
+
+def _read(file: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(read_bytes(file, MAX_RECORD_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file}: not a whole JSON file ({error}). Run it again.") from None
+    if not isinstance(record, dict) or "tailrace" not in record:
+        raise InputError(f"{file}: not a Tailrace result. Name a folder that --out has written.")
+    return record
+
+
+def _files_of_earlier(folder: Path) -> tuple[str, ...]:
+    """Return the tables and figures that the result now in a folder says are its own."""
+    try:
+        listed = _read(folder / RECORD).get("files")
+    except InputError:
+        return ()
+    own = (path.name for path in folder.iterdir() if path.suffix in (".csv", ".png"))
+    return tuple(name for name in own if isinstance(listed, list) and name in listed)

@@ -1,0 +1,1 @@
+"""Cooperative games, and the settlement rules that divide their worth."""

@@ -1,0 +1,132 @@
+"""A cooperative game: who plays, and what each coalition is worth."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+from math import fsum, isfinite
+
+import networkx as nx
+
+from tailrace.series.errors import InputError, suggest
+
+Coalition = frozenset[str]
+MAX_PLAYERS = 14  # of a game that lists every coalition
+
+
+class UndefinedError(InputError):
+    """A settlement rule has no answer for this game. The message says why."""
+
+
+class Game:
+    """Players, and a worth for every coalition of them.
+
+    Parameters
+    ----------
+    players : sequence of str
+    worths : mapping
+        From each non-empty coalition, as any collection of names, to its worth.
+    downstream : mapping of str to str, optional
+        Where each player's water goes. The graph rules need it.
+    sizes : mapping, optional
+        Each player's ``energy`` and ``capacity``, for the pro-rata rules.
+
+    Attributes
+    ----------
+    complete : bool
+        Whether a rule may ask for every coalition. On a river with many owners it may not.
+    """
+
+    complete = True
+
+    def __init__(
+        self,
+        players: Sequence[str],
+        worths: Mapping[Iterable[str], float],
+        downstream: Mapping[str, str] | None = None,
+        sizes: Mapping[str, Mapping[str, float]] | None = None,
+    ) -> None:
+        self.players = tuple(players)
+        self.downstream = None if downstream is None else dict(downstream)
+        self.sizes = dict(sizes or {})
+        self._check_players()
+        self._known = {self.coalition(names): float(worth) for names, worth in worths.items()}
+        self._known[frozenset()] = 0.0
+        self._check_worths()
+
+    def coalition(self, names: Iterable[str]) -> Coalition:
+        """Return the names as a set, if all are players. One name may stand alone."""
+        members = frozenset([names] if isinstance(names, str) else names)
+        if strangers := members.difference(self.players):
+            name = min(map(str, strangers))
+            raise InputError(f"there is no player {name!r}. {suggest(name, self.players)}")
+        return members
+
+    def worth(self, coalition: Iterable[str]) -> float:
+        """Return what these players can get by themselves."""
+        return self.worths([coalition])[0]
+
+    def worths(self, coalitions: Iterable[Iterable[str]]) -> list[float]:
+        """Return several worths. On a river, those not yet known are negotiated in parallel."""
+        return [self._known[self.coalition(names)] for names in coalitions]
+
+    def known(self) -> dict[Coalition, float]:
+        """Return the worths that are at hand, the smaller coalitions first."""
+        places = {name: place for place, name in enumerate(self.players)}
+        order = sorted(self._known, key=lambda s: (len(s), sorted(map(places.__getitem__, s))))
+        return {members: self._known[members] for members in order if members}
+
+    def coalitions(self) -> list[Coalition]:
+        """Return every non-empty coalition, the smaller first."""
+        if not self.complete:
+            raise UndefinedError(
+                f"it needs all {2 ** len(self.players) - 1:,} coalitions of the "
+                f"{len(self.players)} owners, which are too many to negotiate."
+            )
+        sizes = range(1, len(self.players) + 1)
+        return [frozenset(names) for size in sizes for names in combinations(self.players, size)]
+
+    @property
+    def alone(self) -> dict[str, float]:
+        """Each player's worth by itself."""
+        return {name: self.worth(name) for name in self.players}
+
+    @property
+    def surplus(self) -> float:
+        """What all together are worth beyond the sum of each alone."""
+        return self.worth(self.players) - fsum(self.alone.values())
+
+    @property
+    def rounding(self) -> float:
+        """A difference in worth below which sums of these numbers cannot be trusted."""
+        return 1e-10 * (max(map(abs, self._known.values())) or 1.0)
+
+    def label(self, coalition: Iterable[str]) -> str:
+        """Return a coalition as ``A+B``."""
+        members = set(coalition)
+        return "+".join(name for name in self.players if name in members)
+
+    def _check_players(self) -> None:
+        if not self.players or (self.complete and len(self.players) > MAX_PLAYERS):
+            raise InputError(f"players: there are {len(self.players)}. Give 1 to {MAX_PLAYERS}.")
+        if twice := [name for name in self.players if self.players.count(name) > 1]:
+            raise InputError(f"players: {twice[0]!r} is listed twice. Give each its own name.")
+        try:
+            self.coalition(name for link in (self.downstream or {}).items() for name in link)
+        except InputError as error:
+            raise InputError(f"downstream: {error}") from None
+        graph = nx.DiGraph(list((self.downstream or {}).items()))
+        if not nx.is_directed_acyclic_graph(graph):
+            loop = [edge[0] for edge in nx.find_cycle(graph)]
+            raise InputError(
+                f"downstream: the water flows in a loop, {' -> '.join([*loop, loop[0]])}. "
+                "Remove the entry of the lowest player."
+            )
+
+    def _check_worths(self) -> None:
+        for members, worth in self._known.items():
+            if not isfinite(worth):
+                raise InputError(f"the worth of {self.label(members)} is {worth}. Give a number.")
+        if missing := [self.label(s) for s in self.coalitions() if s not in self._known]:
+            more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
+            raise InputError(
+                f"no worth is given for {', '.join(missing[:5])}{more}. Every coalition needs one."
+            )

@@ -1,0 +1,125 @@
+"""The plug-ins and options of one negotiation, loaded and checked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import tailrace.market.chain
+import tailrace.market.games.graph_rules
+import tailrace.market.pairwise  # noqa: F401  (importing a plug-in registers it)
+from tailrace.agents.behaviours import Behaviour, Truthful
+from tailrace.agents.shortcuts import SEARCHES
+from tailrace.market.broker import MECHANISMS, Mechanism
+from tailrace.market.games.settlement import SETTLEMENT_RULES
+from tailrace.market.owners import BEHAVIOURS
+from tailrace.market.plugins import find, load_together, name_of, parameters_of
+from tailrace.market.rules import DEAL_RULES, DealRule
+from tailrace.series.errors import InputError, suggest
+
+MAX_ROUNDS = 200
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to negotiate. `behaviours` has every owner, from upstream down."""
+
+    mechanism: Mechanism
+    rule: DealRule
+    behaviours: dict[str, Behaviour]
+    seed: int = 0
+    program: str = "exact"
+    max_rounds: int = MAX_ROUNDS
+
+    def __post_init__(self) -> None:
+        check_whole("seed", self.seed, 0)
+        check_whole("max_rounds", self.max_rounds, 1)
+        if self.program not in SEARCHES:
+            hint = suggest(self.program, SEARCHES)
+            raise InputError(f"There is no program {self.program!r}. {hint}")
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the keyword arguments that make a `Negotiation` with these settings."""
+        return dict(vars(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the record keeps. Plug-ins appear by name, and are never loaded from it."""
+        return {
+            "mechanism": described(self.mechanism),
+            "deal_rule": described(self.rule),
+            "behaviours": {
+                owner: described(behaviour)
+                for owner, behaviour in self.behaviours.items()
+                if type(behaviour) is not Truthful
+            },
+            "seed": int(self.seed),
+            "program": self.program,
+            "max_rounds": int(self.max_rounds),
+        }
+
+
+class Plugins(NamedTuple):
+    """Loaded plug-ins. Settlement rules settle the deals of the `base` rule."""
+
+    mechanism: Mechanism
+    rules: dict[str, Any]
+    base: DealRule
+    behaviours: dict[str, Behaviour]
+
+    def settings(self, rule: Any = None, **options: Any) -> Settings:
+        """Return the settings of the negotiation that a rule of either kind needs."""
+        rule = rule if DEAL_RULES.accepts(rule) else self.base
+        return Settings(self.mechanism, rule, self.behaviours, **options)
+
+
+def load_plugins(
+    owners: Sequence[str],
+    mechanism: Any,
+    rules: Iterable[Any],
+    parameters: Mapping[str, Any] | None = None,
+    behaviours: Mapping[str, Any] | None = None,
+) -> Plugins:
+    """Load what the specs stand for. A parameter such as `Upper.factor` is that owner's alone."""
+    parameters, behaviours = dict(parameters or {}), dict(behaviours or {})
+    check_owners(behaviours, owners, "behaviour")
+    own = {
+        owner: {
+            name.removeprefix(f"{owner}."): parameters.pop(name)
+            for name in list(parameters)
+            if name.startswith(f"{owner}.")
+        }
+        for owner in behaviours
+    }
+    wanted = [find(rule, DEAL_RULES, SETTLEMENT_RULES) for rule in rules]
+    listed = len(wanted)
+    if any(kind is SETTLEMENT_RULES for kind, _ in wanted) or not wanted:
+        wanted.append((DEAL_RULES, "geometric"))
+    acting = [(BEHAVIOURS, spec) for spec in behaviours.values()]
+    mechanism, *loaded = load_together([(MECHANISMS, mechanism), *wanted, *acting], parameters)
+    named: dict[str, Any] = {}
+    for rule in loaded[:listed]:
+        check_owners(getattr(rule, "owners_named", ()), owners, f"The rule {name_of(rule)!r}")
+        name = name_of(rule)
+        labels = (name, *(f"{name} ({number})" for number in range(2, listed + 1)))
+        named[next(label for label in labels if label not in named)] = rule
+    given = dict(zip(behaviours, loaded[len(wanted) :], strict=True))
+    everyone = {o: BEHAVIOURS.load(given[o], own[o]) if o in given else Truthful() for o in owners}
+    return Plugins(mechanism, named, loaded[len(wanted) - 1], everyone)
+
+
+def described(plugin: object) -> dict[str, Any]:
+    """Return a plug-in's name and parameters."""
+    return {"name": name_of(plugin), "parameters": parameters_of(plugin)}
+
+
+def check_owners(named: Iterable[str], owners: Sequence[str], where: str) -> None:
+    """Refuse a setting for an owner that the river does not have."""
+    for owner in named:
+        if owner not in owners:
+            raise InputError(f"{where}: there is no owner {owner!r}. {suggest(owner, owners)}")
+
+
+def check_whole(name: str, value: object, least: int) -> None:
+    """Refuse a count or a seed that is not a whole number, or is too small."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Use a whole number, {least} or more.")
