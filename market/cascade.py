@@ -9,14 +9,14 @@ import numpy as np
 from tailrace.agents.messages import Bid, Position, Proposal, Quote
 from tailrace.agents.program import Bands
 from tailrace.market.exchange import Exchange
-from tailrace.river.arrays import Floats
+from tailrace.river.arrays import Floats, Ints
 
 
 class Push(NamedTuple):
-    """A price on each grid step between one step's release and a target, to guide a search."""
+    """A price on each grid step between some steps' releases and a target, to guide a search."""
 
     plant: str
-    step: int
+    steps: Ints
     target_m3s: float
     price: float
 
@@ -147,8 +147,8 @@ class Cascade:
         step_m3s = self.exchange.flow_step_m3s
         releases_m3s = held.release_m3s + step_m3s * np.arange(-reach, reach + 1)[:, np.newaxis]
         amount = bid.paid(releases_m3s, step_m3s) if bid else np.zeros_like(releases_m3s)
-        off_m3s = np.abs(releases_m3s[:, push.step] - push.target_m3s)
-        amount[:, push.step] -= push.price * off_m3s / step_m3s
+        off_m3s = np.abs(releases_m3s[:, push.steps] - push.target_m3s)
+        amount[:, push.steps] -= push.price * off_m3s / step_m3s
         return Bid(releases_m3s[0], np.ascontiguousarray(amount.T))
 
 
@@ -158,9 +158,8 @@ def sends_the_same(one: Proposal, other: Proposal) -> bool:
     return same_late and bool((one.release_m3s == other.release_m3s).all())
 
 
-def straightened(bid: Bid) -> Floats:
-    """Return one price a step, per grid step: the slope between the bid's farthest finite ends."""
-    amount = bid.amount
+def straightened(amount: Floats) -> Floats:
+    """Return one price a step, per grid step: the slope between a table's farthest finite ends."""
     width, finite = amount.shape[1], amount > -np.inf
     if finite.all():
         return (amount[:, -1] - amount[:, 0]) / (width - 1)
@@ -174,5 +173,14 @@ def repriced(bid: Bid, price: Floats, bend: float = 0.0) -> Bid:
     reach = bid.amount.shape[1] // 2
     more = np.arange(-reach, reach + 1)
     if not bend:
-        return Bid(bid.base_m3s, np.where(bid.amount > -np.inf, np.outer(price, more), -np.inf))
-    return Bid(bid.base_m3s, bend * bid.amount + np.outer(price - bend * straightened(bid), more))
+        return Bid(bid.base_m3s, np.where(bid.amount > -np.inf, price[:, None] * more, -np.inf))
+    rest = price - bend * straightened(bid.amount)
+    return Bid(bid.base_m3s, bend * bid.amount + rest[:, None] * more)
+
+
+def windowed(bid: Bid, rng: np.random.Generator) -> Bid:
+    """Return the bid with the release held where it is, outside a random stretch of steps."""
+    steps, width = bid.amount.shape
+    outside = (np.arange(steps) - rng.integers(steps)) % steps > rng.integers(2, max(steps // 2, 3))
+    held = outside[:, np.newaxis] & (np.arange(width) != width // 2)
+    return Bid(bid.base_m3s, np.where(held, -np.inf, bid.amount))

@@ -1,6 +1,6 @@
 """The chain's search for better schedules, by quotes and proposals alone.
 
-It has four kinds of move, and keeps the best position that it has seen.
+It has five kinds of move, and keeps the best position that it has seen.
 
 together
     Every plant replans against the quotes from below, from upstream down. The result is taken even
@@ -10,13 +10,15 @@ single
     One plant replans against the quote, straightened to one price a step or as it is, and those
     below follow. It stands only if their total rose.
 shaken
-    The same, with noise on the price.
+    A single move with noise on the price, which may accept a small loss.
+stirred
+    A few sweeps with noise on every price, then sweeps and single moves to settle.
 pushed
-    One plant is pushed to carry a sharp change of release into the next step or the one before,
-    and all move together around it. This shifts a block of running hours down the whole river,
-    which no small move can.
+    One plant is pushed to carry a sharp change of release into a neighbouring step, and all move
+    together around it. This shifts a block of running hours down the whole river.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import ceil, log2
@@ -25,17 +27,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.agents.messages import Bid, Position
+from tailrace.market.cascade import Cascade, Push, repriced, sends_the_same, straightened, windowed
 from tailrace.market.exchange import NEGLIGIBLE
-from tailrace.market.cascade import Cascade, Push, repriced, sends_the_same, straightened
 from tailrace.market.terms import Move
 from tailrace.river.arrays import Floats
 
+# These were tuned on random_river's seeds 1000 to 1047.
+LARGEST_REACH = 32
 MEMORY = 0.5  # weight of the earlier sweeps' price
-LARGEST_REACH = 64
-MOVERS_A_PASS = 12  # a larger river samples them, so that a round's cost grows with its length
+NOISE = 0.4  # at most, as a part of the mean price
+SLACK = 0.1  # the usual loss that a shaken move accepts, in mean prices
+PUSH = 2.0  # in mean prices
+NEAR = 1.5  # in mean prices: a trial that ends this near the best is worth single moves
+MOVERS_A_PASS = 6  # a larger river samples them, so that a round's cost grows with its length
 PROGRESS = 1e-3  # of the gain so far: a round that adds less is idle
-NOISE = 0.4  # of the mean price
-PUSH = 2.0  # times the mean price
 
 Gain = Callable[[Position, Position], float]
 
@@ -49,14 +54,13 @@ class _Spot(NamedTuple):
 class Effort:
     """How hard to search.
 
-    The first round makes `sweeps` at each reach, and each later one `shakes` and `pushes`. The
-    search ends after `patience` idle rounds in a row.
+    The first round makes `sweeps` at each reach. Each later one makes `trials` stirred or pushed
+    moves, and five shaken ones for each. The search ends after `patience` idle rounds in a row.
     """
 
     sweeps: int = 10
-    shakes: int = 60
-    pushes: int = 6
-    patience: int = 3
+    trials: int = 8
+    patience: int = 9
 
 
 class Search:
@@ -76,29 +80,40 @@ class Search:
     ) -> None:
         self._cascade, self._gain, self._rng, self._effort = cascade, gain, rng, effort
         self._idle = 0
-        self._gained = 0.0
+        self._gained = self._step_worth = 0.0
         self._start: Position = {}
         self._best = _Spot({}, 0.0)
         self._moves: list[Move] = []
         self._ladder: list[int] = []
+        self._pushes: Counter[tuple[str, int, int]] = Counter()
 
     @property
     def finished(self) -> bool:
-        """Whether enough rounds in a row have been idle."""
-        return self._idle >= self._effort.patience or not self._cascade.movers
+        """Whether enough rounds in a row have been idle.
+
+        What a local optimum hides is a small part of one step's revenue. Where the gain is already
+        large beside that, fewer idle rounds are enough. A long river, and one on which nothing at
+        all has been found, also get fewer, for the sake of time.
+        """
+        if not (movers := len(self._cascade.movers)):
+            return True
+        doubt = min(self._step_worth / (5 * self._gained), 1) if self._gained else 1 / 3
+        patience = self._effort.patience * doubt * min(MOVERS_A_PASS / movers, 1)
+        return self._idle >= max(patience, min(self._effort.patience, 2))
 
     def round(self, position: Position) -> tuple[Position, list[Move]]:
         """Search from a position. Returns the best one found, and the moves that led to it."""
         self._start, self._best, self._moves = position, _Spot(position, 0.0), []
         if not self._ladder:
-            self._ladder = self._reaches(position)
+            self._take_measure(position)
             for reach in self._ladder:
                 self._together(self._cascade, self._best, [reach] * self._effort.sweeps, "together")
         else:
-            for _ in range(self._effort.pushes):
-                self._push()
-            for _ in range(self._effort.shakes):
-                self._shake()
+            for trial in range(self._effort.trials):
+                self._push() if trial % 2 else self._stir()
+            spot = self._best
+            for _ in range(5 * self._effort.trials):
+                spot = self._shake(spot)
         self._singles(self._best, self._ladder, "single")
         return self._best.position, self._moves
 
@@ -115,12 +130,19 @@ class Search:
             self.learn(True)
         return position
 
-    def _reaches(self, position: Position) -> list[int]:
-        """Halve down to 1 from about half of the largest release."""
-        largest_m3s = max(position[name].release_m3s.max() for name in self._cascade.movers)
-        steps = largest_m3s / self._cascade.exchange.flow_step_m3s
-        top = min(ceil(log2(max(steps / 2, 2))), int(log2(LARGEST_REACH)))
-        return [2**power for power in range(top, -1, -1)]
+    def _take_measure(self, position: Position) -> None:
+        """Let the reach halve down to 1 from about half of the largest release."""
+        cascade = self._cascade
+        steps = {
+            n: position[n].release_m3s / cascade.exchange.flow_step_m3s for n in cascade.movers
+        }
+        largest = min(max(2, *(release.max() / 2 for release in steps.values())), LARGEST_REACH)
+        self._ladder = [2**power for power in range(ceil(log2(largest)), -1, -1)]
+        self._step_worth = max(self._price(n, position) * steps[n].mean() for n in cascade.movers)
+
+    def _price(self, plant: str, position: Position) -> float:
+        """Return the mean worth of one grid step of water to a plant and those below it."""
+        return float(np.abs(straightened(self._cascade.quotes(position, 1)[plant].amount)).mean())
 
     def _keep(self, position: Position, kind: str, plant: str | None, reach: int) -> _Spot:
         """Value a position, and keep it if it is the best so far."""
@@ -131,8 +153,11 @@ class Search:
             self._best = spot
         return spot
 
+    def _noisy(self, price: Floats, noise: float) -> Floats:
+        return price + noise * np.abs(price).mean() * self._rng.standard_normal(len(price))
+
     def _together(
-        self, cascade: Cascade, spot: _Spot, reaches: list[int], kind: str
+        self, cascade: Cascade, spot: _Spot, reaches: list[int], kind: str, noise: float = 0.0
     ) -> tuple[_Spot, _Spot]:
         """Sweep once at each reach. Returns the best position reached, and the last."""
         prices: dict[str, Floats] = {}
@@ -141,77 +166,76 @@ class Search:
             bids = cascade.bids(spot.position, reach)
             for name in cascade.movers:
                 if cascade.below[name] and (bid := bids[name]):
-                    price = straightened(bid)
-                    prices[name] = MEMORY * prices.get(name, price) + (1 - MEMORY) * price
-                    bids[name] = repriced(bid, prices[name], 1.0)
+                    price = straightened(bid.amount)
+                    price = prices[name] = MEMORY * prices.get(name, price) + (1 - MEMORY) * price
+                    bids[name] = repriced(bid, self._noisy(price, noise) if noise else price, 1.0)
             moved = cascade.sweep(spot.position, bids, reach)
             if moved is None:
                 break
             still = all(sends_the_same(spot.position[name], moved[name]) for name in cascade.plants)
             spot = self._keep(moved, kind, None, reach)
             best = spot if best is None or spot.value > best.value else best
-            if still and reach == reaches[-1]:
+            if still and reach == reaches[-1] and not noise:
                 break
         return best or spot, spot
 
     def _singles(self, spot: _Spot, reaches: list[int], kind: str) -> None:
-        movers = self._cascade.movers
+        cascade, count = self._cascade, len(self._cascade.movers)
         for reach in reaches:
-            count = min(len(movers), MOVERS_A_PASS)
-            for number in np.sort(self._rng.choice(len(movers), count, replace=False)):
-                name = movers[number]
-                for straight in (True, False) if self._cascade.below[name] else (False,):
-                    bids = self._cascade.bids(spot.position, reach, name)
+            for number in sorted(self._rng.permutation(count)[:MOVERS_A_PASS]):
+                name = cascade.movers[number]
+                for straight in (True, False) if cascade.below[name] else (False,):
+                    bids = cascade.bids(spot.position, reach, name)
                     if straight and (bid := bids[name]):
-                        bids[name] = repriced(bid, straightened(bid))
-                    spot = self._try(spot, name, bids, reach, kind)
+                        bids[name] = repriced(bid, straightened(bid.amount))
+                    moved = cascade.follow(spot.position, name, bids, reach)
+                    after = self._keep(moved, kind, name, reach) if moved else spot
+                    spot = after if after.value > spot.value + NEGLIGIBLE else spot
 
-    def _try(
-        self, spot: _Spot, plant: str, bids: dict[str, Bid | None], reach: int, kind: str
-    ) -> _Spot:
-        """Let one plant replan and those below follow. Returns the better of before and after."""
-        moved = self._cascade.follow(spot.position, plant, bids, reach)
-        if moved is None:
-            return spot
-        after = self._keep(moved, kind, plant, reach)
-        return after if after.value > spot.value + NEGLIGIBLE else spot
-
-    def _shake(self) -> None:
+    def _shake(self, spot: _Spot) -> _Spot:
         cascade, rng = self._cascade, self._rng
-        movers = [name for name in cascade.movers if cascade.below[name]]
-        if not movers:
-            return
-        name, reach = movers[rng.integers(len(movers))], int(rng.choice(self._ladder))
-        bids = cascade.bids(self._best.position, reach, name)
-        if bid := bids[name]:
-            price = straightened(bid)
-            size = NOISE * np.abs(price).mean() * rng.random() ** 2
-            noisy = price + size * rng.standard_normal(len(price))
-            bid = repriced(bid, noisy, rng.choice((0.0, 0.5, 1.0)))
-            bids[name] = _windowed(bid, rng) if rng.random() < 0.3 else bid
-            self._try(self._best, name, bids, reach, "shaken")
+        movers = [name for name in cascade.movers if cascade.below[name]] or cascade.movers
+        name, reach = movers[rng.integers(len(movers))], int(rng.choice(self._ladder[-4:]))
+        bids = cascade.bids(spot.position, reach, name)
+        if not cascade.below[name] or not (bid := bids[name]):
+            return spot
+        price = straightened(bid.amount)
+        bid = repriced(bid, self._noisy(price, NOISE * rng.random() ** 2), rng.integers(3) / 2)
+        bids[name] = windowed(bid, rng) if rng.random() < 0.3 else bid
+        moved = cascade.follow(spot.position, name, bids, reach)
+        after = self._keep(moved, "shaken", name, reach) if moved else spot
+        slack = SLACK * np.abs(price).mean() * rng.exponential()
+        return after if after.value > spot.value - slack else spot
+
+    def _stir(self) -> None:
+        reaches = self._ladder[self._rng.integers(2) :]
+        noise = NOISE * self._rng.random()
+        _, spot = self._together(self._cascade, self._best, reaches[:1] * 3, "stirred", noise)
+        self._settle(spot, reaches[1:] or reaches, self._cascade.movers[0], "stirred")
 
     def _push(self) -> None:
+        """Push where the release changes most, and where little has been tried."""
         cascade, rng, position = self._cascade, self._rng, self._best.position
-        name = cascade.movers[rng.integers(len(cascade.movers))]
-        release_m3s = position[name].release_m3s
-        jumps = np.square(np.roll(release_m3s, 1) - release_m3s)
-        if not jumps.any():
+        releases = np.array([position[name].release_m3s for name in cascade.movers])
+        targets = np.stack([np.roll(releases, 1, axis=1), np.roll(releases, -1, axis=1)], axis=2)
+        weights = np.square(targets - releases[..., np.newaxis])
+        if not weights.any():
             return
-        after = rng.choice(len(jumps), p=jumps / jumps.sum())
-        step, model = (after, after - 1) if rng.random() < 0.5 else (after - 1, after)
-        top, *rest = self._ladder
-        quote = cascade.quotes(position, top)[name]
-        force = np.abs(straightened(Bid(release_m3s, quote.amount))).mean()
-        pushed = cascade.pushed(Push(name, step, release_m3s[model], PUSH * force))
-        _, spot = self._together(pushed, self._best, (self._ladder * 3)[:3], "pushed")
-        reaches = [reach for reach in rest[-3:] for _ in range(2)]
-        self._singles(self._together(cascade, spot, reaches, "pushed")[0], rest[-3:], "pushed")
+        for (name, step, side), times in self._pushes.items():
+            weights[cascade.movers.index(name), step, side] /= 1 + 20 * times
+        chosen = rng.choice(weights.size, p=weights.ravel() / weights.sum())
+        number, step, side = map(int, np.unravel_index(chosen, weights.shape))
+        name, target_m3s = cascade.movers[number], targets[number, step, side]
+        self._pushes[name, step, side] += 1
+        far = abs(target_m3s - releases[number, step]) / cascade.exchange.flow_step_m3s
+        reaches = [reach for reach in self._ladder if reach <= max(far, 2)]
+        steps = (step + (1 - 2 * side) * np.arange(rng.choice((1, 1, 2, 3)))) % releases.shape[1]
+        pushed = cascade.pushed(Push(name, steps, target_m3s, PUSH * self._price(name, position)))
+        _, spot = self._together(pushed, self._best, [*reaches, 1][:3], "pushed")
+        self._settle(spot, reaches[-3:], name, "pushed")
 
-
-def _windowed(bid: Bid, rng: np.random.Generator) -> Bid:
-    """Hold the release where it is, outside a random stretch of steps."""
-    steps, width = bid.amount.shape
-    outside = (np.arange(steps) - rng.integers(steps)) % steps > rng.integers(2, max(steps // 2, 3))
-    held = outside[:, np.newaxis] & (np.arange(width) != width // 2)
-    return Bid(bid.base_m3s, np.where(held, -np.inf, bid.amount))
+    def _settle(self, spot: _Spot, reaches: list[int], plant: str, kind: str) -> None:
+        near = NEAR * self._price(plant, self._best.position)
+        spot, _ = self._together(self._cascade, spot, sorted(2 * reaches, reverse=True), kind)
+        if spot.value > self._best.value - near:
+            self._singles(spot, reaches[-3:], kind)
