@@ -35,20 +35,21 @@ def explain(site: Site, arriving_m3s: Floats, flow_step_m3s: float, above: list[
     if not site.stores:
         return f"{site.place}its must_run units cannot run on the flow that it gets, at its head."
     fault = _grid_fault(site, supply_m3s, flow_step_m3s)
+    fault = fault or "no releases on the grid keep its volume limits and release.ramp."
     finer_m3s = next(round_steps(flow_step_m3s / 2))
     for _ in range(8):
         if not _grid_fault(site, supply_m3s, finer_m3s):
             break
         finer_m3s = next(round_steps(finer_m3s / 2))
     return (
-        f"{site.place}{fault or 'no releases on the grid keep its volume limits and release.ramp.'} "
+        f"{site.place}{fault} "
         f"The cause is too coarse a grid: releases must be multiples of flow_step = "
         f"{flow_step_m3s:g}, and off the grid the limits could be kept. "
         f"Try flow_step = {finer_m3s:g}."
     )
 
 
-def _least_key(site: Site, step: int) -> str:
+def least_key(site: Site, step: int) -> str:
     """Name what sets a step's least release."""
     floor_m3s = site.release.floor[step]
     if floor_m3s == np.broadcast_to(site.plant.release.min, site.steps)[step]:
@@ -58,7 +59,8 @@ def _least_key(site: Site, step: int) -> str:
     return "must_run" if site.must_run[step].any() else "tailwater.release"
 
 
-def _most_key(site: Site, step: int) -> str:
+def most_key(site: Site, step: int) -> str:
+    """Name what sets a step's most release."""
     limited = site.release.ceiling[step] == site.release.high[step]
     stated = site.plant.release.max is not None and not site.release.high_price
     given = stated and np.broadcast_to(site.plant.release.max or 0, site.steps)[step]
@@ -70,8 +72,8 @@ def _passing_fault(site: Site, supply_m3s: Floats) -> str:
     for step, flow_m3s in enumerate(supply_m3s):
         jump_m3s = 0 if before_m3s is None else abs(flow_m3s - before_m3s)
         for name, miss_m3s in (
-            (_least_key(site, step), site.release.floor[step] - flow_m3s),
-            (_most_key(site, step), flow_m3s - site.release.ceiling[step]),
+            (least_key(site, step), site.release.floor[step] - flow_m3s),
+            (most_key(site, step), flow_m3s - site.release.ceiling[step]),
             ("release.ramp", jump_m3s - site.ramp_m3s),
         ):
             if miss_m3s > 1e-9:
@@ -111,8 +113,8 @@ def _storing_fault(site: Site, supply_m3s: Floats) -> str:
             step = int(np.argmax(clash > 1e-9))
             ramp = site.release.floor[step] <= site.release.ceiling[step]
             return (
-                f"{_least_key(site, step)} fails in step {step} by {clash[step]:,.6g} m³/s: "
-                f"{'release.ramp' if ramp else _most_key(site, step)} allows no more than "
+                f"{least_key(site, step)} fails in step {step} by {clash[step]:,.6g} m³/s: "
+                f"{'release.ramp' if ramp else most_key(site, step)} allows no more than "
                 f"{site.release.floor[step] - clash[step]:,.6g} m³/s. Relax one of the two."
             )
     if (clash := least - most).max() > 1e-9:
@@ -132,7 +134,7 @@ def _storing_fault(site: Site, supply_m3s: Floats) -> str:
             names = "volume.final_min", names[1]
         if floor_m3 - highest_m3 > 1e-4:
             how = "release.ramp" if least[step] > site.release.floor[step] else ""
-            how = f"only what {how or _least_key(site, step)} demands" if least.any() else "nothing"
+            how = f"only what {how or least_key(site, step)} demands" if least.any() else "nothing"
             return (
                 f"{names[0]} fails in step {step} by {floor_m3 - highest_m3:,.0f} m³, even if the "
                 f"plant releases {how}. Lower a limit, or add inflow."
@@ -141,7 +143,7 @@ def _storing_fault(site: Site, supply_m3s: Floats) -> str:
             how = "release.ramp" if most[step] < site.release.ceiling[step] else ""
             return (
                 f"{names[1]} fails in step {step} by {lowest_m3 - ceiling_m3:,.0f} m³, even if the "
-                f"plant releases all that {how or _most_key(site, step)} allows. Raise a limit."
+                f"plant releases all that {how or most_key(site, step)} allows. Raise a limit."
             )
         lowest_m3, highest_m3 = max(lowest_m3, floor_m3), min(highest_m3, ceiling_m3)
     return _ramp_fault(site, supply_m3s) if site.ramp_m3s < np.inf else ""
@@ -205,7 +207,8 @@ def _grid_fault(site: Site, supply_m3s: Floats, flow_step_m3s: float) -> str:
         low, high = (limit[step] for limit in _release_range(site))
         return (
             f"release.min, release.max and release.ramp leave {low:,.6g} to {high:,.6g} m³/s in "
-            f"step {step}, which the grid misses by {max(least[step] - high, clash[step]):,.6g} m³/s."
+            f"step {step}, which the grid misses by "
+            f"{max(least[step] - high, clash[step]):,.6g} m³/s."
         )
     filled_m3s = np.cumsum(supply_m3s) + site.initial_m3 / site.seconds
     enough_m3s = -down(site.volume.ceiling / site.seconds - filled_m3s)

@@ -24,16 +24,14 @@ below any difference that matters, so among equal schedules the steadiest wins.
 These functions call each other, so they share a file: Numba's cache misses edits in another.
 """
 
-from collections.abc import Callable
 from math import ceil, floor, isnan, sqrt
-from typing import TypeVar
 
-import numba
 import numpy as np
 from numpy import inf, uint64
 
 from tailrace.agents.tables import Band, Frame, Menu, Pond, Task
 from tailrace.river.arrays import Flags, Floats, Ints
+from tailrace.river.compiled import inner, kernel
 
 TOLERANCE = 1e-7  # in grid steps
 UNLIMITED = 2**40
@@ -44,21 +42,6 @@ LONG_TAIL = 96  # spill choices, beyond which divide and conquer beats the vecto
 Span = tuple[int, int, int, int, int, int, int, int]
 # The level's position among the knots for each mean of two c, and where each knot's run stops.
 Levels = tuple[Floats, Ints]
-Function = TypeVar("Function", bound=Callable[..., object])
-
-
-def kernel(function: Function) -> Function:
-    """Compile once and keep the result, unless there is no folder to keep it in."""
-    try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:
-        return numba.njit(nogil=True, error_model="numpy")(function)
-
-
-def inner(function: Function) -> Function:
-    """Compile a function that only kernels call; they cache it with themselves."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return numba.njit(**options)(function)
 
 
 # Rows. Unsigned offsets spare Numba the test for negative indices, which would stop vectorisation.

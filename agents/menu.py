@@ -78,11 +78,19 @@ class MenuMaker:
         shared = self._envelope(release_m3s, site.bypass_m3s[:1]) if steady else None
         release_m3s = np.broadcast_to(release_m3s, (site.steps, width))
         parts = []
+        signed = None
+        if shared and not site.regulation_price.any():  # the load then follows the price's sign
+            signed = best_load(shared, np.array([-1.0, 1.0])[:, None, None], np.zeros(1))[2]
         for begin in range(0, site.steps, chunk := max(_CHUNK_CELLS // cells, 1)):
             steps = slice(begin, begin + chunk)
-            envelope = shared or self._envelope(release_m3s[steps], site.bypass_m3s[steps])
             prices = site.energy_price[steps, None, None], site.regulation_price[steps, None, None]
-            reward = site.hours * best_load(envelope, *prices)[2] - breaches[steps, :, None]
+            if signed is None:
+                envelope = shared or self._envelope(release_m3s[steps], site.bypass_m3s[steps])
+                reward = site.hours * best_load(envelope, *prices)[2]
+            else:
+                reward = signed.take(site.energy_price[steps] >= 0, axis=1)
+                reward *= np.maximum(site.hours * np.abs(prices[0]), 1e-100)  # 0 would spoil -inf
+            reward -= breaches[steps, :, None]
             parts.append(
                 kernels.prune(
                     np.ascontiguousarray(reward),

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from tailrace.app import console
-from tailrace.app.commands import cases, negotiate
+from tailrace.app.commands import cases, dispatch, negotiate, optimum
 from tailrace.series.errors import InfeasibleError, TailraceError
 
 app = typer.Typer(
@@ -23,7 +23,14 @@ app = typer.Typer(
 )
 
 
-for command in (negotiate.negotiate, negotiate.schedule, cases.check, cases.examples):
+for command in (
+    negotiate.negotiate,
+    negotiate.schedule,
+    optimum.optimum,
+    dispatch.dispatch,
+    cases.check,
+    cases.examples,
+):
     app.command()(command)
 
 

@@ -21,6 +21,8 @@ MAX_RECORD_BYTES = 2_000_000_000
 _KINDS = {
     "negotiation": ("market.equilibrium:Equilibrium", "agreement:equilibrium_figures"),
     "schedule": ("market.equilibrium:Baseline", "agreement:baseline_figures"),
+    "optimum": ("planning.record:Optimum", "optimum:optimum_figures"),
+    "dispatch": ("agents.dispatch.record:Dispatch", "dispatch:dispatch_figures"),
 }
 
 

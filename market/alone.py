@@ -10,8 +10,8 @@ import numpy as np
 
 from tailrace.agents.messages import Bid, Position
 from tailrace.agents.program import Bands
-from tailrace.market.exchange import Exchange
 from tailrace.market.cascade import Cascade
+from tailrace.market.exchange import Exchange
 from tailrace.market.owners import Owner
 from tailrace.market.search import Effort, Search
 from tailrace.series.errors import InfeasibleError

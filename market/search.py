@@ -26,7 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailrace.agents.messages import Bid, Position
+from tailrace.agents.messages import Position
 from tailrace.market.cascade import Cascade, Push, repriced, sends_the_same, straightened, windowed
 from tailrace.market.exchange import NEGLIGIBLE
 from tailrace.market.terms import Move

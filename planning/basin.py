@@ -1,5 +1,6 @@
 """The whole river as one planner sees it, and the replay of a plan through its true physics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from tailrace.river.case import Case
 from tailrace.river.network import River
 from tailrace.river.schedule import Outcome
 from tailrace.river.site import Site
+
+_CANDIDATES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +45,29 @@ class Basin:
         """Whether the plant's release comes out of a reservoir, and so keeps to the flow grid."""
         return self.sites[self.source[name]].stores
 
-    def transit_values(self) -> dict[str, float]:
-        """Return what a m³ still on its way to each plant adds, there and at all plants below."""
-        values: dict[str, float] = {}
+    def down_the_river(self, figure: Callable[[Site], float]) -> dict[str, float]:
+        """Return, for each plant, the sum of a figure over it and all plants below."""
+        sums: dict[str, float] = {}
         for name in reversed(self.sites):
             below = self.river.below[name]
-            values[name] = self.sites[name].transit_value + (values[below] if below else 0.0)
-        return values
+            sums[name] = figure(self.sites[name]) + (sums[below] if below else 0.0)
+        return sums
+
+    def transit_values(self) -> dict[str, float]:
+        """Return what a m³ still on its way to each plant adds, there and at all plants below."""
+        return self.down_the_river(lambda site: site.transit_value)
+
+    @property
+    def linear(self) -> bool:
+        """Whether every plant's power is free of the head, so that a program can state it exactly."""
+        houses = [site.powerhouse for site in self.sites.values() if site.plant.units]
+        return all(h.separable and h.heads.low_m == h.heads.high_m for h in houses)
+
+    def volumes_m3(self, release_m3s: dict[str, Floats]) -> dict[str, Floats]:
+        """Return, for each plant, the volumes of the reservoir that it draws from."""
+        water = self.river.water(release_m3s)
+        own = {n: volumes_m3(site, water[n], release_m3s[n]) for n, site in self.sites.items()}
+        return {name: own[source] for name, source in self.source.items()}
 
     def plan_of(self, outcome: Outcome) -> Plan:
         """Return the decisions behind an outcome."""
@@ -60,19 +79,26 @@ class Basin:
         return Plan({name: outcome.plants[name].release_m3s for name in self.sites}, running)
 
     def replay(self, plan: Plan) -> Outcome:
-        """Score a plan as the agents score theirs.
-
-        Where the planned units cannot run at the true head, the nearest set that can does.
-        """
-        water = self.river.water(plan.release_m3s)
-        schedules = {}
-        for name, site in self.sites.items():
-            source, release_m3s = self.source[name], plan.release_m3s[name]
-            volume_m3 = volumes_m3(self.sites[source], water[source], plan.release_m3s[source])
-            head_m = heads_m(site, volume_m3, release_m3s)
-            running = _runnable(site, release_m3s, head_m, plan.running[name])
-            schedules[name] = replay(site, water[name], release_m3s, running, volume_m3)
+        """Score a plan as the agents score theirs."""
+        water, volumes = self.river.water(plan.release_m3s), self.volumes_m3(plan.release_m3s)
+        schedules = {
+            name: replay(
+                site, water[name], plan.release_m3s[name], plan.running[name], volumes[name]
+            )
+            for name, site in self.sites.items()
+        }
         return Outcome.unpaid(schedules, self.river.owner)
+
+    def committed(self, release_m3s: dict[str, Floats]) -> Plan:
+        """Return the plan that runs the best units for these releases, start costs counted."""
+        volumes = self.volumes_m3(release_m3s)
+        running = {
+            name: _best_running(
+                site, release_m3s[name], heads_m(site, volumes[name], release_m3s[name])
+            )
+            for name, site in self.sites.items()
+        }
+        return Plan(release_m3s, running)
 
 
 def step_revenue(site: Site, release_m3s: Floats, head_m: Floats) -> Floats:
@@ -82,8 +108,17 @@ def step_revenue(site: Site, release_m3s: Floats, head_m: Floats) -> Floats:
     return np.where(site.allowed().T, site.hours * hourly, -np.inf)
 
 
-def _runnable(site: Site, release_m3s: Floats, head_m: Floats, planned: Ints) -> Ints:
-    combinations = site.powerhouse.running
-    changes = np.abs(combinations[:, np.newaxis] - planned).sum(axis=2)
-    possible = np.isfinite(step_revenue(site, release_m3s, head_m))
-    return combinations[np.where(possible, changes, np.inf).argmin(axis=0)]
+def _best_running(site: Site, release_m3s: Floats, head_m: Floats) -> Ints:
+    """Find the best path through each step's `_CANDIDATES` best combinations."""
+    revenue, running = step_revenue(site, release_m3s, head_m), site.powerhouse.running
+    candidates = np.argsort(-revenue, axis=0, kind="stable")[:_CANDIDATES].T
+    before, value = np.array([[g.running for g in site.powerhouse.groups]], np.int64), np.zeros(1)
+    came_from = []
+    for step, rows in enumerate(candidates):
+        arriving = value - np.maximum(running[rows, np.newaxis] - before, 0) @ site.start_cost
+        came_from.append(arriving.argmax(axis=1))
+        before, value = running[rows], arriving.max(axis=1) + revenue[rows, step]
+    path, at = np.empty(site.steps, np.int64), value.argmax()
+    for step in reversed(range(site.steps)):
+        path[step], at = candidates[step, at], came_from[step][at]
+    return running[path]

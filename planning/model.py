@@ -1,16 +1,20 @@
 """The whole river as one program, whose objective is the sum of the plants' revenues."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from tailrace.planning.basin import Basin, Plan
 from tailrace.planning.lattice import volume_ranges_m3
 from tailrace.planning.program import Builder, Program, Term, scaled
+from tailrace.planning.solver import FINISHING_S, Clock, solve
 from tailrace.planning.turbines import PowerModel, Turbines
 from tailrace.planning.water import Waterways
 from tailrace.river.arrays import Floats
 from tailrace.river.site import Limits
+
+_ROUNDING = 1e-6
 
 
 class RiverModel:
@@ -54,12 +58,54 @@ class RiverModel:
 
     def following(self, plan: Plan) -> Program:
         """Return the program with the plan's running units, and its releases on the grid."""
-        program = self.program
-        for name, turbines in self._turbines.items():
-            program = program.within(turbines.running, plan.running[name].T, plan.running[name].T)
+        program = self._with_units(plan)
         for name in self.water.gridded:
             whole = np.round(plan.release_m3s[name] / self.water.unit_m3s[name])
             program = program.within(self.water.release[name], whole, whole)
+        return program
+
+    def admits(self, plan: Plan, clock: Clock) -> bool:
+        """Return whether a plan's releases keep every limit of the water."""
+        program = self.program
+        for name, columns in self.water.release.items():
+            wanted = plan.release_m3s[name] / self.water.unit_m3s[name]
+            program = program.within(columns, wanted - _ROUNDING, wanted + _ROUNDING)
+            off_grid = (
+                name in self.water.gridded and np.abs(wanted - wanted.round()).max() > _ROUNDING
+            )
+            if off_grid or np.abs(program.low[columns] - wanted).max() > 2 * _ROUNDING:
+                return False
+        relaxed = replace(program, integer=np.zeros_like(program.integer))
+        return solve(relaxed, clock, seconds=FINISHING_S).values is not None
+
+    def near(self, plan: Plan, part: float, hold_units: bool) -> Program:
+        """Return the program with each release within a part of its turbines' capacity of a plan's."""
+        program = self._with_units(plan) if hold_units else self.program
+        for name, site in self.basin.sites.items():
+            if self.basin.draws_on_storage(name):
+                unit_m3s, now_m3s = self.water.unit_m3s[name], plan.release_m3s[name]
+                radius = part * max(site.powerhouse.capacity_m3s, now_m3s.max()) / unit_m3s
+                radius = np.ceil(radius) if name in self.water.gridded else radius
+                ends = (now_m3s / unit_m3s + way * radius for way in (-1, 1))
+                program = program.within(self.water.release[name], *ends)
+        return program
+
+    def water_values_per_m3(
+        self, values: Floats, clock: Clock, duals: Floats | None = None
+    ) -> dict[str, Floats] | None:
+        """Return what a m³ more inflow adds, with the running units of a point and any flow."""
+        if duals is None:
+            releases = np.concatenate(list(self.water.release.values()))
+            duals = solve(self.program.settled(values, releases), clock, seconds=FINISHING_S).duals
+        if duals is None:
+            return None
+        seconds, balance = self.basin.river.step_seconds, self.water.balance
+        return {name: duals[balance[of]] / seconds + 0.0 for name, of in self.basin.source.items()}
+
+    def _with_units(self, plan: Plan) -> Program:
+        program = self.program
+        for name, turbines in self._turbines.items():
+            program = program.within(turbines.running, plan.running[name].T, plan.running[name].T)
         return program
 
     def _add_spill(self, name: str) -> None:

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from math import floor
 from typing import Any, Self
 
-from tailrace.planning.optimum import optimum
+from tailrace.planning.optimum import Planner
 from tailrace.river.case import Case
 from tailrace.river.schedule import Outcome
 
@@ -77,16 +77,17 @@ def gain_share(
 ) -> GainShare:
     """Search for the optimum on the flow grid, starting from the agreement, and compare the two."""
     start = max(agreed, alone, key=lambda outcome: outcome.total)
-    found = optimum(case, time_limit_s=time_limit_s, start=start)
+    found = Planner(case).solve(time_limit_s, start)
 
     def share_of(total: float | None) -> float | None:
         if total is None or total - alone.total < max(_CENT, 1e-8 * abs(total)):
             return None
         return min((agreed.total - alone.total) / (total - alone.total), 1.0)
 
-    best = found.outcome.total
-    low = share_of(best if found.proven else found.bound)
-    return GainShare(low, share_of(best), best, found.bound, found.proven)
+    best = found.optimum.total
+    proven = found.status == "proven"
+    low = share_of(best if proven else found.bound)
+    return GainShare(low, share_of(best), best, found.bound, proven)
 
 
 def _per_cent(share: float) -> str:

@@ -16,6 +16,7 @@ from tailrace.river.arrays import Floats
 from tailrace.series.errors import InputError
 
 PROOF_GAP = 1e-8  # relative
+FINISHING_S = 60.0  # for a linear program that completes an answer, even once the time is up
 _STOP_WAIT_S = 1.0
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)

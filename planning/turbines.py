@@ -47,19 +47,17 @@ class PowerModel:
     per_m3s: Floats | float = 0.0
 
 
-def at_heads(site: Site, head_m: Floats) -> PowerModel:
-    """Return the model that is exact if these are the heads, and no penstock is shared."""
-    heads, which = np.unique(head_m, return_inverse=True)
-    by_head = [site.powerhouse.bands(float(head)) for head in heads]
-    bands = []
-    for curves in zip(*by_head, strict=True):
-        points = max((len(flow) for curve in curves for flow, _ in curve), default=1)
-        table = np.zeros((max(map(len, curves)), 2, points, len(heads)))
-        for place, curve in enumerate(curves):
-            for number, band in enumerate(curve):
-                table[number, :, :, place] = np.array(band)[:, -1:]
-                table[number, :, : len(band[0]), place] = band
-        bands.append([Band(*band[:, :, which]) for band in table])
+def at_heads(site: Site, head_m: Floats, lost_m: Floats | None = None) -> PowerModel:
+    """Return the model that is exact if these are the gross heads.
+
+    `lost_m` is, by group and step, the head lost in any shared penstock.
+    """
+    house = site.powerhouse
+    if lost_m is None:
+        by_group = house.bands(head_m)
+    else:
+        by_group = [house.bands(head_m - lost)[group] for group, lost in enumerate(lost_m)]
+    bands = [[Band(*band) for band in own] for own in by_group]
     return PowerModel(bands, site.energy_price, site.regulation_price)
 
 

@@ -14,6 +14,7 @@ from tailrace.river.network import Water
 from tailrace.river.powerhouse import Envelope
 from tailrace.river.schedule import Schedule
 from tailrace.river.site import Site
+from tailrace.series.errors import InfeasibleError
 
 
 def best_load(
@@ -56,7 +57,8 @@ def replay(
         Turbine flow plus spill, in each step.
     running : numpy.ndarray
         Running units by step and group. Only groups with a start cost are read: the others, and
-        the load, are chosen afresh in each step.
+        the load, are chosen afresh in each step. If they cannot run at the true head, the nearest
+        set that can does.
     intake_m3 : numpy.ndarray, optional
         For an outlet, the volumes of the reservoir that it draws from, which set its level.
     """
@@ -68,11 +70,17 @@ def replay(
     power_mw, room_mw, hourly = best_load(envelope, site.energy_price, site.regulation_price)
 
     costly = site.start_cost > 0
-    as_planned = (house.running[:, np.newaxis, costly] == running[:, costly]).all(axis=2)
-    hourly = np.where(as_planned & site.allowed().T, hourly, -np.inf)
+    hourly = np.where(site.allowed().T, hourly, -np.inf)
+    changes = np.abs(house.running[:, np.newaxis, costly] - running[:, costly]).sum(axis=2)
+    changes = np.where(hourly > -np.inf, changes, np.inf)
+    hourly = np.where(changes == changes.min(axis=0), hourly, -np.inf)
     most = hourly.max(axis=0)
     if not np.isfinite(most).all():
-        raise ValueError(f"{site.place}the units cannot run as planned in step {most.argmin()}.")
+        raise InfeasibleError(
+            f"{site.place}must_run fails in step {most.argmin()}: the units cannot run on "
+            f"{usable_m3s[most.argmin()]:.5g} m³/s at a head of {head_m[most.argmin()]:.5g} m. "
+            "Raise release.min there, or relax must_run."
+        )
     chosen = np.argmax(hourly >= most - 1e-12 * np.abs(most), axis=0)
     power_mw, room_mw = power_mw[chosen, steps], room_mw[chosen, steps]
     running = house.running[chosen]

@@ -11,7 +11,7 @@ import numpy as np
 
 from tailrace.river.fields import each
 from tailrace.river.plant import Plant
-from tailrace.river.powerhouse import check_powerhouse
+from tailrace.river.unit_checks import check_powerhouse
 from tailrace.series.errors import InputError, suggest
 
 if TYPE_CHECKING:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from itertools import pairwise
 from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -16,6 +18,7 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
@@ -127,6 +130,11 @@ def key(meaning: str, unit: str = "", *, default: Any = ..., absent: str = "") -
     `absent` says what happens without the key, where `default` alone would not.
     """
     return Field(default, description=meaning, json_schema_extra={"unit": unit, "absent": absent})
+
+
+def beside_case(name: str | PathLike[str], info: ValidationInfo) -> Path:
+    """Return the path of a file that a case names, counted from the case's own folder."""
+    return Path((info.context or {}).get("folder", ""), Path(name).expanduser())
 
 
 def check_same_length(**columns: tuple[float, ...]) -> None:

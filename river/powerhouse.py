@@ -1,72 +1,19 @@
-"""What each combination of running units can make of a flow.
+"""What each combination of running units can make of a flow. Agents and dispatch both use it."""
 
-Every unit's power is concave in its flow, so the best split gives all units that are off their
-limits the same marginal power (Beevers 2015, section 2.1.2.3). On piecewise linear curves that is
-a merge of their pieces, steepest first.
-"""
-
-from dataclasses import dataclass
-from itertools import product
-from math import prod
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.river.arrays import Floats, Ints
-from tailrace.river.curves import check_curve, concave_hull, reference_head_m, stated_power_mw
+from tailrace.river.bands import bands_of
+from tailrace.river.groups import Heads, Kinds, groups_of, heads_of, kinds_of
 from tailrace.river.plant import Plant
-from tailrace.river.units import Unit
+from tailrace.river.sharing import Mixes
+from tailrace.river.turbines import Turbines
 
-MAX_COMBINATIONS = 20_000
 FLOW_TOLERANCE_M3S = 1e-7
-
-
-@dataclass(frozen=True)
-class Group:
-    """Units that are alike in all but name, so that only their number matters."""
-
-    units: tuple[Unit, ...]
-
-    @property
-    def count(self) -> int:
-        return sum(unit.count for unit in self.units)
-
-    @property
-    def running(self) -> int:
-        """How many run before the first step."""
-        return sum(unit.running for unit in self.units)
-
-    def by_name(self, running: Ints) -> dict[str, Ints]:
-        """Share out the group's running units among its names, with no needless start."""
-        shares = {str(unit.name): np.zeros_like(running) for unit in self.units}
-        places = [(unit, unit.running) for unit in self.units]
-        places += [(unit, unit.count - unit.running) for unit in self.units]
-        for unit, room in places:
-            taken = np.minimum(running, room)
-            shares[str(unit.name)] += taken
-            running = running - taken
-        return shares
-
-
-def groups_of(plant: Plant) -> list[Group]:
-    """Collapse a plant's identical units. Units with outages or must-run duty stay apart."""
-    alike: dict[object, list[Unit]] = {}
-    for unit in plant.units:
-        plain = unit.available is None and unit.must_run == 0
-        kind = unit.model_copy(update={"name": None, "count": 1, "running": 0}) if plain else unit
-        alike.setdefault(tuple(kind.__dict__.values()), []).append(unit)
-    return [Group(tuple(units)) for units in alike.values()]
-
-
-def check_powerhouse(plant: Plant) -> None:
-    """Refuse a faulty curve, or more combinations than can be searched."""
-    for unit in plant.units:
-        check_curve(unit, plant)
-    if (number := prod(group.count + 1 for group in groups_of(plant))) > MAX_COMBINATIONS:
-        raise ValueError(
-            f"units: they make {number:,} combinations, over the limit of {MAX_COMBINATIONS:,}. "
-            "Give units that are nearly alike one curve, with count."
-        )
+Band = tuple[Floats, Floats]
 
 
 class Envelope(NamedTuple):
@@ -83,6 +30,14 @@ class Envelope(NamedTuple):
 
 class Powerhouse:
     """A plant's turbines, whatever the step and the prices.
+
+    A *combination* says how many units of each group run in each band between its rough zones.
+
+    Parameters
+    ----------
+    plant : Plant
+    heads : Heads, optional
+        The gross heads to tabulate, if not those that the plant's limits allow.
 
     Attributes
     ----------
@@ -102,62 +57,67 @@ class Powerhouse:
         shared penstock makes it False.
     """
 
-    def __init__(self, plant: Plant) -> None:
-        self.groups = groups_of(plant)
-        self.linear_in_head = True
-        self.separable = True
-        self._reference_head_m = reference_head_m(plant)
+    def __init__(self, plant: Plant, heads: Heads | None = None) -> None:
+        self.groups, self.heads = groups_of(plant), heads or heads_of(plant)
         units = [group.units[0] for group in self.groups]
-        flows = [np.array(unit.flow) for unit in units]
-        stated = [stated_power_mw(unit, plant) for unit in units]
-        curves = [(q, concave_hull(q, p)) for q, p in zip(flows, stated, strict=True)]
-        self._curves = curves
-        counts = sorted(product(*(range(group.count + 1) for group in self.groups)), key=sum)
-        self.running: Ints = np.array(counts, dtype=np.int64).reshape(len(counts), len(units))
-        self.rated_mw = np.array(
-            [unit.rated_mw or p.max() for unit, p in zip(units, stated, strict=True)]
+        self.linear_in_head = all(unit.follows_head for unit in units)
+        self.separable = not any(unit.penstock for unit in units)
+        self._turbines, self._ways, self.running, self._mixes = _combinations(
+            kinds_of(self.groups), self.heads
         )
-        self.least_flow_m3s = np.array([q[0] for q in flows])
-        self.mwh_per_m3 = max((np.max(p[q > 0] / q[q > 0]) / 3600 for q, p in curves), default=0.0)
-        self._flow_m3s, self._power_mw = _merge(curves, self.running)
-        self.capacity_m3s = float(self._flow_m3s.max())
+        reference_m = self.heads.reference_m
+        rated = [bands_of(unit, *[reference_m] * 3).curves for unit in units]
+        self.rated_mw = np.array(
+            [u.rated_mw or c.power_mw.max(initial=0) for u, c in zip(units, rated, strict=True)]
+        )
+        ratios = (c.power_mw[c.flow_m3s > 0] / c.flow_m3s[c.flow_m3s > 0] for c in rated)
+        self.mwh_per_m3 = float(max((ratio.max(initial=0) for ratio in ratios), default=0)) / 3600
+        self.least_flow_m3s, most_m3s = self._turbines.flow_ranges_m3s
+        self.capacity_m3s = float(most_m3s @ [group.count for group in self.groups])
 
-    def bands(self, head_m: float) -> list[list[tuple[Floats, Floats]]]:
-        """Return, for each group, the ranges in which one unit may run at a gross head.
+    def bands(self, head_m: Floats) -> list[list[Band]]:
+        """Return, for each group, the ranges in which one unit may run at these heads.
 
-        A band is the flows and powers of a concave, rising, piecewise linear curve, with the
-        unit's own penstock loss taken off. It may be a single point. Rough zones lie between bands.
+        A band is the flows and powers, by point and head, of a concave, rising, piecewise linear
+        curve, with the unit's own penstock loss taken off. It is all zeros at a head where it is
+        absent. On a shared penstock, the head is the one that is left after its loss.
         """
-        scale = head_m / self._reference_head_m
-        rising = [(q[: p.argmax() + 1], p[: p.argmax() + 1]) for q, p in self._curves]
-        return [[(q, p * scale)] for q, p in rising]
+        bands: list[list[Band]] = [[] for _ in self.groups]
+        for block in self._turbines.blocks:
+            flow_m3s, power_mw, exists = block.sharing.curves(head_m)
+            for group, band in zip(block.group, block.band, strict=True):
+                kept = np.flatnonzero(np.diff(flow_m3s[:, band], prepend=-1).any(axis=0))
+                q, p = (part[:, band, kept].T * exists[:, band] for part in (flow_m3s, power_mw))
+                bands[group].append((q, p))
+        return bands
 
     def envelope(self, flow_m3s: Floats, head_m: Floats) -> Envelope:
         """Return what every combination can make of each pair of flow and gross head."""
-        scale = head_m / self._reference_head_m
-        curves = zip(self._flow_m3s, self._power_mw, strict=True)
-        best = np.array([np.interp(flow_m3s, q, p) for q, p in curves]) * scale
-        best[flow_m3s < self._flow_m3s[:, :1] - FLOW_TOLERANCE_M3S] = -np.inf
-        return Envelope(self._power_mw[:, :1] * scale, best, self._power_mw[:, -1:] * scale)
+        sharing = self._turbines.sharing
+        return Envelope(*sharing.envelope(self._mixes, flow_m3s, head_m, FLOW_TOLERANCE_M3S))
 
     def turbine_flow_m3s(self, combination: Ints, power_mw: Floats, head_m: Floats) -> Floats:
         """Return the least flow with which each combination makes its power at its head."""
-        stated_mw = power_mw * self._reference_head_m / head_m
-        rows = zip(stated_mw, self._power_mw[combination], self._flow_m3s[combination], strict=True)
-        return np.array([np.interp(mw, p, q) for mw, p, q in rows])
+        return self._turbines.sharing.at_power(self._mixes, combination, power_mw, head_m)[0]
+
+    def loads(
+        self, combination: int, power_mw: float, head_m: float
+    ) -> list[tuple[int, float, float]]:
+        """Return the group, flow and power of each running unit, at equal marginal power."""
+        at = np.array(combination), np.array(power_mw), np.array(head_m)
+        rank = float(self._turbines.sharing.at_power(self._mixes, *at)[2])
+        return self._turbines.loads(self._ways[combination], rank, head_m)
 
 
-def _merge(curves: list[tuple[Floats, Floats]], running: Ints) -> tuple[Floats, Floats]:
-    """Return each combination's points of flow and power, up to its largest power."""
-    pieces = sorted(
-        (-dp / dq, group, dq, dp)
-        for group, (q, p) in enumerate(curves)
-        for dq, dp in zip(np.diff(q), np.diff(p), strict=True)
-        if dp > 0
-    )
-    flow = [running @ np.array([q[0] for q, _ in curves])]
-    power = [running @ np.array([p[0] for _, p in curves])]
-    for _, group, dq, dp in pieces:
-        flow.append(flow[-1] + running[:, group] * dq)
-        power.append(power[-1] + running[:, group] * dp)
-    return np.column_stack(flow), np.column_stack(power)
+@lru_cache(maxsize=256)
+def _combinations(kinds: Kinds, heads: Heads) -> tuple[Turbines, Ints, Ints, Mixes]:
+    """Return the tables, and each combination's way in each block, running units and curves."""
+    turbines = Turbines(kinds, heads)
+    ways = np.array(list(np.ndindex(*(len(block.counts) for block in turbines.blocks))), np.int64)
+    running = np.zeros((len(ways), len(kinds)), np.int64)
+    counts = np.zeros((len(ways), turbines.sharing.exists.shape[1]), np.int64)
+    for block, way in zip(turbines.blocks, ways.T, strict=True):
+        running += block.running(len(kinds))[way]
+        counts += block.counts[way]
+    order = np.argsort(running.sum(axis=1), kind="stable")
+    return turbines, ways[order], running[order], Mixes.of(counts[order])

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailrace.river.arrays import Flags, Floats, Ints
 from tailrace.river.case import Case, place
-from tailrace.river.curves import reference_head_m
+from tailrace.river.groups import reference_head_m
 from tailrace.river.plant import Elevations, Plant
 from tailrace.river.powerhouse import Powerhouse
 

@@ -19,6 +19,7 @@ from tailrace.river.frames import frame, rows_of
 from tailrace.river.network import River
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.library import CaseLike, as_case
+from tailrace.series.errors import InputError
 
 
 def schedule(case: CaseLike, *, program: str = "exact") -> Baseline:
@@ -80,6 +81,8 @@ def negotiate(
     InputError, InfeasibleError
     """
     case = as_case(case)
+    if bound_s is not None and not bound_s > 0:
+        raise InputError(f"The time limit is {bound_s:g}. Give seconds, above 0.")
     plugins = load_plugins(River(case).owners, mechanism, [rule], parameters, behaviours)
     (rule,) = plugins.rules.values()
     settings = plugins.settings(rule, seed=seed, program=program, max_rounds=max_rounds)

@@ -4,9 +4,7 @@ from tailrace.series.tables import Quantity
 
 _FOOT_M = 0.3048
 
-HEAD = Quantity(
-    ("head", "net head", "gross head", "h"), {"m": 1.0, "ft": _FOOT_M, "feet": _FOOT_M}
-)
+HEAD = Quantity(("head", "net head", "gross head", "h"), {"m": 1.0, "ft": _FOOT_M, "feet": _FOOT_M})
 FLOW = Quantity(
     ("flow", "discharge", "q"),
     {"m3s": 1.0, "cms": 1.0, "ls": 1e-3, "cfs": _FOOT_M**3, "kcfs": 1e3 * _FOOT_M**3},

@@ -1,11 +1,18 @@
 """A river as it was read."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from tailrace.app.console import say, show_table
 from tailrace.app.phrases import headline
+from tailrace.river.bands import bands_of
 from tailrace.river.case import Case
+from tailrace.river.groups import heads_of
+from tailrace.river.plant import Plant
 from tailrace.river.site import Site
+from tailrace.river.surfaces import surface_of
+from tailrace.river.unit_checks import spans
 
 
 def show_case(case: Case, sites: dict[str, Site], flow_step_m3s: float) -> None:
@@ -18,6 +25,7 @@ def show_case(case: Case, sites: dict[str, Site], flow_step_m3s: float) -> None:
     )
     headings = ["Plant", "Owner", "Releases to", "Inflow\nm³/s", "Storage\nm³", "Turbines\nm³/s"]
     show_table([*headings, "Power\nMW"], [_row(site) for site in sites.values()], labels=3)
+    show_fits(site.plant for site in sites.values())
     say("\nThe case is valid. `tailrace schedule` finds out whether its limits can be kept.")
 
 
@@ -33,3 +41,21 @@ def _row(site: Site) -> list[str]:
         f"{house.capacity_m3s:,.5g}",
         f"{house.rated_mw @ [group.count for group in house.groups]:,.5g}",
     ]
+
+
+def show_fits(plants: Iterable[Plant]) -> None:
+    """Print how well each fitted curve follows its data, and what making it concave costs."""
+    rows = []
+    for plant in plants:
+        for unit, heads in spans(plant, heads_of(plant)):
+            if unit.flow is None:
+                curves, lift_mw = bands_of(unit, *heads)
+                lift = np.abs(lift_mw / curves.power_mw).max()
+                misfit = getattr(surface_of(unit, heads.reference_m), "misfit", 0.0)
+                fit = f"{misfit:.2%} of flow, RMS" if unit.measured else f"{misfit:.1e} efficiency"
+                rows.append(
+                    [plant.name, str(unit.name), "generic" if unit.turbine else fit, f"{lift:.2%}"]
+                )
+    if rows:
+        say()
+        show_table(["Plant", "Units", "Error of the fit", "Largest change for concavity"], rows, 3)

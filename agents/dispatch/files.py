@@ -1,0 +1,99 @@
+"""Read a series of requests, or a log of operation, from CSV or xlsx."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import pairwise
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from tailrace.river.arrays import Floats
+from tailrace.series.errors import suggest
+from tailrace.series.quantities import HEAD, MARGIN, POWER, TIME
+from tailrace.series.tables import Quantity, Sheet, read_sheet, words
+
+MAX_ROWS = 50_000
+
+
+class Rows(NamedTuple):
+    """What a file asks for, by row. `loads_mw` has a column for each unit, in a log."""
+
+    places: list[str]
+    hours: Floats
+    power_mw: Floats
+    head_m: Floats | None = None
+    up_margin_mw: Floats | None = None
+    loads_mw: Floats | None = None
+
+
+def read_requests(path: Path, step_hours: float) -> Rows:
+    """Read the column power_mw, and time, head_m and up_margin_mw if they are there."""
+    sheet = read_sheet(path, lambda row: _has(row, POWER), "the column power_mw")
+    return _rows(sheet, step_hours, np.array(sheet.numbers(POWER)))
+
+
+def read_log(path: Path, step_hours: float, units: Sequence[str]) -> Rows:
+    """Read a column of MW for each unit, and time, head_m and up_margin_mw if they are there."""
+    known = {words(name): name for name in units}
+
+    def unit_in(heading: str) -> str | None:
+        return known.get(words(heading)) or known.get(words(heading).removesuffix(" mw"))
+
+    wanted = f"a column of MW for each unit, headed {', '.join(units[:3])} and so on"
+    sheet = read_sheet(path, lambda row: any(map(unit_in, row)), wanted)
+    headings = [unit_in(heading) for heading in sheet.heading.cells]
+    for name in units:
+        if headings.count(name) != 1:
+            others = [h for h, unit in zip(sheet.heading.cells, headings, strict=True) if not unit]
+            hint = suggest(name, others) if others and name not in headings else ""
+            fault = f"the unit {name!r} needs one column, and has {headings.count(name)}. {hint}"
+            raise sheet.fault(sheet.heading, fault.strip())
+    loads_mw = np.array(
+        [[sheet.number(row, headings.index(n)) for n in units] for row in sheet.rows]
+    )
+    return _rows(sheet, step_hours, loads_mw.sum(axis=1))._replace(loads_mw=loads_mw)
+
+
+def _has(cells: Sequence[str], quantity: Quantity) -> bool:
+    return any(quantity.unit_in(cell) is not None for cell in cells)
+
+
+def _rows(sheet: Sheet, step_hours: float, power_mw: Floats) -> Rows:
+    if len(sheet.rows) > MAX_ROWS:
+        raise sheet.fault(sheet.rows[MAX_ROWS], f"past the limit of {MAX_ROWS:,} rows. Split it.")
+    head_m, margin_mw = (
+        None if sheet.column(quantity) is None else np.array(sheet.numbers(quantity))
+        for quantity in (HEAD, MARGIN)
+    )
+    for values, wrong, cure in (
+        (head_m, np.less_equal, "the head must be above 0"),
+        (margin_mw, np.less, "the up-margin must be 0 or more"),
+    ):
+        if values is not None and (bad := wrong(values, 0)).any():
+            raise sheet.fault(sheet.rows[bad.argmax()], f"{cure}, not {values[bad.argmax()]:g}.")
+    places = [f"{sheet.path}, line {row.line}: " for row in sheet.rows]
+    return Rows(places, _hours(sheet, step_hours), power_mw, head_m, margin_mw)
+
+
+def _hours(sheet: Sheet, step_hours: float) -> Floats:
+    """A row lasts until the next, and the last one as long as most do."""
+    if (column := sheet.column(TIME)) is None or len(sheet.rows) == 1:
+        return np.full(len(sheet.rows), step_hours)
+    times = []
+    for row in sheet.rows:
+        try:
+            times.append(datetime.fromisoformat(row.cell(column)))
+        except ValueError:
+            fault = f"the time {row.cell(column)!r} is not understood. Write 2025-03-31 14:05."
+            raise sheet.fault(row, fault) from None
+    spans = []
+    for row, (before, after) in zip(sheet.rows[1:], pairwise(times), strict=True):
+        if (before.tzinfo is None) != (after.tzinfo is None) or after <= before:
+            fault = (
+                "its time does not follow the one before. Sort the rows, and use UTC throughout."
+            )
+            raise sheet.fault(row, fault)
+        spans.append((after - before).total_seconds() / 3600)
+    return np.array([*spans, median(spans)])
