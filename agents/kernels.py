@@ -25,6 +25,7 @@ These functions call each other, so they share a file: Numba's cache misses edit
 """
 
 from math import ceil, floor, isnan, sqrt
+from typing import Any
 
 import numpy as np
 from numpy import inf, uint64
@@ -32,6 +33,10 @@ from numpy import inf, uint64
 from tailrace.agents.tables import Band, Frame, Menu, Pond, Task
 from tailrace.river.arrays import Flags, Floats, Ints
 from tailrace.river.compiled import inner, kernel
+
+# A constant goes through one of these, or Numba would compile the callee again for its value.
+int64: Any = np.int64
+flag: Any = np.bool_
 
 TOLERANCE = 1e-7  # in grid steps
 UNLIMITED = 2**40
@@ -132,7 +137,7 @@ def prune(
             for knot in range(knots):
                 upper[u] = max(upper[u], best[u, knot] - top[knot])
                 rival[u] = min(rival[u], best[u, knot] - top[knot])
-        _switch(rival, np.int64(0), np.int64(1), counts, cost, 1.0, 1.0)
+        _switch(rival, int64(0), int64(1), counts, cost, 1.0, 1.0)
         for u in range(states):
             if upper[u] > -inf and upper[u] >= rival[u]:
                 kept_state[kept] = u
@@ -467,7 +472,7 @@ def _by_entry(
         start[u] = half - least[u] * length
         half += (most[u] - least[u] + 1) * length
     rows = np.empty(2 * half)
-    _fill(rows, np.int64(0), half, -inf)
+    _fill(rows, int64(0), half, -inf)
     for k in range(frame.least[t], frame.most[t] + 1):
         add = _paid(origin, payment, t, k) + _beyond(k, width, menu.slope, frame.tie_break)
         begin, end = _entries(first, width, t, k)
@@ -506,7 +511,7 @@ def _by_entry(
             elif into_block + b - a < window:
                 right = left
             _larger(table, u * length, rows, left, right, length)
-        _switch(table, np.int64(0), length, counts, cost, 1.0 * (sign > 0), 1.0 * (sign < 0))
+        _switch(table, int64(0), length, counts, cost, 1.0 * (sign > 0), 1.0 * (sign < 0))
         begin, end = _entries(first, width, t - sign, k)
         for u in state[begin:end]:
             _larger(store, target, table, u * length, u * length, length)
@@ -615,7 +620,7 @@ def _trace(
             least = max(least, release[t + 1] - task.rise[t + 1])
             most = min(most, release[t + 1] - task.fall[t + 1])
         up, down = 1.0 * (sign < 0), 1.0 * (sign > 0)
-        _switch(held, np.int64(0), np.int64(1), menu.counts, menu.start_cost, up, down)
+        _switch(held, int64(0), int64(1), menu.counts, menu.start_cost, up, down)
         best, chosen = -inf, -1
         for k in range(least, most + 1):
             add = _paid(task.origin, task.payment, t, k)
@@ -661,15 +666,15 @@ def solve(
 
     With `points`, the value is tabulated at about that many volumes and interpolated between.
     """
-    steps, states, sign = len(task.least), len(menu.counts), np.int64(1)
+    steps, states, sign = len(task.least), len(menu.counts), int64(1)
     release, path = np.zeros(steps, np.int64), np.zeros(steps, np.int64)
     volume = task.supply.copy()
-    frame = _frame(menu, pond, task, band, points, np.bool_(False))
+    frame = _frame(menu, pond, task, band, points, flag(False))
     if not frame.feasible:
         return -inf, 0.0, release, path, volume
     store, offset, ends = _lay_out(menu, frame, sign, budget)
     held, log = _only(states, menu.initial_state), np.empty((steps, states))
-    begin, c = np.int64(0), np.int64(0)
+    begin, c = int64(0), int64(0)
     for end in ends:
         _sweep(menu, pond, task, frame, store, offset, sign, end - 1 if begin else steps - 1, begin)
         c = _trace(menu, pond, task, frame, store, offset, sign, begin, end, c, held, release, log)
@@ -696,7 +701,7 @@ def solve(
 
 @inner
 def _both_ways(menu: Menu, pond: Pond, task: Task, frame: Frame, sign: int) -> tuple[Floats, Ints]:
-    store, offset, _ = _lay_out(menu, frame, sign, np.int64(UNLIMITED))
+    store, offset, _ = _lay_out(menu, frame, sign, int64(UNLIMITED))
     first, last = (len(offset) - 1, 0) if sign > 0 else (0, len(offset) - 1)
     _sweep(menu, pond, task, frame, store, offset, sign, first, last)
     return store, offset
@@ -710,8 +715,8 @@ def probe(menu: Menu, pond: Pond, task: Task, band: Band) -> tuple[Floats, Ints]
     """
     steps, states = len(task.least), len(menu.counts)
     values, releases = np.empty((steps, 2)), np.zeros((steps, 2, steps), np.int64)
-    frame = _frame(menu, pond, task, band, np.int64(0), np.bool_(False))
-    back, forth = np.int64(1), np.int64(-1)
+    frame = _frame(menu, pond, task, band, int64(0), flag(False))
+    back, forth = int64(1), int64(-1)
     after, after_at = _both_ways(menu, pond, task, frame, back)
     before, before_at = _both_ways(menu, pond, task, frame, forth)
     log, low, high, size = np.empty((steps, states)), frame.low, frame.high, frame.size
@@ -736,7 +741,7 @@ def probe(menu: Menu, pond: Pond, task: Task, band: Band) -> tuple[Floats, Ints]
         path[t] = k
         if best == -inf:
             continue
-        last, first, held = steps - 1, np.int64(0), _only(states, u)
+        last, first, held = steps - 1, int64(0), _only(states, u)
         _trace(menu, pond, task, frame, after, after_at, back, t + 1, last, at + k, held, path, log)
         held = _only(states, u)
         _trace(menu, pond, task, frame, before, before_at, forth, t - 1, first, at, held, path, log)
@@ -756,21 +761,21 @@ def quote(menu: Menu, pond: Pond, task: Task, band: Band, reach: int) -> Floats:
     """
     steps, width = len(task.least), 2 * reach + 1
     values = np.empty(steps * width)
-    _fill(values, np.int64(0), len(values), -inf)
-    frame = _frame(menu, pond, task, band, np.int64(0), np.bool_(True))
+    _fill(values, int64(0), len(values), -inf)
+    frame = _frame(menu, pond, task, band, int64(0), flag(True))
     if not frame.feasible:
         return values.reshape(steps, width)
-    after, after_at = _both_ways(menu, pond, task, frame, np.int64(1))
-    before, before_at = _both_ways(menu, pond, task, frame, np.int64(-1))
+    after, after_at = _both_ways(menu, pond, task, frame, int64(1))
+    before, before_at = _both_ways(menu, pond, task, frame, int64(-1))
     low, high, size, reward = frame.low, frame.high, frame.size, menu.reward
     for t in range(steps):
         # More inflow moves the later limits up, which is as if less had been released so far.
-        length, one = size[t + 1] + 2 * reach, np.int64(1)
+        length, one = size[t + 1] + 2 * reach, int64(1)
         span = (low[t + 1] - reach, high[t + 1] + reach, one, length, low[t], high[t], one, size[t])
         positions, stops = _levels(menu, pond, task, t, span)
         rows = _cells(menu, frame, t, one) // size[t + 1]
         ends = np.empty(rows * length)
-        _fill(ends, np.int64(0), len(ends), -inf)
+        _fill(ends, int64(0), len(ends), -inf)
         row = 0
         for k in range(frame.least[t], frame.most[t] + 1):
             add = _paid(task.origin, task.payment, t, k) + _beyond(k, menu.width, menu.slope, 0.0)

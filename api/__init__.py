@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING
 __all__ = [
     "Baseline",
     "Case",
+    "Comparison",
     "Deal",
     "Dispatch",
     "Equilibrium",
     "Game",
+    "GameSolution",
     "InfeasibleError",
     "InputError",
     "Negotiation",
@@ -20,8 +22,12 @@ __all__ = [
     "Outcome",
     "PlantAgent",
     "Schedule",
+    "Strategy",
     "TailraceError",
     "TailraceWarning",
+    "UndefinedError",
+    "check_plugin",
+    "compare",
     "dispatch",
     "examples",
     "figures",
@@ -32,22 +38,30 @@ __all__ = [
     "read_case",
     "save",
     "schedule",
+    "solve_game",
+    "strategy",
+    "sweep",
 ]
 _HOMES = {
     "agents.agent": ["PlantAgent"],
     "agents.dispatch.record": ["Dispatch"],
     "app.record": ["figures", "load", "save"],
     "market.equilibrium": ["Baseline", "Equilibrium"],
-    "market.games.game": ["Game"],
+    "market.games.game": ["Game", "UndefinedError"],
     "market.model": ["Negotiation"],
     "market.rules": ["Deal"],
     "planning.record": ["Optimum"],
     "river.case": ["Case"],
     "river.schedule": ["Outcome", "Schedule"],
+    "scenarios.comparison": ["Comparison", "compare"],
+    "scenarios.conformance": ["check_plugin"],
     "scenarios.dispatching": ["dispatch"],
+    "scenarios.games": ["GameSolution", "solve_game"],
     "scenarios.library": ["examples", "read_case"],
     "scenarios.negotiation": ["negotiate", "schedule"],
     "scenarios.rivers": ["random_river"],
+    "scenarios.strategies": ["Strategy", "strategy"],
+    "scenarios.sweeps": ["sweep"],
     "scenarios.yardstick": ["optimum"],
     "series.errors": ["InfeasibleError", "InputError", "TailraceError", "TailraceWarning"],
 }
@@ -57,16 +71,21 @@ if TYPE_CHECKING:
     from tailrace.agents.dispatch.record import Dispatch
     from tailrace.app.record import figures, load, save
     from tailrace.market.equilibrium import Baseline, Equilibrium
-    from tailrace.market.games.game import Game
+    from tailrace.market.games.game import Game, UndefinedError
     from tailrace.market.model import Negotiation
     from tailrace.market.rules import Deal
     from tailrace.planning.record import Optimum
     from tailrace.river.case import Case
     from tailrace.river.schedule import Outcome, Schedule
+    from tailrace.scenarios.comparison import Comparison, compare
+    from tailrace.scenarios.conformance import check_plugin
     from tailrace.scenarios.dispatching import dispatch
+    from tailrace.scenarios.games import GameSolution, solve_game
     from tailrace.scenarios.library import examples, read_case
     from tailrace.scenarios.negotiation import negotiate, schedule
     from tailrace.scenarios.rivers import random_river
+    from tailrace.scenarios.strategies import Strategy, strategy
+    from tailrace.scenarios.sweeps import sweep
     from tailrace.scenarios.yardstick import optimum
     from tailrace.series.errors import InfeasibleError, InputError, TailraceError, TailraceWarning
 

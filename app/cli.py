@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from tailrace.app import console
-from tailrace.app.commands import cases, dispatch, negotiate, optimum
+from tailrace.app.commands import cases, dispatch, experiments, negotiate, optimum, rules
 from tailrace.series.errors import InfeasibleError, TailraceError
 
 app = typer.Typer(
@@ -27,6 +27,11 @@ for command in (
     negotiate.negotiate,
     negotiate.schedule,
     optimum.optimum,
+    rules.compare,
+    experiments.sweep,
+    experiments.strategy,
+    rules.game,
+    rules.rules,
     dispatch.dispatch,
     cases.check,
     cases.examples,

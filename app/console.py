@@ -42,7 +42,10 @@ def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]], labels: i
     for place, heading in enumerate(headings):
         number = place >= labels
         table.add_column(
-            heading, justify="right" if number else "left", no_wrap=number, overflow="fold"
+            Text(heading.translate(_CONTROLS)),
+            justify="right" if number else "left",
+            no_wrap=number,
+            overflow="fold",
         )
     for row in rows:
         table.add_row(*(Text(cell.translate(_CONTROLS)) for cell in row))

@@ -22,6 +22,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     """Return CSV that Excel opens as UTF-8, and in which no text is taken for a formula."""
 
     def as_text(cell: object) -> object:
+        cell = "; ".join(cell) if isinstance(cell, list) else cell
         risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{cell}" if risky else cell
 

@@ -23,6 +23,10 @@ _KINDS = {
     "schedule": ("market.equilibrium:Baseline", "agreement:baseline_figures"),
     "optimum": ("planning.record:Optimum", "optimum:optimum_figures"),
     "dispatch": ("agents.dispatch.record:Dispatch", "dispatch:dispatch_figures"),
+    "comparison": ("scenarios.comparison:Comparison", "rules:comparison_figures"),
+    "game": ("scenarios.games:GameSolution", "rules:game_figures"),
+    "sweep": ("scenarios.sweeps:Sweep", "experiments:sweep_figures"),
+    "strategy": ("scenarios.strategies:Strategy", "experiments:strategy_figures"),
 }
 
 

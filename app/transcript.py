@@ -33,4 +33,4 @@ def _plain(value: Any) -> Any:
     """JSON has no infinity, so what a plant could not do is null."""
     if is_dataclass(value):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
-    return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
+    return np.where(np.isfinite(value), value, np.array(None)).tolist()

@@ -47,7 +47,7 @@ class Runs:
         return {name: position[name] for name in self._exchange.river.order}, internal_gain
 
     def start(self, run: list[str], position: Position, terms: Bid | None = None) -> Position:
-        """Let each plant of a run plan for itself, or else find any schedules that they can keep."""
+        """Let each plant of a run plan for itself, or else find any schedules that hold."""
         started, stuck = self._selfish(run, position, terms)
         if stuck is None:
             return started

@@ -61,7 +61,7 @@ class Broker(Exchange):
         return self._runs.respond(run, position, bid)
 
     def plan_alone(self, run: list[str], position: Position) -> Position | None:
-        """Let an owner plan a run of its plants afresh, unpaid. Returns None if they cannot cope."""
+        """Let an owner plan a run of plants afresh, unpaid. Returns None if they cannot cope."""
         try:
             return self._runs.coordinate(run, self._runs.start(run, position))
         except InfeasibleError:

@@ -70,7 +70,7 @@ class Cascade:
     def replan(
         self, plant: str, position: Position, bid: Bid | None, reach: int | Bands
     ) -> Proposal | None:
-        """Ask a plant for its best schedule within bands, or within a reach and farther if it must."""
+        """Ask for a plant's best schedule within bands; or within a reach, if it can cope there."""
         exchange, held = self.exchange, position[plant]
         water = exchange.water(plant, position)
         if isinstance(reach, Bands):

@@ -14,7 +14,7 @@ from tailrace.market.regret import Inspector
 from tailrace.market.settings import Settings
 from tailrace.market.terms import Round
 from tailrace.market.water_values import water_values
-from tailrace.river.frames import frame
+from tailrace.river.records import frame
 from tailrace.river.schedule import Outcome
 
 
@@ -48,7 +48,7 @@ class Closing:
     ) -> Equilibrium:
         """Gather the evidence, and return the whole record."""
         broker, position, offers = self._broker, self._last.position, self._last.offers
-        tables = {
+        tables: dict[str, Any] = {
             "payments": self.payments,
             "history": [
                 (number, total, total - totals[0], held.stands)
@@ -72,6 +72,7 @@ class Closing:
                 *water_values(broker, self._alone, "alone"),
                 *water_values(broker, position, "agreed"),
             ]
+        tables = {name: frame(rows, TABLES[name]) for name, rows in tables.items()}
         return Equilibrium(
             **vars(baseline),
             agreed=self.agreed,
@@ -82,7 +83,7 @@ class Closing:
             regret=inspector.regret(contracts),
             temptation=inspector.regret(each._replace(penalty=0.0) for each in contracts),
             reported_gain=self.reported_gain,
-            **{name: frame(rows, TABLES[name]) for name, rows in tables.items()},
+            **tables,
         )
 
     def _by_round(self, part: str) -> Iterator[tuple[Any, ...]]:

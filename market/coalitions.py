@@ -13,8 +13,7 @@ import networkx as nx
 
 from tailrace.agents.behaviours import StayOut
 from tailrace.market.chain import Chain
-from tailrace.market.equilibrium import Equilibrium
-from tailrace.market.games.game import Coalition, Game
+from tailrace.market.games.game import Coalition, Game, UndefinedError
 from tailrace.market.games.settlement import Shares
 from tailrace.market.ledger import Payment, transfers
 from tailrace.market.model import Negotiation
@@ -44,41 +43,29 @@ class RiverGame(Game):
         self,
         case: Case,
         settings: Settings,
-        alone: dict[str, float],
+        alone: Outcome,
         reported_gain: dict[str, float],
-        energy_mwh: dict[str, float],
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> None:
         river = River(case)
         players = [o for o, b in settings.behaviours.items() if getattr(b, "takes_part", True)]
+        if not players:
+            raise UndefinedError("every owner stays out.")
         self.complete, self.negotiations = len(players) <= MAX_COMPLETE, 0
         if not self.complete and settings.mechanism == Chain():
             settings = replace(settings, mechanism=Chain(trials=0, patience=1))
         self._negotiate = partial(_reported_gain, case, settings)
         self._workers, self._progress = workers, progress
         self._reaches = _who_reaches_whom(river)
-        self._reported = {name: alone[name] + reported_gain[name] for name in players}
-        worths: dict[Iterable[str], float] = {(name,): alone[name] for name in players}
+        self._reported = {name: alone.owners[name] + reported_gain[name] for name in players}
+        worths: dict[Iterable[str], float] = {(name,): alone.owners[name] for name in players}
         for part in (*self._parts(frozenset(players)), frozenset(players)):
             if len(part) > 1:
                 worths[part] = fsum(self._reported[name] for name in part)
-        sizes = {"energy": energy_mwh, "capacity": _capacity_mw(case)}
+        sizes = {"energy": _energy_mwh(case, alone), "capacity": _capacity_mw(case)}
         sizes = {kind: {name: size[name] for name in players} for kind, size in sizes.items()}
         super().__init__(players, worths, _downstream(river, players), sizes)
-
-    @classmethod
-    def of(
-        cls,
-        agreement: Equilibrium,
-        settings: Settings,
-        workers: int | None = None,
-        progress: Progress | None = None,
-    ) -> "RiverGame":
-        """Return the game in which everyone is worth what this agreement reached."""
-        case, alone = agreement.case, agreement.alone
-        energy = energy_mwh(case, alone)
-        return cls(case, settings, alone.owners, agreement.reported_gain, energy, workers, progress)
 
     def worths(self, coalitions: Iterable[Iterable[str]]) -> list[float]:
         asked = [self.coalition(names) for names in coalitions]
@@ -110,8 +97,7 @@ class RiverGame(Game):
         """They are found when they are needed."""
 
 
-def energy_mwh(case: Case, outcome: Outcome) -> dict[str, float]:
-    """Return what each owner generates."""
+def _energy_mwh(case: Case, outcome: Outcome) -> dict[str, float]:
     energy = dict.fromkeys(outcome.owners, 0.0)
     for name, schedule in outcome.plants.items():
         energy[case.plant(name).owner_name] += float(schedule.power_mw.sum()) * case.step_hours

@@ -1,7 +1,7 @@
 """The records of going alone and of a negotiation."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from tailrace.market.regret import Contract
 from tailrace.market.terms import Move, Probe, Share
 from tailrace.market.water_values import WaterValue
 from tailrace.river.case import Case
-from tailrace.river.frames import Columns, frame, rows_of
+from tailrace.river.records import Columns, Record
 from tailrace.river.schedule import Outcome
 
 CENT = 0.005
@@ -29,7 +29,7 @@ TABLES: dict[str, Columns] = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Baseline:
+class Baseline(Record):
     """What happens with no payment.
 
     Attributes
@@ -47,29 +47,6 @@ class Baseline:
     alone: Outcome
     internal_gain: dict[str, float]
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the record with the keys of the JSON results."""
-        return {
-            "flow_step": self.flow_step,
-            "alone": self.alone.to_dict(),
-            "internal_gain": self.internal_gain,
-            "case": self.case.to_dict(),
-        }
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        """Undo `to_dict`."""
-        return cls(**cls._arguments(data))
-
-    @classmethod
-    def _arguments(cls, data: dict[str, Any]) -> dict[str, Any]:
-        return {
-            "case": Case.model_validate(data["case"]),
-            "flow_step": data["flow_step"],
-            "alone": Outcome.from_dict(data["alone"]),
-            "internal_gain": data["internal_gain"],
-        }
-
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
         owners = pd.DataFrame({"alone": self.alone.owners, "internal_gain": self.internal_gain})
@@ -77,9 +54,6 @@ class Baseline:
 
     def __repr__(self) -> str:
         return f"Baseline({self.case.name!r}, alone={self.alone.total:.2f})"
-
-
-_PLAIN = ("mechanism", "rule", "settings", "converged", "regret", "temptation", "reported_gain")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,6 +80,9 @@ class Equilibrium(Baseline):
     possible_gain : dict, optional
         The share of the river's possible gain that was reached, if that was asked for.
     """
+
+    COLUMNS = TABLES
+    DERIVED = ("rounds", "gain", "below_alone", "self_enforcing")
 
     agreed: Outcome
     mechanism: str
@@ -168,27 +145,8 @@ class Equilibrium(Baseline):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
-        stored = {name: getattr(self, name) for name in TABLES}
+        stored = Record.tables(self)
         return {"owners": self.owners.reset_index(), "schedules": self.schedules, **stored}
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the record with the keys of the JSON results."""
-        derived = ("rounds", "gain", "below_alone", "self_enforcing", "possible_gain")
-        return {
-            **{name: getattr(self, name) for name in (*_PLAIN, *derived)},
-            "agreed": self.agreed.to_dict(),
-            **super().to_dict(),
-            **{name: rows_of(getattr(self, name)) for name in TABLES},
-        }
-
-    @classmethod
-    def _arguments(cls, data: dict[str, Any]) -> dict[str, Any]:
-        return {
-            **super()._arguments(data),
-            **{name: data[name] for name in (*_PLAIN, "possible_gain")},
-            **{name: frame(data[name], columns) for name, columns in TABLES.items()},
-            "agreed": Outcome.from_dict(data["agreed"]),
-        }
 
     def __repr__(self) -> str:
         return (

@@ -48,6 +48,7 @@ class Negotiation(mesa.Model):
     """
 
     agent_class: type[PlantAgent] = PlantAgent
+    running: bool
 
     def __init__(
         self,

@@ -125,7 +125,7 @@ class _Talks:
         return broker.accepts(seller, share) and broker.accepts(buyer, probe.gain - share)
 
     def _offer(self, probe: Probe, base_m3s: float) -> None:
-        """Add an offer, and halve its gain until the upper plant's answer costs the payer nothing."""
+        """Add an offer, and halve its gain until the answer to it costs the payer nothing."""
         plant, offer = probe.plant, self._as_offer(probe, base_m3s)
         without = self._payer_net_after(plant, self.position)
         for _ in range(MOST_HALVINGS):
@@ -139,7 +139,7 @@ class _Talks:
         self._barred.add(self._key(probe))
 
     def _reverse(self, probe: Probe) -> None:
-        """Halve the latest opposed offer until the best probe lies in another step, or delete it."""
+        """Halve the latest opposed offer until that step's release moves, or delete it."""
         plant, broker = probe.plant, self._broker
         for halvings in range(1, MOST_HALVINGS + 1):
             if not (opposed := self._opposed(probe)):
@@ -177,7 +177,7 @@ class _Talks:
         return self._payer_net(plant, after, cascade) if after else -inf
 
     def _payer_net(self, plant: str, position: Position, payer: Cascade) -> float:
-        """Return the payer's reported gain over going alone, plus its receipts, less what it pays."""
+        """Return the payer's reported gain over going alone, plus receipts, less what it pays."""
         broker, bid = self._broker, self._bid(plant)
         own = {name: position[name] for name in payer.plants}
         paid = bid.paid(position[plant].release_m3s, broker.flow_step_m3s).sum() if bid else 0.0

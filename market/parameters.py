@@ -63,7 +63,7 @@ def _convert(cls: type, parameter: inspect.Parameter, value: Any) -> Any:
     if wanted is None:
         default = parameter.default
         if not isinstance(value, str | Mapping) or not isinstance(default, int | float | str):
-            return _guess(value)
+            return guess(value)
         wanted = int | float if type(default) is int else type(default)
     if isinstance(wanted, type) and isinstance(value, wanted) and wanted is not float:
         return value
@@ -71,7 +71,7 @@ def _convert(cls: type, parameter: inspect.Parameter, value: Any) -> Any:
     adapter: TypeAdapter[Any] = TypeAdapter(tuple[wanted], config=config)  # type: ignore[valid-type]
     readings = [value]
     if isinstance(value, str):
-        readings += [_guess(value), [part.strip() for part in value.split(",")]]
+        readings += [guess(value), [part.strip() for part in value.split(",")]]
     complaints = []
     for reading in readings:
         try:
@@ -96,10 +96,10 @@ def _annotation(cls: type, parameter: inspect.Parameter) -> Any:
     return None if annotation in (parameter.empty, Any) else annotation
 
 
-def _guess(value: Any) -> Any:
+def guess(value: Any) -> Any:
     """Read text as a number, true, false or none, if that is what it spells."""
     if isinstance(value, Mapping):
-        return {key: _guess(item) for key, item in value.items()}
+        return {key: guess(item) for key, item in value.items()}
     if not isinstance(value, str):
         return value
     for number in (int, float):

@@ -31,6 +31,12 @@ class PluginError(InputError):
     """A plug-in failed or broke its interface. The message names it."""
 
 
+class UnknownParameterError(InputError):
+    """No plug-in in use takes the parameter `setting`."""
+
+    setting = ""
+
+
 class Registry(Generic[T]):
     """The plug-ins of one kind.
 
@@ -151,6 +157,16 @@ def name_of(plugin: object) -> str:
     return own.get(_NAME) or vars(_class_of(plugin)).get(_NAME, _class_of(plugin).__name__)
 
 
+def labelled(plugins: Sequence[T]) -> dict[str, T]:
+    """Return plug-ins by name. A second of one name is ``name (2)``."""
+    named: dict[str, T] = {}
+    for plugin in plugins:
+        name = name_of(plugin)
+        labels = (name, *(f"{name} ({number})" for number in range(2, len(plugins) + 1)))
+        named[next(label for label in labels if label not in named)] = plugin
+    return named
+
+
 def parameters_of(plugin: object) -> dict[str, Any]:
     """Return the values that a plug-in was built with, in a form that JSON can hold."""
     return plain(_arguments_of(plugin))
@@ -179,9 +195,9 @@ def _blaming(
 ) -> Iterator[None]:
     try:
         yield
-    except (PluginError, InfeasibleError, MemoryError, *passing):
-        raise
     except (Exception, SystemExit) as error:
+        if isinstance(error, (PluginError, InfeasibleError, MemoryError, *passing)):
+            raise
         where, text = "", str(error)
         if isinstance(error, SyntaxError):
             where, text = f" at {error.filename}, line {error.lineno}", error.msg
@@ -276,7 +292,9 @@ def _unknown_setting(setting: str, plugins: Sequence[object]) -> InputError:
     known = [name for plugin in plugins for name in declared(_class_of(plugin))]
     names = ", ".join(dict.fromkeys(map(name_of, plugins)))
     advice = suggest(first, known) if known else "There is none to set."
-    return InputError(f"There is no parameter {first!r} in {names or 'use'}. {advice}")
+    error = UnknownParameterError(f"There is no parameter {first!r} in {names or 'use'}. {advice}")
+    error.setting = setting
+    return error
 
 
 def _arguments_of(plugin: object) -> dict[str, Any]:
@@ -287,7 +305,7 @@ def _arguments_of(plugin: object) -> dict[str, Any]:
         if value is parameter.empty or inspect.ismethod(value):
             value = given.get(name, parameter.default)
         if value is not parameter.empty:
-            values[name] = value
+            values[name] = {} if repr(value) == "<factory>" else value
     return values
 
 

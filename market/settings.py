@@ -13,7 +13,7 @@ from tailrace.agents.shortcuts import SEARCHES
 from tailrace.market.broker import MECHANISMS, Mechanism
 from tailrace.market.games.settlement import SETTLEMENT_RULES
 from tailrace.market.owners import BEHAVIOURS
-from tailrace.market.plugins import find, load_together, name_of, parameters_of
+from tailrace.market.plugins import find, labelled, load_together, name_of, parameters_of
 from tailrace.market.rules import DEAL_RULES, DealRule
 from tailrace.series.errors import InputError, suggest
 
@@ -96,15 +96,19 @@ def load_plugins(
         wanted.append((DEAL_RULES, "geometric"))
     acting = [(BEHAVIOURS, spec) for spec in behaviours.values()]
     mechanism, *loaded = load_together([(MECHANISMS, mechanism), *wanted, *acting], parameters)
-    named: dict[str, Any] = {}
-    for rule in loaded[:listed]:
-        check_owners(getattr(rule, "owners_named", ()), owners, f"The rule {name_of(rule)!r}")
-        name = name_of(rule)
-        labels = (name, *(f"{name} ({number})" for number in range(2, listed + 1)))
-        named[next(label for label in labels if label not in named)] = rule
+    named = labelled(loaded[:listed])
+    for name, rule in named.items():
+        check_owners(getattr(rule, "owners_named", ()), owners, f"The rule {name!r}")
+    deal_rules = [rule for rule in loaded[: len(wanted)] if DEAL_RULES.accepts(rule)]
+    base = deal_rules[-1] if len(wanted) > listed else deal_rules[0]
     given = dict(zip(behaviours, loaded[len(wanted) :], strict=True))
     everyone = {o: BEHAVIOURS.load(given[o], own[o]) if o in given else Truthful() for o in owners}
-    return Plugins(mechanism, named, loaded[len(wanted) - 1], everyone)
+    return Plugins(mechanism, named, base, everyone)
+
+
+def all_rules() -> list[str]:
+    """Return the names of the deal rules, then of the settlement rules."""
+    return [*DEAL_RULES.names(), *SETTLEMENT_RULES.names()]
 
 
 def described(plugin: object) -> dict[str, Any]:

@@ -59,7 +59,7 @@ class Basin:
 
     @property
     def linear(self) -> bool:
-        """Whether every plant's power is free of the head, so that a program can state it exactly."""
+        """Whether no plant's power depends on the head, so that a program states it exactly."""
         houses = [site.powerhouse for site in self.sites.values() if site.plant.units]
         return all(h.separable and h.heads.low_m == h.heads.high_m for h in houses)
 

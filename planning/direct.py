@@ -30,7 +30,7 @@ def direct(basin: Basin, flow_step_m3s: float) -> Outcome:
         per_m3[name] = site.energy_price * site.powerhouse.mwh_per_m3
         if below := river.below[name]:
             per_m3[name] += river.reach[name].carry_back(per_m3[below], np.array(transit[below]))
-    releases = {name: np.zeros(river.steps) for name in river.order}
+    releases: dict[str, Floats] = {name: np.zeros(river.steps) for name in river.order}
     for name, site in basin.sites.items():
         seen, water = copy(site), river.water(releases)[name]
         if not river.above[name] and site.plant.units:

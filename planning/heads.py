@@ -82,7 +82,7 @@ def _climb(
 
 
 def thinned(power: dict[str, PowerModel]) -> dict[str, PowerModel]:
-    """Keep only a few points of each smooth curve, which makes a mixed-integer search far faster."""
+    """Keep a few points of each smooth curve, which makes a mixed-integer search far faster."""
 
     def thin(band: Band) -> Band:
         kept = np.unique(np.linspace(0, len(band.flow_m3s) - 1, _FEW_POINTS).round().astype(int))

@@ -79,7 +79,7 @@ class RiverModel:
         return solve(relaxed, clock, seconds=FINISHING_S).values is not None
 
     def near(self, plan: Plan, part: float, hold_units: bool) -> Program:
-        """Return the program with each release within a part of its turbines' capacity of a plan's."""
+        """Return the program with each release near a plan's, within a part of the capacity."""
         program = self._with_units(plan) if hold_units else self.program
         for name, site in self.basin.sites.items():
             if self.basin.draws_on_storage(name):

@@ -14,8 +14,8 @@ from tailrace.planning.record import TABLES, Optimum
 from tailrace.planning.solver import FINISHING_S, Clock, Progress, mps_bytes, solve
 from tailrace.river.arrays import Floats
 from tailrace.river.case import Case, place
-from tailrace.river.frames import frame
 from tailrace.river.grid import flow_step_m3s
+from tailrace.river.records import frame
 from tailrace.river.schedule import Outcome
 from tailrace.series.errors import InfeasibleError, InputError, suggest
 

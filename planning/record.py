@@ -1,12 +1,11 @@
 """The record of one planner's answer."""
 
 from dataclasses import dataclass
-from typing import Any, Self
 
 import pandas as pd
 
 from tailrace.river.case import Case
-from tailrace.river.frames import Columns, frame, rows_of
+from tailrace.river.records import Columns, Record
 from tailrace.river.schedule import Outcome
 
 _FIT = ("constant_mw", "mw_per_m3s", "mw_per_m", "largest_error_mw")
@@ -14,11 +13,10 @@ TABLES: dict[str, Columns] = {
     "water_values": {"plant": str, "step": int, "per_m3": float, "per_mwh": float},
     "fits": {"plant": str, **dict.fromkeys(_FIT, float)},
 }
-_PLAIN = ("bound", "status", "method", "model", "flow_step")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Optimum:
+class Optimum(Record):
     """The best schedules that one planner found for the whole river.
 
     Attributes
@@ -42,6 +40,8 @@ class Optimum:
         The coefficients of the affine methods.
     """
 
+    COLUMNS = TABLES
+
     case: Case
     optimum: Outcome
     bound: float | None
@@ -54,27 +54,8 @@ class Optimum:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
-        own = {name: getattr(self, name) for name in TABLES if len(getattr(self, name))}
+        own = {name: table for name, table in super().tables().items() if len(table)}
         return {"schedules": self.optimum.table, **own}
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the record with the keys of the JSON results."""
-        return {
-            **{name: getattr(self, name) for name in _PLAIN},
-            "optimum": self.optimum.to_dict(),
-            **{name: rows_of(getattr(self, name)) for name in TABLES},
-            "case": self.case.to_dict(),
-        }
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        """Undo `to_dict`."""
-        return cls(
-            Case.model_validate(data["case"]),
-            Outcome.from_dict(data["optimum"]),
-            **{name: data[name] for name in _PLAIN},
-            **{name: frame(data[name], columns) for name, columns in TABLES.items()},
-        )
 
     def __repr__(self) -> str:
         return f"Optimum({self.case.name!r}, {self.optimum.total:.2f}, {self.status})"

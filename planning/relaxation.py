@@ -100,7 +100,7 @@ class _Elastic:
             (1, site.release.ceiling, most_key),
         ):
             binds = limit > 0 if sign < 0 else limit < np.inf
-            keys = np.array([key_of(site, step) if binds[step] else "" for step in steps])
+            keys = np.array([key_of(site, step) if binds[step] else "" for step in steps.tolist()])
             for key in filter(None, dict.fromkeys(keys.tolist())):
                 at = steps[keys == key]
                 change = Change(name, key, sign, "m³/s", 0)
@@ -119,7 +119,7 @@ class _Elastic:
     def _volumes(self) -> Iterator[_Slack]:
         site, name = self._site, self._name
         steps, stored = np.arange(site.steps), self._water.stored[name]
-        size = max(np.max(site.volume.high), site.seconds * 1e-3) / site.seconds
+        size = max(float(site.volume.high.max()), site.seconds * 1e-3) / site.seconds
         limits = [
             ("volume.min", -1, steps, site.volume.floor),
             ("volume.max", 1, steps, site.volume.ceiling),

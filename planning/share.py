@@ -4,7 +4,6 @@ from dataclasses import asdict, dataclass
 from math import floor
 from typing import Any, Self
 
-from tailrace.planning.optimum import Planner
 from tailrace.river.case import Case
 from tailrace.river.schedule import Outcome
 
@@ -57,15 +56,15 @@ class GainShare:
             )
         if self.low is None:
             return (
-                f"The agreement reaches at most {_per_cent(self.high)} of the possible gain: the "
+                f"The agreement reaches at most {per_cent(self.high)} of the possible gain: the "
                 f"best schedule found earns {best}, and no bound is proven."
             )
         if self.proven:
             return (
-                f"The agreement reaches {_per_cent(self.high)} of the possible gain: the river's "
+                f"The agreement reaches {per_cent(self.high)} of the possible gain: the river's "
                 f"optimum is {best}."
             )
-        low, high = _per_cent(self.low), _per_cent(self.high)
+        low, high = per_cent(self.low), per_cent(self.high)
         return (
             f"The agreement reaches {low if low == high else f'{low} to {high}'} of the possible "
             f"gain: the river's optimum lies between {best} and {self.bound:,.2f}."
@@ -76,6 +75,8 @@ def gain_share(
     case: Case, alone: Outcome, agreed: Outcome, *, time_limit_s: float | None
 ) -> GainShare:
     """Search for the optimum on the flow grid, starting from the agreement, and compare the two."""
+    from tailrace.planning.optimum import Planner
+
     start = max(agreed, alone, key=lambda outcome: outcome.total)
     found = Planner(case).solve(time_limit_s, start)
 
@@ -90,6 +91,6 @@ def gain_share(
     return GainShare(low, share_of(best), best, found.bound, proven)
 
 
-def _per_cent(share: float) -> str:
+def per_cent(share: float) -> str:
     """Round down, so that only the whole gain reads as 100 %."""
     return f"{floor(1000 * share + 1e-4) / 10:g} %"

@@ -76,7 +76,7 @@ class Waterways:
     def releases_m3s(self, values: Floats) -> dict[str, Floats]:
         """Return the releases at a point of the program, free of the solver's rounding."""
         river, sites = self._basin.river, self._basin.sites
-        releases = {}
+        releases: dict[str, Floats] = {}
         for name, columns in self.release.items():
             found = np.round(values[columns]) if name in self.gridded else values[columns]
             releases[name] = np.round(np.maximum(found, 0) * self.unit_m3s[name], 12) + 0.0

@@ -158,9 +158,11 @@ def _bands(unit: Unit, reference_head_m: float, low_m: float, high_m: float) -> 
 def _smooth_band(
     runner: Runner, head_m: float, ends_m3s: Floats, ends_mw: Floats
 ) -> tuple[Floats, Floats]:
-    knots_m3s, flow_m3s = (np.linspace(*ends_m3s, number) for number in (KNOTS, PIECES + 1))
+    knots_m3s, flow_m3s = (
+        np.linspace(ends_m3s[0], ends_m3s[1], number) for number in (KNOTS, PIECES + 1)
+    )
     if ends_m3s[1] - ends_m3s[0] <= 1e-6 * ends_m3s[1]:
-        return flow_m3s, np.linspace(*ends_mw, PIECES + 1)
+        return flow_m3s, np.linspace(ends_mw[0], ends_mw[1], PIECES + 1)
     knots_mw = runner.power_mw(knots_m3s, np.full(KNOTS, head_m)).clip(*ends_mw)
     knots_mw[[0, -1]] = ends_mw
     return flow_m3s, smooth_concave(knots_m3s, knots_mw, flow_m3s)

@@ -27,7 +27,11 @@ def read_case_file(path: Path) -> Case:
     """Read and validate a case file. Every fault is reported with the file's name."""
     text = read_text(path)
     try:
-        data = _parse(text)
+        if not (data := parse_toml(text)):
+            raise InputError(
+                "the file is empty. A case needs [prices] and [[plants]]; "
+                "`tailrace examples two-plants` copies one out to start from."
+            )
         case = Case.model_validate({"name": path.stem, **data}, context={"folder": path.parent})
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
@@ -40,19 +44,14 @@ def case_text(case: Case) -> str:
     return tomli_w.dumps({"format": FORMAT, **case.to_dict()})
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, Any]:
+    """Return what a TOML text holds, or say where it is broken and the usual cure."""
     try:
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"not valid TOML: {error}.{_advice(text, str(error))}") from None
     except (RecursionError, ValueError):
-        raise InputError("not a case: brackets nest too deeply, or a number is too long.") from None
-    if not data:
-        raise InputError(
-            "the file is empty. A case needs [prices] and [[plants]]; "
-            "`tailrace examples two-plants` copies one out to start from."
-        )
-    return data
+        raise InputError("brackets nest too deeply, or a number is too long.") from None
 
 
 def _advice(text: str, complaint: str) -> str:
@@ -63,7 +62,9 @@ def _advice(text: str, complaint: str) -> str:
     line = text.split("\n")[int(found[1]) - 1]
     shown = line[max(0, int(found[2]) - 60) :][:100].strip()
     if "overwrite" in complaint or "twice" in complaint:
-        hint = "A key or heading is repeated. Start each plant with [[plants]]."
+        hint = "A key or heading is repeated." + " Start each plant with [[plants]]." * (
+            "plants" in text
+        )
     else:
         hint = next((hint for pattern, hint in _HINTS if re.search(pattern, line)), "")
     return f" The line reads: {shown!r}. {hint or 'Look for a missing comma, quote or bracket.'}"

@@ -92,7 +92,7 @@ def _listed(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
 
 
 def _tabled(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
-    """The corner names what runs down, and perhaps then what runs across: ``head ft / flow cfs``."""
+    """The corner names what runs down, and perhaps what runs across: ``head ft / flow cfs``."""
     corner = words(sheet.heading.cells[0])
     down, across = (HEAD, FLOW) if HEAD.unit_in(corner) is not None else (FLOW, HEAD)
     second = re.search(rf" (?:by )?((?:{'|'.join(across.names)})\b.*)", corner)

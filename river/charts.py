@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _LEAST_CHART_POINTS = 6
 _LEAST_MEASUREMENTS = 12
 _SHORT_SEGMENT = 0.08  # of the chart's frame
 
-Label = Callable[[int], str]
+Label = Callable[[Any], str]
 
 
 class Chart(Table):
@@ -92,7 +93,7 @@ def check_measured(readings: Measured, label: Label) -> None:
         )
 
 
-def _first(flags: Flags) -> int | None:
+def _first(flags: Flags | np.bool_) -> int | None:
     return int(flags.argmax()) if flags.any() else None
 
 

@@ -136,7 +136,7 @@ class River:
         return [sorted(run, key=self.order.index) for run in runs.values()]
 
     def basins(self) -> list[list[str]]:
-        """Split the plants by the mouth that their water leaves through, each from upstream down."""
+        """Split the plants by the mouth that their water leaves by, each from upstream down."""
         mouth: dict[str, str] = {}
         for name in reversed(self.order):
             mouth[name] = mouth[below] if (below := self.below[name]) else name

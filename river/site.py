@@ -102,8 +102,10 @@ class Site:
     def allowed(self) -> Flags:
         """Return which combinations (columns) outages and must-run duty allow in each step."""
         running = self.powerhouse.running
-        enough = (running >= self.must_run[:, np.newaxis]).all(axis=2)
-        return enough & (running <= self.available[:, np.newaxis]).all(axis=2)
+        fits = (running >= self.must_run[:, np.newaxis]) & (
+            running <= self.available[:, np.newaxis]
+        )
+        return np.asarray(fits.all(axis=2))
 
     def softened(self, price_per_m3: float) -> Self:
         """Return the site with this price on each limit of release or volume that has none."""

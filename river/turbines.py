@@ -83,12 +83,12 @@ class Turbines:
         self.sharing = Sharing(heads_m, sets)
         self.blocks: list[Block] = []
         places, begin = np.eye(self.sharing.exists.shape[1], dtype=np.int64), 0
-        for (in_bands, group, inner, loss), curves in zip(drafts, sets, strict=True):
+        for (in_bands, group_of, inner, loss), curves in zip(drafts, sets, strict=True):
             own_curves = np.arange(begin, begin := begin + curves.exists.shape[1])
             held = np.eye(len(in_bands), dtype=np.int64)[:, 1:] if inner else in_bands
-            band = np.arange(len(group)) if inner else own_curves
+            band = np.arange(len(group_of)) if inner else own_curves
             counts = held @ places[own_curves]
-            self.blocks.append(Block(in_bands, group, counts, inner or self.sharing, band, loss))
+            self.blocks.append(Block(in_bands, group_of, counts, inner or self.sharing, band, loss))
 
     def loads(self, ways: Ints, rank: float, head_m: float) -> list[tuple[int, float, float]]:
         """Return the group, flow and power of each running unit, given a way for each block."""

@@ -12,11 +12,12 @@ from tailrace.market.games.settlement import SettlementRule, split_under
 from tailrace.market.ledger import Payment, incomes
 from tailrace.market.model import Negotiation
 from tailrace.market.plugins import name_of
-from tailrace.market.settings import MAX_ROUNDS, Settings, described, load_plugins
+from tailrace.market.settings import MAX_ROUNDS, described, load_plugins
 from tailrace.market.workers import Progress
+from tailrace.planning.share import gain_share
 from tailrace.river.case import Case
-from tailrace.river.frames import frame, rows_of
 from tailrace.river.network import River
+from tailrace.river.records import frame, rows_of
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.library import CaseLike, as_case
 from tailrace.series.errors import InputError
@@ -81,37 +82,38 @@ def negotiate(
     InputError, InfeasibleError
     """
     case = as_case(case)
-    if bound_s is not None and not bound_s > 0:
-        raise InputError(f"The time limit is {bound_s:g}. Give seconds, above 0.")
+    check_bound(bound_s)
     plugins = load_plugins(River(case).owners, mechanism, [rule], parameters, behaviours)
     (rule,) = plugins.rules.values()
     settings = plugins.settings(rule, seed=seed, program=program, max_rounds=max_rounds)
-    result = held(case, settings, listener, progress).result()
-    if rule is not settings.rule:
-        result = _settled(result, rule, RiverGame.of(result, settings, workers, progress))
-    if bound_s is not None:
-        from tailrace.planning.share import gain_share
-
-        if progress:
-            progress("Searching for the river's optimum")
-        share = gain_share(case, result.alone, result.agreed, time_limit_s=bound_s)
-        result = replace(result, possible_gain=share.to_dict())
-    return result
-
-
-def held(
-    case: Case,
-    settings: Settings,
-    listener: Listener | None = None,
-    progress: Progress | None = None,
-) -> Negotiation:
-    """Return the model once its rounds are over."""
     model = Negotiation(case, **settings.arguments(), listener=listener)
     while model.running:
         if progress:
             progress(f"Round {len(model.rounds)}: {model.gain:,.2f} gained so far")
         model.step()
-    return model
+    result = model.result()
+    if rule is not settings.rule:
+        game = RiverGame(case, settings, result.alone, result.reported_gain, workers, progress)
+        result = _settled(result, rule, game)
+    possible = possible_gain(case, result.alone, result.agreed, bound_s, progress)
+    return replace(result, possible_gain=possible)
+
+
+def check_bound(bound_s: float | None) -> None:
+    """Refuse a time limit that leaves no time, before any work is done."""
+    if bound_s is not None and not bound_s > 0:
+        raise InputError(f"The time limit is {bound_s:g}. Give seconds, above 0.")
+
+
+def possible_gain(
+    case: Case, alone: Outcome, agreed: Outcome, bound_s: float | None, progress: Progress | None
+) -> dict[str, Any] | None:
+    """Hand an agreement's schedules to the planner, and return its share of the possible gain."""
+    if bound_s is None:
+        return None
+    if progress:
+        progress(f"Searching for the river's optimum, for up to {bound_s:g} s")
+    return gain_share(case, alone, agreed, time_limit_s=bound_s).to_dict()
 
 
 def _settled(result: Equilibrium, rule: SettlementRule, game: RiverGame) -> Equilibrium:

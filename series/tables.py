@@ -248,7 +248,7 @@ def _workbook_pages(path: Path, content: bytes) -> dict[str, list[Row]]:
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
             for page in (page for page in book.worksheets if page.sheet_state == "visible"):
-                page.reset_dimensions()  # type: ignore[attr-defined]
+                page.reset_dimensions()
                 numbered = []
                 for line, values in enumerate(page.iter_rows(values_only=True), start=1):
                     if (cells := cells + len(values) + 1) > MAX_CELLS:

@@ -18,7 +18,7 @@ _OVER = 1e-3  # of a unit's top power: so far outside its data a load is still r
 def metered_m3s(
     units: Sequence[Unit], reference_m: float, loads_mw: Floats, head_m: Floats
 ) -> Floats:
-    """Return the flow for each row of loads (a column for each unit); NaN if one is off its data."""
+    """Return the flow for each row of the units' loads; NaN if one is off its data."""
     runners = [Runner(unit, reference_m) for unit in units]
     pipes = [unit.penstock for unit in units]
     shares = np.array([[bool(a and a == b) for a in pipes] for b in pipes], float)

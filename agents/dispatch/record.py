@@ -1,12 +1,11 @@
 """The result of dispatching a powerhouse."""
 
 from dataclasses import dataclass
-from typing import Any, Self
 
 import pandas as pd
 
 from tailrace.river.case import Case
-from tailrace.river.frames import Columns, frame, rows_of
+from tailrace.river.records import Columns, Record
 
 _FIGURES = ("hours", "head_m", "power_mw", "flow_m3s", "up_margin_mw")
 TABLES: dict[str, Columns] = {
@@ -20,7 +19,7 @@ TABLES: dict[str, Columns] = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Dispatch:
+class Dispatch(Record):
     """Which units run at what load, for each request.
 
     Attributes
@@ -41,6 +40,9 @@ class Dispatch:
         Why each row of a log that was left out could not be met.
     """
 
+    COLUMNS = TABLES
+    DERIVED = ("water_m3",)
+
     case: Case
     plant: str
     requests: pd.DataFrame
@@ -57,26 +59,6 @@ class Dispatch:
     def volume_m3(self, column: str) -> float:
         """Add up one of the requests' flows over time."""
         return float(3600 * (self.requests[column] * self.requests["hours"]).sum())
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Return every table, by the name of its CSV file."""
-        return {name: getattr(self, name) for name in TABLES}
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the record with the keys of the JSON results."""
-        plain = ("plant", "water_m3", "untimed_water_m3", "skipped")
-        return {
-            **{name: getattr(self, name) for name in plain},
-            **{name: rows_of(table) for name, table in self.tables().items()},
-            "case": self.case.to_dict(),
-        }
-
-    @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> Self:
-        """Undo `to_dict`."""
-        requests, units, curve = (frame(data[name], columns) for name, columns in TABLES.items())
-        case, rest = Case.model_validate(data["case"]), (data["untimed_water_m3"], data["skipped"])
-        return cls(case, data["plant"], requests, units, curve, *rest)
 
     def __repr__(self) -> str:
         return f"Dispatch({self.plant!r}, {len(self.requests)} requests, {self.water_m3:.0f} m³)"

@@ -12,9 +12,9 @@ from tailrace.agents.dispatch.sequence import Path, commit
 from tailrace.agents.dispatch.station import Request, Station
 from tailrace.river.arrays import Floats
 from tailrace.river.case import Case
-from tailrace.river.frames import frame
 from tailrace.river.groups import groups_of
 from tailrace.river.plant import Plant
+from tailrace.river.records import frame
 from tailrace.river.units import Unit
 from tailrace.series.errors import InputError
 
@@ -116,7 +116,7 @@ def _equal_loads_mw(station: Station, requests: list[Request]) -> Floats:
     number = np.concatenate([np.arange(count) for count in counts])
     duties = [station.duties[g] for g in group]
     in_service, needed = number < station.most[group], number < station.least[group]
-    order = np.lexsort(([-duty.priority for duty in duties], ~needed, ~in_service))
+    order = np.lexsort(np.array([[-duty.priority for duty in duties], ~needed, ~in_service]))
     power_mw, heads_m, margin_mw = np.array(requests).T
     tops = [np.max([p[-1] for _, p in bands], axis=0) for bands in station.house.bands(heads_m)]
     top_mw = np.array(tops).T[:, group] * in_service

@@ -61,8 +61,8 @@ def commit(
                 found[state] = min(found.get(state, new), new, key=_rank)
         if not found:
             raise InfeasibleError(
-                f"{where or station.place}no units were found that make {request.power_mw:,.10g} MW "
-                "and keep their run and down times. Relax those times, or smooth the requests."
+                f"{where or station.place}no units were found that make {request.power_mw:,.10g} "
+                "MW and keep their run and down times. Relax those times, or smooth the requests."
             )
         paths = sorted(found.values(), key=_rank)[: BEAM if timed else 1]
     chosen_paths, last = [], paths[0]

@@ -74,7 +74,7 @@ class Station:
     def allowed(self, least: Ints | None = None, most: Ints | None = None) -> Flags:
         """Return which `sets` of running units lie within bounds and keep the priorities."""
         least, most = self.least if least is None else least, self.most if most is None else most
-        fits = ((self.sets >= least) & (self.sets <= most)).all(axis=1)
+        fits = np.asarray(((self.sets >= least) & (self.sets <= most)).all(axis=1))
         priority = np.array([duty.priority for duty in self.duties])
         for level in np.unique(priority)[1:]:
             waiting = (self.sets < most)[:, priority >= level].any(axis=1)
@@ -108,7 +108,7 @@ class Station:
         return max(float(ceiling_mw - self.draw_mw[combination] - request.power_mw), 0.0)
 
     def refusal(self, request: Request, where: str = "") -> InfeasibleError:
-        """Return the error for a request that no allowed set can meet, with the nearest that can."""
+        """Return the error for a request that cannot be met, with the nearest that can."""
         low_mw, high_mw = self._net_range(request.head_m, request.up_margin_mw)
         fits = self.allowed()[self._set_of] & (low_mw <= high_mw)
         below = high_mw[fits & (high_mw < request.power_mw)].max(initial=-np.inf)

@@ -69,11 +69,12 @@ def money_label(what: str, case: Case, per: str = "") -> str:
 
 def finished(figure: Figure, axes: list[Axes]) -> Figure:
     """Put one legend above the panels, with each label once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in reversed(axes):
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=4, frameon=False)
+    above: Any = "outside upper center"
+    figure.legend(entries.values(), entries, loc=above, ncols=4, frameon=False)
     return figure
 
 

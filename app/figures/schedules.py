@@ -1,6 +1,7 @@
 """Each plant's release and volume, against the price."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -56,9 +57,9 @@ def schedule_figures(case: Case, outcomes: Mapping[str, Outcome]) -> dict[str, F
     return figures
 
 
-def _styles(case: Case, outcomes: Mapping[str, Outcome], plant: str) -> list[dict[str, object]]:
+def _styles(case: Case, outcomes: Mapping[str, Outcome], plant: str) -> list[dict[str, Any]]:
     colour = owner_colours(next(iter(outcomes.values())).owners)[case.plant(plant).owner_name]
-    earlier: dict[str, object] = {"color": GREY, "linestyle": "--", "linewidth": 1.2}
+    earlier: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1.2}
     return [earlier] * (len(outcomes) - 1) + [{"color": colour}]
 
 

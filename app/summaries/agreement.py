@@ -5,6 +5,7 @@ import numpy as np
 from tailrace.app.console import money, say, show_table
 from tailrace.app.phrases import amount, counted, headline, listed, relative, step_ranges
 from tailrace.market.equilibrium import CENT, Baseline, Equilibrium
+from tailrace.planning.share import GainShare
 from tailrace.river.network import River
 
 MOST_OWNERS = 16
@@ -40,8 +41,6 @@ def show_equilibrium(result: Equilibrium) -> None:
     )
     say(f"Mechanism {result.mechanism}, rule {result.rule}, {counted(result.rounds, 'round')}.")
     if result.possible_gain:
-        from tailrace.planning.share import GainShare
-
         say(str(GainShare.from_dict(result.possible_gain)))
     _show_internal(result)
     say()
@@ -68,7 +67,7 @@ def _show_internal(result: Baseline) -> None:
             else ""
         )
         say(
-            f"Water changes hands on only {crossing} of the {len(river.graph.edges)} reaches{little}."
+            f"Water changes hands on only {crossing} of {len(river.graph.edges)} reaches{little}."
             if crossing
             else "No water passes between owners, so there is nothing to trade."
         )
@@ -77,9 +76,9 @@ def _show_internal(result: Baseline) -> None:
 def _show_owners(result: Equilibrium) -> None:
     table = result.owners
     shown = table.loc[table.index.isin(table["gain"].abs().nlargest(MOST_OWNERS).index)]
+    signs = {"alone": "", "revenue": "", "net_payments": "+", "income": "", "gain": "+"}
     rows = [
-        [str(owner), money(row["alone"]), money(row["revenue"]), money(row["net_payments"], "+")]
-        + [money(row["income"]), money(row["gain"], "+")]
+        [str(owner), *(money(row[name], sign) for name, sign in signs.items())]
         for owner, row in shown.iterrows()
     ]
     show_table(["Owner", "Alone", "Revenue", "Payments", "Income", "Gain"], rows)
@@ -138,6 +137,4 @@ def _show_verdict(result: Equilibrium) -> None:
     if result.below_alone:
         say(f"Worse off than alone under this rule: {listed(result.below_alone)}.", "bold")
     if result.settings["program"] != "exact":
-        say(
-            f"Plans and regret come from the {result.settings['program']} program, which is inexact."
-        )
+        say(f"Plans and regret come from the inexact {result.settings['program']} program.")

@@ -1,5 +1,7 @@
 """The summary of the planner's answer."""
 
+from math import isnan
+
 from tailrace.app.console import money, say, show_table
 from tailrace.app.phrases import amount, headline
 from tailrace.planning.record import Optimum
@@ -16,8 +18,8 @@ def show_optimum(result: Optimum) -> None:
     for name, plan in result.optimum.plants.items():
         row = [name, case.plant(name).owner_name, money(plan.revenue)]
         if len(values):
-            per_m3, per_mwh = values.loc[name]
-            row += [f"{per_m3:.4g}", money(per_mwh) if per_mwh == per_mwh else ""]
+            per_m3, per_mwh = values.loc[name].to_numpy()
+            row += [f"{per_m3:.4g}", "" if isnan(per_mwh) else money(per_mwh)]
         rows.append(row)
     headings = ["Plant", "Owner", "Revenue", "Mean value\nper m³", "Mean value\nper MWh"]
     show_table(headings[: len(rows[0])], rows, labels=2)

@@ -3,26 +3,15 @@
 A coalition's *excess* is its worth less the sum of its shares: what it would gain by leaving.
 """
 
-from collections.abc import Mapping
-from math import fsum
 from typing import Any
 
 import numpy as np
 
-from tailrace.market.games.game import Coalition, Game, UndefinedError
+from tailrace.market.games.game import Game, UndefinedError
 from tailrace.river.arrays import Floats
 
 _DUAL = 1e-9
 _SPAN = 1e-7
-
-
-def excesses(game: Game, shares: Mapping[str, float]) -> dict[Coalition, float]:
-    """Return the excess of each coalition whose worth is at hand, other than everyone."""
-    return {
-        members: worth - fsum(shares[name] for name in members)
-        for members, worth in game.known().items()
-        if len(members) < len(game.players)
-    }
 
 
 def least_core(game: Game) -> float:
@@ -60,7 +49,7 @@ def nucleolus(game: Game) -> dict[str, float]:
 
 
 def _normalised(game: Game) -> tuple[Floats, Floats, float]:
-    """Return who is in each coalition, its gain over its members alone on a scale of 1, and that."""
+    """Return each coalition's members, its gain over them alone scaled to 1, and the scale."""
     coalitions = game.coalitions()
     members = np.array([[name in each for name in game.players] for each in coalitions], float)
     worth = np.array(game.worths(coalitions))

@@ -52,7 +52,7 @@ def split_under(rule: SettlementRule, game: Game) -> Shares:
     if not isinstance(given, Mapping) or set(given) != set(game.players):
         shown = list(given) if isinstance(given, Mapping) else type(given).__name__
         raise PluginError(
-            f"{subject} returned {shown}. Return a dict with a share for each of {list(game.players)}."
+            f"{subject} returned {shown}. Return a dict of shares for {list(game.players)}."
         )
     for name, share in given.items():
         if isinstance(share, bool) or not isinstance(share, Real) or not isfinite(share):

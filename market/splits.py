@@ -1,0 +1,100 @@
+"""One river under several rules, at the cost of one negotiation a deal rule and a coalition."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+from tailrace.market.coalitions import RiverGame
+from tailrace.market.games.settlement import split_under
+from tailrace.market.ledger import Payment, incomes
+from tailrace.market.model import Negotiation
+from tailrace.market.rules import DEAL_RULES
+from tailrace.market.settings import Plugins, Settings
+from tailrace.market.workers import Progress, mapped
+from tailrace.river.case import Case
+from tailrace.river.schedule import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Where one rule leaves the owners. `reported_gain` is their own word on their revenue."""
+
+    alone: Outcome
+    agreed: Outcome
+    payments: list[Payment]
+    reported_gain: dict[str, float]
+    rounds: int
+    messages: int
+    converged: bool
+    standard_error: dict[str, float] | None = None
+
+    @property
+    def reported_income(self) -> dict[str, float]:
+        """Each owner's income, as the broker believes it to be."""
+        revenue = {o: alone + self.reported_gain[o] for o, alone in self.alone.owners.items()}
+        return incomes(revenue, self.payments)
+
+
+def negotiated(case: Case, settings: Settings) -> Split:
+    """Negotiate, without gathering the evidence that a full record holds."""
+    model = Negotiation(case, **settings.arguments())
+    model.run_model()
+    closing, counts = model.closing(), model.broker.messages
+    messages = sum(count for (number, _, _), count in counts.items() if number)
+    rest = closing.payments, closing.reported_gain, len(model.rounds) - 1, messages, model.converged
+    return Split(model.baseline().alone, closing.agreed, *rest)
+
+
+class Splits:
+    """Negotiates for a rule when it is first asked about. `options` are those of `Settings`."""
+
+    def __init__(
+        self,
+        case: Case,
+        plugins: Plugins,
+        workers: int | None = 1,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> None:
+        self._case, self._plugins, self._workers, self._progress = case, plugins, workers, progress
+        self.settings = plugins.settings(**options)
+        self._by_deal_rule: list[tuple[Any, Split]] = []
+
+    @property
+    def base(self) -> Split:
+        """The agreement that settlement rules settle."""
+        return self._deals([self._plugins.base])[0]
+
+    @cached_property
+    def game(self) -> RiverGame:
+        """The owners' game, in which everyone is worth what the base agreement reached."""
+        rest = self.base.alone, self.base.reported_gain, self._workers, self._progress
+        return RiverGame(self._case, self.settings, *rest)
+
+    def prepare(self) -> None:
+        """Hold every deal rule's negotiation now, in parallel."""
+        rules = [rule for rule in self._plugins.rules.values() if DEAL_RULES.accepts(rule)]
+        self._deals([self._plugins.base, *rules])
+
+    def under(self, name: str) -> Split:
+        """Return where the rule of that name leaves the owners. May raise `UndefinedError`."""
+        rule = self._plugins.rules[name]
+        if DEAL_RULES.accepts(rule):
+            return self._deals([rule])[0]
+        base, shares = self.base, split_under(rule, self.game)
+        more = self.game.settlement(shares, base.payments)
+        agreed = Outcome(base.agreed.plants, incomes(base.agreed.owners, more))
+        errors = shares.standard_error
+        return replace(base, agreed=agreed, payments=base.payments + more, standard_error=errors)
+
+    def _deals(self, rules: list[Any]) -> list[Split]:
+        known = [rule for rule, _ in self._by_deal_rule]
+        new = [rule for n, rule in enumerate(rules) if rule not in [*known, *rules[:n]]]
+        settings = [replace(self.settings, rule=rule) for rule in new]
+        for done, split in enumerate(
+            mapped(partial(negotiated, self._case), settings, self._workers)
+        ):
+            self._by_deal_rule.append((new[done], split))
+            if self._progress:
+                self._progress(f"Negotiating under each deal rule: {done + 1} of {len(new)}")
+        return [next(s for known, s in self._by_deal_rule if known == rule) for rule in rules]
