@@ -17,14 +17,17 @@ __all__ = [
     "GameSolution",
     "InfeasibleError",
     "InputError",
+    "MonteCarlo",
     "Negotiation",
     "Optimum",
     "Outcome",
     "PlantAgent",
     "Schedule",
     "Strategy",
+    "Study",
     "TailraceError",
     "TailraceWarning",
+    "TimeSeries",
     "UndefinedError",
     "check_plugin",
     "compare",
@@ -36,11 +39,13 @@ __all__ = [
     "optimum",
     "random_river",
     "read_case",
+    "read_series",
     "save",
     "schedule",
     "solve_game",
     "strategy",
     "sweep",
+    "with_prices",
 ]
 _HOMES = {
     "agents.agent": ["PlantAgent"],
@@ -58,12 +63,17 @@ _HOMES = {
     "scenarios.dispatching": ["dispatch"],
     "scenarios.games": ["GameSolution", "solve_game"],
     "scenarios.library": ["examples", "read_case"],
+    "scenarios.montecarlo.record": ["MonteCarlo"],
+    "scenarios.montecarlo.study": ["Study"],
     "scenarios.negotiation": ["negotiate", "schedule"],
+    "scenarios.repricing": ["with_prices"],
     "scenarios.rivers": ["random_river"],
     "scenarios.strategies": ["Strategy", "strategy"],
     "scenarios.sweeps": ["sweep"],
     "scenarios.yardstick": ["optimum"],
     "series.errors": ["InfeasibleError", "InputError", "TailraceError", "TailraceWarning"],
+    "series.reader": ["read_series"],
+    "series.timeseries": ["TimeSeries"],
 }
 
 if TYPE_CHECKING:
@@ -82,12 +92,17 @@ if TYPE_CHECKING:
     from tailrace.scenarios.dispatching import dispatch
     from tailrace.scenarios.games import GameSolution, solve_game
     from tailrace.scenarios.library import examples, read_case
+    from tailrace.scenarios.montecarlo.record import MonteCarlo
+    from tailrace.scenarios.montecarlo.study import Study
     from tailrace.scenarios.negotiation import negotiate, schedule
+    from tailrace.scenarios.repricing import with_prices
     from tailrace.scenarios.rivers import random_river
     from tailrace.scenarios.strategies import Strategy, strategy
     from tailrace.scenarios.sweeps import sweep
     from tailrace.scenarios.yardstick import optimum
     from tailrace.series.errors import InfeasibleError, InputError, TailraceError, TailraceWarning
+    from tailrace.series.reader import read_series
+    from tailrace.series.timeseries import TimeSeries
 
     __version__: str
 else:

@@ -11,7 +11,16 @@ from typing import Annotated, Any
 import typer
 
 from tailrace.app import console
-from tailrace.app.commands import cases, dispatch, experiments, negotiate, optimum, rules
+from tailrace.app.commands import (
+    cases,
+    dispatch,
+    experiments,
+    montecarlo,
+    negotiate,
+    optimum,
+    rules,
+    series,
+)
 from tailrace.series.errors import InfeasibleError, TailraceError
 
 app = typer.Typer(
@@ -30,9 +39,11 @@ for command in (
     rules.compare,
     experiments.sweep,
     experiments.strategy,
+    montecarlo.montecarlo,
     rules.game,
     rules.rules,
     dispatch.dispatch,
+    series.series,
     cases.check,
     cases.examples,
 ):

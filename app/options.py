@@ -55,6 +55,28 @@ ProgramOption = Annotated[
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="W", help="Processes to use. All cores if absent.")
 ]
+ColumnOption = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="The heading, or the zone or node, if the file has several."),
+]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(metavar="ZONE", help="Of times that name none, and of days: Europe/Oslo, UTC+1."),
+]
+DateOrderOption = Annotated[
+    str | None, typer.Option(metavar="ORDER", help="day-first or month-first, if it is ambiguous.")
+]
+FillOption = Annotated[bool, typer.Option("--fill", help="Bridge gaps with straight lines.")]
+PricesOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Take the energy prices from this download.")
+]
+DayOption = Annotated[
+    str | None, typer.Option(metavar="DATE", help="The day to take from it, as 2025-03-31.")
+]
+RateOption = Annotated[
+    float | None,
+    typer.Option(metavar="R", help="Units of the file's currency to one of the case's."),
+]
 
 
 def assignments(option: str, given: list[str] | None, example: str) -> dict[str, str]:
@@ -75,6 +97,31 @@ def plugin_options(settings: list[str] | None, behaviours: list[str] | None) -> 
         "parameters": assignments("--set", settings, "first_term=0.3"),
         "behaviours": assignments("--behaviour", behaviours, "Upper=overstate"),
     }
+
+
+def read_prices(
+    file: Path | None, column: str | None, timezone: str | None, date_order: str | None, fill: bool
+) -> Any:
+    """Read a series, if a file is named, and say what was understood."""
+    if file is None:
+        if column or timezone or date_order or fill:
+            raise InputError("--column, --timezone, --date-order and --fill need --prices FILE.")
+        return None
+    from tailrace.series.reader import read_series
+
+    series = read_series(file, column, timezone, date_order=date_order, fill=fill)
+    console.tell(f"{file.name}: {' '.join(series.notes)}")
+    return series
+
+
+def priced_case(case: str, prices: Any, day: str | None, rate: float | None) -> Any:
+    """Read a case, and put one day of a series of prices into it."""
+    from tailrace.scenarios.library import read_case
+    from tailrace.scenarios.repricing import with_prices
+
+    if prices is None and (day is not None or rate is not None):
+        raise InputError("--day and --rate are about a price file. Add --prices FILE.")
+    return read_case(case) if prices is None else with_prices(case, prices, day, rate=rate)
 
 
 def prepare(out: Path | None) -> None:

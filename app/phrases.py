@@ -24,9 +24,9 @@ def amount(value: float, case: Case, sign: str = "") -> str:
     return f"{money(value, sign)} {case.currency}".rstrip()
 
 
-def relative(gain: float, base: float) -> str:
+def relative(gain: float, base: float, sign: str = "+") -> str:
     """Return " (+8.20 %)", or nothing where a part of the base has no meaning."""
-    return f" ({100 * gain / base:+z.2f} %)" if base > 0 else ""
+    return f" ({100 * gain / base:{sign}z.2f} %)" if base > 0 else ""
 
 
 def headline(case: Case, flow_step: float | None) -> str:

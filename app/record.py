@@ -1,7 +1,7 @@
 """Save a result as a folder, and open it again.
 
-result.json holds the whole result, with its case and settings. The CSV tables and the figures
-beside it are made from that, and are never read back.
+result.json holds the whole result, with its case and settings; only a table too long for that
+lies beside it, as Parquet. The CSV tables and the figures are made from these, and never read back.
 """
 
 import json
@@ -10,6 +10,8 @@ from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
+
+import pandas as pd
 
 from tailrace.app.folder import RECORD, csv_bytes, write_folder
 from tailrace.series.errors import InputError
@@ -27,6 +29,7 @@ _KINDS = {
     "game": ("scenarios.games:GameSolution", "rules:game_figures"),
     "sweep": ("scenarios.sweeps:Sweep", "experiments:sweep_figures"),
     "strategy": ("scenarios.strategies:Strategy", "experiments:strategy_figures"),
+    "montecarlo": ("scenarios.montecarlo.record:MonteCarlo", "montecarlo:montecarlo_figures"),
 }
 
 
@@ -61,6 +64,7 @@ def save(result: Any, folder: str | PathLike[str]) -> None:
     record = as_record(result)
     files = {f"{name}.csv": csv_bytes(table) for name, table in result.tables().items()}
     files |= {f"{name}.png": png_bytes(figure) for name, figure in figures(result).items()}
+    files |= {f"{name}.parquet": _parquet(getattr(result, name)) for name in result.BULK}
     record["files"] = sorted(files)
     files[RECORD] = json.dumps(record, allow_nan=False).encode()
     write_folder(Path(folder), files, _files_of_earlier(Path(folder)))
@@ -82,10 +86,18 @@ def load(path: str | PathLike[str]) -> Any:
             f"Tailrace {record['tailrace']}. This one reads format {FORMAT}. Upgrade Tailrace."
         )
     try:
-        return resolve_name(f"tailrace.{_KINDS[record['kind']][0]}").from_dict(record)
-    except (LookupError, TypeError, ValueError, AttributeError, InputError) as error:
+        cls = resolve_name(f"tailrace.{_KINDS[record['kind']][0]}")
+        bulk = {name: pd.read_parquet(file.with_name(f"{name}.parquet")) for name in cls.BULK}
+        return cls.from_dict(record | bulk)
+    except (LookupError, TypeError, ValueError, AttributeError, OSError, InputError) as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{file}: the result is damaged: {fault}. Run it again.") from None
+
+
+def _parquet(table: pd.DataFrame) -> bytes:
+    table = table.copy(deep=False)
+    table.attrs["tailrace_format"] = FORMAT
+    return table.to_parquet(index=False)
 
 
 def _read(file: Path) -> dict[str, Any]:
@@ -104,5 +116,5 @@ def _files_of_earlier(folder: Path) -> tuple[str, ...]:
         listed = _read(folder / RECORD).get("files")
     except InputError:
         return ()
-    own = (path.name for path in folder.iterdir() if path.suffix in (".csv", ".png"))
+    own = (path.name for path in folder.iterdir() if path.suffix in (".csv", ".png", ".parquet"))
     return tuple(name for name in own if isinstance(listed, list) and name in listed)

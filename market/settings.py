@@ -13,7 +13,7 @@ from tailrace.agents.shortcuts import SEARCHES
 from tailrace.market.broker import MECHANISMS, Mechanism
 from tailrace.market.games.settlement import SETTLEMENT_RULES
 from tailrace.market.owners import BEHAVIOURS
-from tailrace.market.plugins import find, labelled, load_together, name_of, parameters_of
+from tailrace.market.plugins import Registry, find, labelled, load_together, name_of, parameters_of
 from tailrace.market.rules import DEAL_RULES, DealRule
 from tailrace.series.errors import InputError, suggest
 
@@ -65,6 +65,7 @@ class Plugins(NamedTuple):
     rules: dict[str, Any]
     base: DealRule
     behaviours: dict[str, Behaviour]
+    others: list[Any]
 
     def settings(self, rule: Any = None, **options: Any) -> Settings:
         """Return the settings of the negotiation that a rule of either kind needs."""
@@ -78,6 +79,7 @@ def load_plugins(
     rules: Iterable[Any],
     parameters: Mapping[str, Any] | None = None,
     behaviours: Mapping[str, Any] | None = None,
+    others: Sequence[tuple[Registry[Any], Any]] = (),
 ) -> Plugins:
     """Load what the specs stand for. A parameter such as `Upper.factor` is that owner's alone."""
     parameters, behaviours = dict(parameters or {}), dict(behaviours or {})
@@ -91,19 +93,22 @@ def load_plugins(
         for owner in behaviours
     }
     wanted = [find(rule, DEAL_RULES, SETTLEMENT_RULES) for rule in rules]
-    listed = len(wanted)
-    if any(kind is SETTLEMENT_RULES for kind, _ in wanted) or not wanted:
+    if not (listed := len(wanted)):
+        raise InputError("No rule is given. Name one, such as geometric.")
+    if any(kind is SETTLEMENT_RULES for kind, _ in wanted):
         wanted.append((DEAL_RULES, "geometric"))
     acting = [(BEHAVIOURS, spec) for spec in behaviours.values()]
-    mechanism, *loaded = load_together([(MECHANISMS, mechanism), *wanted, *acting], parameters)
+    mechanism, *loaded = load_together(
+        [(MECHANISMS, mechanism), *wanted, *acting, *others], parameters
+    )
     named = labelled(loaded[:listed])
     for name, rule in named.items():
         check_owners(getattr(rule, "owners_named", ()), owners, f"The rule {name!r}")
     deal_rules = [rule for rule in loaded[: len(wanted)] if DEAL_RULES.accepts(rule)]
     base = deal_rules[-1] if len(wanted) > listed else deal_rules[0]
-    given = dict(zip(behaviours, loaded[len(wanted) :], strict=True))
+    given = dict(zip(behaviours, loaded[len(wanted) :], strict=False))
     everyone = {o: BEHAVIOURS.load(given[o], own[o]) if o in given else Truthful() for o in owners}
-    return Plugins(mechanism, named, base, everyone)
+    return Plugins(mechanism, named, base, everyone, loaded[len(loaded) - len(others) :])
 
 
 def all_rules() -> list[str]:

@@ -26,6 +26,7 @@ class Split:
     rounds: int
     messages: int
     converged: bool
+    internal_gain: float
     standard_error: dict[str, float] | None = None
 
     @property
@@ -42,7 +43,8 @@ def negotiated(case: Case, settings: Settings) -> Split:
     closing, counts = model.closing(), model.broker.messages
     messages = sum(count for (number, _, _), count in counts.items() if number)
     rest = closing.payments, closing.reported_gain, len(model.rounds) - 1, messages, model.converged
-    return Split(model.baseline().alone, closing.agreed, *rest)
+    baseline = model.baseline()
+    return Split(baseline.alone, closing.agreed, *rest, sum(baseline.internal_gain.values()))
 
 
 class Splits:

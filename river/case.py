@@ -2,11 +2,12 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import PrivateAttr, model_validator
+from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from tailrace.river.checks import check_case
-from tailrace.river.fields import Amounts, Numbers, Positive, Table, Text, key
+from tailrace.river.fields import Amounts, Numbers, Positive, Table, Text, beside_case, key
 from tailrace.river.plant import Plant
+from tailrace.river.seriesfiles import with_files_read
 from tailrace.series.errors import InputError, suggest
 
 FORMAT = 1
@@ -56,14 +57,14 @@ class Case(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_format(cls, data: Any) -> Any:
+    def _read(cls, data: Any, info: ValidationInfo) -> Any:
         found = data.get("format", FORMAT) if isinstance(data, dict) else FORMAT
         if found != FORMAT:
             raise InputError(
                 f"format: {found!r} is not known to this Tailrace, which reads format {FORMAT}. "
                 f"Upgrade Tailrace, or write format = {FORMAT}."
             )
-        return data
+        return with_files_read(data, beside_case("", info)) if isinstance(data, dict) else data
 
     def check(self) -> None:
         check_case(self)

@@ -9,7 +9,7 @@ from itertools import pairwise
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -25,6 +25,7 @@ from pydantic import (
 from tailrace.river.faults import describe
 from tailrace.series.errors import InputError
 
+Checked = TypeVar("Checked", bound="Table")
 LARGEST_NUMBER = 1e15
 _nested: ContextVar[bool] = ContextVar("nested", default=False)
 
@@ -187,6 +188,15 @@ class Table(BaseModel):
         removes a key.
         """
         return self.model_validate(_merged(self, changes))
+
+
+def validated_apart(table: type[Checked], data: Any) -> Checked:
+    """Validate a table from inside another's validator, with messages that stand alone."""
+    token = _nested.set(False)
+    try:
+        return table.model_validate(data)
+    finally:
+        _nested.reset(token)
 
 
 def _merged(table: Table, changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -45,10 +45,12 @@ class Record:
     """A result that can be saved. Its fields are cases, outcomes, tables, or what JSON can hold.
 
     `COLUMNS` describes each table, and `DERIVED` names the properties that the JSON also shows.
+    `BULK` names the tables that are too long for JSON, and are saved as Parquet beside it.
     """
 
     COLUMNS: ClassVar[Mapping[str, Columns]] = {}
     DERIVED: ClassVar[tuple[str, ...]] = ()
+    BULK: ClassVar[tuple[str, ...]] = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
@@ -57,7 +59,10 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         """Return the record with the keys of the JSON results."""
         data = {}
-        for name in (*self.DERIVED, *(field.name for field in fields(self))):
+        for name in (
+            *self.DERIVED,
+            *(field.name for field in fields(self) if field.name not in self.BULK),
+        ):
             value = getattr(self, name)
             if isinstance(value, pd.DataFrame):
                 value = rows_of(value)

@@ -21,7 +21,7 @@ from tailrace.river.schedule import Outcome
 from tailrace.scenarios.library import CaseLike, as_case
 from tailrace.scenarios.negotiation import check_bound, possible_gain
 
-INEXACT = 0.02  # of the gain: how far a negotiated worth may lie from the coalition's best
+INEXACT = 0.02  # of all that coordination gains: how far a negotiated worth may fall short
 _COUNTS = {"rounds": int, "messages": int, "below_alone": int}
 TABLES: dict[str, Columns] = {
     "incomes": {"rule": str, "owner": str, "income": float, "gain": float, "standard_error": float},
@@ -59,7 +59,8 @@ class Comparison(Record):
         The core is empty if this is above 0. None where the coalitions are too many.
     superadditive : bool or None
     margin : float
-        A verdict that rests on less is marked as close.
+        A verdict that rests on less is marked as close. It is 2 % of the gain, the owners'
+        internal gain included, or what the agreement fell short of the optimum if that is more.
     negotiations : int
         How many coalitions were negotiated.
     possible_gain : dict or None
@@ -136,7 +137,8 @@ def compare(
             undefined[name] = str(error)
     best = max((base, *found.values()), key=lambda split: split.agreed.total).agreed
     possible = possible_gain(case, base.alone, best, bound_s, progress)
-    margin, alone = INEXACT * abs(game.surplus), base.alone.owners
+    alone, missed = base.alone.owners, possible["optimum"] - base.agreed.total if possible else 0
+    margin = max(INEXACT * (abs(game.surplus) + base.internal_gain), missed)
     incomes = [
         (name, owner, income, income - alone[owner], (split.standard_error or {}).get(owner))
         for name, split in found.items()

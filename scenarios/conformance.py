@@ -1,6 +1,7 @@
 """One suite that holds every plug-in, ours or a user's, to its interface."""
 
 from collections.abc import Callable, Iterator, Mapping
+from datetime import UTC, datetime
 from itertools import combinations, pairwise, product
 from math import fsum
 from typing import Any
@@ -14,14 +15,17 @@ from tailrace.market.games.settlement import SETTLEMENT_RULES, split_under
 from tailrace.market.owners import BEHAVIOURS, Owner
 from tailrace.market.plugins import PluginError, Registry, blaming, find, name_of
 from tailrace.market.rules import DEAL_RULES, Deal, payment_under
+from tailrace.scenarios.montecarlo.basis import Basis
+from tailrace.scenarios.montecarlo.generators import GENERATORS, drawn
 from tailrace.scenarios.negotiation import negotiate
 from tailrace.scenarios.rivers import random_river
+from tailrace.series.timeseries import TimeSeries
 
 _OWNERS = ("p1", "p2", "p3")
 
 
 def check_plugin(plugin: Any, parameters: Mapping[str, Any] | None = None) -> list[str]:
-    """Try a rule, mechanism or behaviour on sample deals, games and rivers.
+    """Try a rule, mechanism, behaviour or scenario generator on sample deals, games and rivers.
 
     It must give finite answers that add up, give them again when asked again, and survive being
     sent to another process.
@@ -93,6 +97,15 @@ def _settlement_rule(rule: Any) -> Iterator[Any]:
             yield "It can leave an owner worse off than going alone."
 
 
+def _generator(generator: Any) -> Iterator[Any]:
+    case = random_river(0, len(_OWNERS))
+    prices = np.concatenate([random_river(seed).prices.energy for seed in range(10)])
+    history = TimeSeries(prices, datetime(2025, 1, 1, tzinfo=UTC), 60, None, (), "", 0 * prices)
+    basis = Basis.of(case, history)
+    for number in range(3):
+        yield drawn(generator, basis, number, np.random.default_rng(number)).prices.tolist()
+
+
 def _behaviour(behaviour: Any) -> Iterator[Any]:
     owner = Owner("p1", [], behaviour)
     for change in (-1e6, -3.0, 0.0, 4.0, 1e6):
@@ -108,6 +121,7 @@ _SUITES: dict[Registry[Any], Callable[[Any], Iterator[Any]]] = {
     SETTLEMENT_RULES: _settlement_rule,
     MECHANISMS: _on_a_river,
     BEHAVIOURS: _behaviour,
+    GENERATORS: _generator,
 }
 
 

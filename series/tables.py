@@ -4,43 +4,25 @@ The separator and the decimal mark are found from the content. Titles, comments 
 passed over, and a heading may carry a unit, as in ``Head (ft)``. Every fault names its line.
 """
 
-import csv
-import io
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite, nan
 from pathlib import Path
-from typing import NamedTuple
 
 from tailrace.series.errors import InputError
-from tailrace.series.files import read_bytes, read_text
+from tailrace.series.formats import Row, read_pages
 
-MAX_CELLS = 3_000_000
-MAX_UNPACKED_BYTES = 200_000_000
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "--", "nat"}
 _MARKS = str.maketrans({"−": "-", "–": "-", " ": None, "'": None, "\u2019": None})
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
 _WITH_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[-+]?\d+)?%?"),
     ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[-+]?\d+)?%?"),
 }
-
-
-class Row(NamedTuple):
-    """A row that holds something, with its number in the file, counted from 1."""
-
-    line: int
-    cells: tuple[str, ...]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
 
 
 @dataclass(frozen=True)
@@ -59,6 +41,17 @@ class Quantity:
         """Return what converts a column to our unit, or None if the heading is not understood."""
         unit = self.unit_in(heading)
         return None if unit is None else {"": 1.0, **self.units}.get(unit)
+
+
+def is_number(cell: str) -> bool:
+    """Return whether a cell holds a number, with either decimal mark."""
+    text = cell.translate(_MARKS).lower()
+    return any(map(str.isdigit, text)) and any(form.fullmatch(text) for form in _WITH_MARK.values())
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell is blank, or says that there is no value."""
+    return cell.translate(_MARKS).lower() in _MISSING
 
 
 def words(text: str) -> str:
@@ -170,11 +163,7 @@ def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool], wanted: 
     wanted : str
         Describes the heading row, for the message when there is none.
     """
-    content = read_bytes(path)
-    if content.startswith(_OLD_EXCEL):
-        raise InputError(f"{path}: an old or locked Excel file. Save it as xlsx or CSV.")
-    typed = content.startswith(_ZIP)
-    pages = _workbook_pages(path, content) if typed else _text_pages(path)
+    pages, typed = read_pages(path)
     found = {}
     for name, rows in pages.items():
         top = next((n for n, row in enumerate(rows[:100]) if is_heading(row.cells)), None)
@@ -206,59 +195,3 @@ def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool], wanted: 
 
 def _indent(row: Row) -> int:
     return next(column for column, cell in enumerate(row.cells) if cell)
-
-
-def _rows(numbered: list[tuple[int, list[str]]]) -> list[Row]:
-    rows = []
-    for line, given in numbered:
-        cells = [unicodedata.normalize("NFKC", cell).strip(" \t\n\ufeff\u200b") for cell in given]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not cells[0].startswith("# "):
-            rows.append(Row(line, tuple(cells)))
-    return rows
-
-
-def _text_pages(path: Path) -> dict[str, list[Row]]:
-    """Split the text at each separator that it may use."""
-    text = read_text(path)
-    pages = {}
-    for separator in [mark for mark in ";\t|," if mark in text[:20_000]] or [","]:
-        if text.count(separator) + text.count("\n") > MAX_CELLS:
-            raise InputError(f"{path}: over the limit of {MAX_CELLS:,} cells. Shorten it.")
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        try:
-            pages[separator] = _rows([(reader.line_num, cells) for cells in reader])
-        except csv.Error as error:
-            raise InputError(
-                f"{path}, line {reader.line_num}: {error}. Look for a quote that is not closed."
-            ) from None
-    return pages
-
-
-def _workbook_pages(path: Path, content: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    too_large = InputError(f"{path}: over the limit of {MAX_CELLS:,} cells. Shorten it.")
-    pages, cells = {}, 0
-    try:
-        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
-            raise too_large
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            for page in (page for page in book.worksheets if page.sheet_state == "visible"):
-                page.reset_dimensions()
-                numbered = []
-                for line, values in enumerate(page.iter_rows(values_only=True), start=1):
-                    if (cells := cells + len(values) + 1) > MAX_CELLS:
-                        raise too_large
-                    numbered.append((line, ["" if v is None else str(v) for v in values]))
-                pages[page.title] = _rows(numbered)
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(
-            f"{path}: not a readable xlsx workbook ({error}). Save it again, as xlsx or CSV."
-        ) from None
-    return pages

@@ -35,6 +35,13 @@ def negotiate(
         str, typer.Option(metavar="NAME", help="A name from `tailrace rules`, or FILE.py:CLASS.")
     ] = "geometric",
     settings: options.SetOption = None,
+    prices: options.PricesOption = None,
+    day: options.DayOption = None,
+    column: options.ColumnOption = None,
+    timezone: options.TimezoneOption = None,
+    date_order: options.DateOrderOption = None,
+    fill: options.FillOption = False,
+    rate: options.RateOption = None,
     behaviours: options.BehaviourOption = None,
     bound: Annotated[
         bool, typer.Option("--bound", help="Also say what share of the possible gain was reached.")
@@ -53,9 +60,8 @@ def negotiate(
     as_json: options.JsonOption = False,
 ) -> None:
     """Negotiate an agreement, and show who pays whom."""
-    from tailrace.scenarios.library import read_case
-
-    river = read_case(case)
+    series = options.read_prices(prices, column, timezone, date_order, fill)
+    river = options.priced_case(case, series, day, rate)
     options.prepare(out)
     with ExitStack() as stack:
         progress = stack.enter_context(console.progress(console.FIRST_RUN))

@@ -54,7 +54,7 @@ def plot_core(ax: Axes, gains: pd.DataFrame, without: Mapping[str, float], surpl
             Polygon(np.array(corners) @ _CORNERS, color="#CCCCCC", linewidth=2, label="The core")
         )
     parts = gains.div(gains.sum(axis=1), axis=0)
-    markers = cycle("osD^vP*X<>")
+    markers = cycle("osD^vP*X<")
     for _, same in parts.groupby([parts[name].round(2) for name in parts.columns], sort=False):
         x, y = same.iloc[0].to_numpy() @ _CORNERS
         label = ",\n".join(literal(rule, 28) for rule in same.index)

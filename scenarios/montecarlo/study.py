@@ -1,0 +1,293 @@
+"""Set a Monte Carlo study up, run it, and replay any of its scenarios."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import monotonic
+from typing import Any
+
+import numpy as np
+
+from tailrace.market.equilibrium import TABLES, Equilibrium
+from tailrace.market.plugins import name_of
+from tailrace.market.settings import check_whole, described, load_plugins
+from tailrace.market.splits import Splits
+from tailrace.market.workers import Progress, worker_count
+from tailrace.river.case import Case
+from tailrace.river.network import River
+from tailrace.river.records import frame
+from tailrace.scenarios.library import CaseLike, as_case
+from tailrace.scenarios.montecarlo.basis import Basis, Flows, by_the_clock
+from tailrace.scenarios.montecarlo.generators import GENERATORS
+from tailrace.scenarios.montecarlo.job import Job
+from tailrace.scenarios.montecarlo.record import MonteCarlo, summarised
+from tailrace.scenarios.montecarlo.spread import finished
+from tailrace.scenarios.montecarlo.store import opened
+from tailrace.scenarios.negotiation import negotiate
+from tailrace.scenarios.repricing import Horizon, horizon, in_currency_of, repriced
+from tailrace.series.errors import InfeasibleError, InputError
+from tailrace.series.timeseries import GapError, TimeSeries
+
+MAX_SCENARIOS = 1_000_000
+USUAL_SCENARIOS = 100
+_PILOT = 200
+
+
+class Study:
+    """Scenarios of prices and inflow for one river, and the question put to each.
+
+    Parameters
+    ----------
+    case : Case, path or name of an example
+    prices : TimeSeries, optional
+        History to draw from. The forecast is then its `day`, or else its mean day. Without it,
+        the forecast is the case's prices.
+    generator : plug-in, optional
+        ``history`` with a file of several days, else ``smooth``.
+    commit : bool
+        Agree once, on the forecast, and settle on each scenario. Otherwise renegotiate in each.
+    indexed : bool
+        Scale committed payments by the scenario's mean price over the forecast's.
+    inflow : TimeSeries, optional
+        Flows, paired with the prices by date. Each inflow is multiplied by flow over mean flow.
+    inflow_spread, inflow_correlation : float
+        Otherwise, the standard deviation of the logarithm of one factor on all inflows, and its
+        correlation with the scenario's mean price.
+    rules : iterable of plug-ins
+        All run on the same scenarios.
+    rate : float, optional
+        As in `with_prices`. The other arguments are those of `negotiate`.
+    """
+
+    def __init__(
+        self,
+        case: CaseLike,
+        prices: TimeSeries | None = None,
+        generator: Any = None,
+        *,
+        day: date | str | None = None,
+        rate: float | None = None,
+        commit: bool = False,
+        indexed: bool = False,
+        inflow: TimeSeries | None = None,
+        inflow_spread: float = 0.0,
+        inflow_correlation: float = 0.0,
+        rules: Iterable[Any] = ("geometric",),
+        mechanism: Any = "chain",
+        parameters: Mapping[str, Any] | None = None,
+        behaviours: Mapping[str, Any] | None = None,
+        seed: int = 0,
+    ) -> None:
+        check_whole("seed", seed, 0)
+        _check_inflow(inflow, inflow_spread, inflow_correlation)
+        case, basis = _forecast(as_case(case), prices, day, rate)
+        if indexed and not (commit and basis.forecast.mean() > 0):
+            raise InputError(
+                "--indexed needs --commit, and a forecast whose mean price is above 0."
+            )
+        generator = generator or ("history" if len(basis.days) + len(basis.gaps) > 1 else "smooth")
+        rules = [rules] if isinstance(rules, str) else rules
+        plugins = load_plugins(
+            River(case).owners, mechanism, rules, parameters, behaviours, [(GENERATORS, generator)]
+        )
+        flows = Flows(inflow) if inflow else None
+        job = Job(
+            case,
+            basis,
+            plugins.others[0],
+            plugins,
+            seed,
+            indexed,
+            flows,
+            inflow_spread,
+            inflow_correlation,
+        )
+        self._job, self._commit, self._ready = job, commit, False
+        self._count: int | None = getattr(job.generator, "count", lambda _: None)(basis)
+
+    def run(
+        self,
+        scenarios: int | None = None,
+        folder: str | PathLike[str] | None = None,
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> MonteCarlo:
+        """Run scenarios 0 to `scenarios` - 1: by default every day of a history, or 100.
+
+        Parameters
+        ----------
+        folder : path, optional
+            Scenarios are written here as they finish. Those already there are not run again.
+        workers : int, optional
+            Local processes; all cores if absent.
+        scheduler : str, optional
+            The address of a Dask scheduler to use instead.
+        """
+        scenarios = (self._count or USUAL_SCENARIOS) if scenarios is None else scenarios
+        self._check_number("scenarios", scenarios, 1)
+        worker_count(workers)
+        settings = self._settings()
+        with ExitStack() as stack:
+            path = Path(folder or stack.enter_context(TemporaryDirectory()))
+            self._try_first()
+            store = stack.enter_context(opened(path, settings))
+            job, began = self._prepared(), monotonic()
+            todo = [number for number in range(scenarios) if number not in store.done]
+            for done, rows in enumerate(finished(job, todo, workers, scheduler), start=1):
+                store.add(rows)
+                if progress:
+                    left_s = (monotonic() - began) / done * (len(todo) - done)
+                    left = f"{left_s / 60:.0f} min" if left_s > 90 else f"{left_s:.0f} s"
+                    progress(
+                        f"Scenario {scenarios - len(todo) + done:,} of {scenarios:,}, {left} left"
+                    )
+            store.flush()
+            table = store.table(scenarios)
+        if table["error"].notna().all():
+            raise InfeasibleError(f"Every scenario failed. The first: {table['error'].iloc[0]}")
+        predicted = next(iter(job.promised.values())).agreed.total if job.promised else None
+        return summarised(job.case, settings, table, predicted)
+
+    def replay(self, number: int) -> Equilibrium:
+        """Return the full record of one scenario, under the first rule.
+
+        If the agreement is committed to, its outcomes and payments are the scenario's, and its
+        rounds and regret are those of the forecast.
+        """
+        self._check_number("The scenario to replay", number, 0)
+        job = self._prepared()
+        prices, inflow = job.draw(number)
+        case, (name, rule) = (
+            repriced(job.case, prices, inflow),
+            next(iter(job.plugins.rules.items())),
+        )
+        result = negotiate(
+            job.case if self._commit else case,
+            job.plugins.mechanism,
+            rule,
+            parameters={} if rule is job.plugins.settings(rule).rule else _base_parameters(job),
+            behaviours=job.plugins.behaviours,
+            seed=job.seed,
+        )
+        if not self._commit:
+            return result
+        split = job.honoured(name, case, inflow)
+        payments = frame(split.payments, TABLES["payments"])
+        return replace(result, case=case, alone=split.alone, agreed=split.agreed, payments=payments)
+
+    def _check_number(self, name: str, number: int, first: int) -> None:
+        check_whole(name, number, first)
+        if number > (most := (self._count or MAX_SCENARIOS) - 1 + first):
+            why = "that the price file has days for" if self._count else "that one run may have"
+            raise InputError(f"{name} is {number:,}, past the {most:,} {why}. Use a lower number.")
+
+    def _try_first(self) -> None:
+        """Let a generator that cannot work say so, before a folder is made for it."""
+        with suppress(GapError):
+            repriced(self._job.case, *self._job.draw(0))
+
+    def _prepared(self) -> Job:
+        job = self._job
+        if not self._ready and job.inflow_correlation:
+            levels = []
+            for number in np.linspace(0, (self._count or _PILOT) - 1, _PILOT).astype(int).tolist():
+                with suppress(GapError):
+                    levels.append(job.draw(number)[0].prices.mean())
+            job = replace(job, price_level=(float(np.mean(levels)), float(np.std(levels)) or 1.0))
+        if not self._ready and self._commit:
+            splits = Splits(job.case, job.plugins, seed=job.seed)
+            job = replace(job, promised={rule: splits.under(rule) for rule in job.plugins.rules})
+        self._job, self._ready = job, True
+        return job
+
+    def _settings(self) -> dict[str, Any]:
+        """Return all that a scenario's result depends on; what is long, by its digest."""
+        job, history = self._job, self._job.basis.history
+        case = job.case.to_dict()
+        case["plants"].sort(key=lambda plant: plant["name"])
+        return {
+            **job.plugins.settings(seed=job.seed).to_dict(),
+            "rules": {name: described(rule) for name, rule in job.plugins.rules.items()},
+            "generator": described(job.generator),
+            "commit": self._commit,
+            **{
+                name: getattr(job, name)
+                for name in ("indexed", "inflow_spread", "inflow_correlation")
+            },
+            "case": _digest({**case, "name": ""}),
+            "prices": _series_digest(history),
+            "inflow": _series_digest(job.flows.series if job.flows else None),
+            "code": {name_of(part): _code_digest(part) for part in job.parts if _is_users(part)},
+        }
+
+
+def _forecast(
+    case: Case, prices: TimeSeries | None, day: date | str | None, rate: float | None
+) -> tuple[Case, Basis]:
+    if prices is None:
+        if day is not None or rate is not None:
+            raise InputError("--day and --rate are about a price file. Add --prices FILE.")
+        return case, Basis.of(case, None)
+    case = in_currency_of(case, prices, rate)
+    basis = Basis.of(case, prices)
+    if day is None and len(basis.days) + len(basis.gaps) > 1:
+        forecast = Horizon(basis.table.mean(axis=0), np.arange(basis.table.shape[1]))
+    else:
+        chosen = horizon(case, prices, day)
+        steps = int(chosen.clock[-1]) + 1
+        forecast = Horizon(by_the_clock(chosen, steps), np.arange(steps))
+    return repriced(case, forecast), replace(basis, forecast=forecast.prices)
+
+
+def _check_inflow(inflow: TimeSeries | None, spread: float, correlation: float) -> None:
+    if not (0 <= spread <= 3 and -1 <= correlation <= 1):
+        raise InputError("--inflow-spread must be 0 to 3, and --inflow-correlation -1 to 1.")
+    if inflow and (spread or correlation):
+        raise InputError("Vary the inflow by a file, or by --inflow-spread, not by both.")
+    if correlation and not spread:
+        raise InputError("--inflow-correlation needs an --inflow-spread above 0.")
+
+
+def _base_parameters(job: Job) -> dict[str, Any]:
+    return {
+        f"geometric.{name}": value
+        for name, value in vars(job.plugins.base).items()
+        if name[0] != "_"
+    }
+
+
+def _is_users(plugin: object) -> bool:
+    return not type(plugin).__module__.startswith("tailrace.")
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:16]
+
+
+def _series_digest(series: TimeSeries | None) -> str | None:
+    if series is None:
+        return None
+    return _digest(
+        [series.start, series.step_minutes, series.values.tolist(), series.local_minutes.tolist()]
+    )
+
+
+def _code_digest(plugin: object) -> str:
+    """A rule that has been edited must not finish a run that its earlier self began."""
+    texts = []
+    for member in vars(type(plugin)).values():
+        if inspect.isfunction(member):
+            try:
+                texts.append(inspect.getsource(member))
+            except OSError:
+                texts.append(member.__code__.co_code.hex())
+    return _digest(texts)

@@ -1,0 +1,262 @@
+"""Work out when each row's interval starts, in UTC."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from itertools import pairwise
+from typing import NamedTuple
+
+from tailrace.series.errors import InputError
+from tailrace.series.formats import Row
+from tailrace.series.layout import Layout
+from tailrace.series.stamps import Stamp, offset_of, parse_label, parse_stamp, zone_in
+from tailrace.series.tables import Sheet, words
+
+_END = re.compile(r"\b(end|ending|ended|he|to|bis|til|until)\b|end ?time|hourending")
+_HOUR = re.compile(
+    r"\b(hours?|hr|he|time|period|interval|stunde|uhrzeit|zeit|hora|heure)\b|hourending"
+)
+_OFFSETS = re.compile(r"tz cd|time ?zone|tz|(utc )?offset")
+_FLAGS = re.compile(r"repeated|dst ?flag")
+_PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (300, 5))
+
+
+class Moment(NamedTuple):
+    """A row's stamp in UTC, its local offset, and its interval's length if the row tells it."""
+
+    utc: datetime
+    offset: timedelta
+    length: timedelta | None = None
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The columns that tell the time: of dates, and perhaps of hours, offsets and repeats."""
+
+    dates: int | None
+    hours: int | None
+    offsets: int | None
+    flags: int | None
+    all: list[int]
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Clock":
+        """Prefer dates that are in a stated zone, and that start their intervals."""
+        sheet, first = layout.sheet, layout.sheet.rows[0]
+        names = [words(cell) for cell in sheet.heading.cells]
+
+        def merit(column: int) -> tuple[bool, bool, bool]:
+            stamp = parse_stamp(first.cell(column))
+            exact = zone_in(sheet.heading.cell(column)) is UTC or bool(
+                stamp and stamp.offset is not None
+            )
+            return not _END.search(names[column]), exact, bool(stamp and stamp.seconds is not None)
+
+        dates = max(layout.dated, key=merit, default=None)
+        others = [n for n in range(len(names)) if n not in layout.dated]
+        labels = [
+            n
+            for n in others
+            if parse_label(first.cell(n)) and (_HOUR.search(names[n]) or ":" in first.cell(n))
+        ]
+        labels = labels if len(labels) < len(others) else []
+        offsets = [n for n in others if _OFFSETS.fullmatch(names[n])]
+        flags = [n for n in others if _FLAGS.search(names[n])]
+        hours = min(labels, key=lambda n: bool(_END.search(names[n])), default=None)
+        every = [*layout.dated, *labels, *offsets, *flags]
+        return cls(dates, hours, min(offsets, default=None), min(flags, default=None), every)
+
+
+class Timing:
+    """Reads the times of one series' rows.
+
+    Attributes
+    ----------
+    moments : list of Moment or None
+        None for a time that a clock change skips.
+    at_end : bool
+        Whether the moments end their intervals.
+    notes : list of str
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        sheet: Sheet,
+        clock: Clock,
+        zone: tzinfo | None,
+        day_first: bool | None,
+    ) -> None:
+        self._sheet, self._clock, self._source = sheet, clock, layout.source
+        self._dates = dates = clock.dates or 0
+        self._stamps = [self._stamp(row) for row in sheet.rows]
+        self.notes: list[str] = []
+        days = self._days(day_first)
+        timed = any(stamp.seconds for stamp in self._stamps)
+        heading = sheet.heading.cell(dates if timed or clock.hours is None else clock.hours)
+        named = zone_in(sheet.heading.cell(dates)) or zone_in(heading)
+        self._zone, self.at_end = named or zone, timed and bool(_END.search(words(heading)))
+        self.day_zone = zone or (named if named is not UTC else None)
+        if timed:
+            walls = [
+                (d, timedelta(seconds=s.seconds or 0))
+                for d, s in zip(days, self._stamps, strict=True)
+            ]
+            self.moments = self._located(walls, [_length(stamp) for stamp in self._stamps])
+        elif clock.hours is not None:
+            self.moments = self._labelled(days, clock.hours, bool(_END.search(words(heading))))
+        else:
+            offset = (
+                self._offset(0, datetime.combine(days[0], datetime.min.time()), 0) or timedelta()
+            )
+            self.moments = [Moment(_midnight(day) - offset, offset) for day in days]
+            self.day_zone = None
+
+    def _stamp(self, row: Row) -> Stamp:
+        if (stamp := parse_stamp(row.cell(self._dates))) is None:
+            raise self._sheet.fault(
+                row, f"{row.cell(self._dates)[:40]!r} is not a date. Write 2025-03-31 14:00."
+            )
+        return stamp
+
+    def _days(self, day_first: bool | None) -> list[date]:
+        open_ = [s for s in self._stamps if s.day_first is None and s.first != s.second]
+        if open_ and day_first is None:
+            day_first = self._order(open_)
+            self.notes.append(f"Dates have the {'day' if day_first else 'month'} first.")
+        days = []
+        for row, stamp in zip(self._sheet.rows, self._stamps, strict=True):
+            try:
+                days.append(_day(stamp, day_first is not False))
+            except ValueError:
+                fault = f"{row.cell(self._dates)!r} is no day. Mend it, or check --date-order."
+                raise self._sheet.fault(row, fault) from None
+        return days
+
+    def _order(self, stamps: list[Stamp]) -> bool:
+        """A number above 12 settles it, or the publisher's habit, or days that run on."""
+        firsts, seconds = max(s.first for s in stamps), max(s.second for s in stamps)
+        if max(firsts, seconds) > 12:
+            return firsts > 12
+        if self._source.day_first is not None:
+            return self._source.day_first
+        dates = {stamp[:3] for stamp in self._stamps}
+        if len(self._stamps) > 2 * len(dates) > 2 and min(s.first * s.second for s in stamps):
+            for day_first in (True, False):
+                days = sorted({_day(stamp, day_first) for stamp in stamps})
+                if (days[-1] - days[0]).days <= len(dates) and len(days) > 1:
+                    return day_first
+        row = self._sheet.rows[self._stamps.index(stamps[0])]
+        raise self._sheet.fault(
+            row,
+            f"in {row.cell(self._dates)!r} the day or the month may come first. Add --date-order "
+            "day-first, or --date-order month-first.",
+        )
+
+    def _labelled(self, days: list[date], column: int, ending: bool) -> list[Moment | None]:
+        """Read hours from a column of their own: clock times, ranges, or numbered periods."""
+        labels = []
+        for row in self._sheet.rows:
+            if (label := parse_label(row.cell(column))) is None:
+                raise self._sheet.fault(
+                    row, f"{row.cell(column)[:40]!r} is not an hour. Write 14:00."
+                )
+            labels.append(label)
+        values = sorted({value for value, _ in labels})
+        if not labels[0][1]:
+            step = timedelta(seconds=min((b - a for a, b in pairwise(values)), default=3600))
+            ending |= values[-1] == 86_400 and values[0] > 0
+            self.notes += ["Hours are labelled by their ends."] * ending
+            walls = [
+                (day, timedelta(seconds=value) - step * ending)
+                for day, (value, _) in zip(days, labels, strict=True)
+            ]
+            return self._located(walls, [step] * len(walls))
+        self.notes.append(f"The periods of a day are numbered from {min(values[0], 1)}.")
+        by_day: dict[date, list[int]] = {}
+        for day, (value, _) in zip(days, labels, strict=True):
+            by_day.setdefault(day, []).append(value - min(values[0], 1))
+        steps = {day: _period(max(own) + 1, values[-1], len(own)) for day, own in by_day.items()}
+        walls = [
+            (day, (value - min(values[0], 1)) * steps[day])
+            for day, (value, _) in zip(days, labels, strict=True)
+        ]
+        moments = self._located(walls, [steps[day] for day in days])
+        for place, (day, since) in enumerate(walls):
+            if len(by_day[day]) * steps[day] != timedelta(1) and sorted(by_day[day]) == list(
+                range(len(by_day[day]))
+            ):
+                offset = (
+                    self._offset(place, datetime.combine(day, datetime.min.time()), 0)
+                    or timedelta()
+                )
+                moments[place] = Moment(_midnight(day) - offset + since, offset, steps[day])
+        return moments
+
+    def _located(
+        self, walls: list[tuple[date, timedelta]], lengths: list[timedelta | None]
+    ) -> list[Moment | None]:
+        """A clock time that comes twice is first the summer's, in whichever order the rows run."""
+        times = [datetime.combine(day, datetime.min.time()) + since for day, since in walls]
+        places = range(len(times)) if times[0] <= times[-1] else reversed(range(len(times)))
+        moments: list[Moment | None] = [None] * len(times)
+        seen: Counter[datetime] = Counter()
+        for place in places:
+            wall, fold = times[place], min(seen[times[place]], 1)
+            if self._clock.flags is not None:
+                fold = int(self._sheet.rows[place].cell(self._clock.flags).upper() in ("Y", "TRUE"))
+            seen[wall] += 1
+            if (offset := self._offset(place, wall, fold)) is not None:
+                moments[place] = Moment(wall.replace(tzinfo=UTC) - offset, offset, lengths[place])
+        return moments
+
+    def _offset(self, place: int, wall: datetime, fold: int) -> timedelta | None:
+        """Return a row's offset from UTC; None if its clock time does not exist in the zone."""
+        row, column = self._sheet.rows[place], self._clock.offsets
+        stated = self._stamps[place].offset
+        if stated is None and column is not None:
+            stated = offset_of(row.cell(column))
+        if stated is not None:
+            return stated
+        if self._zone is None:
+            known = self._source.zone
+            example = f"{known}, which {self._source.name} uses" if known else "Europe/Oslo or UTC"
+            raise InputError(
+                f"{self._sheet.path}: its times name no zone. Add --timezone, such as {example}."
+            )
+        before, after = (
+            wall.replace(tzinfo=self._zone, fold=f).utcoffset() or timedelta() for f in (0, 1)
+        )
+        return None if before < after else after if fold else before
+
+
+def _midnight(day: date) -> datetime:
+    return datetime.combine(day, datetime.min.time(), UTC)
+
+
+def _day(stamp: Stamp, day_first: bool) -> date:
+    day, month = stamp[1:3] if stamp.day_first or day_first else stamp[2:0:-1]
+    return date(stamp.year, month, day)
+
+
+def _length(stamp: Stamp) -> timedelta | None:
+    end = parse_stamp(stamp.end) if stamp.end else None
+    if end is None or end.seconds is None or stamp.seconds is None:
+        return None
+    shift = (
+        (end.offset - stamp.offset)
+        if end.offset is not None and stamp.offset is not None
+        else timedelta()
+    )
+    return (timedelta(seconds=end.seconds - stamp.seconds) - shift) % timedelta(1) or None
+
+
+def _period(last: int, largest: int, count: int) -> timedelta:
+    """A whole day's count tells its periods' length; for part of a day, the file's largest does."""
+    whole = count == last and any(
+        most * 23 <= 25 * last <= most * 25 for most, _ in _PERIOD_MINUTES
+    )
+    return timedelta(
+        minutes=next((m for most, m in _PERIOD_MINUTES if (last if whole else largest) <= most), 1)
+    )

@@ -1,0 +1,146 @@
+"""Choose the one series that is meant: its column of values and, in a long table, its rows."""
+
+import re
+from dataclasses import replace
+
+from tailrace.series.errors import InputError, suggest
+from tailrace.series.formats import Row
+from tailrace.series.layout import Layout, counts_rows
+from tailrace.series.tables import Sheet, is_missing, is_number, words
+from tailrace.series.units import Unit, unit_in
+
+_NOT_A_VALUE = re.compile(
+    r"\b(id|ptid|no|nbr|cd|code|flag|version|param|pos|group|quality|sym|index|unnamed|status)\b"
+)
+_NOT_A_KEY = re.compile(r"\b(cd|flag|dstflag|currency|unit|sym|quality|status|tz|time ?zone)\b")
+_MOST_SHOWN = 24
+
+
+def choose(layout: Layout, wanted: str | None, clock: list[int]) -> tuple[Sheet, int, list[str]]:
+    """Return the series' rows, its column, and the names that picked its rows.
+
+    `wanted` is a heading, a name in a column such as a zone, or several of these with commas.
+    `clock` holds the columns that tell the time.
+    """
+    sheet = _filtered(layout)
+    free = [n for n in range(len(sheet.heading.cells)) if n not in clock]
+    numeric = [n for n in free if _holds_numbers(sheet, n)]
+    keys = [
+        n for n in free if n not in numeric and not _NOT_A_KEY.search(words(sheet.heading.cell(n)))
+    ]
+    column, picked = None, list[str]()
+    for name in _names(wanted, sheet, free):
+        if (found := _by_heading(sheet, name, free)) is not None and found not in keys:
+            column = found
+        elif rows := next(filter(None, (_rows_with(sheet, name, n) for n in free)), None):
+            sheet, picked = replace(sheet, rows=rows), [*picked, name]
+        elif found is not None:
+            raise InputError(f"{sheet.path}: the column {name!r} holds no numbers. Name another.")
+        else:
+            known = [sheet.heading.cell(n) for n in numeric]
+            known += [name for n in keys for name in _values(sheet, n)][:200]
+            raise InputError(
+                f"{sheet.path}: --column {name}: nothing is called that. {suggest(name, known)}"
+            )
+    _check_one_series(sheet, keys, clock, picked)
+    return sheet, _default(layout, sheet, numeric, picked) if column is None else column, picked
+
+
+def unit_of(layout: Layout, sheet: Sheet, column: int) -> Unit | None:
+    """Look for the unit in the heading, the publisher's habits, a column of units and the title."""
+    heading = sheet.heading.cell(column)
+    habits = (u for pattern, u in layout.source.units.items() if re.search(pattern, heading, re.I))
+    named = [n for n, cell in enumerate(sheet.heading.cells) if words(cell) in ("currency", "unit")]
+    texts = [
+        heading,
+        *(f"in {text}" for text in (*habits, *(sheet.rows[0].cell(n) for n in named))),
+    ]
+    found = [*filter(None, map(unit_in, texts)), unit_in(layout.title, money_only=True)]
+    first, *others = found
+    if first and first.name == "/MWh":  # the currency may be named elsewhere
+        return first._replace(name=next((u.name for u in others if u and "/MWh" in u.name), "/MWh"))
+    return first
+
+
+def _filtered(layout: Layout) -> Sheet:
+    sheet = layout.sheet
+    for heading, value in layout.source.only.items():
+        if heading in sheet.heading.cells:
+            rows = _rows_with(sheet, value, sheet.heading.cells.index(heading))
+            if not rows:
+                raise InputError(
+                    f"{sheet.path}: no row has {value} under {heading}. Download those."
+                )
+            sheet = replace(sheet, rows=rows)
+    return sheet
+
+
+def _holds_numbers(sheet: Sheet, column: int) -> bool:
+    step = max(len(sheet.rows) // 500, 1)
+    cells = [cell for row in sheet.rows[::step] if not is_missing(cell := row.cell(column))]
+    cells = cells or [cell for row in sheet.rows if not is_missing(cell := row.cell(column))]
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _names(wanted: str | None, sheet: Sheet, free: list[int]) -> list[str]:
+    if not wanted or not wanted.strip():
+        return []
+    whole = _by_heading(sheet, wanted, free) is not None or any(
+        _rows_with(sheet, wanted, n) for n in free
+    )
+    return [wanted] if whole else [name.strip() for name in wanted.split(",")]
+
+
+def _by_heading(sheet: Sheet, name: str, free: list[int]) -> int | None:
+    """Match a whole heading, or else the part before its unit."""
+    for cut in (r"$^", r"\s*[(\[].*"):
+        found = [n for n in free if words(re.sub(cut, "", sheet.heading.cell(n))) == words(name)]
+        if len(found) > 1:
+            both = " and ".join(repr(sheet.heading.cell(n)) for n in found)
+            raise InputError(f"{sheet.path}: --column {name} fits {both}. Name one in full.")
+        if found and words(name):
+            return found[0]
+    return None
+
+
+def _rows_with(sheet: Sheet, name: str, column: int) -> tuple[Row, ...]:
+    name = name.casefold()
+    return tuple(
+        r for r in sheet.rows if name in (c := r.cell(column).casefold(), c.rpartition("|")[2])
+    )
+
+
+def _values(sheet: Sheet, column: int) -> list[str]:
+    return [name for name in dict.fromkeys(row.cell(column) for row in sheet.rows) if name]
+
+
+def _check_one_series(sheet: Sheet, keys: list[int], clock: list[int], picked: list[str]) -> None:
+    """Refuse a long table in which several names still share each time."""
+    times = len({tuple(row.cell(n) for n in clock) for row in sheet.rows})
+    if clock and len(sheet.rows) >= 1.5 * times:
+        several = [names for n in keys if len(names := _values(sheet, n)) > 1]
+        if several:
+            raise _several(sheet, max(several, key=len), picked)
+
+
+def _default(layout: Layout, sheet: Sheet, numeric: list[int], picked: list[str]) -> int:
+    """Narrow the columns of numbers by the publisher's habit, then to those with a unit."""
+    headings, habit = sheet.heading.cells, layout.source.value
+    for keep in (
+        lambda n: habit and re.search(habit, headings[n], re.IGNORECASE),
+        lambda n: not _NOT_A_VALUE.search(words(headings[n])) and not counts_rows(sheet, n),
+    ):
+        numeric = [n for n in numeric if keep(n)] or numeric
+    if len(numeric) > 1:
+        raise _several(sheet, [headings[n] for n in numeric], picked)
+    if not numeric:
+        raise InputError(f"{sheet.path}: no column holds numbers. Check the download.")
+    return numeric[0]
+
+
+def _several(sheet: Sheet, names: list[str], picked: list[str]) -> InputError:
+    more = f" and {len(names) - _MOST_SHOWN} more" if len(names) > _MOST_SHOWN else ""
+    return InputError(
+        f"{sheet.path}: it holds several series: {'; '.join(names[:_MOST_SHOWN])}{more}. "
+        f'Choose one, as in --column "{",".join([*picked, names[0]])}".'
+    )

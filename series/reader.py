@@ -1,0 +1,197 @@
+"""One reader for prices, flows and levels, from files as their publishers hand them out.
+
+`formats` makes rows of any file, `layout` finds the table in them, `columns` picks the series,
+and `clock` times its rows. They are general rules; `sources` adds each publisher's habits.
+"""
+
+import re
+from collections import Counter
+from datetime import UTC, datetime, timedelta, tzinfo
+from itertools import pairwise
+from math import isnan, nan
+from os import PathLike
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from tailrace.series.clock import Clock, Moment, Timing
+from tailrace.series.columns import choose, unit_of
+from tailrace.series.errors import InputError
+from tailrace.series.formats import Row
+from tailrace.series.layout import read_layout
+from tailrace.series.stamps import zone_named
+from tailrace.series.tables import Sheet
+from tailrace.series.timeseries import TimeSeries, Values
+
+MAX_STEPS = 2_000_000
+_ORDERS = {None: None, "day-first": True, "month-first": False}
+_NO_READING = {-9999.0, -99999.0, -999999.0}
+_USGS_REMARKS = {"ice", "eqp", "ssn", "dis", "rat", "mnt", "bkw", "fld", "dry", "***"}
+
+Reading = tuple[Moment, float, Row]
+
+
+def read_series(
+    path: str | PathLike[str],
+    column: str | None = None,
+    timezone: str | None = None,
+    *,
+    date_order: str | None = None,
+    fill: bool = False,
+) -> TimeSeries:
+    """Read one series from CSV, xlsx, Parquet or ENTSO-E XML.
+
+    Parameters
+    ----------
+    path : path
+    column : str, optional
+        Where the file holds several: a heading, or a name in a long table, such as a zone. Both
+        may be given, with a comma between.
+    timezone : str, optional
+        Of times for which the file names none. It also sets where days begin.
+    date_order : {"day-first", "month-first"}, optional
+    fill : bool
+        Bridge gaps with straight lines. Otherwise they stay NaN.
+
+    Raises
+    ------
+    InputError
+        Naming the line, or the argument that would settle what is ambiguous.
+    """
+    if date_order not in _ORDERS:
+        raise InputError(f"--date-order is {date_order!r}. Write day-first or month-first.")
+    layout, zone = read_layout(Path(path)), zone_named(timezone) if timezone else None
+    clock, source = Clock.of(layout), layout.source
+    sheet, place, picked = choose(layout, column, clock.all)
+    heading, unit = sheet.heading.cell(place), unit_of(layout, sheet, place)
+    values = np.array([_value(sheet, row, place) for row in sheet.rows]) * (
+        unit.factor if unit else 1
+    )
+    if np.isnan(values).all():
+        raise InputError(f"{path}: {heading!r} holds no value. Choose another with --column.")
+    notes = [f"A download from {source.name}."] * bool(source.name)
+    notes.append(f"The values are under {heading!r}{''.join(f', for {name}' for name in picked)}.")
+    if unit is None or unit.factor != 1:
+        notes.append(f"They are multiplied by {unit.factor:.9g}." if unit else "No unit is named.")
+    start, step, ahead = None, None, np.zeros(len(values))
+    if clock.dates is None:
+        values = _with_blank_lines(sheet, values)
+        notes.append("There are no dates.")
+    else:
+        timing = Timing(layout, sheet, clock, zone, _ORDERS[date_order])
+        readings = _readings(sheet, timing.moments, values)
+        span = _step(sheet, readings)
+        at_end = timing.at_end or bool(source.ending and re.search(source.ending, heading))
+        back = span if at_end else span / 2 if source.noon and span == timedelta(1) else timedelta()
+        notes += timing.notes + [
+            f"Stamps mark the {'end' if at_end else 'middle'} of a step."
+        ] * bool(back)
+        start, step = readings[0][0].utc - back, span / timedelta(minutes=1)
+        values, ahead = _on_grid(sheet, readings, span)
+        day_zone = timing.day_zone or (
+            ZoneInfo(source.zone) if source.zone and not ahead.any() else None
+        )
+        if day_zone and (span < timedelta(1) or source.noon):
+            ahead = _offsets(day_zone, start, span, len(values))
+        notes.append(
+            f"Days begin at midnight, {day_zone or ('local time' if ahead.any() else UTC)}."
+        )
+    name = (
+        unit.name.removeprefix("/").replace("MWh", "per MWh", unit.name[0] == "/") if unit else None
+    )
+    series = TimeSeries(
+        values, start, step and _whole(step), name, tuple(notes), f"{path}: ", ahead
+    )
+    return series.filled() if fill else series
+
+
+def _whole(number: float) -> float:
+    return int(number) if number == int(number) else number
+
+
+def _value(sheet: Sheet, row: Row, column: int) -> float:
+    if row.cell(column).lower() in _USGS_REMARKS:
+        return nan
+    value = sheet.number(row, column, optional=True)
+    return nan if value in _NO_READING else value
+
+
+def _with_blank_lines(sheet: Sheet, values: Values) -> Values:
+    """In a bare column a blank line is a missing value, unless the whole file is double-spaced."""
+    lines = np.array([row.line for row in sheet.rows]) - sheet.rows[0].line
+    spacing = int(np.diff(lines).min()) if len(lines) > 1 else 1
+    if len(sheet.heading.cells) > 1 or (lines % spacing).any():
+        return values
+    spread = np.full(lines[-1] // spacing + 1, nan)
+    spread[lines // spacing] = values
+    return spread
+
+
+def _readings(sheet: Sheet, moments: list[Moment | None], values: Values) -> list[Reading]:
+    """Return each moment's one value, in order of time."""
+    found: dict[datetime, Reading] = {}
+    for row, moment, value in zip(sheet.rows, moments, values.tolist(), strict=True):
+        if moment is None and not isnan(value):
+            raise sheet.fault(
+                row,
+                "its time is one that the clock skips in spring, so the file is not in that zone. "
+                "If it keeps one offset all year, add --timezone with that, such as UTC+1.",
+            )
+        if moment is None:
+            continue
+        _, earlier, other = found.setdefault(moment.utc, (moment, value, row))
+        if isnan(earlier):
+            found[moment.utc] = moment, value, row
+        elif value != earlier and not isnan(value):
+            raise sheet.fault(
+                row,
+                f"its time is also that of line {other.line}, with another value. Remove one; or "
+                "choose one series with --column; or, at a clock change, add the right --timezone.",
+            )
+    return [found[utc] for utc in sorted(found)]
+
+
+def _step(sheet: Sheet, readings: list[Reading]) -> timedelta:
+    """Return the shortest spacing that is at all common."""
+    gaps = Counter(b[0].utc - a[0].utc for a, b in pairwise(readings))
+    stated = [moment.length for moment, _, _ in readings if moment.length]
+    common = [gap for gap, count in gaps.items() if count >= min(gaps.total() / 20, 20)]
+    if not (common or stated or gaps):
+        raise sheet.fault(sheet.rows[0], "one time alone shows no step. Give two rows or more.")
+    step = min(common + stated or gaps)
+    return timedelta(days=round(step / timedelta(1))) if step >= timedelta(hours=23) else step
+
+
+def _on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Values, Values]:
+    """Return the values and the clock's offsets by step. A longer interval fills several."""
+    first, daily = readings[0][0], step >= timedelta(1)
+    if (readings[-1][0].utc - first.utc) / step > MAX_STEPS:
+        raise sheet.fault(
+            readings[-1][2], f"it lies over {MAX_STEPS:,} steps after the first. Check the dates."
+        )
+    places, counts = [], []
+    for moment, _, row in readings:
+        place = (moment.utc - first.utc + (moment.offset - first.offset) * daily) / step
+        if abs(place - round(place)) > 1e-6:
+            raise sheet.fault(
+                row,
+                f"its time is off the steps of {step / timedelta(minutes=1):g} min that the other "
+                "rows keep. Remove the row, or resample the file.",
+            )
+        places.append(round(place))
+        counts.append(max(round((moment.length or step) / step), 1))
+    values = np.full(places[-1] + counts[-1], nan)
+    for place, count, (_, value, _) in zip(places, counts, readings, strict=True):
+        values[place : place + count] = value
+    offsets = np.array(
+        [(first if daily else m).offset / timedelta(minutes=1) for m, _, _ in readings]
+    )
+    return values, offsets[np.searchsorted(places, np.arange(len(values)), "right") - 1]
+
+
+def _offsets(zone: tzinfo, start: datetime, step: timedelta, count: int) -> Values:
+    moments = ((start + number * step).astimezone(zone) for number in range(count))
+    return np.array(
+        [(moment.utcoffset() or timedelta()) / timedelta(minutes=1) for moment in moments]
+    )

@@ -1,0 +1,117 @@
+"""Read dates, times of day and zones as files write them."""
+
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+from tailrace.series.errors import InputError, suggest
+
+_HOURS_EAST = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
+    **{"MESZ": 2, "EET": 2, "EEST": 3, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6},
+    **{"CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
+# In a heading, these names stand for a clock that changes in summer.
+_CHANGING = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
+_CHANGING |= {"EPT": "America/New_York", "CPT": "America/Chicago", "PPT": "America/Los_Angeles"}
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_OFFSET = r"[+-]\d\d?(?::?\d\d)?"
+_TIME = r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[ap]m)?"
+_STAMP = re.compile(
+    r"(?:(?P<a>\d{4}|\d\d?)(?P<mark>[-/. ])\s?(?P<b>\d\d?|[a-z]{3,9})(?P=mark)\s?(?P<c>\d{4}|\d\d?)"
+    r"|(?P<name>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4}))"
+    rf"(?:(?:T|,? +(?:kl\.? )?){_TIME})?"
+    rf"(?:\s*\(?(?P<zone>(?:UTC|GMT){_OFFSET}|[+-]\d\d(?::?\d\d)?|Z|[A-Z]{{3,4}})\)?)?"
+    r"(?: +[-–] +(?P<end>.+))?",
+    re.IGNORECASE,
+)
+_LABEL = re.compile(
+    rf"(?:he?|hour|hr)? ?(?:{_TIME}|(?P<number>\d{{1,3}}))(?P<range> *[-–] *\d.*)?", re.I
+)
+
+
+class Stamp(NamedTuple):
+    """A date and time as written. `first` and `second` are day and month, either way round."""
+
+    year: int
+    first: int
+    second: int
+    day_first: bool | None
+    seconds: int | None  # after midnight; None for a bare date
+    offset: timedelta | None
+    end: str | None
+
+
+def parse_stamp(text: str) -> Stamp | None:
+    """Return the parts of a date, a date and time, or an interval; None for anything else."""
+    if not (found := _STAMP.fullmatch(text)):
+        return None
+    a, b, c = found["a"] or found["day"], found["b"] or found["name"], found["c"] or found["year"]
+    offset = offset_of(found["zone"]) if found["zone"] else None
+    named = b[:3].lower() in _MONTHS
+    if not (named or (b.isdigit() and found["mark"] != " ")) or (found["zone"] and offset is None):
+        return None
+    month = _MONTHS.index(b[:3].lower()) + 1 if named else int(b)
+    rest = _seconds(found), offset, found["end"]
+    if len(a) == 4:
+        return Stamp(int(a), int(c), month, True, *rest)
+    year = int(c) if len(c) == 4 else int(c) + (2000 if int(c) < 70 else 1900)
+    return Stamp(year, int(a), month, True if named or found["mark"] == "." else None, *rest)
+
+
+def _seconds(found: re.Match[str]) -> int | None:
+    if found["hour"] is None:
+        return None
+    hour = int(found["hour"])
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+    return 3600 * hour + 60 * int(found["minute"]) + round(float(found["second"] or 0))
+
+
+def parse_label(text: str) -> tuple[int, bool] | None:
+    """Read a label within a day. Returns its seconds and False, or a period's number and True."""
+    if not (found := _LABEL.fullmatch(text.replace("1 day, 0:00", "24:00"))):
+        return None
+    if found["number"] is None:
+        return _seconds(found) or 0, False
+    return (3600 * int(found["number"]), False) if found["range"] else (int(found["number"]), True)
+
+
+def offset_of(text: str) -> timedelta | None:
+    """Return the offset that ``+01:00``, ``UTC-8`` or ``EDT`` stands for."""
+    if text.upper() in _HOURS_EAST:
+        return timedelta(hours=_HOURS_EAST[text.upper()])
+    found = re.fullmatch(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?(\d\d))?", text, re.IGNORECASE)
+    if not found or int(found[2]) > 14:
+        return None
+    return int(f"{found[1]}1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+
+
+def zone_in(heading: str) -> tzinfo | None:
+    """Return the zone that a column's heading names, if any."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", heading).upper()
+    if (found := re.search(rf"\b(?:UTC|GMT) ?{_OFFSET}", text)) and (offset := offset_of(found[0])):
+        return timezone(offset)
+    for word in re.findall(r"[A-Z]{3,4}\b", re.sub(r"[A-Z]{5,}", "", text)):
+        if word in _CHANGING:
+            return ZoneInfo(_CHANGING[word])
+        if word in _HOURS_EAST and word != "WEST":
+            return timezone(timedelta(hours=_HOURS_EAST[word])) if _HOURS_EAST[word] else UTC
+    return None
+
+
+def zone_named(name: str) -> tzinfo:
+    """Return the zone that a user names: ``Europe/Oslo``, ``UTC`` or ``UTC+1``."""
+    known = {zone.casefold(): zone for zone in available_timezones()}
+    if name.casefold() in known and not re.match(r"(GMT|UTC)[+-]", name, re.IGNORECASE):
+        return ZoneInfo(known[name.casefold()])
+    if (offset := offset_of(name)) is not None:
+        return timezone(offset)
+    cities = {zone.rpartition("/")[2]: zone for zone in sorted(known.values())}
+    hint = suggest(name.rpartition("/")[2], cities)
+    example = cities[hint[14:-2]] if hint.startswith("Did") else "Europe/Oslo"
+    raise InputError(
+        f"--timezone: there is no zone {name!r}. Write one such as {example} or UTC+1."
+    )

@@ -1,0 +1,167 @@
+"""A series on a regular grid of time, and its days."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tailrace.series.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Values = NDArray[np.float64]
+
+
+class GapError(InputError):
+    """The series lacks a value that is needed."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeSeries:
+    """Prices, flows or levels, one for each step.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        NaN where one is missing.
+    start : datetime or None
+        Of the first step, in UTC. A bare column of numbers has none, and no `step_minutes`.
+    step_minutes : float or None
+    unit : str or None
+        Such as ``EUR/MWh``, ``m3/s`` or ``m``.
+    notes : tuple of str
+        What was understood of the file.
+    """
+
+    values: Values
+    start: datetime | None
+    step_minutes: float | None
+    unit: str | None
+    notes: tuple[str, ...]
+    place: str  # opens a message
+    local_minutes: Values  # how far the local clock is ahead of UTC, by step
+
+    @cached_property
+    def days(self) -> dict[date, tuple[datetime, datetime]]:
+        """The start and end, in UTC, of each local day that the series covers whole."""
+        start, step = self._grid()
+        begins = self._clock_minutes()
+        first, last = int(np.ceil(begins[0] / 1440)), int((begins[-1] + step) // 1440)
+        midnights = 1440.0 * np.arange(first, last + 1)
+        at = np.maximum(np.searchsorted(np.maximum.accumulate(begins), midnights, "right") - 1, 0)
+        edges = [start + timedelta(minutes=m) for m in at * step + midnights - begins[at]]
+        origin = date(1970, 1, 1) + timedelta(first)
+        return {origin + timedelta(n): (edges[n], edges[n + 1]) for n in range(len(edges) - 1)}
+
+    @property
+    def whole_span(self) -> tuple[datetime, datetime]:
+        """The start of the first step and the end of the last."""
+        start, step = self._grid()
+        return start, start + timedelta(minutes=step * len(self.values))
+
+    def span(self, day: date, days: int = 1) -> tuple[datetime, datetime]:
+        """Return the start and end of some whole local days."""
+        last = day + timedelta(days - 1)
+        if day not in self.days or last not in self.days:
+            held = f"{min(self.days)} to {max(self.days)}" if self.days else "no whole day"
+            raise GapError(
+                f"{self.place}it does not cover {day if day not in self.days else last} whole. It "
+                f"holds {held}. Choose another --day, or check --timezone."
+            )
+        return self.days[day][0], self.days[last][1]
+
+    def between(self, begin: datetime, end: datetime, step_minutes: float) -> Values:
+        """Return the mean over each step of another length, which keeps the mean of the whole."""
+        start, step = self._grid()
+        first, last = ((moment - start) / timedelta(minutes=step) for moment in (begin, end))
+        if first < -1e-9 or last > len(self.values) + 1e-9:
+            raise GapError(
+                f"{self.place}it does not cover {begin:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} "
+                "UTC. Choose other days, or download more."
+            )
+        low, high = int(first + 1e-9), int(np.ceil(last - 1e-9))
+        self.check_whole(low, high)
+        steps = (end - begin) / timedelta(minutes=step_minutes)
+        if abs(steps - round(steps)) > 1e-6:
+            raise GapError(
+                f"{self.place}{(end - begin) / timedelta(hours=1):g} h from {begin:%Y-%m-%d %H:%M} "
+                f"UTC is no whole number of steps of {step_minutes:g} min. Change step_minutes."
+            )
+        return resampled(self.values[low:high], np.linspace(first, last, round(steps) + 1) - low)
+
+    def minutes_into(self, begin: datetime, steps: int, step_minutes: float) -> Values:
+        """Return what the local clock shows at each step's start, in minutes from the first."""
+        start, step = self._grid()
+        since = np.arange(steps) * step_minutes
+        at = ((begin - start) / timedelta(minutes=1) + since) // step
+        ahead = self.local_minutes[at.astype(np.int64).clip(0, len(self.values) - 1)]
+        return since + ahead - ahead[0]
+
+    def check_whole(self, low: int = 0, high: int | None = None) -> None:
+        """Refuse missing values among some of the steps."""
+        missing = low + np.flatnonzero(np.isnan(self.values[low:high]))
+        if len(missing):
+            where = f"value {missing[0] + 1}"
+            if self.start:
+                since = timedelta(minutes=self._clock_minutes()[missing[0]])
+                where = f"{datetime(1970, 1, 1) + since:%Y-%m-%d %H:%M} local time"
+            raise GapError(
+                f"{self.place}there is a gap: {len(missing):,} missing, the first at {where}. Add "
+                "--fill to bridge gaps with straight lines, or mend the file."
+            )
+
+    def filled(self) -> Self:
+        """Return the series with straight lines across its gaps, and a note that says so."""
+        known = np.flatnonzero(~np.isnan(self.values))
+        if len(known) == len(self.values):
+            return self
+        values = np.interp(np.arange(len(self.values)), known, self.values[known])
+        note = f"Filled in by straight lines: {len(values) - len(known):,} missing."
+        return replace(self, values=values, notes=(*self.notes, note))
+
+    def to_pandas(self) -> "pd.Series[float]":
+        """Return the values, indexed by their start in UTC if that is known."""
+        import pandas as pd
+
+        if self.start is None:
+            return pd.Series(self.values, name=self.unit)
+        index = pd.date_range(
+            self.start, periods=len(self.values), freq=timedelta(minutes=self._grid()[1])
+        )
+        return pd.Series(self.values, index, name=self.unit)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the series with the keys of the JSON results."""
+        return {
+            "start": self.start and f"{self.start:%Y-%m-%dT%H:%M:%SZ}",
+            "step_minutes": self.step_minutes,
+            "unit": self.unit,
+            "values": [None if value != value else value for value in self.values.tolist()],
+            "notes": list(self.notes),
+        }
+
+    def _grid(self) -> tuple[datetime, float]:
+        if self.start is None or self.step_minutes is None:
+            raise InputError(
+                f"{self.place}it holds no dates, so it has no days. Add a time column."
+            )
+        return self.start, self.step_minutes
+
+    def _clock_minutes(self) -> Values:
+        """Return each step's start on the local clock, in minutes from 1970."""
+        start, step = self._grid()
+        return start.timestamp() / 60 + step * np.arange(len(self.values)) + self.local_minutes
+
+    def __repr__(self) -> str:
+        return f"TimeSeries({len(self.values)} values of {self.unit}, from {self.start})"
+
+
+def resampled(values: Values, edges: Values) -> Values:
+    """Return the mean of a step function between edges, which are counted in its own steps."""
+    low, high = (edges[:-1] + 1e-9).astype(np.int64), np.ceil(edges[1:] - 1e-9).astype(np.int64)
+    area = np.interp(edges, np.arange(len(values) + 1), np.r_[0, np.cumsum(values)])
+    return np.where(high - low == 1, values[low], np.diff(area) / np.diff(edges))
