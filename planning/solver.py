@@ -20,7 +20,12 @@ FINISHING_S = 60.0  # for a linear program that completes an answer, even once t
 _STOP_WAIT_S = 1.0
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
-_STOPPED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit)
+_STOPPED = (
+    _Status.kTimeLimit,
+    _Status.kInterrupt,
+    _Status.kSolutionLimit,
+    _Status.kObjectiveTarget,
+)
 
 Progress = Callable[[float | None, float | None], None]
 """Is told the best total so far and the bound, each None until there is one."""

@@ -25,7 +25,7 @@ class GameSolution(Record):
     Attributes
     ----------
     players : list of str
-    kind : {"gain", "cost"}
+    costs : bool
     downstream : dict of str to str, or None
     worths : dict of str to float
         By coalition, written ``A+B``.
@@ -43,7 +43,7 @@ class GameSolution(Record):
     DERIVED = ("core_empty",)
 
     players: list[str]
-    kind: str
+    costs: bool
     downstream: dict[str, str] | None
     worths: dict[str, float]
     shares: dict[str, dict[str, float]]
@@ -105,5 +105,5 @@ def solve_game(
         shares[name] = {player: sign * share + 0.0 for player, share in split.items()}
         verdicts.append((name, *verdict(game, split)))
     table = frame(verdicts, GameSolution.COLUMNS["verdicts"])
-    given = list(game.players), "cost" if costs else "gain", game.downstream, worths
+    given = list(game.players), costs, game.downstream, worths
     return GameSolution(*given, shares, undefined, least_core(game), table)

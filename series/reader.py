@@ -92,7 +92,7 @@ def read_series(
         day_zone = timing.day_zone or (
             ZoneInfo(source.zone) if source.zone and not ahead.any() else None
         )
-        if day_zone and (span < timedelta(1) or source.noon):
+        if day_zone and (span < timedelta(1) or source.noon or timing.day_zone):
             ahead = _offsets(day_zone, start, span, len(values))
         notes.append(
             f"Days begin at midnight, {day_zone or ('local time' if ahead.any() else UTC)}."
@@ -191,7 +191,6 @@ def _on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Va
 
 
 def _offsets(zone: tzinfo, start: datetime, step: timedelta, count: int) -> Values:
-    moments = ((start + number * step).astimezone(zone) for number in range(count))
-    return np.array(
-        [(moment.utcoffset() or timedelta()) / timedelta(minutes=1) for moment in moments]
-    )
+    """Days are all taken to be 24 hours long in a daily series, so it keeps its first offset."""
+    moments = ((start + n * step * (step < timedelta(1))).astimezone(zone) for n in range(count))
+    return np.array([(m.utcoffset() or timedelta()) / timedelta(minutes=1) for m in moments])

@@ -109,7 +109,7 @@ def comparison_figures(result: Comparison) -> dict[str, Figure]:
 
 def game_figures(result: GameSolution) -> dict[str, Figure]:
     """Return the figures, by the names of their files."""
-    sign, alone = -1 if result.kind == "cost" else 1, pd.Series(result.worths)[result.players]
+    sign, alone = -1 if result.costs else 1, pd.Series(result.worths)[result.players]
     joint = {
         frozenset(label.split("+")): sign * (worth - alone[label.split("+")].sum())
         for label, worth in result.worths.items()

@@ -80,8 +80,11 @@ def _show_gains(result: "Comparison") -> None:
 
 def show_game(result: "GameSolution") -> None:
     """Print each rule's shares, and its verdict."""
-    total = result.worths["+".join(result.players)]
-    say(f"{len(result.players)} players share a {result.kind} of {total:,.10g}.\n", "bold")
+    total, kind = result.worths["+".join(result.players)], "cost" if result.costs else "worth"
+    say(
+        f"{len(result.players)} players share a {kind} of {total:,.10g}.\n",
+        "bold",
+    )
     digits = 2 if abs(total) >= 100 else 4
     rows = [
         [rule, *(f"{x:z,.{digits}f}" for x in split.values())]

@@ -1,0 +1,239 @@
+import gc
+import inspect
+import weakref
+from dataclasses import fields, is_dataclass
+
+import brute
+import numpy as np
+import pytest
+import samples
+from audit import assert_sound
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tailrace
+from tailrace import Case, Deal, InfeasibleError, Negotiation, negotiate, random_river, read_case
+from tailrace.agents.messages import Message
+from tailrace.agents.program import Program
+from tailrace.market.regret import Inspector
+from tailrace.market.rules import Geometric
+
+MECHANISMS = ["chain", "pairwise"]
+QUICK = {"patience": 1}
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_the_dissertations_two_plants(two_plants, mechanism):
+    result = negotiate(two_plants, mechanism)
+    assert (result.alone.total, result.agreed.total) == (165, 170)
+    assert result.agreed.owners == {"Upper": 92.5, "Lower": 77.5}
+
+
+def test_figure_6s_payments():
+    deals = [Deal(("Upper",), ("Lower",), loss=3, gain=4, grid_steps=k) for k in (1, 2, 3, 4)]
+    assert [Geometric().payment(deal) for deal in deals] == [5, 6, 6.5, 6.75]
+
+
+def test_pairwise_records_its_probe_and_pays_for_the_hour(two_plants):
+    result = negotiate(two_plants, "pairwise")
+    assert result.probes.to_numpy().tolist() == [[1, "upper", 0, 1, 10, 5]]
+    assert result.payments.to_numpy().tolist() == [["Lower", "Upper", 0, 12.5, "offer", "upper"]]
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+@settings(max_examples=15)
+@given(
+    seed=st.integers(0, 10_000),
+    owners=st.lists(st.sampled_from("ABC"), min_size=6, max_size=6),
+    is_open=st.booleans(),
+)
+def test_water_and_money_are_conserved(mechanism, seed, owners, is_open):
+    case = random_river(seed, steps=6)
+    plants = [plant.replace(owner=owner) for plant, owner in zip(case.plants, owners, strict=False)]
+    case = case.replace(plants=plants, boundary="open" if is_open else "cyclic")
+    assert_sound(negotiate(case, mechanism, parameters=QUICK))
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+@given(samples.two_plants())
+def test_an_agreement_keeps_every_kind_of_limit(mechanism, data):
+    try:
+        result = negotiate(Case(**data), mechanism, parameters=QUICK)
+    except InfeasibleError:
+        return
+    assert_sound(result)
+    for plant in data["plants"]:
+        plan = result.agreed.plants[plant["name"]]
+        supply = plan.release_m3s + np.diff(plan.volume_m3) / (60 * data["step_minutes"])
+        assert plan.revenue == pytest.approx(
+            brute.revenue(data, plant, supply, plan.release_m3s), abs=1e-6
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "mechanism", "best", "share"),
+    [
+        ("three-plants-summer", "chain", 29354.959, 0.999),
+        ("three-plants-winter", "chain", 22165.783, 0.99),
+        ("confluence", "chain", 48075.011, 0.98),
+        ("four-reservoirs", "chain", 401.3, 0.999),
+        ("three-plants-summer", "pairwise", 29354.959, 0.5),
+        ("three-plants-winter", "pairwise", 22165.783, 0.35),
+    ],
+)
+def test_the_share_of_what_a_solver_found(name, mechanism, best, share):
+    result = negotiate(name, mechanism)
+    assert_sound(result)
+    assert result.gain >= share * (best - result.alone.total)
+
+
+def test_a_third_owner_who_is_harmed_is_compensated(two_plants):
+    third = two_plants.plant("lower").replace(
+        name="mouth", owner="Third", prices={"energy": [0, 0, 0, 2]}
+    )
+    case = two_plants.replace(plants=[*two_plants.plants, third]).replace_plant(
+        "lower", downstream="mouth"
+    )
+    result = negotiate(case, "pairwise")
+    assert_sound(result)
+    paid = result.payments[result.payments["kind"] == "compensation"]
+    assert (set(paid["payee"]), paid["amount"].sum()) == ({"Third"}, pytest.approx(2))
+
+
+def test_a_spoiled_agreement_shows_regret(two_plants):
+    model = Negotiation(two_plants)
+    model.run_model()
+    inspector = Inspector(model.broker, model._owners, model.broker.position, {})
+    (contract,) = inspector.contracts(model.closing().payments, promised=True)
+    assert inspector.regret([contract]) == {"Upper": 0, "Lower": 0}
+    assert inspector.regret([contract._replace(payment=4)]) == {"Upper": 6, "Lower": 0}
+
+
+def test_a_payment_that_does_not_deter_gets_the_least_penalty_that_does(two_plants):
+    class Stingy:
+        def payment(self, deal):
+            return deal.loss - 3
+
+    result = negotiate(two_plants, rule=Stingy())
+    assert (result.regret["Upper"], result.temptation["Upper"]) == (0, pytest.approx(3))
+    assert (result.self_enforcing, result.below_alone) == (False, ["Upper"])
+    assert result.contracts["penalty"].tolist() == [pytest.approx(3)]
+
+
+def test_going_alone_is_the_same_whatever_is_chosen_and_in_any_order():
+    case = read_case("five-owners").replace_plant("gorge", owner="Alder")
+    one, other = negotiate(case, seed=1), negotiate(case, "pairwise", "loss-only", seed=2)
+    assert one.alone.to_dict() == other.alone.to_dict()
+    assert one.internal_gain["Alder"] > 100
+    turned = negotiate(case.replace(plants=case.plants[::-1]), seed=1)
+    assert turned.agreed.to_dict() == one.agreed.to_dict()
+
+
+def test_an_owner_keeps_its_own_lower_plant_feasible(two_plants):
+    case = two_plants.replace_plant("lower", release={"min": [0, 1, 0, 0]})
+    with pytest.raises(InfeasibleError, match="timing"):
+        negotiate(case)
+    assert negotiate(case.replace_plant("lower", owner="Upper")).alone.total == 170
+
+
+def test_a_plant_that_is_fined_pays_the_one_above_for_help(two_plants):
+    result = negotiate(
+        two_plants.replace_plant("lower", release={"min": [1, 0, 0, 0], "min_price": 0.1})
+    )
+    assert [
+        outcome.plants["lower"].accounts["breaches"] for outcome in (result.alone, result.agreed)
+    ] == [-360, 0]
+    assert result.payments[["payer", "payee"]].to_numpy().tolist() == [["Lower", "Upper"]]
+
+
+def test_it_works_with_hill_charts_heads_and_regulation():
+    result = negotiate("real-plants", parameters=QUICK)
+    assert_sound(result)
+    assert result.gain > 0.02 * result.alone.total
+
+
+def test_separate_rivers_make_separate_deals(two_plants):
+    upper, lower = two_plants.plants
+    twins = [
+        upper.replace(name="u2", owner="U2", downstream="l2", delay_hours=0),
+        lower.replace(name="l2", owner="L2"),
+    ]
+    result = negotiate(two_plants.replace(plants=[upper, lower, *twins]))
+    assert result.owners["gain"].to_dict() == {"U2": 0, "L2": 0, "Upper": 2.5, "Lower": 2.5}
+
+
+def test_water_values_of_the_worked_example(two_plants):
+    """Alone, the upper plant would sell a third hour of water at 35, and the lower plant at 30."""
+    values = (
+        negotiate(two_plants).water_values.set_index(["outcome", "plant", "step"]).sort_index()
+        * 3600
+    )
+    assert values.loc["alone", "upper", 3].tolist()[0] == pytest.approx(35)
+    assert values["own_per_m3"]["alone", "lower"].tolist() == pytest.approx([30, 50, 0, 0])
+    assert values["externality_per_m3"]["alone", "lower"].tolist() == [0] * 4
+    assert values["externality_per_m3"]["alone", "upper", 3] == pytest.approx(30)
+
+
+@pytest.mark.parametrize("mechanism", MECHANISMS)
+def test_only_typed_messages_pass_and_no_plant_is_read_from_outside(mechanism, monkeypatch):
+    heard, readers = [], set()
+    model = Negotiation(
+        random_river(3, 3, 8), mechanism, listener=lambda *sent: heard.append(sent[2])
+    )
+    programs = {id(plant._search.program): plant for plant in model.plants.values()}
+
+    def watched(program, name):
+        frame = inspect.currentframe().f_back
+        while "/agents/" in frame.f_code.co_filename.replace("\\", "/"):
+            asker, frame = frame.f_locals.get("self"), frame.f_back
+            if type(asker) is tailrace.PlantAgent:
+                break
+        else:
+            asker = None
+        readers.add(asker is programs[id(program)])
+        return object.__getattribute__(program, name)
+
+    monkeypatch.setattr(Program, "__getattribute__", watched, raising=False)
+    model.run_model()
+    assert readers == {True}
+
+    def leaves(value):
+        if is_dataclass(value):
+            return [leaf for field in fields(value) for leaf in leaves(getattr(value, field.name))]
+        return [value]
+
+    assert heard and all(isinstance(message, Message) for message in heard)
+    assert all(
+        isinstance(leaf, float | np.ndarray) for message in heard for leaf in leaves(message)
+    )
+
+
+def test_a_mesa_user_can_step_inspect_and_subclass(two_plants):
+    class Counting(tailrace.PlantAgent):
+        plans = 0
+
+        def step(self):
+            self.plans += 1
+            super().step()
+
+    class Mine(Negotiation):
+        agent_class = Counting
+
+    model = Mine(two_plants, "pairwise")
+    model.step()
+    assert (model.steps, model.gain, model.running) == (1, 5, True)
+    assert model.datacollector.get_model_vars_dataframe()["total"].tolist() == [165, 170]
+    assert model.datacollector.get_agent_vars_dataframe()["revenue"].tolist() == [90, 75, 80, 90]
+    assert all(agent.plans for agent in model.agents)
+    model.run_model()
+    assert model.result().converged
+
+
+def test_a_model_is_freed(two_plants):
+    held = weakref.ref(Negotiation(two_plants))
+    gc.collect()
+    assert held() is None
+
+
+def test_rounds_that_are_cut_off_say_so():
+    assert not negotiate("three-plants-summer", "pairwise", max_rounds=2).converged
