@@ -22,6 +22,7 @@ __all__ = [
     "Optimum",
     "Outcome",
     "PlantAgent",
+    "Play",
     "Schedule",
     "Strategy",
     "Study",
@@ -29,6 +30,7 @@ __all__ = [
     "TailraceWarning",
     "TimeSeries",
     "UndefinedError",
+    "all_rules",
     "check_plugin",
     "compare",
     "dispatch",
@@ -37,9 +39,11 @@ __all__ = [
     "load",
     "negotiate",
     "optimum",
+    "plot",
     "random_river",
     "read_case",
     "read_series",
+    "report",
     "save",
     "schedule",
     "solve_game",
@@ -50,11 +54,14 @@ __all__ = [
 _HOMES = {
     "agents.agent": ["PlantAgent"],
     "agents.dispatch.record": ["Dispatch"],
+    "app.plots": ["plot"],
     "app.record": ["figures", "load", "save"],
+    "app.report.page": ["report"],
     "market.equilibrium": ["Baseline", "Equilibrium"],
     "market.games.game": ["Game", "UndefinedError"],
     "market.model": ["Negotiation"],
     "market.rules": ["Deal"],
+    "market.settings": ["all_rules"],
     "planning.record": ["Optimum"],
     "river.case": ["Case"],
     "river.schedule": ["Outcome", "Schedule"],
@@ -66,6 +73,7 @@ _HOMES = {
     "scenarios.montecarlo.record": ["MonteCarlo"],
     "scenarios.montecarlo.study": ["Study"],
     "scenarios.negotiation": ["negotiate", "schedule"],
+    "scenarios.play": ["Play"],
     "scenarios.repricing": ["with_prices"],
     "scenarios.rivers": ["random_river"],
     "scenarios.strategies": ["Strategy", "strategy"],
@@ -79,11 +87,14 @@ _HOMES = {
 if TYPE_CHECKING:
     from tailrace.agents.agent import PlantAgent
     from tailrace.agents.dispatch.record import Dispatch
+    from tailrace.app.plots import plot
     from tailrace.app.record import figures, load, save
+    from tailrace.app.report.page import report
     from tailrace.market.equilibrium import Baseline, Equilibrium
     from tailrace.market.games.game import Game, UndefinedError
     from tailrace.market.model import Negotiation
     from tailrace.market.rules import Deal
+    from tailrace.market.settings import all_rules
     from tailrace.planning.record import Optimum
     from tailrace.river.case import Case
     from tailrace.river.schedule import Outcome, Schedule
@@ -95,6 +106,7 @@ if TYPE_CHECKING:
     from tailrace.scenarios.montecarlo.record import MonteCarlo
     from tailrace.scenarios.montecarlo.study import Study
     from tailrace.scenarios.negotiation import negotiate, schedule
+    from tailrace.scenarios.play import Play
     from tailrace.scenarios.repricing import with_prices
     from tailrace.scenarios.rivers import random_river
     from tailrace.scenarios.strategies import Strategy, strategy

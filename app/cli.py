@@ -18,6 +18,7 @@ from tailrace.app.commands import (
     montecarlo,
     negotiate,
     optimum,
+    present,
     rules,
     series,
 )
@@ -44,6 +45,8 @@ for command in (
     rules.rules,
     dispatch.dispatch,
     series.series,
+    present.report,
+    present.app,
     cases.check,
     cases.examples,
 ):

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event, Thread
-from typing import Any
+from typing import Any, NamedTuple
 
 from rich import box
 from rich.console import Console
@@ -34,6 +34,14 @@ def say(text: str = "", style: str = "") -> None:
 def tell(text: str) -> None:
     """Print an error, a warning or a remark, unwrapped."""
     _console(stderr=True).print(Text(text.translate(_CONTROLS)), soft_wrap=True)
+
+
+class Sheet(NamedTuple):
+    """A table of text, for the terminal or a page. The first `labels` columns are not numbers."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    labels: int = 1
 
 
 def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:

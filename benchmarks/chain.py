@@ -19,7 +19,7 @@ for name in ("three-plants-summer", "three-plants-winter"):
     program, target = Planner(case).model.program, result.agreed.total - 0.01
     clock = Clock(PATIENCE * ours_s)
     values = solve(program, clock, objective_target=target).values
-    short = target - (program.gain @ values + program.constant)
+    short = float(target - (program.gain @ values + program.constant))
     took = (
         f"{clock.solver_s:.0f} s"
         if short <= 0

@@ -75,16 +75,17 @@ class Broker(Exchange):
         shares: list[Share] = []
         for plants in self.river.basins():
             after = {**self.position, **{name: position[name] for name in plants}}
-            deal = self._split(plants, after)
+            deal = self.price(plants, after)
             if deal and all(self.accepts(s.owner, s.reported + s.received) for s in deal):
                 self.position = after
                 shares += deal
         return Round(self.position, shares=tuple(shares), moves=tuple(moves) if shares else ())
 
-    def _split(self, plants: list[str], after: Position) -> list[Share]:
-        """Let the rule price a deal. Each side shares in proportion to its changes of revenue.
+    def price(self, plants: list[str], after: Position) -> list[Share]:
+        """Return the deal that would lead one river to a position; none if that gains nothing.
 
-        The sellers are those who lose. If nobody does, they are those who move for nothing.
+        The sellers are those who lose or, if nobody does, those who move for nothing. The rule
+        names the payment, and each side shares it in proportion to its changes of revenue.
         """
         gains = self.gains(self.position, after, final=True)
         if fsum(gains.values()) <= NEGLIGIBLE:

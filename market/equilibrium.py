@@ -153,6 +153,3 @@ class Equilibrium(Baseline):
             f"Equilibrium({self.case.name!r}, {self.mechanism}, {self.rule}, "
             f"alone={self.alone.total:.2f}, agreed={self.agreed.total:.2f})"
         )
-
-    def _repr_html_(self) -> str:
-        return self.owners.to_html(float_format="{:,.2f}".format)

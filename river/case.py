@@ -1,11 +1,13 @@
 """A case: the prices, the plants and how they are joined."""
 
+from html import escape
 from typing import Any, Literal, Self
 
+import tomli_w
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from tailrace.river.checks import check_case
-from tailrace.river.fields import Amounts, Numbers, Positive, Table, Text, beside_case, key
+from tailrace.river.fields import Amounts, Numbers, Positive, Table, Text, beside_case, each, key
 from tailrace.river.plant import Plant
 from tailrace.river.seriesfiles import with_files_read
 from tailrace.series.errors import InputError, suggest
@@ -85,6 +87,32 @@ class Case(Table):
     def step_hours(self) -> float:
         """Length of a step."""
         return self.step_minutes / 60
+
+    def to_toml(self) -> str:
+        """Return the text of a case file that reads back as this, and names no other file."""
+        return tomli_w.dumps({"format": FORMAT, **self.to_dict()})
+
+    def __repr__(self) -> str:
+        return f"Case({self.name!r}, {len(self.plants)} plants, {self.steps} steps)"
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        rows = [
+            (
+                p.name,
+                p.owner_name,
+                p.downstream or "",
+                p.delay_hours,
+                p.volume and max(each(p.volume.max)),
+            )
+            for p in self.plants
+        ]
+        table = pd.DataFrame(
+            rows, columns=["plant", "owner", "releases to", "delay (h)", "volume (m³)"]
+        )
+        title = f"<b>{escape(self.name)}</b>: {self.steps} steps of {self.step_minutes:g} min"
+        return title + table.to_html(index=False, na_rep="", float_format="{:,.10g}".format)
 
     def plant(self, name: str) -> Plant:
         """Return the plant of that name."""

@@ -1,13 +1,11 @@
-"""Read and write a case as TOML."""
+"""Read a case from TOML."""
 
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
-from tailrace.river.case import FORMAT, Case
+from tailrace.river.case import Case
 from tailrace.series.errors import InputError
 from tailrace.series.files import read_text
 
@@ -37,11 +35,6 @@ def read_case_file(path: Path) -> Case:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
     case._source = str(path)
     return case
-
-
-def case_text(case: Case) -> str:
-    """Return the TOML that reads back as an equal case."""
-    return tomli_w.dumps({"format": FORMAT, **case.to_dict()})
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -56,6 +56,10 @@ class Record:
         """Return every table, by the name of its CSV file."""
         return {name: getattr(self, name) for name in self.COLUMNS}
 
+    def _repr_html_(self) -> str:
+        first = next(iter(self.tables().values()))
+        return first.to_html(index=False, max_rows=30, float_format="{:,.2f}".format, na_rep="")
+
     def to_dict(self) -> dict[str, Any]:
         """Return the record with the keys of the JSON results."""
         data = {}

@@ -16,6 +16,7 @@ from tailrace.app.figures.drawing import (
     stairs,
     tidy,
 )
+from tailrace.app.figures.river_map import map_size, plot_map
 from tailrace.app.figures.schedules import schedule_figures
 from tailrace.market.equilibrium import Baseline, Equilibrium
 
@@ -78,7 +79,10 @@ def equilibrium_figures(result: Equilibrium) -> dict[str, Figure]:
     values, axes = panels(len(result.alone.plants))
     for ax, plant in zip(axes, result.alone.plants, strict=True):
         plot_water_values(ax, result, plant)
+    river_map = new_figure(*map_size(result))
+    plot_map(river_map.add_subplot(), result)
     return {
+        "map": river_map,
         **schedule_figures(result.case, {"alone": result.alone, "agreed": result.agreed}),
         "income": incomes,
         "rounds": rounds,

@@ -1,6 +1,5 @@
 """Figures that set rules side by side."""
 
-from collections.abc import Mapping
 from itertools import cycle
 
 import numpy as np
@@ -13,6 +12,7 @@ from tailrace.app.figures.drawing import literal, money_label, new_figure, owner
 from tailrace.river.arrays import Floats
 from tailrace.scenarios.comparison import Comparison
 from tailrace.scenarios.games import GameSolution
+from tailrace.series.errors import InputError
 
 _CORNERS = np.array([[0.5, 0.75**0.5], [0, 0], [1, 0]])
 
@@ -37,15 +37,16 @@ def plot_gains(ax: Axes, gains: pd.DataFrame, label: str) -> None:
     ax.legend(bars, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def plot_core(ax: Axes, gains: pd.DataFrame, without: Mapping[str, float], surplus: float) -> None:
-    """Draw three players' splits in the triangle of all that leave nobody below going alone.
-
-    `without` holds, for each player, what the other two gain by themselves.
-    """
+def plot_core(ax: Axes, result: Comparison | GameSolution) -> None:
+    """Draw three players' splits in the triangle of all that leave nobody below going alone."""
+    gains, joint = _gains(result)
+    if not _has_triangle(gains, joint):
+        raise InputError("The core is drawn for three players with something to gain.")
+    gains, everyone = gains[gains.sum(axis=1) > 0], frozenset(gains.columns)
     ax.add_patch(Polygon(_CORNERS, fill=False, linewidth=1))
     corners: list[Floats] = list(np.eye(3))
     for place, player in enumerate(gains.columns):
-        corners = _clipped(corners, place, 1 - without[player] / surplus)
+        corners = _clipped(corners, place, 1 - joint[everyone - {player}] / joint[everyone])
         offset = (0, 8) if place == 0 else (0, -16)
         name = f"All to {literal(player, 20)}"
         ax.annotate(name, _CORNERS[place], xytext=offset, textcoords="offset points", ha="center")
@@ -85,34 +86,41 @@ def _clipped(corners: list[Floats], place: int, most: float) -> list[Floats]:
     return kept
 
 
-def _figures(
-    gains: pd.DataFrame, label: str, joint: Mapping[frozenset[str], float]
-) -> dict[str, Figure]:
-    """`joint` holds what each coalition gains over its members alone."""
-    figures = {"gains": new_figure(9, 1.2 + 0.3 * max(gains.shape))}
-    plot_gains(tidy(figures["gains"].add_subplot()), gains, label)
-    everyone = frozenset(gains.columns)
-    if len(everyone) == 3 and joint.get(everyone, 0) > 0:
-        figures["core"] = new_figure(8.5, 5.5)
-        without = {player: joint[everyone - {player}] for player in everyone}
-        plot_core(
-            figures["core"].add_subplot(), gains[gains.sum(axis=1) > 0], without, joint[everyone]
+def _gains(result: Comparison | GameSolution) -> tuple[pd.DataFrame, dict[frozenset[str], float]]:
+    """Return each player's gain by rule, and what each coalition gains over its members alone."""
+    if isinstance(result, Comparison):
+        worths = result.worths
+        return result.gains, dict(
+            zip(map(frozenset, worths["members"]), worths["gain"], strict=True)
         )
-    return figures
-
-
-def comparison_figures(result: Comparison) -> dict[str, Figure]:
-    """Return the figures, by the names of their files."""
-    joint = dict(zip(map(frozenset, result.worths["members"]), result.worths["gain"], strict=True))
-    return _figures(result.gains, money_label("Gain over going alone", result.case), joint)
-
-
-def game_figures(result: GameSolution) -> dict[str, Figure]:
-    """Return the figures, by the names of their files."""
     sign, alone = -1 if result.costs else 1, pd.Series(result.worths)[result.players]
     joint = {
         frozenset(label.split("+")): sign * (worth - alone[label.split("+")].sum())
         for label, worth in result.worths.items()
     }
-    gains = sign * (pd.DataFrame(result.shares, index=result.players).T - alone)
-    return _figures(gains, "Saving" if sign < 0 else "Gain over going alone", joint)
+    return sign * (pd.DataFrame(result.shares, index=result.players).T - alone), joint
+
+
+def _has_triangle(gains: pd.DataFrame, joint: dict[frozenset[str], float]) -> bool:
+    return len(gains.columns) == 3 and joint.get(frozenset(gains.columns), 0) > 0
+
+
+def plot_splits(ax: Axes, result: Comparison | GameSolution) -> None:
+    """Draw how each rule divides the gain."""
+    label = "Gain over going alone"
+    plot_gains(
+        ax,
+        _gains(result)[0],
+        money_label(label, result.case) if isinstance(result, Comparison) else label,
+    )
+
+
+def split_figures(result: Comparison | GameSolution) -> dict[str, Figure]:
+    """Return the figures, by the names of their files."""
+    gains, joint = _gains(result)
+    figures = {"gains": new_figure(9, 1.2 + 0.3 * max(gains.shape))}
+    plot_splits(tidy(figures["gains"].add_subplot()), result)
+    if _has_triangle(gains, joint):
+        figures["core"] = new_figure(8.5, 5.5)
+        plot_core(figures["core"].add_subplot(), result)
+    return figures

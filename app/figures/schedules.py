@@ -28,7 +28,7 @@ def plot_release(ax: Axes, case: Case, outcomes: Mapping[str, Outcome], plant: s
     ):
         release_m3s = outcome.plants[plant].release_m3s
         stairs(ax, release_m3s, case.step_hours, label=label.capitalize(), **style)
-    _frame(ax, case, plant, "Release (m³/s)")
+    frame_panel(ax, case, plant, "Release (m³/s)")
 
 
 def plot_volume(ax: Axes, case: Case, outcomes: Mapping[str, Outcome], plant: str) -> None:
@@ -40,7 +40,7 @@ def plot_volume(ax: Axes, case: Case, outcomes: Mapping[str, Outcome], plant: st
         outcomes.items(), _styles(case, outcomes, plant), strict=True
     ):
         ax.plot(hours, outcome.plants[plant].volume_m3 / unit_m3, label=label.capitalize(), **style)
-    _frame(ax, case, plant, f"Volume ({unit})")
+    frame_panel(ax, case, plant, f"Volume ({unit})")
 
 
 def schedule_figures(case: Case, outcomes: Mapping[str, Outcome]) -> dict[str, Figure]:
@@ -63,7 +63,7 @@ def _styles(case: Case, outcomes: Mapping[str, Outcome], plant: str) -> list[dic
     return [earlier] * (len(outcomes) - 1) + [{"color": colour}]
 
 
-def _frame(ax: Axes, case: Case, plant: str, quantity: str) -> None:
+def frame_panel(ax: Axes, case: Case, plant: str, quantity: str) -> None:
     """Label a panel, and shade the plant's price behind it."""
     table = case.plant(plant)
     price = np.full(

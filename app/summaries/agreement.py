@@ -1,8 +1,9 @@
 """The summaries of going alone and of an agreement, each for one screen."""
 
 import numpy as np
+import pandas as pd
 
-from tailrace.app.console import money, say, show_table
+from tailrace.app.console import Sheet, money, say, show_table
 from tailrace.app.phrases import amount, counted, headline, listed, relative, step_ranges
 from tailrace.market.equilibrium import CENT, Baseline, Equilibrium
 from tailrace.planning.share import GainShare
@@ -10,13 +11,15 @@ from tailrace.river.network import River
 
 MOST_OWNERS = 16
 _ROWS = 18  # shared by the owners and the payments
+_PAYMENT = ["payer", "payee", "kind", "plant"]
 
 
 def show_baseline(result: Baseline) -> None:
     """Print what each plant earns with no payment."""
     case = result.case
     say(headline(case, result.flow_step), "bold")
-    say(f"With no payments the river earns {amount(result.alone.total, case)}.\n")
+    say(f"With no payments the river earns {amount(result.alone.total, case)}.")
+    say("\n".join([*context(result), ""]))
     rows = [
         [
             name,
@@ -28,113 +31,111 @@ def show_baseline(result: Baseline) -> None:
         for name, plan in result.alone.plants.items()
     ]
     show_table(["Plant", "Owner", "Revenue", "Energy (MWh)", "Spill (m³)"], rows, labels=2)
-    _show_internal(result)
 
 
 def show_equilibrium(result: Equilibrium) -> None:
     """Print the gain, each owner's part in it, who pays whom, and whether anyone would leave."""
-    case = result.case
+    case, owners = result.case, len(result.alone.owners)
     say(headline(case, result.flow_step), "bold")
     say(
         f"Alone {money(result.alone.total)}, agreed {amount(result.agreed.total, case)}: a gain of "
         f"{money(result.gain)}{relative(result.gain, result.alone.total)}."
     )
     say(f"Mechanism {result.mechanism}, rule {result.rule}, {counted(result.rounds, 'round')}.")
-    if result.possible_gain:
-        say(str(GainShare.from_dict(result.possible_gain)))
-    _show_internal(result)
+    say("\n".join([*context(result), ""]))
+    show_table(*owner_sheet(result, MOST_OWNERS))
+    if owners > MOST_OWNERS:
+        say(f"and {counted(owners - MOST_OWNERS, 'owner')} with smaller gains; --out saves all.")
     say()
-    _show_owners(result)
-    say()
-    _show_payments(result, max(_ROWS - len(result.alone.owners), 3))
-    say()
-    _show_verdict(result)
+    sums, most = len(result.payments[_PAYMENT].drop_duplicates()), max(_ROWS - owners, 3)
+    show_table(*payment_sheet(result, most)) if sums else say("Nobody pays anybody.")
+    if sums > most:
+        say(f"and {counted(sums - most, 'smaller sum')}; --out saves every payment.")
+    say("\n".join(["", *verdict(result)]))
 
 
-def _show_internal(result: Baseline) -> None:
-    river = River(result.case)
+def context(result: Baseline) -> list[str]:
+    """Return sentences on what could have been gained, and on what owners gain by themselves."""
+    river, internal = River(result.case), sum(result.internal_gain.values())
+    possible = getattr(result, "possible_gain", None)
+    sentences = [str(GainShare.from_dict(possible))] if possible else []
+    reaches = len(river.graph.edges)
     crossing = sum(river.owner[a] != river.owner[b] for a, b in river.graph.edges)
-    if crossing == len(river.graph.edges):
-        return
-    say(
-        f"Alone includes {money(sum(result.internal_gain.values()))} that owners gain by "
-        "coordinating their own neighbouring plants."
-    )
-    if isinstance(result, Equilibrium):
-        little = (
-            ", so there is little to trade"
-            if result.gain < sum(result.internal_gain.values())
-            else ""
+    if crossing < reaches:
+        sentences.append(
+            f"Alone includes {money(internal)} that owners gain by coordinating their own "
+            "neighbouring plants."
         )
-        say(
-            f"Water changes hands on only {crossing} of {len(river.graph.edges)} reaches{little}."
-            if crossing
-            else "No water passes between owners, so there is nothing to trade."
-        )
+    if isinstance(result, Equilibrium) and not crossing:
+        sentences.append("No water passes between owners, so there is nothing to trade.")
+    elif isinstance(result, Equilibrium) and crossing < reaches:
+        little = ", so there is little to trade" if result.gain < internal else ""
+        sentences.append(f"Water changes hands on only {crossing} of {reaches} reaches{little}.")
+    return sentences
 
 
-def _show_owners(result: Equilibrium) -> None:
+def owner_sheet(result: Equilibrium, most: int) -> Sheet:
+    """Return the incomes of the owners with the largest gains, in the river's order."""
     table = result.owners
-    shown = table.loc[table.index.isin(table["gain"].abs().nlargest(MOST_OWNERS).index)]
+    shown = table.loc[table.index.isin(table["gain"].abs().nlargest(most).index)]
     signs = {"alone": "", "revenue": "", "net_payments": "+", "income": "", "gain": "+"}
     rows = [
         [str(owner), *(money(row[name], sign) for name, sign in signs.items())]
         for owner, row in shown.iterrows()
     ]
-    show_table(["Owner", "Alone", "Revenue", "Payments", "Income", "Gain"], rows)
-    if len(shown) < len(table):
-        say(f"and {counted(len(table) - len(shown), 'owner')} with smaller gains; --out saves all.")
+    return Sheet(["Owner", "Alone", "Revenue", "Payments", "Income", "Gain"], rows)
 
 
-def _show_payments(result: Equilibrium, most: int) -> None:
-    """Print the largest sums, in the river's order, each with the steps that it is paid for."""
-    if result.payments.empty:
-        say("Nobody pays anybody.")
-        return
-    groups = result.payments.fillna({"plant": ""}).groupby(
-        ["payer", "payee", "kind", "plant"], sort=False
-    )
-    sums = groups["amount"].sum()
-    shown, rows = sums.nlargest(most).index, []
-    for key, payments in groups:
-        payer, payee, kind, plant = map(str, key)
-        if key not in shown:
-            continue
-        reason = kind
-        if kind == "offer":
-            reason = f"{plant}'s release in {step_ranges(payments['step'])}"
-        elif kind == "delivery":
-            change_m3s = (
-                result.agreed.plants[plant].release_m3s - result.alone.plants[plant].release_m3s
-            )
-            large = np.abs(change_m3s) > np.abs(change_m3s).max() / 4
-            ways = {"more": large & (change_m3s > 0), "less": large & (change_m3s < 0)}
-            parts = [
-                f"{w} in {step_ranges(np.flatnonzero(at), 3)}" for w, at in ways.items() if at.any()
-            ]
-            reason = f"{plant} releases {'; '.join(parts) or 'as before'}"
-        rows.append([payer, payee, reason, money(payments["amount"].sum())])
-    show_table(["Payer", "Payee", "For (by step, from 0)", "Amount"], rows, labels=3)
-    if len(sums) > most:
-        say(f"and {counted(len(sums) - most, 'smaller sum')}; --out saves every payment.")
+def payment_sheet(result: Equilibrium, most: int) -> Sheet:
+    """Return the largest sums, in the river's order, each with the steps that it is paid for."""
+    groups = result.payments.fillna({"plant": ""}).groupby(_PAYMENT, sort=False)
+    shown = groups["amount"].sum().nlargest(most).index
+    rows = [
+        [str(key[0]), str(key[1]), _reason(result, payments), money(payments["amount"].sum())]
+        for key, payments in groups
+        if key in shown
+    ]
+    return Sheet(["Payer", "Payee", "For (by step, from 0)", "Amount"], rows, 3)
 
 
-def _show_verdict(result: Equilibrium) -> None:
+def _reason(result: Equilibrium, payments: pd.DataFrame) -> str:
+    kind, plant = payments["kind"].iloc[0], payments["plant"].iloc[0]
+    if kind == "offer":
+        return f"{plant}'s release in {step_ranges(payments['step'])}"
+    if kind != "delivery":
+        return kind
+    change_m3s = result.agreed.plants[plant].release_m3s - result.alone.plants[plant].release_m3s
+    large = np.abs(change_m3s) > np.abs(change_m3s).max() / 4
+    ways = {"more": large & (change_m3s > 0), "less": large & (change_m3s < 0)}
+    parts = [
+        f"{way} in {step_ranges(np.flatnonzero(at), 3)}" for way, at in ways.items() if at.any()
+    ]
+    return f"{plant} releases {'; '.join(parts) or 'as before'}"
+
+
+def verdict(result: Equilibrium) -> list[str]:
+    """Return sentences on whether the agreement holds."""
     regret, temptation = max(result.regret.values()), max(result.temptation.values())
+    sentences = []
     if not result.converged:
-        say("The rounds were cut off, and more may be had. Raise --max-rounds.", "bold")
+        sentences.append("The rounds were cut off, and more may be had. Raise --max-rounds.")
     if regret > CENT:
         leaver = max(result.regret, key=result.regret.__getitem__)
-        say(f"This is no equilibrium: {leaver} would gain {money(regret)} by replanning.", "bold")
+        sentences.append(
+            f"This is no equilibrium: {leaver} would gain {money(regret)} by replanning."
+        )
     elif result.self_enforcing:
-        say("No owner gains by leaving the deal: every regret is 0.00, with no penalty.")
+        sentences.append(
+            "No owner gains by leaving the deal: every regret is 0.00, with no penalty."
+        )
     else:
         tempted = [owner for owner, lure in result.temptation.items() if lure > CENT]
-        say(
+        sentences.append(
             f"No owner gains by leaving, given the penalties. The deal is not self-enforcing: "
             f"without them {listed(tempted)} would gain up to {money(temptation)}."
         )
     if result.below_alone:
-        say(f"Worse off than alone under this rule: {listed(result.below_alone)}.", "bold")
-    if result.settings["program"] != "exact":
-        say(f"Plans and regret come from the inexact {result.settings['program']} program.")
+        sentences.append(f"Worse off than alone under this rule: {listed(result.below_alone)}.")
+    if (program := result.settings["program"]) != "exact":
+        sentences.append(f"Plans and regret come from the inexact {program} program.")
+    return sentences

@@ -4,7 +4,7 @@ import pandas as pd
 
 from tailrace.app.console import money, say, show_table
 from tailrace.app.phrases import counted, headline, listed
-from tailrace.app.summaries.rules import show_undefined
+from tailrace.app.summaries.rules import unanswered
 from tailrace.scenarios.strategies import Strategy
 from tailrace.scenarios.sweeps import Sweep
 
@@ -57,4 +57,5 @@ def show_strategy(result: Strategy) -> None:
     show_table(["Rule", "Owner", "Behaviour", "It earns", "The river loses"], rows, labels=3)
     if restless := list(outcomes.loc[~outcomes["settled"], "rule"].unique()):
         say(f"Under {listed(restless)} the best replies did not come to rest; this is the last.")
-    show_undefined(result.undefined)
+    for sentence in unanswered(result.undefined):
+        say(sentence)

@@ -10,7 +10,6 @@ import tailrace
 from tailrace import InputError, load, negotiate, save
 from tailrace.app import folder
 from tailrace.app.record import as_record
-from tailrace.river.casefile import case_text
 
 QUICK = ("--set", "chain.patience=1")
 SAVED = Path(__file__).parents[1] / "data" / "format-1"
@@ -104,7 +103,7 @@ def test_names_stay_text(run, two_plants):
     case = two_plants.replace_plant("upper", owner="=A1 [b]$x^{$").replace_plant(
         "lower", owner="_下游"
     )
-    Path("c.toml").write_text(case_text(case), encoding="utf-8")
+    Path("c.toml").write_text(case.to_toml(), encoding="utf-8")
     status, out, _ = run("negotiate", "c.toml", "--out", "result")
     assert (status, "=A1 [b]$x^{$" in out) == (0, True)
     assert pd.read_csv("result/owners.csv")["owner"].tolist() == ["'=A1 [b]$x^{$", "_下游"]

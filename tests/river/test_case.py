@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tailrace import InputError, TailraceWarning, examples, read_case, schedule
-from tailrace.river.casefile import case_text
 from tailrace.river.network import Reach, River
 from tailrace.scenarios.library import FOLDER
 
@@ -23,7 +22,7 @@ def edited(tmp_path):
 
 @pytest.mark.parametrize("name", examples())
 def test_an_example_survives_being_written_out(name, tmp_path):
-    (tmp_path / "copy.toml").write_text(case_text(read_case(name)), encoding="utf-8")
+    (tmp_path / "copy.toml").write_text(read_case(name).to_toml(), encoding="utf-8")
     assert read_case(tmp_path / "copy.toml") == read_case(name)
 
 

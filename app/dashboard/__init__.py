@@ -1,0 +1,1 @@
+"""The Streamlit dashboard. It only calls Tailrace's public names."""

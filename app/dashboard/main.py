@@ -1,0 +1,21 @@
+"""The script that Streamlit runs, again after every change on the page."""
+
+import streamlit as st
+
+from tailrace.app.dashboard import playing, sidebar, views
+from tailrace.app.dashboard.parts import explained
+
+VIEWS = {
+    "Agreement": views.agreement,
+    "Compare rules": views.comparison,
+    "Monte Carlo": views.montecarlo,
+    "Play": playing.play,
+}
+
+if __name__ == "__main__":
+    st.set_page_config(page_title="Tailrace", layout="wide")
+    st.title("Tailrace")
+    view = st.radio("View", list(VIEWS), horizontal=True, label_visibility="collapsed")
+    if choices := sidebar.choices():
+        with explained():
+            VIEWS[view](choices)

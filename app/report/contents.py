@@ -1,0 +1,136 @@
+"""What a report says of each kind of result: the answer, the terms, and the evidence."""
+
+from collections.abc import Callable
+from typing import Any
+
+from tailrace.app.console import Sheet, money
+from tailrace.app.phrases import amount, counted, headline, listed, relative
+from tailrace.app.summaries import agreement, montecarlo, rules
+from tailrace.market.equilibrium import Equilibrium
+from tailrace.scenarios.comparison import Comparison
+from tailrace.scenarios.montecarlo.record import MonteCarlo
+
+Sections = dict[str, list[str | Sheet]]
+Contents = tuple[list[str], Sections, Sections]
+_ALL = 10**6
+
+
+def _of_negotiation(result: Equilibrium) -> Contents:
+    case, plants = result.case, result.agreed.plants
+    answer = [
+        f"By agreeing on when to release water, the owners earn {amount(result.gain, case)} more"
+        f"{relative(result.gain, result.alone.total)} than if each plans alone.",
+        *agreement.context(result),
+        *agreement.verdict(result),
+    ]
+    releases = [
+        [
+            f"{step}",
+            f"{step * case.step_hours:g}",
+            *(f"{plan.release_m3s[step]:,.4g}" for plan in plants.values()),
+        ]
+        for step in range(case.steps)
+    ]
+    terms: list[str | Sheet] = [
+        agreement.owner_sheet(result, _ALL),
+        agreement.payment_sheet(result, _ALL) if len(result.payments) else "Nobody pays anybody.",
+        "Each plant releases this many m³/s:",
+        Sheet(["Step", "From hour", *plants], releases, 0),
+    ]
+    held = [
+        [owner, money(result.regret[owner]), money(result.temptation[owner])]
+        for owner in result.regret
+    ]
+    evidence: list[str | Sheet] = [
+        "Each plant's program was run again with no restriction, to find what its owner could gain "
+        "by leaving the agreement. That is its regret. Its temptation is the same with no penalty.",
+        Sheet(["Owner", "Regret", "Temptation"], held),
+    ]
+    between = result.contracts[result.contracts["seller"] != result.contracts["buyer"]].to_numpy()
+    if len(between):
+        rows = [[*row[:3], *map(money, row[3:])] for row in between]
+        evidence += [
+            Sheet(["Release of", "Seller", "Buyer", "Forfeited on deviation", "Penalty"], rows, 3)
+        ]
+    return answer, {"Term sheet": terms}, {"Would anyone leave?": evidence}
+
+
+def _of_comparison(result: Comparison) -> Contents:
+    verdicts = result.verdicts
+    stable = list(verdicts.loc[verdicts["in_core"].fillna(False), "rule"])
+    answer = [
+        *rules.opening(result),
+        f"Of {counted(len(verdicts), 'rule')}, no coalition would leave under {listed(stable, 15)}."
+        if stable
+        else "No rule was shown to keep every coalition in the agreement.",
+    ]
+    terms: list[str | Sheet] = [
+        "Each owner's gain over going alone:",
+        rules.gain_sheet(result, _ALL),
+    ]
+    return (
+        answer,
+        {"Who gets what": terms},
+        {"Would anyone leave?": [rules.verdict_sheet(result), *rules.remarks(result)]},
+    )
+
+
+def _of_montecarlo(result: MonteCarlo) -> Contents:
+    mean, low, high = (result.gain[name] or 0.0 for name in ("mean", "p05", "p95"))
+    risks = {owner: figures["below_alone"] or 0.0 for owner, figures in result.owners.items()}
+    exposed = max(risks, key=risks.__getitem__)
+    answer = [
+        f"An agreement is worth {amount(mean, result.case)} on average, and in nine scenarios of "
+        f"ten between {money(low)} and {money(high)}.",
+        f"{exposed} is most often left below going alone: in {100 * risks[exposed]:.1f} % of them."
+        if risks[exposed]
+        else "No owner ever ends below going alone.",
+        *montecarlo.remarks(result),
+    ]
+    gains: list[str | Sheet] = []
+    for rule in result.summary["rule"].unique():
+        gains += [f"Gain over going alone, under {rule}:", montecarlo.gain_sheet(result, rule)]
+    failures = [[str(row[0]), row[2]] for row in result.failures.head(20).to_numpy()]
+    evidence: list[str | Sheet] = [
+        *montecarlo.opening(result),
+        *[Sheet(["Scenario", "Why it failed"], failures, 2)] * bool(failures),
+    ]
+    return answer, {"Who gains what": gains}, {"The scenarios": evidence}
+
+
+CONTENTS: dict[str, Callable[[Any], Contents]] = {
+    "negotiation": _of_negotiation,
+    "comparison": _of_comparison,
+    "montecarlo": _of_montecarlo,
+}
+
+
+def assumptions(result: Any) -> list[str | Sheet]:
+    """Return what every result rests on, and the settings of this one."""
+    case, settings = result.case, result.settings
+    plugins = {
+        name.replace("_", " "): settings.get(name)
+        for name in ("mechanism", "deal_rule", "settlement_rule", "generator")
+    }
+    plugins |= {f"behaviour of {owner}": plugin for owner, plugin in settings["behaviours"].items()}
+    rows = [
+        [
+            role.capitalize()[:1] + role[1:],
+            plugin["name"],
+            ", ".join(f"{k} = {v}" for k, v in plugin["parameters"].items()),
+        ]
+        for role, plugin in plugins.items()
+        if plugin
+    ]
+    ends = (
+        "arrives at the start, as if the period repeated"
+        if case.boundary == "cyclic"
+        else "is credited at a stated value"
+    )
+    return [
+        f"{headline(case, getattr(result, 'flow_step', case.flow_step))}.",
+        "Every owner takes the prices as given, and plans as if it knew them and the inflows for "
+        "the whole period. Water takes a fixed time to travel; what is still on its way at the end "
+        f"{ends}.",
+        Sheet(["Role", "Name", "Parameters"], [*rows, ["Seed", str(settings["seed"]), ""]], 3),
+    ]

@@ -1,0 +1,36 @@
+"""Follow each page as a reader would: save its files, run its code, and type its commands."""
+
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_page_does_what_it_says(page, run):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+    for language, title, body in BLOCK.findall(text):
+        if title:
+            Path(title).write_text(body, encoding="utf-8")
+        elif language == "python":
+            exec(body, names)
+        elif language != "sh":
+            assert language == "console"
+            for command, *shown in (part.splitlines() for part in body.split("$ tailrace ")[1:]):
+                status, out, err = run(*shlex.split(command))
+                assert status == 0, err
+                printed = [line.split() for line in out.splitlines()]
+                assert [line for line in shown if line.split() not in printed] == []
+
+
+def test_the_reference_tables_are_current():
+    for path, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
+        assert path.read_text(encoding="utf-8") == text, "Run python docs/generate.py"
