@@ -16,8 +16,8 @@ from tailrace.market.owners import Owner
 from tailrace.market.search import Effort, Search
 from tailrace.series.errors import InfeasibleError
 
-THOROUGH = Effort(patience=2)
-BRIEF = Effort(sweeps=2, trials=0, patience=1)
+THOROUGH = Effort(idle_rounds=2)
+BRIEF = Effort(sweeps=2, trials=0, idle_rounds=1)
 _REACH = 4
 _BREACH_PRICE_PER_M3 = 1e4  # far above what any m³ earns, in any currency
 

@@ -21,17 +21,17 @@ class Chain:
     ----------
     trials : int
         Sets the number of random moves in each round after the first. More find more, more slowly.
-    patience : int
+    idle_rounds : int
         Stop after this many rounds in a row that add under 0.1 % to the gain; sooner if the gain
         is large beside the revenue of one step.
     """
 
     trials: int = Effort.trials
-    patience: int = Effort.patience
+    idle_rounds: int = Effort.idle_rounds
 
     def __post_init__(self) -> None:
-        if self.trials < 0 or self.patience < 1:
-            raise ValueError("trials must be 0 or more, and patience 1 or more.")
+        if self.trials < 0 or self.idle_rounds < 1:
+            raise ValueError("trials must be 0 or more, and idle_rounds 1 or more.")
 
     def rounds(self, broker: Broker) -> Iterator[Round]:
         for cascades in stages(broker):
@@ -41,7 +41,7 @@ class Chain:
         def gain(before: Position, after: Position) -> float:
             return fsum(broker.gains(before, after).values())
 
-        effort = Effort(trials=self.trials, patience=self.patience)
+        effort = Effort(trials=self.trials, idle_rounds=self.idle_rounds)
         searches = {cascade: Search(cascade, gain, broker.rng, effort) for cascade in cascades}
         while searches := {c: search for c, search in searches.items() if not search.finished}:
             position, moves = broker.position, list[Move]()

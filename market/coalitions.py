@@ -54,7 +54,7 @@ class RiverGame(Game):
             raise UndefinedError("every owner stays out.")
         self.complete, self.negotiations = len(players) <= MAX_COMPLETE, 0
         if not self.complete and settings.mechanism == Chain():
-            settings = replace(settings, mechanism=Chain(trials=0, patience=1))
+            settings = replace(settings, mechanism=Chain(trials=0, idle_rounds=1))
         self._negotiate = partial(_reported_gain, case, settings)
         self._workers, self._progress = workers, progress
         self._reaches = _who_reaches_whom(river)

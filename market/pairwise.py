@@ -32,22 +32,22 @@ class Pairwise:
     ----------
     release_band, volume_band : int
         A probe keeps the other releases, and the volumes, within this many grid steps.
-    patience : int
+    idle_rounds : int
         Stop after this many rounds without a new best total.
     """
 
     release_band: int = 4
     volume_band: int = 8
-    patience: int = 5
+    idle_rounds: int = 5
 
     def __post_init__(self) -> None:
-        if min(self.release_band, self.volume_band, self.patience) < 1:
-            raise ValueError("release_band, volume_band and patience must each be 1 or more.")
+        if min(self.release_band, self.volume_band, self.idle_rounds) < 1:
+            raise ValueError("release_band, volume_band and idle_rounds must each be 1 or more.")
 
     def rounds(self, broker: Broker) -> Iterator[Round]:
         talks = _Talks(broker, Bands(self.release_band, self.volume_band))
         alone, best, idle = broker.position, 0.0, 0
-        while idle < self.patience and (probes := talks.best_probes()):
+        while idle < self.idle_rounds and (probes := talks.best_probes()):
             talks.act_on(probes)
             gain = fsum(broker.gains(alone, talks.position).values())
             stands = gain > best + NEGLIGIBLE

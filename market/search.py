@@ -55,12 +55,12 @@ class Effort:
     """How hard to search.
 
     The first round makes `sweeps` at each reach. Each later one makes `trials` stirred or pushed
-    moves, and five shaken ones for each. The search ends after `patience` idle rounds in a row.
+    moves, and five shaken ones for each. The search ends after `idle_rounds` idle rounds in a row.
     """
 
     sweeps: int = 10
     trials: int = 8
-    patience: int = 9
+    idle_rounds: int = 9
 
 
 class Search:
@@ -98,8 +98,8 @@ class Search:
         if not (movers := len(self._cascade.movers)):
             return True
         doubt = min(self._step_worth / (5 * self._gained), 1) if self._gained else 1 / 3
-        patience = self._effort.patience * doubt * min(MOVERS_A_PASS / movers, 1)
-        return self._idle >= max(patience, min(self._effort.patience, 2))
+        idle_rounds = self._effort.idle_rounds * doubt * min(MOVERS_A_PASS / movers, 1)
+        return self._idle >= max(idle_rounds, min(self._effort.idle_rounds, 2))
 
     def round(self, position: Position) -> tuple[Position, list[Move]]:
         """Search from a position. Returns the best one found, and the moves that led to it."""

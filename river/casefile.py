@@ -10,6 +10,7 @@ from tailrace.series.errors import InputError
 from tailrace.series.files import read_text
 
 _HINTS = (
+    ("[\u00a0\u202f\u200b]", "It holds a no-break or invisible space. Retype its spaces."),
     ("[“”‘’]", 'Replace the curly quotes with straight ones, ".'),  # noqa: RUF001
     ("[−–—]", "Replace the dash with a plain minus, -."),
     (r"^[^\[{#\"]*=\s*-?\d+,\d", "Write numbers with a decimal point and no commas: 1234.5."),

@@ -100,10 +100,13 @@ def _undated(case: Case, prices: TimeSeries) -> Horizon:
     prices.check_whole()
     values, count = prices.values, len(prices.values)
     per_hour = next((n for n in (1, 2, 4) if count / n in (23, 24, 25)), None)
-    if count != case.steps and per_hour and days_in(case) == 1:
-        steps = count / per_hour / case.step_hours
-        if abs(steps - round(steps)) < 1e-9:
-            values = resampled(values, np.linspace(0, count, round(steps) + 1))
+    hours = count / (per_hour or 1)
+    steps = hours / case.step_hours
+    if count != case.steps and per_hour and days_in(case) == 1 and abs(steps - round(steps)) < 1e-9:
+        values = resampled(values, np.linspace(0, count, round(steps) + 1))
+        if hours != 24:
+            message = f"{prices.place}its {count} values are read as a day of {hours:g} hours."
+            warnings.warn(message, TailraceWarning, stacklevel=2)
     elif count != case.steps:
         raise InputError(
             f"{prices.place}it has {count:,} values and no dates. Give one for each of the case's "

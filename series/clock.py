@@ -128,7 +128,7 @@ class Timing:
         days = []
         for row, stamp in zip(self._sheet.rows, self._stamps, strict=True):
             try:
-                days.append(_day(stamp, day_first is not False))
+                days.append(stamp.day(day_first is not False))
             except ValueError:
                 fault = f"{row.cell(self._dates)!r} is no day. Mend it, or check --date-order."
                 raise self._sheet.fault(row, fault) from None
@@ -144,7 +144,7 @@ class Timing:
         dates = {stamp[:3] for stamp in self._stamps}
         if len(self._stamps) > 2 * len(dates) > 2 and min(s.first * s.second for s in stamps):
             for day_first in (True, False):
-                days = sorted({_day(stamp, day_first) for stamp in stamps})
+                days = sorted({stamp.day(day_first) for stamp in stamps})
                 if (days[-1] - days[0]).days <= len(dates) and len(days) > 1:
                     return day_first
         row = self._sheet.rows[self._stamps.index(stamps[0])]
@@ -233,11 +233,6 @@ class Timing:
 
 def _midnight(day: date) -> datetime:
     return datetime.combine(day, datetime.min.time(), UTC)
-
-
-def _day(stamp: Stamp, day_first: bool) -> date:
-    day, month = stamp[1:3] if stamp.day_first or day_first else stamp[2:0:-1]
-    return date(stamp.year, month, day)
 
 
 def _length(stamp: Stamp) -> timedelta | None:

@@ -124,7 +124,7 @@ def _check_one_series(sheet: Sheet, keys: list[int], clock: list[int], picked: l
 
 
 def _default(layout: Layout, sheet: Sheet, numeric: list[int], picked: list[str]) -> int:
-    """Narrow the columns of numbers by the publisher's habit, then to those with a unit."""
+    """Narrow the columns of numbers by the publisher's habit, then to those that are no label."""
     headings, habit = sheet.heading.cells, layout.source.value
     for keep in (
         lambda n: habit and re.search(habit, headings[n], re.IGNORECASE),
@@ -134,7 +134,10 @@ def _default(layout: Layout, sheet: Sheet, numeric: list[int], picked: list[str]
     if len(numeric) > 1:
         raise _several(sheet, [headings[n] for n in numeric], picked)
     if not numeric:
-        raise InputError(f"{sheet.path}: no column holds numbers. Check the download.")
+        cells = ", ".join(map(repr, sheet.rows[0].cells))[:120]
+        raise sheet.fault(
+            sheet.rows[0], f"no column holds plain numbers: {cells}. Write them as 12.5."
+        )
     return numeric[0]
 
 

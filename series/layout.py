@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from tailrace.series.errors import InputError
@@ -17,6 +18,8 @@ _DATE_PARTS = (
     {"month", "måned", "monat", "mes"},
     {"day", "dag", "tag", "dia"},
 )
+_SPOILT = re.compile(r"^#[A-Z]|^[-+]?inf$|\d[.,]\d+$|^\d+[.,]\d+ ")
+_SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days
 _ONE_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(?:00)?)?")
 
 
@@ -50,7 +53,13 @@ def read_layout(path: Path) -> Layout:
         return whole
     if not found:
         raise InputError(f"{path}: its commas are not understood. Separate cells with semicolons.")
-    return _trimmed(max(found.values(), key=lambda layout: bool(layout.dated)))
+    return _trimmed(max(found.values(), key=_merit))
+
+
+def _merit(layout: Layout) -> tuple[bool, bool]:
+    """The right separator sets both dates and numbers apart."""
+    cells = (cell for row in layout.sheet.rows[:_TOP_ROWS] for cell in row.cells)
+    return bool(layout.dated), any(map(is_number, cells))
 
 
 def _has_decimal_commas(whole: Layout, split: Layout | None) -> bool:
@@ -75,21 +84,13 @@ def _layout(path: Path, rows: list[Row], typed: bool) -> Layout | None:
     if source.headings:
         rows = [Row(rows[0].line, source.headings), *rows[1:]]
     rows = _with_whole_dates(rows)
-    top = rows[:_TOP_ROWS]
-    numbered = [n for n, row in enumerate(top) if any(map(is_number, row.cells))]
-    dated = [n for n in numbered if any(map(parse_stamp, top[n].cells))]
-    if dated:
-        start = dated[0]
-        columns = [n for n, cell in enumerate(top[start].cells) if parse_stamp(cell)]
-        while start and parse_stamp(top[start - 1].cell(columns[0])):  # rows with no value yet
-            start -= 1
-    else:
-        plain = [
-            n for n in numbered if all(is_number(c) or parse_label(c) for c in top[n].cells if c)
-        ]
-        if not plain:
-            return None
-        start, columns = plain[0], []
+    if (start := _first_data_row(rows[:_TOP_ROWS])) is None:
+        return None
+    firsts = (
+        [n for n, cell in enumerate(row.cells) if parse_stamp(cell)]
+        for row in rows[start : start + 2]
+    )
+    columns = next(filter(None, firsts), [])
     above = [r for r in rows[:start] if not all(re.fullmatch(r"\d+[sdn]", c) for c in r.cells)]
     if len(above) > 1 and all(len(c) < 12 and unit_in(f"x {c}") for c in above[-1].cells if c):
         names, units = above[-2:]  # the units have a row of their own
@@ -107,6 +108,27 @@ def _layout(path: Path, rows: list[Row], typed: bool) -> Layout | None:
     return Layout(Sheet(path, heading, body, typed), title, source, columns)
 
 
+def _first_data_row(rows: list[Row]) -> int | None:
+    """Find the first row with a number; then go up over rows whose value is missing or spoilt."""
+    numbered = [n for n, row in enumerate(rows) if any(map(is_number, row.cells))]
+    stamped = [n for n, row in enumerate(rows) if any(map(parse_stamp, row.cells))]
+    plain = [n for n in numbered if all(is_number(c) or parse_label(c) for c in rows[n].cells if c)]
+    start = next(iter([n for n in numbered if n in stamped] or plain or numbered or stamped), None)
+    while start and _is_spoilt(rows[start - 1], rows[start]):
+        start -= 1
+    return start
+
+
+def _is_spoilt(row: Row, below: Row) -> bool:
+    """Return whether a row that is not plainly data still belongs with the one below it."""
+    if len(below.cells) == 1:
+        return bool(is_missing(row.cell(0)) or _SPOILT.search(row.cell(0)))
+    for cell, other in zip(row.cells, below.cells, strict=False):
+        if parse_stamp(other):
+            return bool(re.match(r"\d+[-/.]\w+[-/.]\w", cell) or parse_stamp(cell))
+    return False
+
+
 def _trimmed(layout: Layout) -> Layout:
     """Drop the notes and other tables that follow the data, but no row that looks like data."""
     sheet = layout.sheet
@@ -114,11 +136,13 @@ def _trimmed(layout: Layout) -> Layout:
     def is_data(row: Row) -> bool:
         if layout.dated:
             return parse_stamp(row.cell(layout.dated[0])) is not None
-        return any(map(is_number, row.cells)) and not re.search(
-            r"(?i)total|sum|mean|aver", row.cell(0)
+        if re.search(r"(?i)total|sum|mean|aver", row.cell(0)):
+            return False
+        return any(is_number(c) or _SPOILT.search(c) for c in row.cells) or is_missing(
+            row.cells[-1]
         )
 
-    last = max(n for n, row in enumerate(sheet.rows) if is_data(row))
+    last = max((n for n, row in enumerate(sheet.rows) if is_data(row)), default=0)
     for number, row in enumerate(sheet.rows[: last + 2]):
         touches = number <= last or (
             row.line == sheet.rows[last].line + 1 and row.cell(0)[:1].isdigit()
@@ -137,7 +161,7 @@ def _trimmed(layout: Layout) -> Layout:
 
 
 def _with_whole_dates(rows: list[Row]) -> list[Row]:
-    """Join columns of year, month and day, and spell out a date written as 20250331."""
+    """Join columns of year, month and day, and spell out a date written as one number."""
     for top, heading in enumerate(rows[:_TOP_ROWS]):
         names = [words(cell) for cell in heading.cells]
         parts = [next((n for n, name in enumerate(names) if name in p), None) for p in _DATE_PARTS]
@@ -145,7 +169,8 @@ def _with_whole_dates(rows: list[Row]) -> list[Row]:
         if None not in parts:
             places = [place for place in parts if place is not None]
             return [*rows[:top], *(_joined(row, places, row is heading) for row in rows[top:])]
-        if packed and top + 1 < len(rows) and _ONE_DATE.fullmatch(rows[top + 1].cell(packed[0])):
+        first = rows[top + 1].cell(packed[0]) if packed and top + 1 < len(rows) else ""
+        if _ONE_DATE.fullmatch(first) or _SERIAL.fullmatch(first):
             return [_unpacked(row, packed[0]) for row in rows]
     return rows
 
@@ -156,9 +181,13 @@ def _joined(row: Row, places: list[int], is_heading: bool) -> Row:
 
 
 def _unpacked(row: Row, place: int) -> Row:
-    if not (found := _ONE_DATE.fullmatch(row.cell(place))):
+    if found := _ONE_DATE.fullmatch(row.cell(place)):
+        date = "-".join(found.groups()[:3]) + (f" {found[4]}:{found[5]}" if found[4] else "")
+    elif _SERIAL.fullmatch(row.cell(place)):
+        minutes = round(1440 * float(row.cell(place).replace(",", ".")))
+        date = str(datetime(1899, 12, 30) + timedelta(minutes=minutes))
+    else:
         return row
-    date = "-".join(found.groups()[:3]) + (f" {found[4]}:{found[5]}" if found[4] else "")
     return Row(row.line, (*row.cells[:place], date, *row.cells[place + 1 :]))
 
 

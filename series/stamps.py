@@ -1,7 +1,7 @@
 """Read dates, times of day and zones as files write them."""
 
 import re
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -42,6 +42,16 @@ class Stamp(NamedTuple):
     seconds: int | None  # after midnight; None for a bare date
     offset: timedelta | None
     end: str | None
+
+    def day(self, day_first: bool) -> date:
+        """Return the date, in that order if the stamp leaves it open. May raise ``ValueError``."""
+        day, month = self[1:3] if self.day_first or day_first else self[2:0:-1]
+        return date(self.year, month, day)
+
+    def moment(self, day_first: bool) -> datetime:
+        """Return the time, less any offset that the stamp states."""
+        midnight = datetime.combine(self.day(day_first), datetime.min.time())
+        return midnight + timedelta(seconds=self.seconds or 0) - (self.offset or timedelta())
 
 
 def parse_stamp(text: str) -> Stamp | None:

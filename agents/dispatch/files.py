@@ -1,8 +1,7 @@
 """Read a series of requests, or a log of operation, from CSV or xlsx."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from itertools import pairwise
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 from tailrace.river.arrays import Floats
 from tailrace.series.errors import suggest
 from tailrace.series.quantities import HEAD, MARGIN, POWER, TIME
+from tailrace.series.stamps import parse_stamp
 from tailrace.series.tables import Quantity, Sheet, read_sheet, words
 
 MAX_ROWS = 50_000
@@ -81,19 +81,35 @@ def _hours(sheet: Sheet, step_hours: float) -> Floats:
     """A row lasts until the next, and the last one as long as most do."""
     if (column := sheet.column(TIME)) is None or len(sheet.rows) == 1:
         return np.full(len(sheet.rows), step_hours)
-    times = []
-    for row in sheet.rows:
-        try:
-            times.append(datetime.fromisoformat(row.cell(column)))
-        except ValueError:
-            fault = f"the time {row.cell(column)!r} is not understood. Write 2025-03-31 14:05."
-            raise sheet.fault(row, fault) from None
+    readings = [_times(sheet, column, day_first) for day_first in (True, False)]
+    times = min(readings, key=lambda own: (None in own, _spread(own)))
     spans = []
-    for row, (before, after) in zip(sheet.rows[1:], pairwise(times), strict=True):
-        if (before.tzinfo is None) != (after.tzinfo is None) or after <= before:
-            fault = (
-                "its time does not follow the one before. Sort the rows, and use UTC throughout."
+    for row, before, after in zip(sheet.rows, [None, *times], times, strict=False):
+        if after is None:
+            raise sheet.fault(
+                row, f"the time {row.cell(column)!r} is not understood. Write 2025-03-31 14:05."
             )
-            raise sheet.fault(row, fault)
-        spans.append((after - before).total_seconds() / 3600)
+        if before is not None and after <= before:
+            raise sheet.fault(
+                row, "its time does not follow the one before. Sort the rows, in UTC."
+            )
+        if before is not None:
+            spans.append((after - before) / timedelta(hours=1))
     return np.array([*spans, median(spans)])
+
+
+def _times(sheet: Sheet, column: int, day_first: bool) -> list[datetime | None]:
+    times: list[datetime | None] = []
+    for row in sheet.rows:
+        stamp = parse_stamp(row.cell(column))
+        try:
+            times.append(stamp and stamp.moment(day_first))
+        except ValueError:
+            times.append(None)
+    return times
+
+
+def _spread(times: list[datetime | None]) -> timedelta:
+    """Only the spacing matters, so of two ways to read the dates, the closer is taken."""
+    known = [time for time in times if time] or [datetime.min]
+    return max(known) - min(known)

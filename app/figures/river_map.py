@@ -23,6 +23,7 @@ def plot_map(ax: Axes, result: Equilibrium) -> None:
     """Draw each reach as wide as the water that the deal moves in time, and what is paid for it."""
     case, river = result.case, River(result.case)
     places, colours, gains = _places(river), owner_colours(river.owners), result.owners["gain"]
+    digits = 2 if result.gain < 100 else 0
     moved = {
         name: np.abs(result.agreed.plants[name].release_m3s - plan.release_m3s).sum() / 2
         for name, plan in result.alone.plants.items()
@@ -43,7 +44,7 @@ def plot_map(ax: Axes, result: Equilibrium) -> None:
             ax.annotate("", places[name], places[below], arrowprops=back)
             middle = np.average([places[name], places[below]], 0, (1, 1) if straight else (3, 1))
             shift, side = ((-20, 0), "right") if straight else ((4, -18), "left")
-            _write(ax, f"{paid[name]:,.0f}", middle, shift, side)
+            _write(ax, f"{paid[name]:,.{digits}f}", middle, shift, side)
     for name, place in places.items():
         owner = river.owner[name]
         ax.plot(*place, "o", markersize=13, color=colours[owner])
@@ -51,7 +52,7 @@ def plot_map(ax: Axes, result: Equilibrium) -> None:
         last = name == [each for each in river.order if river.owner[each] == owner][-1]
         _write(
             ax,
-            label + f"\ngains {gains[owner]:z,.0f}" * last,
+            label + f"\ngains {gains[owner]:z,.{digits}f}" * last,
             place,
             (10, -14 * (len(river.above[name]) > 1)),
             "left",

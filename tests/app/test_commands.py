@@ -11,7 +11,7 @@ from tailrace import InputError, load, negotiate, save
 from tailrace.app import folder
 from tailrace.app.record import as_record
 
-QUICK = ("--set", "chain.patience=1")
+QUICK = ("--set", "idle_rounds=1")
 SAVED = Path(__file__).parents[1] / "data" / "format-1"
 COMMANDS = {
     "schedule": ("schedule", "two-plants"),

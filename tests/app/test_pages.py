@@ -16,7 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 import tailrace
 
 NASTY = "<b>$x$ *y*"
-QUICK = {"patience": 1}
+QUICK = {"idle_rounds": 1}
 
 
 @pytest.fixture(scope="module")

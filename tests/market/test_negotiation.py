@@ -19,7 +19,7 @@ from tailrace.market.regret import Inspector
 from tailrace.market.rules import Geometric
 
 MECHANISMS = ["chain", "pairwise"]
-QUICK = {"patience": 1}
+QUICK = {"idle_rounds": 1}
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)

@@ -29,7 +29,7 @@ def test_it_equals_brute_force_and_is_never_below_an_agreement(data):
         best, abs=1e-5
     )
     assert (
-        total_or_minus_infinity(lambda: negotiate(case, parameters={"patience": 1}).agreed)
+        total_or_minus_infinity(lambda: negotiate(case, parameters={"idle_rounds": 1}).agreed)
         <= best + 1e-6
     )
 

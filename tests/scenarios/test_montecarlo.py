@@ -22,7 +22,7 @@ from tailrace import (
     with_prices,
 )
 
-QUICK = {"patience": 1, "trials": 0}
+QUICK = {"idle_rounds": 1, "trials": 0}
 
 
 def write_series(path, heading, start, values, hours=1):
@@ -199,7 +199,7 @@ def test_a_run_that_is_killed_resumes(tmp_path, undisturbed):
         "--rule",
         "slow.py:Slow",
         "--set",
-        "patience=1",
+        "idle_rounds=1",
         "--set",
         "trials=0",
         "--workers",

@@ -16,7 +16,7 @@ from tailrace.market import coalitions, model, workers
 from tailrace.river.network import Water
 from tailrace.scenarios.conformance import registries
 
-QUICK = {"patience": 1}
+QUICK = {"idle_rounds": 1}
 
 
 @pytest.fixture(scope="module")
@@ -118,7 +118,7 @@ def test_a_comparison_negotiates_once_a_coalition_and_deal_rule(monkeypatch):
         model.Negotiation, "__init__", lambda *a, **k: made.append(1) or init(*a, **k)
     )
     result = compare(
-        read_case("five-owners"), parameters={"chain.patience": 1, "trials": 0}, workers=1
+        read_case("five-owners"), parameters={"idle_rounds": 1, "trials": 0}, workers=1
     )
     # Of 25 joint coalitions, three hold only parts that are on different tributaries.
     assert (result.negotiations, len(made), len(result.rules)) == (22, 22 + 4, 15)

@@ -69,6 +69,7 @@ def test_a_bare_column_needs_no_zone(read, text):
         ),
         ("Interval end (UTC+2),Price\n02.03.2025 03:00,5\n02.03.2025 04:00,6", {}),
         ("Year,Month,Day,Hour,Price\n2025,3,2,0,5\n2025,3,2,1,6", {"timezone": "UTC"}),
+        ("Time (UTC),Price,Remark\n45718,5,a\n45718.0416667,6,b", {}),
         ("datetime_utc;price_ct_kwh\n202503020000;0,5\n202503020100;0,6", {}),
         (
             "Time (UTC),Zone,Price\n2025-03-02 00:00,A,1\n2025-03-02 00:00,B,5\n"
@@ -81,6 +82,11 @@ def test_formats_that_no_source_describes(read, text, options):
     series = read(text, **options)
     assert (series.start, series.step_minutes) == (datetime(2025, 3, 2, tzinfo=UTC), 60)
     assert series.values.tolist() == pytest.approx([5, 6])
+
+
+@pytest.mark.parametrize("text", ["Price\nn/a\n2\nNaN", "n/a\n2\n-"])
+def test_a_missing_first_or_last_value_keeps_its_place(read, text):
+    assert read(text).to_dict()["values"] == [None, 2, None]
 
 
 def test_a_row_for_each_day_and_a_column_for_each_hour(read):
@@ -148,6 +154,9 @@ def test_a_gap_is_filled_only_on_request(read):
     ("text", "options", "message"),
     [
         ("", {}, "no numbers"),
+        ("Price\n#DIV/0!\n2\n3", {}, "line 2: '#DIV/0!'"),
+        ("T,P\n2025-01-0x 00:00,1\n2025-01-01 01:00,2", {}, "line 2: .* is not a date"),
+        ("T,P\n2025-01-01 00:00,1 EUR\n2025-01-01 01:00,2 EUR", {}, "plain numbers.*'1 EUR'"),
         (
             "T,P\n2025-01-01T00:00Z,1\n2025-01-01T01:00Z,2\n2025-01-01T02:00Z,x",
             {},
