@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-FIRST_RUN = "Planning alone. The first run also compiles, for about 20 s"
+FIRST_RUN = "Starting. The first run also compiles, for about 20 s"
 _CONTROLS = dict.fromkeys((*range(10), *range(11, 32), *range(127, 160)), " ")
 
 

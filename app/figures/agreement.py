@@ -15,6 +15,7 @@ from tailrace.app.figures.drawing import (
     panels,
     stairs,
     tidy,
+    value_label,
 )
 from tailrace.app.figures.river_map import map_size, plot_map
 from tailrace.app.figures.schedules import schedule_figures
@@ -63,7 +64,7 @@ def plot_water_values(ax: Axes, result: Equilibrium, plant: str) -> None:
             per_1000_m3 = 1000 * rows[f"{column}_per_m3"].to_numpy()
             label = f"To {whom}, {outcome}"
             stairs(ax, per_1000_m3, case.step_hours, color=shade, linestyle=style, label=label)
-    ax.set(title=literal(plant), xlabel="Hour", ylabel=money_label("Value", case, " per 1,000 m³"))
+    ax.set(title=literal(plant), xlabel="Hour", ylabel=value_label(case))
 
 
 def baseline_figures(result: Baseline) -> dict[str, Figure]:

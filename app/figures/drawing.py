@@ -67,6 +67,11 @@ def money_label(what: str, case: Case, per: str = "") -> str:
     return f"{what} ({literal(case.currency, 12) or 'money'}{per})"
 
 
+def value_label(case: Case) -> str:
+    """Return the axis label of a water value, short enough for a small panel."""
+    return f"{literal(case.currency, 8) or 'Money'} per 1,000 m³"
+
+
 def finished(figure: Figure, axes: list[Axes]) -> Figure:
     """Put one legend above the panels, with each label once."""
     entries: dict[str, Any] = {}

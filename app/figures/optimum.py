@@ -3,7 +3,14 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tailrace.app.figures.drawing import literal, money_label, owner_colours, panels, stairs
+from tailrace.app.figures.drawing import (
+    literal,
+    money_label,
+    owner_colours,
+    panels,
+    stairs,
+    value_label,
+)
 from tailrace.app.figures.schedules import schedule_figures
 from tailrace.planning.record import Optimum
 
@@ -15,7 +22,7 @@ def plot_duals(ax: Axes, result: Optimum, plant: str) -> None:
     per_1000_m3 = 1000 * rows["per_m3"].to_numpy()
     stairs(ax, per_1000_m3, case.step_hours, color=colour)
     ax.axhline(0, color="black", linewidth=0.5)
-    ax.set(title=literal(plant), xlabel="Hour", ylabel=money_label("Value", case, " per 1,000 m³"))
+    ax.set(title=literal(plant), xlabel="Hour", ylabel=value_label(case))
     if (ratio := rows["per_mwh"].abs().max() / (abs(per_1000_m3).max() or 1)) > 0:
         right = ax.secondary_yaxis("right", functions=(lambda x: x * ratio, lambda x: x / ratio))
         right.set_ylabel(money_label("Value", case, "/MWh"))

@@ -13,29 +13,34 @@ from tailrace.scenarios.montecarlo.record import MonteCarlo
 Sections = dict[str, list[str | Sheet]]
 Contents = tuple[list[str], Sections, Sections]
 _ALL = 10**6
+_PLANTS_A_TABLE = 6
+
+
+def _releases(result: Equilibrium, names: list[str]) -> Sheet:
+    plans, hours = [result.agreed.plants[name] for name in names], result.case.step_hours
+    rows = [
+        [str(step), f"{step * hours:g}", *(f"{plan.release_m3s[step]:,.6g}" for plan in plans)]
+        for step in range(result.case.steps)
+    ]
+    return Sheet(["Step", "From hour", *names], rows, 0)
 
 
 def _of_negotiation(result: Equilibrium) -> Contents:
-    case, plants = result.case, result.agreed.plants
+    case, names = result.case, list(result.agreed.plants)
     answer = [
         f"By agreeing on when to release water, the owners earn {amount(result.gain, case)} more"
         f"{relative(result.gain, result.alone.total)} than if each plans alone.",
         *agreement.context(result),
         *agreement.verdict(result),
     ]
-    releases = [
-        [
-            f"{step}",
-            f"{step * case.step_hours:g}",
-            *(f"{plan.release_m3s[step]:,.4g}" for plan in plants.values()),
-        ]
-        for step in range(case.steps)
-    ]
     terms: list[str | Sheet] = [
         agreement.owner_sheet(result, _ALL),
         agreement.payment_sheet(result, _ALL) if len(result.payments) else "Nobody pays anybody.",
         "Each plant releases this many m³/s:",
-        Sheet(["Step", "From hour", *plants], releases, 0),
+        *(
+            _releases(result, names[at : at + _PLANTS_A_TABLE])
+            for at in range(0, len(names), _PLANTS_A_TABLE)
+        ),
     ]
     held = [
         [owner, money(result.regret[owner]), money(result.temptation[owner])]
