@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from math import fsum
 from typing import Any
 
+from tailrace.market.blame import name_of
 from tailrace.market.broker import Broker
 from tailrace.market.equilibrium import TABLES, Baseline, Equilibrium
 from tailrace.market.ledger import Payment, compensation, for_deals, for_offers, incomes
 from tailrace.market.offers import bid_of
 from tailrace.market.owners import Owner
-from tailrace.market.plugins import name_of
 from tailrace.market.regret import Inspector
 from tailrace.market.settings import Settings
 from tailrace.market.terms import Round

@@ -10,12 +10,12 @@ from tailrace.agents.agent import PlantAgent
 from tailrace.agents.messages import Position
 from tailrace.agents.size import check_size
 from tailrace.market.alone import Runs
+from tailrace.market.blame import PluginError, blaming, name_of
 from tailrace.market.broker import Broker
 from tailrace.market.closing import Closing
 from tailrace.market.equilibrium import Baseline, Equilibrium
 from tailrace.market.exchange import Listener
 from tailrace.market.owners import Owner
-from tailrace.market.plugins import PluginError, blaming, name_of
 from tailrace.market.settings import MAX_ROUNDS, load_plugins
 from tailrace.market.terms import Round
 from tailrace.river.case import Case

@@ -7,7 +7,8 @@ from tailrace.agents import behaviours
 from tailrace.agents.agent import PlantAgent
 from tailrace.agents.behaviours import Behaviour, Truthful
 from tailrace.agents.messages import Position
-from tailrace.market.plugins import PluginError, Registry, blaming, name_of
+from tailrace.market.blame import PluginError, blaming, name_of
+from tailrace.market.plugins import Registry
 
 BEHAVIOURS: Registry[Behaviour] = Registry("behaviour", "report", "tailrace.behaviours")
 BEHAVIOURS.register("truthful")(behaviours.Truthful)

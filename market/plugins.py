@@ -1,4 +1,4 @@
-"""Find, build and name plug-ins of every kind, and say which one is at fault.
+"""Find and build plug-ins of every kind.
 
 A plug-in is a class with one method. A *spec* stands for one: a registered name, the name of an
 entry point, ``my_rules.py:MyRule``, ``module:Class``, a class or an instance. Loading a spec runs
@@ -8,27 +8,31 @@ its code, so a spec comes only from the command line or from Python, never from 
 import importlib
 import inspect
 import sys
-import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Generic, TypeVar
 
+from tailrace.market.blame import (
+    NAME,
+    PluginError,
+    blaming,
+    blaming_code,
+    class_of,
+    is_ours,
+    name_of,
+)
 from tailrace.market.parameters import arguments, declared, plain
-from tailrace.series.errors import InfeasibleError, InputError, TailraceError, suggest
+from tailrace.series.errors import InputError, suggest
 from tailrace.series.files import read_bytes
 
 T = TypeVar("T")
 Class = TypeVar("Class", bound=type)
 
-_NAME, _GIVEN = "_tailrace_name", "_tailrace_arguments"
-
-
-class PluginError(InputError):
-    """A plug-in failed or broke its interface. The message names it."""
+_GIVEN = "_tailrace_arguments"
 
 
 class UnknownParameterError(InputError):
@@ -59,9 +63,9 @@ class Registry(Generic[T]):
 
         def add(cls: Class) -> Class:
             known = self._classes.get(name, cls)
-            if _is_ours(known) and not _is_ours(cls):
+            if is_ours(known) and not is_ours(cls):
                 raise PluginError(f"There is already a {self.kind} {name!r}. Choose another name.")
-            setattr(cls, _NAME, name)
+            setattr(cls, NAME, name)
             self._classes[name] = cls
             return cls
 
@@ -93,10 +97,10 @@ class Registry(Generic[T]):
         if name in self._classes:
             return self._classes[name]
         point = _entry_points(self.group)[name]
-        with _blaming(f"The {self.kind} {name!r} ({point.value})"):
+        with blaming_code(f"The {self.kind} {name!r} ({point.value})"):
             found = point.load()
         with suppress(AttributeError, TypeError):
-            setattr(found, _NAME, name)
+            setattr(found, NAME, name)
         return found
 
 
@@ -151,12 +155,6 @@ def load_together(
     ]
 
 
-def name_of(plugin: object) -> str:
-    """Return the name under which a plug-in is registered, or else that of its class."""
-    own = getattr(plugin, "__dict__", {})
-    return own.get(_NAME) or vars(_class_of(plugin)).get(_NAME, _class_of(plugin).__name__)
-
-
 def labelled(plugins: Sequence[T]) -> dict[str, T]:
     """Return plug-ins by name. A second of one name is ``name (2)``."""
     named: dict[str, T] = {}
@@ -172,60 +170,6 @@ def parameters_of(plugin: object) -> dict[str, Any]:
     return plain(_arguments_of(plugin))
 
 
-@contextmanager
-def blaming(plugin: object, passing: tuple[type[Exception], ...] = ()) -> Iterator[None]:
-    """Turn what a user's plug-in raises into a PluginError with its name, file and line.
-
-    What a built-in one raises is passed on: it is a message for the user, or a fault of ours.
-    So are the exceptions in `passing`.
-    """
-    if _is_ours(_class_of(plugin)):
-        yield
-        return
-    with _blaming(f"The plug-in {name_of(plugin)!r}", _class_of(plugin), passing=passing):
-        yield
-
-
-@contextmanager
-def _blaming(
-    subject: str,
-    cls: type | None = None,
-    file: Path | None = None,
-    passing: tuple[type[Exception], ...] = (),
-) -> Iterator[None]:
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        if isinstance(error, (PluginError, InfeasibleError, MemoryError, *passing)):
-            raise
-        where, text = "", str(error)
-        if isinstance(error, SyntaxError):
-            where, text = f" at {error.filename}, line {error.lineno}", error.msg
-        else:
-            places = [
-                (frame.f_code.co_filename, line)
-                for frame, line in traceback.walk_tb(error.__traceback__)
-                if frame.f_code.co_filename == str(file)
-                or (cls and frame.f_globals.get("__name__") in _modules_of(cls))
-            ]
-            where = " at {}, line {}".format(*places[-1]) if places else ""
-        if not isinstance(error, TailraceError):
-            text = f"{type(error).__name__}: {text}".removesuffix(": ")
-        raise PluginError(f"{subject} failed{where}: {text}") from error
-
-
-def _class_of(plugin: object) -> type:
-    return plugin if isinstance(plugin, type) else type(plugin)
-
-
-def _is_ours(cls: type) -> bool:
-    return cls.__module__.startswith("tailrace.")
-
-
-def _modules_of(cls: type) -> set[str]:
-    return {base.__module__ for base in cls.__mro__ if not _is_ours(base)}
-
-
 @cache
 def _entry_points(group: str) -> dict[str, EntryPoint]:
     return {point.name: point for point in sorted(entry_points(group=group), key=lambda p: p.name)}
@@ -239,7 +183,7 @@ def _imported(spec: str, registries: Sequence[Registry[Any]]) -> Any:
     elif Path(f"{source}.py").is_file() and source not in sys.modules:
         module = _run_file(Path(f"{source}.py"))
     elif all(part.isidentifier() for part in source.split(".")):
-        with _blaming(f"Importing {source!r}"):
+        with blaming_code(f"Importing {source!r}"):
             module = importlib.import_module(source)
     else:
         raise InputError(f"{spec}: write FILE.py:CLASS, or MODULE:CLASS.")
@@ -270,7 +214,7 @@ def _run_source(source: bytes, path: Path) -> ModuleType:
         sys.path.append(str(path.parent))  # as for a script, its neighbours can be imported
     sys.modules[module.__name__] = module  # dataclasses look their module up
     try:
-        with _blaming(f"Loading {path.name}", file=path):
+        with blaming_code(f"Loading {path.name}", file=path):
             exec(compile(source, str(path), "exec"), vars(module))
     finally:
         del sys.modules[module.__name__]
@@ -279,7 +223,7 @@ def _run_source(source: bytes, path: Path) -> ModuleType:
 
 def _own_settings(plugin: object, parameters: Mapping[str, Any]) -> dict[str, str]:
     """Map each setting that a plug-in takes to its name there. Those addressed to it come last."""
-    known, prefix = declared(_class_of(plugin)), f"{name_of(plugin)}."
+    known, prefix = declared(class_of(plugin)), f"{name_of(plugin)}."
     shared = {setting: setting for setting in parameters if not setting.startswith(prefix)}
     addressed = {s: s.removeprefix(prefix) for s in parameters if s not in shared}
     return {s: name for s, name in (shared | addressed).items() if name.partition(".")[0] in known}
@@ -289,7 +233,7 @@ def _unknown_setting(setting: str, plugins: Sequence[object]) -> InputError:
     first, _, rest = setting.partition(".")
     if rest and (addressed := [plugin for plugin in plugins if name_of(plugin) == first]):
         plugins, first = addressed, rest.partition(".")[0]
-    known = [name for plugin in plugins for name in declared(_class_of(plugin))]
+    known = [name for plugin in plugins for name in declared(class_of(plugin))]
     names = ", ".join(dict.fromkeys(map(name_of, plugins)))
     advice = suggest(first, known) if known else "There is none to set."
     error = UnknownParameterError(f"There is no parameter {first!r} in {names or 'use'}. {advice}")
@@ -300,7 +244,7 @@ def _unknown_setting(setting: str, plugins: Sequence[object]) -> InputError:
 def _arguments_of(plugin: object) -> dict[str, Any]:
     given = getattr(plugin, _GIVEN, {})
     values = {}
-    for name, parameter in declared(_class_of(plugin)).items():
+    for name, parameter in declared(class_of(plugin)).items():
         value = getattr(plugin, name, parameter.empty)
         if value is parameter.empty or inspect.ismethod(value):
             value = given.get(name, parameter.default)
@@ -314,7 +258,7 @@ def _build(registry: Registry[T], plugin: Any, settings: dict[str, Any]) -> T:
         if not settings:
             return plugin
         settings = _arguments_of(plugin) | settings
-    cls = _class_of(plugin)
+    cls = class_of(plugin)
     try:
         given = arguments(cls, settings)
         with blaming(cls):

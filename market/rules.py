@@ -9,7 +9,8 @@ from math import isfinite, log
 from numbers import Real
 from typing import Protocol
 
-from tailrace.market.plugins import PluginError, Registry, blaming, name_of
+from tailrace.market.blame import PluginError, blaming, name_of
+from tailrace.market.plugins import Registry
 
 
 @dataclass(frozen=True)

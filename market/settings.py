@@ -10,10 +10,11 @@ import tailrace.market.games.graph_rules
 import tailrace.market.pairwise  # noqa: F401  (importing a plug-in registers it)
 from tailrace.agents.behaviours import Behaviour, Truthful
 from tailrace.agents.shortcuts import SEARCHES
+from tailrace.market.blame import name_of
 from tailrace.market.broker import MECHANISMS, Mechanism
 from tailrace.market.games.settlement import SETTLEMENT_RULES
 from tailrace.market.owners import BEHAVIOURS
-from tailrace.market.plugins import Registry, find, labelled, load_together, name_of, parameters_of
+from tailrace.market.plugins import Registry, find, labelled, load_together, parameters_of
 from tailrace.market.rules import DEAL_RULES, DealRule
 from tailrace.series.errors import InputError, suggest
 

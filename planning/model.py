@@ -1,7 +1,6 @@
 """The whole river as one program, whose objective is the sum of the plants' revenues."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -75,8 +74,7 @@ class RiverModel:
             )
             if off_grid or np.abs(program.low[columns] - wanted).max() > 2 * _ROUNDING:
                 return False
-        relaxed = replace(program, integer=np.zeros_like(program.integer))
-        return solve(relaxed, clock, seconds=FINISHING_S).values is not None
+        return solve(program.relaxed(), clock, seconds=FINISHING_S).values is not None
 
     def near(self, plan: Plan, part: float, hold_units: bool) -> Program:
         """Return the program with each release near a plan's, within a part of the capacity."""

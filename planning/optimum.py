@@ -93,7 +93,12 @@ class Planner:
             return self._record(outcome, None, "baseline", f"{self._kind()}, on fitted lines", None)
         if not basin.linear:
             return self._with_heads(outcome, clock)
-        bound = None if found.bound is None else max(found.bound, outcome.total)
+        bound = found.bound
+        if (
+            bound is None and not clock.interrupted
+        ):  # the time ran out before the search's first one
+            bound = solve(model.program.relaxed(), clock, seconds=FINISHING_S).bound
+        bound = None if bound is None else max(bound, outcome.total)
         met = bound is not None and bound - outcome.total <= _PROVEN_GAP * max(abs(bound), 1)
         per_m3 = model.water_values_per_m3(values, clock, found.duals)
         return self._record(outcome, bound, "proven" if met else "stopped", self._kind(), per_m3)

@@ -50,14 +50,17 @@ class Program:
         new_high[columns] = np.clip(high, self.low[columns], self.high[columns])
         return replace(self, low=new_low, high=new_high)
 
+    def relaxed(self) -> Self:
+        """Return the linear program in which no number has to be whole."""
+        return replace(self, integer=np.zeros_like(self.integer))
+
     def settled(self, values: Floats, loose: Ints | None = None) -> Self:
         """Return the linear program left when the whole numbers, but for `loose`, are `values`."""
         fixed = self.integer.copy()
         if loose is not None:
             fixed[loose] = False
         whole = np.round(values[fixed])
-        pinned = self.within(np.flatnonzero(fixed), whole, whole)
-        return replace(pinned, integer=np.zeros_like(fixed))
+        return self.within(np.flatnonzero(fixed), whole, whole).relaxed()
 
 
 class Builder:

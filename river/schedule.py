@@ -118,5 +118,9 @@ class Outcome:
         plants = {name: Schedule.from_dict(plant) for name, plant in data["plants"].items()}
         return cls(plants, dict(data["owners"]))
 
+    def _repr_html_(self) -> str:
+        incomes = pd.Series(self.owners, name="income").to_frame()
+        return incomes.to_html(float_format="{:,.2f}".format)
+
     def __repr__(self) -> str:
         return f"Outcome(total={self.total:.2f}, owners={self.owners})"

@@ -9,11 +9,12 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from tailrace.market.blame import PluginError, blaming, name_of
 from tailrace.market.broker import MECHANISMS
 from tailrace.market.games.game import Game, UndefinedError
 from tailrace.market.games.settlement import SETTLEMENT_RULES, split_under
 from tailrace.market.owners import BEHAVIOURS, Owner
-from tailrace.market.plugins import PluginError, Registry, blaming, find, name_of
+from tailrace.market.plugins import Registry, find
 from tailrace.market.rules import DEAL_RULES, Deal, payment_under
 from tailrace.scenarios.montecarlo.basis import Basis
 from tailrace.scenarios.montecarlo.generators import GENERATORS, drawn

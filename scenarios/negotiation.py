@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from tailrace.market.blame import name_of
 from tailrace.market.coalitions import RiverGame
 from tailrace.market.equilibrium import TABLES, Baseline, Equilibrium
 from tailrace.market.exchange import Listener
@@ -11,7 +12,6 @@ from tailrace.market.games.game import UndefinedError
 from tailrace.market.games.settlement import SettlementRule, split_under
 from tailrace.market.ledger import Payment, incomes
 from tailrace.market.model import Negotiation
-from tailrace.market.plugins import name_of
 from tailrace.market.settings import MAX_ROUNDS, described, load_plugins
 from tailrace.market.workers import Progress
 from tailrace.planning.share import gain_share

@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from tailrace.agents.behaviours import Behaviour, Shade, Truthful
+from tailrace.market.blame import name_of
 from tailrace.market.equilibrium import CENT
 from tailrace.market.games.game import UndefinedError
-from tailrace.market.plugins import name_of, parameters_of
+from tailrace.market.plugins import parameters_of
 from tailrace.market.settings import Plugins, all_rules, check_owners, load_plugins
 from tailrace.market.splits import Split, Splits
 from tailrace.market.workers import Progress

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from tailrace.market.blame import name_of
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.parameters import plain
-from tailrace.market.plugins import UnknownParameterError, name_of
+from tailrace.market.plugins import UnknownParameterError
 from tailrace.market.settings import Plugins, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.market.workers import Progress, mapped

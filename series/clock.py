@@ -19,6 +19,7 @@ _HOUR = re.compile(
 )
 _OFFSETS = re.compile(r"tz cd|time ?zone|tz|(utc )?offset")
 _FLAGS = re.compile(r"repeated|dst ?flag")
+_DAY_S = 86_400
 _PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (300, 5))
 
 
@@ -107,10 +108,8 @@ class Timing:
         elif clock.hours is not None:
             self.moments = self._labelled(days, clock.hours, bool(_END.search(words(heading))))
         else:
-            offset = (
-                self._offset(0, datetime.combine(days[0], datetime.min.time()), 0) or timedelta()
-            )
-            self.moments = [Moment(_midnight(day) - offset, offset) for day in days]
+            utc, offset, _ = self._midnight(0, days[0])
+            self.moments = [Moment(utc + (day - days[0]), offset) for day in days]
             self.day_zone = None
 
     def _stamp(self, row: Row) -> Stamp:
@@ -163,36 +162,48 @@ class Timing:
                     row, f"{row.cell(column)[:40]!r} is not an hour. Write 14:00."
                 )
             labels.append(label)
-        values = sorted({value for value, _ in labels})
-        if not labels[0][1]:
-            step = timedelta(seconds=min((b - a for a, b in pairwise(values)), default=3600))
-            ending |= values[-1] == 86_400 and values[0] > 0
-            self.notes += ["Hours are labelled by their ends."] * ending
-            walls = [
-                (day, timedelta(seconds=value) - step * ending)
-                for day, (value, _) in zip(days, labels, strict=True)
-            ]
-            return self._located(walls, [step] * len(walls))
-        self.notes.append(f"The periods of a day are numbered from {min(values[0], 1)}.")
+        values = [value for value, _ in labels]
+        return self._numbered(days, values) if labels[0][1] else self._clocked(days, values, ending)
+
+    def _clocked(self, days: list[date], seconds: list[int], ending: bool) -> list[Moment | None]:
+        shown = sorted(set(seconds))
+        step = timedelta(seconds=min((b - a for a, b in pairwise(shown)), default=3600))
+        ending |= shown[-1] == _DAY_S and shown[0] > 0
+        self.notes += ["Hours are labelled by their ends."] * ending
+        walls = []
+        for place, (day, value) in enumerate(zip(days, seconds, strict=True)):
+            follows = place and days[place - 1] == day and seconds[place - 1] == shown[-1]
+            closes_the_day = ending and value == 0 and follows  # 00:00 for 24:00
+            walls.append(
+                (day, timedelta(seconds=_DAY_S if closes_the_day else value) - step * ending)
+            )
+        return self._located(walls, [step] * len(walls))
+
+    def _numbered(self, days: list[date], numbers: list[int]) -> list[Moment | None]:
+        """A day of 23 or 25 hours may skip or repeat a number, or count straight through."""
+        first, largest = min(*numbers, 1), max(numbers)
+        self.notes.append(f"The periods of a day are numbered from {first}.")
         by_day: dict[date, list[int]] = {}
-        for day, (value, _) in zip(days, labels, strict=True):
-            by_day.setdefault(day, []).append(value - min(values[0], 1))
-        steps = {day: _period(max(own) + 1, values[-1], len(own)) for day, own in by_day.items()}
-        walls = [
-            (day, (value - min(values[0], 1)) * steps[day])
-            for day, (value, _) in zip(days, labels, strict=True)
-        ]
+        for day, number in zip(days, numbers, strict=True):
+            by_day.setdefault(day, []).append(number - first)
+        steps = {day: _period(max(own) + 1, largest, len(own)) for day, own in by_day.items()}
+        straight = {
+            day
+            for day, own in by_day.items()
+            if len(own) * steps[day] != timedelta(1) and sorted(own) == list(range(len(own)))
+        }
+        walls = [(day, (n - first) * steps[day]) for day, n in zip(days, numbers, strict=True)]
         moments = self._located(walls, [steps[day] for day in days])
         for place, (day, since) in enumerate(walls):
-            if len(by_day[day]) * steps[day] != timedelta(1) and sorted(by_day[day]) == list(
-                range(len(by_day[day]))
-            ):
-                offset = (
-                    self._offset(place, datetime.combine(day, datetime.min.time()), 0)
-                    or timedelta()
-                )
-                moments[place] = Moment(_midnight(day) - offset + since, offset, steps[day])
+            if day in straight:
+                midnight, offset, _ = self._midnight(place, day)
+                moments[place] = Moment(midnight + since, offset, steps[day])
         return moments
+
+    def _midnight(self, place: int, day: date) -> Moment:
+        wall = datetime.combine(day, datetime.min.time())
+        offset = self._offset(place, wall, 0) or timedelta()
+        return Moment(wall.replace(tzinfo=UTC) - offset, offset)
 
     def _located(
         self, walls: list[tuple[date, timedelta]], lengths: list[timedelta | None]
@@ -229,10 +240,6 @@ class Timing:
             wall.replace(tzinfo=self._zone, fold=f).utcoffset() or timedelta() for f in (0, 1)
         )
         return None if before < after else after if fold else before
-
-
-def _midnight(day: date) -> datetime:
-    return datetime.combine(day, datetime.min.time(), UTC)
 
 
 def _length(stamp: Stamp) -> timedelta | None:

@@ -8,9 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
+from tailrace.market.blame import PluginError, blaming, name_of
 from tailrace.market.games.core import nucleolus
 from tailrace.market.games.game import Coalition, Game, UndefinedError
-from tailrace.market.plugins import PluginError, Registry, blaming, name_of
+from tailrace.market.plugins import Registry
 
 
 class SettlementRule(Protocol):

@@ -1,6 +1,6 @@
 """What scenarios are drawn from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 from tailrace.river.arrays import Floats
 from tailrace.river.case import Case
 from tailrace.river.seriesfiles import check_kind
-from tailrace.scenarios.repricing import Horizon, days_in, horizon
+from tailrace.scenarios.repricing import Horizon, days_in, horizon, in_currency_of, repriced
 from tailrace.series.errors import InputError
 from tailrace.series.timeseries import GapError, TimeSeries
 
@@ -62,6 +62,25 @@ class Basis:
             )
         steps = int(np.median([day.clock[-1] for day in self.days])) + 1
         return np.array([by_the_clock(day, steps) for day in self.days])
+
+
+def on_forecast(
+    case: Case, prices: TimeSeries | None, day: date | str | None, rate: float | None
+) -> tuple[Case, Basis]:
+    """Return the case at the forecast's prices, and what its scenarios are drawn from."""
+    if prices is None:
+        if day is not None or rate is not None:
+            raise InputError("--day and --rate are about a price file. Add --prices FILE.")
+        return case, Basis.of(case, None)
+    case = in_currency_of(case, prices, rate)
+    basis = Basis.of(case, prices)
+    if day is None and len(basis.days) + len(basis.gaps) > 1:
+        forecast = Horizon(basis.table.mean(axis=0), np.arange(basis.table.shape[1]))
+    else:
+        chosen = horizon(case, prices, day)
+        steps = int(chosen.clock[-1]) + 1
+        forecast = Horizon(by_the_clock(chosen, steps), np.arange(steps))
+    return repriced(case, forecast), replace(basis, forecast=forecast.prices)
 
 
 def by_the_clock(day: Horizon, steps: int) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.market.plugins import PluginError, Registry, blaming, name_of
+from tailrace.market.blame import PluginError, blaming, name_of
+from tailrace.market.plugins import Registry
 from tailrace.river.arrays import Floats
 from tailrace.scenarios.montecarlo.basis import Basis
 from tailrace.scenarios.repricing import Horizon

@@ -16,7 +16,7 @@ from itertools import islice
 
 import cloudpickle
 
-from tailrace.market.plugins import blaming
+from tailrace.market.blame import blaming
 from tailrace.market.workers import local_pool, worker_count
 from tailrace.scenarios.montecarlo.job import Job, Row
 from tailrace.series.errors import InputError

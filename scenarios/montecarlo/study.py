@@ -1,8 +1,5 @@
 """Set a Monte Carlo study up, run it, and replay any of its scenarios."""
 
-import hashlib
-import inspect
-import json
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -16,22 +13,23 @@ from typing import Any
 import numpy as np
 
 from tailrace.market.equilibrium import TABLES, Equilibrium
-from tailrace.market.plugins import name_of
-from tailrace.market.settings import check_whole, described, load_plugins
+from tailrace.market.plugins import parameters_of
+from tailrace.market.rules import DEAL_RULES
+from tailrace.market.settings import check_whole, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.market.workers import Progress, worker_count
-from tailrace.river.case import Case
 from tailrace.river.network import River
 from tailrace.river.records import frame
 from tailrace.scenarios.library import CaseLike, as_case
-from tailrace.scenarios.montecarlo.basis import Basis, Flows, by_the_clock
+from tailrace.scenarios.montecarlo.basis import Flows, on_forecast
+from tailrace.scenarios.montecarlo.fingerprint import settings_of
 from tailrace.scenarios.montecarlo.generators import GENERATORS
 from tailrace.scenarios.montecarlo.job import Job
 from tailrace.scenarios.montecarlo.record import MonteCarlo, summarised
 from tailrace.scenarios.montecarlo.spread import finished
 from tailrace.scenarios.montecarlo.store import opened
 from tailrace.scenarios.negotiation import negotiate
-from tailrace.scenarios.repricing import Horizon, horizon, in_currency_of, repriced
+from tailrace.scenarios.repricing import repriced
 from tailrace.series.errors import InfeasibleError, InputError
 from tailrace.series.timeseries import GapError, TimeSeries
 
@@ -87,7 +85,7 @@ class Study:
     ) -> None:
         check_whole("seed", seed, 0)
         _check_inflow(inflow, inflow_spread, inflow_correlation)
-        case, basis = _forecast(as_case(case), prices, day, rate)
+        case, basis = on_forecast(as_case(case), prices, day, rate)
         if indexed and not (commit and basis.forecast.mean() > 0):
             raise InputError(
                 "--indexed needs --commit, and a forecast whose mean price is above 0."
@@ -135,7 +133,7 @@ class Study:
         scenarios = (self._count or USUAL_SCENARIOS) if scenarios is None else scenarios
         self._check_number("scenarios", scenarios, 1)
         worker_count(workers)
-        settings = self._settings()
+        settings = settings_of(self._job, self._commit)
         with ExitStack() as stack:
             path = Path(folder or stack.enter_context(TemporaryDirectory()))
             self._try_first()
@@ -166,16 +164,15 @@ class Study:
         self._check_number("The scenario to replay", number, 0)
         job = self._prepared()
         prices, inflow = job.draw(number)
-        case, (name, rule) = (
-            repriced(job.case, prices, inflow),
-            next(iter(job.plugins.rules.items())),
-        )
+        case, plugins = repriced(job.case, prices, inflow), job.plugins
+        name, rule = next(iter(plugins.rules.items()))
+        base = {} if DEAL_RULES.accepts(rule) else parameters_of(plugins.base)
         result = negotiate(
             job.case if self._commit else case,
-            job.plugins.mechanism,
+            plugins.mechanism,
             rule,
-            parameters={} if rule is job.plugins.settings(rule).rule else _base_parameters(job),
-            behaviours=job.plugins.behaviours,
+            parameters={f"geometric.{key}": value for key, value in base.items()},
+            behaviours=plugins.behaviours,
             seed=job.seed,
         )
         if not self._commit:
@@ -209,44 +206,6 @@ class Study:
         self._job, self._ready = job, True
         return job
 
-    def _settings(self) -> dict[str, Any]:
-        """Return all that a scenario's result depends on; what is long, by its digest."""
-        job, history = self._job, self._job.basis.history
-        case = job.case.to_dict()
-        case["plants"].sort(key=lambda plant: plant["name"])
-        return {
-            **job.plugins.settings(seed=job.seed).to_dict(),
-            "rules": {name: described(rule) for name, rule in job.plugins.rules.items()},
-            "generator": described(job.generator),
-            "commit": self._commit,
-            **{
-                name: getattr(job, name)
-                for name in ("indexed", "inflow_spread", "inflow_correlation")
-            },
-            "case": _digest({**case, "name": ""}),
-            "prices": _series_digest(history),
-            "inflow": _series_digest(job.flows.series if job.flows else None),
-            "code": {name_of(part): _code_digest(part) for part in job.parts if _is_users(part)},
-        }
-
-
-def _forecast(
-    case: Case, prices: TimeSeries | None, day: date | str | None, rate: float | None
-) -> tuple[Case, Basis]:
-    if prices is None:
-        if day is not None or rate is not None:
-            raise InputError("--day and --rate are about a price file. Add --prices FILE.")
-        return case, Basis.of(case, None)
-    case = in_currency_of(case, prices, rate)
-    basis = Basis.of(case, prices)
-    if day is None and len(basis.days) + len(basis.gaps) > 1:
-        forecast = Horizon(basis.table.mean(axis=0), np.arange(basis.table.shape[1]))
-    else:
-        chosen = horizon(case, prices, day)
-        steps = int(chosen.clock[-1]) + 1
-        forecast = Horizon(by_the_clock(chosen, steps), np.arange(steps))
-    return repriced(case, forecast), replace(basis, forecast=forecast.prices)
-
 
 def _check_inflow(inflow: TimeSeries | None, spread: float, correlation: float) -> None:
     if not (0 <= spread <= 3 and -1 <= correlation <= 1):
@@ -255,39 +214,3 @@ def _check_inflow(inflow: TimeSeries | None, spread: float, correlation: float) 
         raise InputError("Vary the inflow by a file, or by --inflow-spread, not by both.")
     if correlation and not spread:
         raise InputError("--inflow-correlation needs an --inflow-spread above 0.")
-
-
-def _base_parameters(job: Job) -> dict[str, Any]:
-    return {
-        f"geometric.{name}": value
-        for name, value in vars(job.plugins.base).items()
-        if name[0] != "_"
-    }
-
-
-def _is_users(plugin: object) -> bool:
-    return not type(plugin).__module__.startswith("tailrace.")
-
-
-def _digest(data: Any) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:16]
-
-
-def _series_digest(series: TimeSeries | None) -> str | None:
-    if series is None:
-        return None
-    return _digest(
-        [series.start, series.step_minutes, series.values.tolist(), series.local_minutes.tolist()]
-    )
-
-
-def _code_digest(plugin: object) -> str:
-    """A rule that has been edited must not finish a run that its earlier self began."""
-    texts = []
-    for member in vars(type(plugin)).values():
-        if inspect.isfunction(member):
-            try:
-                texts.append(inspect.getsource(member))
-            except OSError:
-                texts.append(member.__code__.co_code.hex())
-    return _digest(texts)

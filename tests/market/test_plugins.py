@@ -9,14 +9,8 @@ import cloudpickle
 import pytest
 
 from tailrace.app.options import assignments
-from tailrace.market.plugins import (
-    Registry,
-    blaming,
-    find,
-    load_together,
-    name_of,
-    parameters_of,
-)
+from tailrace.market.blame import blaming, name_of
+from tailrace.market.plugins import Registry, find, load_together, parameters_of
 from tailrace.series.errors import InfeasibleError, InputError
 
 FEES = Registry("fee", "charge", "tailrace.test_fees")

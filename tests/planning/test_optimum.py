@@ -112,9 +112,9 @@ def test_the_direct_baseline_plans_on_the_shifted_prices(two_plants):
 
 
 def test_a_start_is_never_made_worse(summer):
-    result = optimum(summer.case, time_limit_s=0.2, start=summer.agreed)
+    result = optimum(summer.case, time_limit_s=1e-3, start=summer.agreed)
     assert result.status == "stopped"
-    assert result.optimum.total >= summer.agreed.total - 1e-6
+    assert summer.agreed.total - 1e-6 <= result.optimum.total < result.bound
 
 
 def test_a_start_from_another_case_is_refused(summer):

@@ -98,6 +98,12 @@ def test_a_row_for_each_day_and_a_column_for_each_hour(read):
     assert series.between(*series.span(date(2024, 10, 27)), 60).tolist() == list(range(25))
 
 
+def test_an_hour_ending_at_00_00_closes_its_day(read):
+    rows = [f"2025-03-02,{(hour + 1) % 24:02}:00,{hour}" for hour in range(24)]
+    series = read("\n".join(["Date,Hour ending,Price", *rows]), timezone="UTC")
+    assert (series.start, list(series.values)) == (datetime(2025, 3, 2, tzinfo=UTC), [*range(24)])
+
+
 def test_hours_that_turn_into_quarter_hours(read):
     rows = ["30.09.2025 23:00 - 01.10.2025 00:00,8", "01.10.2025 00:00 - 01.10.2025 00:15,3"]
     assert read("\n".join(["MTU (CET/CEST),Day-ahead Price", *rows])).values.tolist() == [
