@@ -9,7 +9,7 @@ demo: $(VENV)/.test
 	$(BIN)/tailrace negotiate three-plants-summer
 
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # mypy and import-linter cannot follow the folder mapping in pyproject.toml, so they get a tree of
 # links in which the folders have their imported names.

@@ -32,7 +32,7 @@ def agreement(choices: Choices) -> None:
     if last > 1 and (number := st.slider("The deal as it stood after round", 1, last, last)) < last:
         then = remembered(tailrace.negotiate, *choices, max_rounds=number)
     drawn = tailrace.figures(then)
-    left, right = st.columns(2)
+    left, right = st.columns([2, 3])
     with left:
         show(drawn["map"])
     with right:

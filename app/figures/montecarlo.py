@@ -27,7 +27,7 @@ def plot_river_gain(ax: Axes, result: MonteCarlo) -> None:
     for name, label, style in (("mean", "Mean", "-"), ("p05", "5 %", ":"), ("p95", "95 %", "--")):
         ax.axvline(result.gain[name] or 0, color="black", linestyle=style, linewidth=1, label=label)
     ax.set(xlabel=money_label("The river's gain over going alone", result.case), ylabel="Scenarios")
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
 def plot_owner_gains(ax: Axes, result: MonteCarlo, rule: str) -> None:

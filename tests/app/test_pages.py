@@ -55,6 +55,7 @@ def page(browser, address):
     page.set_default_timeout(90_000)
     page.on("request", lambda request: asked.append(request.url))
     page.goto(address)
+    page.get_by_role("button", name="Download the results").wait_for()
     yield page
     assert page.get_by_test_id("stException").count() == 0
     assert all(url.startswith((address, "data:", "blob:")) for url in asked)
@@ -65,14 +66,20 @@ def gain(page):
     return page.get_by_test_id("stMetricValue").nth(2)
 
 
+def settled(page):
+    """Wait until Streamlit has finished drawing, since it replaces widgets as it goes."""
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+    return page
+
+
 def upload(page, path):
-    page.locator("input[type=file]").first.set_input_files(path)
+    settled(page).get_by_role("region", name="Or your case").locator("input").set_input_files(path)
 
 
 def test_moving_a_delay_changes_the_gain(page):
     case = tailrace.read_case("five-owners")
     expect(gain(page)).to_have_text(f"{tailrace.negotiate(case).gain:,.2f} EUR")
-    page.get_by_role("slider", name="Delay (h)").first.press("ArrowRight")
+    settled(page).get_by_role("slider", name="Delay (h)").first.press("ArrowRight")
     later = tailrace.negotiate(case.replace_plant("lake", delay_hours=2.25))
     expect(gain(page)).to_have_text(f"{later.gain:,.2f} EUR")
 
@@ -80,13 +87,14 @@ def test_moving_a_delay_changes_the_gain(page):
 def test_a_good_and_a_bad_upload(page, two_plants, tmp_path):
     (tmp_path / "good.toml").write_text(two_plants.replace_plant("upper", owner=NASTY).to_toml())
     (tmp_path / "bad.toml").write_text(two_plants.to_toml().replace("delay_hours", "delay_hour"))
-    page.get_by_role("combobox", name="Mechanism").click()
+    settled(page).get_by_role("combobox", name="Mechanism").click()
     page.get_by_role("option", name="pairwise").click()
+    expect(page.get_by_role("cell", name="lake's release in")).to_be_visible()
     upload(page, tmp_path / "good.toml")
     expect(gain(page)).to_have_text("5.00 USD")
     expect(page.get_by_role("cell", name=NASTY, exact=True).first).to_be_visible()
     with page.expect_download() as download:
-        page.get_by_role("button", name="Download the results").click()
+        settled(page).get_by_role("button", name="Download the results").click()
     zipfile.ZipFile(download.value.path()).extractall(tmp_path / "result")
     assert tailrace.load(tmp_path / "result").mechanism == "pairwise"
 
@@ -107,24 +115,26 @@ def test_the_longer_views(page, two_plants, tmp_path, view, button, words):
     (tmp_path / "c.toml").write_text(two_plants.to_toml())
     upload(page, tmp_path / "c.toml")
     expect(gain(page)).to_have_text("5.00 USD")
-    page.get_by_text(view, exact=True).click()
-    page.get_by_role("button", name=button).click()
+    settled(page).get_by_text(view, exact=True).click()
+    page.get_by_role("button", name=button).wait_for()
+    settled(page).get_by_role("button", name=button).click()
     expect(page.get_by_text(words)).to_be_visible()
 
 
 def test_a_game_is_played_to_its_end(page):
     game = tailrace.Play("five-owners", "Alder")
-    page.get_by_text("Play", exact=True).click()
+    settled(page).get_by_text("Play", exact=True).click()
     while offer := game.offer:
         expect(
             page.get_by_text(f"Your revenue changes by {offer.revenue_change:+,.2f}")
         ).to_be_visible()
         answer = {1: "Refuse", 2: "Counter"}.get(offer.number, "Accept")
         expect(page.get_by_role("heading", name=f"Offer {offer.number}")).to_be_visible()
-        page.get_by_role("button", name=answer, exact=True).click()
+        settled(page).get_by_role("button", name=answer, exact=True).click()
         getattr(game, answer.lower())(*[round(offer.payment, 2)] * (answer == "Counter"))
+    page.get_by_role("button", name="Download the score").wait_for()
     with page.expect_download() as download:
-        page.get_by_role("button", name="Download the score").click()
+        settled(page).get_by_role("button", name="Download the score").click()
     assert pd.read_csv(download.value.path())["You"].item() == pytest.approx(game.income)
 
 
