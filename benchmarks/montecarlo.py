@@ -6,23 +6,21 @@ from statistics import mean
 from measure import heading, once, peak_mb, row
 
 import tailrace
-from tailrace.market.workers import local_pool, worker_count
+from tailrace.market.workers import worker_count
 
 SCENARIOS = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 study, cores = tailrace.Study("three-plants-summer"), worker_count(None)
 study.replay(0)
 
 
-def sample_s(_: int = 0) -> float:
+def sample_s() -> float:
     return mean(once(lambda n=n: study.replay(n))[0] for n in range(0, SCENARIOS, SCENARIOS // 50))
 
 
 all_s, _ = once(lambda: study.run(SCENARIOS))
 one_s = sample_s()
-busy_s = mean(local_pool(cores).map(sample_s, range(cores)))
 heading(f"On {cores} cores", "Figure")
 row("One warm negotiation, mean of 50 of the scenarios", f"{one_s:.3f} s")
-row("The same while every core does so", f"{busy_s:.3f} s")
 row(f"{SCENARIOS:,} scenarios", f"{all_s:.0f} s")
 row(
     "That over their negotiations divided by the cores",
