@@ -3,6 +3,8 @@
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import isfinite
+from numbers import Real
 from pathlib import Path
 
 from tailrace.series.errors import InfeasibleError, InputError, TailraceError
@@ -61,6 +63,11 @@ def blaming_code(
         if not isinstance(error, TailraceError):
             text = f"{type(error).__name__}: {text}".removesuffix(": ")
         raise PluginError(f"{subject} failed{where}: {text}") from error
+
+
+def is_finite_number(answer: object) -> bool:
+    """Return whether a plug-in's answer can stand for a sum of money."""
+    return isinstance(answer, Real) and not isinstance(answer, bool) and isfinite(answer)
 
 
 def class_of(plugin: object) -> type:

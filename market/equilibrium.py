@@ -11,9 +11,8 @@ from tailrace.market.terms import Move, Probe, Share
 from tailrace.market.water_values import WaterValue
 from tailrace.river.case import Case
 from tailrace.river.records import Columns, Record
-from tailrace.river.schedule import Outcome
+from tailrace.river.schedule import CENT, Outcome
 
-CENT = 0.005
 _OFFER = {"plant": str, "step": int, "direction": int, "base_m3s": float}
 TABLES: dict[str, Columns] = {
     "payments": Payment.__annotations__,

@@ -1,13 +1,12 @@
 """An owner: the one party that sees its plants' revenue, and decides what to say of it."""
 
-from math import fsum, isfinite
-from numbers import Real
+from math import fsum
 
 from tailrace.agents import behaviours
 from tailrace.agents.agent import PlantAgent
 from tailrace.agents.behaviours import Behaviour, Truthful
 from tailrace.agents.messages import Position
-from tailrace.market.blame import PluginError, blaming, name_of
+from tailrace.market.blame import PluginError, blaming, is_finite_number, name_of
 from tailrace.market.plugins import Registry
 
 BEHAVIOURS: Registry[Behaviour] = Registry("behaviour", "report", "tailrace.behaviours")
@@ -40,7 +39,7 @@ class Owner:
             return change
         with blaming(self.behaviour):
             said = self.behaviour.report(change)
-        if isinstance(said, bool) or not isinstance(said, Real) or not isfinite(said):
+        if not is_finite_number(said):
             raise PluginError(
                 f"The behaviour {name_of(self.behaviour)!r} of {self.name!r} reported {said!r} "
                 f"for a change of {change:,.2f}. Its report must be a finite number."

@@ -5,11 +5,10 @@ the sellers. Between L and L + G, both sides gain.
 """
 
 from dataclasses import dataclass, field
-from math import isfinite, log
-from numbers import Real
+from math import log
 from typing import Protocol
 
-from tailrace.market.blame import PluginError, blaming, name_of
+from tailrace.market.blame import PluginError, blaming, is_finite_number, name_of
 from tailrace.market.plugins import Registry
 
 
@@ -51,7 +50,7 @@ def payment_under(rule: DealRule, deal: Deal) -> float:
     """Ask a rule for its payment, and refuse anything but a finite number."""
     with blaming(rule):
         amount = rule.payment(deal)
-    if isinstance(amount, bool) or not isinstance(amount, Real) or not isfinite(amount):
+    if not is_finite_number(amount):
         raise PluginError(
             f"The deal rule {name_of(rule)!r} returned {amount!r} for a loss of {deal.loss:,.2f} "
             f"and a gain of {deal.gain:,.2f}. Its payment must be a finite number."

@@ -1,7 +1,6 @@
 """One planner for the whole river (Gardini and Manicardi), on the simplest exact model."""
 
 from collections.abc import Iterator
-from math import isnan
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from tailrace.planning.basin import Basin
 from tailrace.planning.model import RiverModel
 from tailrace.planning.record import TABLES, Optimum
 from tailrace.planning.solver import FINISHING_S, Clock, Progress, mps_bytes, solve
+from tailrace.planning.time_limit import check_time_limit
 from tailrace.river.arrays import Floats
 from tailrace.river.case import Case, place
 from tailrace.river.grid import flow_step_m3s
@@ -22,12 +22,6 @@ from tailrace.series.errors import InfeasibleError, InputError, suggest
 METHODS = ("exact", "affine", "affine-head", "direct")
 MAX_VARIABLES = 5_000_000
 _PROVEN_GAP = 1e-6  # relative, between the bound and the replayed total
-
-
-def check_time_limit(seconds: float | None) -> None:
-    """Refuse a time limit that leaves no time."""
-    if seconds is not None and (isnan(seconds) or seconds <= 0):
-        raise InputError(f"The time limit is {seconds:g}. Give seconds, above 0.")
 
 
 class Planner:

@@ -9,6 +9,8 @@ import pandas as pd
 
 from tailrace.river.arrays import Floats, Ints
 
+CENT = 0.005  # a difference in money below this rounds to nothing
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:

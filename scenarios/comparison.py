@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from tailrace.market.equilibrium import CENT
 from tailrace.market.games.core import least_core
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.games.verdicts import Verdict, superadditive, verdict
@@ -14,12 +13,13 @@ from tailrace.market.rules import DEAL_RULES
 from tailrace.market.settings import all_rules, described, load_plugins
 from tailrace.market.splits import Split, Splits
 from tailrace.market.workers import Progress
+from tailrace.planning.time_limit import check_time_limit
 from tailrace.river.case import Case
 from tailrace.river.network import River
 from tailrace.river.records import Columns, Record, frame
-from tailrace.river.schedule import Outcome
+from tailrace.river.schedule import CENT, Outcome
 from tailrace.scenarios.library import CaseLike, as_case
-from tailrace.scenarios.negotiation import check_bound, possible_gain
+from tailrace.scenarios.negotiation import possible_gain
 
 INEXACT = 0.02  # of all that coordination gains: how far a negotiated worth may fall short
 _COUNTS = {"rounds": int, "messages": int, "below_alone": int}
@@ -121,7 +121,7 @@ def compare(
     are those of `negotiate`.
     """
     case = as_case(case)
-    check_bound(bound_s)
+    check_time_limit(bound_s)
     specs = all_rules() if rules is None else rules
     plugins = load_plugins(River(case).owners, mechanism, specs, parameters, behaviours)
     splits = Splits(case, plugins, workers, progress, seed=seed)

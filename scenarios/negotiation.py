@@ -15,12 +15,12 @@ from tailrace.market.model import Negotiation
 from tailrace.market.settings import MAX_ROUNDS, described, load_plugins
 from tailrace.market.workers import Progress
 from tailrace.planning.share import gain_share
+from tailrace.planning.time_limit import check_time_limit
 from tailrace.river.case import Case
 from tailrace.river.network import River
 from tailrace.river.records import frame, rows_of
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.library import CaseLike, as_case
-from tailrace.series.errors import InputError
 
 
 def schedule(case: CaseLike, *, program: str = "exact") -> Baseline:
@@ -82,7 +82,7 @@ def negotiate(
     InputError, InfeasibleError
     """
     case = as_case(case)
-    check_bound(bound_s)
+    check_time_limit(bound_s)
     plugins = load_plugins(River(case).owners, mechanism, [rule], parameters, behaviours)
     (rule,) = plugins.rules.values()
     settings = plugins.settings(rule, seed=seed, program=program, max_rounds=max_rounds)
@@ -97,12 +97,6 @@ def negotiate(
         result = _settled(result, rule, game)
     possible = possible_gain(case, result.alone, result.agreed, bound_s, progress)
     return replace(result, possible_gain=possible)
-
-
-def check_bound(bound_s: float | None) -> None:
-    """Refuse a time limit that leaves no time, before any work is done."""
-    if bound_s is not None and not bound_s > 0:
-        raise InputError(f"The time limit is {bound_s:g}. Give seconds, above 0.")
 
 
 def possible_gain(

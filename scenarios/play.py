@@ -9,11 +9,11 @@ import pandas as pd
 
 from tailrace.agents.messages import Position
 from tailrace.market.cascade import Cascade, repriced, straightened
-from tailrace.market.equilibrium import CENT
 from tailrace.market.model import Negotiation
 from tailrace.market.settings import check_owners, check_whole
 from tailrace.market.terms import Share
 from tailrace.river.network import River
+from tailrace.river.schedule import CENT
 from tailrace.scenarios.library import CaseLike, as_case
 from tailrace.scenarios.negotiation import negotiate
 from tailrace.series.errors import InputError

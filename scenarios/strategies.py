@@ -8,7 +8,6 @@ import pandas as pd
 
 from tailrace.agents.behaviours import Behaviour, Shade, Truthful
 from tailrace.market.blame import name_of
-from tailrace.market.equilibrium import CENT
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.plugins import parameters_of
 from tailrace.market.settings import Plugins, all_rules, check_owners, load_plugins
@@ -17,6 +16,7 @@ from tailrace.market.workers import Progress
 from tailrace.river.case import Case
 from tailrace.river.network import River
 from tailrace.river.records import Columns, Record, frame
+from tailrace.river.schedule import CENT
 from tailrace.scenarios.library import CaseLike, as_case
 from tailrace.series.errors import InputError
 

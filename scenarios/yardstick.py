@@ -5,8 +5,9 @@ from math import inf
 from time import monotonic
 from typing import Literal
 
-from tailrace.planning.optimum import Planner, check_time_limit
+from tailrace.planning.optimum import Planner
 from tailrace.planning.record import Optimum
+from tailrace.planning.time_limit import check_time_limit
 from tailrace.river.case import Case
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.library import CaseLike, as_case

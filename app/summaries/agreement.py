@@ -5,9 +5,10 @@ import pandas as pd
 
 from tailrace.app.console import Sheet, money, say, show_table
 from tailrace.app.phrases import amount, counted, headline, listed, relative, step_ranges
-from tailrace.market.equilibrium import CENT, Baseline, Equilibrium
+from tailrace.market.equilibrium import Baseline, Equilibrium
 from tailrace.planning.share import GainShare
 from tailrace.river.network import River
+from tailrace.river.schedule import CENT
 
 MOST_OWNERS = 16
 _ROWS = 18  # shared by the owners and the payments

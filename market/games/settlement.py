@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from math import comb, fsum, isfinite
-from numbers import Real
+from math import comb, fsum
 from typing import Protocol
 
 import numpy as np
 
-from tailrace.market.blame import PluginError, blaming, name_of
+from tailrace.market.blame import PluginError, blaming, is_finite_number, name_of
 from tailrace.market.games.core import nucleolus
 from tailrace.market.games.game import Coalition, Game, UndefinedError
 from tailrace.market.plugins import Registry
@@ -56,7 +55,7 @@ def split_under(rule: SettlementRule, game: Game) -> Shares:
             f"{subject} returned {shown}. Return a dict of shares for {list(game.players)}."
         )
     for name, share in given.items():
-        if isinstance(share, bool) or not isinstance(share, Real) or not isfinite(share):
+        if not is_finite_number(share):
             raise PluginError(
                 f"{subject} gave {name!r} {share!r}. A share must be a finite number."
             )

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailrace.market.equilibrium import CENT
 from tailrace.river.arrays import Floats
 from tailrace.river.case import Case
 from tailrace.river.records import Columns, Record, frame, rows_of
+from tailrace.river.schedule import CENT
 
 TAIL = 0.05
 FIGURES = ("mean", "mean_low", "mean_high", "p05", "p50", "p95", "cvar05", "below_alone")
