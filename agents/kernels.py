@@ -32,7 +32,7 @@ from numpy import inf, uint64
 
 from tailrace.agents.tables import Band, Frame, Menu, Pond, Task
 from tailrace.river.arrays import Flags, Floats, Ints
-from tailrace.river.compiled import inner, kernel
+from tailrace.river.compiled import borrowing, inner, kernel
 
 # A constant goes through one of these, or Numba would compile the callee again for its value.
 int64: Any = np.int64
@@ -52,27 +52,27 @@ Levels = tuple[Floats, Ints]
 # Rows. Unsigned offsets spare Numba the test for negative indices, which would stop vectorisation.
 
 
-@inner
+@borrowing
 def _fill(out: Floats, at: int, length: int, value: float) -> None:
     for i in range(uint64(length)):
         out[uint64(at) + uint64(i)] = value
 
 
-@inner
+@borrowing
 def _raise(out: Floats, at: int, source: Floats, start: int, length: int, add: float) -> None:
     for i in range(uint64(length)):
         old, new = out[uint64(at) + uint64(i)], source[uint64(start) + uint64(i)] + add
         out[uint64(at) + uint64(i)] = new if new > old else old
 
 
-@inner
+@borrowing
 def _larger(out: Floats, at: int, rows: Floats, one: int, other: int, length: int) -> None:
     for i in range(uint64(length)):
         a, b = rows[uint64(one) + uint64(i)], rows[uint64(other) + uint64(i)]
         out[uint64(at) + uint64(i)] = a if a > b else b
 
 
-@inner
+@borrowing
 def _interpolate(curve: Floats, x: float) -> float:
     low, high = 0, curve.shape[1] - 1
     while high - low > 1:
@@ -85,7 +85,7 @@ def _interpolate(curve: Floats, x: float) -> float:
     return curve[1, low] + part * (curve[1, high] - curve[1, low])
 
 
-@inner
+@borrowing
 def _switch(
     table: Floats, at: int, length: int, counts: Ints, cost: Floats, up: float, down: float
 ) -> None:
@@ -148,13 +148,13 @@ def prune(
     return entries, kept_state[:kept].copy(), kept_reward[:kept].copy()
 
 
-@inner
+@borrowing
 def _entries(first: Ints, width: int, t: int, k: int) -> tuple[int, int]:
     cell = t * width + min(k, width - 1)
     return first[cell], first[cell + 1]
 
 
-@inner
+@borrowing
 def _rows_before(first: Ints, width: int, t: int, least: int, k: int) -> int:
     """Count step t's entries with releases from `least` up to, but without, k."""
     last, cell = width - 1, t * width
@@ -162,18 +162,18 @@ def _rows_before(first: Ints, width: int, t: int, least: int, k: int) -> int:
     return within + (max(k, last) - max(least, last)) * (first[cell + width] - first[cell + last])
 
 
-@inner
+@borrowing
 def _paid(origin: Ints, payment: Floats, t: int, k: int) -> float:
     return payment[t, min(max(k - origin[t], 0), payment.shape[1] - 1)]
 
 
-@inner
+@borrowing
 def _beyond(k: int, width: int, slope: float, tie_break: float) -> float:
     """Return the part of a release's reward that is neither in the menu nor a payment."""
     return slope * max(k - width + 1, 0) - tie_break * k * k
 
 
-@inner
+@borrowing
 def _reward(reward: Floats, entry: int, position: float) -> float:
     """Return an entry's reward at a level; NaN or -inf, which never win, where it cannot run."""
     if reward.shape[1] == 1:
@@ -183,7 +183,7 @@ def _reward(reward: Floats, entry: int, position: float) -> float:
     return (1 - part) * reward[entry, knot] + part * reward[entry, knot + 1]
 
 
-@inner
+@borrowing
 def _stock(pond: Pond, boundary: int, volume: float) -> float:
     """Return the reward for holding a volume at a boundary."""
     value = -pond.low_price * max(pond.low[boundary] - volume, 0.0)
@@ -196,7 +196,7 @@ def _stock(pond: Pond, boundary: int, volume: float) -> float:
 # The ranges to search.
 
 
-@inner
+@borrowing
 def _whole(x: float) -> int:
     return floor(min(max(x + TOLERANCE, -UNLIMITED), UNLIMITED))
 
@@ -224,9 +224,9 @@ def _frame(menu: Menu, pond: Pond, task: Task, band: Band, points: int, quoting:
             a = max(a, -_whole(band.volume[t + 1] + band.volume_width - supply))
             b = min(b, _whole(supply - band.volume[t + 1] + band.volume_width))
         low[t + 1], high[t + 1] = (a if quoting else max(a, 0)), b
-        for amount in task.payment[t]:
-            if amount > -inf:
-                largest_payment = max(largest_payment, abs(amount))
+        for column in range(task.payment.shape[1]):
+            if task.payment[t, column] > -inf:
+                largest_payment = max(largest_payment, abs(task.payment[t, column]))
 
     for _ in range(2):
         for t in range(1, steps):
@@ -265,7 +265,7 @@ def _frame(menu: Menu, pond: Pond, task: Task, band: Band, points: int, quoting:
     return Frame(feasible, ramped, least, most, low, high, stride, size, tie_break)
 
 
-@inner
+@borrowing
 def _cells(menu: Menu, frame: Frame, t: int, sign: int) -> int:
     """Return the size of step t's table."""
     rows = len(menu.counts)
@@ -318,7 +318,7 @@ def _levels(menu: Menu, pond: Pond, task: Task, t: int, span: Span) -> Levels:
     return positions, stops
 
 
-@inner
+@borrowing
 def _peek(store: Floats, row: int, low: int, high: int, stride: int, c: int) -> float:
     if stride == 1:
         return store[row + c - low]
@@ -329,7 +329,7 @@ def _peek(store: Floats, row: int, low: int, high: int, stride: int, c: int) -> 
     return (1 - part) * store[row + cell] + part * store[row + cell + 1]
 
 
-@inner
+@borrowing
 def _gain(
     out: Floats,
     at: int,
@@ -406,6 +406,29 @@ def _spill(
 
 
 @inner
+def _tail(
+    menu: Menu,
+    task: Task,
+    frame: Frame,
+    store: Floats,
+    source: int,
+    target: int,
+    t: int,
+    span: Span,
+    flat: int,
+) -> None:
+    """Raise each state's row by the releases from `flat` up, which differ only in their spill."""
+    gains = np.empty(frame.most[t] - flat + 1)
+    begin, end = _entries(menu.first, menu.width, t, flat)
+    for entry in range(begin, end):
+        for k in range(flat, frame.most[t] + 1):
+            gains[k - flat] = menu.reward[entry, 0] + _paid(task.origin, task.payment, t, k)
+            gains[k - flat] += _beyond(k, menu.width, menu.slope, frame.tie_break)
+        u = menu.state[entry]
+        _spill(store, target + u * span[3], store, source + u * span[7], span, flat, gains)
+
+
+@borrowing
 def _by_state(
     menu: Menu,
     task: Task,
@@ -425,13 +448,7 @@ def _by_state(
     _fill(store, target, len(menu.counts) * length, -inf)
     flat = max(width - 1, origin[t] + payment.shape[1] - 1, frame.least[t])
     if sign > 0 and most - flat > LONG_TAIL and len(positions) == 0 and span[2] == span[6] == 1:
-        gains = np.empty(most - flat + 1)
-        for entry in range(first[t * width + width - 1], first[t * width + width]):
-            for k in range(flat, most + 1):
-                gains[k - flat] = reward[entry, 0] + _paid(origin, payment, t, k)
-                gains[k - flat] += _beyond(k, width, menu.slope, frame.tie_break)
-            u = state[entry]
-            _spill(store, target + u * length, store, source + u * span[7], span, flat, gains)
+        _tail(menu, task, frame, store, source, target, t, span, flat)
         most = flat - 1
     for k in range(frame.least[t], most + 1):
         add = _paid(origin, payment, t, k) + _beyond(k, width, menu.slope, frame.tie_break)
@@ -465,7 +482,8 @@ def _by_entry(
     least, most = np.zeros(states, np.int64), np.zeros(states, np.int64) - 1
     for k in range(frame.least[t], frame.most[t] + 1):
         begin, end = _entries(first, width, t, k)
-        for u in state[begin:end]:
+        for entry in range(begin, end):
+            u = state[entry]
             least[u], most[u] = (k if most[u] < 0 else least[u]), k
     start, half = np.zeros(states, np.int64), 0
     for u in range(states):
@@ -513,12 +531,13 @@ def _by_entry(
             _larger(table, u * length, rows, left, right, length)
         _switch(table, int64(0), length, counts, cost, 1.0 * (sign > 0), 1.0 * (sign < 0))
         begin, end = _entries(first, width, t - sign, k)
-        for u in state[begin:end]:
-            _larger(store, target, table, u * length, u * length, length)
+        for entry in range(begin, end):
+            row = state[entry] * length
+            _larger(store, target, table, row, row, length)
             target += length
 
 
-@inner
+@borrowing
 def _starts(counts: Ints, cost: Floats, before: int, after: int) -> float:
     total = 0.0
     for group in range(len(cost)):
@@ -577,7 +596,7 @@ def _sweep(
 # Reading plans out of the tables.
 
 
-@inner
+@borrowing
 def _position(menu: Menu, pond: Pond, task: Task, t: int, both: int) -> float:
     """Return the level's position among the knots in step t, given the sum of its two c."""
     if menu.reward.shape[1] == 1:
@@ -585,7 +604,7 @@ def _position(menu: Menu, pond: Pond, task: Task, t: int, both: int) -> float:
     return _interpolate(pond.level, (task.supply[t] + task.supply[t + 1] - both) / 2)
 
 
-@inner
+@borrowing
 def _trace(
     menu: Menu,
     pond: Pond,
