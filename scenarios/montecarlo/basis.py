@@ -99,6 +99,16 @@ class Flows:
         if not self._mean > 0:
             raise InputError(f"{series.place}its mean flow is {self._mean:g}. It must be above 0.")
 
+    def check_pairs(self, basis: Basis) -> None:
+        """Refuse a file that shares no date with the prices."""
+        dates, own = [day.day for day in basis.days if day.day], self.series.days
+        if dates and not any(day in own for day in dates):
+            held = f"the days {min(own)} to {max(own)}" if own else "no whole day"
+            raise InputError(
+                f"{self.series.place}it holds {held}, and the prices {dates[0]} to {dates[-1]}. "
+                "--inflow pairs them by date: give flows for those days, or use --inflow-spread."
+            )
+
     def factors(self, day: date, case: Case, steps: int) -> Floats:
         """Return the factor in each step, from the same date of this file."""
         begin, end = self.series.span(day, days_in(case))

@@ -96,6 +96,8 @@ class Study:
             River(case).owners, mechanism, rules, parameters, behaviours, [(GENERATORS, generator)]
         )
         flows = Flows(inflow) if inflow else None
+        if flows:
+            flows.check_pairs(basis)
         job = Job(
             case,
             basis,

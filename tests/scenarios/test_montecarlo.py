@@ -106,6 +106,9 @@ def test_inflow_is_correlated_with_price_or_paired_by_date(two_plants, year, tmp
     )
     study = Study(two_plants, year, inflow=read_series(flows, timezone="UTC+2"))
     assert study._job.draw(0)[1] == pytest.approx([1.5] * 24)
+    write_series(flows, "Flow (m3/s)", datetime(1990, 1, 1, tzinfo=UTC), [1, 3, 2], 24)
+    with pytest.raises(InputError, match=r"1990-01-01 to 1990-01-03, and the prices 2024-10"):
+        Study(two_plants, year, inflow=read_series(flows))
 
 
 class Reversed:
