@@ -38,6 +38,8 @@ def readings_of(sheet: Sheet, name: str | None) -> Sheet:
     """Keep the rows of one group, ``name`` or ``name 2``, if there is a ``unit`` column."""
     if (column := sheet.column(UNIT)) is None:
         return sheet
+    if nameless := next((row for row in sheet.rows if not row.cell(column)), None):
+        raise sheet.fault(nameless, "its unit is empty. Name the unit, or remove the row.")
     own = re.compile(rf"{re.escape(words(name or ''))}( \d+)?")
     return replace(sheet, rows=tuple(r for r in sheet.rows if own.fullmatch(words(r.cell(column)))))
 

@@ -61,12 +61,51 @@ class Clock:
             for n in others
             if parse_label(first.cell(n)) and (_HOUR.search(names[n]) or ":" in first.cell(n))
         ]
+        if not labels and dates is not None:
+            labels = [n for n in others if _numbers_periods(sheet, dates, n)][:1]
         labels = labels if len(labels) < len(others) else []
         offsets = [n for n in others if _OFFSETS.fullmatch(names[n])]
         flags = [n for n in others if _FLAGS.search(names[n])]
         hours = min(labels, key=lambda n: bool(_END.search(names[n])), default=None)
+        if dates is None and hours is not None:
+            _check_undated(sheet, hours)
         every = [*layout.dated, *labels, *offsets, *flags]
         return cls(dates, hours, min(offsets, default=None), min(flags, default=None), every)
+
+
+def _numbers_periods(sheet: Sheet, dates: int, column: int) -> bool:
+    """Return whether a column, whatever its heading, counts through the first date's rows."""
+    day = sheet.rows[0].cell(dates)
+    cells = {row.cell(column) for row in sheet.rows if row.cell(dates) == day}
+    numbers = sorted(int(cell) for cell in cells if cell.isdecimal())
+    counts = len(numbers) == len(cells) >= 23 and numbers[0] <= 1
+    return counts and numbers[-1] - numbers[0] <= len(numbers) + 3  # spring may skip an hour's
+
+
+def _check_undated(sheet: Sheet, column: int) -> None:
+    """With no dates the rows are taken as they come, so their hours must run on evenly.
+
+    A clock change may skip an hour in the small hours.
+    """
+    rows: dict[int, Row] = {}
+    numbered = True
+    for row in sheet.rows:
+        if label := parse_label(row.cell(column)):
+            numbered = label[1]
+            rows.setdefault(label[0], row)
+    if len(rows) < 2:
+        return
+    step = min(b - a for a, b in pairwise(sorted(rows)))
+    hour = max(round(len(rows) / 24), 1) if numbered else 3600
+    for before, after in pairwise(rows):
+        spring = after - before == step + hour and after <= 4 * hour + numbered
+        wraps = (before, after) == (max(rows), min(rows)) and len(rows) > 2
+        if after - before != step and not (spring or wraps):
+            raise sheet.fault(
+                rows[after],
+                f"{rows[after].cell(column)!r} follows {rows[before].cell(column)!r}. Sort the "
+                "rows, and give one for each step; or add a column of dates.",
+            )
 
 
 class Timing:

@@ -2,25 +2,17 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
 from pathlib import Path
 
+from tailrace.series.dates import TOP_ROWS, with_whole_dates
 from tailrace.series.errors import InputError
 from tailrace.series.formats import WHOLE_LINES, Row, read_pages
 from tailrace.series.sources import Source, source_of
 from tailrace.series.stamps import parse_label, parse_stamp
-from tailrace.series.tables import Sheet, is_missing, is_number, words
-from tailrace.series.units import unit_in
+from tailrace.series.tables import Sheet, is_missing, is_number, names_units, with_units
 
-_TOP_ROWS = 60
-_DATE_PARTS = (
-    {"year", "år", "jahr", "año"},
-    {"month", "måned", "monat", "mes"},
-    {"day", "dag", "tag", "dia"},
-)
 _SPOILT = re.compile(r"^#[A-Z]|^[-+]?inf$|\d[.,]\d+$|^\d+[.,]\d+ ")
-_SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days
-_ONE_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(?:00)?)?")
+_TYPES = re.compile(r"\d+[sdn]|String|Number|Date|HE|H")  # a row that gives each column's type
 
 
 @dataclass(frozen=True)
@@ -58,7 +50,7 @@ def read_layout(path: Path) -> Layout:
 
 def _merit(layout: Layout) -> tuple[bool, bool]:
     """The right separator sets both dates and numbers apart."""
-    cells = (cell for row in layout.sheet.rows[:_TOP_ROWS] for cell in row.cells)
+    cells = (cell for row in layout.sheet.rows[:TOP_ROWS] for cell in row.cells)
     return bool(layout.dated), any(map(is_number, cells))
 
 
@@ -83,23 +75,18 @@ def _layout(path: Path, rows: list[Row], typed: bool) -> Layout | None:
     source = source_of("\n".join(";".join(row.cells) for row in rows[:8]))
     if source.headings:
         rows = [Row(rows[0].line, source.headings), *rows[1:]]
-    rows = _with_whole_dates(rows)
-    if (start := _first_data_row(rows[:_TOP_ROWS])) is None:
+    rows = with_whole_dates(rows)
+    if (start := _first_data_row(rows[:TOP_ROWS])) is None:
         return None
     firsts = (
         [n for n, cell in enumerate(row.cells) if parse_stamp(cell)]
         for row in rows[start : start + 2]
     )
     columns = next(filter(None, firsts), [])
-    above = [r for r in rows[:start] if not all(re.fullmatch(r"\d+[sdn]", c) for c in r.cells)]
-    if len(above) > 1 and all(len(c) < 12 and unit_in(f"x {c}") for c in above[-1].cells if c):
-        names, units = above[-2:]  # the units have a row of their own
-        cells = (
-            f"{name} ({units.cell(n)})" if units.cell(n) else name
-            for n, name in enumerate(names.cells)
-        )
-        above[-2:] = [Row(names.line, tuple(cells))]
-    width = max(len(row.cells) for row in rows[start : start + _TOP_ROWS])
+    above = [row for row in rows[:start] if not all(map(_TYPES.fullmatch, row.cells))]
+    if len(above) > 1 and names_units(above[-1], above[-2]):
+        above[-2:] = [with_units(*above[-2:])]
+    width = max(len(row.cells) for row in rows[start : start + TOP_ROWS])
     heading = above[-1] if above and len(above[-1].cells) >= min(width, 2) else Row(0, ())
     if not heading.cells:
         heading = Row(0, tuple(f"column {n + 1}" for n in range(width)))
@@ -158,37 +145,6 @@ def _trimmed(layout: Layout) -> Layout:
                 "every column; if numbers hold commas, separate the cells with semicolons.",
             )
     return _melted(replace(layout, sheet=replace(sheet, rows=sheet.rows[: last + 1])))
-
-
-def _with_whole_dates(rows: list[Row]) -> list[Row]:
-    """Join columns of year, month and day, and spell out a date written as one number."""
-    for top, heading in enumerate(rows[:_TOP_ROWS]):
-        names = [words(cell) for cell in heading.cells]
-        parts = [next((n for n, name in enumerate(names) if name in p), None) for p in _DATE_PARTS]
-        packed = [n for n, name in enumerate(names) if re.search("dat[eou]|time", name)]
-        if None not in parts:
-            places = [place for place in parts if place is not None]
-            return [*rows[:top], *(_joined(row, places, row is heading) for row in rows[top:])]
-        first = rows[top + 1].cell(packed[0]) if packed and top + 1 < len(rows) else ""
-        if _ONE_DATE.fullmatch(first) or _SERIAL.fullmatch(first):
-            return [_unpacked(row, packed[0]) for row in rows]
-    return rows
-
-
-def _joined(row: Row, places: list[int], is_heading: bool) -> Row:
-    date = "date" if is_heading else "-".join(row.cell(place) for place in places)
-    return Row(row.line, (date, *(cell for n, cell in enumerate(row.cells) if n not in places)))
-
-
-def _unpacked(row: Row, place: int) -> Row:
-    if found := _ONE_DATE.fullmatch(row.cell(place)):
-        date = "-".join(found.groups()[:3]) + (f" {found[4]}:{found[5]}" if found[4] else "")
-    elif _SERIAL.fullmatch(row.cell(place)):
-        minutes = round(1440 * float(row.cell(place).replace(",", ".")))
-        date = str(datetime(1899, 12, 30) + timedelta(minutes=minutes))
-    else:
-        return row
-    return Row(row.line, (*row.cells[:place], date, *row.cells[place + 1 :]))
 
 
 def _melted(layout: Layout) -> Layout:

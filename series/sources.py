@@ -83,7 +83,7 @@ SOURCES = (
     ),
     Source(
         "AEMO",
-        "SETTLEMENTDATE",
+        r"REGION.*;SETTLEMENTDATE|SETTLEMENTDATE;(.*;)?(RRP|REGION)",
         value="^RRP$",
         units={"^RRP$": "AUD/MWh"},
         ending=".",

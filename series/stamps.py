@@ -18,7 +18,10 @@ _CHANGING = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "WET": "Europe/
 _CHANGING |= {"EPT": "America/New_York", "CPT": "America/Chicago", "PPT": "America/Los_Angeles"}
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _OFFSET = r"[+-]\d\d?(?::?\d\d)?"
-_TIME = r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[ap]m)?"
+_TIME = (
+    r"(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))?|(?= ?[ap]m))"
+    r"\s*(?P<half>[ap]m)?"
+)
 _STAMP = re.compile(
     r"(?:(?P<a>\d{4}|\d\d?)(?P<mark>[-/. ])\s?(?P<b>\d\d?|[a-z]{3,9})(?P=mark)\s?(?P<c>\d{4}|\d\d?)"
     r"|(?P<name>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4}))"
@@ -28,7 +31,7 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _LABEL = re.compile(
-    rf"(?:he?|hour|hr)? ?(?:{_TIME}|(?P<number>\d{{1,3}}))(?P<range> *[-–] *\d.*)?", re.I
+    rf"(?:he?|hour|hr)? ?(?:{_TIME}|(?P<number>\d{{1,3}})X?)(?P<range> *[-–] *\d.*)?", re.I
 )
 
 
@@ -77,7 +80,7 @@ def _seconds(found: re.Match[str]) -> int | None:
     hour = int(found["hour"])
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"].lower() == "pm")
-    return 3600 * hour + 60 * int(found["minute"]) + round(float(found["second"] or 0))
+    return 3600 * hour + 60 * int(found["minute"] or 0) + round(float(found["second"] or 0))
 
 
 def parse_label(text: str) -> tuple[int, bool] | None:

@@ -1,7 +1,8 @@
 """Read a table from CSV or xlsx, as people save them.
 
 The separator and the decimal mark are found from the content. Titles, comments and empty rows are
-passed over, and a heading may carry a unit, as in ``Head (ft)``. Every fault names its line.
+passed over, and a heading may carry a unit, as in ``Head (ft)``, or have it in the row below. Every
+fault names its line.
 """
 
 import re
@@ -15,9 +16,12 @@ from pathlib import Path
 
 from tailrace.series.errors import InputError
 from tailrace.series.formats import Row, read_pages
+from tailrace.series.units import unit_in
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "--", "nat"}
 _MARKS = str.maketrans({"−": "-", "–": "-", " ": None, "'": None, "\u2019": None})
+_OTHER_UNITS = {"mw", "kw", "%", "pu", "utc"}
+_DATE_FORM = re.compile(r"(?i)[ymdhs]{2,4}([-/.: ][ymdhs]{2,4})+")
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}%?")
 _WITH_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[-+]?\d+)?%?"),
@@ -57,6 +61,35 @@ def is_missing(cell: str) -> bool:
 def words(text: str) -> str:
     """Return a heading in lower case, with single spaces for its punctuation."""
     return " ".join(re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", text).casefold()))
+
+
+def names_units(row: Row, heading: Row) -> bool:
+    """Return whether a row holds nothing but the units of the headings above it."""
+    cells = [cell.strip("()[]") for cell in row.cells if not is_missing(cell.strip("()[]"))]
+    return len(row.cells) <= len(heading.cells) and all(
+        _DATE_FORM.fullmatch(cell) or cell.lower() in _OTHER_UNITS or _is_unit(cell)
+        for cell in cells
+    )
+
+
+def _is_unit(cell: str) -> bool:
+    """A name before the unit, as in ``Flow (cfs)``, makes it a heading."""
+    return (
+        not re.search(r"\w\W*[(\[_]", cell)
+        and (len(cell) < 12 or " per " in cell)
+        and bool(unit_in(f"x {cell}"))
+    )
+
+
+def with_units(heading: Row, units: Row) -> Row:
+    """Return the headings, each with the unit that a row of their own gives it."""
+    cells = []
+    for column, name in enumerate(heading.cells):
+        unit = units.cell(column).strip("()[]")
+        adds = not (is_missing(unit) or _DATE_FORM.fullmatch(unit))
+        adds &= not f" {words(name)}".endswith(f" {words(unit)}")
+        cells.append(f"{name} ({unit})" if adds else name)
+    return Row(heading.line, tuple(cells))
 
 
 @dataclass(frozen=True)
@@ -180,6 +213,8 @@ def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool], wanted: 
     margin = min(_indent(row) for row in (heading, *body))
     heading, *body = (Row(row.line, row.cells[margin:]) for row in (heading, *body))
     kept = tuple(row for row in body if row.cells != heading.cells)
+    if kept and names_units(kept[0], heading):
+        heading, kept = with_units(heading, kept[0]), kept[1:]
     sheet = Sheet(path, heading, kept, typed)
     if not kept:
         raise sheet.fault(heading, "there are no rows under the headings. Add the data.")

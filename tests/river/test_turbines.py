@@ -96,15 +96,20 @@ def test_a_table_in_a_workbook_gives_the_same_surface(tmp_path):
     )
 
 
-def test_a_curve_is_fitted_to_noisy_readings(tmp_path):
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Power (kW),Head (ft),Flow", "%.4f,%.4f,%.4f"),
+        ("Unit,Power,Head,Flow\n,kW,ft,m3/s", "g 1,%.4f,%.4f,%.4f"),
+    ],
+)
+def test_a_curve_is_fitted_to_noisy_readings(tmp_path, header, form):
     rng = np.random.default_rng(0)
     head, flow = rng.uniform(45, 55, 400), rng.uniform(13, 20, 400)
     power = 9.81e-3 * head * flow * true_efficiency(head, flow)
     rows = np.c_[power * 1000, head / 0.3048, flow * rng.normal(1, 0.005, 400)]
-    np.savetxt(
-        tmp_path / "m.csv", rows, "%.4f", ",", header="Power (kW),Head (ft),Flow", comments=""
-    )
-    surface = surface_of(plant({"measured": tmp_path / "m.csv"}).units[0], 50)
+    np.savetxt(tmp_path / "m.csv", rows, form, header=header, comments="")
+    surface = surface_of(plant({"name": "g", "measured": tmp_path / "m.csv"}).units[0], 50)
     assert surface.power_mw(np.array([17.0]), np.array([50.0])) == pytest.approx(
         9.81e-3 * 850 * true_efficiency(50, 17), rel=3e-3
     )

@@ -70,6 +70,11 @@ def test_a_bare_column_needs_no_zone(read, text):
         ("Interval end (UTC+2),Price\n02.03.2025 03:00,5\n02.03.2025 04:00,6", {}),
         ("Year,Month,Day,Hour,Price\n2025,3,2,0,5\n2025,3,2,1,6", {"timezone": "UTC"}),
         ("Time (UTC),Price,Remark\n45718,5,a\n45718.0416667,6,b", {}),
+        ("timestamp,price\n1740877200,6\n1740873600,5", {}),
+        ("start_time,end_time,P\n1740873600000,1740877200000,5\n1740877200000,1740880800000,6", {}),
+        ("When (UTC),P\n2 Mar 2025 12 AM,5\n2 Mar 2025 1 AM,6", {}),
+        ("Time (UTC),P\nyyyy-mm-dd hh:mm,ct/kWh\n2025-03-02 00:00,.5\n2025-03-02 01:00,.6", {}),
+        ("Time (UTC),P (ct/kWh)\n,-\n2025-03-02 00:00,.5\n2025-03-02 01:00,.6", {}),
         ("datetime_utc;price_ct_kwh\n202503020000;0,5\n202503020100;0,6", {}),
         (
             "Time (UTC),Zone,Price\n2025-03-02 00:00,A,1\n2025-03-02 00:00,B,5\n"
@@ -82,6 +87,32 @@ def test_formats_that_no_source_describes(read, text, options):
     series = read(text, **options)
     assert (series.start, series.step_minutes) == (datetime(2025, 3, 2, tzinfo=UTC), 60)
     assert series.values.tolist() == pytest.approx([5, 6])
+
+
+@pytest.mark.parametrize(
+    ("heading", "row"),
+    [
+        ("SettlementDate,SettlementPeriod,P", lambda n: f"2025-03-02,{n + 1}"),
+        ("Data,Ora,P", lambda n: f"20250302,{n + 1}"),
+        (
+            "Date,Delivery Hour,Delivery Interval,P",
+            lambda n: f"2025-03-02,{n // 2 + 1},{n % 2 + 1}",
+        ),
+        ("Year,Month,Day,Hour,Minute,P", lambda n: f"2025,3,2,{n // 2},{n % 2 * 30}"),
+    ],
+)
+def test_half_hours_are_found_under_any_heading(read, heading, row):
+    series = read("\n".join([heading, *(f"{row(n)},{n}.5" for n in range(48))]), timezone="UTC")
+    assert (series.start, series.step_minutes) == (datetime(2025, 3, 2, tzinfo=UTC), 30)
+    assert series.values.tolist() == [n + 0.5 for n in range(48)]
+
+
+@pytest.mark.parametrize(
+    "hours", [[0, 1, *range(3, 24)], [0, 1, 2, *range(2, 24)], [*range(6, 24), *range(6)]]
+)
+def test_undated_hours_may_change_the_clock_or_pass_midnight(read, hours):
+    series = read("Hour,P\n" + "".join(f"{hour:02}:00,{hour}.5\n" for hour in hours))
+    assert series.values.tolist() == [hour + 0.5 for hour in hours]
 
 
 @pytest.mark.parametrize("text", ["Price\nn/a\n2\nNaN", "n/a\n2\n-"])
@@ -176,6 +207,8 @@ def test_a_gap_is_filled_only_on_request(read):
             "skips in spring",
         ),
         ("T,P\n2025-02-30 01:00,1", {"timezone": "UTC"}, "is no day"),
+        ("Hour,P\n06:00,1.5\n07:00,2.5\n09:00,3.5", {}, "line 4: '09:00' follows '07:00'"),
+        ("Hour,P\n3,1.5\n2,2.5\n1,3.5", {}, "line 3: '2' follows '3'. Sort"),
         ("1\n2", {"timezone": "Oslo"}, "such as Europe/Oslo"),
         ("A,B\n5,2\n7,3", {"column": "C"}, "nothing is called that"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', {}, "entities is not read"),
