@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from tailrace import Case, InfeasibleError, InputError, dispatch
+from tailrace import Case, InfeasibleError, InputError, TailraceWarning, dispatch
 from tailrace.river.surfaces import GenericSurface
 
 HEAD = 100.0
@@ -120,6 +120,29 @@ def test_a_unit_rests_after_its_longest_run(tmp_path):
     case = house(francis("a", 10, count=2, dispatch={"max_run_hours": 2}))
     table = dispatch(case, requests=tmp_path / "r.csv").units
     assert (table["power_mw"][table["unit"] == "a 1"] > 0).tolist() == [1, 1, 0, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Start,Power,Head\n,kW,m\n2025-01-01 06:00,8000,99\n2025-01-01 06:15,9000,99",
+        "Date,Time,power_mw,head_m\n2025-01-01,06:00,8,99\n2025-01-01,06:15,9,99",
+        "Time (CET),power_mw,head_m\n45658.25,8,99\n45658.2604167,9,99",
+    ],
+)
+def test_requests_as_a_control_room_saves_them(tmp_path, text):
+    (tmp_path / "r.csv").write_text(text)
+    table = dispatch(house(francis("a", 10)), requests=tmp_path / "r.csv").requests
+    assert table[["hours", "power_mw", "head_m"]].to_numpy().tolist() == [
+        [0.25, 8, 99],
+        [0.25, 9, 99],
+    ]
+
+
+def test_a_column_that_is_not_read_is_named(tmp_path):
+    (tmp_path / "r.csv").write_text("power_mw,reserve_mw,remark\n8,1,none")
+    with pytest.warns(TailraceWarning, match="not read: 'reserve_mw'. .*up_margin_mw"):
+        dispatch(house(francis("a", 10)), requests=tmp_path / "r.csv")
 
 
 def test_a_log_is_replayed(tmp_path):
