@@ -1,7 +1,7 @@
 """The share of the possible gain that each mechanism reaches on 30 random rivers.
 
 The yardstick is the best that `optimum` finds in 20 s, starting from the chain's own agreement. The
-chain was tuned on the seeds 1000 to 1047, and not on these.
+chain was tuned on the seeds 1000 to 1047 and 2000 to 2129, and not on these.
 """
 
 from statistics import mean

@@ -23,7 +23,7 @@ class Chain:
         Sets the number of random moves in each round after the first. More find more, more slowly.
     idle_rounds : int
         Stop after this many rounds in a row that add under 0.1 % to the gain; sooner if the gain
-        is large beside the revenue of one step.
+        is large beside the revenue of one step, or if no round has bettered the first.
     """
 
     trials: int = Effort.trials

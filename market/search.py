@@ -32,7 +32,7 @@ from tailrace.market.exchange import NEGLIGIBLE
 from tailrace.market.terms import Move
 from tailrace.river.arrays import Floats
 
-# These were tuned on random_river's seeds 1000 to 1047.
+# These were tuned on random_river's seeds 1000 to 1047, and the stop on 2000 to 2129.
 LARGEST_REACH = 32
 MEMORY = 0.5  # weight of the earlier sweeps' price
 NOISE = 0.4  # at most, as a part of the mean price
@@ -55,7 +55,8 @@ class Effort:
     """How hard to search.
 
     The first round makes `sweeps` at each reach. Each later one makes `trials` stirred or pushed
-    moves, and five shaken ones for each. The search ends after `idle_rounds` idle rounds in a row.
+    moves, and five shaken ones for each. The search ends after `idle_rounds` idle rounds in a row,
+    or sooner.
     """
 
     sweeps: int = 10
@@ -79,7 +80,7 @@ class Search:
         self, cascade: Cascade, gain: Gain, rng: np.random.Generator, effort: Effort
     ) -> None:
         self._cascade, self._gain, self._rng, self._effort = cascade, gain, rng, effort
-        self._idle = 0
+        self._idle, self._rounds, self._rugged = 0, 0, False
         self._gained = self._step_worth = 0.0
         self._start: Position = {}
         self._best = _Spot({}, 0.0)
@@ -93,13 +94,15 @@ class Search:
 
         What a local optimum hides is a small part of one step's revenue. Where the gain is already
         large beside that, fewer idle rounds are enough. A long river, and one on which nothing at
-        all has been found, also get fewer, for the sake of time.
+        all has been found, also get fewer, for the sake of time. Once a later round has bettered
+        the first, the river is known to have local optima, and gets twice as many.
         """
         if not (movers := len(self._cascade.movers)):
             return True
         doubt = min(self._step_worth / (5 * self._gained), 1) if self._gained else 1 / 3
         idle_rounds = self._effort.idle_rounds * doubt * min(MOVERS_A_PASS / movers, 1)
-        return self._idle >= max(idle_rounds, min(self._effort.idle_rounds, 2))
+        idle_rounds = max(idle_rounds, 2) * (2 if self._rugged else 1)
+        return self._idle >= min(idle_rounds, self._effort.idle_rounds)
 
     def round(self, position: Position) -> tuple[Position, list[Move]]:
         """Search from a position. Returns the best one found, and the moves that led to it."""
@@ -121,6 +124,8 @@ class Search:
         """Take note of whether the last round's position was accepted."""
         added = self._best.value if stood else 0.0
         self._gained += added
+        self._rugged |= self._rounds > 0 and added > 0
+        self._rounds += 1
         self._idle = 0 if added > PROGRESS * self._gained else self._idle + 1
 
     def run(self, position: Position) -> Position:

@@ -87,6 +87,12 @@ def test_the_share_of_what_a_solver_found(name, mechanism, best, share):
     assert result.gain >= share * (best - result.alone.total)
 
 
+def test_the_chain_is_more_patient_once_it_has_met_a_local_optimum(summer):
+    """Two idle rounds leave this river at 95 % of the 866.62 that a far longer search finds."""
+    assert summer.rounds == 3
+    assert negotiate(random_river(2053)).gain > 0.99 * 866.62
+
+
 def test_a_third_owner_who_is_harmed_is_compensated(two_plants):
     third = two_plants.plant("lower").replace(
         name="mouth", owner="Third", prices={"energy": [0, 0, 0, 2]}
