@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from tailrace.app.figures.drawing import (
     GREY,
@@ -27,6 +28,7 @@ def plot_river_gain(ax: Axes, result: MonteCarlo) -> None:
     for name, label, style in (("mean", "Mean", "-"), ("p05", "5 %", ":"), ("p95", "95 %", "--")):
         ax.axvline(result.gain[name] or 0, color="black", linestyle=style, linewidth=1, label=label)
     ax.set(xlabel=money_label("The river's gain over going alone", result.case), ylabel="Scenarios")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
@@ -52,5 +54,7 @@ def montecarlo_figures(result: MonteCarlo) -> dict[str, Figure]:
     owners, axes = panels(len(rules))
     owners.set_figheight(owners.get_figheight() * max(len(result.owners) / 6, 1))
     for ax, rule in zip(axes, rules, strict=True):
+        if ax is not axes[0]:
+            ax.sharex(axes[0])
         plot_owner_gains(ax, result, rule)
     return {"river": river, "owners": finished(owners, axes)}
