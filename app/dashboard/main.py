@@ -3,7 +3,7 @@
 import streamlit as st
 
 from tailrace.app.dashboard import playing, sidebar, views
-from tailrace.app.dashboard.parts import explained
+from tailrace.app.dashboard.parts import explained, plain
 
 VIEWS = {
     "Agreement": views.agreement,
@@ -17,5 +17,6 @@ if __name__ == "__main__":
     st.title("Tailrace")
     view = st.radio("View", list(VIEWS), horizontal=True, label_visibility="collapsed")
     if choices := sidebar.choices():
+        st.caption(plain(choices.case.name))
         with explained():
             VIEWS[view](choices)

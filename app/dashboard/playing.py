@@ -20,6 +20,9 @@ def play(choices: Choices) -> None:
         with st.spinner("Setting the game up"):
             st.session_state["game"], st.session_state["setting"] = tailrace.Play(*setting), setting
     game: tailrace.Play = st.session_state["game"]
+    if not (game.offer or len(game.log)):
+        st.info(f"The broker finds no deal to offer {plain(owner)}. Choose another owner or river.")
+        return
     st.metric("Your income so far", money(game.income))
     if len(game.log):
         st.info(

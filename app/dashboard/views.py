@@ -12,6 +12,7 @@ from tailrace.app.summaries import agreement as words
 from tailrace.app.summaries import montecarlo as risk_words
 from tailrace.app.summaries import rules as rule_words
 
+_NARROW_INCHES = 4.5  # beside a table, a wider map would shrink past reading
 _FIGURES = {
     "release": "Releases",
     "volume": "Volumes",
@@ -32,7 +33,8 @@ def agreement(choices: Choices) -> None:
     if last > 1 and (number := st.slider("The deal as it stood after round", 1, last, last)) < last:
         then = remembered(tailrace.negotiate, *choices, max_rounds=number)
     drawn = tailrace.figures(then)
-    left, right = st.columns([2, 3])
+    wide = drawn["map"].get_figwidth() > _NARROW_INCHES
+    left, right = (st.container(), st.container()) if wide else st.columns([2, 3])
     with left:
         show(drawn["map"])
     with right:

@@ -121,6 +121,15 @@ def test_the_longer_views(page, two_plants, tmp_path, view, button, words):
     expect(page.get_by_text(words)).to_be_visible()
 
 
+def test_an_owner_with_nothing_to_trade_is_told_so(page, two_plants, tmp_path):
+    case = two_plants.replace_plant("upper", delay_hours=0).replace(name="No travel time")
+    (tmp_path / "c.toml").write_text(case.to_toml())
+    upload(page, tmp_path / "c.toml")
+    expect(page.get_by_text("No travel time")).to_be_visible()
+    settled(page).get_by_text("Play", exact=True).click()
+    expect(page.get_by_test_id("stAlert")).to_contain_text("no deal to offer Upper")
+
+
 def test_a_game_is_played_to_its_end(page):
     game = tailrace.Play("five-owners", "Alder")
     settled(page).get_by_text("Play", exact=True).click()
