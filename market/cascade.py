@@ -184,3 +184,10 @@ def windowed(bid: Bid, rng: np.random.Generator) -> Bid:
     outside = (np.arange(steps) - rng.integers(steps)) % steps > rng.integers(2, max(steps // 2, 3))
     held = outside[:, np.newaxis] & (np.arange(width) != width // 2)
     return Bid(bid.base_m3s, np.where(held, -np.inf, bid.amount))
+
+
+def forced(bid: Bid, more: Ints) -> Bid:
+    """Return a bid that allows one release in each step: `more` grid steps above the present."""
+    reach = bid.amount.shape[1] // 2
+    allowed = np.arange(-reach, reach + 1) == more[:, np.newaxis]
+    return Bid(bid.base_m3s, np.where(allowed, 0.0, -np.inf))

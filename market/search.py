@@ -1,6 +1,6 @@
 """The chain's search for better schedules, by quotes and proposals alone.
 
-It has five kinds of move, and keeps the best position that it has seen.
+It has six kinds of move, and keeps the best position that it has seen.
 
 together
     Every plant replans against the quotes from below, from upstream down. The result is taken even
@@ -11,6 +11,9 @@ single
     below follow. It stands only if their total rose.
 shaken
     A single move with noise on the price, which may accept a small loss.
+swapped
+    One plant moves water from one edge of its schedule to another, whatever the quotes say, and
+    those below follow. Quotes price each step apart, and miss what a delay between steps mixes.
 stirred
     A few sweeps with noise on every price, then sweeps and single moves to settle.
 pushed
@@ -27,12 +30,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.agents.messages import Position
-from tailrace.market.cascade import Cascade, Push, repriced, sends_the_same, straightened, windowed
+from tailrace.market.cascade import (
+    Cascade,
+    Push,
+    forced,
+    repriced,
+    sends_the_same,
+    straightened,
+    windowed,
+)
 from tailrace.market.exchange import NEGLIGIBLE
 from tailrace.market.terms import Move
 from tailrace.river.arrays import Floats
 
-# These were tuned on random_river's seeds 1000 to 1047, and the stop on 2000 to 2129.
+# These were tuned on random_river's seeds 1000 to 1047, and the swaps and the stop on 2000 to 2129.
 LARGEST_REACH = 32
 MEMORY = 0.5  # weight of the earlier sweeps' price
 NOISE = 0.4  # at most, as a part of the mean price
@@ -55,8 +66,8 @@ class Effort:
     """How hard to search.
 
     The first round makes `sweeps` at each reach. Each later one makes `trials` stirred or pushed
-    moves, and five shaken ones for each. The search ends after `idle_rounds` idle rounds in a row,
-    or sooner.
+    moves, and five shaken ones for each; and five swapped ones too, once a later round has bettered
+    the first. The search ends after `idle_rounds` idle rounds in a row, or sooner.
     """
 
     sweeps: int = 10
@@ -116,7 +127,7 @@ class Search:
                 self._push() if trial % 2 else self._stir()
             spot = self._best
             for _ in range(5 * self._effort.trials):
-                spot = self._shake(spot)
+                spot = self._shake(self._swap(spot) if self._rugged else spot)
         self._singles(self._best, self._ladder, "single")
         return self._best.position, self._moves
 
@@ -210,6 +221,30 @@ class Search:
         moved = cascade.follow(spot.position, name, bids, reach)
         after = self._keep(moved, "shaken", name, reach) if moved else spot
         slack = SLACK * np.abs(price).mean() * rng.exponential()
+        return after if after.value > spot.value - slack else spot
+
+    def _swap(self, spot: _Spot) -> _Spot:
+        """Raise one step towards a higher neighbour, and lower another towards a lower one."""
+        cascade, rng = self._cascade, self._rng
+        name = cascade.movers[rng.integers(len(cascade.movers))]
+        release = np.rint(spot.position[name].release_m3s / cascade.exchange.flow_step_m3s)
+        sides = np.stack([np.roll(release, 1), np.roll(release, -1)]) - release
+        up, down = np.maximum(sides.max(axis=0), 0), np.maximum(-sides.min(axis=0), 0)
+        if not cascade.below[name] or not up.any():
+            return spot
+        raised, lowered = (rng.choice(len(room), p=room / room.sum()) for room in (up, down))
+        size = int(min(up[raised], down[lowered], self._ladder[0]))
+        size = size if rng.random() < 0.5 else int(rng.integers(size)) + 1
+        reach = min(reach for reach in self._ladder if reach >= size)
+        bids = cascade.bids(spot.position, reach, name)
+        if raised == lowered or not (bid := bids[name]):
+            return spot
+        more = np.zeros(len(release), np.int64)
+        more[[raised, lowered]] = size, -size
+        bids[name] = forced(bid, more)
+        moved = cascade.follow(spot.position, name, bids, reach)
+        after = self._keep(moved, "swapped", name, reach) if moved else spot
+        slack = SLACK * np.abs(straightened(bid.amount)).mean() * rng.exponential()
         return after if after.value > spot.value - slack else spot
 
     def _stir(self) -> None:

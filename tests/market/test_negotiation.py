@@ -93,6 +93,13 @@ def test_the_chain_is_more_patient_once_it_has_met_a_local_optimum(summer):
     assert negotiate(random_river(2053)).gain > 0.99 * 866.62
 
 
+def test_a_swap_finds_what_quotes_miss_across_a_fractional_delay():
+    """Without swaps this river stays at 71 % of the 91.08 that HiGHS finds."""
+    result = negotiate(random_river(2122))
+    assert result.gain > 0.95 * 91.08
+    assert "swapped" in set(result.moves["kind"])
+
+
 def test_a_third_owner_who_is_harmed_is_compensated(two_plants):
     third = two_plants.plant("lower").replace(
         name="mouth", owner="Third", prices={"energy": [0, 0, 0, 2]}
