@@ -76,7 +76,7 @@ class PlantAgent(mesa.Agent):
         program = self._search.program
         payments = self._payments(bid, 0.0 if self.stores else proposal.release_m3s)
         amount = program.quote(self._plans[proposal], payments, reach, bands)
-        return Quote(amount, program.site.transit_value)
+        return Quote(amount, program.site.transit_value - program.site.above_value)
 
     def probe(self, proposal: Proposal, bid: Bid | None, bands: Bands) -> Probes:
         """Say what forcing each step's release up or down would cost, given the standing bid."""

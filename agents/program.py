@@ -105,7 +105,7 @@ class Program:
         if reward == -np.inf:
             return None
         release_m3s = release * self.flow_step_m3s if self.site.stores else self._passed(water)
-        revenue = reward + self.site.transit_value * water.travelling_m3
+        revenue = reward + self.site.given_revenue(water)
         return Plan(water, release_m3s, revenue, paid, release, states, volume)
 
     def probe(self, plan: Plan, payments: PaymentTable | None, bands: Bands) -> tuple[Floats, Ints]:
@@ -117,7 +117,7 @@ class Program:
         values, releases = kernels.probe(
             *self._tables(plan.water, payments), self._band(plan, bands)
         )
-        return plan.value - self.site.transit_value * plan.water.travelling_m3 - values, releases
+        return plan.value - self.site.given_revenue(plan.water) - values, releases
 
     def quote(self, plan: Plan, payments: PaymentTable | None, reach: int, bands: Bands) -> Floats:
         """Return what -`reach` to `reach` grid steps more delivery (columns) add in each step.
@@ -129,6 +129,8 @@ class Program:
         else:
             tables, band = self._passing_tables(plan.water, payments, reach), self._anywhere
         values = kernels.quote(*tables, band, reach)
+        if per_m3 := self.site.above_value:  # what is delivered is no longer stored above
+            values -= per_m3 * self.flow_step_m3s * self.site.seconds * np.arange(2 * reach + 1)
         return values - values[:, reach, np.newaxis]
 
     def schedule(self, plan: Plan) -> Schedule:

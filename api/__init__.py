@@ -10,6 +10,7 @@ __all__ = [
     "Baseline",
     "Case",
     "Comparison",
+    "Control",
     "Deal",
     "Dispatch",
     "Equilibrium",
@@ -23,7 +24,9 @@ __all__ = [
     "Outcome",
     "PlantAgent",
     "Play",
+    "Reconciliation",
     "Schedule",
+    "Season",
     "Strategy",
     "Study",
     "TailraceError",
@@ -33,6 +36,7 @@ __all__ = [
     "all_rules",
     "check_plugin",
     "compare",
+    "control",
     "dispatch",
     "examples",
     "figures",
@@ -43,13 +47,17 @@ __all__ = [
     "random_river",
     "read_case",
     "read_series",
+    "reconcile",
     "report",
     "save",
     "schedule",
+    "season",
     "solve_game",
     "strategy",
     "sweep",
     "with_prices",
+    "with_state",
+    "with_water_values",
 ]
 _HOMES = {
     "agents.agent": ["PlantAgent"],
@@ -62,11 +70,17 @@ _HOMES = {
     "market.model": ["Negotiation"],
     "market.rules": ["Deal"],
     "market.settings": ["all_rules"],
+    "planning.control.record": ["Control"],
+    "planning.reconcile.record": ["Reconciliation"],
     "planning.record": ["Optimum"],
+    "planning.season.record": ["Season"],
     "river.case": ["Case"],
     "river.schedule": ["Outcome", "Schedule"],
     "scenarios.comparison": ["Comparison", "compare"],
     "scenarios.conformance": ["check_plugin"],
+    "scenarios.control.operating": ["control"],
+    "scenarios.control.reconciling": ["reconcile"],
+    "scenarios.control.state": ["with_state"],
     "scenarios.dispatching": ["dispatch"],
     "scenarios.games": ["GameSolution", "solve_game"],
     "scenarios.library": ["examples", "read_case"],
@@ -76,6 +90,8 @@ _HOMES = {
     "scenarios.play": ["Play"],
     "scenarios.repricing": ["with_prices"],
     "scenarios.rivers": ["random_river"],
+    "scenarios.season.curves": ["with_water_values"],
+    "scenarios.season.solving": ["season"],
     "scenarios.strategies": ["Strategy", "strategy"],
     "scenarios.sweeps": ["sweep"],
     "scenarios.yardstick": ["optimum"],
@@ -95,11 +111,17 @@ if TYPE_CHECKING:
     from tailrace.market.model import Negotiation
     from tailrace.market.rules import Deal
     from tailrace.market.settings import all_rules
+    from tailrace.planning.control.record import Control
+    from tailrace.planning.reconcile.record import Reconciliation
     from tailrace.planning.record import Optimum
+    from tailrace.planning.season.record import Season
     from tailrace.river.case import Case
     from tailrace.river.schedule import Outcome, Schedule
     from tailrace.scenarios.comparison import Comparison, compare
     from tailrace.scenarios.conformance import check_plugin
+    from tailrace.scenarios.control.operating import control
+    from tailrace.scenarios.control.reconciling import reconcile
+    from tailrace.scenarios.control.state import with_state
     from tailrace.scenarios.dispatching import dispatch
     from tailrace.scenarios.games import GameSolution, solve_game
     from tailrace.scenarios.library import examples, read_case
@@ -109,6 +131,8 @@ if TYPE_CHECKING:
     from tailrace.scenarios.play import Play
     from tailrace.scenarios.repricing import with_prices
     from tailrace.scenarios.rivers import random_river
+    from tailrace.scenarios.season.curves import with_water_values
+    from tailrace.scenarios.season.solving import season
     from tailrace.scenarios.strategies import Strategy, strategy
     from tailrace.scenarios.sweeps import sweep
     from tailrace.scenarios.yardstick import optimum

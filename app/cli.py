@@ -13,13 +13,16 @@ import typer
 from tailrace.app import console
 from tailrace.app.commands import (
     cases,
+    control,
     dispatch,
     experiments,
     montecarlo,
     negotiate,
     optimum,
     present,
+    reconcile,
     rules,
+    season,
     series,
 )
 from tailrace.series.errors import InfeasibleError, TailraceError
@@ -41,6 +44,9 @@ for command in (
     experiments.sweep,
     experiments.strategy,
     montecarlo.montecarlo,
+    season.season,
+    control.control,
+    reconcile.reconcile,
     rules.game,
     rules.rules,
     dispatch.dispatch,

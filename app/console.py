@@ -31,6 +31,11 @@ def say(text: str = "", style: str = "") -> None:
     _console().print(Text(text.translate(_CONTROLS), style))
 
 
+def verbatim(text: str) -> None:
+    """Print a part of the result that is to be copied, unwrapped."""
+    _console().print(Text(text.translate(_CONTROLS)), soft_wrap=True)
+
+
 def tell(text: str) -> None:
     """Print an error, a warning or a remark, unwrapped."""
     _console(stderr=True).print(Text(text.translate(_CONTROLS)), soft_wrap=True)

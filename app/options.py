@@ -1,6 +1,7 @@
 """Arguments that several commands share, and how every command hands over its result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +19,10 @@ JsonOption = Annotated[
 OutOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save the result in this folder, with tables and figures."),
+]
+RunOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Save the work here as it is done; resume from here."),
 ]
 MechanismOption = Annotated[
     str, typer.Option(metavar="NAME", help="chain, pairwise, or FILE.py:CLASS for your own.")
@@ -59,6 +64,9 @@ ColumnOption = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="The heading, or the zone or node, if the file has several."),
 ]
+InflowColumnOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="As --column, for the --inflow file.")
+]
 TimezoneOption = Annotated[
     str | None,
     typer.Option(metavar="ZONE", help="Of times that name none, and of days: Europe/Oslo, UTC+1."),
@@ -72,6 +80,10 @@ PricesOption = Annotated[
 ]
 DayOption = Annotated[
     str | None, typer.Option(metavar="DATE", help="The day to take from it, as 2025-03-31.")
+]
+StateOption = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Start from the state that `reconcile` has saved here."),
 ]
 RateOption = Annotated[
     float | None,
@@ -100,18 +112,50 @@ def plugin_options(settings: list[str] | None, behaviours: list[str] | None) -> 
 
 
 def read_prices(
-    file: Path | None, column: str | None, timezone: str | None, date_order: str | None, fill: bool
+    file: Path | None,
+    column: str | None,
+    timezone: str | None,
+    date_order: str | None,
+    fill: bool,
+    flag: str = "--prices",
 ) -> Any:
     """Read a series, if a file is named, and say what was understood."""
     if file is None:
         if column or timezone or date_order or fill:
-            raise InputError("--column, --timezone, --date-order and --fill need --prices FILE.")
+            raise InputError(f"--column, --timezone, --date-order and --fill need {flag} FILE.")
         return None
     from tailrace.series.reader import read_series
 
     series = read_series(file, column, timezone, date_order=date_order, fill=fill)
     console.tell(f"{file.name}: {' '.join(series.notes)}")
     return series
+
+
+def read_both(
+    prices: Path | None,
+    column: str | None,
+    inflow: Path | None,
+    inflow_column: str | None,
+    *how: Any,
+) -> tuple[Any, Any]:
+    """Read the prices and the flows that are named, with one zone, date order and filling."""
+    if inflow is None and inflow_column is not None:
+        raise InputError("--inflow-column needs --inflow FILE.")
+    if inflow is not None and prices is None and column is not None:
+        raise InputError("--column is for --prices. For the flows, write --inflow-column.")
+    history = read_prices(prices, column, *how) if prices or not inflow else None
+    return history, read_prices(inflow, inflow_column, *how) if inflow else None
+
+
+@contextmanager
+def resumable(out: Path | None) -> Iterator[None]:
+    """Say after Ctrl-C how a long run goes on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        hint = "The same command resumes." if out else "With --out DIR, a run can be resumed."
+        console.tell(f"Stopped. {hint}")
+        raise
 
 
 def priced_case(case: str, prices: Any, day: str | None, rate: float | None) -> Any:
@@ -122,6 +166,16 @@ def priced_case(case: str, prices: Any, day: str | None, rate: float | None) -> 
     if prices is None and (day is not None or rate is not None):
         raise InputError("--day and --rate are about a price file. Add --prices FILE.")
     return read_case(case) if prices is None else with_prices(case, prices, day, rate=rate)
+
+
+def started(case: Any, state: Path | None) -> Any:
+    """Return a case that starts from a saved estimate, if one is named."""
+    if state is None:
+        return case
+    from tailrace.app.record import load
+    from tailrace.scenarios.control.state import with_state
+
+    return with_state(case, load(state))
 
 
 def prepare(out: Path | None) -> None:

@@ -7,12 +7,15 @@ from matplotlib.axes import Axes
 
 from tailrace.app.figures import (
     agreement,
+    control,
     dispatch,
     experiments,
     montecarlo,
     optimum,
+    reconcile,
     rules,
     schedules,
+    season,
 )
 from tailrace.app.figures.drawing import tidy
 from tailrace.app.figures.river_map import map_size, plot_map
@@ -51,6 +54,8 @@ _PLOTS: dict[str, dict[str, Plot]] = {
     "strategy": {"misreports": experiments.plot_misreports},
     "montecarlo": {"river": montecarlo.plot_river_gain, "owners": montecarlo.plot_owner_gains},
 }
+_PANELLED = {"season": season.PLOTS, "control": control.PLOTS, "reconciliation": reconcile.PLOTS}
+_PLOTS |= {kind: {n: draw for n, (draw, _) in own.items()} for kind, own in _PANELLED.items()}
 _OF_A_PLANT, _OF_A_RULE = ("release", "volume", "water_values"), ("misreports", "owners")
 
 
@@ -83,7 +88,10 @@ def plot(result: Any, name: str, of: str | None = None, ax: Axes | None = None) 
 
 
 def _subject(result: Any, name: str, of: str | None) -> list[str]:
-    if name in _OF_A_PLANT:
+    if kind_of(result) in _PANELLED:
+        if not (known := list(dict.fromkeys(_PANELLED[kind_of(result)][name][1](result)))):
+            raise InputError(f"This result has nothing to show in the figure {name!r}.")
+    elif name in _OF_A_PLANT:
         known = list((getattr(result, "alone", None) or result.optimum).plants)
     elif name in _OF_A_RULE:
         known = list(

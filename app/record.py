@@ -30,6 +30,9 @@ _KINDS = {
     "sweep": ("scenarios.sweeps:Sweep", "experiments:sweep_figures"),
     "strategy": ("scenarios.strategies:Strategy", "experiments:strategy_figures"),
     "montecarlo": ("scenarios.montecarlo.record:MonteCarlo", "montecarlo:montecarlo_figures"),
+    "season": ("planning.season.record:Season", "season:season_figures"),
+    "control": ("planning.control.record:Control", "control:control_figures"),
+    "reconciliation": ("planning.reconcile.record:Reconciliation", "reconcile:reconcile_figures"),
 }
 
 

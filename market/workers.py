@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from math import ceil
 from time import perf_counter
 from typing import TypeVar
 
@@ -50,3 +51,13 @@ def mapped(
             yield from local_pool(count).map(function, items[done:])
             return
         yield function(item)
+
+
+def evenly_mapped(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int
+) -> list[Result]:
+    """Return the results of short, like calls in order. This process does its share of them."""
+    size = ceil(len(items) / workers)
+    pool = local_pool(workers - 1)
+    others = pool.map(function, items[size:], chunksize=size)
+    return [*map(function, items[:size]), *others]

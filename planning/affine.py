@@ -13,7 +13,7 @@ import numpy as np
 from tailrace.planning.basin import Basin
 from tailrace.planning.heads import nominal
 from tailrace.planning.turbines import PowerModel
-from tailrace.river.plant import Elevations
+from tailrace.river.levels import Elevations
 from tailrace.river.site import Site
 
 _FLOWS, _HEADS = 41, 7

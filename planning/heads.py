@@ -16,7 +16,7 @@ from tailrace.planning.solver import FINISHING_S, Clock, solve
 from tailrace.planning.turbines import Band, PowerModel, at_heads
 from tailrace.river.accounts import heads_m
 from tailrace.river.arrays import Floats, Ints
-from tailrace.river.plant import Elevations
+from tailrace.river.levels import Elevations
 from tailrace.river.schedule import Outcome, Schedule
 from tailrace.river.site import Site
 from tailrace.series.errors import InfeasibleError

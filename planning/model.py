@@ -45,6 +45,7 @@ class RiverModel:
             self._add_end_value(name)
             self._add_head_effects(name, power[name])
         self._add_transit()
+        self._add_stored_above()
         self.program = build.program()
 
     def plan(self, values: Floats) -> Plan:
@@ -184,3 +185,9 @@ class RiverModel:
             seconds = self.basin.sites[name].seconds
             self._build.earn(per_m3 * seconds * late, [self.water.release_term(name)])
             self._build.constant += per_m3 * reach.deliver(np.zeros(river.steps)).travelling_m3
+
+    def _add_stored_above(self) -> None:
+        worth = self.basin.down_the_river(lambda site: site.above_value)
+        for name, site in self.basin.sites.items():
+            per_m3 = worth[name] - site.above_value
+            self._build.earn(per_m3 * site.seconds, [(1, self.water.stored[name][-1:])])

@@ -12,12 +12,14 @@ import highspy
 import numpy as np
 
 from tailrace.planning.program import Program
-from tailrace.river.arrays import Floats
+from tailrace.river.arrays import Floats, Ints
 from tailrace.series.errors import InputError
 
 PROOF_GAP = 1e-8  # relative
 FINISHING_S = 60.0  # for a linear program that completes an answer, even once the time is up
 _STOP_WAIT_S = 1.0
+_NEGLIGIBLE = 1e-9  # HiGHS drops smaller coefficients
+_REUSED = {"presolve": "off", "simplex_scale_strategy": 0}
 _Status = highspy.HighsModelStatus
 _INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
 _STOPPED = (
@@ -154,6 +156,53 @@ class _Run:
 
     def _on_better(self, event: Any) -> None:
         self.values = np.array(event.data_out.mip_solution)
+
+
+class Reusable:
+    """A linear program that stays in HiGHS, so that each solve starts from the last one's basis.
+
+    Parameters
+    ----------
+    program : Program
+    given : numpy.ndarray
+        The first columns of the program, which each solve fixes at other values.
+    """
+
+    def __init__(self, program: Program, given: Ints) -> None:
+        self._highs, self._given = _load(program), given.astype(np.int32)
+        for name, value in _REUSED.items():
+            self._highs.setOptionValue(name, value)
+
+    def add_rows(self, columns: Ints, coefficients: Floats, high: Floats) -> None:
+        """Add the rows ``coefficients @ x[columns] <= high``."""
+        rows, at = np.nonzero(np.abs(coefficients) > _NEGLIGIBLE)
+        starts = np.searchsorted(rows, np.arange(len(high)))
+        entries = starts.astype(np.int32), columns[at].astype(np.int32), coefficients[rows, at]
+        self._highs.addRows(len(high), np.full(len(high), -np.inf), high, len(rows), *entries)
+
+    def solve_each(self, values: Floats, points: bool = False) -> tuple[Floats, Floats, Floats]:
+        """Return, for each row of values, the optimum and its slopes; and the points, if asked."""
+        highs, given, count = self._highs, self._given, len(self._given)
+        optima, slopes, found = [], [], []
+        for row in values:
+            highs.changeColsBounds(count, given, row, row)
+            highs.run()
+            if highs.getModelStatus() != _Status.kOptimal:
+                self._start_afresh()
+            solution = highs.getSolution()
+            optima.append(highs.getObjectiveValue())
+            slopes.append(solution.col_dual[:count])
+            if points:
+                found.append(solution.col_value)
+        return np.array(optima), np.array(slopes), np.array(found)
+
+    def _start_afresh(self) -> None:
+        """Nearly parallel rows can spoil a warm start."""
+        self._highs.clearSolver()
+        self._highs.setOptionValue("presolve", "on")
+        self._highs.run()
+        if (status := self._highs.getModelStatus()) != _Status.kOptimal:
+            raise RuntimeError(f"HiGHS ended with {self._highs.modelStatusToString(status)!r}")
 
 
 def _finite(number: float) -> float | None:

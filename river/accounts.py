@@ -105,6 +105,6 @@ def replay(
             "starts": 0.0 - float(starts.sum(axis=0) @ site.start_cost),
             "breaches": 0.0 - float(breaches.sum()),
             "transit": site.transit_value * water.travelling_m3,
-            "stored": float(site.stored_value(volume_m3[-1:])[0]),
+            "stored": float(site.stored_value(volume_m3[-1:])[0]) + site.stored_above_value(water),
         },
     )

@@ -9,6 +9,7 @@ from pydantic import PrivateAttr, ValidationInfo, model_validator
 from tailrace.river.checks import check_case
 from tailrace.river.fields import Amounts, Numbers, Positive, Table, Text, beside_case, each, key
 from tailrace.river.plant import Plant
+from tailrace.river.seasons import Seasons
 from tailrace.river.seriesfiles import with_files_read
 from tailrace.series.errors import InputError, suggest
 
@@ -54,6 +55,10 @@ class Case(Table):
     )
     prices: Prices = key("The market, as a [prices] table with an energy list")
     plants: tuple[Plant, ...] = key("One [[plants]] table for each plant, in any order")
+    load: Amounts | None = key(
+        "Series: what the whole river is to make, for `tailrace control`", "MW", default=None
+    )
+    season: Seasons = key("For `tailrace season`", default=Seasons(), absent="its defaults")
 
     _source: str = PrivateAttr("")
 

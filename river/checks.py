@@ -11,7 +11,8 @@ import numpy as np
 
 from tailrace.river.fields import each
 from tailrace.river.plant import Plant
-from tailrace.river.unit_checks import check_powerhouse
+from tailrace.river.ponds import follows_pond, pond_levels_m, with_pond_at
+from tailrace.river.unit_checks import check_head_given, check_powerhouse
 from tailrace.series.errors import InputError, suggest
 
 if TYPE_CHECKING:
@@ -36,7 +37,9 @@ def check_case(case: Case) -> None:
             check_order(plant, case.steps)
             check_end_volumes(plant)
             check_curves_span(plant)
-            check_powerhouse(plant)
+            check_stored_above(plant, case)
+            for seen in check_pond_below(plant, case):
+                check_powerhouse(seen)
         except ValueError as error:
             faults.append(f"plant {plant.name!r}, {error}")
     if faults:
@@ -55,6 +58,7 @@ def check_extent(case: Case) -> None:
     if case.step_minutes < MIN_STEP_MINUTES:
         raise ValueError(f"step_minutes: {case.step_minutes:g} is under a second. Use more.")
     _check_length("prices.regulation", case.prices.regulation, case.steps)
+    _check_length("load", case.load, case.steps)
 
 
 def check_names(case: Case) -> None:
@@ -102,6 +106,32 @@ def check_intake(plant: Plant, case: Case) -> None:
             raise ValueError(f"level: {source.name!r} has no volume, so use one number.")
         least, most = min(each(source.volume.min)), max(each(source.volume.max))
         _check_span("level.volume", points, least, most)
+
+
+def check_stored_above(plant: Plant, case: Case) -> None:
+    """Refuse a value for the water above where that water may leave by another way."""
+    if plant.above_value and (outlet := next((p for p in case.plants if p.intake), None)):
+        raise ValueError(
+            f"above_value: it needs a river with one outlet to each reservoir, but {outlet.name!r} "
+            "has an intake. Put the value into the reservoirs' final_value."
+        )
+
+
+def check_pond_below(plant: Plant, case: Case) -> list[Plant]:
+    """Refuse a tailwater that follows no pond. Returns the plant at that pond's usual extremes."""
+    if not follows_pond(plant):
+        return [plant]
+    if plant.downstream is None or case.plant(plant.downstream).level is None:
+        raise ValueError(
+            "tailwater: it follows the pond below, but no plant downstream has a level. Give that "
+            "plant level and tailwater, or remove pond_share and encroached."
+        )
+    for unit in plant.units:
+        check_head_given(unit, plant)
+    seen = [with_pond_at(plant, pond_m) for pond_m in pond_levels_m(case, plant)]
+    for each_plant in seen:
+        each_plant.check()
+    return seen
 
 
 def check_negotiable(case: Case) -> None:

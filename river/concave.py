@@ -10,7 +10,7 @@ the mean of their slopes over the chord's slope,
 
 import numpy as np
 
-from tailrace.river.arrays import Floats
+from tailrace.river.arrays import Floats, Ints
 
 
 def concave_hull(x: Floats, y: Floats) -> Floats:
@@ -47,3 +47,11 @@ def smooth_concave(x: Floats, y: Floats, at: Floats) -> Floats:
     """Lift rising points to their concave hull, and join them by conics, evaluated `at`."""
     y = concave_hull(x, y)
     return conic(x, y, np.maximum(np.gradient(y, x, edge_order=2), 0), at)
+
+
+def thinned(x: Floats, y: Floats, pieces: int, error: float) -> Ints:
+    """Return the places of a few points of a concave curve, adding the worst missed in turn."""
+    kept = np.unique([0, len(x) - 1])
+    while len(kept) <= pieces and (missed := y - np.interp(x, x[kept], y[kept])).max() > error:
+        kept = np.union1d(kept, [missed.argmax()])
+    return kept

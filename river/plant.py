@@ -1,10 +1,9 @@
 """One plant, as the case file describes it."""
 
-from itertools import pairwise
 from math import inf
-from typing import Annotated, Any, ClassVar
+from typing import Annotated
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, field_validator
 
 from tailrace.river.fields import (
     Amount,
@@ -16,11 +15,12 @@ from tailrace.river.fields import (
     Rising,
     Series,
     Table,
-    as_number,
     check_same_length,
     each,
     key,
 )
+from tailrace.river.levels import Level, Tailwater
+from tailrace.river.seasons import PlantSeason
 from tailrace.river.units import Unit
 
 _NoneIfInfinite = BeforeValidator(lambda x: None if isinstance(x, float) and x == inf else x)
@@ -103,55 +103,6 @@ class Release(Table):
     )
 
 
-class Elevations(Table):
-    """A water level that is one number, or a curve that never falls."""
-
-    axis: ClassVar[str]
-    elevation: Annotated[Numbers, BeforeValidator(lambda x: [x] if _single(x) else x)] = key(
-        "Water level at each point, linear between", "m"
-    )
-
-    @property
-    def points(self) -> tuple[float, ...]:
-        """The volumes or releases at which the elevations hold; none for a constant level."""
-        return getattr(self, self.axis) or ()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_number(cls, data: Any) -> Any:
-        return {"elevation": as_number(data)} if _single(data) else data
-
-    def check(self) -> None:
-        if self.points or len(self.elevation) != 1:
-            check_same_length(**{self.axis: self.points}, elevation=self.elevation)
-        for point, (before, after) in zip(self.points[1:], pairwise(self.elevation), strict=True):
-            if after < before:
-                raise ValueError(
-                    f"elevation falls from {before:g} to {after:g} m at {self.axis} "
-                    f"{point:,.10g}. More water cannot lie lower: use {before:g} or more there."
-                )
-
-
-def _single(value: Any) -> bool:
-    return isinstance(value, int | float | str)
-
-
-class Level(Elevations):
-    """The reservoir's level against its volume."""
-
-    axis: ClassVar[str] = "volume"
-    volume: Rising | None = key("Points that span the volumes allowed", "m³", default=None)
-
-
-class Tailwater(Elevations):
-    """The level below the plant against its release."""
-
-    axis: ClassVar[str] = "release"
-    release: Rising | None = key(
-        "Points of the curve. The plant never releases outside them", "m³/s", default=None
-    )
-
-
 class Plant(Table):
     """One ``[[plants]]`` table. docs/case-file.md lists the keys."""
 
@@ -203,12 +154,21 @@ class Plant(Table):
         default=None,
         absent="mean energy price × its best MWh per m³",
     )
+    above_value: Number | None = key(
+        "What a rise in the water stored anywhere above the plant adds to its revenue",
+        "per m³",
+        default=None,
+        absent="`0`",
+    )
     prices: PlantPrices = key("The plant's own prices", default=PlantPrices(), absent="the case's")
     volume: Volume | None = key(
         "The reservoir", default=None, absent="the plant passes what arrives, on the grid or off it"
     )
     release: Release = key("Limits on turbine flow plus spill", default=Release(), absent="none")
     units: tuple[Unit, ...] = key("Groups of turbines", default=(), absent="a dam with no turbine")
+    season: PlantSeason = key(
+        "For `tailrace season`", default=PlantSeason(), absent="the year is like the case's period"
+    )
 
     @property
     def owner_name(self) -> str:
@@ -228,7 +188,9 @@ class Plant(Table):
         return named
 
     def check(self) -> None:
-        if self.intake is not None and (self.volume or any(each(self.inflow))):
+        if self.intake is not None and (
+            self.volume or any(each(self.inflow)) or self.season.inflow or self.season.history
+        ):
             raise ValueError(
                 f"intake draws the water of {self.intake!r}, so volume and inflow belong to that "
                 "plant. Move them there, or remove intake."

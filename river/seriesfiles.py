@@ -1,7 +1,8 @@
 """Read the files that a case names in place of its series, into the lists that it holds."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date, datetime
 from os import PathLike
 from pathlib import Path
@@ -16,7 +17,8 @@ from tailrace.series.timeseries import TimeSeries, Values
 
 _PRICE, _FLOW = "a price", "a flow"
 _KINDS = {"energy": _PRICE, "regulation": _PRICE, "inflow": _FLOW, "bypass": _FLOW}
-_KINDS |= {"min": _FLOW, "max": _FLOW}
+_KINDS |= {"min": _FLOW, "max": _FLOW, "load": "a load"}
+_UNITS = {_PRICE: _PRICE, _FLOW: "m3/s", "a level": "m", "a load": "MW"}
 _FLAGS = {"--column ": "column = ", "--timezone": "timezone", "--fill": "fill = true"}
 _FLAGS |= {"--column": "column", "--date-order": "date_order", "--day": "day"}
 
@@ -50,7 +52,7 @@ class SeriesFile(Table):
 def check_kind(series: TimeSeries, kind: str) -> None:
     """Refuse flows where prices are wanted, and the like. With no unit, a series is trusted."""
     found = None if series.unit is None else _PRICE if "MWh" in series.unit else series.unit
-    if found not in (None, kind if kind == _PRICE else "m3/s"):
+    if found not in (None, _UNITS[kind]):
         raise InputError(
             f"{series.place}it is in {series.unit}, not {kind}. Choose another --column."
         )
@@ -77,30 +79,14 @@ class _Resolver:
             value = table[name]
             if name in ("prices", "release"):
                 read[name] = self.table(value, f"{where}{name}.")
-            elif name in _KINDS and _names_a_file(value):
-                try:
-                    read[name] = self._values(
-                        value, _KINDS[name], f"{where}{name}" == "prices.energy"
-                    )
-                except InputError as error:
-                    text = str(error)
-                    for flag, own in _FLAGS.items():
-                        text = text.replace(flag, own)
-                    raise InputError(f"{where}{name}: {text}") from None
+            elif name in _KINDS and names_a_file(value):
+                with in_case_words(f"{where}{name}: ", InputError):
+                    leads = f"{where}{name}" == "prices.energy"
+                    read[name] = self._values(value, _KINDS[name], leads)
         return {**table, **read}
 
     def _values(self, given: Any, kind: str, leads: bool) -> list[float]:
-        from tailrace.series.reader import read_series
-
-        spec = dict(given) if isinstance(given, Mapping) else {"file": given}
-        if isinstance(spec.get("file"), PathLike):
-            spec["file"] = str(spec["file"])
-        source = validated_apart(SeriesFile, spec)
-        path = self._folder / Path(source.file).expanduser()
-        series = read_series(
-            path, source.column, source.timezone, date_order=source.date_order, fill=source.fill
-        )
-        check_kind(series, kind)
+        series, source = read_named(given, self._folder, kind)
         hours = self._span(series, source)
         if leads:
             self._hours, self.currency = hours, currency_of(series)
@@ -115,7 +101,36 @@ class _Resolver:
         return None if series.start is None else self._hours or series.whole_span
 
 
-def _names_a_file(value: Any) -> bool:
+@contextmanager
+def in_case_words(where: str, fault: type[Exception]) -> Iterator[None]:
+    """Let a reader's advice name the case's keys in place of the command's flags."""
+    try:
+        yield
+    except InputError as error:
+        text = str(error)
+        for flag, own in _FLAGS.items():
+            text = text.replace(flag, own)
+        raise fault(where + text) from None
+
+
+def read_named(given: Any, folder: Path, kind: str) -> tuple[TimeSeries, SeriesFile]:
+    """Read the series that a file's name, or a table with one, stands for."""
+    from tailrace.series.reader import read_series
+
+    spec = dict(given) if isinstance(given, Mapping) else {"file": given}
+    if isinstance(spec.get("file"), PathLike):
+        spec["file"] = str(spec["file"])
+    source = validated_apart(SeriesFile, spec)
+    path = folder / Path(source.file).expanduser()
+    series = read_series(
+        path, source.column, source.timezone, date_order=source.date_order, fill=source.fill
+    )
+    check_kind(series, kind)
+    return series, source
+
+
+def names_a_file(value: Any) -> bool:
+    """Return whether a key's value stands for a file."""
     if isinstance(value, str):
         return Path(value).suffix[1:2].isalpha()
     return isinstance(value, PathLike) or (isinstance(value, Mapping) and "file" in value)

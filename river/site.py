@@ -4,12 +4,15 @@ from copy import copy
 from dataclasses import dataclass
 from typing import Self
 
+import networkx as nx
 import numpy as np
 
 from tailrace.river.arrays import Flags, Floats, Ints
 from tailrace.river.case import Case, place
 from tailrace.river.groups import reference_head_m
-from tailrace.river.plant import Elevations, Plant
+from tailrace.river.network import River, Water
+from tailrace.river.plant import Plant
+from tailrace.river.ponds import at_rest
 from tailrace.river.powerhouse import Powerhouse
 
 
@@ -54,7 +57,7 @@ class Site:
     """
 
     def __init__(self, case: Case, plant: Plant) -> None:
-        self.plant = plant
+        self.plant = plant = at_rest(case, plant)
         self.place = place(case, plant.name)
         self.steps = case.steps
         self.hours = case.step_hours
@@ -78,18 +81,20 @@ class Site:
         self.volume = self._volume_limits()
         usual_value = float(self.energy_price.mean() * self.powerhouse.mwh_per_m3)
         self.transit_value = usual_value if plant.transit_value is None else plant.transit_value
+        self.above_value = plant.above_value or 0.0
+        self._supply_above_m3 = _supply_above_m3(case, plant.name) if self.above_value else 0.0
 
     def level_m(self, volume_m3: Floats) -> Floats:
         """Return the level above the plant; with a fixed head, that head."""
         if self.plant.level is None:
             return np.full(np.shape(volume_m3), reference_head_m(self.plant))
-        return _elevation_m(self.plant.level, volume_m3)
+        return self.plant.level.at(volume_m3)
 
     def tailwater_m(self, release_m3s: Floats) -> Floats:
         """Return the level below the plant; with a fixed head, 0."""
         if self.plant.tailwater is None:
             return np.zeros(np.shape(release_m3s))
-        return _elevation_m(self.plant.tailwater, release_m3s)
+        return self.plant.tailwater.at(release_m3s)
 
     def stored_value(self, volume_m3: Floats) -> Floats:
         """Return what ending at each volume is worth, beyond ending at the initial one."""
@@ -98,6 +103,17 @@ class Site:
             return np.zeros(np.shape(volume_m3))
         before = np.interp(self.initial_m3, curve.volume, curve.value)
         return np.interp(volume_m3, curve.volume, curve.value) - before
+
+    def stored_above_value(self, water: Water) -> float:
+        """Return the worth of what the plants above have kept: all that they have not sent."""
+        if not self.above_value:
+            return 0.0
+        sent_m3 = water.arriving_m3s.sum() * self.seconds + water.travelling_m3
+        return float(self.above_value * (self._supply_above_m3 - sent_m3))
+
+    def given_revenue(self, water: Water) -> float:
+        """Return the part of the revenue that the water from above settles, whatever is decided."""
+        return self.transit_value * water.travelling_m3 + self.stored_above_value(water)
 
     def allowed(self) -> Flags:
         """Return which combinations (columns) outages and must-run duty allow in each step."""
@@ -164,5 +180,11 @@ def _limits(
     return Limits(floor, low, high, ceiling, low_price, high_price)
 
 
-def _elevation_m(curve: Elevations, at: Floats) -> Floats:
-    return np.interp(at, curve.points or (0.0,), curve.elevation)
+def _supply_above_m3(case: Case, name: str) -> float:
+    """Return the water that flows into the river above a plant, or starts in its reaches."""
+    river, supply_m3 = River(case), 0.0
+    for plant in map(case.plant, sorted(nx.ancestors(river.graph, name))):
+        filled = river.reach[plant.name].deliver(np.zeros(case.steps))
+        flow_m3s = filled.arriving_m3s + np.asarray(plant.inflow)
+        supply_m3 += flow_m3s.sum() * river.step_seconds + filled.travelling_m3
+    return float(supply_m3)

@@ -26,10 +26,14 @@ _SERIES = (
     "release.max",
     "available",
     "must_run",
+    "load",
 )
 _MONEY = (
     "start_cost",
     "transit_value",
+    "above_value",
+    "season.final_price",
+    "season.prices.mean",
     "prices.energy",
     "prices.regulation",
     "volume.min_price",

@@ -19,7 +19,7 @@ from tailrace.series.clock import Clock, Moment, Timing
 from tailrace.series.columns import choose, unit_of
 from tailrace.series.errors import InputError
 from tailrace.series.formats import Row
-from tailrace.series.layout import read_layout
+from tailrace.series.layout import Layout, read_layout
 from tailrace.series.stamps import zone_named
 from tailrace.series.tables import Sheet
 from tailrace.series.timeseries import TimeSeries, Values
@@ -59,9 +59,26 @@ def read_series(
     InputError
         Naming the line, or the argument that would settle what is ambiguous.
     """
+    series = series_in(read_layout(Path(path)), column, timezone, date_order)
+    return series.filled() if fill else series
+
+
+def series_in(
+    layout: Layout,
+    column: str | None,
+    timezone: str | None,
+    date_order: str | None,
+    repeated: set[datetime] | None = None,
+    instant: bool = False,
+) -> TimeSeries:
+    """Return one series of a table.
+
+    Given `repeated`, a time with two values is no error: it is left missing, and the start of its
+    step is added there. An `instant` reading holds at its stamp, whatever the publisher's habit.
+    """
     if date_order not in _ORDERS:
         raise InputError(f"--date-order is {date_order!r}. Write day-first or month-first.")
-    layout, zone = read_layout(Path(path)), zone_named(timezone) if timezone else None
+    path, zone = layout.sheet.path, zone_named(timezone) if timezone else None
     clock, source = Clock.of(layout), layout.source
     sheet, place, picked = choose(layout, column, clock.all)
     heading, unit = sheet.heading.cell(place), unit_of(layout, sheet, place)
@@ -80,10 +97,14 @@ def read_series(
         notes.append("There are no dates.")
     else:
         timing = Timing(layout, sheet, clock, zone, _ORDERS[date_order])
-        readings = _readings(sheet, timing.moments, values)
+        twice = None if repeated is None else set[datetime]()
+        readings = _readings(sheet, timing.moments, values, twice)
         span = _step(sheet, readings)
         at_end = timing.at_end or bool(source.ending and re.search(source.ending, heading))
+        at_end &= not instant
         back = span if at_end else span / 2 if source.noon and span == timedelta(1) else timedelta()
+        if repeated is not None and twice:
+            repeated.update(utc - back for utc in twice)
         notes += timing.notes + [
             f"Stamps mark the {'end' if at_end else 'middle'} of a step."
         ] * bool(back)
@@ -100,10 +121,7 @@ def read_series(
     name = (
         unit.name.removeprefix("/").replace("MWh", "per MWh", unit.name[0] == "/") if unit else None
     )
-    series = TimeSeries(
-        values, start, step and _whole(step), name, tuple(notes), f"{path}: ", ahead
-    )
-    return series.filled() if fill else series
+    return TimeSeries(values, start, step and _whole(step), name, tuple(notes), f"{path}: ", ahead)
 
 
 def _whole(number: float) -> float:
@@ -128,7 +146,9 @@ def _with_blank_lines(sheet: Sheet, values: Values) -> Values:
     return spread
 
 
-def _readings(sheet: Sheet, moments: list[Moment | None], values: Values) -> list[Reading]:
+def _readings(
+    sheet: Sheet, moments: list[Moment | None], values: Values, twice: set[datetime] | None
+) -> list[Reading]:
     """Return each moment's one value, in order of time."""
     found: dict[datetime, Reading] = {}
     for row, moment, value in zip(sheet.rows, moments, values.tolist(), strict=True):
@@ -144,11 +164,15 @@ def _readings(sheet: Sheet, moments: list[Moment | None], values: Values) -> lis
         if isnan(earlier):
             found[moment.utc] = moment, value, row
         elif value != earlier and not isnan(value):
+            if twice is not None:
+                twice.add(moment.utc)
+                continue
             raise sheet.fault(
                 row,
                 f"its time is also that of line {other.line}, with another value. Remove one; or "
                 "choose one series with --column; or, at a clock change, add the right --timezone.",
             )
+    found |= {utc: (found[utc][0], nan, found[utc][2]) for utc in twice or ()}
     return [found[utc] for utc in sorted(found)]
 
 

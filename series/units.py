@@ -1,4 +1,4 @@
-"""Find a column's unit in its heading, and the factor to ours: per MWh, m3/s or m."""
+"""Find a column's unit in its heading, and the factor to ours: per MWh, m3/s, m or MW."""
 
 import re
 import unicodedata
@@ -7,6 +7,7 @@ from typing import NamedTuple
 FOOT_M = 0.3048
 FLOWS = {"m3s": 1.0, "cms": 1.0, "ls": 1e-3, "cfs": FOOT_M**3, "kcfs": 1e3 * FOOT_M**3}
 LENGTHS = {"m": 1.0, "ft": FOOT_M, "feet": FOOT_M}
+POWERS = {"mw": 1.0, "kw": 1e-3, "gw": 1e3}
 _CODES = (
     "EUR USD GBP DKK NOK SEK CHF PLN CZK HUF RON BGN TRY AUD NZD CAD BRL CLP COP INR JPY CNY ZAR"
 )
@@ -40,5 +41,7 @@ def unit_in(heading: str, money_only: bool = False) -> Unit | None:
         if word in FLOWS:
             return Unit("m3/s", FLOWS[word])
     last = words[-1].lower() if len(words) > 1 or text.islower() or text in ("M", "FT") else ""
+    if last in POWERS and len(words) > 1:
+        return Unit("MW", POWERS[last])
     factor = {**LENGTHS, "cm": 0.01, "masl": 1.0, "moh": 1.0}.get(last)
     return Unit("m", factor) if factor else None

@@ -1,12 +1,14 @@
 """`tailrace negotiate` and `tailrace schedule`."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tailrace.app import console, options
+from tailrace.series.errors import InputError
 
 
 def schedule(
@@ -42,6 +44,14 @@ def negotiate(
     date_order: options.DateOrderOption = None,
     fill: options.FillOption = False,
     rate: options.RateOption = None,
+    state: options.StateOption = None,
+    water_values: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Value the water left by this saved `season`."),
+    ] = None,
+    week: Annotated[
+        int | None, typer.Option(metavar="N", help="The week of the year for that, from 1.")
+    ] = None,
     behaviours: options.BehaviourOption = None,
     bound: Annotated[
         bool, typer.Option("--bound", help="Also say what share of the possible gain was reached.")
@@ -61,7 +71,8 @@ def negotiate(
 ) -> None:
     """Negotiate an agreement, and show who pays whom."""
     series = options.read_prices(prices, column, timezone, date_order, fill)
-    river = options.priced_case(case, series, day, rate)
+    river = options.started(options.priced_case(case, series, day, rate), state)
+    river, show_values = _valued(river, water_values, week)
     options.prepare(out)
     with ExitStack() as stack:
         progress = stack.enter_context(console.progress(console.FIRST_RUN))
@@ -82,4 +93,26 @@ def negotiate(
             listener=stack.enter_context(transcribing(transcript)) if transcript else None,
             progress=progress,
         )
-    options.deliver(result, show_equilibrium, as_json, out)
+
+    def summary(result: Any) -> None:
+        show_equilibrium(result)
+        show_values()
+
+    options.deliver(result, summary, as_json, out)
+
+
+def _valued(case: Any, folder: Path | None, week: int | None) -> tuple[Any, Callable[[], None]]:
+    """Return the case with a season's values for its end volumes, and what shows them."""
+    if folder is None and week is None:
+        return case, lambda: None
+    if folder is None or week is None:
+        raise InputError("--water-values DIR and --week N go together. Give both.")
+    from tailrace.app.record import load
+    from tailrace.app.summaries.season import show_externality
+    from tailrace.scenarios.season.curves import marginal_values, with_water_values
+
+    season = load(folder)
+    valued = with_water_values(case, season, week)
+    return valued, lambda: show_externality(
+        marginal_values(case, season, week), week, case.currency
+    )

@@ -1,7 +1,7 @@
 """What all figures share: colours, literal labels, step plots and rendering without a display."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from io import BytesIO
 from math import ceil
 from typing import Any
@@ -13,6 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from tailrace.river.arrays import Floats
 from tailrace.river.case import Case
+from tailrace.river.network import River
+
+Panelled = dict[str, tuple[Callable[[Axes, Any, str], None], Callable[[Any], Iterable[str]]]]
+"""By a figure's name: what draws one of its panels, and what finds the subjects of the panels."""
 
 GREY = "#777777"
 PRICE_GREY = "#E4E4E4"
@@ -26,6 +30,11 @@ _PALETTE = (
 def owner_colours(owners: Iterable[str]) -> dict[str, str]:
     """Give each owner, listed from upstream down, its colour in every figure."""
     return {owner: _PALETTE[place % len(_PALETTE)] for place, owner in enumerate(owners)}
+
+
+def plant_colour(case: Case, plant: str) -> str:
+    """Return the colour of a plant's owner."""
+    return owner_colours(River(case).owners)[case.plant(plant).owner_name]
 
 
 def literal(text: str, width: int = 40) -> str:
@@ -72,6 +81,23 @@ def value_label(case: Case) -> str:
     return f"{literal(case.currency, 8) or 'Money'} per 1,000 m³"
 
 
+def volume_unit(largest_m3: float) -> tuple[float, str]:
+    """Return the size and the name of a unit that suits some volumes."""
+    return (1e6, "million m³") if largest_m3 >= 2e6 else (1e3, "1,000 m³")
+
+
+def panelled(result: Any, plots: Panelled) -> dict[str, Figure]:
+    """Return each figure that has a subject, with a panel for each."""
+    figures = {}
+    for name, (draw, subjects) in plots.items():
+        if shown := list(dict.fromkeys(subjects(result))):
+            figure, axes = panels(len(shown))
+            for ax, subject in zip(axes, shown, strict=True):
+                draw(ax, result, subject)
+            figures[name] = finished(figure, axes)
+    return figures
+
+
 def finished(figure: Figure, axes: list[Axes]) -> Figure:
     """Put one legend above the panels, with each label once."""
     entries: dict[str, Any] = {}
@@ -79,7 +105,8 @@ def finished(figure: Figure, axes: list[Axes]) -> Figure:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     above: Any = "outside upper center"
-    figure.legend(entries.values(), entries, loc=above, ncols=4, frameon=False)
+    if entries:
+        figure.legend(entries.values(), entries, loc=above, ncols=4, frameon=False)
     return figure
 
 

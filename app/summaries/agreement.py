@@ -48,6 +48,9 @@ def show_equilibrium(result: Equilibrium) -> None:
     if owners > MOST_OWNERS:
         say(f"and {counted(owners - MOST_OWNERS, 'owner')} with smaller gains; --out saves all.")
     say()
+    if sheet := cash_sheet(result, MOST_OWNERS):
+        show_table(*sheet)
+        say()
     sums, most = len(result.payments[_PAYMENT].drop_duplicates()), max(_ROWS - owners, 3)
     show_table(*payment_sheet(result, most)) if sums else say("Nobody pays anybody.")
     if sums > most:
@@ -85,6 +88,21 @@ def owner_sheet(result: Equilibrium, most: int) -> Sheet:
         for owner, row in shown.iterrows()
     ]
     return Sheet(["Owner", "Alone", "Revenue", "Payments", "Income", "Gain"], rows)
+
+
+def cash_sheet(result: Equilibrium, most: int) -> Sheet | None:
+    """Return each income as cash and as the change in stored value, if there is any of that."""
+    parts = []
+    for outcome in (result.alone, result.agreed):
+        stored = pd.Series({name: plan.accounts["stored"] for name, plan in outcome.plants.items()})
+        stored = stored.groupby(River(result.case).owner, sort=False).sum()
+        parts += [pd.Series(outcome.owners) - stored, stored]
+    if not (parts[1].any() or parts[3].any()):
+        return None
+    rows = [[owner, *(money(part[owner]) for part in parts)] for owner in result.alone.owners]
+    return Sheet(
+        ["Owner", "Cash alone", "Stored alone", "Cash agreed", "Stored agreed"], rows[:most]
+    )
 
 
 def payment_sheet(result: Equilibrium, most: int) -> Sheet:

@@ -1,20 +1,17 @@
 """All that a scenario's result depends on, so that a folder is resumed only by the same study."""
 
-import hashlib
 import inspect
-import json
 from typing import Any
 
 from tailrace.market.blame import is_ours, name_of
 from tailrace.market.settings import described
 from tailrace.scenarios.montecarlo.job import Job
+from tailrace.scenarios.runs import case_digest, digest
 from tailrace.series.timeseries import TimeSeries
 
 
 def settings_of(job: Job, commit: bool) -> dict[str, Any]:
     """Return a study's settings; what is long, by its digest."""
-    case = job.case.to_dict()
-    case["plants"].sort(key=lambda plant: plant["name"])
     return {
         **job.plugins.settings(seed=job.seed).to_dict(),
         "rules": {name: described(rule) for name, rule in job.plugins.rules.items()},
@@ -23,21 +20,17 @@ def settings_of(job: Job, commit: bool) -> dict[str, Any]:
         "indexed": job.indexed,
         "inflow_spread": job.inflow_spread,
         "inflow_correlation": job.inflow_correlation,
-        "case": _digest({**case, "name": ""}),
+        "case": case_digest(job.case),
         "prices": _series_digest(job.basis.history),
         "inflow": _series_digest(job.flows.series if job.flows else None),
         "code": {name_of(part): _code_digest(part) for part in job.parts if not is_ours(part)},
     }
 
 
-def _digest(data: Any) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:16]
-
-
 def _series_digest(series: TimeSeries | None) -> str | None:
     if series is None:
         return None
-    return _digest(
+    return digest(
         [series.start, series.step_minutes, series.values.tolist(), series.local_minutes.tolist()]
     )
 
@@ -51,4 +44,4 @@ def _code_digest(plugin: object) -> str:
                 texts.append(inspect.getsource(member))
             except OSError:
                 texts.append(member.__code__.co_code.hex())
-    return _digest(texts)
+    return digest(texts)

@@ -1,0 +1,116 @@
+"""The summary of the seasons' water values."""
+
+import pandas as pd
+
+from tailrace.app.console import say, show_table
+from tailrace.app.phrases import counted, listed
+from tailrace.planning.season.record import Season
+from tailrace.planning.season.tables import scored_weeks
+from tailrace.river.records import rows_of
+
+_MOST_ROWS = 8
+_STOPS = {"gap": "within tolerance", "stalled": "bound stands still", "iterations": "cut off"}
+_FIGURES = {
+    "income": ("Income", 1.0),
+    "income_and_stored": ("With the change in stored water", 1.0),
+    "energy_mwh": ("Generation (GWh)", 1e3),
+    "fill_percent": ("Mean storage (% of the room)", 1.0),
+    "spill_m3": ("Spill (million m³)", 1e6),
+}
+
+
+def show_season(result: Season) -> None:
+    """Print how near each policy is to its bound, what water is worth, and what the head adds."""
+    case, given = result.case, result.case.season
+    say(
+        f"{case.name or 'The river'}: {counted(len(case.plants), 'plant')}, "
+        f"{counted(given.weeks, 'week')}, {given.inflow_model} inflow, "
+        f"{counted(len(given.prices.states), 'price state')}",
+        "bold",
+    )
+    _show_policies(result)
+    _show_values(result)
+    if len(result.heads):
+        _show_heads(result)
+    say()
+    for row in rows_of(result.shortfalls)[:_MOST_ROWS]:
+        say(
+            f"{row['plant']} falls short of its least flow or withdrawal in {100 * row['chance']:.3g} "
+            f"% of the scenarios: on average for {row['weeks']:.2g} weeks and "
+            f"{row['short_m3']:,.0f} m³."
+        )
+    if not len(result.shortfalls):
+        say("No least flow is broken in any scenario.")
+    if not result.converged:
+        say("Some policies were cut off. Raise --max-iterations; with --out the run goes on.")
+
+
+def _show_policies(result: Season) -> None:
+    rows = [
+        [
+            row["planner"] + ", head-aware" * row["head_aware"],
+            _STOPS[row["stopped"]],
+            str(row["iterations"]),
+            f"{row['bound']:,.0f}",
+            f"{row['mean']:,.0f} ± {row['high'] - row['mean']:,.0f}",
+        ]
+        for row in rows_of(result.policies)
+    ]
+    bound = f"Bound ({result.case.currency})" if result.case.currency else "Bound"
+    show_table(["Policy", "Stopped", "Iterations", bound, "Simulated"], rows[:_MOST_ROWS], 2)
+    if len(rows) > _MOST_ROWS:
+        say(f"and {len(rows) - _MOST_ROWS} more; --out saves all.")
+
+
+def _show_values(result: Season) -> None:
+    values = result.water_values
+    sizes = values.groupby("plant", sort=False)["volume_m3"].agg(lambda v: v.max() - v.min())
+    gaps = result.externality.groupby("plant")[["river_per_m3", "own_per_m3"]].mean()
+    rows = []
+    for name in sizes.index[sizes.index.isin(sizes.nlargest(_MOST_ROWS).index)]:
+        own = values[values["plant"] == name]
+        middle = own.groupby("week")["per_m3"].median() * 1000
+        ends = (f"{middle[at]:,.2f} in week {at}" for at in (middle.idxmax(), middle.idxmin()))
+        rows.append([str(name), *ends])
+        if len(gaps):
+            river, owner = 1000 * gaps.loc[name].to_numpy()
+            rows[-1] += [f"{river:,.2f}", f"{owner:,.2f}"]
+    say(f"\nWhat 1,000 m³ in store are worth, in {result.case.currency or 'money'}:")
+    headings = [
+        "Half full:\ndearest",
+        "Half full:\ncheapest",
+        "Usually, to\nthe river",
+        "Usually, to\nits owner",
+    ]
+    show_table(["Reservoir", *headings][: len(rows[0])], rows)
+
+
+def _show_heads(result: Season) -> None:
+    year, rows = scored_weeks(result.case.season.weeks), []
+    for row in rows_of(result.heads):
+        name, unit = _FIGURES[row["figure"]]
+        digits = 0 if row["figure"].startswith("income") else 1
+        rows.append(
+            [
+                name,
+                *(f"{row[policy] / unit:,.{digits}f}" for policy in ("nominal", "aware")),
+                f"{row['change'] / unit:+z,.{digits}f} ± {(row['high'] - row['change']) / unit:,.{digits}f}",
+                f"{100 * row['change'] / row['nominal']:+z.2f} %" if row["nominal"] > 0 else "",
+            ]
+        )
+    say(f"\nWeeks {year.start + 1} to {year.stop}, at the true heads, in scenarios not trained on:")
+    show_table(["", "Nominal heads", "Head-aware", "Change", ""], rows)
+
+
+def show_externality(values: pd.DataFrame, week: int, currency: str) -> None:
+    """Print what each reservoir's water is worth to its owner and to the river, in one week."""
+    rows = [
+        [str(name), *(f"{1000 * value:z,.2f}" for value in (own, river, river - own))]
+        for name, own, river in values.itertuples()
+    ]
+    say(f"\nWhat 1,000 m³ left in store are worth after week {week}, in {currency or 'money'}:")
+    show_table(
+        ["Reservoir", "To its owner", "To the river as one", "Externality"], rows[:_MOST_ROWS]
+    )
+    if len(rows) > _MOST_ROWS:
+        say(f"and {listed([row[0] for row in rows[_MOST_ROWS:]])}.")

@@ -1,0 +1,195 @@
+"""Turn the gauges and the forecasts into one step's program, and its answer into an order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tailrace.planning.control.dams import Dams
+from tailrace.planning.control.planes import Planes
+from tailrace.planning.control.program import Outlook, Plan, Quadratic, Weights
+from tailrace.planning.control.simulator import Order
+from tailrace.river.arrays import Floats
+
+LAST_WEIGHT = 100.0  # the thesis's, for a dam with no pond below; no weight is larger
+NEARNESS = 20.0
+MARGIN = 0.1  # of a pond's range, kept clear of each limit while following a load
+RAMPING = 200.0
+SPILL_WEIGHT, SPILL_OFFSET = 10.0, 5.0
+LOSS_PRICE = 300.0
+HEAD_HOURS = 24.0
+_NUDGE = 1e-3  # of a pond's range
+_SCALE = 0.1
+
+
+class Promise(NamedTuple):
+    """The flows that each dam is to keep to, by step, and how many steps make one of the deal's."""
+
+    release_m3s: Floats
+    spill_m3s: Floats
+    period: int
+
+
+class Seen(NamedTuple):
+    """What is known at the start of a step. The load is the forecast for the steps ahead."""
+
+    step: int
+    volume_m3: Floats
+    recent_m3s: Floats
+    last_m3s: Floats
+    load_mw: Floats | None
+
+
+def head_per_m3(dams: Dams, volume_m3: Floats, release_m3s: Floats) -> Floats:
+    """Return what a m³ more in each pond (columns) adds to each dam's head (rows)."""
+    low_m3, high_m3 = dams.low_m3.min(axis=1), dams.high_m3.max(axis=1)
+    nudge_m3, slopes = _NUDGE * (high_m3 - low_m3), np.zeros((len(dams), len(dams)))
+    for dam, below in enumerate(dams.below):
+        for pond in (dam, below):
+            if pond is not None and nudge_m3[pond] and dams.sites[dam].plant.level:
+                ends_m3 = np.tile(volume_m3[:, np.newaxis], 2)
+                middle_m3 = volume_m3[pond].clip(low_m3[pond], high_m3[pond])
+                ends_m3[pond] = (middle_m3 + nudge_m3[pond] * np.r_[-1, 1]).clip(
+                    low_m3[pond], high_m3[pond]
+                )
+                heads_m = np.broadcast_to(dams.head_m(dam, ends_m3, release_m3s[dam]), 2)
+                slopes[dam, pond] = (heads_m[1] - heads_m[0]) / (
+                    ends_m3[pond, 1] - ends_m3[pond, 0]
+                )
+    return slopes
+
+
+def thesis_weights(dams: Dams) -> Floats:
+    """Return Eq 2.31: the square of a dam's efficiency over its pond's area, over the next one's.
+
+    Where a pond has no level curve, the ratio is taken as 1.
+    """
+    per_area = np.diag(head_per_m3(dams, dams.initial_m3, dams.usual_m3s))
+    houses = [site.powerhouse for site in dams.sites]
+    gain = per_area * [house.mwh_per_m3 / house.heads.reference_m for house in houses]
+    weights = np.ones(len(dams))
+    for dam, below in enumerate(dams.below):
+        if below is None:
+            weights[dam] = LAST_WEIGHT if gain[dam] else 1.0
+        elif gain[dam] and gain[below]:
+            weights[dam] = np.clip((gain[dam] / gain[below]) ** 2, 1 / LAST_WEIGHT, LAST_WEIGHT)
+    return weights
+
+
+class Controller:
+    """Plans some steps ahead, to meet a load with the least water or else to keep a promise.
+
+    Attributes
+    ----------
+    planes : list of Planes
+    program : Quadratic
+    failures : list of int
+        The steps in which the solver gave no answer, and the rest of the last plan was used.
+    """
+
+    def __init__(self, dams: Dams, horizon: int, promise: Promise | None = None) -> None:
+        self._dams, self._horizon, self._promise = dams, horizon, promise
+        self.planes = [Planes(production) for production in dams.production]
+        self.failures: list[int] = []
+        self._flow_m3s = float(max(dams.capacity_m3s.mean(), dams.usual_m3s.max())) or 1.0
+        self._volume_m3 = self._flow_m3s * dams.seconds
+        self._power_mw = (
+            3600 * self._flow_m3s * sum(s.powerhouse.mwh_per_m3 for s in dams.sites) or 1.0
+        )
+        ones = np.ones(len(dams))
+        self._margin = (0 if promise else MARGIN) * (dams.high_m3 - dams.low_m3) / self._volume_m3
+        nearness = NEARNESS / horizon / np.maximum(self._margin.mean(axis=1), 1e-3)
+        if promise:
+            self.weights = Weights(
+                10.0 * dams.stores, np.where(dams.stores, 10.0, 0.1), 0.01 * ones, ones
+            )
+        else:
+            self.weights = Weights(
+                _SCALE * thesis_weights(dams), SPILL_WEIGHT * ones, RAMPING * ones, nearness
+            )
+        widths = [planes.widths_m3s / self._flow_m3s for planes in self.planes]
+        self.program = Quadratic(
+            dams, widths, dams.ramp_m3s / self._flow_m3s, self.weights, horizon
+        )
+        self._plan: Plan | None = None
+        self._owed_m3s = np.zeros(len(dams))
+
+    def order(self, seen: Seen) -> Order:
+        """Plan ahead, and return the first step of the plan."""
+        outlook = self.outlook(seen)
+        if (plan := self.program.solve(outlook)) is None:
+            self.failures.append(seen.step)
+            plan = self._rest_of_plan(outlook.before)
+        self._plan = plan
+        spill = np.where(plan.spill[:, 0] > 1e-5, plan.spill[:, 0], 0)
+        return Order(
+            (plan.turbine[:, 0] + plan.spill[:, 0] - spill) * self._flow_m3s, spill * self._flow_m3s
+        )
+
+    def outlook(self, seen: Seen) -> Outlook:
+        """Return what the program is told in one step."""
+        dams, flow_m3s, ahead = (
+            self._dams,
+            self._flow_m3s,
+            slice(seen.step, seen.step + self._horizon),
+        )
+        padded_m3s = np.pad(seen.recent_m3s, ((0, 0), (0, self._horizon)))
+        supply_m3s = dams.inflow_m3s[:, ahead] + dams.arriving_m3s(padded_m3s)[:, -self._horizon :]
+        low_m3, high_m3 = dams.low_m3[:, ahead], dams.high_m3[:, ahead]
+        before = seen.last_m3s / flow_m3s
+        slopes, head_effect = self._power(seen, self._rest_of_plan(before))
+        if self._promise:
+            aims = self._promised(self._promise, seen)
+            prices = [1e-3 * (own[:1] - own) for own in slopes], np.zeros_like(low_m3)
+        else:
+            aims = np.zeros_like(low_m3), np.full_like(low_m3, -SPILL_OFFSET)
+            volume_price = np.zeros_like(low_m3)
+            volume_price[:, -1] = (
+                -LOSS_PRICE * head_effect.mean(axis=1) * HEAD_HOURS * 3600 / dams.seconds
+            )
+            prices = [LOSS_PRICE * (own[:1] - own) for own in slopes], volume_price
+        return Outlook(
+            supply_m3s / flow_m3s,
+            (low_m3 - seen.volume_m3[:, np.newaxis]) / self._volume_m3,
+            (high_m3 - seen.volume_m3[:, np.newaxis]) / self._volume_m3,
+            self._margin[:, ahead],
+            dams.least_m3s[:, ahead] / flow_m3s,
+            dams.most_m3s[:, ahead] / flow_m3s,
+            dams.bypass_m3s[:, ahead] / flow_m3s,
+            before,
+            slopes,
+            head_effect,
+            None if seen.load_mw is None else seen.load_mw / self._power_mw,
+            *aims,
+            *prices,
+        )
+
+    def _rest_of_plan(self, before: Floats) -> Plan:
+        """Return the last plan, one step on; or at first, the last releases held."""
+        if self._plan is None:
+            held = np.tile(before[:, np.newaxis], self._horizon)
+            return Plan(held, np.zeros_like(held), np.zeros_like(held))
+        return Plan(*(np.c_[part[:, 1:], part[:, -1]] for part in self._plan))
+
+    def _power(self, seen: Seen, expected: Plan) -> tuple[list[Floats], Floats]:
+        """Return the planes at the present levels: their slopes in flow, and in each volume."""
+        dams, slopes, per_m = self._dams, [], []
+        for dam, planes in enumerate(self.planes):
+            spill_m3s = expected.spill[dam, 0] * self._flow_m3s
+            head_m = dams.head_m(dam, seen.volume_m3, planes.ends_m3s + spill_m3s)
+            slopes.append(planes.slopes(head_m) * self._flow_m3s / self._power_mw)
+            power = np.cumsum(slopes[-1] * planes.widths_m3s) / self._flow_m3s
+            ends = np.r_[0, planes.ends_m3s] / self._flow_m3s
+            per_m.append(np.interp(expected.turbine[dam], ends, np.r_[0, power / head_m]))
+        rise = head_per_m3(dams, seen.volume_m3, seen.last_m3s)
+        return slopes, rise.T @ np.array(per_m) * self._volume_m3
+
+    def _promised(self, promise: Promise, seen: Seen) -> tuple[Floats, Floats]:
+        """Aim at the promised flows, and make up in the rest of a period for what it lacks."""
+        done, ahead = seen.step % promise.period, slice(seen.step, seen.step + self._horizon)
+        lacking_m3s = promise.release_m3s[:, seen.step - 1] - seen.last_m3s
+        self._owed_m3s = self._owed_m3s + lacking_m3s if done else np.zeros(len(lacking_m3s))
+        spill_m3s = promise.spill_m3s[:, ahead]
+        turbine_m3s = promise.release_m3s[:, ahead] - spill_m3s
+        left = promise.period - done
+        turbine_m3s[:, :left] += self._owed_m3s[:, np.newaxis] / left
+        return turbine_m3s / self._flow_m3s, spill_m3s / self._flow_m3s

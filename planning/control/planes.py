@@ -1,0 +1,58 @@
+"""A powerhouse's power as planes over flow and head, concave in flow (Hamann, section 2).
+
+The flows are cut into a few sections. At each tabulated head, the power at the sections' ends is
+fitted by least squares, rising and concave. The thesis keeps one set of planes for all heads; here
+each control step reads them at the present levels, which leaves a smaller error.
+"""
+
+import numpy as np
+from scipy.optimize import nnls
+
+from tailrace.river.arrays import Floats
+from tailrace.river.concave import concave_hull, thinned
+from tailrace.river.production import Production
+
+SECTIONS = 4
+_CLOSE_ENOUGH = 0.001  # of the largest power
+
+
+class Planes:
+    """One plant's fit.
+
+    Attributes
+    ----------
+    ends_m3s : numpy.ndarray
+        The flow at which each section ends. A plant with no turbine has none.
+    error : float
+        Root mean square, as a part of the largest power.
+    """
+
+    def __init__(self, production: Production) -> None:
+        self._heads_m, flow_m3s, table_mw = (
+            production.heads_m,
+            production.flows_m3s,
+            production.table_mw,
+        )
+        self.ends_m3s, self._power_mw, self.error = np.zeros(0), table_mw[:, :0], 0.0
+        if not table_mw.any():
+            return
+        usual_mw = concave_hull(flow_m3s, table_mw.mean(axis=0))
+        useful = slice(int(np.argmax(usual_mw >= usual_mw.max() * (1 - 1e-12))) + 1)
+        kept = thinned(flow_m3s[useful], usual_mw[useful], SECTIONS, _CLOSE_ENOUGH * usual_mw.max())
+        self.ends_m3s = flow_m3s[kept[1:]]
+        basis = np.minimum.outer(flow_m3s, self.ends_m3s)
+        weights = np.array([nnls(basis, row)[0] for row in table_mw])
+        self._power_mw = weights @ np.minimum.outer(self.ends_m3s, self.ends_m3s)
+        self.error = float(np.sqrt(np.mean((weights @ basis.T - table_mw) ** 2)) / table_mw.max())
+
+    @property
+    def widths_m3s(self) -> Floats:
+        return np.diff(self.ends_m3s, prepend=0)
+
+    def slopes(self, head_m: Floats) -> Floats:
+        """Return each section's MW per m³/s, given the head with the flow at its end."""
+        power_mw = [
+            np.interp(at, self._heads_m, own)
+            for at, own in zip(head_m, self._power_mw.T, strict=True)
+        ]
+        return np.minimum.accumulate(np.diff(power_mw, prepend=0) / self.widths_m3s)

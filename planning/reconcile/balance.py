@@ -1,0 +1,113 @@
+"""Fit one pond's water balance.
+
+The level that the measured flows alone would give drifts away from the gauge. That difference
+(Hamann's Eq 3.7) is fitted by a cubic spline, whose slope is the flow that the gauges miss. The
+spline passes through the first and the last reading, so that the balance closes (Eq 3.15-3.16),
+and its bend is limited by how much the outflow itself ramps (Eq 3.20-3.23).
+
+Where a flow is flagged, the volume that passed is one more unknown, so the spline need not take it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import piqp
+from scipy import sparse
+from scipy.interpolate import BSpline
+from scipy.ndimage import uniform_filter1d
+from scipy.sparse.linalg import splu
+
+from tailrace.river.arrays import Flags, Floats
+
+_STIFFNESS = 1e-6  # only enough to carry the spline across knots with no reading
+_GAP_WEIGHT = 1e-3  # against a reading's, on the volume missed in a gap
+
+
+class Fit(NamedTuple):
+    """The fitted difference at each instant, and the spline's own change in each step."""
+
+    difference: Floats
+    slope: Floats
+
+
+class Spline:
+    """The unknowns of one pond: the spline's coefficients, and an offset after each gap in a flow.
+
+    Parameters
+    ----------
+    flagged : numpy.ndarray
+        By step, whether a flow is missing.
+    used : numpy.ndarray
+        By instant, whether the level is to be fitted.
+    knot_steps : float
+        About how far apart the knots are.
+    """
+
+    def __init__(self, flagged: Flags, used: Flags, knot_steps: float) -> None:
+        steps, self.used = len(flagged), used
+        self.knots = np.linspace(0, steps, max(round(steps / knot_steps), 1) + 1)
+        spacing = self.knots[1]
+        wider = spacing * np.arange(-3, len(self.knots) + 3)
+        self._smooth = BSpline.design_matrix(np.arange(steps + 1.0), wider, 3, extrapolate=True)
+        offsets = _offsets(flagged)
+        self._design = sparse.hstack([self._smooth, offsets], format="csr")
+        self._rows = self._design[np.flatnonzero(used)]
+        size, gaps = self._smooth.shape[1], offsets.shape[1]
+        # On even knots, a cubic's second derivative at each is its coefficients' second difference.
+        self._bends = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (size - 2, size + gaps), "lil")
+        jumps = (
+            sparse.eye(gaps, size + gaps, size)
+            - sparse.eye(gaps, k=-1) @ sparse.eye(gaps, size + gaps, size)
+            if gaps
+            else sparse.csr_matrix((0, size))
+        )
+        priors = _STIFFNESS * self._bends.T @ self._bends + _GAP_WEIGHT * jumps.T @ jumps
+        self._normal = sparse.csc_matrix(self._rows.T @ self._rows + priors)
+        self._factors = splu(self._normal)
+
+    def rest(self, values: Floats) -> Floats:
+        """Return what no spline explains of some values, at the instants that are used."""
+        values = values[self.used] - values[self.used].mean()
+        return values - self._rows @ self._factors.solve(self._rows.T @ values)
+
+    def fit(self, difference: Floats, ramps: Floats | None) -> Fit:
+        """Fit a difference in m, with its bend at each knot within `ramps`, in m per step²."""
+        values = difference[self.used]
+        ends = self._rows[[0, len(values) - 1]]
+        # The fit is made to what a straight line between the ends leaves, which keeps it small.
+        at = np.flatnonzero(self.used)
+        rise = (values[-1] - values[0]) / (at[-1] - at[0])
+        line = values[0] + rise * (np.arange(len(difference)) - at[0])
+        limit = np.full(len(self.knots), np.inf) if ramps is None else ramps * self.knots[1] ** 2
+        solver = piqp.SparseSolver()
+        solver.setup(
+            self._normal,
+            -(self._rows.T @ (values - line[self.used])),
+            sparse.csc_matrix(ends),
+            np.zeros(2),
+            sparse.csc_matrix(self._bends)[np.isfinite(limit)],
+            -limit[np.isfinite(limit)],
+            limit[np.isfinite(limit)],
+        )
+        if (status := solver.solve()) != piqp.PIQP_SOLVED:
+            raise RuntimeError(f"PIQP ended with {status}")
+        found = solver.result.x
+        smooth = self._smooth @ found[: self._smooth.shape[1]]
+        return Fit(line + self._design @ found, rise + np.diff(smooth))
+
+    def ramp_scores(self, outflow: Floats, hour_steps: float) -> Floats:
+        """Return the mean change of the hourly mean outflow, on the calmer side of each knot."""
+        smooth = uniform_filter1d(outflow, max(round(hour_steps), 1), mode="nearest")
+        travel = np.r_[0, np.cumsum(np.abs(np.diff(smooth, append=smooth[-1])))]
+        scores = np.diff(np.interp(self.knots, np.arange(len(travel)), travel)) / self.knots[1]
+        return np.minimum(np.r_[scores[0], scores], np.r_[scores, scores[-1]])
+
+
+def _offsets(flagged: Flags) -> sparse.csr_array:
+    """Return columns that are each 1 from one gap to the next, and slope across the gaps."""
+    edges = np.flatnonzero(np.diff(flagged, prepend=False, append=False))
+    if not len(edges):
+        return sparse.csr_array((len(flagged) + 1, 0))
+    passed = np.interp(np.arange(len(flagged) + 1), edges, (np.arange(len(edges)) + 1) // 2)
+    hats = BSpline.design_matrix(passed, np.arange(-1.0, len(edges) // 2 + 2), 1)
+    return hats[:, 1:]

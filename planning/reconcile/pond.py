@@ -1,0 +1,161 @@
+"""One dam's measurements on a common clock, and what can be estimated from them."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from tailrace.planning.reconcile.balance import Spline
+from tailrace.river.arrays import Flags, Floats
+from tailrace.river.levels import Level
+
+LONGEST_DELAY_HOURS = 18.0  # short of a day, at which a daily pattern would fit again
+_TRIED_DELAYS = 72
+_PARTS = 4
+
+
+def bridged(flow_m3s: Floats) -> Floats:
+    """Return a flow with straight lines across its gaps."""
+    known = np.flatnonzero(~np.isnan(flow_m3s))
+    return np.interp(np.arange(len(flow_m3s)), known, flow_m3s[known])
+
+
+def delayed(flow_m3s: Floats, steps: float) -> Floats:
+    """Return a flow as it arrives, split linearly over two steps. Before the start it is steady."""
+    return np.interp(np.arange(len(flow_m3s)) - steps, np.arange(len(flow_m3s)), flow_m3s)
+
+
+class Hydraulics(NamedTuple):
+    """A pond's area and the travel times to it; and the part of the level's quick moves they explain."""
+
+    area_m2: float
+    delay_steps: tuple[float, ...]
+    explained: float
+
+
+class Estimate(NamedTuple):
+    """By instant, the smooth level and that of the measured flows alone; by step, the missed flow."""
+
+    level_m: Floats
+    plain_m: Floats
+    bias_m3s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pond:
+    """Levels by instant, and flows by the steps between. NaN is a reading that is left out.
+
+    Attributes
+    ----------
+    above_m3s : list of numpy.ndarray
+        The releases of the dams that feed it.
+    curve : Level or None
+        The case's, which is used in place of an estimated area.
+    """
+
+    seconds: float
+    knot_hours: float
+    level_m: Floats
+    outflow_m3s: Floats
+    inflow_m3s: Floats | None
+    above_m3s: list[Floats]
+    curve: Level | None
+
+    def without(self, instants: Flags) -> Self:
+        """Return the pond with some levels left out."""
+        return replace(self, level_m=np.where(instants, np.nan, self.level_m))
+
+    def net_m3s(self, delay_steps: tuple[float, ...], whole: bool = True) -> Floats:
+        """Return what comes in less what goes out; across gaps too, if `whole`."""
+        mend = bridged if whole else np.asarray
+        net_m3s = -mend(self.outflow_m3s) + (
+            0 if self.inflow_m3s is None else mend(self.inflow_m3s)
+        )
+        for flow_m3s, steps in zip(self.above_m3s, delay_steps, strict=True):
+            net_m3s = net_m3s + delayed(mend(flow_m3s), steps)
+        return net_m3s
+
+    def spline(self, delay_steps: tuple[float, ...]) -> Spline:
+        """Return the unknowns. A level inside a gap of a flow says nothing of the bias."""
+        flagged = np.isnan(self.net_m3s(delay_steps, whole=False))
+        inside = np.r_[False, flagged] & np.r_[flagged, False]
+        used = ~np.isnan(self.level_m) & ~inside
+        if used.sum() < 2 * _PARTS:
+            raise ValueError(
+                f"only {used.sum()} of its levels can be used. Give some days of them."
+            )
+        return Spline(flagged, used, max(3600 * self.knot_hours / self.seconds, 2))
+
+    def hydraulics(self) -> list[Hydraulics]:
+        """Estimate the area and the travel times from all the data, then from each quarter alone.
+
+        They are those with which the flows best explain what the spline leaves of the level. The
+        area is NaN where more water does not raise the level.
+        """
+        delays = (0.0,) * len(self.above_m3s)
+        for _ in range(2):  # the delays say which steps a gap above has spoilt
+            spline = self.spline(delays)
+            delays = (whole := self._searched(spline, slice(None), delays)).delay_steps
+        edges = np.linspace(0, spline.used.sum(), _PARTS + 1).astype(int)
+        return [
+            whole,
+            *(self._searched(spline, slice(*edges[n : n + 2]), delays) for n in range(_PARTS)),
+        ]
+
+    def _searched(self, spline: Spline, part: slice, delays: tuple[float, ...]) -> Hydraulics:
+        level_m = spline.rest(self.level_m)[part]
+
+        def tried(delay_steps: tuple[float, ...]) -> Hydraulics:
+            volume_m3 = spline.rest(self._volume_m3(delay_steps))[part]
+            both, sizes = volume_m3 @ level_m, (volume_m3 @ volume_m3, level_m @ level_m)
+            if both <= 0 or sizes[0] < len(level_m) * 1e-6:
+                return Hydraulics(np.nan, delay_steps, 0.0)
+            return Hydraulics(sizes[0] / both, delay_steps, both**2 / (sizes[0] * sizes[1]))
+
+        longest = min(3600 * LONGEST_DELAY_HOURS / self.seconds, len(self.outflow_m3s) / 4)
+        grid = np.linspace(0, longest, _TRIED_DELAYS + 1)
+        for reach in [*range(len(delays))] * min(len(delays), 2):
+
+            def loss(steps: float, reach: int = reach, held: tuple[float, ...] = delays) -> float:
+                return -tried((*held[:reach], steps, *held[reach + 1 :])).explained
+
+            near = min(grid, key=loss)
+            span = max(near - grid[1], 0), min(near + grid[1], longest)
+            best = min(near, minimize_scalar(loss, bounds=span, method="bounded").x, key=loss)
+            delays = (*delays[:reach], float(best), *delays[reach + 1 :])
+        return tried(delays)
+
+    def estimate(self, hydraulics: Hydraulics, ramp_limit: float) -> Estimate:
+        """Fit the spline. Its flow may ramp by the part `ramp_limit` of what the outflow does."""
+        area_m2, delays = hydraulics.area_m2, hydraulics.delay_steps
+        spline, stored_m = self.spline(delays), self._stored_m(area_m2)
+        plain_m = self._volume_m3(delays) / area_m2
+        plain_m += (stored_m - plain_m)[spline.used][0]
+        ramps = None
+        if ramp_limit < np.inf and (self.above_m3s or self.inflow_m3s is not None):
+            scores = spline.ramp_scores(bridged(self.outflow_m3s), 3600 / self.seconds)
+            ramps = ramp_limit * scores * self.seconds / area_m2
+        fit = spline.fit(stored_m - plain_m, ramps)
+        levels_m = (self._level_m(each, area_m2) for each in (plain_m + fit.difference, plain_m))
+        return Estimate(*levels_m, fit.slope * area_m2 / self.seconds)
+
+    def _volume_m3(self, delay_steps: tuple[float, ...]) -> Floats:
+        return np.r_[0, np.cumsum(self.net_m3s(delay_steps))] * self.seconds
+
+    def _stored_m(self, area_m2: float) -> Floats:
+        """Return the volume at each level, as the depth that it would have over one area."""
+        if self.curve is None:
+            return self.level_m
+        return _extended(self.level_m, self.curve.elevation, self.curve.points) / area_m2
+
+    def _level_m(self, stored_m: Floats, area_m2: float) -> Floats:
+        if self.curve is None:
+            return stored_m
+        return _extended(stored_m * area_m2, self.curve.points, self.curve.elevation)
+
+
+def _extended(at: Floats, x: tuple[float, ...], y: tuple[float, ...]) -> Floats:
+    """Interpolate, and carry the end pieces on: a drifting balance leaves any curve."""
+    first, last = ((y[b] - y[a]) / (x[b] - x[a]) for a, b in ((0, 1), (-2, -1)))
+    return np.interp(at, x, y) + first * np.minimum(at - x[0], 0) + last * np.maximum(at - x[-1], 0)

@@ -1,0 +1,1 @@
+"""Value water over the seasons, by stochastic dual dynamic programming (SDDP)."""

@@ -1,0 +1,112 @@
+"""The true head of a simulated policy, and the head sensitivity of Gjelsvik and Haugstad.
+
+A m³ more in reservoir i raises its level by 1 / A. That adds to its own plant's income λP. It takes
+from that of each plant k above whose tailwater it raises by the share s. Their Eq 7, as a gain, is
+
+    c = (λP[i] / head[i] − Σ s × λP[k] / head[k]) / A.
+
+A week's head is that of its mean volume, so by Eq 8 the volume at the end of week t gets half of
+c[t] and half of c[t + 1]. The cuts need a price that is the same in every scenario: the mean.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tailrace.planning.season.chance import Scenarios
+from tailrace.planning.season.stage import Decisions
+from tailrace.planning.season.valley import NOWHERE, Valley
+from tailrace.river.arrays import Floats
+from tailrace.river.production import Production
+
+_NUDGE = 1e-3  # of a reservoir's range
+
+
+class Yield(NamedTuple):
+    """What each plant makes and earns at its true head, by path, week and plant."""
+
+    energy_mwh: Floats
+    income: Floats
+
+
+def head_varies(valley: Valley, production: dict[str, Production]) -> bool:
+    """Return whether any volume has an effect on a head."""
+    plants = valley.plants
+    for name, lake in zip(plants.name, plants.source, strict=True):
+        ends_m3 = np.array([plants.low_m3[lake], plants.high_m3[lake]])
+        if np.ptp(production[name].site.level_m(ends_m3)) > 0:
+            return True
+    return False
+
+
+def true_yield(
+    valley: Valley, production: dict[str, Production], scenarios: Scenarios, done: Decisions
+) -> Yield:
+    """Put a policy's flows through the true curves."""
+    mean_m3, per_mw = _mean_volumes_m3(valley, done), _price_per_mw(valley, scenarios)
+    energy, income = [], []
+    for plant, name in enumerate(valley.plants.name):
+        head_m = _head_m(valley, production, plant, mean_m3, done)
+        power_mw = production[name].power_mw(done.turbine_m3s[:, :, plant], head_m)
+        energy.append(power_mw @ valley.market.hours)
+        income.append(valley.plants.price_factor[plant] * (power_mw * per_mw).sum(axis=2))
+    return Yield(np.stack(energy, axis=2), np.stack(income, axis=2))
+
+
+def head_aware(
+    valley: Valley, production: dict[str, Production], scenarios: Scenarios, done: Decisions
+) -> Valley:
+    """Return the valley with a price on stored water for the head that it gives."""
+    plants, mean_m3 = valley.plants, _mean_volumes_m3(valley, done)
+    per_mw, weekly = _price_per_mw(valley, scenarios), np.zeros((len(plants), valley.weeks + 1))
+    for plant, name in enumerate(plants.name):
+        head_m = _head_m(valley, production, plant, mean_m3, done)
+        power_mw = production[name].power_mw(done.turbine_m3s[:, :, plant], head_m)
+        per_m = plants.price_factor[plant] * per_mw * power_mw / head_m
+        for lake in (plants.source[plant], plants.below[plant]):
+            if lake != NOWHERE and plants.stores[lake]:
+                rise = _head_per_m3(valley, production, plant, lake, mean_m3, done)
+                weekly[lake, :-1] += (per_m * rise).sum(axis=2).mean(axis=0)
+    price = (weekly[:, :-1] + weekly[:, 1:]) / 2
+    return replace(valley, plants=replace(plants, head_price=price))
+
+
+def _mean_volumes_m3(valley: Valley, done: Decisions) -> Floats:
+    before_m3 = np.roll(done.volume_m3, 1, axis=1)
+    before_m3[:, 0] = valley.plants.initial_m3
+    return (before_m3 + done.volume_m3) / 2
+
+
+def _price_per_mw(valley: Valley, scenarios: Scenarios) -> Floats:
+    return valley.market.price[np.arange(valley.weeks), scenarios.state] * valley.market.hours
+
+
+def _head_m(
+    valley: Valley, production: dict[str, Production], plant: int, mean_m3: Floats, done: Decisions
+) -> Floats:
+    """Return a plant's head, by path, week and block."""
+    plants, pond_m = valley.plants, None
+    if (below := plants.below[plant]) != NOWHERE:
+        pond_m = production[plants.name[below]].site.level_m(mean_m3[..., below, np.newaxis])
+    volume_m3 = mean_m3[..., plants.source[plant], np.newaxis]
+    return production[plants.name[plant]].head_m(volume_m3, done.release_m3s[:, :, plant], pond_m)
+
+
+def _head_per_m3(
+    valley: Valley,
+    production: dict[str, Production],
+    plant: int,
+    lake: int,
+    mean_m3: Floats,
+    done: Decisions,
+) -> Floats:
+    """Return 1 / A for a plant's own reservoir, and −s / A for the one below."""
+    low_m3, high_m3 = valley.plants.low_m3[lake], valley.plants.high_m3[lake]
+    ends = [mean_m3.copy(), mean_m3.copy()]
+    for way, end_m3 in zip((-1, 1), ends, strict=True):
+        end_m3[..., lake] = (end_m3[..., lake] + way * _NUDGE * (high_m3 - low_m3)).clip(
+            low_m3, high_m3
+        )
+    lower_m, upper_m = (_head_m(valley, production, plant, end_m3, done) for end_m3 in ends)
+    return (upper_m - lower_m) / (ends[1] - ends[0])[..., lake, np.newaxis]

@@ -1,0 +1,116 @@
+"""Keep an agreement in real time, and settle what was really delivered."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tailrace.market.equilibrium import Equilibrium
+from tailrace.market.ledger import Payment, incomes
+from tailrace.planning.control.controller import Promise
+from tailrace.planning.control.dams import Dams, Start
+from tailrace.planning.control.simulator import Trace
+from tailrace.river.accounts import heads_m
+from tailrace.river.arrays import Floats
+from tailrace.river.case import Case, place
+from tailrace.river.records import rows_of
+from tailrace.river.schedule import Outcome
+from tailrace.river.site import Site
+from tailrace.scenarios.montecarlo.commitment import settled
+from tailrace.series.errors import InputError
+
+
+def check_followable(case: Case, agreement: Equilibrium, step_minutes: float) -> None:
+    """Refuse an agreement about another river, or in steps that the controller's do not fill."""
+    if not isinstance(agreement, Equilibrium):
+        raise InputError("--follow: this is no agreement. Name what `negotiate --out` has saved.")
+    mine, theirs = ({p.name: p.downstream for p in c.plants} for c in (case, agreement.case))
+    if other := sorted(set(mine.items()) ^ set(theirs.items()), key=lambda pair: pair[0]):
+        raise InputError(
+            f"{place(case, other[0][0])}the agreement is about a river in which this plant is "
+            "absent or lies elsewhere. Name the case that was negotiated, or leave it out."
+        )
+    period = agreement.case.step_minutes / step_minutes
+    if abs(period - round(period)) > 1e-9:
+        raise InputError(
+            f"--step-minutes is {step_minutes:g}, which does not divide the agreement's steps of "
+            f"{agreement.case.step_minutes:g} min. Use a whole part of that."
+        )
+
+
+class Following:
+    """An agreement, in the steps of the controller."""
+
+    def __init__(self, dams: Dams, agreement: Equilibrium) -> None:
+        self._dams, self._agreement, case = dams, agreement, agreement.case
+        self._plans = [agreement.agreed.plants[name] for name in dams.names]
+        self._period = round(60 * case.step_minutes / dams.seconds)
+        self._mode: Any = "wrap" if case.boundary == "cyclic" else "clip"
+        steps = np.arange(dams.steps)
+        spill_m3s = self._at(steps, [plan.spill_m3s for plan in self._plans])
+        self.promise = Promise(self._releases_m3s(steps), spill_m3s, self._period)
+
+    def start(self) -> Start:
+        """Return the releases before the start, as the agreement assumes them."""
+        dams = self._dams
+        earlier_m3s = self._releases_m3s(np.arange(-dams.memory, 0))
+        if self._mode != "wrap":
+            earlier_m3s[:] = dams.initial_m3s(np.zeros(len(dams)))[:, np.newaxis]
+        return Start(earlier_m3s, dams.initial_m3s(self.promise.release_m3s[:, 0]))
+
+    def deliveries(self, traces: list[Trace]) -> Iterator[tuple[Any, ...]]:
+        """Yield, for each release that one owner has promised another, the part that came."""
+        outcomes, case = [self._delivered(trace) for trace in traces], self._agreement.case
+        for row in rows_of(self._agreement.contracts):
+            if row["seller"] != row["buyer"]:
+                due_m3s = self._agreement.agreed.plants[row["plant"]].release_m3s
+                came = (np.minimum(o.plants[row["plant"]].release_m3s, due_m3s) for o in outcomes)
+                parts = (each.sum() / due_m3s.sum() if due_m3s.any() else 1.0 for each in came)
+                promised_m3 = due_m3s.sum() * 60 * case.step_minutes
+                yield row["plant"], row["seller"], row["buyer"], promised_m3, *parts
+
+    def earnings(self, trace: Trace) -> Iterator[tuple[Any, ...]]:
+        """Yield each owner's agreed income, and its revenue, payments, income and water left.
+
+        The simulator chooses no units. So a revenue is the agreed one, with its regulation and
+        starts, plus what the true flows make beyond what the agreed ones would on the same curves.
+        """
+        agreed, case = self._agreement.agreed, self._agreement.case
+        revenue, left = dict.fromkeys(agreed.owners, 0.0), dict.fromkeys(agreed.owners, 0.0)
+        for dam, (name, plan) in enumerate(zip(self._dams.names, self._plans, strict=True)):
+            site = Site(case, case.plant(name))
+            head_m = heads_m(site, plan.volume_m3, plan.release_m3s)
+            due_mw = self._dams.production[dam].power_mw(plan.release_m3s - plan.spill_m3s, head_m)
+            more_mw = self._by_period(trace.power_mw[dam]) - due_mw
+            revenue[site.plant.owner_name] += (
+                plan.revenue + site.hours * site.energy_price @ more_mw
+            )
+            ends_m3 = np.r_[plan.volume_m3[-1], trace.volume_m3[dam, -1]]
+            curve = site.plant.volume and site.plant.volume.final_value
+            worth = site.stored_value(ends_m3) if curve else site.transit_value * ends_m3
+            left[site.plant.owner_name] += worth[1] - worth[0]
+        payments = (Payment(**row) for row in rows_of(self._agreement.payments))
+        income = incomes(revenue, settled(payments, agreed, self._delivered(trace), 1.0))
+        for owner, due in agreed.owners.items():
+            yield (
+                owner,
+                due,
+                revenue[owner],
+                income[owner] - revenue[owner],
+                income[owner],
+                left[owner],
+            )
+
+    def _delivered(self, trace: Trace) -> Outcome:
+        plans = zip(self._dams.names, self._plans, trace.release_m3s, strict=True)
+        return Outcome({n: replace(p, release_m3s=self._by_period(q)) for n, p, q in plans}, {})
+
+    def _by_period(self, values: Floats) -> Floats:
+        return values.reshape(-1, self._period).mean(axis=1)
+
+    def _releases_m3s(self, steps: Floats) -> Floats:
+        return self._at(steps, [plan.release_m3s for plan in self._plans])
+
+    def _at(self, steps: Any, series: list[Floats]) -> Floats:
+        return np.take(series, steps // self._period, axis=1, mode=self._mode)

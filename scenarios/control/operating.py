@@ -1,0 +1,208 @@
+"""Run a river in real time, with the controller and without, and record both."""
+
+from collections.abc import Iterator
+from math import isfinite
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailrace.market.equilibrium import Equilibrium
+from tailrace.market.workers import Progress
+from tailrace.planning.control import loop
+from tailrace.planning.control.controller import Controller, Promise
+from tailrace.planning.control.dams import Dams
+from tailrace.planning.control.record import RUNS, TABLES, Control
+from tailrace.planning.control.scores import conversion, scores, violations
+from tailrace.planning.control.simulator import Trace
+from tailrace.river.arrays import Floats
+from tailrace.river.case import Case, place
+from tailrace.river.records import frame
+from tailrace.river.seriesfiles import check_kind
+from tailrace.scenarios.control.following import Following, check_followable
+from tailrace.scenarios.library import CaseLike, as_case
+from tailrace.series.errors import InputError
+from tailrace.series.timeseries import TimeSeries, resampled
+
+MAX_STEPS = 20_000
+MAX_DAM_STEPS_AHEAD = 10_000
+MAX_DELAY_STEPS = 10_000
+
+
+def control(
+    case: CaseLike,
+    load: TimeSeries | None = None,
+    follow: Equilibrium | None = None,
+    *,
+    hours: float | None = None,
+    step_minutes: float = 5,
+    horizon: int = 48,
+    error: float = 0.02,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Control:
+    """Operate a river minute by minute, to meet a load or to keep an agreement.
+
+    Parameters
+    ----------
+    case : Case, path or name of an example
+    load : TimeSeries, optional
+        For the whole river, in MW, in place of the case's `load`. One with no dates has a value
+        for each of the case's steps.
+    follow : Equilibrium, optional
+        An agreement to keep, in place of any load.
+    hours : float, optional
+        Stop after this long. Otherwise the load or the agreement sets the length.
+    step_minutes : float
+    horizon : int
+        How many steps the controller looks ahead.
+    error : float
+        The standard deviation of the forecasts of inflow and load, as a part of them. A gauge's is
+        a tenth of that, as a part of its pond's range.
+    seed : int
+    progress : callable, optional
+        Is called with a few words on what is going on.
+    """
+    case = as_case(case)
+    _check_settings(case, hours, step_minutes, horizon, error, seed)
+    load_mw = None
+    if follow is None:
+        load_mw = _load_mw(case, load, step_minutes, hours)
+        steps = len(load_mw)
+        load_mw = np.pad(load_mw, (0, horizon), "edge")
+    elif load is not None or hours is not None:
+        raise InputError("--follow keeps a whole agreement. Leave out --load and --hours.")
+    else:
+        check_followable(case, follow, step_minutes)
+        steps = _steps(follow.case.steps * follow.case.step_minutes, step_minutes)
+    dams = Dams(case, step_minutes, steps + horizon)
+    following = Following(dams, follow) if follow else None
+    promise = following.promise if following else None
+    world = loop.world_of(dams, steps, (following or dams).start(), load_mw, error, seed)
+    controller = Controller(dams, horizon, promise)
+
+    def report(step: int) -> None:
+        if progress:
+            progress(f"Step {step:,} of {steps:,}")
+
+    traces = [
+        loop.run(dams, world, controller.order, report),
+        loop.run(dams, world, loop.uncoordinated(dams, promise)),
+    ]
+    rows = _rows(dams, world, traces, controller, following)
+    settings = {
+        "follows": "load" if follow is None else "agreement",
+        "hours": steps * step_minutes / 60,
+        "step_minutes": step_minutes,
+        "horizon": horizon,
+        "error": error,
+        "seed": seed,
+    }
+    tables = {name: frame(rows.get(name, ()), columns) for name, columns in TABLES.items()}
+    by_step = pd.concat(_by_step(dams, world, traces, promise), ignore_index=True)
+    return Control(case, settings, steps=by_step, **tables)
+
+
+def _check_settings(
+    case: Case, hours: float | None, step_minutes: float, horizon: int, error: float, seed: int
+) -> None:
+    for flag, value, fits, cure in (
+        ("--hours", hours, hours is None or (isfinite(hours) and hours > 0), "a number above 0"),
+        ("--step-minutes", step_minutes, 0.1 <= step_minutes <= 1440, "0.1 to 1,440"),
+        ("--error", error, 0 <= error <= 0.5, "0 to 0.5: 0.02 is 2 %"),
+        ("--seed", seed, seed >= 0, "0 or more"),
+    ):
+        if not fits:
+            raise InputError(f"{flag} is {value:g}. Use {cure}.")
+    if not 1 <= horizon <= (most := MAX_DAM_STEPS_AHEAD // len(case.plants)):
+        raise InputError(f"--horizon is {horizon:,} steps. For this river use 1 to {most:,}.")
+    slowest = max(case.plants, key=lambda plant: plant.delay_hours)
+    if slowest.delay_hours * 60 / step_minutes > MAX_DELAY_STEPS:
+        raise InputError(
+            f"{place(case, slowest.name)}delay_hours: it is over the limit of {MAX_DELAY_STEPS:,} "
+            "steps. Use a larger --step-minutes."
+        )
+
+
+def _steps(minutes: float, step_minutes: float) -> int:
+    steps = int(minutes / step_minutes + 1e-9)
+    if not 1 <= steps <= MAX_STEPS:
+        raise InputError(
+            f"{minutes / 60:,g} h are {steps:,} steps of {step_minutes:g} min. A run may have 1 "
+            f"to {MAX_STEPS:,}. Change --hours or --step-minutes."
+        )
+    return steps
+
+
+def _load_mw(
+    case: Case, load: TimeSeries | None, step_minutes: float, hours: float | None
+) -> Floats:
+    """Return the load in each step. A step of the load's own is a block, not a ramp."""
+    if load is not None:
+        check_kind(load, "a load")
+        values, own_minutes = load.values, load.step_minutes or case.step_minutes
+    elif case.load is not None:
+        values, own_minutes = np.full(case.steps, case.load), case.step_minutes
+    else:
+        raise InputError(
+            f"{place(case)}there is nothing to follow. Add --load FILE, with the river's MW, or "
+            "--follow DIR, with a saved negotiation."
+        )
+    minutes = len(values) * own_minutes
+    if hours is not None and 60 * hours > minutes + 1e-6:
+        raise InputError(f"--hours is {hours:g}, but the load covers {minutes / 60:g} h. Lower it.")
+    steps = _steps(minutes if hours is None else 60 * hours, step_minutes)
+    edges = (np.arange(steps + 1) * step_minutes / own_minutes).clip(0, len(values))
+    used = values[: int(np.ceil(edges[-1] - 1e-9))]
+    if load is not None:
+        load.check_whole(0, len(used))
+        if used.min() < 0:
+            raise InputError(
+                f"{load.place}value {used.argmin() + 1} is {used.min():g} MW. A load is 0 or more."
+            )
+    return resampled(used, edges)
+
+
+def _rows(
+    dams: Dams,
+    world: loop.World,
+    traces: list[Trace],
+    controller: Controller,
+    following: Following | None,
+) -> dict[str, list[tuple[Any, ...]]]:
+    runs = dict(zip(RUNS, traces, strict=True))
+    per_m3s = np.mean([conversion(trace) for trace in traces], axis=0)
+    promised_m3s = following.promise.release_m3s if following else None
+    controlled, baseline = (scores(dams, world, trace, per_m3s, promised_m3s) for trace in traces)
+    fits = zip(dams.names, controller.weights.turbine, controller.planes, strict=True)
+    rows = {
+        "scores": [(name, controlled[name], baseline[name]) for name in controlled],
+        "events": [(run, *row) for run in runs for row in violations(dams, world, runs[run])],
+        "dams": [(name, weight, len(own.ends_m3s), own.error) for name, weight, own in fits],
+    }
+    if failed := controller.failures:
+        rows["events"].append((RUNS[0], "solver", None, len(failed), failed[0], np.nan))
+    if following:
+        rows["deliveries"] = list(following.deliveries(traces))
+        rows["owners"] = [(run, *row) for run in runs for row in following.earnings(runs[run])]
+    return rows
+
+
+def _by_step(
+    dams: Dams, world: loop.World, traces: list[Trace], promise: Promise | None
+) -> Iterator[pd.DataFrame]:
+    run = slice(world.steps)
+    for name, trace in zip(RUNS, traces, strict=True):
+        for dam, site in enumerate(dams.sites):
+            yield pd.DataFrame(
+                {
+                    "run": name,
+                    "plant": dams.names[dam],
+                    "step": np.arange(world.steps),
+                    "inflow_m3s": world.inflow_m3s[dam, run],
+                    **{key: values[dam] for key, values in trace._asdict().items()},
+                    "level_m": site.level_m(trace.volume_m3[dam]) if site.plant.level else np.nan,
+                    "promised_m3s": promise.release_m3s[dam, run] if promise else np.nan,
+                    "river_load_mw": np.nan if world.load_mw is None else world.load_mw[run],
+                }
+            )

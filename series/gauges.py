@@ -1,0 +1,153 @@
+"""Read one dam's gauges from one file, and find the readings that cannot be trusted."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from tailrace.series.errors import InputError, suggest
+from tailrace.series.layout import read_layout
+from tailrace.series.reader import series_in
+from tailrace.series.tables import words
+from tailrace.series.timeseries import TimeSeries, Values
+
+STUCK_HOURS = 3
+SPIKE = 5  # times the change that one reading in twenty exceeds
+_NOT_ALL = r"(?!.*\b(gen|turbines?|spill|spillway|powerhouse)\b)"
+# By gauge: its unit, and patterns for its heading, of which the first that fits any counts.
+GAUGES = {
+    "level": ("m", (r"forebay|headwater|\bpool\b", r"^(?!.*tail).*(level|\belev|stage|vannstand)")),
+    "outflow": (
+        "m3/s",
+        (r"flow out|out ?flow", rf"^{_NOT_ALL}.*(release|discharge|\bflow\b(?! in\b))"),
+    ),
+    "inflow": ("m3/s", (r"flow in\b(?! (m3|k?cfs))|inflow|tributar",)),
+    "tailwater": ("m", ("tail",)),
+}
+_NEEDED = ("level", "outflow")
+
+
+class Flag(NamedTuple):
+    """A stretch of readings that is left out: a ``gap``, ``repeat``, ``stuck`` or ``spike``."""
+
+    gauge: str
+    kind: str
+    start: datetime
+    readings: int
+
+
+@dataclass(frozen=True)
+class Gauges:
+    """One file's series by gauge, with NaN where a reading is flagged, and their headings."""
+
+    series: dict[str, TimeSeries]
+    headings: dict[str, str]
+    flags: list[Flag]
+
+
+def read_gauges(
+    path: Path, headings: Mapping[str, str], timezone: str | None, date_order: str | None
+) -> Gauges:
+    """Read a dam's level and outflow and, if the file has them, its inflow and tailwater.
+
+    `headings` gives, for any gauge, some text that its heading holds.
+    """
+    if unknown := sorted(set(headings) - set(GAUGES)):
+        raise InputError(
+            f"--heading {unknown[0]}: there is no such gauge. {suggest(unknown[0], GAUGES)}"
+        )
+    layout, gauges = read_layout(path), Gauges({}, {}, [])
+    for gauge, (unit, _) in GAUGES.items():
+        if (heading := _heading(path, layout.sheet.heading.cells, gauge, headings)) is None:
+            continue
+        repeated: set[datetime] = set()
+        series = series_in(layout, heading, timezone, date_order, repeated, instant=unit == "m")
+        if series.unit not in (None, unit):
+            raise InputError(
+                f"{path}: {heading!r} is in {series.unit}, so it is no {gauge}. Name that column "
+                f"with --heading {gauge}=TEXT."
+            )
+        gauges.series[gauge], gauges.headings[gauge] = (
+            _screened(series, gauge, repeated, gauges.flags),
+            heading,
+        )
+    return gauges
+
+
+def _heading(
+    path: Path, cells: tuple[str, ...], gauge: str, given: Mapping[str, str]
+) -> str | None:
+    patterns = (re.escape(words(given[gauge])),) if gauge in given else GAUGES[gauge][1]
+    fitting = ([cell for cell in cells if re.search(p, words(cell))] for p in patterns)
+    found = next(filter(None, fitting), [])
+    found = [cell for cell in found if words(cell) == words(given.get(gauge, ""))] or found
+    if len(found) > 1 or (not found and gauge in _NEEDED):
+        problem = "several columns" if found else "no column"
+        raise InputError(
+            f"{path}: {problem} may hold the {gauge}, among {'; '.join(found or cells)[:300]}. Add "
+            f"--heading {gauge}=TEXT, with a part of its heading."
+        )
+    return found[0] if found else None
+
+
+def _screened(
+    series: TimeSeries, gauge: str, repeated: set[datetime], flags: list[Flag]
+) -> TimeSeries:
+    """Flag and blank the bad readings. A flow that is only read now and then is joined up."""
+    begin, end = series.whole_span
+    values, is_flow = series.values.copy(), GAUGES[gauge][0] != "m"
+    step, known = (end - begin) / len(values), np.flatnonzero(~np.isnan(values))
+    if len(known) < 5:
+        raise InputError(f"{series.place}the {gauge} has {len(known)} readings. Give some days.")
+    spacing, kinds = int(np.median(np.diff(known))), np.full(len(values), "", object)
+    for first, count in _stretches(np.isnan(values)):
+        kinds[first : first + count] = "gap" if count >= spacing else ""
+    kinds[[round((at - begin) / step) for at in repeated]] = "repeat"
+    least = timedelta(hours=STUCK_HOURS) / (step * spacing)
+    kinds[known[_stuck(values[known], least) & ((values[known] != 0) | (not is_flow))]] = "stuck"
+    known = known[kinds[known] == ""]
+    kinds[known[_spikes(values[known]) | ((values[known] < 0) & (gauge == "outflow"))]] = "spike"
+    known = known[kinds[known] == ""]
+    if len(known) < 5:
+        raise InputError(
+            f"{series.place}the {gauge} is stuck or spoilt throughout. Check the gauge."
+        )
+    if is_flow:
+        values = np.interp(np.arange(len(values)), known, values[known])
+    for kind in ("gap", "repeat", "stuck", "spike"):
+        flags += [Flag(gauge, kind, begin + step * at, n) for at, n in _stretches(kinds == kind)]
+    values[kinds != ""] = np.nan
+    return replace(series, values=values)
+
+
+def _stretches(marked: Values) -> Iterator[tuple[int, int]]:
+    """Yield the first place and the length of each stretch that is marked."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return ((int(first), int(end - first)) for first, end in edges)
+
+
+def _stuck(values: Values, least: float) -> Values:
+    """Mark a reading that repeats for longer than this gauge's other repeats make likely."""
+    same = np.diff(values, prepend=np.nan) == 0
+    marked = np.zeros(len(values), bool)
+    repeats = same.sum()
+    for first, count in _stretches(same):
+        chance = (repeats - count + 1) / (len(values) - count + 1)
+        if count >= least and len(values) * chance**count < 1e-4 and repeats < len(values) - 1:
+            marked[first : first + count] = True
+    return marked  # type: ignore[return-value]
+
+
+def _spikes(values: Values) -> Values:
+    """Mark a reading that lies far from the median of itself and its four neighbours."""
+    changes = np.abs(np.diff(values))
+    if not changes.any():
+        return np.zeros(len(values), bool)  # type: ignore[return-value]
+    usual = max(np.percentile(changes, 95), changes[changes > 0].min())
+    medians = np.median(sliding_window_view(np.pad(values, 2, "reflect"), 5), axis=1)
+    return np.abs(values - medians) > SPIKE * usual
