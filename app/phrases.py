@@ -5,6 +5,7 @@ from itertools import groupby
 
 from tailrace.app.console import money
 from tailrace.river.case import Case
+from tailrace.river.ponds import follows_pond
 
 
 def counted(number: int, noun: str) -> str:
@@ -40,6 +41,13 @@ def headline(case: Case, flow_step: float | None) -> str:
     if flow_step is not None:
         parts.append(f"flow_step {flow_step:g}{'' if case.flow_step else ' (chosen)'}")
     return f"{case.name or 'The river'}: {', '.join(parts)}"
+
+
+def pond_remarks(case: Case) -> list[str]:
+    """Return a sentence on the tailwaters that a plan takes as fixed, if there are any."""
+    if names := sorted(plant.name for plant in case.plants if follows_pond(plant)):
+        return [f"For the tailwater, the pond below {listed(names)} is taken at its initial level."]
+    return []
 
 
 def step_ranges(steps: Iterable[int], most: int = 4) -> str:

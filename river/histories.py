@@ -85,7 +85,7 @@ def fitted_prices(series: TimeSeries) -> dict[str, Any]:
 def block_means(prices: Floats, hours: tuple[float, ...]) -> Floats:
     """Return the mean price of each part of a duration curve, from the cheapest up."""
     edges = np.cumsum([0, *hours]) / sum(hours) * len(prices)
-    return resampled(np.sort(prices).astype(np.float64), edges)
+    return resampled(np.sort(prices), edges)
 
 
 def _waves(week: Floats) -> Floats:

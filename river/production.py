@@ -5,7 +5,7 @@ The seasons and the real-time simulator use it. Unlike the agents, they let the 
 
 import numpy as np
 
-from tailrace.river.arrays import Floats
+from tailrace.river.arrays import Floats, Ints
 from tailrace.river.case import Case
 from tailrace.river.concave import concave_hull
 from tailrace.river.groups import Heads, heads_of
@@ -78,11 +78,11 @@ class Production:
         return (1 - up) * below + up * above
 
 
-def _between(points: Floats, at: Floats) -> tuple[Floats, Floats, Floats]:
+def _between(points: Floats, at: Floats) -> tuple[Ints, Ints, Floats]:
     """Return the places of the points on either side, and how far along between them `at` is."""
     place = np.interp(at, points, np.arange(len(points)))
     low = place.astype(np.int64)
-    return low, np.minimum(low + 1, len(points) - 1), place - low  # type: ignore[return-value]
+    return low, np.minimum(low + 1, len(points) - 1), place - low
 
 
 def _flows_m3s(house: Powerhouse) -> Floats:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from tailrace.series.errors import InputError, suggest
 from tailrace.series.layout import read_layout
@@ -16,6 +17,7 @@ from tailrace.series.reader import series_in
 from tailrace.series.tables import words
 from tailrace.series.timeseries import TimeSeries, Values
 
+Marks = NDArray[np.bool_]
 STUCK_HOURS = 3
 SPIKE = 5  # times the change that one reading in twenty exceeds
 _NOT_ALL = r"(?!.*\b(gen|turbines?|spill|spillway|powerhouse)\b)"
@@ -125,13 +127,13 @@ def _screened(
     return replace(series, values=values)
 
 
-def _stretches(marked: Values) -> Iterator[tuple[int, int]]:
+def _stretches(marked: Marks) -> Iterator[tuple[int, int]]:
     """Yield the first place and the length of each stretch that is marked."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
     return ((int(first), int(end - first)) for first, end in edges)
 
 
-def _stuck(values: Values, least: float) -> Values:
+def _stuck(values: Values, least: float) -> Marks:
     """Mark a reading that repeats for longer than this gauge's other repeats make likely."""
     same = np.diff(values, prepend=np.nan) == 0
     marked = np.zeros(len(values), bool)
@@ -140,14 +142,14 @@ def _stuck(values: Values, least: float) -> Values:
         chance = (repeats - count + 1) / (len(values) - count + 1)
         if count >= least and len(values) * chance**count < 1e-4 and repeats < len(values) - 1:
             marked[first : first + count] = True
-    return marked  # type: ignore[return-value]
+    return marked
 
 
-def _spikes(values: Values) -> Values:
+def _spikes(values: Values) -> Marks:
     """Mark a reading that lies far from the median of itself and its four neighbours."""
     changes = np.abs(np.diff(values))
     if not changes.any():
-        return np.zeros(len(values), bool)  # type: ignore[return-value]
+        return np.zeros(len(values), bool)
     usual = max(np.percentile(changes, 95), changes[changes > 0].min())
     medians = np.median(sliding_window_view(np.pad(values, 2, "reflect"), 5), axis=1)
     return np.abs(values - medians) > SPIKE * usual

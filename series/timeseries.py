@@ -160,7 +160,7 @@ class TimeSeries:
         return f"TimeSeries({len(self.values)} values of {self.unit}, from {self.start})"
 
 
-def resampled(values: Values, edges: Values) -> Values:
+def resampled(values: NDArray[np.floating[Any]], edges: NDArray[np.floating[Any]]) -> Values:
     """Return the mean of a step function between edges, which are counted in its own steps."""
     low, high = (edges[:-1] + 1e-9).astype(np.int64), np.ceil(edges[1:] - 1e-9).astype(np.int64)
     area = np.interp(edges, np.arange(len(values) + 1), np.r_[0, np.cumsum(values)])

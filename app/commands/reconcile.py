@@ -20,6 +20,10 @@ def reconcile(
         str | None,
         typer.Option("--case", metavar="CASE", help="Use its network, delays and level curves."),
     ] = None,
+    areas: Annotated[
+        list[str] | None,
+        typer.Option("--area", metavar="PLANT=KM2", help="A pond's area, if known. Repeatable."),
+    ] = None,
     headings: Annotated[
         list[str] | None,
         typer.Option(
@@ -52,6 +56,7 @@ def reconcile(
         result = reconciling.reconcile(
             named,
             case,
+            areas_km2=options.assignments("--area", areas, "Upper=38.5"),
             headings=options.assignments("--heading", headings, "level=Forebay"),
             timezone=timezone,
             date_order=date_order,

@@ -44,8 +44,9 @@ def plot_residuals(ax: Axes, result: Reconciliation, plant: str) -> None:
 
 
 PLOTS: Panelled = {
-    name: (draw, lambda result: result.dams["plant"])
-    for name, draw in (("levels", plot_level), ("bias", plot_bias), ("residuals", plot_residuals))
+    "levels": (plot_level, lambda result: result.dams["plant"]),
+    "bias": (plot_bias, lambda result: result.dams.dropna(subset="mean_bias_m3s")["plant"]),
+    "residuals": (plot_residuals, lambda result: result.dams["plant"]),
 }
 
 

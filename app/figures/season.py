@@ -1,5 +1,7 @@
 """Figures of the seasons: water values, storage and generation, convergence and the externality."""
 
+from typing import Literal
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,7 +31,7 @@ def plot_values(ax: Axes, result: Season, plant: str) -> None:
     """Draw one reservoir's water value against the week and its storage."""
     rows = result.water_values[result.water_values["plant"] == plant]
     grid = 1000 * rows.pivot_table("per_m3", "volume_m3", "week")
-    first, last = grid.columns.min(), grid.columns.max()
+    first, last = rows["week"].min(), rows["week"].max()
     grid = grid.reindex(columns=range(first, last + 1))
     unit_m3, unit = volume_unit(grid.index.max())
     top = np.nanpercentile(grid, 97)  # a nearly empty reservoir's water can be priced as a breach
@@ -44,6 +46,7 @@ def _plot_bands(ax: Axes, result: Season, plant: str, quantity: str) -> None:
     whole = plant not in set(rows["plant"])
     rows = rows[rows["plant"].isna() if whole else rows["plant"] == plant]
     colour = GREY if whole else plant_colour(result.case, plant)
+    step: Literal["mid"] | None
     if quantity == "volume_m3":
         size, unit = volume_unit(rows["p95"].max())
         weeks, step, label = rows["stage"] + 1, None, f"Storage ({unit})"
@@ -73,7 +76,8 @@ def plot_convergence(ax: Axes, result: Season, planner: str) -> None:
     """Draw one planner's bound and simulated value, by iteration."""
     own = result.convergence[result.convergence["planner"] == planner]
     size, unit = (1e6, "million ") if own["bound"].abs().max() >= 2e6 else (1.0, "")
-    for aware, rows in own.groupby("head_aware"):
+    weights = own["head_weight"]
+    for aware, rows in own[weights.isin([0, weights.iloc[-1]])].groupby("head_weight"):
         colour, name = ("black", "head-aware") if aware else (GREY, "nominal heads")
         at, mean = rows["iteration"], rows["mean"] / size
         ax.plot(at, rows["bound"] / size, "--", color=colour, label=f"Bound, {name}")

@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 
 from tailrace.app.console import Sheet, money, say, show_table
-from tailrace.app.phrases import amount, counted, headline, listed, relative, step_ranges
+from tailrace.app.phrases import (
+    amount,
+    counted,
+    headline,
+    listed,
+    pond_remarks,
+    relative,
+    step_ranges,
+)
 from tailrace.market.equilibrium import Baseline, Equilibrium
 from tailrace.planning.share import GainShare
 from tailrace.river.network import River
@@ -75,7 +83,7 @@ def context(result: Baseline) -> list[str]:
     elif isinstance(result, Equilibrium) and crossing < reaches:
         little = ", so there is little to trade" if result.gain < internal else ""
         sentences.append(f"Water changes hands on only {crossing} of {reaches} reaches{little}.")
-    return sentences
+    return sentences + pond_remarks(result.case)
 
 
 def owner_sheet(result: Equilibrium, most: int) -> Sheet:
@@ -95,7 +103,7 @@ def cash_sheet(result: Equilibrium, most: int) -> Sheet | None:
     parts = []
     for outcome in (result.alone, result.agreed):
         stored = pd.Series({name: plan.accounts["stored"] for name, plan in outcome.plants.items()})
-        stored = stored.groupby(River(result.case).owner, sort=False).sum()
+        stored = stored.groupby(River(result.case).owner.get, sort=False).sum()
         parts += [pd.Series(outcome.owners) - stored, stored]
     if not (parts[1].any() or parts[3].any()):
         return None

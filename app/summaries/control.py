@@ -1,7 +1,7 @@
 """The summary of a run in real time."""
 
 from tailrace.app.console import money, say, show_table
-from tailrace.app.phrases import counted
+from tailrace.app.phrases import counted, relative
 from tailrace.planning.control.record import RUNS, Control
 from tailrace.river.records import rows_of
 
@@ -63,10 +63,10 @@ def _show_scores(result: Control) -> None:
     scores, rows = result.scores.set_index("figure"), []
     for row in rows_of(result.scores):
         if row["figure"] in _FIGURES and None not in row.values():
-            name, digits, relative = _FIGURES[row["figure"]]
+            name, digits, compared = _FIGURES[row["figure"]]
             change = (
                 f"{100 * (row[RUNS[0]] / row[RUNS[1]] - 1):+z.2f} %"
-                if relative and row[RUNS[1]]
+                if compared and row[RUNS[1]]
                 else ""
             )
             rows.append([name, *(f"{row[run]:z,.{digits}f}" for run in RUNS), change])
@@ -82,9 +82,7 @@ def _show_scores(result: Control) -> None:
     controlled, baseline = scores.loc[["energy_mwh", "stored_mwh"]].sum()
     if result.settings["follows"] == "load" and (made := scores[RUNS[1]]["energy_mwh"]):
         gain = controlled - baseline
-        say(
-            f"Energy made and stored changes by {gain:+z,.0f} MWh, or {100 * gain / made:+z.2f} % of that made."
-        )
+        say(f"Energy made and stored changes by {gain:+z,.0f} MWh{relative(gain, made)}.")
 
 
 def _show_settlement(result: Control) -> None:

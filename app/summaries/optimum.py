@@ -3,7 +3,7 @@
 from math import isnan
 
 from tailrace.app.console import money, say, show_table
-from tailrace.app.phrases import amount, headline
+from tailrace.app.phrases import amount, headline, pond_remarks
 from tailrace.planning.record import Optimum
 
 
@@ -12,7 +12,7 @@ def show_optimum(result: Optimum) -> None:
     case = result.case
     say(headline(case, result.flow_step) + ("" if result.flow_step else ", any flow"), "bold")
     say(f"Model: {result.model}.")
-    say(f"{_verdict(result)}\n")
+    say("\n".join([_verdict(result), *pond_remarks(case), ""]))
     values = result.water_values.groupby("plant")[["per_m3", "per_mwh"]].mean()
     rows = []
     for name, plan in result.optimum.plants.items():

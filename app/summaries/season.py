@@ -4,12 +4,12 @@ import pandas as pd
 
 from tailrace.app.console import say, show_table
 from tailrace.app.phrases import counted, listed
-from tailrace.planning.season.record import Season
+from tailrace.planning.season.record import Season, policy_name
 from tailrace.planning.season.tables import scored_weeks
 from tailrace.river.records import rows_of
 
 _MOST_ROWS = 8
-_STOPS = {"gap": "within tolerance", "stalled": "bound stands still", "iterations": "cut off"}
+_STOPS = {"gap": "near bound", "stalled": "stalled", "iterations": "cut off"}
 _FIGURES = {
     "income": ("Income", 1.0),
     "income_and_stored": ("With the change in stored water", 1.0),
@@ -35,9 +35,9 @@ def show_season(result: Season) -> None:
     say()
     for row in rows_of(result.shortfalls)[:_MOST_ROWS]:
         say(
-            f"{row['plant']} falls short of its least flow or withdrawal in {100 * row['chance']:.3g} "
-            f"% of the scenarios: on average for {row['weeks']:.2g} weeks and "
-            f"{row['short_m3']:,.0f} m³."
+            f"{row['plant']} falls short of its least flow or its withdrawal in "
+            f"{100 * row['chance']:.3g} % of the scenarios; over all, on average, for "
+            f"{row['weeks']:.2g} weeks and {row['short_m3']:,.0f} m³."
         )
     if not len(result.shortfalls):
         say("No least flow is broken in any scenario.")
@@ -48,7 +48,7 @@ def show_season(result: Season) -> None:
 def _show_policies(result: Season) -> None:
     rows = [
         [
-            row["planner"] + ", head-aware" * row["head_aware"],
+            policy_name(row["planner"], row["head_weight"]),
             _STOPS[row["stopped"]],
             str(row["iterations"]),
             f"{row['bound']:,.0f}",
@@ -57,7 +57,7 @@ def _show_policies(result: Season) -> None:
         for row in rows_of(result.policies)
     ]
     bound = f"Bound ({result.case.currency})" if result.case.currency else "Bound"
-    show_table(["Policy", "Stopped", "Iterations", bound, "Simulated"], rows[:_MOST_ROWS], 2)
+    show_table(["Policy", "Stopped", "Iter.", bound, "Simulated"], rows[:_MOST_ROWS], 2)
     if len(rows) > _MOST_ROWS:
         say(f"and {len(rows) - _MOST_ROWS} more; --out saves all.")
 
@@ -89,17 +89,21 @@ def _show_heads(result: Season) -> None:
     year, rows = scored_weeks(result.case.season.weeks), []
     for row in rows_of(result.heads):
         name, unit = _FIGURES[row["figure"]]
-        digits = 0 if row["figure"].startswith("income") else 1
-        rows.append(
-            [
-                name,
-                *(f"{row[policy] / unit:,.{digits}f}" for policy in ("nominal", "aware")),
-                f"{row['change'] / unit:+z,.{digits}f} ± {(row['high'] - row['change']) / unit:,.{digits}f}",
-                f"{100 * row['change'] / row['nominal']:+z.2f} %" if row["nominal"] > 0 else "",
-            ]
+        form = ",.0f" if row["figure"].startswith("income") else ",.1f"
+        nominal, aware, change, high = (
+            row[n] / unit for n in ("nominal", "aware", "change", "high")
         )
+        part = (
+            f"{100 * change / nominal:+z.2f} %"
+            if nominal > 0 and "percent" not in row["figure"]
+            else ""
+        )
+        spread = f"{change:+z{form}} ± {high - change:{form}}"
+        rows.append([name, f"{nominal:{form}}", f"{aware:{form}}", spread, part])
     say(f"\nWeeks {year.start + 1} to {year.stop}, at the true heads, in scenarios not trained on:")
     show_table(["", "Nominal heads", "Head-aware", "Change", ""], rows)
+    if result.policies["used"].iloc[0]:
+        say("Over the whole horizon the head's price gains nothing, so the values are the nominal.")
 
 
 def show_externality(values: pd.DataFrame, week: int, currency: str) -> None:

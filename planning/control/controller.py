@@ -11,22 +11,23 @@ from tailrace.planning.control.simulator import Order
 from tailrace.river.arrays import Floats
 
 LAST_WEIGHT = 100.0  # the thesis's, for a dam with no pond below; no weight is larger
-NEARNESS = 20.0
-MARGIN = 0.1  # of a pond's range, kept clear of each limit while following a load
+# The rest are in the program's units, and were chosen by trial on the mid-columbia example.
+TURBINE = 0.1  # times the thesis's weights
 RAMPING = 200.0
 SPILL_WEIGHT, SPILL_OFFSET = 10.0, 5.0
-LOSS_PRICE = 300.0
+LOSS_PRICE = 100.0  # of the power that is lost beyond best efficiency, or by a lower head later
 HEAD_HOURS = 24.0
+MARGIN, NEARNESS = 0.1, 20.0  # a part of each pond's range, and half the price of using all of it
 _NUDGE = 1e-3  # of a pond's range
-_SCALE = 0.1
 
 
 class Promise(NamedTuple):
-    """The flows that each dam is to keep to, by step, and how many steps make one of the deal's."""
+    """The flows that each dam is to keep to, by step; the steps in a deal's period, and in all."""
 
     release_m3s: Floats
     spill_m3s: Floats
     period: int
+    steps: int
 
 
 class Seen(NamedTuple):
@@ -58,14 +59,18 @@ def head_per_m3(dams: Dams, volume_m3: Floats, release_m3s: Floats) -> Floats:
     return slopes
 
 
+def _mwh_per_m3_and_m(dams: Dams) -> Floats:
+    houses = [site.powerhouse for site in dams.sites]
+    return np.array([house.mwh_per_m3 / house.heads.reference_m for house in houses])
+
+
 def thesis_weights(dams: Dams) -> Floats:
     """Return Eq 2.31: the square of a dam's efficiency over its pond's area, over the next one's.
 
     Where a pond has no level curve, the ratio is taken as 1.
     """
     per_area = np.diag(head_per_m3(dams, dams.initial_m3, dams.usual_m3s))
-    houses = [site.powerhouse for site in dams.sites]
-    gain = per_area * [house.mwh_per_m3 / house.heads.reference_m for house in houses]
+    gain = per_area * _mwh_per_m3_and_m(dams)
     weights = np.ones(len(dams))
     for dam, below in enumerate(dams.below):
         if below is None:
@@ -80,6 +85,8 @@ class Controller:
 
     Attributes
     ----------
+    flow_m3s : float
+        The program's unit of flow.
     planes : list of Planes
     program : Quadratic
     failures : list of int
@@ -90,10 +97,10 @@ class Controller:
         self._dams, self._horizon, self._promise = dams, horizon, promise
         self.planes = [Planes(production) for production in dams.production]
         self.failures: list[int] = []
-        self._flow_m3s = float(max(dams.capacity_m3s.mean(), dams.usual_m3s.max())) or 1.0
-        self._volume_m3 = self._flow_m3s * dams.seconds
+        self.flow_m3s = float(max(dams.capacity_m3s.mean(), dams.usual_m3s.max())) or 1.0
+        self._volume_m3 = self.flow_m3s * dams.seconds
         self._power_mw = (
-            3600 * self._flow_m3s * sum(s.powerhouse.mwh_per_m3 for s in dams.sites) or 1.0
+            3600 * self.flow_m3s * sum(s.powerhouse.mwh_per_m3 for s in dams.sites) or 1.0
         )
         ones = np.ones(len(dams))
         self._margin = (0 if promise else MARGIN) * (dams.high_m3 - dams.low_m3) / self._volume_m3
@@ -104,12 +111,10 @@ class Controller:
             )
         else:
             self.weights = Weights(
-                _SCALE * thesis_weights(dams), SPILL_WEIGHT * ones, RAMPING * ones, nearness
+                TURBINE * thesis_weights(dams), SPILL_WEIGHT * ones, RAMPING * ones, nearness
             )
-        widths = [planes.widths_m3s / self._flow_m3s for planes in self.planes]
-        self.program = Quadratic(
-            dams, widths, dams.ramp_m3s / self._flow_m3s, self.weights, horizon
-        )
+        widths = [planes.widths_m3s / self.flow_m3s for planes in self.planes]
+        self.program = Quadratic(dams, widths, dams.ramp_m3s / self.flow_m3s, self.weights, horizon)
         self._plan: Plan | None = None
         self._owed_m3s = np.zeros(len(dams))
 
@@ -121,32 +126,33 @@ class Controller:
             plan = self._rest_of_plan(outlook.before)
         self._plan = plan
         spill = np.where(plan.spill[:, 0] > 1e-5, plan.spill[:, 0], 0)
-        return Order(
-            (plan.turbine[:, 0] + plan.spill[:, 0] - spill) * self._flow_m3s, spill * self._flow_m3s
-        )
+        turbine = plan.turbine[:, 0] + plan.spill[:, 0] - spill
+        missed_mw = float(plan.missed[0]) * self._power_mw
+        return Order(turbine * self.flow_m3s, spill * self.flow_m3s, missed_mw)
 
     def outlook(self, seen: Seen) -> Outlook:
         """Return what the program is told in one step."""
         dams, flow_m3s, ahead = (
             self._dams,
-            self._flow_m3s,
+            self.flow_m3s,
             slice(seen.step, seen.step + self._horizon),
         )
         padded_m3s = np.pad(seen.recent_m3s, ((0, 0), (0, self._horizon)))
         supply_m3s = dams.inflow_m3s[:, ahead] + dams.arriving_m3s(padded_m3s)[:, -self._horizon :]
         low_m3, high_m3 = dams.low_m3[:, ahead], dams.high_m3[:, ahead]
         before = seen.last_m3s / flow_m3s
-        slopes, head_effect = self._power(seen, self._rest_of_plan(before))
+        rise = head_per_m3(dams, seen.volume_m3, seen.last_m3s) * self._volume_m3
+        slopes, power_per_m = self._power(seen, self._rest_of_plan(before))
+        volume_price = np.zeros_like(low_m3)
         if self._promise:
-            aims = self._promised(self._promise, seen)
-            prices = [1e-3 * (own[:1] - own) for own in slopes], np.zeros_like(low_m3)
+            (turbine_aim, spill_aim), loss_price = self._promised(self._promise, seen), 1e-3
+            # No water is kept back for the time after the agreement, when any pond will do.
+            after = np.arange(ahead.start, ahead.stop) >= self._promise.steps
+            slack_m3 = after * 10 * self._horizon * self._volume_m3
+            low_m3, high_m3 = low_m3 - slack_m3, high_m3 + slack_m3
         else:
-            aims = np.zeros_like(low_m3), np.full_like(low_m3, -SPILL_OFFSET)
-            volume_price = np.zeros_like(low_m3)
-            volume_price[:, -1] = (
-                -LOSS_PRICE * head_effect.mean(axis=1) * HEAD_HOURS * 3600 / dams.seconds
-            )
-            prices = [LOSS_PRICE * (own[:1] - own) for own in slopes], volume_price
+            turbine_aim, spill_aim = np.zeros_like(low_m3), np.full_like(low_m3, -SPILL_OFFSET)
+            loss_price, volume_price[:, -1] = LOSS_PRICE, -LOSS_PRICE * self._later_power(rise)
         return Outlook(
             supply_m3s / flow_m3s,
             (low_m3 - seen.volume_m3[:, np.newaxis]) / self._volume_m3,
@@ -157,31 +163,42 @@ class Controller:
             dams.bypass_m3s[:, ahead] / flow_m3s,
             before,
             slopes,
-            head_effect,
+            rise.T @ power_per_m,
             None if seen.load_mw is None else seen.load_mw / self._power_mw,
-            *aims,
-            *prices,
+            turbine_aim,
+            spill_aim,
+            [loss_price * (own[:1] - own) for own in slopes],
+            volume_price,
         )
 
     def _rest_of_plan(self, before: Floats) -> Plan:
         """Return the last plan, one step on; or at first, the last releases held."""
         if self._plan is None:
             held = np.tile(before[:, np.newaxis], self._horizon)
-            return Plan(held, np.zeros_like(held), np.zeros_like(held))
-        return Plan(*(np.c_[part[:, 1:], part[:, -1]] for part in self._plan))
+            return Plan(held, np.zeros_like(held), np.zeros(self._horizon))
+        return Plan(*(np.concatenate([part[..., 1:], part[..., -1:]], -1) for part in self._plan))
 
     def _power(self, seen: Seen, expected: Plan) -> tuple[list[Floats], Floats]:
-        """Return the planes at the present levels: their slopes in flow, and in each volume."""
+        """Return the planes at the present levels: their slopes in flow, and in head."""
         dams, slopes, per_m = self._dams, [], []
         for dam, planes in enumerate(self.planes):
-            spill_m3s = expected.spill[dam, 0] * self._flow_m3s
+            spill_m3s = expected.spill[dam, 0] * self.flow_m3s
             head_m = dams.head_m(dam, seen.volume_m3, planes.ends_m3s + spill_m3s)
-            slopes.append(planes.slopes(head_m) * self._flow_m3s / self._power_mw)
-            power = np.cumsum(slopes[-1] * planes.widths_m3s) / self._flow_m3s
-            ends = np.r_[0, planes.ends_m3s] / self._flow_m3s
+            slopes.append(planes.slopes(head_m) * self.flow_m3s / self._power_mw)
+            power = np.cumsum(slopes[-1] * planes.widths_m3s) / self.flow_m3s
+            ends = np.r_[0, planes.ends_m3s] / self.flow_m3s
             per_m.append(np.interp(expected.turbine[dam], ends, np.r_[0, power / head_m]))
-        rise = head_per_m3(dams, seen.volume_m3, seen.last_m3s)
-        return slopes, rise.T @ np.array(per_m) * self._volume_m3
+        return slopes, np.array(per_m)
+
+    def _later_power(self, rise: Floats) -> Floats:
+        """Return what a unit more in each pond makes by its head, in a day past the horizon.
+
+        That is at the natural flow. At the plan's, this price would chase its own effect.
+        """
+        dams = self._dams
+        flow_m3s = np.minimum(dams.usual_m3s, dams.capacity_m3s)
+        per_m = 3600 * _mwh_per_m3_and_m(dams) * flow_m3s / self._power_mw
+        return rise.T @ per_m * HEAD_HOURS * 3600 / dams.seconds
 
     def _promised(self, promise: Promise, seen: Seen) -> tuple[Floats, Floats]:
         """Aim at the promised flows, and make up in the rest of a period for what it lacks."""
@@ -192,4 +209,4 @@ class Controller:
         turbine_m3s = promise.release_m3s[:, ahead] - spill_m3s
         left = promise.period - done
         turbine_m3s[:, :left] += self._owed_m3s[:, np.newaxis] / left
-        return turbine_m3s / self._flow_m3s, spill_m3s / self._flow_m3s
+        return turbine_m3s / self.flow_m3s, spill_m3s / self.flow_m3s

@@ -33,7 +33,7 @@ class Planes:
             production.flows_m3s,
             production.table_mw,
         )
-        self.ends_m3s, self._power_mw, self.error = np.zeros(0), table_mw[:, :0], 0.0
+        self.ends_m3s, self._power_mw, self.error = flow_m3s[:0], table_mw[:, :0], 0.0
         if not table_mw.any():
             return
         usual_mw = concave_hull(flow_m3s, table_mw.mean(axis=0))

@@ -76,11 +76,11 @@ class Outlook(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """The flows and the changes of volume, by dam and step ahead."""
+    """The flows by dam and step ahead, and by step the load that cannot be met."""
 
     turbine: Floats
     spill: Floats
-    volume: Floats
+    missed: Floats
 
 
 class Quadratic:
@@ -107,7 +107,7 @@ class Quadratic:
         limited = np.isfinite(ramp)
         changes = [(1, self._release[limited, 1:]), (-1, self._release[limited, :-1])]
         build.rows("ramp", changes[0][1].shape, changes, -ramp[limited, None], ramp[limited, None])
-        build.earn(-LEVEL_PRICE, [(1, beyond)])
+        build.earn(-1, [(LEVEL_PRICE, beyond), (LOAD_PRICE, self._missed)])
         program = build.program()
         self._prices, matrix = -program.gain, sparse.csr_matrix(program.matrix)
         self.data = {
@@ -166,7 +166,8 @@ class Quadratic:
     def plan(self, point: Floats) -> Plan:
         """Return the plan at a point of the program."""
         spill = point[self._spill].clip(0)
-        return Plan((point[self._release] - spill).clip(0), spill, point[self._volume])
+        short, surplus = point[self._missed]
+        return Plan((point[self._release] - spill).clip(0), spill, short - surplus)
 
     def _fill(self, outlook: Outlook) -> None:
         data, weights = self.data, self._weights
@@ -178,15 +179,14 @@ class Quadratic:
         data["x_l"][self._release], data["x_u"][self._release] = least, most
         data["x_l"][self._spill] = np.minimum(outlook.bypass, least)
         data["c"] = prices = self._prices.copy()
-        entries = data["A"].data
+        entries, loaded = data["A"].data, outlook.load is not None
         for columns, slopes, price in zip(
             self._sections, outlook.slopes, outlook.section_price, strict=True
         ):
-            entries[self._last_entry[columns]] = slopes[:, np.newaxis]
+            entries[self._last_entry[columns]] = loaded * slopes[:, np.newaxis]
             prices[columns] = price[:, np.newaxis]
-        entries[self._last_entry[self._volume]] = outlook.head_effect
+        entries[self._last_entry[self._volume]] = loaded * outlook.head_effect
         data["b"][self._load] = 0.0 if outlook.load is None else outlook.load
-        prices[self._missed] = 0.0 if outlook.load is None else LOAD_PRICE
         pull = 2 * weights.turbine[:, np.newaxis] * outlook.turbine_aim
         prices[self._release] -= pull
         prices[self._spill] += pull - 2 * weights.spill[:, np.newaxis] * outlook.spill_aim

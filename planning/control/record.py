@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from tailrace.river.case import Case
-from tailrace.river.records import Columns, Record
+from tailrace.river.records import Columns, Record, rows_of
 
 RUNS = ("controlled", "baseline")
 _BOTH = dict.fromkeys(RUNS, float)
@@ -38,7 +38,7 @@ class Control(Record):
         missed ``load`` (in MW), or a failure of the ``solver``. It has the number of steps, the
         first of them, and the most by which.
     dams : pandas.DataFrame
-        Each dam's weight on turbine flow, and its planes' error as a part of its largest power.
+        Each dam's weight by the thesis's Eq 2.31, and its planes' error as a part of its power.
     deliveries : pandas.DataFrame
         When an agreement is followed: the part of each promised release that came in its step.
     owners : pandas.DataFrame
@@ -64,9 +64,9 @@ class Control(Record):
     @property
     def water_saved(self) -> float | None:
         """The part of the baseline's water per MWh that the controller saves."""
-        used = self.scores.set_index("figure").loc["water_m3_per_mwh"]
-        saved = 1 - used["controlled"] / (used["baseline"] or float("nan"))
-        return None if pd.isna(saved) else float(saved)
+        used = rows_of(self.scores[self.scores["figure"] == "water_m3_per_mwh"])[0]
+        controlled, baseline = (used[run] for run in RUNS)
+        return 1 - controlled / baseline if controlled is not None and baseline else None
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""

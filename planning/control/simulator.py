@@ -14,10 +14,11 @@ from tailrace.river.arrays import Floats
 
 
 class Order(NamedTuple):
-    """The flows that each dam is asked for, in one step."""
+    """The flows that each dam is asked for in one step, and the load that is given up."""
 
     turbine_m3s: Floats
     spill_m3s: Floats
+    missed_mw: float = 0.0
 
 
 class Trace(NamedTuple):
@@ -69,7 +70,7 @@ class Simulator:
             if trim not in tried:
                 turbine_m3s = order.turbine_m3s + max(trim, -1) * reach * self._trim_m3s
                 tried[trim] = self._attempt(Order(turbine_m3s, order.spill_m3s), min(2 + trim, 1))
-            return tried[trim].power_mw.sum() - load_mw
+            return tried[trim].power_mw.sum() + order.missed_mw - load_mw
 
         near = 0.0
         for far in (0.01, 1.0) if surplus_mw(0.0) < 0 else (-0.01, -1.0, -2.0):

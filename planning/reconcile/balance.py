@@ -55,12 +55,9 @@ class Spline:
         size, gaps = self._smooth.shape[1], offsets.shape[1]
         # On even knots, a cubic's second derivative at each is its coefficients' second difference.
         self._bends = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (size - 2, size + gaps), "lil")
-        jumps = (
-            sparse.eye(gaps, size + gaps, size)
-            - sparse.eye(gaps, k=-1) @ sparse.eye(gaps, size + gaps, size)
-            if gaps
-            else sparse.csr_matrix((0, size))
-        )
+        jumps = sparse.lil_matrix((gaps, size + gaps))
+        jumps[np.arange(gaps), size + np.arange(gaps)] = 1
+        jumps[np.arange(1, gaps), size + np.arange(gaps - 1)] = -1
         priors = _STIFFNESS * self._bends.T @ self._bends + _GAP_WEIGHT * jumps.T @ jumps
         self._normal = sparse.csc_matrix(self._rows.T @ self._rows + priors)
         self._factors = splu(self._normal)

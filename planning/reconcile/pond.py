@@ -11,6 +11,7 @@ from tailrace.river.arrays import Flags, Floats
 from tailrace.river.levels import Level
 
 LONGEST_DELAY_HOURS = 18.0  # short of a day, at which a daily pattern would fit again
+LEAST_EXPLAINED = 0.15
 _TRIED_DELAYS = 72
 _PARTS = 4
 
@@ -27,15 +28,19 @@ def delayed(flow_m3s: Floats, steps: float) -> Floats:
 
 
 class Hydraulics(NamedTuple):
-    """A pond's area and the travel times to it; and the part of the level's quick moves they explain."""
+    """A pond's area, the travel times to it, and the part of the level's moves they explain."""
 
     area_m2: float
     delay_steps: tuple[float, ...]
     explained: float
 
+    def known_delay(self, reach: int) -> float:
+        """Return a travel time in steps, unless the flows explain too little to tell it."""
+        return np.nan if np.isnan(self.area_m2) else self.delay_steps[reach]
+
 
 class Estimate(NamedTuple):
-    """By instant, the smooth level and that of the measured flows alone; by step, the missed flow."""
+    """The smooth level, that of the measured flows alone, and by step the flow that they miss."""
 
     level_m: Floats
     plain_m: Floats
@@ -91,7 +96,7 @@ class Pond:
         """Estimate the area and the travel times from all the data, then from each quarter alone.
 
         They are those with which the flows best explain what the spline leaves of the level. The
-        area is NaN where more water does not raise the level.
+        area is NaN where they explain next to nothing of it.
         """
         delays = (0.0,) * len(self.above_m3s)
         for _ in range(2):  # the delays say which steps a gap above has spoilt
@@ -108,10 +113,13 @@ class Pond:
 
         def tried(delay_steps: tuple[float, ...]) -> Hydraulics:
             volume_m3 = spline.rest(self._volume_m3(delay_steps))[part]
-            both, sizes = volume_m3 @ level_m, (volume_m3 @ volume_m3, level_m @ level_m)
+            both = float(volume_m3 @ level_m)
+            sizes = float(volume_m3 @ volume_m3), float(level_m @ level_m)
             if both <= 0 or sizes[0] < len(level_m) * 1e-6:
                 return Hydraulics(np.nan, delay_steps, 0.0)
-            return Hydraulics(sizes[0] / both, delay_steps, both**2 / (sizes[0] * sizes[1]))
+            explained = both**2 / (sizes[0] * sizes[1])
+            area_m2 = sizes[0] / both if explained >= LEAST_EXPLAINED else np.nan
+            return Hydraulics(area_m2, delay_steps, explained)
 
         longest = min(3600 * LONGEST_DELAY_HOURS / self.seconds, len(self.outflow_m3s) / 4)
         grid = np.linspace(0, longest, _TRIED_DELAYS + 1)
@@ -130,6 +138,9 @@ class Pond:
         """Fit the spline. Its flow may ramp by the part `ramp_limit` of what the outflow does."""
         area_m2, delays = hydraulics.area_m2, hydraulics.delay_steps
         spline, stored_m = self.spline(delays), self._stored_m(area_m2)
+        if np.isnan(area_m2):
+            smooth_m, unknown = spline.fit(self.level_m, None).difference, np.nan * self.level_m
+            return Estimate(smooth_m, unknown, unknown[1:])
         plain_m = self._volume_m3(delays) / area_m2
         plain_m += (stored_m - plain_m)[spline.used][0]
         ramps = None
@@ -137,8 +148,8 @@ class Pond:
             scores = spline.ramp_scores(bridged(self.outflow_m3s), 3600 / self.seconds)
             ramps = ramp_limit * scores * self.seconds / area_m2
         fit = spline.fit(stored_m - plain_m, ramps)
-        levels_m = (self._level_m(each, area_m2) for each in (plain_m + fit.difference, plain_m))
-        return Estimate(*levels_m, fit.slope * area_m2 / self.seconds)
+        level_m, plain_m = (self._level_m(m, area_m2) for m in (plain_m + fit.difference, plain_m))
+        return Estimate(level_m, plain_m, fit.slope * area_m2 / self.seconds)
 
     def _volume_m3(self, delay_steps: tuple[float, ...]) -> Floats:
         return np.r_[0, np.cumsum(self.net_m3s(delay_steps))] * self.seconds

@@ -36,10 +36,10 @@ def fitted_tailwaters(
     below_m = np.zeros(len(known)) if pond_m is None else pond_m
     most_m3s = float(f"{HEADROOM * release_m3s[known].max():.2g}")
     terms = np.c_[np.ones(len(fit)), release_m3s[fit] / most_m3s, below_m[fit] - level_m]
-    height_m, base = tailwater_m[fit], {"release": [0, most_m3s]}
+    height_m, base = tailwater_m[fit], dict[str, Any](release=[0, most_m3s])
     tables = [base | {"elevation": _line([*_linear(terms[:, :2], height_m), 0])["elevation"]}]
     if pond_m is not None:
-        base["pond_level"] = level_m  # type: ignore[assignment]
+        base["pond_level"] = level_m
         found = _blended(terms, height_m, below_m[fit])
         gap = [round(found[6], 3), round(found[6] + found[7], 3)]
         tables.append(base | _line(_linear(terms, height_m)))

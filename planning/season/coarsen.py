@@ -8,7 +8,7 @@ import numpy as np
 from tailrace.planning.basin import Basin
 from tailrace.planning.season.chance import Inflows, Market
 from tailrace.planning.season.valley import NOWHERE, Plants, Valley
-from tailrace.river.arrays import Floats
+from tailrace.river.arrays import Floats, Ints
 from tailrace.river.case import Case, place
 from tailrace.river.concave import concave_hull, thinned
 from tailrace.river.histories import BLOCK_HOURS, WEEKS, block_means
@@ -23,7 +23,7 @@ _PIECES = 4
 _CURVE_ERROR = 0.002  # of the largest power
 
 
-def weeks_of_year(case: Case) -> Floats:
+def weeks_of_year(case: Case) -> Ints:
     """Return each stage's week of the year, counted from 0."""
     return (case.season.first_week - 1 + np.arange(case.season.weeks)) % WEEKS
 

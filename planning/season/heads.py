@@ -9,14 +9,13 @@ A week's head is that of its mean volume, so by Eq 8 the volume at the end of we
 c[t] and half of c[t + 1]. The cuts need a price that is the same in every scenario: the mean.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.planning.season.chance import Scenarios
 from tailrace.planning.season.stage import Decisions
-from tailrace.planning.season.valley import NOWHERE, Valley
+from tailrace.planning.season.valley import NOWHERE, WEEK_S, Valley
 from tailrace.river.arrays import Floats
 from tailrace.river.production import Production
 
@@ -54,10 +53,20 @@ def true_yield(
     return Yield(np.stack(energy, axis=2), np.stack(income, axis=2))
 
 
-def head_aware(
+def true_value(
     valley: Valley, production: dict[str, Production], scenarios: Scenarios, done: Decisions
-) -> Valley:
-    """Return the valley with a price on stored water for the head that it gives."""
+) -> float:
+    """Return a policy's mean income at the true heads, less breaches, plus the water left."""
+    plants = valley.plants
+    income = true_yield(valley, production, scenarios, done).income.sum(axis=(1, 2))
+    short = WEEK_S * done.short_m3s.sum(axis=1) @ plants.short_price
+    return float((income - short + done.volume_m3[:, -1] @ plants.final_value).mean())
+
+
+def head_price(
+    valley: Valley, production: dict[str, Production], scenarios: Scenarios, done: Decisions
+) -> Floats:
+    """Return what a m³ at each plant earns by its head, at the end of each week."""
     plants, mean_m3 = valley.plants, _mean_volumes_m3(valley, done)
     per_mw, weekly = _price_per_mw(valley, scenarios), np.zeros((len(plants), valley.weeks + 1))
     for plant, name in enumerate(plants.name):
@@ -68,8 +77,7 @@ def head_aware(
             if lake != NOWHERE and plants.stores[lake]:
                 rise = _head_per_m3(valley, production, plant, lake, mean_m3, done)
                 weekly[lake, :-1] += (per_m * rise).sum(axis=2).mean(axis=0)
-    price = (weekly[:, :-1] + weekly[:, 1:]) / 2
-    return replace(valley, plants=replace(plants, head_price=price))
+    return (weekly[:, :-1] + weekly[:, 1:]) / 2
 
 
 def _mean_volumes_m3(valley: Valley, done: Decisions) -> Floats:

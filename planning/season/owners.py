@@ -96,11 +96,8 @@ def _traced(run: Run) -> tuple[Floats, Floats]:
     """Return where a m³ more at each plant is at the week's end: kept at which plant, or gone."""
     valley, paths = run.policy.valley, slice(_TRACED_PATHS)
     plants, count = valley.plants, len(valley.plants)
-    nudge_m3 = (
-        _NUDGE
-        * WEEK_S
-        * max(plants.piece_m3s.sum(axis=1).max(), valley.inflows.mean_m3s.sum(axis=1).mean(), 1e-3)
-    )
+    usual_m3s = max(plants.piece_m3s.sum(axis=1).max(), valley.inflows.mean_m3s.sum(axis=1).mean())
+    nudge_m3 = _NUDGE * WEEK_S * (usual_m3s or 1.0)
     nudges = np.eye(count + 1, count + plants.share.shape[1], -1) * nudge_m3
     volume_m3, kept, gone = np.tile(plants.initial_m3, (_TRACED_PATHS, 1)), [], []
     for week in range(valley.weeks):

@@ -14,10 +14,10 @@ RIVER = "the river as one"
 PERCENTILES = {"p05": 5, "p25": 25, "p50": 50, "p75": 75, "p95": 95}
 SLOPE = "per_m3 "  # and a plant's name, for a column of the cuts
 _PROGRESS = {"bound": float, "mean": float, "low": float, "high": float, "cuts": int}
-_POLICY = {"planner": str, "head_aware": bool}
+_POLICY = {"planner": str, "head_weight": float}
 _AT = {"plant": str, "week": int, "volume_m3": float}
 TABLES: dict[str, Columns] = {
-    "policies": {**_POLICY, "iterations": int, **_PROGRESS, "stopped": str},
+    "policies": {**_POLICY, "iterations": int, **_PROGRESS, "stopped": str, "used": bool},
     "convergence": {**_POLICY, "iteration": int, **_PROGRESS},
     "water_values": {**_AT, "per_m3": float, "per_mwh": float},
     "externality": {**_AT, **{f"{n}_per_m3": float for n in ("river", "own", "below", "gap")}},
@@ -43,6 +43,8 @@ class Season(Record):
     policies, convergence : pandas.DataFrame
         For the river as one and for each owner: the bound, and the simulated value with its 95 %
         confidence interval, at the end and by iteration. `stopped` is the rule that ended it.
+        `head_weight` is the part of the head's price that a policy knows, and each planner's values
+        come from the one that is `used`.
     water_values : pandas.DataFrame
         To the river as one, by plant, week and volume, with the other reservoirs at their medians.
     externality : pandas.DataFrame
@@ -95,6 +97,13 @@ class Season(Record):
 
     def __repr__(self) -> str:
         return f"Season({self.case.name!r}, {self.case.season.weeks} weeks, bound={self.bound:.0f})"
+
+
+def policy_name(planner: str, head_weight: float) -> str:
+    """Return what a policy is called, such as "the river as one, head-aware"."""
+    return (
+        planner + ", head-aware" * (head_weight > 0) + f" × {head_weight:g}" * (0 < head_weight < 1)
+    )
 
 
 class Future:

@@ -48,7 +48,6 @@ class Decisions(NamedTuple):
     turbine_m3s: Floats
     release_m3s: Floats
     short_m3s: Floats
-    over_m3s: Floats
     value_per_m3: Floats
 
 
@@ -71,7 +70,6 @@ class Layout:
         self.spill = build.variables("spill", (len(plants), len(self.part)))
         self.pieces: list[Ints] = []
         self.short: list[tuple[int, Ints]] = []
-        self.over: list[tuple[int, Ints]] = []
         self.least: list[tuple[int, Ints]] = []
         for plant, width_m3s in enumerate(plants.piece_m3s):
             widths = width_m3s[width_m3s > 0, np.newaxis] / self.flow_m3s
@@ -101,7 +99,6 @@ class Layout:
                 build.rows("bypass", blocks, [(1, self.spill[plant]), (1, short)], bypass)
         if plants.over_price[plant]:
             over = self._priced(plants.over_price[plant])
-            self.over.append((plant, over))
             most = plants.most_m3s[plant] / self.flow_m3s
             build.rows("most", blocks, [(1, self._released(plant)), (-1, over)], high=most)
 
@@ -115,7 +112,7 @@ class Layout:
         build.enter(rows, (-1, self.state[plant]))
         build.enter(rows, (-plants.share[plant, :, None], self.state[len(plants) :, None]))
         for sign, others in ((1, plants.source == plant), (-1, plants.below == plant)):
-            for other in np.flatnonzero(others):
+            for other in np.flatnonzero(others).tolist():
                 build.enter(rows, (sign * weight, self._released(other)))
         if taken:
             unmet = build.variables("unmet", blocks, 0, taken)
@@ -137,7 +134,7 @@ class Layout:
         gain[self.future] = 1
         for plant, rows in self.least:
             row_low[rows] = plants.least_m3s[plant, week] / self.flow_m3s
-        constant = -head_price @ plants.nominal_m3 / self.money
+        constant = -float(head_price @ plants.nominal_m3) / self.money
         program = replace(self.program, gain=gain, row_low=row_low, constant=constant)
         solver = Reusable(program, self.state)
         columns = np.r_[self.volume, self.state[len(plants) :], self.future]
@@ -155,16 +152,15 @@ class Layout:
         value, duals, points = solver.solve_each(states / self.units, points=True)
         flows = points.clip(0) * self.flow_m3s
         turbine = np.stack([flows[:, columns].sum(axis=1) for columns in self.pieces], axis=1)
-        breaches = np.zeros((2, len(points), len(self.pieces)))
-        for side, found in zip(breaches, (self.short, self.over), strict=True):
-            for plant, columns in found:
-                side[:, plant] += flows[:, columns] @ self.part
+        short = np.zeros((len(points), len(self.pieces)))
+        for plant, columns in self.short:
+            short[:, plant] += flows[:, columns] @ self.part
         return Decisions(
             (value - points[:, self.future[0]]) * self.money,
             points[:, self.volume] * self.volume_m3,
             turbine,
             turbine + flows[:, self.spill],
-            *breaches,
+            short,
             duals[:, : len(self.pieces)] * self.money / self.volume_m3,
         )
 

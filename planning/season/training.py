@@ -63,7 +63,7 @@ class Rule:
 
 
 def estimate(values: Floats, controls: Floats | None = None) -> Estimate:
-    """Return a sample's mean. Controls of known mean 0 (columns) take out the luck they explain."""
+    """Return a sample's mean. Controls (columns) of known mean 0 take out luck."""
     design = np.c_[
         np.ones(len(values)), np.zeros((len(values), 0)) if controls is None else controls
     ]
@@ -95,8 +95,8 @@ def luck(valley: Valley, scenarios: Scenarios) -> Floats:
 def train(policy: Policy, log: list[Iteration], rule: Rule, seed: int) -> Iterator[Iteration]:
     """Add iterations to a log until the rule ends them, and yield each.
 
-    Half of the trial paths follow the policy from the start. The others jump to a random volume now and
-    then, so that water also has a value where the policy itself never goes.
+    Half of the trial paths follow the policy from the start. The others jump to a random volume
+    now and then, so that water also has a value where the policy itself never goes.
     """
     valley = policy.valley
     scenarios = Scenarios.drawn(valley.inflows, valley.market, PATHS, stream(seed, "checking"))

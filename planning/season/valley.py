@@ -4,9 +4,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tailrace.planning.season.chance import Inflows, Market
-from tailrace.river.arrays import Floats, Ints
+from tailrace.river.arrays import Flags, Floats, Ints
 from tailrace.river.seasons import WEEK_HOURS
 
 WEEK_S = 3600.0 * WEEK_HOURS
@@ -40,7 +41,7 @@ class Plants:
         What a m³ stored at the end of each week earns by its head.
     """
 
-    name: Any
+    name: NDArray[Any]
     source: Ints
     below: Ints
     low_m3: Floats
@@ -64,7 +65,7 @@ class Plants:
         return len(self.name)
 
     @property
-    def stores(self) -> Any:
+    def stores(self) -> Flags:
         """Which plants have room to store water."""
         return self.high_m3 > self.low_m3
 

@@ -12,7 +12,7 @@ from tailrace.planning.control.controller import Promise
 from tailrace.planning.control.dams import Dams, Start
 from tailrace.planning.control.simulator import Trace
 from tailrace.river.accounts import heads_m
-from tailrace.river.arrays import Floats
+from tailrace.river.arrays import Floats, Ints
 from tailrace.river.case import Case, place
 from tailrace.river.records import rows_of
 from tailrace.river.schedule import Outcome
@@ -46,16 +46,16 @@ class Following:
         self._dams, self._agreement, case = dams, agreement, agreement.case
         self._plans = [agreement.agreed.plants[name] for name in dams.names]
         self._period = round(60 * case.step_minutes / dams.seconds)
-        self._mode: Any = "wrap" if case.boundary == "cyclic" else "clip"
-        steps = np.arange(dams.steps)
+        length = case.steps * self._period
+        steps = np.minimum(np.arange(dams.steps), length - 1)
         spill_m3s = self._at(steps, [plan.spill_m3s for plan in self._plans])
-        self.promise = Promise(self._releases_m3s(steps), spill_m3s, self._period)
+        self.promise = Promise(self._releases_m3s(steps), spill_m3s, self._period, length)
 
     def start(self) -> Start:
         """Return the releases before the start, as the agreement assumes them."""
         dams = self._dams
         earlier_m3s = self._releases_m3s(np.arange(-dams.memory, 0))
-        if self._mode != "wrap":
+        if self._agreement.case.boundary == "open":
             earlier_m3s[:] = dams.initial_m3s(np.zeros(len(dams)))[:, np.newaxis]
         return Start(earlier_m3s, dams.initial_m3s(self.promise.release_m3s[:, 0]))
 
@@ -83,8 +83,8 @@ class Following:
             head_m = heads_m(site, plan.volume_m3, plan.release_m3s)
             due_mw = self._dams.production[dam].power_mw(plan.release_m3s - plan.spill_m3s, head_m)
             more_mw = self._by_period(trace.power_mw[dam]) - due_mw
-            revenue[site.plant.owner_name] += (
-                plan.revenue + site.hours * site.energy_price @ more_mw
+            revenue[site.plant.owner_name] += plan.revenue + float(
+                site.hours * site.energy_price @ more_mw
             )
             ends_m3 = np.r_[plan.volume_m3[-1], trace.volume_m3[dam, -1]]
             curve = site.plant.volume and site.plant.volume.final_value
@@ -109,8 +109,8 @@ class Following:
     def _by_period(self, values: Floats) -> Floats:
         return values.reshape(-1, self._period).mean(axis=1)
 
-    def _releases_m3s(self, steps: Floats) -> Floats:
+    def _releases_m3s(self, steps: Ints) -> Floats:
         return self._at(steps, [plan.release_m3s for plan in self._plans])
 
-    def _at(self, steps: Any, series: list[Floats]) -> Floats:
-        return np.take(series, steps // self._period, axis=1, mode=self._mode)
+    def _at(self, steps: Ints, series: list[Floats]) -> Floats:
+        return np.take(series, steps // self._period, axis=1, mode="wrap")

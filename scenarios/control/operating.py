@@ -10,7 +10,7 @@ import pandas as pd
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.market.workers import Progress
 from tailrace.planning.control import loop
-from tailrace.planning.control.controller import Controller, Promise
+from tailrace.planning.control.controller import Controller, Promise, thesis_weights
 from tailrace.planning.control.dams import Dams
 from tailrace.planning.control.record import RUNS, TABLES, Control
 from tailrace.planning.control.scores import conversion, scores, violations
@@ -174,7 +174,7 @@ def _rows(
     per_m3s = np.mean([conversion(trace) for trace in traces], axis=0)
     promised_m3s = following.promise.release_m3s if following else None
     controlled, baseline = (scores(dams, world, trace, per_m3s, promised_m3s) for trace in traces)
-    fits = zip(dams.names, controller.weights.turbine, controller.planes, strict=True)
+    fits = zip(dams.names, thesis_weights(dams), controller.planes, strict=True)
     rows = {
         "scores": [(name, controlled[name], baseline[name]) for name in controlled],
         "events": [(run, *row) for run in runs for row in violations(dams, world, runs[run])],

@@ -62,7 +62,7 @@ def _volume_m3(plant: Plant, level_m: float, where: str) -> float:
     limits_m3 = np.array([np.min(plant.volume.min), np.max(plant.volume.max)])
     low_m, high_m = plant.level.at(limits_m3)
     if (outside_m := max(low_m - level_m, level_m - high_m)) > 0:
-        text = f"{where}its level of {level_m:.2f} m lies outside its limits, {low_m:g} to {high_m:g} m."
+        text = f"{where}its level, {level_m:.2f} m, is outside its limits, {low_m:g} to {high_m:g}."
         if outside_m > FARTHEST_OUTSIDE * (high_m - low_m):
             raise InputError(f"{text} Check the gauge's unit and datum against level.elevation.")
         warnings.warn(f"{text} It starts at the nearer one.", TailraceWarning, stacklevel=3)
@@ -80,10 +80,9 @@ def case_lines(
     for dam in rows_of(dams):
         name, keys = dam["plant"], dict[str, Any](name=dam["plant"])
         if reach := below.get(name):
-            keys |= {
-                "downstream": reach["downstream"],
-                "delay_hours": round(reach["delay_hours"], 2),
-            }
+            keys["downstream"] = reach["downstream"]
+        if reach and reach["delay_hours"] is not None:
+            keys["delay_hours"] = round(reach["delay_hours"], 2)
         if dam["area_km2"] is not None:
             keys |= _pond(dam["area_km2"], steps.loc[steps["plant"] == name, "level_m"])
         if name in tailwaters:

@@ -42,10 +42,10 @@ def with_water_values(case: Case | str | PathLike[str], season: Season, week: in
     for plant in case.plants:
         changes: dict[str, Any] = {"above_value": above.get(plant.name)}
         if plant.name in spans:
-            volume_m3 = np.linspace(*spans[plant.name], _SAMPLES)
+            volume_m3 = np.linspace(spans[plant.name][0], spans[plant.name][1], _SAMPLES)
             value = future.along(plant.name, volume_m3, _initial_m3(case, spans))
             value -= counted[plant.name] * volume_m3
-            kept = thinned(volume_m3, value, _PIECES, 1e-9 * np.ptp(value))
+            kept = thinned(volume_m3, value, _PIECES, 1e-9 * float(np.ptp(value)))
             curve = {"volume": volume_m3[kept], "value": value[kept] - value[0]}
             changes["volume"] = {"final": None, "final_value": curve}
         plants.append(plant.replace(**changes))
@@ -88,7 +88,8 @@ def _above_values(
     An `above_value` covers all the water above its plant, so it is taken off the values there.
     """
     rows = season.stored_above[season.stored_above["week"] == week]
-    wanted, above, counted = dict(zip(rows["plant"], rows["per_m3"], strict=True)), {}, {}
+    wanted = dict(zip(rows["plant"], rows["per_m3"], strict=True))
+    above, counted = dict[str, float](), dict[str, float]()
     for run in river.runs():
         for name in reversed(run):
             below = nx.descendants(river.graph, name)

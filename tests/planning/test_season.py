@@ -1,0 +1,155 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from seasons import WEEK_S, deterministic_equivalent, random_valley, year
+
+from tailrace import Case, read_case, season
+from tailrace.planning.basin import Basin
+from tailrace.planning.season import heads, owners
+from tailrace.planning.season.chance import Inflows, Scenarios
+from tailrace.planning.season.coarsen import valley_of
+from tailrace.planning.season.policy import Policy, pruned
+from tailrace.planning.season.stage import Cuts
+from tailrace.planning.season.training import Rule, estimate, luck, train
+from tailrace.river.production import Production
+
+
+def weekly(case):
+    basin = Basin(case)
+    production = {name: Production(case, site, True) for name, site in basin.sites.items()}
+    valley = valley_of(basin, production)
+    return replace(valley, inflows=valley.inflows.pooled(case.season.outcomes)), production
+
+
+def trained(valley, *_):
+    policy = Policy(valley)
+    list(train(policy, [], Rule(max_iterations=4), 0))
+    return policy
+
+
+def drawn(valley, paths):
+    return Scenarios.drawn(valley.inflows, valley.market, paths, np.random.default_rng(1))
+
+
+@pytest.mark.parametrize(
+    ("random_inflow", "random_price", "published"),
+    [(False, False, 835), (True, False, 838.33), (False, True, 851.8), (True, True, 855)],
+)
+def test_the_hydro_valley_of_sddp_jl(random_inflow, random_price, published):
+    """Dowson's example. A unit of its water is a m³/s for a week, and of its energy a MW."""
+    plants = []
+    for name, flows in (("upper", (0, 20, 50)), ("lower", (0, 0, 20))):
+        history = {"first_year": 2000, "flow": [year(0, flow * random_inflow) for flow in flows]}
+        plants.append(
+            {
+                "name": name,
+                "volume": {"max": 200 * WEEK_S, "initial": 200 * WEEK_S},
+                "units": [{"flow": [0, 50, 60, 70], "power": [0, 55, 65, 70]}],
+                "season": {"history": history},
+            }
+        )
+    plants[0]["downstream"] = "lower"
+    prices = {"mean": 1 / 168, "states": [year(1, 2, 3), year(1, 1, 4)], "start": 1}
+    prices["transition"] = [[0.6, 0.4], [0.3, 0.7]] if random_price else np.eye(2)
+    given = {"weeks": 3, "inflow_model": "historical", "prices": prices, "final_price": 0}
+    result = season(Case(prices={"energy": [1]}, plants=plants, season=given), by_owner=False)
+    assert result.bound == pytest.approx(published, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_bound_falls_to_the_deterministic_equivalent(seed):
+    data = random_valley(seed)
+    valley = weekly(Case(**data))[0]
+    exact = deterministic_equivalent(data, valley.inflows)
+    log = list(train(Policy(valley), [], Rule(1e-9, 12), 0))
+    bounds = np.array([each.bound for each in log])
+    assert bounds[-1] == pytest.approx(exact, rel=1e-4)
+    assert np.diff(bounds).max() <= 1e-7 * abs(exact)  # HiGHS's own tolerance
+    assert abs(log[-1].mean - exact) <= 2 * (log[-1].high - log[-1].mean) + 1e-4 * abs(exact)
+
+
+def test_pruning_keeps_the_lowest_cut_at_every_trial():
+    rng = np.random.default_rng(0)
+    cuts, trials = Cuts(rng.normal(size=60), rng.normal(size=(60, 3))), rng.normal(size=(20, 3))
+    kept = pruned(cuts, trials)
+    assert len(kept.intercept) < 20
+    assert kept.at(trials).min(axis=1) == pytest.approx(cuts.at(trials).min(axis=1))
+
+
+def test_the_inflow_model_recovers_a_planted_memory():
+    rng, flows = np.random.default_rng(0), [np.full((4000, 1), 10.0)]
+    for _ in range(12):
+        flows.append((4 + 0.6 * flows[-1]) * rng.gamma(20, 1 / 20, (4000, 1)))
+    flows = np.stack(flows, axis=1)
+    model = Inflows.fitted(flows[:, 5:], flows[:, 4:-1], True)
+    assert model.memory == pytest.approx(0.6, abs=0.04)
+    assert model.sample(4000, rng)[:, -1].std() == pytest.approx(flows[:, -1].std(), rel=0.05)
+
+
+def test_a_sampled_inflow_is_never_negative_and_keeps_the_mean():
+    rng = np.random.default_rng(0)
+    flows = (
+        rng.gamma(0.3, 50, (8, 1, 2)) * rng.gamma(0.5, 1, (8, 53, 2)) * (rng.random((53, 1)) > 0.3)
+    )
+    model = Inflows.fitted(flows[:, 1:], flows[:, :-1], True)
+    for each in (model, model.pooled(3)):
+        paths = each.sample(20_000, rng)
+        assert paths.min() >= 0
+        assert paths.mean() == pytest.approx(flows[:, 1:].mean(), rel=0.02)
+
+
+def test_the_controls_narrow_the_interval_and_keep_its_cover():
+    valley = weekly(read_case("snow-river"))[0]
+    rng, covered = np.random.default_rng(0), 0
+    truth = valley.inflows.sample(40_000, rng).sum(axis=(1, 2)).mean()
+    for _ in range(60):
+        scenarios = Scenarios.drawn(valley.inflows, valley.market, 60, rng)
+        values = scenarios.inflow_m3s.sum(axis=(1, 2)) + rng.normal(0, 100, 60)
+        narrow, plain = estimate(values, luck(valley, scenarios)), estimate(values)
+        assert narrow.high - narrow.low < (plain.high - plain.low) / 2
+        covered += narrow.low <= truth <= narrow.high
+    assert covered >= 53
+
+
+def short_snow_river(**season_keys):
+    return read_case("snow-river").replace(season={"weeks": 10, "outcomes": 3, **season_keys})
+
+
+def test_the_head_price_is_what_a_stored_m3_adds_to_the_true_income():
+    tailwater = {"elevation": 640, "pond_level": 620, "pond_share": 0.8}
+    valley, production = weekly(short_snow_river().replace_plant("Summit", tailwater=tailwater))
+    scenarios = drawn(valley, 20)
+    done = trained(valley).simulate(scenarios)
+    done = done._replace(volume_m3=0.1 * valley.plants.high_m3 + 0.8 * done.volume_m3)
+    price = heads.head_price(valley, production, scenarios, done)
+    for lake, week in ((0, 3), (1, 4), (1, 9)):
+        more_m3 = done.volume_m3.copy()
+        more_m3[:, week, lake] += 1000
+        before, after = (
+            heads.true_yield(valley, production, scenarios, each).income.sum() / 20
+            for each in (done, done._replace(volume_m3=more_m3))
+        )
+        assert price[lake, week] == pytest.approx((after - before) / 1000, rel=0.01)
+
+
+def test_water_stored_above_is_worth_what_it_adds_below():
+    """Against the plain way: put more water in, and simulate both owners again."""
+    case = short_snow_river(weeks=20, first_week=10).replace_plant(
+        "Lake", volume=None, level=None, tailwater=None, head=70
+    )
+    valley = weekly(case)[0]
+    scenarios, places = drawn(valley, 48), [np.array([0]), np.array([1, 2])]
+    upper, lower = owners.planned_apart(valley, places, scenarios, trained)
+    worth = owners.stored_above(valley, [upper, lower])[1][0, 0]
+
+    def earned_below(more_m3):
+        jumps_m3 = np.full(upper.done.volume_m3.shape, np.nan)
+        jumps_m3[:, 0] = upper.done.volume_m3[:, 0] + more_m3
+        done = upper.policy.simulate(upper.scenarios, jumps_m3)
+        inflow_m3s = lower.scenarios.inflow_m3s.copy()
+        inflow_m3s[..., -1] = done.release_m3s[:, :, 0] @ valley.market.hours / 168
+        earned = lower.policy.simulate(Scenarios(inflow_m3s, scenarios.state)).earned.sum(axis=1)
+        return (earned + done.volume_m3[:, -1, 0] * valley.plants.final_value[1]).mean()
+
+    assert worth == pytest.approx((earned_below(2e6) - earned_below(0)) / 2e6, rel=0.05)

@@ -1,0 +1,48 @@
+"""The controller's program, written again in CVXPY from its description."""
+
+import cvxpy as cp
+import numpy as np
+
+from tailrace.planning.control.program import LEVEL_PRICE, LOAD_PRICE
+
+
+def modelled(dams, controller, outlook):
+    """Return the problem of one step, and its variables for turbine flow and spill."""
+    (count, horizon), unit_m3s = outlook.supply.shape, controller.flow_m3s
+    spill, near, beyond = (cp.Variable((count, horizon), nonneg=True) for _ in range(3))
+    volume, missed = cp.Variable((count, horizon)), cp.Variable(horizon)
+    sections = [cp.Variable((len(slopes), horizon), nonneg=True) for slopes in outlook.slopes]
+    turbine = cp.vstack([cp.sum(own, axis=0) for own in sections])
+    release = turbine + spill
+    change = cp.diff(cp.hstack([outlook.before[:, np.newaxis], release]), axis=1)
+    rules = [
+        release >= outlook.least,
+        spill >= outlook.bypass,
+        near <= outlook.margin,
+        volume >= outlook.low + outlook.margin - near - beyond,
+        volume <= outlook.high - outlook.margin + near + beyond,
+    ]
+    cost = LEVEL_PRICE * cp.sum(beyond) + cp.sum(cp.multiply(outlook.volume_price, volume))
+    power = cp.sum(cp.multiply(outlook.head_effect, volume), axis=0)
+    for dam in range(count):
+        kept = outlook.supply[dam] - release[dam]
+        for above in (other for other, below in enumerate(dams.below) if below == dam):
+            kept += (
+                sum(part * np.eye(horizon, k=-lag) for part, lag in dams.lags[above])
+                @ release[above]
+            )
+        rules.append(cp.diff(cp.hstack([np.zeros(1), volume[dam]])) == kept)
+        rules.append(sections[dam] <= controller.planes[dam].widths_m3s[:, np.newaxis] / unit_m3s)
+        if np.isfinite(outlook.most[dam]).all():
+            rules.append(release[dam] <= outlook.most[dam])
+        if np.isfinite(ramp := dams.ramp_m3s[dam] / unit_m3s):
+            rules += [change[dam] <= ramp, change[dam] >= -ramp]
+        power += outlook.slopes[dam] @ sections[dam]
+        cost += cp.sum(outlook.section_price[dam] @ sections[dam])
+    squared = turbine - outlook.turbine_aim, spill - outlook.spill_aim, change, near
+    for weights, values in zip(controller.weights, squared, strict=True):
+        cost += cp.sum_squares(cp.multiply(np.sqrt(weights)[:, np.newaxis], values))
+    if outlook.load is not None:
+        rules.append(power + missed == outlook.load)
+        cost += LOAD_PRICE * cp.norm1(missed)
+    return cp.Problem(cp.Minimize(cost), rules), turbine, spill
