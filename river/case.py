@@ -126,6 +126,11 @@ class Case(Table):
             raise InputError(f"There is no plant {name!r}. {suggest(name, plants)}")
         return plants[name]
 
+    def replace(self, **changes: Any) -> Self:
+        changed = super().replace(**changes)
+        changed._source = self._source
+        return changed
+
     def replace_plant(self, name: str, /, **changes: Any) -> Self:
         """Return a copy in which one plant has some keys changed, as by `replace`."""
         changed = self.plant(name).replace(**changes)

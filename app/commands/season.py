@@ -24,6 +24,9 @@ def season(
     date_order: options.DateOrderOption = None,
     fill: options.FillOption = False,
     rate: options.RateOption = None,
+    weeks: Annotated[
+        int | None, typer.Option(metavar="N", help="The horizon, in place of season.weeks.")
+    ] = None,
     river_only: Annotated[
         bool, typer.Option("--river-only", help="Leave out the owners' own values.")
     ] = False,
@@ -42,6 +45,8 @@ def season(
     from tailrace.scenarios.library import read_case
 
     river = read_case(case)
+    if weeks is not None:
+        river = river.replace(season={"weeks": weeks})
     history, flows = options.read_both(
         prices, column, inflow, inflow_column, timezone, date_order, fill
     )

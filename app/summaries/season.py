@@ -4,8 +4,8 @@ import pandas as pd
 
 from tailrace.app.console import say, show_table
 from tailrace.app.phrases import counted, listed
+from tailrace.planning.season.heads import scored_weeks
 from tailrace.planning.season.record import Season, policy_name
-from tailrace.planning.season.tables import scored_weeks
 from tailrace.river.records import rows_of
 
 _MOST_ROWS = 8
@@ -103,7 +103,7 @@ def _show_heads(result: Season) -> None:
     say(f"\nWeeks {year.start + 1} to {year.stop}, at the true heads, in scenarios not trained on:")
     show_table(["", "Nominal heads", "Head-aware", "Change", ""], rows)
     if result.policies["used"].iloc[0]:
-        say("Over the whole horizon the head's price gains nothing, so the values are the nominal.")
+        say("The head's price gains nothing here, so the water values are those at nominal heads.")
 
 
 def show_externality(values: pd.DataFrame, week: int, currency: str) -> None:

@@ -5,20 +5,24 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.planning.control.dams import Dams
+from tailrace.planning.control.hydraulics import (
+    head_per_m3,
+    mwh_per_m3_and_m,
+    sustained_m3s,
+    thesis_weights,
+)
 from tailrace.planning.control.planes import Planes
 from tailrace.planning.control.program import Outlook, Plan, Quadratic, Weights
 from tailrace.planning.control.simulator import Order
 from tailrace.river.arrays import Floats
 
-LAST_WEIGHT = 100.0  # the thesis's, for a dam with no pond below; no weight is larger
-# The rest are in the program's units, and were chosen by trial on the mid-columbia example.
+# These are in the program's units, and were chosen by trial on the mid-columbia example.
 TURBINE = 0.1  # times the thesis's weights
 RAMPING = 200.0
 SPILL_WEIGHT, SPILL_OFFSET = 10.0, 5.0
 LOSS_PRICE = 100.0  # of the power that is lost beyond best efficiency, or by a lower head later
 HEAD_HOURS = 24.0
 MARGIN, NEARNESS = 0.1, 20.0  # a part of each pond's range, and half the price of using all of it
-_NUDGE = 1e-3  # of a pond's range
 
 
 class Promise(NamedTuple):
@@ -40,46 +44,6 @@ class Seen(NamedTuple):
     load_mw: Floats | None
 
 
-def head_per_m3(dams: Dams, volume_m3: Floats, release_m3s: Floats) -> Floats:
-    """Return what a m³ more in each pond (columns) adds to each dam's head (rows)."""
-    low_m3, high_m3 = dams.low_m3.min(axis=1), dams.high_m3.max(axis=1)
-    nudge_m3, slopes = _NUDGE * (high_m3 - low_m3), np.zeros((len(dams), len(dams)))
-    for dam, below in enumerate(dams.below):
-        for pond in (dam, below):
-            if pond is not None and nudge_m3[pond] and dams.sites[dam].plant.level:
-                ends_m3 = np.tile(volume_m3[:, np.newaxis], 2)
-                middle_m3 = volume_m3[pond].clip(low_m3[pond], high_m3[pond])
-                ends_m3[pond] = (middle_m3 + nudge_m3[pond] * np.r_[-1, 1]).clip(
-                    low_m3[pond], high_m3[pond]
-                )
-                heads_m = np.broadcast_to(dams.head_m(dam, ends_m3, release_m3s[dam]), 2)
-                slopes[dam, pond] = (heads_m[1] - heads_m[0]) / (
-                    ends_m3[pond, 1] - ends_m3[pond, 0]
-                )
-    return slopes
-
-
-def _mwh_per_m3_and_m(dams: Dams) -> Floats:
-    houses = [site.powerhouse for site in dams.sites]
-    return np.array([house.mwh_per_m3 / house.heads.reference_m for house in houses])
-
-
-def thesis_weights(dams: Dams) -> Floats:
-    """Return Eq 2.31: the square of a dam's efficiency over its pond's area, over the next one's.
-
-    Where a pond has no level curve, the ratio is taken as 1.
-    """
-    per_area = np.diag(head_per_m3(dams, dams.initial_m3, dams.usual_m3s))
-    gain = per_area * _mwh_per_m3_and_m(dams)
-    weights = np.ones(len(dams))
-    for dam, below in enumerate(dams.below):
-        if below is None:
-            weights[dam] = LAST_WEIGHT if gain[dam] else 1.0
-        elif gain[dam] and gain[below]:
-            weights[dam] = np.clip((gain[dam] / gain[below]) ** 2, 1 / LAST_WEIGHT, LAST_WEIGHT)
-    return weights
-
-
 class Controller:
     """Plans some steps ahead, to meet a load with the least water or else to keep a promise.
 
@@ -95,7 +59,10 @@ class Controller:
 
     def __init__(self, dams: Dams, horizon: int, promise: Promise | None = None) -> None:
         self._dams, self._horizon, self._promise = dams, horizon, promise
-        self.planes = [Planes(production) for production in dams.production]
+        self.planes = [
+            Planes(production, dams.head_m(dam, dams.initial_m3, production.flows_m3s))
+            for dam, production in enumerate(dams.production)
+        ]
         self.failures: list[int] = []
         self.flow_m3s = float(max(dams.capacity_m3s.mean(), dams.usual_m3s.max())) or 1.0
         self._volume_m3 = self.flow_m3s * dams.seconds
@@ -142,8 +109,8 @@ class Controller:
         low_m3, high_m3 = dams.low_m3[:, ahead], dams.high_m3[:, ahead]
         before = seen.last_m3s / flow_m3s
         rise = head_per_m3(dams, seen.volume_m3, seen.last_m3s) * self._volume_m3
-        slopes, power_per_m = self._power(seen, self._rest_of_plan(before))
-        volume_price = np.zeros_like(low_m3)
+        slopes, power_per_m, beyond_mw = self._power(seen, self._rest_of_plan(before))
+        volume_price, least_m3s = np.zeros_like(low_m3), dams.least_m3s[:, ahead]
         if self._promise:
             (turbine_aim, spill_aim), loss_price = self._promised(self._promise, seen), 1e-3
             # No water is kept back for the time after the agreement, when any pond will do.
@@ -151,6 +118,7 @@ class Controller:
             slack_m3 = after * 10 * self._horizon * self._volume_m3
             low_m3, high_m3 = low_m3 - slack_m3, high_m3 + slack_m3
         else:
+            least_m3s = sustained_m3s(dams, ahead)
             turbine_aim, spill_aim = np.zeros_like(low_m3), np.full_like(low_m3, -SPILL_OFFSET)
             loss_price, volume_price[:, -1] = LOSS_PRICE, -LOSS_PRICE * self._later_power(rise)
         return Outlook(
@@ -158,13 +126,13 @@ class Controller:
             (low_m3 - seen.volume_m3[:, np.newaxis]) / self._volume_m3,
             (high_m3 - seen.volume_m3[:, np.newaxis]) / self._volume_m3,
             self._margin[:, ahead],
-            dams.least_m3s[:, ahead] / flow_m3s,
+            least_m3s / flow_m3s,
             dams.most_m3s[:, ahead] / flow_m3s,
             dams.bypass_m3s[:, ahead] / flow_m3s,
             before,
             slopes,
             rise.T @ power_per_m,
-            None if seen.load_mw is None else seen.load_mw / self._power_mw,
+            None if seen.load_mw is None else (seen.load_mw - beyond_mw) / self._power_mw,
             turbine_aim,
             spill_aim,
             [loss_price * (own[:1] - own) for own in slopes],
@@ -178,9 +146,12 @@ class Controller:
             return Plan(held, np.zeros_like(held), np.zeros(self._horizon))
         return Plan(*(np.concatenate([part[..., 1:], part[..., -1:]], -1) for part in self._plan))
 
-    def _power(self, seen: Seen, expected: Plan) -> tuple[list[Floats], Floats]:
-        """Return the planes at the present levels: their slopes in flow, and in head."""
-        dams, slopes, per_m = self._dams, [], []
+    def _power(self, seen: Seen, expected: Plan) -> tuple[list[Floats], Floats, float]:
+        """Return the planes' slopes in flow and in head, at the present levels.
+
+        The last is what the curves make beyond the planes at the expected flows.
+        """
+        dams, slopes, per_m, beyond_mw = self._dams, [], [], 0.0
         for dam, planes in enumerate(self.planes):
             spill_m3s = expected.spill[dam, 0] * self.flow_m3s
             head_m = dams.head_m(dam, seen.volume_m3, planes.ends_m3s + spill_m3s)
@@ -188,7 +159,11 @@ class Controller:
             power = np.cumsum(slopes[-1] * planes.widths_m3s) / self.flow_m3s
             ends = np.r_[0, planes.ends_m3s] / self.flow_m3s
             per_m.append(np.interp(expected.turbine[dam], ends, np.r_[0, power / head_m]))
-        return slopes, np.array(per_m)
+            turbine_m3s = expected.turbine[dam, 0] * self.flow_m3s
+            now_m = dams.head_m(dam, seen.volume_m3, turbine_m3s + spill_m3s)
+            beyond_mw += float(dams.production[dam].power_mw(turbine_m3s, now_m))
+            beyond_mw -= np.interp(expected.turbine[dam, 0], ends, np.r_[0, power]) * self._power_mw
+        return slopes, np.array(per_m), beyond_mw
 
     def _later_power(self, rise: Floats) -> Floats:
         """Return what a unit more in each pond makes by its head, in a day past the horizon.
@@ -197,7 +172,7 @@ class Controller:
         """
         dams = self._dams
         flow_m3s = np.minimum(dams.usual_m3s, dams.capacity_m3s)
-        per_m = 3600 * _mwh_per_m3_and_m(dams) * flow_m3s / self._power_mw
+        per_m = 3600 * mwh_per_m3_and_m(dams) * flow_m3s / self._power_mw
         return rise.T @ per_m * HEAD_HOURS * 3600 / dams.seconds
 
     def _promised(self, promise: Promise, seen: Seen) -> tuple[Floats, Floats]:

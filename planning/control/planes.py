@@ -17,7 +17,7 @@ _CLOSE_ENOUGH = 0.001  # of the largest power
 
 
 class Planes:
-    """One plant's fit.
+    """One plant's fit. The sections suit `head_m`, its usual head at each of the tabulated flows.
 
     Attributes
     ----------
@@ -27,7 +27,7 @@ class Planes:
         Root mean square, as a part of the largest power.
     """
 
-    def __init__(self, production: Production) -> None:
+    def __init__(self, production: Production, head_m: Floats) -> None:
         self._heads_m, flow_m3s, table_mw = (
             production.heads_m,
             production.flows_m3s,
@@ -36,7 +36,7 @@ class Planes:
         self.ends_m3s, self._power_mw, self.error = flow_m3s[:0], table_mw[:, :0], 0.0
         if not table_mw.any():
             return
-        usual_mw = concave_hull(flow_m3s, table_mw.mean(axis=0))
+        usual_mw = concave_hull(flow_m3s, production.power_mw(flow_m3s, head_m))
         useful = slice(int(np.argmax(usual_mw >= usual_mw.max() * (1 - 1e-12))) + 1)
         kept = thinned(flow_m3s[useful], usual_mw[useful], SECTIONS, _CLOSE_ENOUGH * usual_mw.max())
         self.ends_m3s = flow_m3s[kept[1:]]

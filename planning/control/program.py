@@ -26,8 +26,8 @@ from tailrace.planning.control.dams import Dams
 from tailrace.planning.program import Builder
 from tailrace.river.arrays import Floats, Ints
 
-LOAD_PRICE = 2e3  # for each usual power that is missed
-LEVEL_PRICE = 2e4  # for each unit of volume beyond a limit, in each step
+LOAD_PRICE = 2e4  # for each usual power that is missed
+LEVEL_PRICE = 1e5  # for each unit of volume beyond a limit, in each step
 
 
 class Weights(NamedTuple):
@@ -166,8 +166,7 @@ class Quadratic:
     def plan(self, point: Floats) -> Plan:
         """Return the plan at a point of the program."""
         spill = point[self._spill].clip(0)
-        short, surplus = point[self._missed]
-        return Plan((point[self._release] - spill).clip(0), spill, short - surplus)
+        return Plan((point[self._release] - spill).clip(0), spill, point[self._missed[0]])
 
     def _fill(self, outlook: Outlook) -> None:
         data, weights = self.data, self._weights

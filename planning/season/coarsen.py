@@ -49,6 +49,7 @@ def valley_of(basin: Basin, production: dict[str, Production]) -> Valley:
         below=np.array([places[basin.river.below[name]] for name in names]),
         share=share,
         head_price=np.zeros((len(names), case.season.weeks)),
+        head_ratio=np.ones((len(names), case.season.weeks)),
         **columns,
     )
     dearest = np.abs(market.price).max() * np.abs(plants.price_factor).max()

@@ -7,6 +7,9 @@ from that of each plant k above whose tailwater it raises by the share s. Their 
 
 A week's head is that of its mean volume, so by Eq 8 the volume at the end of week t gets half of
 c[t] and half of c[t + 1]. The cuts need a price that is the same in every scenario: the mean.
+
+The paper leaves the power curves at the nominal head. Here each week's is also scaled to its mean
+head, which is the other half of the same expansion; without it, the price overshoots more often.
 """
 
 from typing import NamedTuple
@@ -17,6 +20,7 @@ from tailrace.planning.season.chance import Scenarios
 from tailrace.planning.season.stage import Decisions
 from tailrace.planning.season.valley import NOWHERE, WEEK_S, Valley
 from tailrace.river.arrays import Floats
+from tailrace.river.histories import WEEKS
 from tailrace.river.production import Production
 
 _NUDGE = 1e-3  # of a reservoir's range
@@ -53,14 +57,27 @@ def true_yield(
     return Yield(np.stack(energy, axis=2), np.stack(income, axis=2))
 
 
+def scored_weeks(weeks: int) -> slice:
+    """Return the second year, which neither end of the horizon distorts; or the middle one."""
+    first = min(max(weeks - WEEKS, 0) // 2, WEEKS)
+    return slice(first, min(first + WEEKS, weeks))
+
+
+def stored_change(valley: Valley, done: Decisions) -> Floats:
+    """Return the worth of the change in storage over the scored year, by path."""
+    plants, year = valley.plants, scored_weeks(valley.weeks)
+    start_m3 = done.volume_m3[:, year.start - 1] if year.start else plants.initial_m3
+    return (done.volume_m3[:, year.stop - 1] - start_m3) @ plants.final_value
+
+
 def true_value(
     valley: Valley, production: dict[str, Production], scenarios: Scenarios, done: Decisions
 ) -> float:
-    """Return a policy's mean income at the true heads, less breaches, plus the water left."""
-    plants = valley.plants
-    income = true_yield(valley, production, scenarios, done).income.sum(axis=(1, 2))
-    short = WEEK_S * done.short_m3s.sum(axis=1) @ plants.short_price
-    return float((income - short + done.volume_m3[:, -1] @ plants.final_value).mean())
+    """Return the scored year's mean income at the true heads, with breaches and stored water."""
+    year = scored_weeks(valley.weeks)
+    income = true_yield(valley, production, scenarios, done).income[:, year].sum(axis=(1, 2))
+    short = WEEK_S * done.short_m3s[:, year].sum(axis=1) @ valley.plants.short_price
+    return float((income - short + stored_change(valley, done)).mean())
 
 
 def head_price(
@@ -78,6 +95,18 @@ def head_price(
                 rise = _head_per_m3(valley, production, plant, lake, mean_m3, done)
                 weekly[lake, :-1] += (per_m * rise).sum(axis=2).mean(axis=0)
     return (weekly[:, :-1] + weekly[:, 1:]) / 2
+
+
+def head_ratio(valley: Valley, production: dict[str, Production], done: Decisions) -> Floats:
+    """Return each plant's mean head in each week, over what its power curve assumes."""
+    mean_m3 = _mean_volumes_m3(valley, done)
+    nominal_m3, ratios = np.broadcast_to(valley.plants.nominal_m3, mean_m3.shape), []
+    for plant in range(len(valley.plants)):
+        true_m, nominal_m = (
+            _head_m(valley, production, plant, m3, done) for m3 in (mean_m3, nominal_m3)
+        )
+        ratios.append((true_m / nominal_m).mean(axis=(0, 2)))
+    return np.array(ratios)
 
 
 def _mean_volumes_m3(valley: Valley, done: Decisions) -> Floats:

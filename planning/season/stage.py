@@ -128,7 +128,7 @@ class Layout:
         per_mw = market.price[week, state] * market.hours * self.flow_m3s / self.money
         for plant, columns in enumerate(self.pieces):
             slope = plants.price_factor[plant] * plants.mw_per_m3s[plant, : len(columns)]
-            gain[columns] = np.outer(slope, per_mw)
+            gain[columns] = np.outer(slope * plants.head_ratio[plant, week], per_mw)
         head_price = plants.head_price[:, week]
         gain[self.volume] = head_price * self.volume_m3 / self.money + _KEEPING
         gain[self.future] = 1

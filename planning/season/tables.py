@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailrace.planning.season.heads import Yield
+from tailrace.planning.season.heads import Yield, scored_weeks, stored_change
 from tailrace.planning.season.policy import Policy
 from tailrace.planning.season.record import PERCENTILES, SLOPE, Future
 from tailrace.planning.season.stage import Decisions
 from tailrace.planning.season.training import estimate
 from tailrace.planning.season.valley import WEEK_S, Plants, Valley
 from tailrace.river.arrays import Floats, Ints
-from tailrace.river.histories import WEEKS
 
 Rows = Iterator[tuple[Any, ...]]
 _CELLS = 20  # of a reservoir's range, for the water values
@@ -99,12 +98,6 @@ def bands(plants: Plants, judged: Judged) -> Rows:
                 yield quantity, name, stage, *row
 
 
-def scored_weeks(weeks: int) -> slice:
-    """Return the second year, which neither end of the horizon distorts; or the middle one."""
-    first = min(max(weeks - WEEKS, 0) // 2, WEEKS)
-    return slice(first, min(first + WEEKS, weeks))
-
-
 def head_comparison(valley: Valley, nominal: Judged, aware: Judged) -> Rows:
     """Yield each figure of the scored year under both policies, and its paired change."""
     before, after = _figures(valley, nominal), _figures(valley, aware)
@@ -114,14 +107,12 @@ def head_comparison(valley: Valley, nominal: Judged, aware: Judged) -> Rows:
 
 def _figures(valley: Valley, judged: Judged) -> dict[str, Floats]:
     plants, year, (done, true) = valley.plants, scored_weeks(valley.weeks), judged
-    start_m3 = done.volume_m3[:, year.start - 1] if year.start else plants.initial_m3
     income = true.income[:, year].sum(axis=(1, 2))
     spill_m3s = (done.release_m3s - done.turbine_m3s)[:, year, plants.piece_m3s.any(axis=1)]
     fill = (done.volume_m3[:, year] - plants.low_m3).sum(axis=2).mean(axis=1)
     return {
         "income": income,
-        "income_and_stored": income
-        + (done.volume_m3[:, year][:, -1] - start_m3) @ plants.final_value,
+        "income_and_stored": income + stored_change(valley, done),
         "energy_mwh": true.energy_mwh[:, year].sum(axis=(1, 2)),
         "fill_percent": 100 * fill / (plants.high_m3 - plants.low_m3).sum(),
         "spill_m3": 3600 * (spill_m3s @ valley.market.hours).sum(axis=(1, 2)),

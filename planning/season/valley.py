@@ -37,8 +37,8 @@ class Plants:
         Per m³ short of a least flow or a withdrawal, and beyond `most_m3s`.
     final_price : numpy.ndarray
         Per m³ stored at the horizon and per MWh, summed over the plants that it would pass.
-    head_price : numpy.ndarray
-        What a m³ stored at the end of each week earns by its head.
+    head_price, head_ratio : numpy.ndarray
+        By week: what a m³ stored at its end earns by its head, and the usual head over the nominal.
     """
 
     name: NDArray[Any]
@@ -60,6 +60,7 @@ class Plants:
     over_price: Floats
     final_price: Floats
     head_price: Floats
+    head_ratio: Floats
 
     def __len__(self) -> int:
         return len(self.name)

@@ -14,6 +14,7 @@ from tailrace.planning.control.simulator import Trace
 from tailrace.river.accounts import heads_m
 from tailrace.river.arrays import Floats, Ints
 from tailrace.river.case import Case, place
+from tailrace.river.network import River
 from tailrace.river.records import rows_of
 from tailrace.river.schedule import Outcome
 from tailrace.river.site import Site
@@ -60,15 +61,15 @@ class Following:
         return Start(earlier_m3s, dams.initial_m3s(self.promise.release_m3s[:, 0]))
 
     def deliveries(self, traces: list[Trace]) -> Iterator[tuple[Any, ...]]:
-        """Yield, for each release that one owner has promised another, the part that came."""
-        outcomes, case = [self._delivered(trace) for trace in traces], self._agreement.case
-        for row in rows_of(self._agreement.contracts):
-            if row["seller"] != row["buyer"]:
-                due_m3s = self._agreement.agreed.plants[row["plant"]].release_m3s
-                came = (np.minimum(o.plants[row["plant"]].release_m3s, due_m3s) for o in outcomes)
+        """Yield, for each release that goes to another owner, the part that came in its step."""
+        outcomes, river = [self._delivered(trace) for trace in traces], River(self._agreement.case)
+        for name, plan in zip(self._dams.names, self._plans, strict=True):
+            if (below := river.below[name]) and river.owner[below] != river.owner[name]:
+                due_m3s = plan.release_m3s
+                came = (np.minimum(each.plants[name].release_m3s, due_m3s) for each in outcomes)
                 parts = (each.sum() / due_m3s.sum() if due_m3s.any() else 1.0 for each in came)
-                promised_m3 = due_m3s.sum() * 60 * case.step_minutes
-                yield row["plant"], row["seller"], row["buyer"], promised_m3, *parts
+                promised_m3 = due_m3s.sum() * river.step_seconds
+                yield name, river.owner[name], river.owner[below], promised_m3, *parts
 
     def earnings(self, trace: Trace) -> Iterator[tuple[Any, ...]]:
         """Yield each owner's agreed income, and its revenue, payments, income and water left.

@@ -10,8 +10,9 @@ import pandas as pd
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.market.workers import Progress
 from tailrace.planning.control import loop
-from tailrace.planning.control.controller import Controller, Promise, thesis_weights
+from tailrace.planning.control.controller import Controller, Promise
 from tailrace.planning.control.dams import Dams
+from tailrace.planning.control.hydraulics import thesis_weights
 from tailrace.planning.control.record import RUNS, TABLES, Control
 from tailrace.planning.control.scores import conversion, scores, violations
 from tailrace.planning.control.simulator import Trace

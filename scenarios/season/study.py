@@ -98,9 +98,17 @@ class SeasonStudy:
         if heads.head_varies(valley, self.production):
             done = policies[0].simulate(learning)
             price = heads.head_price(valley, self.production, learning, done)
+            ratio = heads.head_ratio(valley, self.production, done)
             value[0] = heads.true_value(valley, self.production, learning, done)
             for weight in HEAD_WEIGHTS:
-                aware = replace(valley, plants=replace(valley.plants, head_price=weight * price))
+                aware = replace(
+                    valley,
+                    plants=replace(
+                        valley.plants,
+                        head_price=weight * price,
+                        head_ratio=1 + weight * (ratio - 1),
+                    ),
+                )
                 policies[weight] = self.trained(planner, weight, aware)
                 done = policies[weight].simulate(learning)
                 value[weight] = heads.true_value(valley, self.production, learning, done)

@@ -40,6 +40,17 @@ COMMANDS = {
         "1",
         *QUICK,
     ),
+    "season": ("season", SAVED / "season.toml", "--max-iterations", "2"),
+    "control": (
+        "control",
+        "--follow",
+        SAVED / "negotiation",
+        "--step-minutes",
+        "30",
+        "--horizon",
+        "4",
+    ),
+    "reconciliation": ("reconcile", SAVED / "upper.csv", SAVED / "lower.csv"),
 }
 
 

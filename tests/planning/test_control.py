@@ -4,8 +4,9 @@ from modelled import modelled
 
 from tailrace import random_river, read_case
 from tailrace.planning.control import loop
-from tailrace.planning.control.controller import Controller, Promise, thesis_weights
+from tailrace.planning.control.controller import Controller, Promise
 from tailrace.planning.control.dams import Dams
+from tailrace.planning.control.hydraulics import thesis_weights
 from tailrace.planning.control.planes import Planes
 
 
@@ -50,7 +51,8 @@ def test_the_weights_are_those_of_equation_2_31():
 @pytest.mark.parametrize("name", ["mid-columbia", "real-plants"])
 def test_the_planes_are_concave_and_near_the_true_power(name):
     for production in Dams(read_case(name), 5, 1).production:
-        planes, head_m = Planes(production), production.heads_m[[2, 3]].mean()
+        head_m = production.heads_m[[2, 3]].mean()
+        planes = Planes(production, np.array(head_m))
         slopes = planes.slopes(np.full(len(planes.ends_m3s), head_m))
         true_mw = production.power_mw(planes.ends_m3s, np.array(head_m))
         assert (np.diff(slopes) <= 0).all() and slopes[-1] >= 0

@@ -23,6 +23,7 @@ from tailrace import (
     with_water_values,
 )
 from tailrace.app.record import as_record
+from tailrace.planning.season import heads
 from tailrace.river.histories import fitted_prices, weekly_years
 from tailrace.scenarios.season import solving
 from tailrace.scenarios.season.curves import marginal_values
@@ -36,13 +37,12 @@ def winter():
 
 
 def test_the_head_aware_policy_keeps_more_water_and_earns_more():
-    """The head of this lake doubles as it fills, and the full price of that overshoots."""
-    lake = SHORT.plant("Lake").replace(downstream=None, season={"inflow": 30})
+    lake = SHORT.plant("Lake").replace(downstream=None, season={"inflow": 15})
     one_price = {"states": None, "transition": None}
     result = season(
         SHORT.replace(plants=[lake], season={"weeks": 104, "prices": one_price}), workers=1
     )
-    assert result.policies.query("used")["head_weight"].tolist() == [0.5]
+    assert result.policies.query("used")["head_weight"].tolist() == [1]
     change = result.heads.set_index("figure")
     assert (
         change.loc[["income", "income_and_stored", "energy_mwh", "fill_percent"], "low"] > 0
@@ -50,6 +50,13 @@ def test_the_head_aware_policy_keeps_more_water_and_earns_more():
     lake = result.water_values.query("plant == 'Lake'").pivot_table("per_m3", "volume_m3", "week")
     assert (lake.diff().dropna() <= 1e-12).all(axis=None)
     assert lake[10].median() > lake[23].median()
+
+
+def test_a_head_price_that_loses_is_halved_and_then_left_out(monkeypatch):
+    monkeypatch.setattr(heads, "head_price", lambda valley, *_: 1 + valley.plants.head_price)
+    policies = season(SHORT, by_owner=False, max_iterations=2).policies
+    assert policies["head_weight"].tolist() == [0, 1, 0.5, 0.25]
+    assert policies["used"].tolist() == [True, False, False, False]
 
 
 def test_a_dry_year_is_priced_and_reported():

@@ -1,0 +1,97 @@
+"""SDDP at the scale of Gjelsvik and Haugstad's cases, and what the head's price adds.
+
+The river has six reservoirs, 156 weeks, three states of the market and 50 inflows a week.
+"""
+
+import time
+from functools import partial
+
+import highspy
+import numpy as np
+from measure import heading, once, row
+
+import tailrace
+from tailrace.market.workers import evenly_mapped, worker_count
+from tailrace.planning.season import policy as policies
+from tailrace.planning.season.training import Rule, train
+from tailrace.planning.solver import Reusable
+from tailrace.scenarios.season.study import SeasonStudy
+
+
+def six_reservoirs() -> tailrace.Case:
+    """Return snow-river with a second such branch, and two more lakes below their confluence."""
+    case = tailrace.read_case("snow-river")
+    summit, lake = case.plant("Summit"), case.plant("Lake")
+    large = {"units": [lake.units[0].replace(count=4)], "release": None, "season": {"inflow": 8}}
+    plants = [
+        summit,
+        lake.replace(downstream="Fork"),
+        summit.replace(name="Glacier", downstream="Tarn", season={"inflow": 18}),
+        lake.replace(name="Tarn", downstream="Fork", season={"inflow": 10}),
+        lake.replace(name="Fork", downstream="Mouth", **large),
+        lake.replace(name="Mouth", downstream=None, **large),
+    ]
+    transition = [[0.85, 0.15, 0], [0.1, 0.8, 0.1], [0, 0.15, 0.85]]
+    prices = {"states": [0.75, 1, 1.25], "transition": transition}
+    return case.replace(plants=plants, season={"outcomes": None, "prices": prices})
+
+
+class Timed(highspy.Highs):
+    """HiGHS, with a count of the time that it spends solving."""
+
+    seconds = 0.0
+
+    def run(self) -> object:
+        began = time.perf_counter()
+        status = super().run()
+        Timed.seconds += time.perf_counter() - began
+        return status
+
+
+class Rebuilt:
+    """A stage's program that is loaded afresh for every solve."""
+
+    def __init__(self, *given: object) -> None:
+        self._given, self._rows = given, ()
+
+    def add_rows(self, *rows: object) -> None:
+        self._rows = rows
+
+    def solve_each(self, values: np.ndarray, points: bool = False) -> list[np.ndarray]:
+        found = []
+        for each in values:
+            solver = Reusable(*self._given)
+            solver.add_rows(*self._rows)
+            found.append(solver.solve_each(each[np.newaxis], points))
+        return [np.concatenate(part) for part in zip(*found, strict=True)]
+
+
+def backward_pass_s(trained: policies.Policy) -> float:
+    """Time one more pass along two of the trial paths, in this process."""
+    policy = policies.Policy(trained.valley)
+    policy.cuts, policy.trials = [list(week) for week in trained.cuts], trained.trials
+    return once(lambda: policy.improve(trained.trials[-2:]))[0]
+
+
+if __name__ == "__main__":
+    from tailrace.planning.season import stage
+
+    cores, valley = worker_count(None), SeasonStudy(six_reservoirs(), Rule(), 0, print).river
+    policy = policies.Policy(valley, partial(evenly_mapped, workers=cores) if cores > 1 else map)
+    plain, highspy.Highs = highspy.Highs, Timed
+    seconds, log = once(lambda: list(train(policy, [], Rule(), 0)))
+    highspy.Highs = plain
+    warm_s = backward_pass_s(policy)
+    stage.Reusable = Rebuilt
+    rebuilt_s = backward_pass_s(policy)
+    stage.Reusable = Reusable
+    heading(f"On {cores} cores", "Figure")
+    row("To a gap of 1 %", f"{seconds:.0f} s, {len(log)} iterations, gap {100 * log[-1].gap:.2f} %")
+    row("The main process's time inside HiGHS's solves", f"{100 * Timed.seconds / seconds:.0f} %")
+    row("A backward pass, rebuilding for each solve", f"{rebuilt_s / warm_s:.1f} times as long")
+
+    seconds, result = once(lambda: tailrace.season("snow-river"))
+    heading(f"snow-river, {seconds:.0f} s with its owners", "Change", "95 % interval")
+    for figure, nominal, _, *change in result.heads.to_numpy():
+        mean, low, high = (f"{100 * each / nominal:+.2f} %" for each in change)
+        row(figure, mean, f"{low} to {high}")
