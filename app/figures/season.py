@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from tailrace.app.figures.drawing import (
@@ -37,6 +38,15 @@ def plot_values(ax: Axes, result: Season, plant: str) -> None:
     top = np.nanpercentile(grid, 97)  # a nearly empty reservoir's water can be priced as a breach
     mesh = ax.pcolormesh(grid.columns, grid.index / unit_m3, grid, vmax=top, cmap="viridis")
     ax.figure.colorbar(mesh, ax=ax, label=value_label(result.case), extend="max", pad=0.02)
+    usual = result.bands[
+        (result.bands["quantity"] == "volume_m3") & (result.bands["plant"] == plant)
+    ]
+    weeks = rows["week"].unique()
+    median = (usual["p50"].to_numpy()[: len(weeks)] / unit_m3)[weeks.argsort()]
+    edge = [withStroke(linewidth=3, foreground="black")]
+    ax.plot(
+        np.sort(weeks), median, color="white", lw=1.5, path_effects=edge, label="Median storage"
+    )
     ax.set(title=literal(plant), ylabel=f"Storage ({unit})")
     _months(ax, first, last)
 

@@ -5,7 +5,7 @@ import pandas as pd
 from tailrace.app.console import say, show_table
 from tailrace.app.phrases import counted, listed
 from tailrace.planning.season.heads import scored_weeks
-from tailrace.planning.season.record import Season, policy_name
+from tailrace.planning.season.record import RIVER, Season, policy_name
 from tailrace.river.records import rows_of
 
 _MOST_ROWS = 8
@@ -32,15 +32,7 @@ def show_season(result: Season) -> None:
     _show_values(result)
     if len(result.heads):
         _show_heads(result)
-    say()
-    for row in rows_of(result.shortfalls)[:_MOST_ROWS]:
-        say(
-            f"{row['plant']} falls short of its least flow or its withdrawal in "
-            f"{100 * row['chance']:.3g} % of the scenarios; over all, on average, for "
-            f"{row['weeks']:.2g} weeks and {row['short_m3']:,.0f} m³."
-        )
-    if not len(result.shortfalls):
-        say("No least flow is broken in any scenario.")
+    _show_shortfalls(result)
     if not result.converged:
         say("Some policies were cut off. Raise --max-iterations; with --out the run goes on.")
 
@@ -104,6 +96,26 @@ def _show_heads(result: Season) -> None:
     show_table(["", "Nominal heads", "Head-aware", "Change", ""], rows)
     if result.policies["used"].iloc[0]:
         say("The head's price gains nothing here, so the water values are those at nominal heads.")
+
+
+def _show_shortfalls(result: Season) -> None:
+    if result.shortfalls.empty:
+        say("\nNo least flow is broken in any scenario.")
+        return
+    rows = [
+        [
+            row["plant"],
+            "as one" if row["planner"] == RIVER else "by owner",
+            f"{100 * row['chance']:.3g} %",
+            f"{row['weeks']:.2g}",
+            f"{row['short_m3']:,.0f}",
+        ]
+        for row in rows_of(result.shortfalls.nlargest(_MOST_ROWS, "short_m3"))
+    ]
+    say(
+        "\nWater is short of a least flow or a withdrawal. Its price is release.min_price, if given:"
+    )
+    show_table(["Plant", "Planned", "Scenarios", "Mean weeks", "Mean m³"], rows, 2)
 
 
 def show_externality(values: pd.DataFrame, week: int, currency: str) -> None:

@@ -2,8 +2,8 @@
 
 The level that the measured flows alone would give drifts away from the gauge. That difference
 (Hamann's Eq 3.7) is fitted by a cubic spline, whose slope is the flow that the gauges miss. The
-spline passes through the first and the last reading, so that the balance closes (Eq 3.15-3.16),
-and its bend is limited by how much the outflow itself ramps (Eq 3.20-3.23).
+spline passes through the mean of the first readings and of the last, so that the balance closes
+(Eq 3.15-3.16). Its bend is limited by how much the outflow itself ramps (Eq 3.20-3.23).
 
 Where a flow is flagged, the volume that passed is one more unknown, so the spline need not take it.
 """
@@ -67,10 +67,12 @@ class Spline:
         values = values[self.used] - values[self.used].mean()
         return values - self._rows @ self._factors.solve(self._rows.T @ values)
 
-    def fit(self, difference: Floats, ramps: Floats | None) -> Fit:
+    def fit(self, difference: Floats, ramps: Floats | None, end_readings: int) -> Fit:
         """Fit a difference in m, with its bend at each knot within `ramps`, in m per step²."""
         values = difference[self.used]
-        ends = self._rows[[0, len(values) - 1]]
+        ends = np.zeros((2, len(values)))
+        count = min(end_readings, len(values) // 4)
+        ends[0, :count] = ends[1, -count:] = 1 / count
         # The fit is made to what a straight line between the ends leaves, which keeps it small.
         at = np.flatnonzero(self.used)
         rise = (values[-1] - values[0]) / (at[-1] - at[0])
@@ -80,8 +82,8 @@ class Spline:
         solver.setup(
             self._normal,
             -(self._rows.T @ (values - line[self.used])),
-            sparse.csc_matrix(ends),
-            np.zeros(2),
+            sparse.csc_matrix(ends @ self._rows),
+            ends @ (values - line[self.used]),
             sparse.csc_matrix(self._bends)[np.isfinite(limit)],
             -limit[np.isfinite(limit)],
             limit[np.isfinite(limit)],

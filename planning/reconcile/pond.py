@@ -138,16 +138,20 @@ class Pond:
         """Fit the spline. Its flow may ramp by the part `ramp_limit` of what the outflow does."""
         area_m2, delays = hydraulics.area_m2, hydraulics.delay_steps
         spline, stored_m = self.spline(delays), self._stored_m(area_m2)
+        an_hour = max(round(3600 / self.seconds), 1)
         if np.isnan(area_m2):
-            smooth_m, unknown = spline.fit(self.level_m, None).difference, np.nan * self.level_m
+            smooth_m, unknown = (
+                spline.fit(self.level_m, None, an_hour).difference,
+                np.nan * self.level_m,
+            )
             return Estimate(smooth_m, unknown, unknown[1:])
         plain_m = self._volume_m3(delays) / area_m2
-        plain_m += (stored_m - plain_m)[spline.used][0]
+        plain_m += (stored_m - plain_m)[spline.used][:an_hour].mean()
         ramps = None
         if ramp_limit < np.inf and (self.above_m3s or self.inflow_m3s is not None):
             scores = spline.ramp_scores(bridged(self.outflow_m3s), 3600 / self.seconds)
             ramps = ramp_limit * scores * self.seconds / area_m2
-        fit = spline.fit(stored_m - plain_m, ramps)
+        fit = spline.fit(stored_m - plain_m, ramps, an_hour)
         level_m, plain_m = (self._level_m(m, area_m2) for m in (plain_m + fit.difference, plain_m))
         return Estimate(level_m, plain_m, fit.slope * area_m2 / self.seconds)
 

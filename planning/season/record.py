@@ -24,7 +24,13 @@ TABLES: dict[str, Columns] = {
     "stored_above": {"plant": str, "week": int, "per_m3": float},
     "bands": {"quantity": str, "plant": str, "stage": int, **dict.fromkeys(PERCENTILES, float)},
     "heads": {"figure": str, **dict.fromkeys(("nominal", "aware", "change", "low", "high"), float)},
-    "shortfalls": {"plant": str, "chance": float, "weeks": float, "short_m3": float},
+    "shortfalls": {
+        "planner": str,
+        "plant": str,
+        "chance": float,
+        "weeks": float,
+        "short_m3": float,
+    },
 }
 
 
@@ -58,8 +64,8 @@ class Season(Record):
         The policies with and without head sensitivity, and the paired change with its confidence
         interval. It is empty where no head varies.
     shortfalls : pandas.DataFrame
-        For each plant whose least flow is ever broken: in what part of the scenarios, and for how
-        many weeks and m³ on average.
+        For each planner and plant whose least flow is ever broken: in what part of the scenarios,
+        and for how many weeks and m³ on average.
     cuts : pandas.DataFrame
         Those of the first year, at the mean inflow.
     """

@@ -119,9 +119,15 @@ def _figures(valley: Valley, judged: Judged) -> dict[str, Floats]:
     }
 
 
-def shortfalls(plants: Plants, done: Decisions) -> Rows:
+def shortfalls(planner: str, plants: Plants, done: Decisions) -> Rows:
     """Yield how often and how far each least flow is broken, over the whole horizon."""
     broken = done.short_m3s > _TRICKLE_M3S
     for place in np.flatnonzero(broken.any(axis=(0, 1))):
         weeks, short_m3s = broken[..., place].sum(axis=1), done.short_m3s[..., place].sum(axis=1)
-        yield plants.name[place], (weeks > 0).mean(), weeks.mean(), short_m3s.mean() * WEEK_S
+        yield (
+            planner,
+            plants.name[place],
+            (weeks > 0).mean(),
+            weeks.mean(),
+            short_m3s.mean() * WEEK_S,
+        )

@@ -58,11 +58,15 @@ class SeasonStudy:
         done, cuts = shown.done, tables.cut_table(RIVER, used, weeks)
         rows["water_values"] += tables.water_values(plants, cuts, done, weeks)
         rows["bands"] += tables.bands(plants, shown)
-        rows["shortfalls"] += tables.shortfalls(plants, done)
+        rows["shortfalls"] += tables.shortfalls(RIVER, plants, done)
         if by_owner and len(self.basin.river.runs()) > 1 and not self.basin.river.intake:
             apart = self.apart(learning)
-            own = [tables.cut_table(self.planner(r.policy.valley), r.policy, weeks) for r in apart]
-            cuts = pd.concat([cuts, *own], ignore_index=True)
+            for run in apart:
+                own, planner = run.policy.valley.plants, self.planner(run.policy.valley)
+                rows["shortfalls"] += tables.shortfalls(planner, own, run.done)
+                cuts = pd.concat(
+                    [cuts, tables.cut_table(planner, run.policy, weeks)], ignore_index=True
+                )
             self.progress("Tracing stored water down the river")
             if above := owners.stored_above(self.river, apart):
                 rows["externality"] += tables.externality(plants, cuts, done, weeks, above)
