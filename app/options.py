@@ -190,11 +190,10 @@ def deliver(result: Any, summary: Callable[[Any], None], as_json: bool, out: Pat
     """Print a result and then save it, so that a failed write does not lose the answer."""
     from tailrace.app import record
 
-    if as_json:
-        console.show_json(record.as_record(result))
-    else:
-        summary(result)
-    if out is not None:
-        with console.progress("Drawing the figures"):
-            record.save(result, out)
-        console.tell(f"Saved in {out}")
+    try:
+        console.show_json(record.as_record(result)) if as_json else summary(result)
+    finally:  # also when the reader of a pipe has gone
+        if out is not None:
+            with console.progress("Drawing the figures"):
+                record.save(result, out)
+            console.tell(f"Saved in {out}")

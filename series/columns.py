@@ -12,7 +12,9 @@ from tailrace.series.units import Unit, unit_in
 _NOT_A_VALUE = re.compile(
     r"\b(id|ptid|no|nbr|cd|code|flag|version|param|pos|group|quality|sym|index|unnamed|status)\b"
 )
-_NOT_A_KEY = re.compile(r"\b(cd|flag|dstflag|currency|unit|sym|quality|status|tz|time ?zone)\b")
+_NOT_A_KEY = re.compile(r"\b(cd|flag|dstflag|currency|units?|sym|quality|status|tz|time ?zone)\b")
+_UNITS = re.compile(r"currency|units?( of measure)?")
+_FLOW = re.compile(r"flow|discharge|^q$|^value$")
 _MOST_SHOWN = 24
 
 
@@ -50,15 +52,20 @@ def unit_of(layout: Layout, sheet: Sheet, column: int) -> Unit | None:
     """Look for the unit in the heading, the publisher's habits, a column of units and the title."""
     heading = sheet.heading.cell(column)
     habits = (u for pattern, u in layout.source.units.items() if re.search(pattern, heading, re.I))
-    named = [n for n, cell in enumerate(sheet.heading.cells) if words(cell) in ("currency", "unit")]
+    named = [n for n, cell in enumerate(sheet.heading.cells) if _UNITS.fullmatch(words(cell))]
     texts = [
         heading,
         *(f"in {text}" for text in (*habits, *(sheet.rows[0].cell(n) for n in named))),
     ]
-    found = [*filter(None, map(unit_in, texts)), unit_in(layout.title, money_only=True)]
-    first, *others = found
+    titled = unit_in(layout.title)
+    flows = titled and titled.name == "m3/s" and _FLOW.search(words(heading))
+    titled = titled if titled and (flows or "/MWh" in titled.name) else None
+    first, *others = [*filter(None, map(unit_in, texts)), titled]
     if first and first.name == "/MWh":  # the currency may be named elsewhere
         return first._replace(name=next((u.name for u in others if u and "/MWh" in u.name), "/MWh"))
+    if first and "/MWh" in first.name and "WH" not in heading.upper():  # and so may the energy
+        factors = (u.factor for u in others if u and "/MWh" in u.name and u.factor != 1)
+        return first._replace(factor=next(factors, first.factor))
     return first
 
 

@@ -82,9 +82,10 @@ def series_in(
     clock, source = Clock.of(layout), layout.source
     sheet, place, picked = choose(layout, column, clock.all)
     heading, unit = sheet.heading.cell(place), unit_of(layout, sheet, place)
-    values = np.array([_value(sheet, row, place) for row in sheet.rows]) * (
-        unit.factor if unit else 1
-    )
+    values = np.array([_value(sheet, row, place) for row in sheet.rows])
+    if (values[values < 0] == -999).all():  # among other negative values, it may be a price
+        values[values < 0] = nan
+    values *= unit.factor if unit else 1
     if np.isnan(values).all():
         raise InputError(f"{path}: {heading!r} holds no value. Choose another with --column.")
     notes = [f"A download from {source.name}."] * bool(source.name)

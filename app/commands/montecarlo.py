@@ -40,9 +40,7 @@ def montecarlo(
         Path | None,
         typer.Option(metavar="FILE", help="Flows that scale the inflows, paired by date."),
     ] = None,
-    inflow_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="As --column, for that file.")
-    ] = None,
+    inflow_column: options.InflowColumnOption = None,
     inflow_spread: Annotated[
         float, typer.Option(metavar="X", help="Vary the inflows at random; 0.2 is about 20 %.")
     ] = 0,
@@ -60,23 +58,15 @@ def montecarlo(
     replay: Annotated[
         int | None, typer.Option(metavar="N", help="Show this one scenario in full instead.")
     ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Save scenarios here as they finish; resume from here."),
-    ] = None,
+    out: options.RunOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Find what an agreement is worth over many scenarios of price and inflow."""
     from tailrace.scenarios.library import read_case
 
     river = read_case(case)
-    history = (
-        options.read_prices(prices, column, timezone, date_order, fill)
-        if prices or not inflow
-        else None
-    )
-    flows = (
-        options.read_prices(inflow, inflow_column, timezone, date_order, fill) if inflow else None
+    history, flows = options.read_both(
+        prices, column, inflow, inflow_column, timezone, date_order, fill
     )
     options.prepare(out)
     with console.progress(console.FIRST_RUN) as progress:
@@ -103,16 +93,10 @@ def montecarlo(
         if replay is not None:
             one = study.replay(replay)
         else:
-            try:
+            with options.resumable(out):
                 result = study.run(
                     scenarios, out, workers=workers, scheduler=scheduler, progress=progress
                 )
-            except KeyboardInterrupt:
-                hint = (
-                    "The same command resumes." if out else "With --out DIR, a run can be resumed."
-                )
-                console.tell(f"Stopped. {hint}")
-                raise
     if replay is not None:
         options.deliver(one, show_equilibrium, as_json, out and out / f"scenario-{replay}")
     else:

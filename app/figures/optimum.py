@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from tailrace.app.figures.drawing import (
     literal,
     money_label,
-    owner_colours,
     panels,
+    plant_colour,
     stairs,
     value_label,
 )
@@ -18,7 +18,7 @@ from tailrace.planning.record import Optimum
 def plot_duals(ax: Axes, result: Optimum, plant: str) -> None:
     """Draw what 1,000 m³ more at one plant add to the river's total, and that per MWh."""
     case, rows = result.case, result.water_values[result.water_values["plant"] == plant]
-    colour = owner_colours(result.optimum.owners)[case.plant(plant).owner_name]
+    colour = plant_colour(case, plant)
     per_1000_m3 = 1000 * rows["per_m3"].to_numpy()
     stairs(ax, per_1000_m3, case.step_hours, color=colour)
     ax.axhline(0, color="black", linewidth=0.5)

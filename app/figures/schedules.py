@@ -13,9 +13,10 @@ from tailrace.app.figures.drawing import (
     finished,
     literal,
     money_label,
-    owner_colours,
     panels,
+    plant_colour,
     stairs,
+    volume_unit,
 )
 from tailrace.river.case import Case
 from tailrace.river.schedule import Outcome
@@ -34,7 +35,7 @@ def plot_release(ax: Axes, case: Case, outcomes: Mapping[str, Outcome], plant: s
 def plot_volume(ax: Axes, case: Case, outcomes: Mapping[str, Outcome], plant: str) -> None:
     """Draw one plant's volume in each outcome; the last is in its owner's colour."""
     largest_m3 = max(outcome.plants[plant].volume_m3.max() for outcome in outcomes.values())
-    unit_m3, unit = (1e6, "million m³") if largest_m3 >= 2e6 else (1e3, "1,000 m³")
+    unit_m3, unit = volume_unit(largest_m3)
     hours = np.arange(case.steps + 1) * case.step_hours
     for (label, outcome), style in zip(
         outcomes.items(), _styles(case, outcomes, plant), strict=True
@@ -58,7 +59,7 @@ def schedule_figures(case: Case, outcomes: Mapping[str, Outcome]) -> dict[str, F
 
 
 def _styles(case: Case, outcomes: Mapping[str, Outcome], plant: str) -> list[dict[str, Any]]:
-    colour = owner_colours(next(iter(outcomes.values())).owners)[case.plant(plant).owner_name]
+    colour = plant_colour(case, plant)
     earlier: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1.2}
     return [earlier] * (len(outcomes) - 1) + [{"color": colour}]
 

@@ -35,6 +35,7 @@ def _of_negotiation(result: Equilibrium) -> Contents:
     ]
     terms: list[str | Sheet] = [
         agreement.owner_sheet(result, _ALL),
+        *filter(None, [agreement.cash_sheet(result, _ALL)]),
         agreement.payment_sheet(result, _ALL) if len(result.payments) else "Nobody pays anybody.",
         "Each plant releases this many m³/s:",
         *(

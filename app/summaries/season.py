@@ -112,9 +112,7 @@ def _show_shortfalls(result: Season) -> None:
         ]
         for row in rows_of(result.shortfalls.nlargest(_MOST_ROWS, "short_m3"))
     ]
-    say(
-        "\nWater is short of a least flow or a withdrawal. Its price is release.min_price, if given:"
-    )
+    say("\nWater is short of a least flow or a withdrawal. release.min_price prices that:")
     show_table(["Plant", "Planned", "Scenarios", "Mean weeks", "Mean m³"], rows, 2)
 
 
