@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event, Thread
+from time import monotonic
 from typing import Any, NamedTuple
 
 from rich import box
@@ -84,11 +85,11 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
         with console.status(Text(first), spinner=spinner) as status:
             yield lambda text: status.update(Text(text.translate(_CONTROLS)))
         return
-    latest, done = [first], Event()
+    latest, done, began = [first], Event(), monotonic()
 
     def report() -> None:
         while not done.wait(5):
-            tell(latest[0])
+            tell(f"[{monotonic() - began:.0f} s] {latest[0]}")
 
     thread = Thread(target=report, daemon=True)
     thread.start()

@@ -4,6 +4,7 @@ The river has six reservoirs, 156 weeks, three states of the market and 50 inflo
 """
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 import highspy
@@ -36,16 +37,23 @@ def six_reservoirs() -> tailrace.Case:
     return case.replace(plants=plants, season={"outcomes": None, "prices": prices})
 
 
-class Timed(highspy.Highs):
-    """HiGHS, with a count of the time that it spends solving."""
+SPENT_S = dict.fromkeys(("run", "passModel", "addRows", "changeColsBounds", "getSolution"), 0.0)
 
-    seconds = 0.0
 
-    def run(self) -> object:
+def timed(name: str) -> Callable[..., object]:
+    """Return a method of HiGHS that adds its time to `SPENT_S`."""
+    method = getattr(highspy.Highs, name)
+
+    def call(*given: object) -> object:
         began = time.perf_counter()
-        status = super().run()
-        Timed.seconds += time.perf_counter() - began
-        return status
+        answer = method(*given)
+        SPENT_S[name] += time.perf_counter() - began
+        return answer
+
+    return call
+
+
+Timed = type("Timed", (highspy.Highs,), {name: timed(name) for name in SPENT_S})
 
 
 class Rebuilt:
@@ -67,7 +75,7 @@ class Rebuilt:
 
 
 def backward_pass_s(trained: policies.Policy) -> float:
-    """Time one more pass along two of the trial paths, in this process."""
+    """Time one more pass along two of the trial paths, with every inflow, in this process."""
     policy = policies.Policy(trained.valley)
     policy.cuts, policy.trials = [list(week) for week in trained.cuts], trained.trials
     return once(lambda: policy.improve(trained.trials[-2:]))[0]
@@ -87,7 +95,8 @@ if __name__ == "__main__":
     stage.Reusable = Reusable
     heading(f"On {cores} cores", "Figure")
     row("To a gap of 1 %", f"{seconds:.0f} s, {len(log)} iterations, gap {100 * log[-1].gap:.2f} %")
-    row("The main process's time inside HiGHS's solves", f"{100 * Timed.seconds / seconds:.0f} %")
+    row("The main process's time inside HiGHS", f"{100 * sum(SPENT_S.values()) / seconds:.0f} %")
+    row("In its solves alone", f"{100 * SPENT_S['run'] / seconds:.0f} %")
     row("A backward pass, rebuilding for each solve", f"{rebuilt_s / warm_s:.1f} times as long")
 
     seconds, result = once(lambda: tailrace.season("snow-river"))

@@ -86,6 +86,8 @@ def negotiate(
     plugins = load_plugins(River(case).owners, mechanism, [rule], parameters, behaviours)
     (rule,) = plugins.rules.values()
     settings = plugins.settings(rule, seed=seed, program=program, max_rounds=max_rounds)
+    if progress:
+        progress("Each owner plans alone. The first run also compiles, for about 20 s")
     model = Negotiation(case, **settings.arguments(), listener=listener)
     while model.running:
         if progress:

@@ -9,10 +9,12 @@ import streamlit as st
 import tailrace
 from tailrace.app.dashboard.parts import Choices, explained, on_disk, plain
 
+_MOST_STEPS = 168
+
 
 def choices() -> Choices | None:
     """Draw the sidebar. After a bad upload the earlier case stays, and every setting with it."""
-    names = tailrace.examples()
+    names = _short_examples()
     with st.sidebar:
         case = tailrace.read_case(st.selectbox("Example", names, names.index("five-owners")))
         uploads = st.file_uploader(
@@ -34,6 +36,12 @@ def choices() -> Choices | None:
         )
         return Choices(case, mechanism, rule)
     return None
+
+
+@st.cache_data(show_spinner=False)
+def _short_examples() -> list[str]:
+    """Leave out those that would keep a page waiting for minutes."""
+    return [name for name in tailrace.examples() if tailrace.read_case(name).steps <= _MOST_STEPS]
 
 
 def _uploaded(uploads: list[Any]) -> tailrace.Case | None:

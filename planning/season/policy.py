@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailrace.planning.season.chance import Scenarios
+from tailrace.planning.season.chance import Inflows, Scenarios
 from tailrace.planning.season.stage import Cuts, Decisions, Layout
 from tailrace.planning.season.valley import Valley
 from tailrace.river.arrays import Floats, Ints
@@ -42,11 +42,16 @@ class Policy:
         self.cuts.append([last] * valley.states)
         self.trials = np.zeros((0, valley.weeks, width))
 
-    def improve(self, trials: Floats) -> None:
-        """Add a cut at each trial state (by trial, week and variable), from the last week back."""
+    def improve(self, trials: Floats, pools: int | None = None) -> None:
+        """Add a cut at each trial state (by trial, week and variable), from the last week back.
+
+        Value is concave in inflow. So cuts that are made with the outcomes pooled, which takes
+        fewer solves, still lie above the value with all of them.
+        """
+        inflows = self.valley.inflows.pooled(pools)
         self.trials = np.concatenate([self.trials, trials])
         for week in reversed(range(self.valley.weeks - 1)):
-            value, slope = self._expected(week + 1, trials[:, week])
+            value, slope = self._expected(inflows, week + 1, trials[:, week])
             transition = self.valley.market.transition
             value, slope = transition @ value, np.tensordot(transition, slope, 1) * self._moves
             intercept = value - (slope * trials[:, week]).sum(axis=2)
@@ -58,7 +63,8 @@ class Policy:
     def bound(self) -> float:
         """Return what no policy can beat, in expectation."""
         start = np.r_[self.valley.plants.initial_m3, self.valley.inflows.before_m3s]
-        return float(self.valley.market.first @ self._expected(0, start[np.newaxis])[0][:, 0])
+        value, _ = self._expected(self.valley.inflows, 0, start[np.newaxis])
+        return float(self.valley.market.first @ value[:, 0])
 
     def simulate(self, scenarios: Scenarios, jumps_m3: Floats | None = None) -> Decisions:
         """Follow the policy. Where `jumps_m3` is not NaN, a week ends with that volume instead."""
@@ -81,13 +87,17 @@ class Policy:
         found, back = self._map(_decided, tasks), np.argsort(np.concatenate(shares))
         return Decisions(*(np.concatenate(part)[back] for part in zip(*found, strict=True)))
 
-    def _expected(self, week: int, before: Floats) -> tuple[Floats, Floats]:
+    def _expected(self, inflows: Inflows, week: int, before: Floats) -> tuple[Floats, Floats]:
         """Return a week's mean value and slopes, by the market's state and the state before it."""
-        outcomes, states = len(self.valley.inflows.chances), range(self.valley.states)
-        shares = _shared_out(before, max(_TASK_SOLVES // outcomes, 1))
-        tasks = [self._task(week, state, share) for state in states for share in shares]
-        value, slope = map(np.concatenate, zip(*self._map(_averaged, tasks), strict=True))
-        return value.reshape(len(states), -1), slope.reshape(len(states), *before.shape)
+        plants, states = len(self.valley.plants), range(self.valley.states)
+        points = np.repeat(before[:, np.newaxis], len(inflows.chances), axis=1)
+        points[..., plants:] = inflows.outcomes_m3s(week, points[..., plants:])
+        shares = _shared_out(points, max(_TASK_SOLVES // len(inflows.chances), 1))
+        tasks = [self._task(week, state, np.vstack(share)) for state in states for share in shares]
+        value, slope = map(np.concatenate, zip(*self._map(_valued, tasks), strict=True))
+        slope = slope.reshape(len(states), *points.shape)
+        slope[..., plants:] *= inflows.memory[week] * inflows.noise[week]
+        return value.reshape(slope.shape[:-1]) @ inflows.chances, inflows.chances @ slope
 
     def _task(self, week: int, state: int, points: Floats) -> "_Task":
         return _Task(self._layout, week, state, self.cuts[week][state], points)
@@ -106,17 +116,9 @@ def _decided(task: _Task) -> Decisions:
     return layout.decisions(layout.loaded(week, state, cuts), points)
 
 
-def _averaged(task: _Task) -> tuple[Floats, Floats]:
-    """Return the mean over the week's inflows, and its slopes by the state before the week."""
-    layout, week, state, cuts, before = task
-    inflows, plants = layout.valley.inflows, len(layout.valley.plants)
-    points = np.repeat(before[:, np.newaxis], len(inflows.chances), axis=1)
-    points[..., plants:] = inflows.outcomes_m3s(week, points[..., plants:])
-    solver = layout.loaded(week, state, cuts)
-    value, slope = layout.values(solver, points.reshape(-1, points.shape[2]))
-    slope = slope.reshape(points.shape)
-    slope[..., plants:] *= inflows.memory[week] * inflows.noise[week]
-    return value.reshape(len(before), -1) @ inflows.chances, inflows.chances @ slope
+def _valued(task: _Task) -> tuple[Floats, Floats]:
+    layout, week, state, cuts, points = task
+    return layout.values(layout.loaded(week, state, cuts), points)
 
 
 def pruned(cuts: Cuts, trials: Floats) -> Cuts:

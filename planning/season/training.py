@@ -9,15 +9,16 @@ from scipy.special import stdtrit
 
 from tailrace.planning.season.chance import Scenarios
 from tailrace.planning.season.policy import Policy
-from tailrace.planning.season.valley import Valley
+from tailrace.planning.season.stage import Decisions
+from tailrace.planning.season.valley import WEEK_S
 from tailrace.river.arrays import Floats
 
 PATHS = 200  # the same ones are simulated after each iteration, so that no lucky draw ends it
 TRIAL_PATHS = (4, 8, 16, 24)  # in the first iterations, and from then on
+FIRST_POOLS = 5  # of inflow outcomes; each iteration adds one, until none is pooled
 LEAST_ITERATIONS = 5
 STALLED_ITERATIONS = 5
 _JUMP_WEEKS = 26
-_CONTROLS = 6
 
 
 class Estimate(NamedTuple):
@@ -75,21 +76,37 @@ def estimate(values: Floats, controls: Floats | None = None) -> Estimate:
     return Estimate(float(mean), float(mean - half), float(mean + half))
 
 
-def luck(valley: Valley, scenarios: Scenarios) -> Floats:
-    """Return how much wetter and dearer than expected each path is, in each part of the horizon."""
-    plants, market, weeks = valley.plants, valley.market, np.arange(valley.weeks)
-    energy = plants.mwh_per_m3 @ plants.share
-    expected = valley.inflows.before_m3s
-    means = []
-    for base, memory in zip(valley.inflows.base_m3s, valley.inflows.memory, strict=True):
-        means.append(expected := base + memory * expected)
-    wet = (scenarios.inflow_m3s - np.array(means)) @ energy
-    dear = market.weekly_price[weeks, scenarios.state]
-    dear = dear - (market.weekly_price * market.chances).sum(axis=1)
-    starts = np.unique(np.arange(_CONTROLS) * valley.weeks // _CONTROLS)
-    sums = np.hstack([np.add.reduceat(part, starts, axis=1) for part in (wet, dear)])
-    varies = sums.std(axis=0) > 1e-9 * np.abs(sums).max()
-    return sums[:, varies] / sums[:, varies].std(axis=0)
+def luck(policy: Policy, scenarios: Scenarios, done: Decisions) -> Floats:
+    """Return what each path's surprises were worth, in columns whose expectation is exactly 0.
+
+    A week's surprise in inflow, in its square, in the market's state and in price is weighed by
+    the cuts at the state that was foreseen. The weights are known before the week, so no error in
+    them can bias a mean.
+    """
+    plants, inflows, market = policy.valley.plants, policy.valley.inflows, policy.valley.market
+    paths = np.arange(len(scenarios.state))
+    volume_m3 = np.tile(plants.initial_m3, (len(paths), 1))
+    flow_m3s = np.tile(inflows.before_m3s, (len(paths), 1))
+    chances, sums = market.first, np.zeros((4, len(paths)))
+    by_gauge = np.r_[plants.share * WEEK_S, np.eye(len(inflows.before_m3s))]
+    for week, cuts in enumerate(policy.cuts):
+        forecast = inflows.base_m3s[week] + inflows.memory[week] * flow_m3s
+        heights = [each.at(np.c_[volume_m3, forecast]) for each in cuts]
+        slopes = [each.slope[at.argmin(axis=1)] for each, at in zip(cuts, heights, strict=True)]
+        worth = (chances[..., np.newaxis] * np.stack(slopes, axis=1)).sum(axis=1) @ by_gauge
+        flow_m3s, state = scenarios.inflow_m3s[:, week], scenarios.state[:, week]
+        variance = forecast**2 * (inflows.chances @ (inflows.noise[week] - 1) ** 2)
+        usual_m3s = np.where(inflows.mean_m3s[week] > 0, inflows.mean_m3s[week], 1)
+        sums[0] += (worth * (flow_m3s - forecast)).sum(axis=1)
+        sums[1] += (worth * ((flow_m3s - forecast) ** 2 - variance) / usual_m3s).sum(axis=1)
+        future = np.stack([at.min(axis=1) for at in heights], axis=1)
+        sums[2] += future[paths, state] - (chances * future).sum(axis=1)
+        sums[3] += market.weekly_price[week, state] - chances @ market.weekly_price[week]
+        volume_m3, chances = done.volume_m3[:, week], market.transition[state]
+    sums[3] *= plants.mwh_per_m3 @ plants.share @ inflows.mean_m3s.mean(axis=0) * WEEK_S
+    spread = sums.std(axis=1)
+    varies = spread > 1e-9 * np.abs(done.earned).sum(axis=1).mean()
+    return sums[varies].T / spread[varies]
 
 
 def train(policy: Policy, log: list[Iteration], rule: Rule, seed: int) -> Iterator[Iteration]:
@@ -102,10 +119,11 @@ def train(policy: Policy, log: list[Iteration], rule: Rule, seed: int) -> Iterat
     scenarios = Scenarios.drawn(valley.inflows, valley.market, PATHS, stream(seed, "checking"))
     while not rule.verdict(log):
         paths = TRIAL_PATHS[min(len(log), len(TRIAL_PATHS) - 1)]
-        policy.improve(_trials(policy, paths, stream(seed, f"trials {len(log)}")))
+        trials = _trials(policy, paths, stream(seed, f"trials {len(log)}"))
+        policy.improve(trials, FIRST_POOLS + len(log))
         done = policy.simulate(scenarios)
         left = (done.volume_m3[:, -1] - valley.plants.initial_m3) @ valley.plants.final_value
-        value = estimate(done.earned.sum(axis=1) + left, luck(valley, scenarios))
+        value = estimate(done.earned.sum(axis=1) + left, luck(policy, scenarios, done))
         cuts = sum(len(cuts.intercept) for week in policy.cuts for cuts in week)
         log.append(Iteration(len(log) + 1, policy.bound(), *value, cuts))
         yield log[-1]

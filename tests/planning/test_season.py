@@ -99,21 +99,34 @@ def test_a_sampled_inflow_is_never_negative_and_keeps_the_mean():
         assert paths.mean() == pytest.approx(flows[:, 1:].mean(), rel=0.02)
 
 
-def test_the_controls_narrow_the_interval_and_keep_its_cover():
-    valley = weekly(read_case("snow-river"))[0]
-    rng, covered = np.random.default_rng(0), 0
-    truth = valley.inflows.sample(40_000, rng).sum(axis=(1, 2)).mean()
-    for _ in range(60):
-        scenarios = Scenarios.drawn(valley.inflows, valley.market, 60, rng)
-        values = scenarios.inflow_m3s.sum(axis=(1, 2)) + rng.normal(0, 100, 60)
-        narrow, plain = estimate(values, luck(valley, scenarios)), estimate(values)
-        assert narrow.high - narrow.low < (plain.high - plain.low) / 2
-        covered += narrow.low <= truth <= narrow.high
-    assert covered >= 53
-
-
 def short_snow_river(**season_keys):
     return read_case("snow-river").replace(season={"weeks": 10, "outcomes": 3, **season_keys})
+
+
+def test_the_controls_narrow_the_interval_and_keep_its_cover():
+    valley = weekly(short_snow_river(first_week=18, outcomes=None))[0]
+    policy, scenarios = trained(valley), drawn(valley, 4000)
+    done = policy.simulate(scenarios)
+    values = done.earned.sum(axis=1) + done.volume_m3[:, -1] @ valley.plants.final_value
+    controls = luck(policy, scenarios, done)
+    assert controls.shape == (4000, 4)
+    assert np.abs(controls.mean(axis=0)).max() < 3 / np.sqrt(4000)
+    whole, plain = estimate(values, controls), estimate(values)
+    assert plain.low <= whole.mean <= plain.high
+    assert whole.high - whole.low < (plain.high - plain.low) / 4
+    parts = map(estimate, np.split(values, 40), np.split(controls, 40))
+    assert sum(part.low <= whole.mean <= part.high for part in parts) >= 34
+
+
+def test_cuts_from_pooled_outcomes_lie_above_the_value_with_all_of_them():
+    data = random_valley(3)
+    valley = weekly(Case(**data))[0]
+    exact, trials = deterministic_equivalent(data, valley.inflows), trained(valley).trials
+    pooled, whole = Policy(valley), Policy(valley)
+    pooled.improve(trials, 1)
+    whole.improve(trials)
+    assert pooled.bound() > whole.bound() + 1e-4 * abs(exact)
+    assert whole.bound() >= exact - 1e-7 * abs(exact)
 
 
 def test_the_head_price_is_what_a_stored_m3_adds_to_the_true_income():
