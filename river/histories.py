@@ -11,7 +11,7 @@ import numpy as np
 
 from tailrace.river.arrays import Floats
 from tailrace.series.errors import InputError, TailraceWarning
-from tailrace.series.timeseries import TimeSeries, resampled
+from tailrace.series.timeseries import TimeSeries, resampled, stretches
 
 WEEKS = 52
 BLOCK_HOURS = (42.0, 84.0, 42.0)
@@ -108,10 +108,8 @@ def _span(series: TimeSeries) -> str:
 
 def _check_gaps(series: TimeSeries, low: int, high: int) -> None:
     begin, step = _local_grid(series)
-    missing = np.isnan(series.values[low:high])
-    runs = low + np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
-    if len(runs):
-        days = [[f"{begin + step * int(at):%Y-%m-%d}" for at in (a, b - 1)] for a, b in runs]
+    if runs := [(low + at, n) for at, n in stretches(np.isnan(series.values[low:high]))]:
+        days = [[f"{begin + step * at:%Y-%m-%d}" for at in (a, a + n - 1)] for a, n in runs]
         texts = [" to ".join(dict.fromkeys(pair)) for pair in days[:_GAPS_SHOWN]]
         more = f", and {len(runs) - _GAPS_SHOWN} more" * (len(runs) > _GAPS_SHOWN)
         raise InputError(

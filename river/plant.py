@@ -3,6 +3,7 @@
 from math import inf
 from typing import Annotated
 
+import numpy as np
 from pydantic import BeforeValidator, field_validator
 
 from tailrace.river.fields import (
@@ -66,6 +67,11 @@ class Volume(Table):
     max_price: Positive | None = key(
         "Price of lying above `max`", "per m³ and hour", default=None, absent=_HARD
     )
+
+    @property
+    def span_m3(self) -> tuple[float, float]:
+        """The least and the most that the reservoir may hold at any time."""
+        return min(np.min(self.min), self.initial), max(np.max(self.max), self.initial)
 
     @property
     def target(self) -> float | None:

@@ -62,11 +62,6 @@ class Production:
         """Return the gross head."""
         return self.site.level_m(volume_m3) - self.tailwater_m(release_m3s, pond_m)
 
-    def curve_mw(self, head_m: float) -> Floats:
-        """Return the power at each of `flows_m3s`, for one head."""
-        low, high, part = _between(self.heads_m, np.asarray(head_m))
-        return (1 - part) * self.table_mw[low] + part * self.table_mw[high]
-
     def power_mw(self, flow_m3s: Floats, head_m: Floats) -> Floats:
         """Return the best power. Water beyond the turbines' capacity adds nothing."""
         left, right, along = _between(self.flows_m3s, flow_m3s)

@@ -37,7 +37,11 @@ def choose(layout: Layout, wanted: str | None, clock: list[int]) -> tuple[Sheet,
         elif rows := next(filter(None, (_rows_with(sheet, name, n) for n in free)), None):
             sheet, picked = replace(sheet, rows=rows), [*picked, name]
         elif found is not None:
-            raise InputError(f"{sheet.path}: the column {name!r} holds no numbers. Name another.")
+            raise sheet.fault(
+                sheet.rows[0],
+                f"the column {name!r} holds no plain numbers: {sheet.rows[0].cell(found)[:40]!r}. "
+                "Write them as 12.5, or name another column.",
+            )
         else:
             known = [sheet.heading.cell(n) for n in numeric]
             known += [name for n in keys for name in _values(sheet, n)][:200]

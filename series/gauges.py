@@ -1,7 +1,8 @@
 """Read one dam's gauges from one file, and find the readings that cannot be trusted."""
 
 import re
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -9,15 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from tailrace.series.errors import InputError, suggest
+from tailrace.series.errors import InputError, TailraceWarning, suggest
 from tailrace.series.layout import read_layout
 from tailrace.series.reader import series_in
-from tailrace.series.tables import words
-from tailrace.series.timeseries import TimeSeries, Values
+from tailrace.series.tables import is_missing, words
+from tailrace.series.timeseries import Marks, TimeSeries, Values, stretches
 
-Marks = NDArray[np.bool_]
 STUCK_HOURS = 3
 SPIKE = 5  # times the change that one reading in twenty exceeds
 _NOT_ALL = r"(?!.*\b(gen|turbines?|spill|spillway|powerhouse)\b)"
@@ -67,6 +66,12 @@ def read_gauges(
     for gauge, (unit, _) in GAUGES.items():
         if (heading := _heading(path, layout.sheet.heading.cells, gauge, headings)) is None:
             continue
+        column = layout.sheet.heading.cells.index(heading)
+        if gauge not in _NEEDED and all(is_missing(row.cell(column)) for row in layout.sheet.rows):
+            warnings.warn(
+                f"{path}: {heading!r} is empty, and is left out.", TailraceWarning, stacklevel=2
+            )
+            continue
         repeated: set[datetime] = set()
         series = series_in(layout, heading, timezone, date_order, repeated, instant=unit == "m")
         if series.unit not in (None, unit):
@@ -107,7 +112,7 @@ def _screened(
     if len(known) < 5:
         raise InputError(f"{series.place}the {gauge} has {len(known)} readings. Give some days.")
     spacing, kinds = int(np.median(np.diff(known))), np.full(len(values), "", object)
-    for first, count in _stretches(np.isnan(values)):
+    for first, count in stretches(np.isnan(values)):
         kinds[first : first + count] = "gap" if count >= spacing else ""
     kinds[[round((at - begin) / step) for at in repeated]] = "repeat"
     least = timedelta(hours=STUCK_HOURS) / (step * spacing)
@@ -122,15 +127,9 @@ def _screened(
     if is_flow:
         values = np.interp(np.arange(len(values)), known, values[known])
     for kind in ("gap", "repeat", "stuck", "spike"):
-        flags += [Flag(gauge, kind, begin + step * at, n) for at, n in _stretches(kinds == kind)]
+        flags += [Flag(gauge, kind, begin + step * at, n) for at, n in stretches(kinds == kind)]
     values[kinds != ""] = np.nan
     return replace(series, values=values)
-
-
-def _stretches(marked: Marks) -> Iterator[tuple[int, int]]:
-    """Yield the first place and the length of each stretch that is marked."""
-    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
-    return ((int(first), int(end - first)) for first, end in edges)
 
 
 def _stuck(values: Values, least: float) -> Marks:
@@ -138,7 +137,7 @@ def _stuck(values: Values, least: float) -> Marks:
     same = np.diff(values, prepend=np.nan) == 0
     marked = np.zeros(len(values), bool)
     repeats = same.sum()
-    for first, count in _stretches(same):
+    for first, count in stretches(same):
         chance = (repeats - count + 1) / (len(values) - count + 1)
         if count >= least and len(values) * chance**count < 1e-4 and repeats < len(values) - 1:
             marked[first : first + count] = True

@@ -28,7 +28,8 @@ class Layout:
 def read_layout(path: Path) -> Layout:
     """Return the file's one table of numbers."""
     pages, typed = read_pages(path)
-    found = {name: layout for name, rows in pages.items() if (layout := _layout(path, rows, typed))}
+    layouts = {name: _layout(path, rows, typed, name == ";") for name, rows in pages.items()}
+    found = {name: layout for name, layout in layouts.items() if layout}
     if not found:
         raise InputError(
             f"{path}: no numbers were found. It needs a column of numbers, alone or beside dates."
@@ -71,7 +72,7 @@ def counts_rows(sheet: Sheet, column: int) -> bool:
     return any(cells == [str(n + first) for n in range(len(cells))] for first in (0, 1))
 
 
-def _layout(path: Path, rows: list[Row], typed: bool) -> Layout | None:
+def _layout(path: Path, rows: list[Row], typed: bool, semicolons: bool) -> Layout | None:
     source = source_of("\n".join(";".join(row.cells) for row in rows[:8]))
     if source.headings:
         rows = [Row(rows[0].line, source.headings), *rows[1:]]
@@ -92,7 +93,7 @@ def _layout(path: Path, rows: list[Row], typed: bool) -> Layout | None:
         heading = Row(0, tuple(f"column {n + 1}" for n in range(width)))
     body = tuple(row for row in rows[start:] if row.cells != heading.cells)
     title = " ".join(cell for row in above if row is not heading for cell in row.cells)
-    return Layout(Sheet(path, heading, body, typed), title, source, columns)
+    return Layout(Sheet(path, heading, body, typed, semicolons), title, source, columns)
 
 
 def _first_data_row(rows: list[Row]) -> int | None:

@@ -100,6 +100,7 @@ class Sheet:
     heading: Row
     rows: tuple[Row, ...]
     typed: bool  # a workbook's numbers need no guess at the decimal mark
+    semicolons: bool  # where they part the cells, a point may group thousands
 
     def fault(self, row: Row, text: str) -> InputError:
         """Return an error that names the file and the line."""
@@ -156,6 +157,12 @@ class Sheet:
                 f"{given!r} {where} may hold a decimal comma or a thousands separator. "
                 f"Write {text.replace(',', '.')} or {text.replace(',', '')}.",
             )
+        if mark is None and self.semicolons and _EITHER_MARK.fullmatch(text):
+            raise self.fault(
+                row,
+                f"{given!r} {where} may hold a decimal point or a thousands separator. Write "
+                f"{text.replace('.', '')},0 or {text}0 here, and the rest are read likewise.",
+            )
         if _WITH_MARK[mark or "."].fullmatch(text):
             plain = text.replace(".", "").replace(",", ".") if mark == "," else text
             try:
@@ -209,13 +216,14 @@ def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool], wanted: 
             f"{path}: the sheets {', '.join(map(repr, found))} each hold such a table. "
             "Save the one you mean as a file of its own."
         )
-    heading, *body = max(found.values(), key=lambda rows: len(rows[0].cells))
+    page = max(found, key=lambda name: len(found[name][0].cells))
+    heading, *body = found[page]
     margin = min(_indent(row) for row in (heading, *body))
     heading, *body = (Row(row.line, row.cells[margin:]) for row in (heading, *body))
     kept = tuple(row for row in body if row.cells != heading.cells)
     if kept and names_units(kept[0], heading):
         heading, kept = with_units(heading, kept[0]), kept[1:]
-    sheet = Sheet(path, heading, kept, typed)
+    sheet = Sheet(path, heading, kept, typed, page == ";")
     if not kept:
         raise sheet.fault(heading, "there are no rows under the headings. Add the data.")
     for row in kept:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Values = NDArray[np.float64]
+Marks = NDArray[np.bool_]
 
 
 class GapError(InputError):
@@ -165,3 +166,9 @@ def resampled(values: NDArray[np.floating[Any]], edges: NDArray[np.floating[Any]
     low, high = (edges[:-1] + 1e-9).astype(np.int64), np.ceil(edges[1:] - 1e-9).astype(np.int64)
     area = np.interp(edges, np.arange(len(values) + 1), np.r_[0, np.cumsum(values)])
     return np.where(high - low == 1, values[low], np.diff(area) / np.diff(edges))
+
+
+def stretches(marked: Marks) -> list[tuple[int, int]]:
+    """Return the first place and the length of each stretch that is marked."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    return [(first, end - first) for first, end in edges.tolist()]

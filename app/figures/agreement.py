@@ -13,6 +13,7 @@ from tailrace.app.figures.drawing import (
     new_figure,
     owner_colours,
     panels,
+    plant_colour,
     stairs,
     tidy,
     value_label,
@@ -57,7 +58,7 @@ def plot_rounds(ax: Axes, result: Equilibrium) -> None:
 def plot_water_values(ax: Axes, result: Equilibrium, plant: str) -> None:
     """Draw what 1,000 m³ more are worth to one plant, and to it and all below, before and after."""
     case, values = result.case, result.water_values
-    colour = owner_colours(result.alone.owners)[case.plant(plant).owner_name]
+    colour = plant_colour(case, plant)
     for outcome, shade in (("alone", GREY), ("agreed", colour)):
         rows = values[(values["plant"] == plant) & (values["outcome"] == outcome)]
         for column, style, whom in (("chain", "-", "the chain"), ("own", ":", "the plant")):

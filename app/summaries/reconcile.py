@@ -22,7 +22,7 @@ def show_reconciliation(result: Reconciliation) -> None:
     rows = [
         [
             row["plant"],
-            _ranged(row, "area_km2", "area_low", "area_high", ".3g"),
+            _area(row),
             f"{100 * row['explained']:.0f} %",
             _bias(row),
             f"{100 * row['residual_m']:.1f}",
@@ -60,6 +60,13 @@ def _ranged(row: dict[str, Any], value: str, low: str, high: str, form: str, uni
     if row[value] is None:
         return "unknown"
     return f"{row[value]:{form}}{unit} ({row[low]:{form}} to {row[high]:{form}})"
+
+
+def _area(row: dict[str, Any]) -> str:
+    found = _ranged(row, "area_km2", "area_low", "area_high", ".3g")
+    if row["area_used_km2"] in (None, row["area_km2"]):
+        return found
+    return f"{row['area_used_km2']:.3g} given" + f"; fits {found}" * (row["area_km2"] is not None)
 
 
 def _bias(row: dict[str, Any]) -> str:

@@ -75,8 +75,8 @@ def _plant(basin: Basin, production: Production, market: Market) -> dict[str, Fl
         final_price = max((market.weekly_price * market.chances).sum(axis=1).mean(), 0)
     withdraws = plant.season.inflow is None and plant.season.history is None
     return {
-        "low_m3": min(np.min(plant.volume.min), site.initial_m3) if plant.volume else 0.0,
-        "high_m3": max(np.max(plant.volume.max), site.initial_m3) if plant.volume else 0.0,
+        "low_m3": plant.volume.span_m3[0] if plant.volume else 0.0,
+        "high_m3": plant.volume.span_m3[1] if plant.volume else 0.0,
         "initial_m3": site.initial_m3,
         "nominal_m3": nominal_m3 * site.stores,
         "piece_m3s": piece_m3s,

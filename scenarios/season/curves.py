@@ -12,7 +12,6 @@ from tailrace.river.arrays import Floats
 from tailrace.river.case import Case, place
 from tailrace.river.concave import thinned
 from tailrace.river.network import River
-from tailrace.river.plant import Volume
 from tailrace.scenarios.library import as_case
 from tailrace.series.errors import InputError
 
@@ -64,15 +63,9 @@ def marginal_values(case: Case, season: Season, week: int) -> pd.DataFrame:
     return pd.DataFrame(values)
 
 
-def _span_m3(volume: Volume) -> Floats:
-    return np.array(
-        [min(np.min(volume.min), volume.initial), max(np.max(volume.max), volume.initial)]
-    )
-
-
 def _spans_m3(case: Case, season: Season) -> dict[str, Floats]:
     valued = (plant for plant in case.plants if SLOPE + plant.name in season.cuts)
-    spans = {plant.name: _span_m3(plant.volume) for plant in valued if plant.volume}
+    spans = {plant.name: np.array(plant.volume.span_m3) for plant in valued if plant.volume}
     return {name: span for name, span in sorted(spans.items()) if np.ptp(span)}
 
 
@@ -117,7 +110,7 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
         )
     for plant in case.plants:
         if plant.volume and (solved := season.case.plant(plant.name).volume):
-            (low, high), (least, most) = _span_m3(plant.volume), _span_m3(solved)
+            (low, high), (least, most) = plant.volume.span_m3, solved.span_m3
             if low < least or high > most:
                 raise InputError(
                     f"{place(case, plant.name)}volume: it may hold {low:,.0f} to {high:,.0f} m³, "

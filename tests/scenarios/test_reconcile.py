@@ -176,3 +176,11 @@ def test_a_refusal_names_its_cure(tmp_path, change, options, words):
     tables = two_dams(days=3)[0]
     with pytest.raises(InputError, match=words):
         reconcile(written(tables | {"lower": change(tables["lower"])}, tmp_path), **options)
+
+
+def test_an_empty_column_that_is_not_needed_is_left_out(tmp_path):
+    tables = two_dams(days=6)[0]
+    plain = reconcile(written(tables, tmp_path))
+    tables["lower"]["Tailwater (m)"] = np.nan
+    with pytest.warns(TailraceWarning, match="'Tailwater .m.' is empty"):
+        assert reconcile(written(tables, tmp_path)).dams.equals(plain.dams)

@@ -191,6 +191,8 @@ def test_a_gap_is_filled_only_on_request(read):
     ("text", "options", "message"),
     [
         ("", {}, "no numbers"),
+        ("Hour;Load\n1;950\n2;1.200", {}, "line 3: '1.200' .* or a thousands separator"),
+        ("A,B\n1 m,2\n3 m,4", {"column": "A"}, "line 2: .*no plain numbers: '1 m'"),
         ("Price\n#DIV/0!\n2\n3", {}, "line 2: '#DIV/0!'"),
         ("T,P\n2025-01-0x 00:00,1\n2025-01-01 01:00,2", {}, "line 2: .* is not a date"),
         ("T,P\n2025-01-01 00:00,1 EUR\n2025-01-01 01:00,2 EUR", {}, "plain numbers.*'1 EUR'"),
@@ -217,3 +219,8 @@ def test_a_gap_is_filled_only_on_request(read):
 def test_a_fault_names_its_cause(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+@pytest.mark.parametrize(("cure", "values"), [("1200,0", [1200, 1300]), ("1.2000", [1.2, 1.3])])
+def test_one_plain_number_settles_what_the_points_mean(read, cure, values):
+    assert read(f"Hour;Load\n1;{cure}\n2;1.300").values.tolist() == values
