@@ -199,6 +199,10 @@ def _on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Va
     for moment, _, row in readings:
         place = (moment.utc - first.utc + (moment.offset - first.offset) * daily) / step
         if abs(place - round(place)) > 1e-6:
+            if step >= timedelta(days=28):
+                raise sheet.fault(
+                    row, "months and years differ in length. Give weekly values, or finer ones."
+                )
             raise sheet.fault(
                 row,
                 f"its time is off the steps of {step / timedelta(minutes=1):g} min that the other "

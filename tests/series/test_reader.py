@@ -191,6 +191,7 @@ def test_a_gap_is_filled_only_on_request(read):
     ("text", "options", "message"),
     [
         ("", {}, "no numbers"),
+        ("T,Q\n2025-01-01,1\n2025-02-01,2\n2025-03-01,3", {"timezone": "UTC"}, "Give weekly"),
         ("Hour;Load\n1;950\n2;1.200", {}, "line 3: '1.200' .* or a thousands separator"),
         ("A,B\n1 m,2\n3 m,4", {"column": "A"}, "line 2: .*no plain numbers: '1 m'"),
         ("Price\n#DIV/0!\n2\n3", {}, "line 2: '#DIV/0!'"),
