@@ -17,6 +17,7 @@ WEEKS = 52
 BLOCK_HOURS = (42.0, 84.0, 42.0)
 _STATES = 3
 _GAPS_SHOWN = 5
+_OUTLIER = 100
 
 
 def weekly_years(series: TimeSeries) -> dict[str, Any]:
@@ -35,6 +36,7 @@ def weekly_years(series: TimeSeries) -> dict[str, Any]:
         )
     _check_gaps(series, int(years[min(years)][0]), int(np.ceil(years[max(years)][-1])))
     flow_m3s = np.array([resampled(np.nan_to_num(series.values), e) for e in years.values()])
+    _check_size(series)
     if (flow_m3s < 0).any():
         year, week = np.argwhere(flow_m3s < 0)[0]
         warnings.warn(
@@ -104,6 +106,20 @@ def _local_grid(series: TimeSeries) -> tuple[datetime, timedelta]:
 def _span(series: TimeSeries) -> str:
     begin, step = _local_grid(series)
     return f"{begin:%Y-%m-%d} to {begin + step * (len(series.values) - 1):%Y-%m-%d}"
+
+
+def _check_size(series: TimeSeries) -> None:
+    if not (flows := series.values[series.values > 0]).size:
+        raise InputError(f"{series.place}no flow is above 0. Name another column or gauge.")
+    if flows.max() > _OUTLIER * np.percentile(flows, 95):
+        begin, step = _local_grid(series)
+        warnings.warn(
+            f"{series.place}the flow of {begin + step * int(np.nanargmax(series.values)):%Y-%m-%d} "
+            f"is {flows.max():,.0f} m³/s, over {_OUTLIER} times a usual flood. It is used. If it "
+            "is a code for no reading, blank it and add --fill.",
+            TailraceWarning,
+            stacklevel=3,
+        )
 
 
 def _check_gaps(series: TimeSeries, low: int, high: int) -> None:

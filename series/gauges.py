@@ -19,6 +19,7 @@ from tailrace.series.timeseries import Marks, TimeSeries, Values, stretches
 
 STUCK_HOURS = 3
 SPIKE = 5  # times the change that one reading in twenty exceeds
+_WIDE = 12
 _NOT_ALL = r"(?!.*\b(gen|turbines?|spill|spillway|powerhouse)\b)"
 # By gauge: its unit, and patterns for its heading, of which the first that fits any counts.
 GAUGES = {
@@ -98,6 +99,8 @@ def _heading(
         raise InputError(
             f"{path}: {problem} may hold the {gauge}, among {'; '.join(found or cells)[:300]}. Add "
             f"--heading {gauge}=TEXT, with a part of its heading."
+            + " It must hold turbine flow and spill together."
+            * (gauge == "outflow")
         )
     return found[0] if found else None
 
@@ -120,6 +123,9 @@ def _screened(
     known = known[kinds[known] == ""]
     kinds[known[_spikes(values[known]) | ((values[known] < 0) & (gauge == "outflow"))]] = "spike"
     known = known[kinds[known] == ""]
+    if gauge == "level":  # unlike a flow, it cannot jump for some hours and come back
+        kinds[known[_spikes(values[known], _WIDE)]] = "spike"
+        known = known[kinds[known] == ""]
     if len(known) < 5:
         raise InputError(
             f"{series.place}the {gauge} is stuck or spoilt throughout. Check the gauge."
@@ -144,11 +150,11 @@ def _stuck(values: Values, least: float) -> Marks:
     return marked
 
 
-def _spikes(values: Values) -> Marks:
-    """Mark a reading that lies far from the median of itself and its four neighbours."""
-    changes = np.abs(np.diff(values))
-    if not changes.any():
+def _spikes(values: Values, side: int = 2) -> Marks:
+    """Mark a reading far from the median of itself and its `side` neighbours on each side."""
+    lag = side // 2
+    if not (changes := np.abs(values[lag:] - values[:-lag])).any():
         return np.zeros(len(values), bool)
     usual = max(np.percentile(changes, 95), changes[changes > 0].min())
-    medians = np.median(sliding_window_view(np.pad(values, 2, "reflect"), 5), axis=1)
-    return np.abs(values - medians) > SPIKE * usual
+    windows = sliding_window_view(np.pad(values, side, "reflect"), 2 * side + 1)
+    return np.abs(values - np.median(windows, axis=1)) > SPIKE * usual

@@ -26,6 +26,7 @@ from tailrace.series.timeseries import TimeSeries, Values
 
 MAX_STEPS = 2_000_000
 _ORDERS = {None: None, "day-first": True, "month-first": False}
+_WEEK = timedelta(weeks=1)
 _NO_READING = {-9999.0, -99999.0, -999999.0}
 _USGS_REMARKS = {"ice", "eqp", "ssn", "dis", "rat", "mnt", "bkw", "fld", "dry", "***"}
 
@@ -102,6 +103,9 @@ def series_in(
         readings = _readings(sheet, timing.moments, values, twice)
         span = _step(sheet, readings)
         at_end = timing.at_end or bool(source.ending and re.search(source.ending, heading))
+        if span == _WEEK and not at_end and (weeks := _weeks_of_years(readings)):
+            readings, span = weeks, timedelta(1)
+            notes.append("Weeks are counted from each 1 January, and read as their days.")
         at_end &= not instant
         back = span if at_end else span / 2 if source.noon and span == timedelta(1) else timedelta()
         if repeated is not None and twice:
@@ -186,6 +190,19 @@ def _step(sheet: Sheet, readings: list[Reading]) -> timedelta:
         raise sheet.fault(sheet.rows[0], "one time alone shows no step. Give two rows or more.")
     step = min(common + stated or gaps)
     return timedelta(days=round(step / timedelta(1))) if step >= timedelta(hours=23) else step
+
+
+def _weeks_of_years(readings: list[Reading]) -> list[Reading] | None:
+    """If weeks start afresh each year, give each its length. The 52nd runs to the year's end."""
+    days = [(moment.utc + moment.offset).date() for moment, _, _ in readings]
+    into = [day - day.replace(month=1, day=1) for day in days]
+    if any(time % _WEEK for time in into) or days[0].year == days[-1].year:
+        return None
+    left = (day.replace(year=day.year + 1, month=1, day=1) - day for day in days)
+    return [
+        (moment._replace(length=rest if rest < 2 * _WEEK else _WEEK), value, row)
+        for (moment, value, row), rest in zip(readings, left, strict=True)
+    ]
 
 
 def _on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Values, Values]:

@@ -24,7 +24,10 @@ _MONTHS = ("Jan", "Mar", "May", "Jul", "Sep", "Nov")
 
 
 def _months(ax: Axes, first: float, last: float) -> None:
-    ax.set_xticks(0.5 + np.arange(6) * 52 / 6, _MONTHS)
+    if last - first < 26:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        ax.set_xticks(0.5 + np.arange(6) * 52 / 6, _MONTHS)
     ax.set(xlim=(first - 0.5, last + 0.5), xlabel="Week of the year")
 
 
@@ -56,20 +59,21 @@ def _plot_bands(ax: Axes, result: Season, plant: str, quantity: str) -> None:
     whole = plant not in set(rows["plant"])
     rows = rows[rows["plant"].isna() if whole else rows["plant"] == plant]
     colour = GREY if whole else plant_colour(result.case, plant)
-    step: Literal["mid"] | None
+    step: Literal["post"] | None
     if quantity == "volume_m3":
         size, unit = volume_unit(rows["p95"].max())
-        weeks, step, label = rows["stage"] + 1, None, f"Storage ({unit})"
+        weeks, step, label = np.arange(len(rows)) + 1, None, f"Storage ({unit})"
     else:
-        size, weeks, step, label = 1e3, rows["stage"] + 0.5, "mid", "Generation (GWh a week)"
+        rows = rows.iloc[[*range(len(rows)), -1]]  # the last week has an end too
+        size, weeks, step, label = 1e3, np.arange(len(rows)), "post", "Generation (GWh a week)"
     for low, high, name in (("p05", "p95", "5 to 95 %"), ("p25", "p75", "25 to 75 %")):
         alpha = 0.2 if low == "p05" else 0.4
         band = rows[low] / size, rows[high] / size
         ax.fill_between(weeks, *band, step=step, color=colour, alpha=alpha, lw=0, label=name)
-    style = "steps-mid" if step else "default"
+    style = "steps-post" if step else "default"
     ax.plot(weeks, rows["p50"] / size, color="black", lw=1, drawstyle=style, label="Median")
     ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.3, 2.6, 5.2, 10], integer=True))
-    ax.set(title=literal(plant), xlabel="Weeks from the start", ylabel=label, xlim=(0, len(rows)))
+    ax.set(title=literal(plant), xlabel="Weeks from the start", ylabel=label, xlim=(0, weeks[-1]))
 
 
 def plot_storage(ax: Axes, result: Season, plant: str) -> None:

@@ -66,7 +66,7 @@ def _show_scores(result: Control) -> None:
             name, digits, compared = _FIGURES[row["figure"]]
             change = (
                 f"{100 * (row[RUNS[0]] / row[RUNS[1]] - 1):+z.2f} %"
-                if compared and row[RUNS[1]]
+                if compared and round(row[RUNS[1]], digits)
                 else ""
             )
             rows.append([name, *(f"{row[run]:z,.{digits}f}" for run in RUNS), change])

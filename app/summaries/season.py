@@ -52,6 +52,8 @@ def _show_policies(result: Season) -> None:
     show_table(["Policy", "Stopped", "Iter.", bound, "Simulated"], rows[:_MOST_ROWS], 2)
     if len(rows) > _MOST_ROWS:
         say(f"and {len(rows) - _MOST_ROWS} more; --out saves all.")
+    if len(rows) > 1:
+        say("Each row counts stored water and head in its own way, so rows do not compare.")
 
 
 def _show_values(result: Season) -> None:

@@ -19,7 +19,7 @@ from tailrace.river.arrays import Floats
 # These are in the program's units, and were chosen by trial on the mid-columbia example.
 TURBINE = 0.1  # times the thesis's weights
 RAMPING = 200.0
-SPILL_WEIGHT, SPILL_OFFSET = 10.0, 5.0
+SPILL_WEIGHT, SPILL_OFFSET = 10.0, 20.0
 LOSS_PRICE = 100.0  # of the power that is lost beyond best efficiency, or by a lower head later
 HEAD_HOURS = 24.0
 MARGIN, NEARNESS = 0.1, 20.0  # a part of each pond's range, and half the price of using all of it
@@ -184,4 +184,7 @@ class Controller:
         turbine_m3s = promise.release_m3s[:, ahead] - spill_m3s
         left = promise.period - done
         turbine_m3s[:, :left] += self._owed_m3s[:, np.newaxis] / left
-        return turbine_m3s / self.flow_m3s, spill_m3s / self.flow_m3s
+        # An aim below 0 puts a price on the first m³ of a spill that was not agreed.
+        agreed = spill_m3s > self._dams.bypass_m3s[:, ahead] + 1e-6
+        spill = np.where(agreed, spill_m3s / self.flow_m3s, -1.0)
+        return turbine_m3s.clip(0) / self.flow_m3s, spill

@@ -19,7 +19,7 @@ from scipy.sparse.linalg import splu
 
 from tailrace.river.arrays import Flags, Floats
 
-_STIFFNESS = 1e-6  # only enough to carry the spline across knots with no reading
+_STIFFNESS, _BLIND_STIFFNESS = 1e-6, 1.0  # the second where most readings around a knot are missing
 _GAP_WEIGHT = 1e-3  # against a reading's, on the volume missed in a gap
 
 
@@ -45,10 +45,13 @@ class Spline:
 
     def __init__(self, flagged: Flags, used: Flags, knot_steps: float) -> None:
         steps, self.used = len(flagged), used
-        self.knots = np.linspace(0, steps, max(round(steps / knot_steps), 1) + 1)
-        spacing = self.knots[1]
-        wider = spacing * np.arange(-3, len(self.knots) + 3)
-        self._smooth = BSpline.design_matrix(np.arange(steps + 1.0), wider, 3, extrapolate=True)
+        telling = np.flatnonzero(used & (np.r_[False, ~flagged] | np.r_[~flagged, False]))
+        first = telling[0] if telling[0] > knot_steps / 4 else 0
+        last = telling[-1] if steps - telling[-1] > knot_steps / 4 else steps
+        self.knots, self._spacing = np.linspace(
+            first, last, max(round((last - first) / knot_steps), 1) + 1, retstep=True
+        )
+        self._smooth = _basis(self.knots, steps)
         offsets = _offsets(flagged)
         self._design = sparse.hstack([self._smooth, offsets], format="csr")
         self._rows = self._design[np.flatnonzero(used)]
@@ -58,7 +61,9 @@ class Spline:
         jumps = sparse.lil_matrix((gaps, size + gaps))
         jumps[np.arange(gaps), size + np.arange(gaps)] = 1
         jumps[np.arange(1, gaps), size + np.arange(gaps - 1)] = -1
-        priors = _STIFFNESS * self._bends.T @ self._bends + _GAP_WEIGHT * jumps.T @ jumps
+        seen = uniform_filter1d(used * 1.0, round(2 * self._spacing) + 1)[self.knots.astype(int)]
+        stiffness = sparse.diags(np.where(seen < 0.5, _BLIND_STIFFNESS, _STIFFNESS))
+        priors = self._bends.T @ stiffness @ self._bends + _GAP_WEIGHT * jumps.T @ jumps
         self._normal = sparse.csc_matrix(self._rows.T @ self._rows + priors)
         self._factors = splu(self._normal)
 
@@ -77,7 +82,7 @@ class Spline:
         at = np.flatnonzero(self.used)
         rise = (values[-1] - values[0]) / (at[-1] - at[0])
         line = values[0] + rise * (np.arange(len(difference)) - at[0])
-        limit = np.full(len(self.knots), np.inf) if ramps is None else ramps * self.knots[1] ** 2
+        limit = np.full(len(self.knots), np.inf) if ramps is None else ramps * self._spacing**2
         solver = piqp.SparseSolver()
         solver.setup(
             self._normal,
@@ -98,8 +103,20 @@ class Spline:
         """Return the mean change of the hourly mean outflow, on the calmer side of each knot."""
         smooth = uniform_filter1d(outflow, max(round(hour_steps), 1), mode="nearest")
         travel = np.r_[0, np.cumsum(np.abs(np.diff(smooth, append=smooth[-1])))]
-        scores = np.diff(np.interp(self.knots, np.arange(len(travel)), travel)) / self.knots[1]
+        scores = np.diff(np.interp(self.knots, np.arange(len(travel)), travel)) / self._spacing
         return np.minimum(np.r_[scores[0], scores], np.r_[scores, scores[-1]])
+
+
+def _basis(knots: Floats, steps: int) -> sparse.csr_array:
+    """Return the cubic basis at each instant. Past the knots it keeps the last interval's slope."""
+    spacing, instants = knots[1] - knots[0], np.arange(steps + 1.0)
+    wider = knots[0] + spacing * np.arange(-3, len(knots) + 3)
+    inner, ends = (
+        BSpline.design_matrix(at, wider, 3, extrapolate=True)
+        for at in (instants.clip(knots[0], knots[-1]), knots[[0, 1, -1, -2]])
+    )
+    beyond = np.c_[knots[0] - instants, instants - knots[-1]].clip(0) / spacing
+    return inner + sparse.csr_array(beyond) @ (ends[[0, 2]] - ends[[1, 3]])
 
 
 def _offsets(flagged: Flags) -> sparse.csr_array:

@@ -12,6 +12,7 @@ from tailrace.river.levels import Level
 
 LONGEST_DELAY_HOURS = 18.0  # short of a day, at which a daily pattern would fit again
 LEAST_EXPLAINED = 0.15
+LEAST_FELT = 0.05  # of what a steady release from above would leave unexplained
 _TRIED_DELAYS = 72
 _PARTS = 4
 
@@ -22,21 +23,26 @@ def bridged(flow_m3s: Floats) -> Floats:
     return np.interp(np.arange(len(flow_m3s)), known, flow_m3s[known])
 
 
-def delayed(flow_m3s: Floats, steps: float) -> Floats:
-    """Return a flow as it arrives, split linearly over two steps. Before the start it is steady."""
-    return np.interp(np.arange(len(flow_m3s)) - steps, np.arange(len(flow_m3s)), flow_m3s)
+def delayed(flow_m3s: Floats, steps: float, before_m3s: float | None) -> Floats:
+    """Return a flow as it arrives, split linearly over two steps. With None it began steadily."""
+    places = np.arange(len(flow_m3s))
+    return np.interp(places - steps, places, flow_m3s, left=before_m3s)
 
 
 class Hydraulics(NamedTuple):
-    """A pond's area, the travel times to it, and the part of the level's moves they explain."""
+    """A pond's area, the travel times to it, and the part of the level's moves they explain.
+
+    `felt` says whether the level shows the swings of each release from above.
+    """
 
     area_m2: float
     delay_steps: tuple[float, ...]
     explained: float
+    felt: tuple[bool, ...] = ()
 
     def known_delay(self, reach: int) -> float:
         """Return a travel time in steps, unless the flows explain too little to tell it."""
-        return np.nan if np.isnan(self.area_m2) else self.delay_steps[reach]
+        return self.delay_steps[reach] if self.felt[reach] and self.area_m2 > 0 else np.nan
 
 
 class Estimate(NamedTuple):
@@ -78,7 +84,7 @@ class Pond:
             0 if self.inflow_m3s is None else mend(self.inflow_m3s)
         )
         for flow_m3s, steps in zip(self.above_m3s, delay_steps, strict=True):
-            net_m3s = net_m3s + delayed(mend(flow_m3s), steps)
+            net_m3s = net_m3s + delayed(mend(flow_m3s), steps, None if whole else np.nan)
         return net_m3s
 
     def spline(self, delay_steps: tuple[float, ...]) -> Spline:
@@ -111,8 +117,8 @@ class Pond:
     def _searched(self, spline: Spline, part: slice, delays: tuple[float, ...]) -> Hydraulics:
         level_m = spline.rest(self.level_m)[part]
 
-        def tried(delay_steps: tuple[float, ...]) -> Hydraulics:
-            volume_m3 = spline.rest(self._volume_m3(delay_steps))[part]
+        def tried(delay_steps: tuple[float, ...], pond: Pond = self) -> Hydraulics:
+            volume_m3 = spline.rest(pond._volume_m3(delay_steps))[part]
             both = float(volume_m3 @ level_m)
             sizes = float(volume_m3 @ volume_m3), float(level_m @ level_m)
             if both <= 0 or sizes[0] < len(level_m) * 1e-6:
@@ -132,7 +138,15 @@ class Pond:
             span = max(near - grid[1], 0), min(near + grid[1], longest)
             best = min(near, minimize_scalar(loss, bounds=span, method="bounded").x, key=loss)
             delays = (*delays[:reach], float(best), *delays[reach + 1 :])
-        return tried(delays)
+        found = tried(delays)
+        without = (tried(delays, self._steadied(reach)) for reach in range(len(delays)))
+        felt = (1 - found.explained < (1 - LEAST_FELT) * (1 - each.explained) for each in without)
+        return found._replace(felt=tuple(felt))
+
+    def _steadied(self, reach: int) -> Self:
+        flows = list(self.above_m3s)
+        flows[reach] = np.full_like(flows[reach], np.nanmean(flows[reach]))
+        return replace(self, above_m3s=flows)
 
     def estimate(self, hydraulics: Hydraulics, ramp_limit: float) -> Estimate:
         """Fit the spline. Its flow may ramp by the part `ramp_limit` of what the outflow does."""
@@ -140,11 +154,9 @@ class Pond:
         spline, stored_m = self.spline(delays), self._stored_m(area_m2)
         an_hour = max(round(3600 / self.seconds), 1)
         if np.isnan(area_m2):
-            smooth_m, unknown = (
-                spline.fit(self.level_m, None, an_hour).difference,
-                np.nan * self.level_m,
-            )
-            return Estimate(smooth_m, unknown, unknown[1:])
+            smooth_m = spline.fit(self.level_m, None, an_hour).difference
+            held = np.arange(len(smooth_m)).clip(*np.flatnonzero(spline.used)[[0, -1]])
+            return Estimate(smooth_m[held], np.nan * smooth_m, np.nan * smooth_m[1:])
         plain_m = self._volume_m3(delays) / area_m2
         plain_m += (stored_m - plain_m)[spline.used][:an_hour].mean()
         ramps = None

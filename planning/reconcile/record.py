@@ -51,7 +51,7 @@ class Reconciliation(Record):
     tailwaters : pandas.DataFrame
         Each model's error on those same times.
     state : pandas.DataFrame
-        The last level and release, and the mean local inflow of the last day.
+        The last level and release, and the last day's mean inflow beside the measured dams'.
     flags : pandas.DataFrame
         Each stretch of readings that was left out, from its `start` in UTC.
     case_lines : str

@@ -154,5 +154,7 @@ def _common_years(case: Case, histories: list[History]) -> range:
         raise InputError(
             f"{place(case)}the inflow covers {spans}, so the {whole} are {len(years)}. The "
             f"{case.season.inflow_model} model needs {least} or more: download a longer history."
+            + ' Or set season.inflow_model = "historical".'
+            * (len(years) >= LEAST_YEARS["historical"])
         )
     return years

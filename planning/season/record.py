@@ -54,8 +54,8 @@ class Season(Record):
     water_values : pandas.DataFrame
         To the river as one, by plant, week and volume, with the other reservoirs at their medians.
     externality : pandas.DataFrame
-        At the median volumes: a m³'s worth to the river as one, to its owner, and to the owners
-        below. The gap is the first less the second.
+        At the median volumes: a m³'s worth to the river as one, to its owner, and to the other
+        owners below. The gap is the first less the second.
     stored_above : pandas.DataFrame
         What a m³ in the reservoirs above is worth to the owner that gets it at `plant`.
     bands : pandas.DataFrame

@@ -1,6 +1,6 @@
 """Read the rows of a season's record out of its policies and their simulations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,15 +63,23 @@ def water_values(plants: Plants, cuts: pd.DataFrame, done: Decisions, weeks: Int
 
 
 def externality(
-    plants: Plants, cuts: pd.DataFrame, done: Decisions, weeks: Ints, above: dict[int, Floats]
+    plants: Plants,
+    cuts: pd.DataFrame,
+    done: Decisions,
+    weeks: Ints,
+    above: dict[int, Floats],
+    owner: Mapping[str, str],
 ) -> Rows:
-    """Yield a m³'s worth to the river, to its owner and to the owners below."""
-    below = np.nansum(list(above.values()), axis=0)
+    """Yield a m³'s worth to the river, to its owner at all its plants, and to the others below."""
+    owners = np.array([owner[name] for name in plants.name])
+    worths, same = np.array(list(above.values())), owners[list(above), None, None] == owners
+    lower, below = (np.nansum(worths * whose, axis=0) for whose in (same, ~same))
     for stage, (week, volumes_m3) in enumerate(_medians(plants, done, weeks)):
         futures = Future(cuts, week, whole_river=True), Future(cuts, week, whole_river=False)
         for place in np.flatnonzero(plants.stores):
             name, span_m3 = plants.name[place], np.r_[plants.low_m3[place], plants.high_m3[place]]
             river, own = (future.per_m3(name, volumes_m3, span_m3) for future in futures)
+            own += lower[stage, place]
             yield name, week, volumes_m3[name], river, own, below[stage, place], river - own
 
 

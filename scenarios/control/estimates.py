@@ -14,12 +14,12 @@ from tailrace.planning.reconcile.tailwaters import fitted_tailwaters, simplest_g
 from tailrace.river.arrays import Floats
 from tailrace.river.case import Case
 from tailrace.river.levels import Level
-from tailrace.river.network import River
 from tailrace.scenarios.control.clocking import CommonClock
 from tailrace.series.errors import TailraceWarning
 from tailrace.series.gauges import Gauges
 
 HELD_OUT_HOURS, HELD_OUT_EVERY = 3, 5
+STALE_HOURS = 2
 _LOCAL = re.compile("local|side|tributar|natural", re.IGNORECASE)
 
 
@@ -92,6 +92,13 @@ class Estimates:
             delays = [hours * each.known_delay(reach) for each in (found, *parts)]
             delay = *_with_range(delays), hours * used.delay_steps[reach]
             self.rows["reaches"].append((other, name, *delay))
+            if found.area_m2 > 0 and not found.felt[reach]:
+                warnings.warn(
+                    f"{name}: its level does not show the swings of {other}'s release, so there "
+                    "is no travel time. Unless that release is steady, check the files' order.",
+                    TailraceWarning,
+                    stacklevel=3,
+                )
         for flag in self._dams[name].flags:
             if flag.gauge in self._dams[name].headings:
                 start = f"{flag.start:%Y-%m-%dT%H:%M:%SZ}"
@@ -146,11 +153,18 @@ class Estimates:
         gauged_m3s = 0.0 if pond.inflow_m3s is None else bridged(pond.inflow_m3s)
         local_m3s = gauged_m3s + (not blamed) * estimate.bias_m3s
         inflow_m3s = local_m3s[-max(round(86400 / self.seconds), 1) :].mean()
-        unmeasured = self._case and len(River(self._case).above[name]) > len(pond.above_m3s)
-        if unmeasured or (blamed and pond.inflow_m3s is None):
+        if blamed and pond.inflow_m3s is None:
             inflow_m3s = np.nan
         release_m3s = max(bridged(self._released_m3s[name])[-1], 0)
         self.rows["state"].append((name, estimate.level_m[-1], release_m3s, inflow_m3s))
+        for gauge, values in (("level", pond.level_m), ("outflow", pond.outflow_m3s)):
+            if (hours := np.isnan(values[::-1]).argmin() * self.seconds / 3600) >= STALE_HOURS:
+                warnings.warn(
+                    f"{name}: its last good {gauge} is {hours:g} h before the end, so its final "
+                    "state is carried on from then, and is less sure.",
+                    TailraceWarning,
+                    stacklevel=4,
+                )
 
     def _add_tailwater(self, name: str) -> None:
         if (series := self._dams[name].series.get("tailwater")) is None:

@@ -65,6 +65,9 @@ def reconcile(
     river = None if case is None else as_case(case)
     paths, above = _joined(files, river)
     dams = {n: read_gauges(path, headings or {}, timezone, date_order) for n, path in paths.items()}
+    for gauge, text in (headings or {}).items():
+        if not any(gauge in dam.headings for dam in dams.values()):
+            raise InputError(f"--heading {gauge}={text}: no file has such a column. Check it.")
     work = Estimates(dams, above, river, _areas_m2(areas_km2 or {}, list(paths)))
     for name, path in paths.items():
         try:

@@ -13,6 +13,7 @@ import tomli_w
 from tailrace.planning.reconcile.record import Reconciliation
 from tailrace.river.case import Case, place
 from tailrace.river.levels import Tailwater
+from tailrace.river.network import River
 from tailrace.river.plant import Plant
 from tailrace.river.records import rows_of
 from tailrace.scenarios.library import as_case
@@ -26,7 +27,8 @@ def with_state(case: Case | str | PathLike[str], estimate: Reconciliation) -> Ca
     """Return a case that starts where the gauges end.
 
     Each measured plant gets its last release, and the volume of its last level. Its inflow keeps
-    its shape, and is shifted to the mean of the last day. The volume to end at stays as it was.
+    its shape, and is shifted to the mean of the last day, if the plants above it were measured.
+    The volume to end at stays as it was.
     """
     case = as_case(case)
     if not isinstance(estimate, Reconciliation):
@@ -39,7 +41,15 @@ def with_state(case: Case | str | PathLike[str], estimate: Reconciliation) -> Ca
                 f"reconcile with PLANT=FILE, for the plants {', '.join(plants)}."
             )
         changes: dict[str, Any] = {"release": {"initial": row["release_m3s"]}}
-        if row["inflow_m3s"] is not None:
+        measured = estimate.reaches.loc[estimate.reaches["downstream"] == plant.name, "plant"]
+        if (above := River(case).above[plant.name]) and set(above) != set(measured):
+            warnings.warn(
+                f"{place(case, plant.name)}the estimate lacks the release from above, so the "
+                f"local inflow stays as it is. Reconcile with files for {', '.join(above)} too.",
+                TailraceWarning,
+                stacklevel=2,
+            )
+        elif row["inflow_m3s"] is not None:
             changes["inflow"] = (
                 np.add(plant.inflow, row["inflow_m3s"] - np.mean(plant.inflow))
             ).tolist()

@@ -60,7 +60,19 @@ def marginal_values(case: Case, season: Season, week: int) -> pd.DataFrame:
         side: {name: future.per_m3(name, initial_m3, spans[name]) for name in names}
         for side, future in futures.items()
     }
+    river, worth = River(case), _stored_above(season, week)
+    for name in names:
+        plant = name
+        while below := river.below[plant]:
+            if river.owner[plant] != river.owner[below] == river.owner[name]:
+                values["own"][name] += worth.get(below, 0.0)
+            plant = below
     return pd.DataFrame(values)
+
+
+def _stored_above(season: Season, week: int) -> dict[str, float]:
+    rows = season.stored_above[season.stored_above["week"] == week]
+    return dict(zip(rows["plant"], rows["per_m3"], strict=True))
 
 
 def _spans_m3(case: Case, season: Season) -> dict[str, Floats]:
@@ -80,8 +92,7 @@ def _above_values(
 
     An `above_value` covers all the water above its plant, so it is taken off the values there.
     """
-    rows = season.stored_above[season.stored_above["week"] == week]
-    wanted = dict(zip(rows["plant"], rows["per_m3"], strict=True))
+    wanted = _stored_above(season, week)
     above, counted = dict[str, float](), dict[str, float]()
     for run in river.runs():
         for name in reversed(run):
@@ -120,7 +131,8 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
     if case.currency and season.case.currency not in ("", case.currency):
         raise InputError(
             f"{place(case)}its prices are in {case.currency}, but the water values are in "
-            f"{season.case.currency}. Run `tailrace season` with prices in {case.currency}."
+            f"{season.case.currency}. Run `tailrace season` with prices in {case.currency}, or "
+            f"give this day's in {season.case.currency}, with --prices and --rate."
         )
     if len(River(case).runs()) > 1 and (season.cuts["planner"] == RIVER).all():
         raise InputError(

@@ -69,7 +69,9 @@ class SeasonStudy:
                 )
             self.progress("Tracing stored water down the river")
             if above := owners.stored_above(self.river, apart):
-                rows["externality"] += tables.externality(plants, cuts, done, weeks, above)
+                rows["externality"] += tables.externality(
+                    plants, cuts, done, weeks, above, self.basin.river.owner
+                )
                 rows["stored_above"] += tables.stored_above(plants, weeks, above)
         settings = {**asdict(self.rule), "seed": self.seed, "by_owner": by_owner}
         frames = {name: frame(rows[name], columns) for name, columns in TABLES.items()}

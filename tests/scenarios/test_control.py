@@ -168,3 +168,12 @@ def test_a_refusal_names_its_cure(run, two_plants, arguments, words):
 def test_only_an_agreement_can_be_followed(five_days):
     with pytest.raises(InputError, match="no agreement"):
         control(COLUMBIA, follow=five_days)
+
+
+def test_a_release_beyond_the_promise_goes_through_the_turbines(summer):
+    result = control(summer.case, follow=summer, error=0)
+    release, spill = (
+        by_plant(result, n, "controlled")["upper"] for n in ("release_m3s", "spill_m3s")
+    )
+    assert release.iloc[0] > summer.agreed.plants["upper"].release_m3s[0] + 5
+    assert spill[release > 7].max() < 0.01

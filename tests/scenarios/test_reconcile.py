@@ -47,12 +47,12 @@ def test_it_recovers_a_planted_bias_travel_time_and_area(planted):
 def test_the_bias_closes_the_water_balance(planted):
     result = planted[0]
     level, plain, measured = (
-        column(result, "lower", n) for n in ("level_m", "plain_m", "measured_m")
+        column(result, "upper", n) for n in ("level_m", "plain_m", "measured_m")
     )
     for hour in (slice(4), slice(-4, None)):
         assert level[hour].mean() == pytest.approx(measured[hour].mean(), abs=1e-6)
-    area_m2 = 1e6 * result.dams["area_used_km2"][1]
-    added_m = np.r_[0, np.cumsum(column(result, "lower", "bias_m3s")[:-1])] * 900 / area_m2
+    area_m2 = 1e6 * result.dams["area_used_km2"][0]
+    added_m = np.r_[0, np.cumsum(column(result, "upper", "bias_m3s")[:-1])] * 900 / area_m2
     assert level == pytest.approx(plain + added_m + level[0] - plain[0], abs=1e-6)
 
 
@@ -167,6 +167,7 @@ def test_a_level_on_another_datum_is_refused(planted):
         (lambda t: t.assign(**{"Level 2 (m)": 1.0}), {}, "several columns may hold the level"),
         (lambda t: t, {"headings": {"level": "Outflow"}}, "is in m3/s, so it is no level"),
         (lambda t: t, {"headings": {"levle": "x"}}, "Did you mean 'level'"),
+        (lambda t: t, {"headings": {"tailwater": "x"}}, "no file has such a column"),
         (lambda t: t, {"areas_km2": {"lower": "big"}}, "number of km²"),
         (lambda t: t.shift(freq="60D"), {}, "share 0 steps.*2025-04-30"),
         (lambda t: t, {"case": "mid-columbia"}, "PLANT=FILE"),
@@ -184,3 +185,34 @@ def test_an_empty_column_that_is_not_needed_is_left_out(tmp_path):
     tables["lower"]["Tailwater (m)"] = np.nan
     with pytest.warns(TailraceWarning, match="'Tailwater .m.' is empty"):
         assert reconcile(written(tables, tmp_path)).dams.equals(plain.dams)
+
+
+@pytest.mark.parametrize("blank", [slice(120), slice(300, 590), slice(-120, None)])
+def test_the_flows_carry_the_level_through_a_long_gap(tmp_path, recwarn, blank):
+    upper = two_dams(days=10)[0]["upper"]
+    true_m = upper["Level (m)"].to_numpy().copy()
+    upper.iloc[blank, 0] = np.nan
+    result = reconcile(written({"upper": upper}, tmp_path))
+    assert result.steps["level_m"].to_numpy() == pytest.approx(true_m, abs=0.1)
+    assert any("level is 30 h before" in str(w.message) for w in recwarn) == (blank.stop is None)
+
+
+def test_a_level_that_drops_to_a_code_for_an_hour_is_left_out(tmp_path):
+    tables, side = two_dams()
+    tables["lower"].iloc[400:405, 0] = 0
+    result = reconcile(written(tables, tmp_path))
+    assert result.flags["readings"].sum() == 5
+    assert_recovers(result, side)
+
+
+def test_a_release_that_does_not_reach_the_pond_gets_no_travel_time(planted):
+    files = list(planted[1].values())[::-1]
+    with pytest.warns(TailraceWarning, match="check the files' order"):
+        assert "delay_hours" not in reconcile(files, areas_km2={"lower": 12}).case_lines
+
+
+def test_an_unmeasured_release_from_above_is_not_counted_twice(planted):
+    case, alone = as_case(planted[0]), reconcile([planted[1]["lower"]], areas_km2={"lower": 12})
+    assert alone.state["inflow_m3s"][0] > 500
+    with pytest.warns(TailraceWarning, match="files for upper too"):
+        assert with_state(case, alone).plant("lower").inflow == case.plant("lower").inflow

@@ -249,3 +249,34 @@ def test_cuts_stored_in_format_1_still_resume(run):
     status, out, err = run("season", *arguments)
     assert (status, "the river as one, iteration" in err) == (0, False)
     assert json.loads(out)["bound"] == json.loads((stored / "result.json").read_text())["bound"]
+
+
+def test_an_owner_counts_its_own_plants_beyond_another_owners():
+    case = SHORT.replace_plant("Mill", owner="Highland")
+    result = season(case, max_iterations=4, workers=1)
+    summit = result.externality.query("plant == 'Summit'").set_index("week")
+    lake, mill = (result.stored_above.query(f"plant == '{n}'")["per_m3"] for n in ("Lake", "Mill"))
+    assert summit["below_per_m3"].to_numpy() == pytest.approx(lake)
+    assert mill.min() > 0.2 * summit["own_per_m3"].max()
+    shared = (summit["own_per_m3"] + summit["below_per_m3"]).to_numpy()
+    assert shared == pytest.approx(summit["river_per_m3"].to_numpy(), rel=0.1)
+    own = marginal_values(case, result, 1)["own"]["Summit"]
+    assert own == pytest.approx(summit["own_per_m3"][1], rel=0.1)
+
+
+def test_a_history_of_52_rows_a_year_is_read_as_it_is(tmp_path):
+    values = np.random.default_rng(0).uniform(1, 9, (5, 52)).round(2)
+    days = np.concatenate([pd.date_range(str(y), periods=52, freq="7D") for y in range(2000, 2005)])
+    pd.Series(values.ravel(), days).to_csv(tmp_path / "h.csv", index_label="Date (UTC)")
+    assert weekly_years(read_series(tmp_path / "h.csv"))["flow"] == pytest.approx(values)
+
+
+def test_a_history_with_a_code_or_with_no_water_is_pointed_out(tmp_path):
+    values, file = flows(tmp_path, "2000-01-01", "2004-12-31")
+    values["2003-05-16"] = 9_999_999
+    values.to_csv(file, index_label="Date (UTC)")
+    with pytest.warns(TailraceWarning, match="2003-05-16 is 9,999,999"):
+        weekly_years(read_series(file))
+    (0 * values).to_csv(file, index_label="Date (UTC)")
+    with pytest.raises(InputError, match="no flow is above 0"):
+        weekly_years(read_series(file))
