@@ -59,10 +59,19 @@ def _fill(out: Floats, at: int, length: int, value: float) -> None:
 
 
 @borrowing
+def _better(old: float, new: float) -> float:
+    """Return the larger; NaN never wins.
+
+    Without the added 0, LLVM writes it back by a masked store, which some CPUs are slow at.
+    """
+    return (new if new > old else old) + 0.0
+
+
+@borrowing
 def _raise(out: Floats, at: int, source: Floats, start: int, length: int, add: float) -> None:
     for i in range(uint64(length)):
         old, new = out[uint64(at) + uint64(i)], source[uint64(start) + uint64(i)] + add
-        out[uint64(at) + uint64(i)] = new if new > old else old
+        out[uint64(at) + uint64(i)] = _better(old, new)
 
 
 @borrowing
@@ -374,7 +383,7 @@ def _gain(
             for i in range(uint64(run)):
                 old, new = out[uint64(at) + uint64(i)], store[uint64(row) + uint64(i)]
                 new += base + slope * positions[uint64(place) + uint64(i)]
-                out[uint64(at) + uint64(i)] = new if new > old else old
+                out[uint64(at) + uint64(i)] = _better(old, new)
         at, row, place, length = at + run, row + run, place + run, length - run
 
 
