@@ -104,7 +104,7 @@ def check_intake(plant: Plant, case: Case) -> None:
     if plant.level and (points := plant.level.points):
         if source.volume is None:
             raise ValueError(f"level: {source.name!r} has no volume, so use one number.")
-        least, most = min(each(source.volume.min)), max(each(source.volume.max))
+        least, most = source.volume.limits_m3
         _check_span("level.volume", points, least, most)
 
 

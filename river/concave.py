@@ -55,3 +55,11 @@ def thinned(x: Floats, y: Floats, pieces: int, error: float) -> Ints:
     while len(kept) <= pieces and (missed := y - np.interp(x, x[kept], y[kept])).max() > error:
         kept = np.union1d(kept, [missed.argmax()])
     return kept
+
+
+def rising_pieces(x: Floats, y: Floats, pieces: int, part: float) -> tuple[Floats, Floats]:
+    """Return a few corners of the concave hull up to its top; fewer if within `part` of that."""
+    y = concave_hull(x, y)
+    rising = slice(int(np.argmax(y >= y.max() * (1 - 1e-12))) + 1)
+    kept = thinned(x[rising], y[rising], pieces, part * y.max())
+    return x[kept], y[kept]

@@ -11,7 +11,7 @@ import numpy as np
 
 from tailrace.river.arrays import Floats
 from tailrace.series.errors import InputError, TailraceWarning
-from tailrace.series.timeseries import TimeSeries, resampled, stretches
+from tailrace.series.timeseries import TimeSeries, resampled, step_of, stretches
 
 WEEKS = 52
 BLOCK_HOURS = (42.0, 84.0, 42.0)
@@ -96,8 +96,7 @@ def _waves(week: Floats) -> Floats:
 
 
 def _local_grid(series: TimeSeries) -> tuple[datetime, timedelta]:
-    begin, end = series.whole_span
-    step = (end - begin) / len(series.values)
+    begin, step = series.whole_span[0], step_of(series)
     if step > timedelta(weeks=1):
         raise InputError(f"{series.place}its values are {step.days} days apart. Give weekly ones.")
     return begin.replace(tzinfo=None) + timedelta(minutes=series.local_minutes[0]), step

@@ -3,7 +3,6 @@
 from math import inf
 from typing import Annotated
 
-import numpy as np
 from pydantic import BeforeValidator, field_validator
 
 from tailrace.river.fields import (
@@ -69,9 +68,15 @@ class Volume(Table):
     )
 
     @property
+    def limits_m3(self) -> tuple[float, float]:
+        """The lowest `min` and the highest `max` of any step."""
+        return min(each(self.min)), max(each(self.max))
+
+    @property
     def span_m3(self) -> tuple[float, float]:
         """The least and the most that the reservoir may hold at any time."""
-        return min(np.min(self.min), self.initial), max(np.max(self.max), self.initial)
+        low_m3, high_m3 = self.limits_m3
+        return min(low_m3, self.initial), max(high_m3, self.initial)
 
     @property
     def target(self) -> float | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tailrace.river.fields import each
 from tailrace.river.groups import reference_head_m
 from tailrace.river.plant import Plant
 
@@ -23,7 +22,7 @@ def pond_levels_m(case: Case, plant: Plant) -> list[float]:
     assert below.level is not None  # check_pond_below
     if (volume := below.volume) is None:
         return [below.level.elevation[0]] * 3
-    volumes_m3 = (volume.initial, min(each(volume.min)), max(each(volume.max)))
+    volumes_m3 = (volume.initial, *volume.limits_m3)
     return [float(below.level.at(each_m3)) for each_m3 in volumes_m3]
 
 

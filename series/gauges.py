@@ -15,7 +15,7 @@ from tailrace.series.errors import InputError, TailraceWarning, suggest
 from tailrace.series.layout import read_layout
 from tailrace.series.reader import series_in
 from tailrace.series.tables import is_missing, words
-from tailrace.series.timeseries import Marks, TimeSeries, Values, stretches
+from tailrace.series.timeseries import Marks, TimeSeries, Values, step_of, stretches
 
 STUCK_HOURS = 3
 SPIKE = 5  # times the change that one reading in twenty exceeds
@@ -109,9 +109,9 @@ def _screened(
     series: TimeSeries, gauge: str, repeated: set[datetime], flags: list[Flag]
 ) -> TimeSeries:
     """Flag and blank the bad readings. A flow that is only read now and then is joined up."""
-    begin, end = series.whole_span
+    begin, step = series.whole_span[0], step_of(series)
     values, is_flow = series.values.copy(), GAUGES[gauge][0] != "m"
-    step, known = (end - begin) / len(values), np.flatnonzero(~np.isnan(values))
+    known = np.flatnonzero(~np.isnan(values))
     if len(known) < 5:
         raise InputError(f"{series.place}the {gauge} has {len(known)} readings. Give some days.")
     spacing, kinds = int(np.median(np.diff(known))), np.full(len(values), "", object)

@@ -168,6 +168,12 @@ def resampled(values: NDArray[np.floating[Any]], edges: NDArray[np.floating[Any]
     return np.where(high - low == 1, values[low], np.diff(area) / np.diff(edges))
 
 
+def step_of(series: TimeSeries) -> timedelta:
+    """Return the length of a step. A series with no dates is refused."""
+    begin, end = series.whole_span
+    return (end - begin) / len(series.values)
+
+
 def stretches(marked: Marks) -> list[tuple[int, int]]:
     """Return the first place and the length of each stretch that is marked."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from tailrace.app.figures.drawing import (
     GREY,
+    PRICE_GREY,
     Panelled,
     literal,
     panelled,
@@ -45,7 +46,7 @@ def plot_pond(ax: Axes, result: Control, plant: str) -> None:
     """Draw one pond's level or, with no level curve, its volume, between its widest limits."""
     table = result.case.plant(plant)
     assert table.volume is not None
-    limits = np.array([np.min(table.volume.min), np.max(table.volume.max)])
+    limits = np.array(table.volume.limits_m3)
     column, (size, unit), name = "volume_m3", volume_unit(limits[1]), "Volume"
     if table.level and table.level.points:
         column, size, unit, name, limits = "level_m", 1.0, "m", "Level", table.level.at(limits)
@@ -78,7 +79,7 @@ def plot_power(ax: Axes, result: Control, _: str) -> None:
             _hours(result),
             fill=True,
             baseline=0,
-            color="#E4E4E4",
+            color=PRICE_GREY,
             zorder=0,
             label="Load",
         )

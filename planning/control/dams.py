@@ -66,11 +66,7 @@ class Dams:
         given = [site.plant.volume for site in self.sites]
         self.low_m3 = np.array([self._at_ends(v.min if v else 0.0) for v in given])
         self.high_m3 = np.array([self._at_ends(v.max if v else 0.0) for v in given])
-        self.usual_m3s = self.inflow_m3s.mean(axis=1)
-        for dam, below in enumerate(self.below):
-            if below is not None:
-                self.usual_m3s[below] += self.usual_m3s[dam]
-        self.usual_m3s = self.usual_m3s.clip(0)
+        self.usual_m3s = self.natural_m3s(self.inflow_m3s.mean(axis=1)).clip(0)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -79,6 +75,14 @@ class Dams:
     def memory(self) -> int:
         """How many steps back a release can still be on its way."""
         return max(lag for lags in self.lags for _, lag in lags) + 1
+
+    def natural_m3s(self, local_m3s: Floats) -> Floats:
+        """Return the sum of each dam's local inflow and those of all the dams above it."""
+        sums = local_m3s.copy()
+        for dam, below in enumerate(self.below):
+            if below is not None:
+                sums[below] += sums[dam]
+        return sums
 
     def spread(self, series: Floats) -> Floats:
         """Return the mean of one of the case's series over each step."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from tailrace.river.arrays import Floats
-from tailrace.river.concave import concave_hull, thinned
+from tailrace.river.concave import rising_pieces
 from tailrace.river.production import Production
 
 SECTIONS = 4
@@ -36,10 +36,8 @@ class Planes:
         self.ends_m3s, self._power_mw, self.error = flow_m3s[:0], table_mw[:, :0], 0.0
         if not table_mw.any():
             return
-        usual_mw = concave_hull(flow_m3s, production.power_mw(flow_m3s, head_m))
-        useful = slice(int(np.argmax(usual_mw >= usual_mw.max() * (1 - 1e-12))) + 1)
-        kept = thinned(flow_m3s[useful], usual_mw[useful], SECTIONS, _CLOSE_ENOUGH * usual_mw.max())
-        self.ends_m3s = flow_m3s[kept[1:]]
+        usual_mw = production.power_mw(flow_m3s, head_m)
+        self.ends_m3s = rising_pieces(flow_m3s, usual_mw, SECTIONS, _CLOSE_ENOUGH)[0][1:]
         basis = np.minimum.outer(flow_m3s, self.ends_m3s)
         weights = np.array([nnls(basis, row)[0] for row in table_mw])
         self._power_mw = weights @ np.minimum.outer(self.ends_m3s, self.ends_m3s)

@@ -29,10 +29,7 @@ def scores(
     water on its way. The water used is then each dam's release, weighted by its H/K.
     """
     hours, steps = dams.seconds / 3600, world.steps
-    natural_m3s = world.inflow_m3s[:, :steps].sum(axis=1)
-    for dam, below in enumerate(dams.below):
-        if below is not None:
-            natural_m3s[below] += natural_m3s[dam]
+    natural_m3s = dams.natural_m3s(world.inflow_m3s[:, :steps].sum(axis=1))
     released_m3s, energy_mwh = trace.release_m3s.sum(axis=1), trace.power_mw.sum() * hours
     used_m3 = dams.seconds * per_m3s @ released_m3s / (per_m3s.sum() or np.nan)
     turbine_m3s = trace.release_m3s - trace.spill_m3s

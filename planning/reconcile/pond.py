@@ -1,5 +1,6 @@
 """One dam's measurements on a common clock, and what can be estimated from them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -98,7 +99,7 @@ class Pond:
             )
         return Spline(flagged, used, max(3600 * self.knot_hours / self.seconds, 2))
 
-    def hydraulics(self) -> list[Hydraulics]:
+    def hydraulics(self) -> Iterator[Hydraulics]:
         """Estimate the area and the travel times from all the data, then from each quarter alone.
 
         They are those with which the flows best explain what the spline leaves of the level. The
@@ -108,11 +109,10 @@ class Pond:
         for _ in range(2):  # the delays say which steps a gap above has spoilt
             spline = self.spline(delays)
             delays = (whole := self._searched(spline, slice(None), delays)).delay_steps
+        yield whole
         edges = np.linspace(0, spline.used.sum(), _PARTS + 1).astype(int)
-        return [
-            whole,
-            *(self._searched(spline, slice(*edges[n : n + 2]), delays) for n in range(_PARTS)),
-        ]
+        for part in range(_PARTS):
+            yield self._searched(spline, slice(*edges[part : part + 2]), delays)
 
     def _searched(self, spline: Spline, part: slice, delays: tuple[float, ...]) -> Hydraulics:
         level_m = spline.rest(self.level_m)[part]

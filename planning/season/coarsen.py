@@ -10,7 +10,7 @@ from tailrace.planning.season.chance import Inflows, Market
 from tailrace.planning.season.valley import NOWHERE, Plants, Valley
 from tailrace.river.arrays import Floats, Ints
 from tailrace.river.case import Case, place
-from tailrace.river.concave import concave_hull, thinned
+from tailrace.river.concave import rising_pieces
 from tailrace.river.histories import BLOCK_HOURS, WEEKS, block_means
 from tailrace.river.production import Production
 from tailrace.river.seasons import History, by_week
@@ -98,12 +98,10 @@ def _pieces(
     """Return the widths and slopes of the power curve at one volume, padded with zeros."""
     flow_m3s = np.unique(production.flows_m3s.clip(0, usable_m3s))
     head_m = production.head_m(np.array(volume_m3), flow_m3s + bypass_m3s)
-    power_mw = concave_hull(flow_m3s, production.power_mw(flow_m3s, head_m))
-    rising = slice(int(np.argmax(power_mw >= power_mw.max() * (1 - 1e-12))) + 1)
-    kept = thinned(flow_m3s[rising], power_mw[rising], _PIECES, _CURVE_ERROR * power_mw.max())
-    width = np.diff(flow_m3s[kept])
+    power_mw = production.power_mw(flow_m3s, head_m)
+    width, rise_mw = map(np.diff, rising_pieces(flow_m3s, power_mw, _PIECES, _CURVE_ERROR))
     padding = (0, _PIECES - len(width))
-    return np.pad(width, padding), np.pad(np.diff(power_mw[kept]) / width, padding)
+    return np.pad(width, padding), np.pad(rise_mw / width, padding)
 
 
 def _market(case: Case) -> Market:

@@ -75,18 +75,22 @@ def stored_above(river: Valley, runs: list[Run]) -> dict[int, Floats]:
     The keys are the places at which those runs get the water. Plants that are not above have NaN.
     """
     plants, weeks = river.plants, river.weeks
-    entry_of = {id(run): int(plants.below[run.places[-1]]) for run in runs}
-    traced = {id(run): _traced(run) for run in runs if entry_of[id(run)] != NOWHERE}
+    outlets = [int(plants.below[run.places[-1]]) for run in runs]
+    traced = [
+        (run.places, outlet, _traced(run))
+        for run, outlet in zip(runs, outlets, strict=True)
+        if outlet != NOWHERE
+    ]
     found = {}
     for lower in runs:
-        for entry in set(entry_of.values()) & set(lower.places.tolist()):
+        for entry in set(outlets) & set(lower.places.tolist()):
             own = lower.places.tolist().index(entry)
             worth = np.full((_TRACED_PATHS, weeks + 1, len(plants)), np.nan)
             worth[:, :-1, entry] = lower.done.value_per_m3[:_TRACED_PATHS, :, own]
             worth[:, -1, entry] = lower.policy.valley.plants.final_value[own]
-            for run in reversed(runs):
-                if id(run) in traced and not np.isnan(below := worth[..., entry_of[id(run)]]).any():
-                    worth[..., run.places] = _carried_back(*traced[id(run)], below)
+            for places, outlet, (kept, gone) in reversed(traced):
+                if not np.isnan(below := worth[..., outlet]).any():
+                    worth[..., places] = _carried_back(kept, gone, below)
             worth[..., entry] = np.nan
             found[entry] = worth[:, 1:].mean(axis=0)
     return found

@@ -1,7 +1,6 @@
 """Put several dams' gauges on one clock: the coarsest step, over the time that they all cover."""
 
 from collections.abc import Iterable
-from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from tailrace.river.arrays import Floats
 from tailrace.series.errors import InputError
 from tailrace.series.gauges import Gauges
-from tailrace.series.timeseries import TimeSeries, resampled
+from tailrace.series.timeseries import TimeSeries, resampled, step_of
 
 LEAST_STEPS, MAX_STEPS = 24, 200_000
 
@@ -20,13 +19,13 @@ class CommonClock:
     def __init__(self, dams: Iterable[Gauges]) -> None:
         pairs = [(dam.series["level"], dam.series["outflow"]) for dam in dams]
         needed = [series for pair in pairs for series in pair]
-        self.step = max(map(_step, needed))
+        self.step = max(map(step_of, needed))
         begin = max(series.whole_span[0] for series in needed)
         end = min(
-            min(level.whole_span[1] - _step(level), flow.whole_span[1]) for level, flow in pairs
+            min(level.whole_span[1] - step_of(level), flow.whole_span[1]) for level, flow in pairs
         )
-        coarsest = max((level for level, _ in pairs), key=_step)
-        begin += (coarsest.whole_span[0] - begin) % _step(coarsest)
+        coarsest = max((level for level, _ in pairs), key=step_of)
+        begin += (coarsest.whole_span[0] - begin) % step_of(coarsest)
         self.steps = (end - begin) // self.step
         if not LEAST_STEPS <= self.steps <= MAX_STEPS:
             spans = "; ".join(
@@ -57,9 +56,4 @@ class CommonClock:
         return flow_m3s
 
     def _places(self, series: TimeSeries) -> Floats:
-        return ((self.times - series.whole_span[0]) / _step(series)).to_numpy().round(9)
-
-
-def _step(series: TimeSeries) -> timedelta:
-    begin, end = series.whole_span
-    return (end - begin) / len(series.values)
+        return ((self.times - series.whole_span[0]) / step_of(series)).to_numpy().round(9)

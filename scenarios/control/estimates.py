@@ -133,7 +133,7 @@ class Estimates:
         """Fit all again without some levels, and see how near each method comes to those."""
         given, scored = pond.without(self._held_out), self._held_out & ~np.isnan(pond.level_m)
         try:
-            used = self._trusted(name, pond.curve, given.hydraulics()[0])
+            used = self._trusted(name, pond.curve, next(given.hydraulics()))
             estimate = given.estimate(used, ramp_limit)
         except ValueError:
             scored[:] = False

@@ -33,7 +33,7 @@ def with_state(case: Case | str | PathLike[str], estimate: Reconciliation) -> Ca
     case = as_case(case)
     if not isinstance(estimate, Reconciliation):
         raise InputError("--state: this is no estimate. Name what `reconcile --out` has saved.")
-    plants = {plant.name: plant for plant in case.plants}
+    river, plants = River(case), {plant.name: plant for plant in case.plants}
     for row in rows_of(estimate.state):
         if (plant := plants.get(row["plant"])) is None:
             raise InputError(
@@ -42,7 +42,7 @@ def with_state(case: Case | str | PathLike[str], estimate: Reconciliation) -> Ca
             )
         changes: dict[str, Any] = {"release": {"initial": row["release_m3s"]}}
         measured = estimate.reaches.loc[estimate.reaches["downstream"] == plant.name, "plant"]
-        if (above := River(case).above[plant.name]) and set(above) != set(measured):
+        if (above := river.above[plant.name]) and set(above) != set(measured):
             warnings.warn(
                 f"{place(case, plant.name)}the estimate lacks the release from above, so the "
                 f"local inflow stays as it is. Reconcile with files for {', '.join(above)} too.",
@@ -69,7 +69,7 @@ def _volume_m3(plant: Plant, level_m: float, where: str) -> float:
             stacklevel=3,
         )
         return plant.volume.initial
-    limits_m3 = np.array([np.min(plant.volume.min), np.max(plant.volume.max)])
+    limits_m3 = np.array(plant.volume.limits_m3)
     low_m, high_m = plant.level.at(limits_m3)
     if (outside_m := max(low_m - level_m, level_m - high_m)) > 0:
         text = f"{where}its level, {level_m:.2f} m, is outside its limits, {low_m:g} to {high_m:g}."

@@ -53,14 +53,14 @@ def with_water_values(case: Case | str | PathLike[str], season: Season, week: in
 
 def marginal_values(case: Case, season: Season, week: int) -> pd.DataFrame:
     """Return what a m³ more in each reservoir is worth to its owner and to the river as one."""
-    spans = _spans_m3(case, season)
+    river, spans = River(case), _spans_m3(case, season)
     futures = {"own": Future(season.cuts, week, False), "river": Future(season.cuts, week, True)}
-    initial_m3, names = _initial_m3(case, spans), [n for n in River(case).order if n in spans]
+    initial_m3, names = _initial_m3(case, spans), [n for n in river.order if n in spans]
     values = {
         side: {name: future.per_m3(name, initial_m3, spans[name]) for name in names}
         for side, future in futures.items()
     }
-    river, worth = River(case), _stored_above(season, week)
+    worth = _stored_above(season, week)
     for name in names:
         plant = name
         while below := river.below[plant]:
