@@ -82,6 +82,12 @@ TimezoneOption = Annotated[
 DateOrderOption = Annotated[
     str | None, option("ORDER", "day-first or month-first, if it is ambiguous.")
 ]
+UnitOption = Annotated[
+    str | None, option("UNIT", "The unit of the readings, in place of what the file says.", "--unit")
+]
+StampsOption = Annotated[
+    str | None, option("WHICH", "start or end: what each time marks of its step.")
+]
 FillOption = Annotated[bool, typer.Option("--fill", help="Bridge gaps with straight lines.")]
 PricesOption = Annotated[Path | None, option("FILE", "Take the energy prices from this download.")]
 DayOption = Annotated[str | None, option("DATE", "The day to take from it, as 2025-03-31.")]
@@ -125,25 +131,6 @@ def plugin_options(settings: list[str] | None, behaviours: list[str] | None) -> 
         "parameters": parameters(settings),
         "behaviours": assignments("--behaviour", behaviours, "Upper=overstate", _WITH_VALUES),
     }
-
-
-def read_prices(
-    file: Path | None,
-    column: str | None,
-    timezone: str | None,
-    date_order: str | None,
-    fill: bool,
-    flag: str = "--prices",
-) -> Any:
-    """Read a series, if a file is named, and say what was understood."""
-    if file is None:
-        if column or timezone or date_order or fill:
-            raise InputError(f"--column, --timezone, --date-order and --fill need {flag} FILE.")
-        return None
-
-    series = tailrace.read_series(file, column, timezone, date_order=date_order, fill=fill)
-    console.tell(f"{file.name}: {' '.join(series.notes)}")
-    return series
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from charset_normalizer import from_bytes
 from tailrace.core.errors import InputError, TailraceWarning
 
 MAX_FILE_BYTES = 20_000_000
-_ENCODINGS = ["utf_8", "utf_32", "utf_16", "cp1252", "latin_1"]  # the first that fits is taken
+_ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # among all encodings, "øre" is taken for Chinese
 _only_folder: ContextVar[Path | None] = ContextVar("only_folder", default=None)
 
 
@@ -69,16 +69,14 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 def read_text(path: Path) -> str:
     """Return a file's text with plain newlines: UTF-8, UTF-16 or, with a warning, Windows-1252."""
-    fitting = from_bytes(
-        read_bytes(path), cp_isolation=_ENCODINGS, threshold=100, preemptive_behaviour=False
-    )
-    match = min(fitting, key=lambda match: _ENCODINGS.index(match.encoding))
-    if "\0" in (text := str(match)):
+    # A table of numbers and signs is no prose, so no text is to be rejected as a mess.
+    match = from_bytes(read_bytes(path), cp_isolation=_ENCODINGS, threshold=100).best()
+    if match is None or "\0" in str(match):
         raise InputError(f"{path}: this is not a text file. Save it as plain text, in UTF-8.")
-    if not match.encoding.startswith("utf"):
+    if match.encoding == "cp1252":
         warnings.warn(
             f"{path}: not UTF-8, so read as Windows-1252. If a name looks wrong, save it as UTF-8.",
             TailraceWarning,
             stacklevel=2,
         )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return str(match).replace("\r\n", "\n").replace("\r", "\n")

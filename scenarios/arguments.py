@@ -6,51 +6,36 @@ from typing import Any, overload
 
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_errors import is_finite_number
-from tailrace.river.case.files.series_source import check_kind
 from tailrace.river.case.schema import Case
-from tailrace.series.download.layout import read_layout
-from tailrace.series.joining import joined, paths_of
-from tailrace.series.reader import series_in
-from tailrace.series.timeseries import TimeSeries
+from tailrace.series.read_options import ReadOptions
+from tailrace.series.reader import read_files
+from tailrace.series.timeseries import TimeSeries, demand
+from tailrace.series.units import Kind
 
 SeriesLike = TimeSeries | str | PathLike[str]
 
 
 @overload
-def as_series(given: SeriesLike, kind: str, *, usual_zone: str | None = None) -> TimeSeries: ...
+def as_series(given: SeriesLike, kind: Kind, usual_zone: str | None = None) -> TimeSeries: ...
 @overload
+def as_series(given: None, kind: Kind, usual_zone: str | None = None) -> None: ...
 def as_series(
-    given: SeriesLike | None,
-    kind: str,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    usual_zone: str | None = None,
-) -> TimeSeries | None: ...
-def as_series(
-    given: SeriesLike | None,
-    kind: str,
-    timezone: str | None = None,
-    date_order: str | None = None,
-    usual_zone: str | None = None,
+    given: SeriesLike | None, kind: Kind, usual_zone: str | None = None
 ) -> TimeSeries | None:
     """Return a series of some kind, from a file or a pattern if that is what was given.
 
-    `usual_zone` is for times whose zone neither `timezone` nor the file names.
+    `usual_zone` is the case's, for times whose zone the file does not name.
     """
     if isinstance(given, str | PathLike):
-        layouts = [read_layout(path) for path in paths_of(given)]
         try:
-            how = None, timezone, date_order
-            given = joined([series_in(each, *how, usual_zone=usual_zone) for each in layouts])
+            given = read_files(given, ReadOptions(usual_zone=usual_zone))
         except InputError as error:
             if "`" not in str(error):
                 raise
             raise InputError(
                 f"{error} To do so, read the file with tailrace.read_series, and give the result."
             ) from None
-    if given is not None:
-        check_kind(given, kind)
-    return given
+    return None if given is None else demand(given, kind)
 
 
 def as_list(given: Any) -> list[Any]:

@@ -78,6 +78,9 @@ def decimal_mark(
             break
     if votes:
         return votes.most_common(1)[0][0]
+    figures = (plain_number(cell) for line in preamble for cell in line.split(";"))
+    if any(is_number(text) and _fitting_marks(text) == [","] for text in figures):
+        return ","  # but a point above the table may be a version's or a coordinate's
     ambiguous = {cell for cells in rows[:50] for cell in cells if is_ambiguous(cell)}
     if len(ambiguous) > 3 and all(cell.endswith(".000") for cell in ambiguous):
         return "."  # readings are not all whole thousands

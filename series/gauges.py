@@ -15,6 +15,7 @@ from tailrace.core.arrays import Flags, Floats
 from tailrace.core.errors import InputError, TailraceWarning, suggest
 from tailrace.series.decimal_marks import is_missing
 from tailrace.series.download.layout import read_layout
+from tailrace.series.read_options import ReadOptions
 from tailrace.series.reader import series_in
 from tailrace.series.tables import words
 from tailrace.series.timeseries import TimeSeries, step_of, stretches
@@ -57,9 +58,7 @@ class Gauges:
     flags: list[Flag]
 
 
-def read_gauges(
-    path: Path, headings: Mapping[str, str], timezone: str | None, date_order: str | None
-) -> Gauges:
+def read_gauges(path: Path, headings: Mapping[str, str], options: ReadOptions) -> Gauges:
     """Read a dam's level and outflow and, if the file has them, its inflow and tailwater.
 
     `headings` gives, for any gauge, some text that its heading holds.
@@ -79,7 +78,8 @@ def read_gauges(
             )
             continue
         repeated: set[datetime] = set()
-        series = series_in(layout, heading, timezone, date_order, repeated, instant=unit == "m")
+        stamps = "start" if unit == "m" else None  # a level holds at its stamp
+        series = series_in(layout, replace(options, column=heading, stamps=stamps), repeated)
         if series.unit not in (None, unit):
             raise InputError(
                 f"{path}: {heading!r} is in {series.unit}, so it is no {gauge}. Name that column "

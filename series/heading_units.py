@@ -1,85 +1,269 @@
-"""Find a unit in the free text of a heading or title, and the factor to ours."""
+"""Find a unit in the free text of a heading or a title, and the factor to ours.
+
+A unit that is written but not understood is returned too, with no kind, so that it is never taken
+for the lack of one.
+"""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
-from tailrace.series.units import CURRENCIES, HUNDREDTHS, MULTIPLES, SIGNS, UNITS, factor, plain
-
-_MONEY = (  # a code says more than a sign
-    rf"(?<![A-Z])({CURRENCIES}|EURO|ZŁ)(?![A-Z])",
-    r"(?<![A-Z])(AU?|CA?|NZ|R)\$|[€$£]",
+from tailrace.series.units import (
+    CURRENCY_CODES,
+    CURRENCY_SIGNS,
+    HUNDREDTHS,
+    SHORT_CURRENCY_NAMES,
+    SPELLINGS,
+    Kind,
+    factor,
+    measure,
+    multiple_of,
+    plain,
+    same_currency,
 )
-_HUNDREDTHS = rf"((?<![A-Z])({HUNDREDTHS})|¢)\W*(PER\W*)?([KM]WH)"
-_ALSO_WORDS = {"af", "gl", "l", "taf", "maf"}  # a volume only before a time, or in brackets
+
+OUR_UNITS = {
+    Kind.PRICE: "per MWh",
+    Kind.FLOW: "m3/s",
+    Kind.VOLUME: "m3",
+    Kind.HEIGHT: "m",
+    Kind.POWER: "MW",
+    Kind.ENERGY: "MWh",
+}
+PRICE_WORDS = r"price|preis|pris|prix|precio|prezzo|preço|hinta|lmp"
 
 
-def _any_of(kind: str) -> str:
-    return "|".join(UNITS[kind][1])
+def _any_of(*patterns: Iterable[str]) -> str:
+    return "(?:" + "|".join(pattern for group in patterns for pattern in group) + ")"
 
 
-_FLOW = re.compile(rf"\b(?:{_any_of('a flow')})\b")
-_VOLUME = re.compile(rf"\b({_any_of('a volume')})\b(?:\W*(?:per\W*)?({_any_of('a time')})\b)?")
-_HEIGHT = re.compile(rf"[\s(\[]({_any_of('a height')})(?: (?:above|over|ü|nn|ngvd|navd).*)?\W*$")
+def _as_word(pattern: str) -> str:
+    return rf"(?<![^\W\d]){pattern}(?![^\W\d])"
+
+
+_FLOW, _VOLUME, _HEIGHT, _TIME, _POWER, _ENERGY = (
+    _any_of(SPELLINGS[kind])
+    for kind in (Kind.FLOW, Kind.VOLUME, Kind.HEIGHT, Kind.TIME, Kind.POWER, Kind.ENERGY)
+)
+_PER = r"\s*(?:/|\b(?:per|pro|par|por|pr\.?) )\s*"
+_DIVISORS = rf"(?:{_PER}(?:{_ENERGY}\b|(?:\d+ ?)?[\w−-]+))+"
+
+# A currency's code or sign makes a price wherever it stands. The short names are also words and
+# parts of names, so they count only before a divisor.
+_CODE = re.compile(_as_word(f"(?:{CURRENCY_CODES})"))
+_SIGN = re.compile(_as_word(_any_of(CURRENCY_SIGNS)) + r"|[€$£]")
+_MONEY = _any_of(HUNDREDTHS, [CURRENCY_CODES], CURRENCY_SIGNS, SHORT_CURRENCY_NAMES)
+_MONEY_PER = re.compile(
+    rf"(?P<money>{_as_word(_MONEY)}|[€$£¢])(?:\W*(?P<energy>{_ENERGY})\b(?!{_PER})|{_DIVISORS})"
+)
+_PER_ENERGY = re.compile(rf"(?P<above>[^\s(\[]*){_PER}(?P<energy>{_ENERGY})\b")
+_WATER = re.compile(
+    rf"(?<![^\W\d])(?:(?P<flow>{_FLOW})|(?P<volume>{_VOLUME})"
+    rf"(?:(?:{_PER}(?:\d+ ?)?|\W+)(?P<time>{_TIME})(?:[-−]1)?)?)\b"
+)
+_PER_STEP = re.compile(rf"{_PER}(?:time ?)?(?:step|interval|period)\b")
+_PER_MORE = re.compile(rf"{_DIVISORS}|[ ·.]?(?:km|mi|m)[-−]?2\b|[ ·.]ha\b")
+_ALSO_WORDS = {"af", "gl", "l", "mc", "taf", "maf"}  # a volume only before a time, or in brackets
+_ELECTRIC = re.compile(rf"(?:^|(?<=[\s(\[,]))(?:{_ENERGY}(?:/h)?|{_POWER})(?=\W*$|[)\]])")
+_LEVEL = re.compile(
+    rf"(?:^|(?<=[\s(\[])){_HEIGHT}(?=(?: (?:above|over|ü|nn|nhn|ngvd|navd|amsl|msl|asl).*)?\W*$)"
+)
+
+# A multiple stands just before its unit, or else is marked as one, as in "x1000" or "in thousands".
+_WORDED = r"hundreds?|thousands?|tusen|tsd\.?|millions?|mill?\.|mio\.?"
+_MULTIPLE_BEFORE = re.compile(
+    rf"(?:(?:[(\[]|\bin )(?P<inside>[\d'][\d.,' e+−-]*s?|mill?)"
+    rf"|(?<![\w.])(?P<outside>1[, ]?000|10[369]|k|{_WORDED}))(?: of)?\s*$"
+)
+_MULTIPLE_MARKED = re.compile(
+    rf"(?:(?<![a-z])x|[×*÷]) ?(?P<number>\d[\d.,' e+−-]*)"
+    rf"|(?:[(\[,] ?|\bin )(?P<word>{_WORDED}|1?[,']?000'?s|1,?000)(?=\s*(?:$|[)\](\[]))"
+)
+_LOOKS_LIKE_UNIT = re.compile(r".*(?:[/^%°¢]|\bper\b).*|.*\b[x×] ?\d.*|(?:\d+ )?[^\W\d]{1,5}[23]?")
+_ZONE = re.compile(r"[A-Z]{2}\d?(?:[/-][A-Z]{2})*")
+_REMARKS = re.compile(
+    r"(?i)mean|avg|ave|average|min|max|sum|total|net|gross|daily|inst|obs|est|raw|calc|sim|spot"
+    r"|day|real|model|gauge|meter|lake|dam|river|up|down|upper|lower|north|south|east|west|hub"
+    r"|utc|cet|local|da|rt|lmp|sys|new|old|final|q|h|p"
+)
 
 
 class ColumnUnit(NamedTuple):
-    """Our name for a column's unit, and what its numbers are multiplied by."""
+    """The unit of a column of numbers.
 
-    name: str
+    Attributes
+    ----------
+    written : str
+        As the file has it.
+    kind : Kind or None
+        None if it is not understood.
+    factor : float
+        What the numbers are multiplied by, to be in our unit of that kind.
+    money : str
+        Of a price: the name of its money, such as ``eur`` or ``øre``, if it has one.
+    names_energy : bool
+        Of a price: whether the text says what it is paid for. If not, that is a MWh.
+    """
+
+    written: str
+    kind: Kind | None
     factor: float = 1.0
+    money: str = ""
+    names_energy: bool = False
 
     @property
-    def is_price(self) -> bool:
-        return "/MWh" in self.name
+    def name(self) -> str:
+        """Our name for the converted numbers, such as ``m3/s`` or ``EUR/MWh``."""
+        if self.kind is None:
+            return self.written
+        known = measure(self.money) if self.money else None
+        return f"{known.currency}/MWh" if known and known.currency else OUR_UNITS[self.kind]
+
+    def agrees_with(self, other: "ColumnUnit") -> bool:
+        """Return whether two texts may describe the same numbers."""
+        if self.kind != other.kind or not same_currency(self.money, other.money):
+            return False
+        if self.kind is Kind.PRICE and not (self.names_energy and other.names_energy):
+            return True
+        return abs(self.factor / other.factor - 1) < 1e-9
 
 
-def unit_in(heading: str) -> ColumnUnit | None:
+def unit_in(text: str) -> ColumnUnit | None:
     """Return the unit that a heading or a title names, if any.
 
-    A volume with no time to it is ``m3``, so that it is not taken for a flow.
+    >>> unit_in("Flow (x1000 l/s)")[1:3], unit_in("Runoff (l/s/km²)").kind
+    ((<Kind.FLOW: 'a flow'>, 1.0), None)
     """
-    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z]{3}(?![a-z]))|_", " ", heading))
-    return _price(text.upper()) or _water(text) or _by_last_word(text)
+    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z]{3}(?![a-z]))|_", " ", text))
+    for find in (_money_per, _water, _electric, _money_alone, _level):
+        if found := find(text):
+            start, unit = found
+            return _with_multiple(unit, text, start)
+    return None
 
 
-def _price(text: str) -> ColumnUnit | None:
-    text = re.sub(r"\b(EURO?)(?=CENT|CT)", r"\1 ", text).replace(" PRO ", " PER ")
-    found = next(filter(None, (re.search(pattern, text) for pattern in _MONEY)), None)
-    money = SIGNS.get(found[0], found[0]) if found else ""
-    if found := re.search(_HUNDREDTHS, text):
-        return ColumnUnit(f"{money}/MWh", _factor("MWh", found[4]) / 100)
-    found = re.search(r"([KMG]WH)" if money else r"(?:/|PER )([KMG]WH)", text)
-    per_mwh = _factor("MWh", found[1]) if found else 1.0
-    return ColumnUnit(f"{money}/MWh", per_mwh) if money or found else None
+def unit_named(text: str) -> ColumnUnit:
+    """Return the unit that a text is known to be, as in a column of units or after "Unit:"."""
+    return unit_in(f"in {text}") or ColumnUnit(text, None)
 
 
-def _water(text: str) -> ColumnUnit | None:
-    volumes = [
-        found
-        for found in _VOLUME.finditer(text)
-        if found[2] or found[1] not in _ALSO_WORDS or re.search(rf"(in |[(\[]){found[1]}\b", text)
-    ]
-    found = _FLOW.search(text) or max(volumes, key=lambda found: bool(found[2]), default=None)
+def unit_in_heading(heading: str) -> ColumnUnit | None:
+    """As `unit_in`, but whatever looks like a unit in a heading is one, whether known or not."""
+    if known := unit_in(heading):
+        return known
+    for text in re.findall(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]", heading):
+        if (measure(text) or _LOOKS_LIKE_UNIT.fullmatch(text)) and not _is_name(text):
+            return ColumnUnit(text, None)
+    per_time = re.search(rf"[^\s(\[]+(?:/| per ){_TIME}\b", plain(heading))
+    return ColumnUnit(per_time[0], None) if per_time else None
+
+
+def _is_name(text: str) -> bool:
+    """Return whether a short text in brackets is a zone, a remark or a place, and so no unit."""
+    is_place = len(text) > 3 and text.isalpha() and text.istitle()
+    return bool(_ZONE.fullmatch(text) or _REMARKS.fullmatch(text) or is_place)
+
+
+_Found = tuple[int, ColumnUnit] | None  # where in the text a unit starts, and the unit
+
+
+def _money_per(text: str) -> _Found:
+    """Find ``EUR/MWh`` or ``ct kWh``. A price for capacity is for one hour."""
+    found = _MONEY_PER.search(text)
     if not found:
         return None
-    before = text[: found.start()]
-    sizes = (
-        n for form, n in MULTIPLES.items() if re.search(rf"(?<![\w.])({form})s?( of)? $", before)
-    )
-    ours = "m3" if found.re is _VOLUME and not found[2] else "m3/s"
-    return ColumnUnit(
-        ours, next(sizes, 1) * _factor("/".join(filter(None, found.groups())) or found[0], ours)
-    )
+    divisors = found["energy"] or re.sub(_PER, "/", text[found.end("money") : found.end()])
+    ratio = f"{found['money']}/{divisors.lstrip('/')}"
+    size = factor(ratio, "per MWh") or factor(ratio, "per MW")
+    if size is None:
+        is_word = re.fullmatch(_any_of(HUNDREDTHS, SHORT_CURRENCY_NAMES), found["money"])
+        if is_word and len(found["money"]) < 3:  # as in "P/Q"
+            return None
+        return found.start(), ColumnUnit(found[0], None)
+    # A code says more than a sign or a coin, as in "Price ($/MWh) CAD".
+    money, code = found["money"], _CODE.search(text)
+    if code and ("$" in money or same_currency(money, code[0])):
+        money = code[0]
+    return found.start(), ColumnUnit(found[0], Kind.PRICE, size, money, names_energy=True)
 
 
-def _by_last_word(text: str) -> ColumnUnit | None:
-    if found := re.search(rf"\w\W+({_any_of('a power')})\W*$", text):
-        return ColumnUnit("MW", _factor(found[1], "MW"))
-    found = _HEIGHT.search(f" {text}" if text in ("m", "ft") else text)
-    return ColumnUnit("m", _factor(found[1], "m")) if found else None
+def _money_alone(text: str) -> _Found:
+    """Find a currency that no unit of energy follows, or ``per kWh`` with no currency."""
+    money = _CODE.search(text) or _SIGN.search(text)
+    money = money or re.search(rf"(?<=[(\[]){_any_of(SHORT_CURRENCY_NAMES)}(?=[)\]])", text)
+    per_energy = _PER_ENERGY.search(text)
+    above = per_energy["above"] if per_energy and "/" in per_energy[0] else ""
+    if per_energy and above and not re.search(PRICE_WORDS, above):
+        return per_energy.start(), ColumnUnit(per_energy[0], None)
+    energy = re.search(rf"\b{_ENERGY}\b", text)
+    if not (money or per_energy or (energy and re.search(PRICE_WORDS, text))):
+        return None
+    coin = re.search(rf"[(\[]({_any_of(HUNDREDTHS)})[)\]]", text)
+    if coin and not energy:
+        return coin.start(), ColumnUnit(coin[1], None)
+    name = (coin and coin[1]) or (money and money[0]) or ""
+    written = f"{name}/{energy[0] if energy else 'mwh'}"
+    unit = ColumnUnit(written, Kind.PRICE, factor(written, "per MWh") or 1, name, bool(energy))
+    return (money.start() if money else 0), unit
 
 
-def _factor(unit: str, ours: str) -> float:
-    found = factor(unit, ours)
-    assert found is not None  # the patterns come from the table
-    return found
+def _water(text: str) -> _Found:
+    """Find a flow or, failing that, a volume."""
+    candidates = [
+        found
+        for found in _WATER.finditer(text)
+        if found["time"]
+        or found["volume"] not in _ALSO_WORDS
+        or re.search(r"(?:in |[(\[])$", text[: found.start()])
+    ]
+    if not candidates:
+        return None
+    found = max(candidates, key=lambda found: bool(found["flow"] or found["time"]))
+    more = _PER_MORE.match(text, found.end())
+    if more and not _PER_STEP.fullmatch(more[0]):
+        return found.start(), ColumnUnit(text[found.start() : more.end()], None)
+    if found["time"]:
+        count = re.search(r"\d*\s*$", text[found.end("volume") : found.start("time")])
+        spelt = f"{found['volume']}/{count[0] if count else ''}{found['time']}"
+    else:
+        spelt = found[0]
+    return found.start(), _known(text[found.start() : (more or found).end()], spelt)
+
+
+def _electric(text: str) -> _Found:
+    """Find a power or an energy, unless it is what a price is paid for."""
+    found = _ELECTRIC.search(text)
+    is_price = re.search(PRICE_WORDS, text) or _CODE.search(text) or _SIGN.search(text)
+    if not found or (is_price and "h" in found[0]) or _PER_ENERGY.search(text):
+        return None
+    return found.start(), _known(found[0], found[0])
+
+
+def _level(text: str) -> _Found:
+    found = _LEVEL.search(text)
+    return (found.start(), _known(found[0], found[0])) if found else None
+
+
+def _known(written: str, spelt: str) -> ColumnUnit:
+    for kind, ours in OUR_UNITS.items():
+        if size := factor(spelt, ours):
+            return ColumnUnit(written, kind, size)
+    return ColumnUnit(written, None)
+
+
+def _with_multiple(unit: ColumnUnit, text: str, start: int) -> ColumnUnit:
+    """Count in ``x1000``, ``10³`` or ``in thousands``.
+
+    After a unit, ``x10`` may as well mean that the numbers have been multiplied, and is not read.
+    """
+    found = _MULTIPLE_MARKED.search(text) or _MULTIPLE_BEFORE.search(text[:start])
+    if not found or unit.kind is None:
+        return unit
+    number = next(filter(None, found.groupdict().values())).strip(" ,")
+    size = multiple_of(number)
+    if size is None and re.fullmatch(r"1|10+|0[.,]0*1", number):
+        size = float(number.replace(",", "."))
+    written = f"{found[0].strip('([, ')} {unit.written}"
+    if size is None or "÷" in found[0] or (found.start() > start and size < 1000):
+        return ColumnUnit(written, None)
+    return unit._replace(written=written, factor=unit.factor * size)

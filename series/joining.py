@@ -14,6 +14,7 @@ from tailrace.core.errors import InputError
 from tailrace.core.text_files import named_file
 from tailrace.series.download.grid import DAY, MAX_STEPS
 from tailrace.series.timeseries import TimeSeries, step_of, stretches
+from tailrace.series.units import same_currency
 
 MAX_FILES = 2_000
 _GAPS_SHOWN = 5
@@ -47,6 +48,7 @@ def joined(parts: Sequence[TimeSeries]) -> TimeSeries:
     if count > MAX_STEPS:
         raise InputError(f"{first.place}the files span over {MAX_STEPS:,} steps. Check the dates.")
     values, ahead, sources = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, int)
+    held = np.zeros(count, bool)
     for number, part in enumerate(parts):
         places = _places(part, first, step)
         own = part.values.repeat(len(places) // len(part.values))
@@ -60,6 +62,8 @@ def joined(parts: Sequence[TimeSeries]) -> TimeSeries:
             )
         known = ~np.isnan(own)
         values[places[known]], sources[places[known]] = own[known], number
+        if part.held is not None:
+            held[places] = part.held.repeat(len(places) // len(part.values))
         ahead[places] = part.local_minutes.repeat(len(places) // len(part.values))
     gaps = [
         f"{_time(first, at, step)} to {_time(first, at + n, step)}"
@@ -75,6 +79,7 @@ def joined(parts: Sequence[TimeSeries]) -> TimeSeries:
         values=values,
         step_minutes=min(part.step_minutes or 0 for part in parts),
         notes=tuple(dict.fromkeys(notes)),
+        held=held,
         place=(" to " if len(parts) > 2 else " and ").join([names[0], names[-1]]) + ": ",
         local_minutes=ahead[0].repeat(count) if step >= DAY else ahead,
     )
@@ -82,7 +87,7 @@ def joined(parts: Sequence[TimeSeries]) -> TimeSeries:
 
 def _places(part: TimeSeries, first: TimeSeries, step: timedelta) -> Ints:
     """Return the steps of the whole that a part covers."""
-    if part.unit != first.unit:
+    if part.unit != first.unit or not same_currency(part.money, first.money):
         raise InputError(
             f"{part.place}it is in {part.unit or 'no named unit'}, but {_name(first)} is in "
             f"{first.unit or 'no named unit'}. Give both one unit, and write it in their headings."

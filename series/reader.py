@@ -1,15 +1,17 @@
 """One reader for prices, flows and levels, from files as their publishers hand them out.
 
 `formats` makes rows of any file, `layout` finds the table in them, `columns` picks the series,
-`values` reads it, `row_times` times its rows and `grid` spaces them evenly. They are general
-rules; `publishers` adds known habits.
+`column_unit` finds its unit, `values` reads it, `row_times` times its rows and `grid` spaces them
+evenly. They are general rules; `publishers` adds known habits.
 """
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from math import nan
 from os import PathLike
+from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,28 +20,32 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.series.download import grid
+from tailrace.series.download.column_unit import UnitError, unit_of
 from tailrace.series.download.columns import choose
 from tailrace.series.download.layout import Layout, read_layout
 from tailrace.series.download.publishers import Publisher
 from tailrace.series.download.row_times import RowTimes
 from tailrace.series.download.time_columns import TimeColumns
-from tailrace.series.download.values import unit_of, values_in
-from tailrace.series.heading_units import ColumnUnit
+from tailrace.series.download.values import values_in
+from tailrace.series.heading_units import ColumnUnit, unit_named
 from tailrace.series.joining import joined, paths_of
+from tailrace.series.read_options import ReadOptions
 from tailrace.series.tables import Sheet
 from tailrace.series.timeseries import TimeSeries
-from tailrace.series.timestamps import zone_named
+from tailrace.series.units import Kind
 
-_ORDERS = {None: None, "day-first": True, "month-first": False}
+Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 
 
 def read_series(
-    path: str | PathLike[str] | Sequence[str | PathLike[str]],
+    path: Paths,
     column: str | None = None,
     timezone: str | None = None,
     *,
     date_order: str | None = None,
     fill: bool = False,
+    unit: str | None = None,
+    stamps: str | None = None,
 ) -> TimeSeries:
     """Read one series from CSV, xlsx, Parquet or ENTSO-E XML.
 
@@ -55,6 +61,10 @@ def read_series(
     date_order : {"day-first", "month-first"}, optional
     fill : bool
         Bridge short gaps with straight lines, as `TimeSeries.filled` does. The rest stay NaN.
+    unit : str, optional
+        The unit of the values, such as ``cfs``, in place of what the file says.
+    stamps : {"start", "end"}, optional
+        Whether each row's time starts or ends its step, in place of what the file suggests.
 
     Returns
     -------
@@ -73,73 +83,119 @@ def read_series(
     >>> tailrace.read_series("gauge.csv", timezone="UTC").values.round(4).tolist()
     [1.25, 0.9805]
     """
-    layouts = map(read_layout, paths_of(path))
-    series = joined([series_in(layout, column, timezone, date_order) for layout in layouts])
+    with advising_unit():
+        series = read_files(path, ReadOptions(column, timezone, date_order, unit, stamps))
     return series.filled() if fill else series
 
 
+def read_files(paths: Paths, options: ReadOptions, folder: Path = Path()) -> TimeSeries:
+    """Return the one series that some files hold together. Their names count from `folder`."""
+    layouts = (read_layout(path, options.sheet) for path in paths_of(paths, folder))
+    return joined([series_in(layout, options) for layout in layouts])
+
+
+@contextmanager
+def advising_unit() -> Iterator[None]:
+    """Add to a complaint about a file's unit that the user can state it."""
+    try:
+        yield
+    except UnitError as error:
+        raise InputError(f"{error} Or say which it is, with `unit`.") from None
+
+
 def series_in(
-    layout: Layout,
-    column: str | None,
-    timezone: str | None,
-    date_order: str | None,
-    repeated: set[datetime] | None = None,
-    instant: bool = False,
-    *,
-    in_case: bool = False,
-    usual_zone: str | None = None,
-    unit: ColumnUnit | None = None,
+    layout: Layout, options: ReadOptions, repeated: set[datetime] | None = None
 ) -> TimeSeries:
     """Return one series of a table.
 
     Given `repeated`, a time with two values is no error: it is left missing, and the start of its
-    step is added there. An `instant` reading holds at its stamp, whatever the publisher's habit.
-    `usual_zone` serves where neither `timezone` nor the file names one, and bare dates need none
-    `in_case`, which lays them on its own calendar. `unit` overrules the file.
+    step is added there.
     """
-    if date_order not in _ORDERS:
-        raise InputError(f"`date_order` is {date_order!r}. Write day-first or month-first.")
     clock = TimeColumns.of(layout)
-    zone, usual = (zone_named(name) if name else None for name in (timezone, usual_zone))
-    sheet, place, picked = choose(layout, column, clock.all)
-    heading, unit = sheet.heading.cell(place), unit or unit_of(layout, sheet, place)
-    values, code_notes = values_in(sheet, place, unit)
-    opening = f"{sheet.path}: "
+    sheet, column, picked = choose(layout, options.column, clock.all)
+    heading = sheet.heading.cell(column)
+    unit = unit_named(options.unit) if options.unit else unit_of(layout, sheet, column)
+    values, value_notes = values_in(sheet, column, unit)
     if np.isnan(values).all():
-        raise InputError(f"{opening}{heading!r} holds no value. Choose another with `column`.")
-    notes = [*_notes_on_column(layout.publisher, heading, picked, unit), *code_notes]
-    unit_name = unit and re.sub("^/", "per ", unit.name)
+        raise InputError(f"{sheet.path}: {heading!r} holds no value. Choose another with `column`.")
+    notes = [*_notes_on_column(layout, heading, picked, unit), *value_notes]
+    described = {
+        "unit": unit.name if unit else None,
+        "place": f"{sheet.path}: ",
+        "kind": unit.kind if unit else None,
+        "money": unit.money if unit else "",
+        "heading": f"{heading} ({options.unit})" if options.unit else heading,
+    }
     if clock.dates is None:
-        values, notes = _with_blank_lines(sheet, values), [*notes, "There are no dates."]
+        values = _with_blank_lines(sheet, values)
+        notes.append("There are no dates.")
         in_utc = np.zeros(len(values))
-        return TimeSeries(values, None, None, unit_name, tuple(notes), opening, in_utc)
+        return TimeSeries(values, None, None, notes=tuple(notes), local_minutes=in_utc, **described)
 
-    timing = RowTimes(layout, sheet, clock, zone, _ORDERS[date_order], usual, in_case)
-    may_be_prices = unit is None or unit.is_price
-    steps = _in_steps(
-        sheet, values, timing, layout.publisher, heading, may_be_prices, repeated, instant
-    )
-    values, ahead = grid.on_grid(sheet, steps.readings, steps.length)
+    timing = RowTimes(layout, sheet, clock, options)
+    clashes = None if repeated is None else set[datetime]()
+    readings = grid.readings_of(sheet, timing.moments, values, clashes)
+    step = grid.usual_step(sheet, readings)
+    if options.stamps and not timing.has_intervals:
+        stamps: str | None = options.stamps
+    else:
+        may_be_prices = repeated is None and (unit is None or unit.kind is Kind.PRICE)
+        stamps = _stamps(layout.publisher, heading, may_be_prices, timing, readings, step)
+    steps = _in_steps(readings, step, stamps, keeps_gaps=repeated is not None)
+    if repeated is not None:
+        repeated.update(steps.start + (utc - readings[0][0].utc) for utc in clashes or ())
+    values, ahead, held = grid.on_grid(sheet, steps.readings, steps.length)
     ahead, day_zone = _local_clock(steps, ahead, timing, layout.publisher)
     midnight = day_zone or ("local time" if ahead.any() else "UTC")
-    notes += [*steps.notes, f"Days begin at midnight, {midnight}."]
+    notes += [*timing.notes, *steps.notes, f"Days begin at midnight, {midnight}."]
     minutes = steps.length / timedelta(minutes=1)
-    minutes = int(minutes) if minutes.is_integer() else minutes
     return TimeSeries(
-        values, steps.start, minutes, unit_name, tuple(notes), opening, ahead, day_zone
+        values,
+        steps.start,
+        int(minutes) if minutes.is_integer() else minutes,
+        notes=tuple(notes),
+        local_minutes=ahead,
+        zone=day_zone,
+        stamps=stamps,
+        held=held,
+        **described,
     )
 
 
 def _notes_on_column(
-    publisher: Publisher, heading: str, picked: list[str], unit: ColumnUnit | None
+    layout: Layout, heading: str, picked: list[str], unit: ColumnUnit | None
 ) -> Iterator[str]:
-    if publisher.name:
-        yield f"A download from {publisher.name}."
+    if layout.publisher.name:
+        yield f"A download from {layout.publisher.name}."
     yield f"The values are under {heading!r}{''.join(f', for {name}' for name in picked)}."
     if unit is None:
         yield "No unit is named."
     elif unit.factor != 1:
-        yield f"They are multiplied by {unit.factor:.9g}."
+        yield f"They are multiplied by {unit.factor:.9g}, to be in {unit.name}."
+
+
+def _stamps(
+    publisher: Publisher,
+    heading: str,
+    may_be_prices: bool,
+    timing: RowTimes,
+    readings: list[grid.Reading],
+    step: timedelta,
+) -> str | None:
+    """Return whether stamps mark the start, the middle or the end of a step, if the file shows it.
+
+    Prices from 01:00 to midnight end their hours. A gauge's readings may just begin at 01:00.
+    """
+    ends_by_habit = publisher.ending and re.search(publisher.ending, heading)
+    if ends_by_habit or (publisher.real_time_ends and step < timedelta(hours=1)):
+        return "end"
+    if timing.stamps:
+        return timing.stamps
+    local_times = [moment.utc + moment.offset for moment, _, _ in readings]
+    if step == grid.DAY and (publisher.noon or all(t.time() == time(12) for t in local_times)):
+        return "middle"
+    closes_days = grid.closes_whole_days(local_times[0], local_times[-1], step)
+    return "end" if may_be_prices and closes_days and not timing.states_offsets else None
 
 
 class _Steps(NamedTuple):
@@ -152,43 +208,29 @@ class _Steps(NamedTuple):
 
 
 def _in_steps(
-    sheet: Sheet,
-    values: Floats,
-    timing: RowTimes,
-    publisher: Publisher,
-    heading: str,
-    may_be_prices: bool,
-    repeated: set[datetime] | None,
-    instant: bool,
+    readings: list[grid.Reading], step: timedelta, stamps: str | None, keeps_gaps: bool
 ) -> _Steps:
-    """Find the length of a step, and whether the stamps mark its start, its middle or its end."""
-    clashes = None if repeated is None else set[datetime]()
-    readings = grid.readings_of(sheet, timing.moments, values, clashes)
-    step, notes = grid.usual_step(sheet, readings), []
-    at_end = timing.at_end or bool(publisher.ending and re.search(publisher.ending, heading))
-    at_end |= publisher.real_time_ends and step < timedelta(hours=1)
-    if may_be_prices and repeated is None and not timing.states_offsets:
-        at_end |= readings[0][0].length is None and grid.closes_whole_days(readings, step)
-    at_end &= not instant
-    noons = all((moment.utc + moment.offset).time() == time(12) for moment, _, _ in readings)
-    middle = step == grid.DAY and not at_end and (publisher.noon or (noons and not instant))
-    if step == grid.WEEK and not at_end and (weeks := grid.as_weeks_of_years(readings)):
-        readings, step = weeks, grid.DAY
-        notes.append("Weeks are counted from each 1 January, and read as their days.")
-    elif step >= 28 * grid.DAY and (months := grid.as_months(readings)):
-        readings, step, at_end = months, grid.DAY, False
-        notes.append("Each month's value is read as that of all its days.")
-    notes += timing.notes
-    into_step = step if at_end else step / 2 if middle else timedelta()
-    if into_step:
-        notes.append(f"Stamps mark the {'end' if at_end else 'middle'} of a step.")
-    if repeated is not None:  # a gauge that is read less often for a while has gaps
-        repeated.update(utc - into_step for utc in clashes or ())
-    elif step < grid.DAY:
-        readings, into_step = grid.with_longer_steps(readings, step, at_end), timedelta()
-        if longer := sum(moment.length != step for moment, _, _ in readings):
-            notes.append(f"The step changes: {longer:,} longer values are repeated to fill it.")
-    return _Steps(readings, readings[0][0].utc - into_step, step, notes)
+    """Give each reading its interval. Weeks of the year and months are read as their days.
+
+    Readings that lie further apart for a while fill the steps between them, unless `keeps_gaps`.
+    """
+    weeks = grid.as_weeks_of_years(readings) if step == grid.WEEK and stamps != "end" else None
+    if weeks:
+        note = "Weeks are counted from each 1 January, and read as their days."
+        return _Steps(weeks, weeks[0][0].utc, grid.DAY, [note])
+    months = grid.as_months(readings) if step >= 28 * grid.DAY else None
+    if months:
+        note = "Each month's value is read as that of all its days."
+        return _Steps(months, months[0][0].utc, grid.DAY, [note])
+    into_step = {"end": step, "middle": step / 2}.get(stamps or "start", timedelta())
+    notes = [f"Stamps mark the {stamps} of a step."] if into_step else []
+    if keeps_gaps or step >= grid.DAY:
+        return _Steps(readings, readings[0][0].utc - into_step, step, notes)
+    readings = grid.with_longer_steps(readings, step, at_end=stamps == "end")
+    longer = sum(moment.length != step for moment, _, _ in readings)
+    if longer:
+        notes.append(f"The step changes: {longer:,} longer values are repeated to fill it.")
+    return _Steps(readings, readings[0][0].utc, step, notes)
 
 
 def _local_clock(

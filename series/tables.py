@@ -46,7 +46,11 @@ class Quantity:
         unit = self.unit_in(heading)
         if unit in (None, "", "utc"):
             return None if unit is None else 1.0
-        return factor(unit, self.unit) or factor(unit.replace(" ", "/"), self.unit)
+        size = factor(unit, self.unit) or factor(unit.replace(" ", "/"), self.unit)
+        in_text = unit_in(heading)  # as in "Flow (10³ m³/d)"
+        if size is None and in_text and in_text.name == self.unit and re.match(r"x?\d", unit):
+            return in_text.factor
+        return size
 
 
 def words(text: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from tailrace.core.arrays import Flags, Floats
 from tailrace.core.errors import InputError
 from tailrace.series.timestamps import zone_fitting
+from tailrace.series.units import Kind, measure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,6 +38,12 @@ class TimeSeries:
         Such as ``EUR/MWh``, ``m3/s`` or ``m``.
     notes : tuple of str
         What was understood of the file.
+    kind : str or None
+        What the unit measures: ``a price``, ``a flow``, ``a volume``, ``a height``, ``a power`` or
+        ``an energy``. None if the file names no unit.
+    stamps : {"start", "middle", "end"} or None
+        What the file's times marked of their steps. None if it does not show, and they were taken
+        as starts.
 
     Examples
     --------
@@ -55,6 +62,29 @@ class TimeSeries:
     place: str  # opens a message
     local_minutes: Floats  # how far the local clock is ahead of UTC, by step
     zone: str | None = None  # that clock's name, if the file or the user gave one
+    kind: Kind | None = None
+    money: str = ""  # of a price, as it was written: eur, $ or øre
+    heading: str = ""  # of its column
+    stamps: str | None = None
+    held: Flags | None = None  # the steps that were not read, but filled from their neighbours
+
+    @property
+    def currency(self) -> str:
+        """Of a price: a code such as ``EUR``, or ``kr`` for one of the crowns; else empty."""
+        known = measure(self.money) if self.money else None
+        return known.currency if known else ""
+
+    @property
+    def gaps(self) -> list[tuple[int, int]]:
+        """The first step and the length of each stretch that is missing."""
+        return stretches(np.isnan(self.values))
+
+    def when(self, step: int) -> str:
+        """Return the local time at which a step begins, or else its number, for a message."""
+        if self.start is None:
+            return f"value {step + 1}"
+        since = timedelta(minutes=self._clock_minutes()[step])
+        return f"{datetime(1970, 1, 1) + since:%Y-%m-%d %H:%M} local time"
 
     @cached_property
     def days(self) -> dict[date, tuple[datetime, datetime]]:
@@ -128,10 +158,7 @@ class TimeSeries:
         """Refuse missing values among some of the steps."""
         missing = low + np.flatnonzero(np.isnan(self.values[low:high]))
         if len(missing):
-            where = f"value {missing[0] + 1}"
-            if self.start:
-                since = timedelta(minutes=self._clock_minutes()[missing[0]])
-                where = f"{datetime(1970, 1, 1) + since:%Y-%m-%d %H:%M} local time"
+            where = self.when(missing[0])
             raise GapError(
                 f"{self.place}there is a gap: {len(missing):,} missing, the first at {where}. "
                 + gap_advice(self, missing[0], missing[-1] + 1)
@@ -151,14 +178,16 @@ class TimeSeries:
             return self
         most = _fill_hours(self) if most_hours is None else most_hours
         values = bridged(self.values)
-        for first, count in stretches(missing):
+        for first, count in self.gaps:
             if count * (self.step_minutes or 60) > 60 * most:
                 values[first : first + count] = np.nan
         left = int(np.isnan(values).sum())
         note = f"Filled in by straight lines: {missing.sum() - left:,} missing."
         if left:
             note += f" Left in gaps of over {_duration(most)}: {left:,}."
-        return replace(self, values=values, notes=(*self.notes, note))
+        filled_in = missing & ~np.isnan(values)
+        held = filled_in if self.held is None else filled_in | self.held
+        return replace(self, values=values, notes=(*self.notes, note), held=held)
 
     def to_pandas(self) -> "pd.Series[float]":
         """Return the values, indexed by their start in UTC if that is known."""
@@ -177,6 +206,9 @@ class TimeSeries:
             "start": self.start and f"{self.start:%Y-%m-%dT%H:%M:%SZ}",
             "step_minutes": self.step_minutes,
             "unit": self.unit,
+            "kind": self.kind,
+            "currency": self.currency or None,
+            "stamps": self.stamps,
             "values": [None if value != value else value for value in self.values.tolist()],
             "notes": list(self.notes),
         }
@@ -197,6 +229,27 @@ class TimeSeries:
         return f"TimeSeries({len(self.values)} values of {self.unit}, from {self.start})"
 
 
+def demand(series: TimeSeries, kind: Kind) -> TimeSeries:
+    """Return a series of one kind, and refuse any other. With no unit, a series is trusted.
+
+    The energy of each step will do for a power.
+    """
+    if not isinstance(series, TimeSeries):
+        raise InputError(
+            f"{repr(series)[:60]} is no series, and {kind} is wanted. Read the file first, with "
+            "tailrace.read_series(FILE)."
+        )
+    if (series.kind, kind) == (Kind.ENERGY, Kind.POWER):
+        power_mw = series.values / (step_of(series) / timedelta(hours=1))
+        return replace(series, values=power_mw, unit="MW", kind=kind)
+    if series.kind not in (None, kind):
+        raise InputError(
+            f"{series.place}it is in {series.unit}, not {kind}. Choose another `column`, or write "
+            "the right unit in its heading."
+        )
+    return series
+
+
 def _fill_hours(series: TimeSeries) -> float:
     return FILL_HOURS if (series.step_minutes or 0) < 1440 else 24 * FILL_DAYS
 
@@ -207,7 +260,7 @@ def _duration(hours: float) -> str:
 
 def gap_advice(series: TimeSeries, low: int, high: int) -> str:
     """Say what cures the gaps among some steps: filling, if they are short enough."""
-    gaps = [n for at, n in stretches(np.isnan(series.values)) if at < high and at + n > low]
+    gaps = [n for at, n in series.gaps if at < high and at + n > low]
     hours = max(gaps) * (series.step_minutes or 60) / 60
     if hours <= _fill_hours(series):
         return "Add `fill=True` to bridge gaps with straight lines, or mend the file."

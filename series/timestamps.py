@@ -18,6 +18,23 @@ _HOURS_EAST = {
 # In a heading, these names stand for a clock that changes in summer.
 _CHANGING = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
 _CHANGING |= {"EPT": "America/New_York", "CPT": "America/Chicago", "PPT": "America/Los_Angeles"}
+_CHANGING |= {"MPT": "America/Denver"}
+_WINTER_AND_SUMMER = {
+    ("GMT", "BST"): "Europe/London",
+    ("WET", "WEST"): "Europe/Lisbon",
+    ("CET", "CEST"): "Europe/Brussels",
+    ("MEZ", "MESZ"): "Europe/Berlin",
+    ("EET", "EEST"): "Europe/Helsinki",
+    ("AST", "ADT"): "America/Halifax",
+    ("EST", "EDT"): "America/New_York",
+    ("CST", "CDT"): "America/Chicago",
+    ("MST", "MDT"): "America/Denver",
+    ("PST", "PDT"): "America/Los_Angeles",
+    ("AKST", "AKDT"): "America/Anchorage",
+    ("AEST", "AEDT"): "Australia/Sydney",
+    ("NZST", "NZDT"): "Pacific/Auckland",
+}
+_ZONE_NAMES = {*_HOURS_EAST, *_CHANGING}
 _MONTHS = [
     "january januari",
     "february februari",
@@ -130,16 +147,27 @@ def offset_of(text: str) -> timedelta | None:
 
 
 def zone_in(heading: str) -> tzinfo | None:
-    """Return the zone that a column's heading names, if any."""
+    """Return the zone that a heading names, if it names just one.
+
+    A winter time with its summer time, as in ``EST/EDT``, is one zone.
+    """
     text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", heading).upper()
-    if (found := re.search(rf"\b(?:UTC|GMT) ?{_OFFSET}", text)) and (offset := offset_of(found[0])):
-        return timezone(offset)
-    for word in re.findall(r"[A-Z]{3,4}\b", re.sub(r"[A-Z]{5,}", "", text)):
-        if word in _CHANGING:
-            return ZoneInfo(_CHANGING[word])
-        if word in _HOURS_EAST and word != "WEST":
-            return timezone(timedelta(hours=_HOURS_EAST[word])) if _HOURS_EAST[word] else UTC
-    return None
+    written = re.findall(rf"(?:\b(?:UTC|GMT) ?|(?<=\d/))({_OFFSET})", text)
+    offsets = {offset for offset in map(offset_of, written) if offset is not None}
+    text = re.sub(rf"\b(?:UTC|GMT) ?{_OFFSET}", " ", text)
+    names = [word for word in re.findall(r"\b[A-Z]{3,4}\b", text) if word in _ZONE_NAMES]
+    for (winter, summer), zone in _WINTER_AND_SUMMER.items():
+        if winter in names and summer in names:
+            return ZoneInfo(zone)
+    if len(offsets) == 1:
+        return timezone(min(offsets)) if min(offsets) else UTC
+    names = [name for name in names if name != "WEST"]  # more often a region than a zone
+    if names and names[0] in _CHANGING:
+        return ZoneInfo(_CHANGING[names[0]])
+    hours = {_HOURS_EAST[name] for name in names if name in _HOURS_EAST}
+    if offsets or len(hours) != 1:
+        return None
+    return timezone(timedelta(hours=min(hours))) if min(hours) else UTC
 
 
 @cache

@@ -7,85 +7,155 @@ would double the time that reading a case takes.
 
 import re
 import unicodedata
+from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
+
+class Kind(StrEnum):
+    """What a unit measures, in the words of a message."""
+
+    PRICE = "a price"
+    FLOW = "a flow"
+    VOLUME = "a volume"
+    AREA = "an area"
+    HEIGHT = "a height"
+    TIME = "a time"
+    POWER = "a power"
+    ENERGY = "an energy"
+    SHARE = "a share"
+
+
+# Each kind's powers of length, time, power and money.
+_DIMENSIONS = {
+    Kind.PRICE: (0, -1, -1, 1),
+    Kind.FLOW: (3, -1, 0, 0),
+    Kind.VOLUME: (3, 0, 0, 0),
+    Kind.AREA: (2, 0, 0, 0),
+    Kind.HEIGHT: (1, 0, 0, 0),
+    Kind.TIME: (0, 1, 0, 0),
+    Kind.POWER: (0, 0, 1, 0),
+    Kind.ENERGY: (0, 1, 1, 0),
+    Kind.SHARE: (0, 0, 0, 0),
+}
+_MONEY_DIMENSION = (0, 0, 0, 1)
+
 FOOT_M = 0.3048
-_METRES, _FEET = "m|met(?:re|er)s?", "ft|feet|foot"
 _FT3 = FOOT_M**3
+_ACRE_FT = 43_560 * _FT3
+_METRES = "m|met(?:re|er)s?"
+_FEET = "ft|feet|foot"
 _ABOVE_SEA = r"m\.? ?(?:a\.?s\.?l|o\.?h|ö\.?h|ü\.? ?[am]|s\.?n\.?m)\.?"
 _CUBIC = r"cu(?:bic|\.)? ?"
 
-# By kind: its powers of length, time, power and money; and each spelling's size in m, s and MW.
-UNITS: dict[str, tuple[tuple[int, int, int, int], dict[str, float]]] = {
-    "a flow": (
-        (3, -1, 0, 0),
-        {"m3s|cms|cumecs?": 1, "ls|lps": 1e-3, "cfs|cusecs?|ft3s": _FT3, "kcfs": 1e3 * _FT3},
-    ),
-    "a volume": (
-        (3, 0, 0, 0),
-        {
-            "mm3|hm3|mcm|gl": 1e6,
-            "km3": 1e9,
-            "dam3|ml|megalit(?:re|er)s?": 1e3,
-            f"m3|cbm|{_CUBIC}(?:{_METRES})": 1,
-            f"ft3|{_CUBIC}(?:{_FEET})": _FT3,
-            f"ac(?:re)?.?(?:{_FEET})|af": 43_560 * _FT3,
-            "[kt]af": 43_560e3 * _FT3,
-            "maf": 43_560e6 * _FT3,
-            "sfd": 86_400 * _FT3,
-            "ksfd": 86_400e3 * _FT3,
-            "l|lit(?:re|er)s?": 1e-3,
-        },
-    ),
-    "an area": (
-        (2, 0, 0, 0),
-        {
-            "m2": 1,
-            "km2": 1e6,
-            "ha|hectares?": 1e4,
-            "acres?": 43_560 * FOOT_M**2,
-            "mi2|sq ?mi": (5280 * FOOT_M) ** 2,
-        },
-    ),
-    "a height": (
-        (1, 0, 0, 0),
-        {f"{_METRES}|{_ABOVE_SEA}": 1, _FEET: FOOT_M, "cm": 0.01, "mm": 1e-3},
-    ),
-    "a time": (
-        (0, 1, 0, 0),
-        {"s|secs?|seconds?": 1, "mins?|minutes?": 60, "h|hrs?|hours?": 3600}
-        | {"d|days?": 86_400, "weeks?": 604_800},
-    ),
-    "a power": ((0, 0, 1, 0), {"mw": 1, "kw": 1e-3, "gw": 1e3}),
-    "an energy": ((0, 1, 1, 0), {"mwhr?": 3600, "kwh": 3.6, "gwh": 3.6e6}),
-    "a share": ((0, 0, 0, 0), {"%|per ?cent": 0.01, "pu": 1}),
+# By kind, a pattern for each unit's spellings, and its size in m, s and MW.
+SPELLINGS: dict[Kind, dict[str, float]] = {
+    Kind.FLOW: {
+        "m3s|cms|cumecs?": 1,
+        "ls|lps": 1e-3,
+        "cfs|cusecs?|ft3s": _FT3,
+        "kcfs": 1e3 * _FT3,
+    },
+    Kind.VOLUME: {
+        "mm3|hm3|mcm|gl": 1e6,
+        "km3": 1e9,
+        "dam3|ml|megalit(?:re|er)s?": 1e3,
+        f"m3|cbm|mc|{_CUBIC}(?:{_METRES})": 1,
+        f"ft3|{_CUBIC}(?:{_FEET})": _FT3,
+        f"ac(?:re)?.?(?:{_FEET})|af": _ACRE_FT,
+        "[kt]af": 1e3 * _ACRE_FT,
+        "maf": 1e6 * _ACRE_FT,
+        "sfd": 86_400 * _FT3,
+        "ksfd": 86_400e3 * _FT3,
+        "l|lit(?:re|er)s?": 1e-3,
+    },
+    Kind.AREA: {
+        "m2": 1,
+        "km2": 1e6,
+        "ha|hectares?": 1e4,
+        "acres?": 43_560 * FOOT_M**2,
+        "mi2|sq ?mi": (5280 * FOOT_M) ** 2,
+    },
+    Kind.HEIGHT: {f"{_METRES}|{_ABOVE_SEA}": 1, _FEET: FOOT_M, "cm": 0.01, "mm": 1e-3},
+    Kind.TIME: {
+        "s|se[ck]s?|seconds?": 1,
+        "mins?|minutes?": 60,
+        "h|hrs?|hours?": 3600,
+        "d|days?": 86_400,
+        "weeks?": 604_800,
+    },
+    Kind.POWER: {"mw": 1, "kw": 1e-3, "gw": 1e3},
+    Kind.ENERGY: {
+        "mwhr?|megawatt.?hours?": 3600,
+        "kwh|kilowatt.?hours?": 3.6,
+        "gwh": 3.6e6,
+    },
+    Kind.SHARE: {"%|per ?cent": 0.01, "pu": 1},
 }
-CURRENCIES = (
-    "EUR|USD|GBP|DKK|NOK|SEK|CHF|PLN|CZK|HUF|RON|BGN|TRY|AUD|NZD|CAD|BRL|CLP|COP|INR|JPY|CNY|ZAR"
+
+CURRENCY_CODES = (
+    "eur|usd|gbp|dkk|nok|sek|isk|chf|pln|czk|huf|ron|bgn|rsd|uah|try|aud|nzd|cad|mxn|brl|clp|cop"
+    "|inr|jpy|cny|krw|zar"
 )
-SIGNS = {"A$": "AUD", "AU$": "AUD", "C$": "CAD", "CA$": "CAD", "NZ$": "NZD", "R$": "BRL"}
-SIGNS |= {"€": "EUR", "EURO": "EUR", "$": "USD", "£": "GBP", "ZŁ": "PLN"}
-HUNDREDTHS = "ØRE|ÖRE|ORE|CTS?|CENTS?|C|P|PENCE|SNT|RP"
-MULTIPLES = {r"1[, ]?000|thousand": 1e3, r"mill?(?:ion)?\.?|mio\.?|106": 1e6}
+_CROWNS = "DKK ISK NOK SEK"
+# Other names of money, and the currencies that each may belong to.
+CURRENCY_SIGNS = {
+    r"au?\$": "AUD",
+    r"ca?\$": "CAD",
+    r"nz\$": "NZD",
+    r"r\$": "BRL",
+    r"(?:us)?\$": "USD",
+    "€|euros?": "EUR",
+    "£": "GBP",
+    "zł": "PLN",
+    "kč": "CZK",
+    "kronor": "SEK",
+    "kroner": "DKK NOK",
+}
+SHORT_CURRENCY_NAMES = {r"kr\.?": _CROWNS, "dkr": "DKK", "nkr": "NOK", "skr": "SEK"}
+HUNDREDTHS = {
+    "(?:euro?|€) ?(?:cents?|cts?)|snt": "EUR",
+    "øre": "DKK NOK",
+    "öre": "SEK",
+    "oe?re": _CROWNS,
+    "pence|p": "GBP",
+    r"rappen|rp\.?": "CHF",
+    "cents?|cts?|c|¢": "AUD BRL CAD CHF EUR MXN NZD USD ZAR",
+}
+
+# Once text is `plain`, 10³ and 10^3 are both 103.
+_MULTIPLES = {
+    r"hundreds?": 1e2,
+    r"1[,.' ]?000s?|'?000'?s?|thousands?|tusen|tsd\.?|k": 1e3,
+    r"1(?:[,.' ]?000){2}|mill?(?:ions?)?\.?|mio\.?": 1e6,
+}
+_POWER_OF_TEN = r"(?:10|1e\+?)([-−]?[1-9])"
 _OURS = {"0 to 1": "pu", "per rated MW": "per MW", "money": "EUR"}
 
 
 class Measure(NamedTuple):
-    """A unit's size in m, s, MW and money, and its power of each."""
+    """A unit's size in m, s, MW and money, its power of each, and the currencies it may be in."""
 
     size: float
     powers: tuple[int, ...]
-    currency: str = ""
+    currencies: frozenset[str] = frozenset()
 
-    def times(self, other: "Measure", power: int) -> "Measure":
-        powers = tuple(a + power * b for a, b in zip(self.powers, other.powers, strict=True))
-        return Measure(self.size * other.size**power, powers, self.currency or other.currency)
+    def per(self, other: "Measure") -> "Measure":
+        """Return this unit divided by another."""
+        powers = tuple(a - b for a, b in zip(self.powers, other.powers, strict=True))
+        return Measure(self.size / other.size, powers, self.currencies or other.currencies)
 
     @property
-    def kind(self) -> str | None:
-        """What it measures, such as ``a flow``, if that has a name."""
-        return next((kind for kind, (powers, _) in UNITS.items() if powers == self.powers), None)
+    def kind(self) -> Kind | None:
+        """What it measures, if that has a name."""
+        return next((kind for kind, own in _DIMENSIONS.items() if own == self.powers), None)
+
+    @property
+    def currency(self) -> str:
+        """The label of its money: a code, ``kr`` for one of the crowns, or else nothing."""
+        if len(self.currencies) == 1:
+            return min(self.currencies)
+        return "kr" if "NOK" in self.currencies else ""
 
 
 def plain(text: str) -> str:
@@ -97,26 +167,57 @@ def plain(text: str) -> str:
 def measure(unit: str) -> Measure | None:
     """Return what a unit's text stands for, or None if it is not known."""
     text = plain(_OURS.get(unit, unit)).replace("(m3/s)2", "m3s/m3s")
-    text = re.sub(r"per ?cent", "%", re.sub(r"[ ·.](s|h)[-−]1$", r"/\1", text))
+    text = re.sub(r"[ ·.](s|h|d)[-−]1$", r"/\1", text)
+    text = re.sub(r"per ?cent", "%", text)
     first, *divisors = (part.strip() for part in re.split(r"/|\bper\b|\band\b", text))
-    found = _simple(first) if first or not divisors else Measure(1, (0, 0, 0, 1))
-    for divisor in map(_simple, divisors):
-        found = found and divisor and found.times(divisor, -1)
+    found = _with_multiple(first) if first or not divisors else Measure(1, _MONEY_DIMENSION)
+    for divisor in map(_divisor, divisors):
+        if found is None or divisor is None:
+            return None
+        found = found.per(divisor)
     return found
 
 
+def multiple_of(text: str) -> float | None:
+    """Return the number that ``1,000``, ``millions`` or ``106`` (from ``10⁶``) stands for."""
+    if power := re.fullmatch(_POWER_OF_TEN, text):
+        return 10.0 ** int(power[1].replace("−", "-"))
+    return next((size for form, size in _MULTIPLES.items() if re.fullmatch(form, text)), None)
+
+
+def _with_multiple(text: str) -> Measure | None:
+    """Read ``cfs``, ``x1000 cfs`` or ``million m3``."""
+    if simple := _simple(text):
+        return simple
+    for form in (*_MULTIPLES, _POWER_OF_TEN):
+        found = re.fullmatch(rf"(?:[x×*] ?)?(?P<multiple>{form})(?: of)? ?(?P<unit>.+)", text)
+        inner = _simple(found["unit"]) if found else None
+        if found and inner:
+            return inner._replace(size=inner.size * (multiple_of(found["multiple"]) or 1))
+    return None
+
+
+def _divisor(text: str) -> Measure | None:
+    """Read what follows a slash, which may be any length of time, as in ``m3/15 min``."""
+    found = re.fullmatch(r"([1-9]\d*) ?(.+)", text)
+    time = _simple(found[2]) if found else None
+    if found and time and time.kind is Kind.TIME:
+        return time._replace(size=time.size * int(found[1]))
+    return _with_multiple(text)
+
+
 def _simple(text: str) -> Measure | None:
-    for pattern, multiple in MULTIPLES.items():
-        if found := re.fullmatch(rf"(?:{pattern}) ?(.+)", text):
-            inner = _simple(found[1])
-            return inner and inner._replace(size=inner.size * multiple)
-    for powers, spellings in UNITS.values():
+    for kind, spellings in SPELLINGS.items():
         for pattern, size in spellings.items():
             if re.fullmatch(pattern, text):
-                return Measure(size, powers)
-    if re.fullmatch(CURRENCIES, code := SIGNS.get(text.upper(), text.upper())):
-        return Measure(1, (0, 0, 0, 1), code)
-    return Measure(0.01, (0, 0, 0, 1)) if re.fullmatch(f"{HUNDREDTHS}|¢", code) else None
+                return Measure(size, _DIMENSIONS[kind])
+    if re.fullmatch(CURRENCY_CODES, text):
+        return Measure(1, _MONEY_DIMENSION, frozenset([text.upper()]))
+    for size, names in ((1, CURRENCY_SIGNS), (1, SHORT_CURRENCY_NAMES), (0.01, HUNDREDTHS)):
+        for pattern, codes in names.items():
+            if re.fullmatch(pattern, text):
+                return Measure(size, _MONEY_DIMENSION, frozenset(codes.split()))
+    return None
 
 
 def factor(unit: str, ours: str) -> float | None:
@@ -126,4 +227,20 @@ def factor(unit: str, ours: str) -> float | None:
     (1000000.0, 1.0, None)
     """
     given, wanted = measure(unit), measure(ours)
-    return given.size / wanted.size if given and wanted and given.powers == wanted.powers else None
+    if given and wanted and given.powers == wanted.powers:
+        return given.size / wanted.size
+    return None
+
+
+def same_currency(first: str, second: str) -> bool:
+    """Return whether two names of money may be of one currency. An empty name fits any.
+
+    >>> same_currency("øre", "NOK"), same_currency("øre", "EUR"), same_currency("€", "eur")
+    (True, False, True)
+    """
+    return not (first and second) or bool(_currencies(first) & _currencies(second))
+
+
+def _currencies(name: str) -> frozenset[str]:
+    known = measure(name)
+    return known.currencies if known and known.currencies else frozenset([name.upper()])

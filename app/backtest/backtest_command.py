@@ -43,8 +43,9 @@ def backtest(
     as_json: options.JsonOption = False,
 ) -> None:
     """Run the river day by day through weeks or a year, with an agreement and without."""
-    files, how = (prices, column, inflow, inflow_column), (timezone, date_order, fill)
-    river = inputs.dated_case(case, files, how, year, day=day, days=days, rate=rate)
+    files = prices, column, inflow, inflow_column
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    river = inputs.dated_case(case, files, flags, year, day=day, days=days, rate=rate)
     with options.working(out) as progress, options.resumable(out):
         result = tailrace.backtest(
             river,

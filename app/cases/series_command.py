@@ -14,6 +14,8 @@ def series(
     timezone: options.TimezoneOption = None,
     date_order: options.DateOrderOption = None,
     fill: options.FillOption = False,
+    unit: options.UnitOption = None,
+    stamps: options.StampsOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Read prices, flows or levels from a download, and say what was understood."""
@@ -21,7 +23,7 @@ def series(
 
     from tailrace.series.reader import read_series
 
-    read = read_series(file, column, timezone, date_order=date_order, fill=fill)
+    read = read_series(file, column, timezone, date_order=date_order, fill=fill, unit=unit, stamps=stamps)
     if as_json:
         console.show_json(read.to_dict())
         return

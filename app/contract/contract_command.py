@@ -40,8 +40,9 @@ def contract(
     as_json: options.JsonOption = False,
 ) -> None:
     """Search for standing terms that win the most with no daily negotiation, and give the fee."""
-    files, how = (prices, column, inflow, inflow_column), (timezone, date_order, fill)
-    river = inputs.dated_case(case, files, how, year, day=day, days=days, rate=rate)
+    files = prices, column, inflow, inflow_column
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    river = inputs.dated_case(case, files, flags, year, day=day, days=days, rate=rate)
     with options.working(out) as progress, options.resumable(out):
         result = tailrace.contract(
             river,

@@ -38,7 +38,8 @@ def control(
     ) is None:
         raise InputError("Name a CASE, or add --follow DIR with a saved negotiation.")
     river = inputs.started(river, state)
-    series = options.read_prices(load, column, timezone, date_order, fill, "--load")
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    series = inputs.read_series(load, column, flags, river.timezone, "--load")
     with options.working(out, "Fitting the planes") as progress:
         result = tailrace.control(
             river,

@@ -23,7 +23,10 @@ from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.library import as_case
 from tailrace.river.case.schema import Case
-from tailrace.series.timeseries import TimeSeries
+from tailrace.series.read_options import ReadOptions
+from tailrace.series.reader import read_files
+from tailrace.series.timeseries import TimeSeries, demand
+from tailrace.series.units import Kind
 
 _LONGEST_NEGOTIATED_H = 7 * 24 + 1
 
@@ -50,11 +53,10 @@ def read_case(file: Upload, gets_prices: bool) -> Case:
     return as_case(file.path, gets_prices)
 
 
-def read_prices(file: Upload, column: str, zone: str, order: str | None, fill: bool) -> TimeSeries:
+def read_prices(file: Upload, options: ReadOptions, fill: bool) -> TimeSeries:
     """Read a download of prices."""
-    return tailrace.read_series(
-        file.path, column or None, zone or None, date_order=order, fill=fill
-    )
+    prices = demand(read_files(file.path, options), Kind.PRICE)
+    return prices.filled() if fill else prices
 
 
 def read_terms(file: Upload) -> StandingTerms:

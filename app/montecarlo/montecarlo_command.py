@@ -61,12 +61,14 @@ def montecarlo(
     as_json: options.JsonOption = False,
 ) -> None:
     """Find what an agreement is worth over many scenarios of price and inflow."""
-    history, flows = inputs.read_both(
-        prices, column, inflow, inflow_column, timezone, date_order, fill
+    river = inputs.read_case(case, prices)
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    history, flows = inputs.read_prices_and_flows(
+        prices, column, inflow, inflow_column, flags, river.timezone
     )
     with options.working(out) as progress:
         study = tailrace.Study(
-            case,
+            river,
             history,
             generator,
             day=day,

@@ -66,8 +66,8 @@ def negotiate(
     as_json: options.JsonOption = False,
 ) -> None:
     """Negotiate an agreement, and show who pays whom."""
-    series = options.read_prices(prices, column, timezone, date_order, fill)
-    river = inputs.started(inputs.priced_case(case, series, day, rate), state)
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    river = inputs.started(inputs.priced_case(case, prices, column, flags, day, rate), state)
     river, show_values = _valued(river, water_values, week)
     if stability is None:
         stability = len({plant.owner_name for plant in river.plants}) <= MOST_OWNERS_TESTED

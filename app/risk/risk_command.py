@@ -45,13 +45,17 @@ def risk(
     as_json: options.JsonOption = False,
 ) -> None:
     """Find how sure a year's gain is, over many flow years and guesses at the plants."""
+    from tailrace.river.case.library import case_with_ranges
+
     chosen, standing = _years(years), terms and inputs.saved_terms(terms)
-    index, flows = inputs.read_both(
-        prices, column, inflow, inflow_column, timezone, date_order, fill
+    river = case_with_ranges(case, gets_prices=prices is not None)
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    index, flows = inputs.read_prices_and_flows(
+        prices, column, inflow, inflow_column, flags, river.timezone
     )
     with options.working(out) as progress, options.resumable(out):
         result = tailrace.risk(
-            case,
+            river,
             standing,
             prices=index,
             inflow=flows,

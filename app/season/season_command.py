@@ -39,8 +39,9 @@ def season(
     river = tailrace.read_case(case)
     if weeks is not None:
         river = river.replace(season={"weeks": weeks})
-    history, flows = inputs.read_both(
-        prices, column, inflow, inflow_column, timezone, date_order, fill
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    history, flows = inputs.read_prices_and_flows(
+        prices, column, inflow, inflow_column, flags, river.timezone
     )
     with options.working(out, "Training the policies"), options.resumable(out):
         result = tailrace.season(

@@ -36,6 +36,16 @@ def settle(
     ] = None,
     timezone: options.TimezoneOption = None,
     date_order: options.DateOrderOption = None,
+    unit: Annotated[
+        str | None,
+        option("UNIT", 'Of readings that leave it open: cfs, "m3 per step".', "--unit"),
+    ] = None,
+    stamps: Annotated[
+        str | None, option("WHICH", "start or end: what each reading's time marks of its step.")
+    ] = None,
+    highest_flow: Annotated[
+        float | None, option("FLOW", "Bill readings up to this, in m³/s, however unusual.")
+    ] = None,
     out: Annotated[
         Path | None, option("DIR", "Save the statement here, as a workbook and a page.")
     ] = None,
@@ -43,28 +53,33 @@ def settle(
 ) -> None:
     """Work out who owes whom by the meters, for each day and clause."""
     agreement = inputs.saved_terms(source, agreements=True)
-    how = (timezone, date_order) if prices else (None, None)
-    index = options.read_prices(prices, column, *how, fill=False)
+    river = None if case is None else tailrace.read_case(case)
     readings: Any = metered
     if metered.is_dir():
         run = tailrace.load(metered)
         if not (hasattr(run, "agreed") and isinstance(agreement, tailrace.StandingTerms)):
             raise InputError(f"--metered {metered}: name a file of readings, or a saved backtest.")
         readings = _releases(run, [release.plant for release in agreement.releases])
-        case = case or run.case
+        river = river or run.case
+    zone = getattr(agreement, "timezone", None) or (river.timezone if river else None)
+    flags = inputs.FileFlags(timezone, date_order) if prices else inputs.FileFlags()
+    index = inputs.read_series(prices, column, flags, zone)
     with options.working(out, "Settling"):
         result = tailrace.settle(
             agreement,
             readings,
             index,
             inflow=inflow,
-            case=case,
+            case=river,
             month=month,
             first_day=first_day,
             last_day=last_day,
             excused=excused or (),
             timezone=timezone,
             date_order=date_order,
+            unit=unit,
+            stamps=stamps,
+            highest_flow_m3s=highest_flow,
         )
     options.deliver(result, as_json, out)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import tailrace
-from tailrace.app import options
+from tailrace.app import inputs, options
 from tailrace.app.compare.rule_commands import OnlyOption, chosen_rules
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
@@ -70,10 +70,13 @@ def tournament(
         raise InputError("--rivers and --owners are about random rivers. Give them, or cases.")
     if not (sizes := re.fullmatch(r"(\d+)(?:-(\d+))?", owners or "3-5")):
         raise InputError(f"--owners {owners}: write a number, or two as in 3-5.")
-    history = options.read_prices(prices, column, timezone, date_order, fill)
+    own_rivers = [tailrace.read_case(case) for case in cases or ()]
+    zones = {river.timezone for river in own_rivers}
+    flags = inputs.FileFlags(timezone, date_order, fill)
+    history = inputs.read_series(prices, column, flags, zones.pop() if len(zones) == 1 else None)
     with options.working(out) as progress, options.resumable(out):
         result = tailrace.tournament(
-            cases or (USUAL_RIVERS if rivers is None else rivers),
+            own_rivers or (USUAL_RIVERS if rivers is None else rivers),
             chosen_rules(tailrace.all_rules(), added, only),
             mechanisms or ["chain"],
             kinds or ["truthful"],

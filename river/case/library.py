@@ -81,6 +81,13 @@ def as_case(case: CaseLike, gets_prices: bool = False) -> Case:
     return case if isinstance(case, Case) else _read(case_path(case), gets_prices)
 
 
+def case_with_ranges(case: CaseLike, gets_prices: bool = False) -> Case:
+    """As `as_case`, with no warning that ranges are taken at their likely values."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*ranges are taken at their likely values")
+        return as_case(case, gets_prices)
+
+
 def _read(path: Path, gets_prices: bool) -> Case:
     if path.suffix.lower() in SPREADSHEETS:
         from tailrace.river.case.workbook.reading import read_workbook

@@ -41,8 +41,7 @@ def metered_releases_m3s(case: Case, metered: MeteredReleases) -> dict[str, Floa
     """Return each meter's mean flow in the case's steps. A gap is refused, and never guessed."""
     if not isinstance(metered, Mapping):
         raise InputError('`metered`: say which plant it is of, as in {"lake": "meter.csv"}.')
-    plants = [plant.name for plant in case.plants]
-    meters = Meters(metered, None, None, case.timezone, True, plants)
+    meters = Meters(metered).for_plants(dict.fromkeys(metered), case, case.timezone)
     releases_m3s, times = {}, case.clock_times()
     steps = Steps(times[0] if times else None, case.step_minutes, case.steps)
     for name in metered:

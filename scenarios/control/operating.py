@@ -25,6 +25,7 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_between
 from tailrace.scenarios.control.following import Following, check_followable
+from tailrace.series.units import Kind
 from tailrace.series.timeseries import TimeSeries, resampled
 
 MAX_STEPS = 20_000
@@ -79,7 +80,7 @@ def control(
     """
     case = as_case(case)
     _check_settings(case, hours, step_minutes, horizon, error, seed)
-    load, load_mw = as_series(load, "a load", usual_zone=case.timezone), None
+    load, load_mw = as_series(load, Kind.POWER, usual_zone=case.timezone), None
     if follow is None:
         load_mw = _load_mw(case, load, step_minutes, hours)
         steps = len(load_mw)

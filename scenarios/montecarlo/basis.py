@@ -9,10 +9,10 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.river.case.files.series_files import warn_of_averaging
-from tailrace.river.case.files.series_source import check_kind
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.with_prices import Horizon, days_in, horizon, in_currency_of, repriced
-from tailrace.series.timeseries import GapError, TimeSeries
+from tailrace.series.timeseries import GapError, TimeSeries, demand
+from tailrace.series.units import Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class Flows:
     """A file of flows, as factors on every plant's inflow: each flow over the file's mean."""
 
     def __init__(self, series: TimeSeries) -> None:
-        check_kind(series, "a flow")
+        demand(series, Kind.FLOW)
         self.series, self._mean = series, float(np.nanmean(series.values))
         if not self._mean > 0:
             raise InputError(f"{series.place}its mean flow is {self._mean:g}. It must be above 0.")

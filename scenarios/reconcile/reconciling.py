@@ -16,6 +16,7 @@ from tailrace.river.case.schema import Case, place
 from tailrace.river.network import River
 from tailrace.scenarios.reconcile.estimates import Estimates
 from tailrace.scenarios.reconcile.with_state import case_lines
+from tailrace.series.read_options import ReadOptions
 from tailrace.series.gauges import read_gauges
 
 File = str | PathLike[str]
@@ -78,7 +79,8 @@ def reconcile(
         )
     river = None if case is None else as_case(case)
     paths, above = _joined(files, river)
-    dams = {n: read_gauges(path, headings or {}, timezone, date_order) for n, path in paths.items()}
+    options = ReadOptions(None, timezone, date_order, usual_zone=river.timezone if river else None)
+    dams = {name: read_gauges(path, headings or {}, options) for name, path in paths.items()}
     for gauge, text in (headings or {}).items():
         if not any(gauge in dam.headings for dam in dams.values()):
             raise InputError(

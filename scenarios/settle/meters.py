@@ -2,19 +2,29 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tailrace.core.errors import InputError, suggest
+from tailrace.core.text_files import named_file
+from tailrace.market.terms.schema import ReleaseTerms
+from tailrace.river.case.schema import Case
+from tailrace.river.site import Site
 from tailrace.scenarios.settle.readings import Reading
+from tailrace.series.download.column_unit import UnitError
 from tailrace.series.download.layout import Layout, read_layout
-from tailrace.series.reader import series_in
+from tailrace.series.heading_units import unit_in_heading
+from tailrace.series.meters import metered_flow
+from tailrace.series.read_options import ReadOptions
+from tailrace.series.reader import advising_unit, series_in
 from tailrace.series.tables import words
 from tailrace.series.timeseries import TimeSeries
+from tailrace.series.units import Kind
 
 Readings = str | PathLike[str] | TimeSeries | Mapping[str, Reading | PathLike[str]]
 """A file with a column for each plant; or by plant a file, a series or a number for each step."""
@@ -22,19 +32,40 @@ Readings = str | PathLike[str] | TimeSeries | Mapping[str, Reading | PathLike[st
 _INFLOW = re.compile(r"\b(inflow|natural|tilsig|zufluss)\b")
 _RELEASE = re.compile(r"\b(release|outflow|discharge|flow)\b")
 _PART = re.compile(r"\b(turbines?|spill|spillway|gen)\b")
+_FLAG = re.compile(r"\b(quality|flag|status)\b")
 
 
 @dataclass(frozen=True)
 class Meters:
-    """Where the readings are, and how their times are read. Each file is parsed once."""
+    """Where the readings are, and how they are read. Each file is parsed once.
+
+    Attributes
+    ----------
+    known_m3s : mapping
+        By each plant that is metered, the largest flow that it is known to deal in.
+    highest_m3s : float or None
+        Readings up to this are believed.
+    plants : sequence of str
+        All those of the river, where it is known.
+    """
 
     source: Readings
-    timezone: str | None
-    date_order: str | None
-    usual_zone: str | None
-    alone: bool  # whether only one plant is metered
-    plants: Sequence[str] = ()  # of the river, where it is known
+    options: ReadOptions = field(default_factory=ReadOptions)
+    known_m3s: Mapping[str, float] = field(default_factory=dict)
+    highest_m3s: float | None = None
+    plants: Sequence[str] = ()
     _layouts: dict[Path, Layout] = field(default_factory=dict)
+
+    def for_plants(
+        self, terms: Mapping[str, ReleaseTerms | None], case: Case | None, zone: str | None
+    ) -> "Meters":
+        """Return the meters of some plants, with what their terms and their case say of them."""
+        return replace(
+            self,
+            options=replace(self.options, usual_zone=zone),
+            known_m3s={plant: _known_flow_m3s(plant, case, own) for plant, own in terms.items()},
+            plants=[plant.name for plant in case.plants] if case else [],
+        )
 
     def check_names(self, settled: Sequence[str]) -> None:
         """Refuse readings that are given for any other plant."""
@@ -57,22 +88,28 @@ class Meters:
         self, plant: str, meter: str | None, inflow: bool, required: bool = True
     ) -> Reading | None:
         source: Any = self.source
-        alone, argument = self.alone, "`inflow`" if inflow else "`metered`"
+        alone = len(self.known_m3s) == 1  # then the readings need not name their plant
+        argument = "`inflow`" if inflow else "`metered`"
         if isinstance(source, Mapping):
             if plant not in source:
                 raise InputError(f"{argument}: there is nothing for plant {plant!r}. Add it.")
             source, alone = source[plant], True
         if isinstance(source, str | PathLike):
-            return self._in_file(Path(source).expanduser(), plant, meter, inflow, required, alone)
-        if isinstance(source, pd.DataFrame):
+            path = named_file(source, Path())
+            source = self._in_file(path, plant, meter, inflow, required, alone)
+        elif isinstance(source, pd.DataFrame):
             raise InputError(f"{argument}: save the table with to_csv, and give that file.")
-        if not alone:
+        elif not alone:
             raise InputError(f"{argument}: several plants are metered. Give a series for each.")
-        return _flow(source) if required else None
+        elif not required:
+            return None
+        if isinstance(source, TimeSeries):
+            return metered_flow(source, self.known_m3s[plant], self.highest_m3s)
+        return source
 
     def _in_file(
         self, path: Path, plant: str, meter: str | None, inflow: bool, required: bool, alone: bool
-    ) -> Reading | None:
+    ) -> TimeSeries | None:
         if path not in self._layouts:
             self._layouts[path] = read_layout(path)
         layout = self._layouts[path]
@@ -90,50 +127,75 @@ class Meters:
                 f"{path}: it is not clear that {' or '.join(map(repr, fitting[:6]))} is {what}. "
                 f"Head one column {wanted!r}{'' if inflow else ', with turbine flow plus spill'}."
             )
-        named = any(
-            wanted.casefold() == c.casefold() for r in layout.sheet.rows[:99] for c in r.cells
-        )
-        if not (fitting or alone or named):
+        top_cells = {cell.casefold() for row in layout.sheet.rows[:99] for cell in row.cells}
+        in_long_table = wanted.casefold() in top_cells
+        if not (fitting or alone or in_long_table):
             raise InputError(f"{path}: no column holds {what}. Head one {wanted!r}.")
-        column = fitting[0] if fitting else wanted if named else None
+        column = fitting[0] if fitting else None
+        if column is None and in_long_table:
+            column = wanted
         try:
-            series = series_in(
-                layout, column, self.timezone, self.date_order, usual_zone=self.usual_zone
-            )
+            series = self._read(layout, column)
         except InputError as error:
             advice = f"Put {what} under the heading {wanted!r}."
             raise InputError(re.sub(r"Choose [^.]*`column.*", advice, str(error))) from None
-        if not inflow and column is None and any(_INFLOW.search(words(n)) for n in series.notes):
+        if not inflow and column is None and _INFLOW.search(words(series.heading)):
             raise InputError(
                 f"{path}: it holds an inflow, but not {what}. Add a column {wanted!r}."
             )
-        return _flow(series)
+        return series
+
+    def _read(self, layout: Layout, column: str | None) -> TimeSeries:
+        """One `unit` serves all the columns, so it only settles what a column leaves open."""
+        options, unit = replace(self.options, column=column), self.options.unit
+        if unit is None:
+            with advising_unit():
+                return series_in(layout, options)
+        try:
+            series = series_in(layout, replace(options, unit=None))
+        except UnitError:
+            return series_in(layout, options)
+        if series.kind is Kind.VOLUME:
+            return replace(series, heading=f"{series.heading} ({unit})")
+        return series if series.kind else series_in(layout, options)
+
+
+def _known_flow_m3s(plant: str, case: Case | None, terms: ReleaseTerms | None) -> float:
+    """Return the largest flow that some terms name, or that the case lets a plant expect."""
+    flows: list[float | None] = [0.0]
+    if terms:
+        flows += [terms.reference_flow, *(band.up_to for band in terms.prices)]
+        flows += [flow for limit in terms.limits for flow in (limit.cap, limit.floor, limit.ramp)]
+    if case:
+        flows += [Site(case, case.plant(plant)).powerhouse.capacity_m3s]
+        flows += [float(np.max(each.inflow)) for each in case.plants]
+    return max(flow for flow in flows if flow is not None)
 
 
 def _headings(
     cells: Sequence[str], names: list[str | None], inflow: bool, alone: bool
 ) -> list[str]:
     """Return the headings that fit best: by the whole name, by holding it, or by their kind."""
-    kind = [cell for cell in cells if bool(_INFLOW.search(words(cell))) == inflow]
+    cells = [cell for cell in cells if not _FLAG.search(words(cell))]
+    of_kind = [cell for cell in cells if bool(_INFLOW.search(words(cell))) == inflow]
     for name in map(words, filter(None, names)):
-        exact = [cell for cell in cells if _bare(cell) == name]
-        holding = [cell for cell in kind if f" {name} " in f" {words(cell)} "]
+        exact = [] if inflow else [cell for cell in cells if _bare(cell) == name]
+        holding = [cell for cell in of_kind if f" {name} " in f" {words(cell)} "]
         flows = [cell for cell in holding if _RELEASE.search(words(cell))]
-        if found := (exact * (not inflow) or flows or holding):
-            return [cell for cell in found if not _PART.search(words(cell))] or found
-    general = kind if inflow else [cell for cell in kind if _RELEASE.search(words(cell))]
-    return ([cell for cell in general if not _PART.search(words(cell))] or general) * alone
+        if exact or holding:
+            return _likeliest(exact or flows or holding)
+    if not alone:
+        return []
+    return _likeliest(of_kind if inflow else [c for c in of_kind if _RELEASE.search(words(c))])
+
+
+def _likeliest(headings: list[str]) -> list[str]:
+    """Prefer the whole release to a part of it, and a flow to a level or a power beside it."""
+    headings = [each for each in headings if not _PART.search(words(each))] or headings
+    units = {each: unit_in_heading(each) for each in headings}
+    return [each for each, unit in units.items() if unit and unit.kind is Kind.FLOW] or headings
 
 
 def _bare(heading: str) -> str:
     """Return the words of a heading, without its unit."""
     return words(re.sub(r"\s*[(\[].*", "", heading))
-
-
-def _flow(reading: Reading) -> Reading:
-    if isinstance(reading, TimeSeries) and reading.unit not in (None, "m3/s"):
-        raise InputError(
-            f"{reading.place}it is in {reading.unit}, which is no flow. Give the mean flow of each "
-            "step, in m³/s, l/s or cfs."
-        )
-    return reading

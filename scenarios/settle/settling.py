@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from math import inf
+from os import PathLike
 
 from tailrace.core.errors import InputError
 from tailrace.market.contracts.contract import Contract
@@ -12,12 +14,14 @@ from tailrace.market.terms.terms_file import TermsSource, read_terms
 from tailrace.river.case.files.series_files import currency_of
 from tailrace.river.case.files.series_source import PRICE
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.scenarios.arguments import SeriesLike, as_series
+from tailrace.scenarios.arguments import SeriesLike, as_series, check_between
 from tailrace.scenarios.settle import period
 from tailrace.scenarios.settle.meters import Meters, Readings
 from tailrace.scenarios.settle.statement import Statement
 from tailrace.scenarios.settle.under_agreement import statement_of_agreement
 from tailrace.scenarios.settle.under_terms import Bookkeeping
+from tailrace.series.read_options import ReadOptions
+from tailrace.series.reader import read_files
 
 
 def settle(
@@ -33,6 +37,9 @@ def settle(
     excused: Sequence[str] = (),
     timezone: str | None = None,
     date_order: str | None = None,
+    unit: str | None = None,
+    stamps: str | None = None,
+    highest_flow_m3s: float | None = None,
 ) -> Statement:
     """Work out who owes whom for metered releases. A gap is named, and never filled.
 
@@ -55,6 +62,12 @@ def settle(
         Further periods in which no limit applied, each a day or ``FROM/TO``.
     timezone, date_order : str, optional
         Of the files, as for `read_series`. The time zone is that of the terms, if absent.
+    unit : str, optional
+        Of readings whose heading leaves it open: ``cfs``, ``m3 per step`` or ``m3 cumulative``.
+    stamps : {"start", "end"}, optional
+        Whether the times of the readings start or end their steps.
+    highest_flow_m3s : float, optional
+        Readings up to this are billed, even where they are over ten times any other.
 
     Returns
     -------
@@ -69,17 +82,22 @@ def settle(
     Statement(Upper owes Lower 36.00)
     """
     days = period.asked_days(month, first_day, last_day)
+    if highest_flow_m3s is not None:
+        check_between("highest_flow_m3s", highest_flow_m3s, 0, inf, "Give a flow of 0 or more.")
+    how = ReadOptions(timezone=timezone, date_order=date_order)
+    meters = Meters(metered, replace(how, unit=unit, stamps=stamps), highest_m3s=highest_flow_m3s)
     if isinstance(agreement, Equilibrium):
         _refuse_beside_agreement(prices=prices, inflow=inflow, case=case, month=month)
         _refuse_beside_agreement(last_day=last_day, excused=excused or None)
-        return statement_of_agreement(agreement, metered, days[0], timezone, date_order)
+        return statement_of_agreement(agreement, meters, days[0])
     terms, river = read_terms(agreement), None if case is None else as_case(case)
     if river:
         check_fit(terms, river)
     zone = terms.timezone or (river.timezone if river else None)
-    index = as_series(prices, PRICE, timezone, date_order, zone)
-    plants = [plant.name for plant in river.plants] if river else []
-    meters = Meters(metered, timezone, date_order, zone, len(terms.releases) == 1, plants)
+    if isinstance(prices, str | PathLike):
+        prices = read_files(prices, replace(how, usual_zone=zone))
+    index = as_series(prices, PRICE)
+    meters = meters.for_plants({each.plant: each for each in terms.releases}, river, zone)
     meters.check_names([release.plant for release in terms.releases])
     inflows = meters if inflow is None else replace(meters, source=inflow)
     read = [

@@ -11,25 +11,18 @@ from tailrace.market.equilibrium import Equilibrium, contract_of
 from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.settle import period
-from tailrace.scenarios.settle.meters import Meters, Readings
+from tailrace.scenarios.settle.meters import Meters
 from tailrace.scenarios.settle.readings import Reading, Steps, on_steps
 from tailrace.scenarios.settle.statement import Statement
 from tailrace.scenarios.settle.workings import Workings
 from tailrace.series.timeseries import TimeSeries
 
 
-def statement_of_agreement(
-    agreement: Equilibrium,
-    metered: Readings,
-    day: date | None,
-    timezone: str | None,
-    date_order: str | None,
-) -> Statement:
+def statement_of_agreement(agreement: Equilibrium, meters: Meters, day: date | None) -> Statement:
     """Return the statement. A step with no reading adds no deviation, and is paid no offer."""
     case, contract = agreement.case, contract_of(agreement)
-    plants, alone = [plant.name for plant in case.plants], len(contract.clauses) == 1
-    meters = Meters(metered, timezone, date_order, case.timezone, alone, plants)
-    meters.check_names(plants)
+    meters = meters.for_plants(dict.fromkeys(contract.clauses), case, case.timezone)
+    meters.check_names([plant.name for plant in case.plants])
     read = {plant: meters.release(plant) for plant in contract.clauses}
     steps = Steps(_start(case, read.values(), day), case.step_minutes, case.steps)
     workings = Workings(steps)

@@ -98,7 +98,8 @@ def tournament(
     check_time_limit(bound_s, "bound_s")
     worker_count(workers)
     field = Rivers.of(rivers, owners, seed)
-    prices = as_series(prices, PRICE)
+    zones = {case.timezone for case in field.given}
+    prices = as_series(prices, PRICE, zones.pop() if len(zones) == 1 else None)
     check_rate_has_prices(rate, prices)
     generators = _generators(scenarios, prices, generator, field.count)
     first, *rest = _some("mechanisms", mechanisms)

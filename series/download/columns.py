@@ -12,11 +12,11 @@ from tailrace.series.tables import Sheet, words
 
 _NOT_A_VALUE = re.compile(
     r"\b(id|ptid|no|nbr|number|cd|code|flag|version|param|parameter|pos|group|quality|sym|index"
-    r"|unnamed|status)\b"
+    r"|unnamed|status|valid|ok|qc)\b"
 )
 _NOT_A_KEY = re.compile(r"\b(cd|flag|dstflag|currency|units?|sym|quality|status|tz|time ?zone)\b")
 _SUBJECT = re.compile(  # a heading over what a series is of
-    r"(price ?|bidding )?(area|zone)|node|region( ?id)?|auction|sequence|(station|site)( id| name)?"
+    r"(price ?|bidding )?(area|zone)|node|region( ?id)?|auction|(station|site)( id| name)?"
 )
 _MOST_SHOWN = 24
 
@@ -61,19 +61,22 @@ def choose(layout: Layout, wanted: str | None, clock: list[int]) -> tuple[Sheet,
 def _filtered(layout: Layout, sheet: Sheet, picked: list[str]) -> Sheet:
     """Keep the rows that the publisher means, unless others have been asked for."""
     only = layout.publisher.only
-    for heading, value in (only | layout.publisher.prefers).items():
+    for heading, pattern in (layout.publisher.prefers | only).items():
         if heading not in sheet.heading.cells:
             continue
         column = sheet.heading.cells.index(heading)
-        held = _values(sheet, column)
-        if rows := _rows_with(sheet, value, column):
-            if heading not in only and len(held) > 1:
-                picked.append(f"{heading} {value}")
-            sheet = replace(sheet, rows=rows)
+        held = dict.fromkeys(row.cell(column) for row in sheet.rows)
+        meant = [text for text in held if re.fullmatch(pattern, text, re.IGNORECASE)]
+        if meant:
+            if len(meant) < len(held):
+                picked.append(f"{heading} {meant[0]}")
+            sheet = replace(sheet, rows=tuple(r for r in sheet.rows if r.cell(column) in meant))
         elif heading in only and not any(_rows_with(sheet, name, column) for name in picked):
+            other = next(iter(held))
             raise InputError(
-                f"{sheet.path}: no row has {value} under {heading}. Download those, or ask for "
-                f'others, as in `column="{",".join([*picked, *held[:1]])}"`.'
+                f"{sheet.path}: its rows have {other!r} under {heading}, which is not the usual "
+                "series. Download that, or ask for this one, as in "
+                f'`column="{",".join([*picked, other])}"`.'
             )
     return sheet
 
@@ -123,7 +126,7 @@ def _check_one_series(sheet: Sheet, keys: list[int], clock: list[int], picked: l
     several = []
     for column in keys:
         heading = words(sheet.heading.cell(column))
-        names = [name for name in _values(sheet, column) if not name.startswith("Without")]
+        names = _values(sheet, column)
         overlaps = heading == "resolution" and times < len(sheet.rows)
         if len(names) > 1 and (
             len(sheet.rows) >= 1.5 * times or overlaps or _SUBJECT.fullmatch(heading)

@@ -7,7 +7,7 @@ from math import isnan, nan
 
 import numpy as np
 
-from tailrace.core.arrays import Floats
+from tailrace.core.arrays import Flags, Floats
 from tailrace.series.download.row_times import Moment
 from tailrace.series.formats import Row
 from tailrace.series.tables import Sheet
@@ -108,18 +108,23 @@ def with_longer_steps(readings: list[Reading], step: timedelta, at_end: bool) ->
     spanned = []
     for (moment, value, row), found in zip(readings, lengths or [step], strict=True):
         length = moment.length or found
-        spanned.append((Moment(moment.utc - length * at_end, moment.offset, length), value, row))
+        start = moment.utc - length if at_end else moment.utc
+        read_at = None if moment.length else start + length - step if at_end else start
+        spanned.append((Moment(start, moment.offset, length, read_at), value, row))
     return spanned
 
 
-def closes_whole_days(readings: list[Reading], step: timedelta) -> bool:
-    """Return whether the stamps run from one step after a midnight to a later midnight."""
-    first, last = (moment.utc + moment.offset for moment, _, _ in (readings[0], readings[-1]))
+def closes_whole_days(first: datetime, last: datetime, step: timedelta) -> bool:
+    """Return whether local times run from one step after a midnight to a later midnight."""
     return step <= timedelta(hours=1) and (first - step).time() == last.time() == time.min
 
 
-def on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Floats, Floats]:
-    """Return the values and the clock's offsets by step. A longer interval fills several."""
+def on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Floats, Floats, Flags]:
+    """Return by step the values, the clock's offsets, and whether a value is only held.
+
+    A longer interval fills several steps. Where the file does not state that interval, its value
+    is only held in all but the step at its stamp.
+    """
     first, daily = readings[0][0], step >= timedelta(1)
     if (readings[-1][0].utc - first.utc) / step > MAX_STEPS:
         raise sheet.fault(
@@ -142,12 +147,16 @@ def on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Flo
         places.append(round(place))
         counts.append(max(round((moment.length or step) / step), 1))
     values = np.full(places[-1] + counts[-1], nan)
-    for place, count, (_, value, _) in zip(places, counts, readings, strict=True):
+    held = np.zeros(len(values), bool)
+    for place, count, (moment, value, _) in zip(places, counts, readings, strict=True):
         values[place : place + count] = value
+        if count > 1 and moment.read_at:
+            held[place : place + count] = True
+            held[place + round((moment.read_at - moment.utc) / step)] = False
     offsets = np.array(
         [(first if daily else m).offset / timedelta(minutes=1) for m, _, _ in readings]
     )
-    return values, offsets[np.searchsorted(places, np.arange(len(values)), "right") - 1]
+    return values, offsets[np.searchsorted(places, np.arange(len(values)), "right") - 1], held
 
 
 def offsets_in(zone: tzinfo, start: datetime, step: timedelta, count: int) -> Floats:

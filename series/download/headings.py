@@ -7,10 +7,11 @@ from tailrace.series.decimal_marks import is_number
 from tailrace.series.formats import Row
 from tailrace.series.heading_units import unit_in
 from tailrace.series.tables import names_units, with_units
+from tailrace.series.timestamps import parse_stamp
 
 _TYPES = re.compile(r"\d+[sdn]|String|Number|Date|HE|H")  # a row that gives each column's type
 _WITH_UNIT = re.compile(
-    r"(-?)((?:[A-Z]{0,2}[€$£]|[A-Z]{3} )?) ?(-?\d[\d.,' ]*?) ?([^\d.,' :/-].{0,15})?"
+    r"(-?)((?:[A-Z]{0,2}[€$£]|[A-Z]{3} )?) ?(-?\d[\d.,' ]*?) ?([^\d.,' :/-].{0,24})?"
 )
 _SAMPLE = 200
 
@@ -25,7 +26,8 @@ def heading_of(
         names_units(above[-1], above[-2]) or _continues(above[-2], above[-1], dated)
     ):
         above[-2:] = [with_units(*above[-2:])]
-    if above and len(above[-1].cells) >= min(width, 2):
+    holds_date = bool(above) and any(map(parse_stamp, above[-1].cells[1:]))  # a key and its value
+    if above and len(above[-1].cells) >= min(width, 2) and not holds_date:
         *above, heading = above
     elif comments and len(comments[-1].cells) == width > 1:
         *comments, (line, cells) = comments

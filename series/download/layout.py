@@ -114,6 +114,7 @@ def _without_note(row: Row, heading: Row) -> Row:
 def _first_data_row(rows: list[Row]) -> int | None:
     """Find the first row with a number; then go up over rows whose value is missing or spoilt."""
     numbered = [n for n, row in enumerate(rows) if any(map(is_number, row.cells))]
+    numbered = _past_keys_and_values(rows, numbered)
     stamped = [n for n, row in enumerate(rows) if _stamped(row)]
     plain = [n for n in numbered if all(is_number(c) or parse_label(c) for c in rows[n].cells if c)]
     dated = _past_the_preamble(rows, [n for n in numbered if n in stamped])
@@ -121,6 +122,15 @@ def _first_data_row(rows: list[Row]) -> int | None:
     while start and _is_damaged_data(rows[start - 1], rows[start]):
         start -= 1
     return start
+
+
+def _past_keys_and_values(rows: list[Row], numbered: list[int]) -> list[int]:
+    """Pass over lines that open with a word, above more rows that open with a time or a number."""
+    opening = [rows[n].cell(0) for n in numbered]
+    is_data = [bool(is_number(cell) or parse_stamp(cell) or parse_label(cell)) for cell in opening]
+    keys = is_data.index(True) if any(is_data) else 0
+    dated_keys = sum(bool(_stamped(rows[n])) for n in numbered[:keys])
+    return numbered[keys:] if sum(is_data) > dated_keys > 0 else numbered
 
 
 def _past_the_preamble(rows: list[Row], dated: list[int]) -> list[int]:

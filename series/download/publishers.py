@@ -12,7 +12,7 @@ class Publisher:
     signature: str = ""  # a pattern that its title and heading rows match, joined by ";"
     headings: tuple[str, ...] = ()  # for a file that has none
     value: str = ""  # the heading of the column that is meant, unless another is asked for
-    only: dict[str, str] = field(default_factory=dict)  # keep the rows with this under a heading
+    only: dict[str, str] = field(default_factory=dict)  # keep the rows that match under a heading
     prefers: dict[str, str] = field(default_factory=dict)  # as `only`, if any row has it
     units: dict[str, str] = field(default_factory=dict)  # by heading, where that names no unit
     ending: str = ""  # the headings of columns that are stamped at the end of their intervals
@@ -23,10 +23,12 @@ class Publisher:
 
 
 _DOLLARS = {"": "USD/MWh"}
+# A second sequence is another exchange's auction for the same zone, as in Germany and Austria.
+_MAIN_AUCTION = {"Sequence": r"(without sequence|(sequence )*1)?"}
 PUBLISHERS = (
-    Publisher("ENTSO-E", r"^MTU\b", value="day-ahead price", day_first=True),
+    Publisher("ENTSO-E", r"^MTU\b", value="day-ahead price", only=_MAIN_AUCTION, day_first=True),
     Publisher(
-        "ENTSO-E A44", "^ENTSO-E interval", prefers={"Auction": "day-ahead"}, zone="Europe/Brussels"
+        "ENTSO-E A44", "^ENTSO-E interval", only=_MAIN_AUCTION, prefers={"Auction": "day-ahead"}, zone="Europe/Brussels"
     ),
     Publisher("Nord Pool", "Elspot", day_first=True, zone="Europe/Oslo"),
     Publisher("SMARD", "^Datum von;Datum bis", day_first=True, zone="Europe/Berlin"),

@@ -1,28 +1,37 @@
 """Work out when each row's interval starts, in UTC."""
 
+import re
 from collections import Counter
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from tailrace.core.errors import InputError
 from tailrace.series.download.layout import Layout, stamp_in
-from tailrace.series.download.time_columns import END, TimeColumns
+from tailrace.series.download.time_columns import END, START, TimeColumns
+from tailrace.series.read_options import ReadOptions
 from tailrace.series.tables import Sheet, words
-from tailrace.series.timestamps import Stamp, offset_of, parse_label, parse_stamp, zone_in
+from tailrace.series.timestamps import Stamp, offset_of, parse_label, parse_stamp, zone_in, zone_named
 
 _HOUR_LONG = timedelta(hours=1)
 _DAY_S = 86_400
 _MARKET_STEPS = {timedelta(minutes=minutes) for minutes in (5, 15, 30, 60)}
 _PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (300, 5))
+_ABOUT_THE_CLOCK = re.compile(r"(?i)\b(times?|time ?zone|time ?stamps?|hours?|tz|zeit\w*|tid\w*)\b")
 
 
 class Moment(NamedTuple):
-    """A row's stamp in UTC, its local offset, and its interval's length if the row tells it."""
+    """A row's stamp in UTC, its local offset, and its interval's length if that is known.
+
+    Where the length is only inferred from the next stamp, `read_at` starts the step that was read.
+    """
 
     utc: datetime
     offset: timedelta
     length: timedelta | None = None
+    read_at: datetime | None = None
 
 
 class RowTimes:
@@ -32,8 +41,10 @@ class RowTimes:
     ----------
     moments : list of Moment or None
         None for a time that a clock change skips.
-    at_end : bool
-        Whether the moments end their intervals.
+    stamps : {"start", "end"} or None
+        What the moments mark of their intervals, if the file says.
+    has_intervals : bool
+        Whether each row's interval is known, from its two ends or from a column of hours.
     states_offsets : bool
         Whether the stamps give their own offsets from UTC.
     day_zone : tzinfo or None
@@ -42,43 +53,93 @@ class RowTimes:
     """
 
     def __init__(
-        self,
-        layout: Layout,
-        sheet: Sheet,
-        clock: TimeColumns,
-        zone: tzinfo | None,
-        day_first: bool | None,
-        usual_zone: tzinfo | None,
-        any_calendar: bool,
+        self, layout: Layout, sheet: Sheet, clock: TimeColumns, options: ReadOptions
     ) -> None:
         self._sheet, self._clock, self._publisher = sheet, clock, layout.publisher
-        self._dates = dates = clock.dates or 0
-        self._stamps = [stamp_in(sheet, row, dates) for row in sheet.rows]
+        self._dates = clock.dates or 0
+        self._stamps = [stamp_in(sheet, row, self._dates) for row in sheet.rows]
+        self._said_stamps = options.stamps
         self.notes: list[str] = []
-        days = self._days(day_first)
-        timed = any(stamp.seconds for stamp in self._stamps)
-        heading = sheet.heading.cell(dates if timed or clock.hours is None else clock.hours)
-        named = zone_in(sheet.heading.cell(dates)) or zone_in(heading)
-        self._zone = named or zone or usual_zone
-        self.at_end = timed and bool(END.search(words(heading)))
+        self.stamps: str | None = None
+        self.has_intervals = False
         self.states_offsets = self._stamps[0].offset is not None
-        self.day_zone = zone or (named if named is not UTC else None)
-        self.day_zone = self.day_zone or (usual_zone if timed or clock.hours is not None else None)
-        if timed:
-            walls = [
-                (d, timedelta(seconds=s.seconds or 0))
-                for d, s in zip(days, self._stamps, strict=True)
+        days = self._days(options.day_first)
+        timed = any(stamp.seconds for stamp in self._stamps)
+        hours = None if timed else clock.hours
+        heading = sheet.heading.cell(self._dates if hours is None else hours)
+        named = zone_in(sheet.heading.cell(self._dates)) or zone_in(heading)
+        given = zone_named(options.timezone) if options.timezone else None
+        usual = zone_named(options.usual_zone) if options.usual_zone else None
+        self._zone = named or given
+        self.day_zone = given or (named if named is not UTC else None)
+        if not timed and hours is None:
+            self._zone = self._zone or usual or (None if options.dates_need_zone else UTC)
+            utc, offset, *_ = self._midnight(0, days[0])
+            self.moments: list[Moment | None] = [
+                Moment(utc + (day - days[0]), offset) for day in days
             ]
-            self.moments = self._located(walls, self._lengths())
-            seconds = {stamp.seconds for stamp in self._stamps}
-            self.at_end |= _DAY_S in seconds and 0 not in seconds
-        elif clock.hours is not None:
-            self.moments = self._labelled(days, clock.hours, bool(END.search(words(heading))))
-        else:
-            self._zone = self._zone or (UTC if any_calendar else None)
-            utc, offset, _ = self._midnight(0, days[0])
-            self.moments = [Moment(utc + (day - days[0]), offset) for day in days]
             self.day_zone = None
+            return
+        self._zone = self._zone or self._zone_in_titles() or self._if_publishers(usual, days)
+        self.day_zone = self.day_zone or usual
+        if hours is None:
+            self.moments = self._timed(days, words(heading))
+        else:
+            self.moments = self._labelled(days, hours, bool(END.search(words(heading))))
+
+    def _zone_in_titles(self) -> tzinfo | None:
+        """Return the zone in a line such as "All times are EST", but not that of a dated event."""
+        lines = (
+            line
+            for line in self._sheet.preamble
+            if _ABOUT_THE_CLOCK.search(line) and not re.search(r"\d{4}|\d:\d\d [A-Z]", line)
+        )
+        zones = set(filter(None, map(zone_in, lines)))
+        return zones.pop() if len(zones) == 1 else None
+
+    def _if_publishers(self, usual: tzinfo | None, days: list[date]) -> tzinfo | None:
+        """The case's zone does not serve a file whose publisher is known to keep another clock."""
+        if usual is None or not self._publisher.zone:
+            return usual
+        own = ZoneInfo(self._publisher.zone)
+        noons = [datetime(day.year, day.month, day.day, 12) for day in set(days)]
+        return usual if all(usual.utcoffset(at) == own.utcoffset(at) for at in noons) else None
+
+    def _timed(self, days: list[date], heading: str) -> list[Moment | None]:
+        """Read stamps that have their time of day."""
+        seconds = [stamp.seconds or 0 for stamp in self._stamps]
+        lengths = self._lengths()
+        self.has_intervals = bool(lengths[0])
+        in_last_second = len(seconds) > 1 and all(each % 60 == 59 for each in seconds)
+        if END.search(heading) or in_last_second or (_DAY_S in seconds and 0 not in seconds):
+            self.stamps = "end"
+        elif START.search(heading) or lengths[0]:
+            self.stamps = "start"
+        if not in_last_second:
+            seconds = self._without_jitter(days, seconds)
+        walls = [(day, timedelta(seconds=each)) for day, each in zip(days, seconds, strict=True)]
+        moments = self._located(walls, lengths)
+        if in_last_second:  # 00:59:59 closes the hour, which ends at 01:00
+            return [m and m._replace(utc=m.utc + timedelta(seconds=1)) for m in moments]
+        return moments
+
+    def _without_jitter(self, days: list[date], seconds: list[int]) -> list[int]:
+        """Put on their steps the stamps that a logger, or a filled-down column, has a little off."""
+        if not any(each % 60 for each in seconds):
+            return seconds
+        times = sorted(
+            {day.toordinal() * _DAY_S + each for day, each in zip(days, seconds, strict=True)}
+        )
+        spacing_s = median([after - before for before, after in pairwise(times)] or [0])
+        if spacing_s < 50:
+            return seconds
+        on_grid = [300 * round(each / 300) for each in seconds]
+        off_s = max(abs(a - b) for a, b in zip(seconds, on_grid, strict=True))
+        if spacing_s < 240 or off_s >= 60:
+            on_grid = [60 * round(each / 60) for each in seconds]
+            off_s = max(abs(a - b) for a, b in zip(seconds, on_grid, strict=True))
+        self.notes.append(f"Stamps are up to {off_s} s off their steps, and are put on them.")
+        return on_grid
 
     def _lengths(self) -> list[timedelta | None]:
         """Return each row's length, from its interval or from a column of ends."""
@@ -133,6 +194,7 @@ class RowTimes:
                 )
             labels.append(label)
         values = [value for value, _ in labels]
+        self.has_intervals, self.stamps = True, "start"  # whatever the labels mark
         return self._numbered(days, values) if labels[0][1] else self._clocked(days, values, ending)
 
     def _clocked(self, days: list[date], seconds: list[int], ending: bool) -> list[Moment | None]:
@@ -144,6 +206,8 @@ class RowTimes:
             and seconds[: len(shown)] == [*shown[1:], 0]
             and len({*days[: len(shown)]}) == 1
         )
+        if self._said_stamps:
+            ending = self._said_stamps == "end"
         if ending:
             self.notes.append("Hours are labelled by their ends.")
         walls = []
@@ -172,7 +236,7 @@ class RowTimes:
         moments = self._located(walls, [steps[day] for day in days])
         for place, (day, since) in enumerate(walls):
             if day in straight:
-                midnight, offset, _ = self._midnight(place, day)
+                midnight, offset, *_ = self._midnight(place, day)
                 moments[place] = Moment(midnight + since, offset, steps[day])
         return moments
 

@@ -12,6 +12,7 @@ from tailrace.series.tables import Sheet, words
 from tailrace.series.timestamps import parse_label, parse_stamp, zone_in
 
 END = re.compile(r"\b(end|ending|ended|he|to|bis|til|until)\b|end ?time|hourending")
+START = re.compile(r"\b(start|starting|begin|beginning|from|von|fra|från)\b|start ?time")
 _HOUR = re.compile(
     r"\b(hours?|hr|he|time|period|interval|stunde|uhrzeit|zeit|hora|heure)\b|hourending"
 )

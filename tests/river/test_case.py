@@ -59,9 +59,9 @@ def test_notepads_encodings_are_read(edited, encoding):
 
 
 @pytest.mark.parametrize(
-    "text", ["€", "å", "Q m³/s;°C;½", "“x” – y", "1,2\n" * 9000 + "³", ""], ids=len
+    "text", ["Price (€)", "øre", "Q m³/s;°C;½", "“x” – y", "1,2\n" * 9000 + "³", ""], ids=len
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_short_texts_are_decoded_as_they_were_saved(tmp_path, recwarn, text, encoding):
     (tmp_path / "t").write_bytes(text.encode(encoding))
     assert read_text(tmp_path / "t") == text

@@ -156,9 +156,9 @@ def test_days_of_different_auctions_are_not_joined(read):
     assert list(read(auctions).values) == [1] and "day-ahead" in read(auctions).notes[1]
     assert list(read(auctions, column="intraday").values) == [2]
     tag = "classificationSequence_AttributeInstanceComponent.position"
-    with pytest.raises(InputError, match='column="sequence 1"'):
-        read(reply("", f"<{tag}>2</{tag}>"))
-    assert list(read(reply("", f"<{tag}>2</{tag}>"), column="sequence 1").values) == [1]
+    sequences = reply("", f"<{tag}>2</{tag}>")
+    assert list(read(sequences).values) == [1] and "sequence 1" in read(sequences).notes[1]
+    assert list(read(sequences, column="sequence 2").values) == [2]
 
 
 def test_a_long_gap_is_not_filled(read):

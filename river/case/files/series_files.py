@@ -29,14 +29,15 @@ from tailrace.river.case.shorthand.ranges import is_range, picked
 from tailrace.river.case.value_types import as_number, is_list
 from tailrace.series.timeseries import TimeSeries
 from tailrace.series.timestamps import zone_named
+from tailrace.series.units import Kind
 
 ENERGY = "prices.energy"
 _KINDS = {
     "per MWh": PRICE,
     "per MW and hour": PRICE,
     "m³/s": FLOW,
-    "MW": "a load",
-    "m³": "a volume",
+    "MW": Kind.POWER,
+    "m³": Kind.VOLUME,
 }
 _YEAR_MINUTES = 366 * 1440
 _MOST_STEPS = 2_000_000
@@ -98,7 +99,7 @@ class CaseFiles:
             self._steps = len(listed) if is_list(listed) and isinstance(listed, Sized) else 0
         return value
 
-    def _numbers(self, given: Any, kind: str, where: str) -> list[float]:
+    def _numbers(self, given: Any, kind: Kind, where: str) -> list[float]:
         source = source_of(given)
         series = read_source(source, self._folder, kind, self._timezone)
         if where == ENERGY and (currency := currency_of(series)):

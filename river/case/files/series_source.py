@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import date, timedelta
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, StrictBool, field_validator
@@ -25,12 +25,12 @@ from tailrace.river.case.value_types import (
     as_number,
     is_list,
 )
-from tailrace.series.heading_units import unit_in
-from tailrace.series.timeseries import TimeSeries, step_of
-from tailrace.series.units import measure
+from tailrace.series.heading_units import OUR_UNITS, unit_named
+from tailrace.series.read_options import ReadOptions
+from tailrace.series.timeseries import TimeSeries, demand, step_of
+from tailrace.series.units import Kind, measure
 
-PRICE, FLOW = "a price", "a flow"
-_UNITS = {PRICE: PRICE, FLOW: "m3/s", "a level": "m", "a load": "MW", "a volume": "m3"}
+PRICE, FLOW = Kind.PRICE, Kind.FLOW
 _YEAR = timedelta(days=365)
 
 
@@ -51,6 +51,9 @@ class SeriesFile(Table):
     unit: Name | None = key("Of the values, such as `cfs`", absent="from the file")
     timezone: Name | None = key("Of times that name none, and of days", absent="the case's")
     date_order: Name | None = key("`day-first` or `month-first`", absent="from the file")
+    stamps: Literal["start", "end"] | None = key(
+        "Whether each time starts or ends its step: `start` or `end`", absent="from the file"
+    )
     fill: StrictBool | Positive = key(
         "Bridge gaps with straight lines: `true` for short ones, or the longest to bridge",
         "h",
@@ -76,7 +79,7 @@ class SeriesFile(Table):
             raise ValueError(
                 "year takes the case's dates from another year. Write one like 2019, and no day."
             )
-        if self.unit and not unit_in(f"in {self.unit}"):
+        if self.unit and unit_named(self.unit).kind is None:
             raise ValueError(f"the unit {self.unit!r} is not known. Write one like cfs or EUR/MWh.")
 
 
@@ -94,29 +97,32 @@ def source_of(given: Any) -> SeriesFile:
     return validated_apart(SeriesFile, given if isinstance(given, Mapping) else {"file": given})
 
 
-def read_source(source: SeriesFile, folder: Path, kind: str, zone: str | None = None) -> TimeSeries:
+def read_source(source: SeriesFile, folder: Path, kind: Kind, zone: str | None = None) -> TimeSeries:
     """Read a series, filled and scaled. `zone` is the case's, for times that name none."""
-    from tailrace.series.download.layout import read_layout
-    from tailrace.series.joining import joined, paths_of
-    from tailrace.series.reader import series_in
+    from tailrace.series.reader import advising_unit, read_files
 
-    how = source.column, source.timezone, source.date_order
-    unit = unit_in(f"in {source.unit}") if source.unit else None
-    layouts = (read_layout(path, source.sheet) for path in paths_of(source.file, folder))
-    series = joined(
-        [series_in(each, *how, in_case=True, usual_zone=zone, unit=unit) for each in layouts]
+    options = ReadOptions(
+        source.column,
+        source.timezone,
+        source.date_order,
+        source.unit,
+        source.stamps,
+        source.sheet,
+        usual_zone=zone,
+        dates_need_zone=False,
     )
-    check_kind(series, kind)
+    with advising_unit():
+        series = demand(read_files(source.file, options, folder), kind)
     if source.fill:
         series = series.filled(None if source.fill is True else source.fill)
-    if series.unit is None and kind in (FLOW, "a volume") and source.mean is None:
+    if series.unit is None and kind in (Kind.FLOW, Kind.VOLUME) and source.mean is None:
         warnings.warn(
-            f"{series.place}it names no unit, so it is read as {_UNITS[kind]}. Say which beside "
-            f'the file\'s name, as in unit = "{_UNITS[kind]}".',
+            f"{series.place}it names no unit, so it is read as {OUR_UNITS[kind]}. Say which beside "
+            f'the file\'s name, as in unit = "{OUR_UNITS[kind]}".',
             TailraceWarning,
             stacklevel=2,
         )
-    if source.mean is not None and kind != FLOW:
+    if source.mean is not None and kind is not Kind.FLOW:
         raise InputError(f"mean scales a flow, and this is {kind}. Use factor.")
     factor = source.factor if source.mean is None else source.mean / yearly_mean(series)
     return replace(series, values=series.values * factor)
@@ -133,21 +139,6 @@ def yearly_mean(series: TimeSeries) -> float:
             "a longer file, or factor in place of mean."
         )
     return float(np.nanmean(values))
-
-
-def check_kind(series: TimeSeries, kind: str) -> None:
-    """Refuse flows where prices are wanted, and the like. With no unit, a series is trusted."""
-    if not isinstance(series, TimeSeries):
-        raise InputError(
-            f"{repr(series)[:60]} is no series, and {kind} is wanted. Read the file first, with "
-            "tailrace.read_series(FILE)."
-        )
-    found = None if series.unit is None else PRICE if "MWh" in series.unit else series.unit
-    if found not in (None, _UNITS[kind]):
-        raise InputError(
-            f"{series.place}it is in {series.unit}, not {kind}. Choose another `column`, or write "
-            "the right unit in its heading."
-        )
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_vali
 from tailrace.core.arrays import Floats
 from tailrace.river.case.fields import Table, beside_case, key
 from tailrace.river.case.files.histories import WEEKS, fitted_prices, weekly_years
+from tailrace.series.units import Kind
 from tailrace.river.case.files.series_source import (
     in_case_words,
     names_a_file,
@@ -50,14 +51,14 @@ def by_week(series: float | tuple[float, ...]) -> Floats:
     return np.interp(np.arange(WEEKS) + 0.5, middles, values, period=WEEKS)
 
 
-def _from_file(data: Any, info: ValidationInfo, kind: str) -> Any:
+def _from_file(data: Any, info: ValidationInfo, kind: Kind) -> Any:
     if not names_a_file(data):
         return data
     with in_case_words("", ValueError):
         if (source := source_of(data)).day or source.year:
             raise ValueError("day and year pick a period, but here all is read. Remove them.")
         series = read_source(source, beside_case("", info), kind)
-        return weekly_years(series) if kind == "a flow" else fitted_prices(series)
+        return weekly_years(series) if kind is Kind.FLOW else fitted_prices(series)
 
 
 class History(Table):
@@ -69,7 +70,7 @@ class History(Table):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any, info: ValidationInfo) -> Any:
-        return _from_file(data, info, "a flow")
+        return _from_file(data, info, Kind.FLOW)
 
     @property
     def years(self) -> range:
@@ -113,7 +114,7 @@ class SeasonPrices(Table):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any, info: ValidationInfo) -> Any:
-        return _from_file(data, info, "a price")
+        return _from_file(data, info, Kind.PRICE)
 
     def check(self) -> None:
         self._check_chain(len(self.states))
