@@ -4,20 +4,16 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from datetime import datetime, timedelta
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from tailrace.core.errors import InputError, suggest
+from tailrace.core.errors import InputError
 from tailrace.core.text_files import read_bytes, read_text
 from tailrace.series.download.entsoe import document_rows
 
 MAX_CELLS = 3_000_000
-MAX_UNPACKED_BYTES = 200_000_000
 WHOLE_LINES = "\0"  # a separator that no text file holds
 SPACES = " "
 _ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"
@@ -43,24 +39,29 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-class Pages(NamedTuple):
-    """A workbook's visible sheets, or a text split at each separator that it may use."""
+@dataclass(frozen=True)
+class Pages:
+    """A workbook's sheets, or a text split at each separator that it may use."""
 
     rows: dict[str, list[Row]]
     comments: dict[str, list[Row]]
     typed: bool  # whether the cells were typed, so that a decimal mark is always a point
+    notes: tuple[str, ...] = ()  # on what a workbook hides from its user
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.rows, self.comments, self.typed))
 
 
 def read_pages(path: Path, sheet: str | None = None) -> Pages:
     """Return a file's rows, with its # comments apart. `sheet` picks one of a workbook's."""
-    pages, typed = _all_rows(path)
-    if sheet is not None:
-        known = {name.casefold(): name for name in pages if typed and name}
-        if sheet.casefold() not in known:
-            hint = suggest(sheet, known.values()) if known else "It is no workbook: remove sheet."
-            raise InputError(f"{path}: it has no sheet {sheet!r}. {hint}")
-        pages = {sheet: pages[known[sheet.casefold()]]}
-    found = Pages({name: [] for name in pages}, {name: [] for name in pages}, typed)
+    content = read_bytes(path)
+    if content.startswith(_ZIP):
+        (pages, notes), typed = _workbook_pages(path, content, sheet), True
+    else:
+        (pages, typed), notes = _all_rows(path, content), []
+        if sheet is not None:
+            raise InputError(f"{path}: it has no sheet {sheet!r}. It is no workbook: remove sheet.")
+    found = Pages({name: [] for name in pages}, {name: [] for name in pages}, typed, tuple(notes))
     for name, rows in pages.items():
         for row in rows:
             first = row.cells[0]
@@ -69,13 +70,10 @@ def read_pages(path: Path, sheet: str | None = None) -> Pages:
     return found
 
 
-def _all_rows(path: Path) -> tuple[dict[str, list[Row]], bool]:
-    content = read_bytes(path)
+def _all_rows(path: Path, content: bytes) -> tuple[dict[str, list[Row]], bool]:
     for opening, fault in _NOT_READ.items():
         if content.startswith(opening):
             raise InputError(f"{path}: {fault}.")
-    if content.startswith(_ZIP):
-        return _workbook_pages(path, content), True
     if content.startswith(_PARQUET):
         return {"": _parquet_rows(path, content)}, True
     text = read_text(path)
@@ -138,57 +136,16 @@ def _split_at_spaces(line: str) -> list[str]:
     return re.split(r" +(?![ (\[]|\d\d?:\d\d|[AP]M\b)", line.strip())
 
 
-def _cell_text(value: object) -> str:
-    """A workbook holds 24:00 as one day, which comes back as a span or as its calendar's first."""
-    if isinstance(value, datetime) and value <= datetime(1900, 1, 1):
-        value = timedelta(days=1)
-    if isinstance(value, timedelta):
-        return "{:02}:{:02}".format(*divmod(round(value / timedelta(minutes=1)), 60))
-    if isinstance(value, datetime):
-        value = to_the_second(value)
-    return "" if value is None else str(value)
+def _workbook_pages(
+    path: Path, content: bytes, sheet: str | None
+) -> tuple[dict[str, list[Row]], list[str]]:
+    from tailrace.series.workbook_text import sheets_as_text  # openpyxl is slow to import
 
-
-def to_the_second(moment: datetime) -> datetime:
-    """Round a workbook's time, since a column that is filled by adding 1/24 drifts."""
-    return (moment + timedelta(seconds=0.5)).replace(microsecond=0)
-
-
-@contextmanager
-def reading_workbook(path: Path, content: bytes) -> Iterator[None]:
-    """Refuse an archive that is too large or no workbook, and explain any fault of openpyxl's."""
     try:
-        parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
-        if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
-            raise _too_large(path)
-        if not any(part.filename.startswith("xl/") for part in parts):
-            raise InputError(f"{path}: a zip archive, not a workbook. Unpack it, or save as xlsx.")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise InputError(
-            f"{path}: not a readable xlsx workbook ({error}). Save it again as xlsx, with no "
-            "password."
-        ) from None
-
-
-def _workbook_pages(path: Path, content: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    pages, cells = {}, 0
-    with reading_workbook(path, content):
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        for page in (page for page in book.worksheets if page.sheet_state == "visible"):
-            page.reset_dimensions()
-            numbered = []
-            for line, values in enumerate(page.iter_rows(values_only=True), start=1):
-                if (cells := cells + len(values) + 1) > MAX_CELLS:
-                    raise _too_large(path)
-                numbered.append((line, [*map(_cell_text, values)]))
-            pages[page.title] = _rows(numbered)
-    return pages
+        pages, notes = sheets_as_text(content, sheet)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return {title: _rows(rows) for title, rows in pages.items()}, notes
 
 
 def _parquet_rows(path: Path, content: bytes) -> list[Row]:

@@ -20,8 +20,7 @@ Plants = Mapping[str, Plant]
 
 def check_river(listed: Sequence[Plant], steps: int) -> None:
     """Run every check, and report the first fault of each plant."""
-    if not 1 <= len(listed) <= MAX_PLANTS:
-        raise ValueError(f"plants: there are {len(listed):,}. Give 1 to {MAX_PLANTS}.")
+    check_plant_count(len(listed))
     name, times = Counter(plant.name for plant in listed).most_common(1)[0]
     if times > 1:
         raise ValueError(f"plant {name!r}, name: {times} plants have it. Give each its own.")
@@ -42,6 +41,12 @@ def check_river(listed: Sequence[Plant], steps: int) -> None:
     if faults:
         raise InputError("\n".join(faults))
     check_no_loop(listed)
+
+
+def check_plant_count(count: int) -> None:
+    """Refuse a river of no plants or too many. A reader may ask before it validates any."""
+    if not 1 <= count <= MAX_PLANTS:
+        raise InputError(f"plants: there are {count:,}. Give 1 to {MAX_PLANTS}.")
 
 
 def _suggest_other(name: str, plant: Plant, plants: Plants) -> str:

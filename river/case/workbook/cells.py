@@ -1,22 +1,20 @@
 """Read a workbook or a CSV file as rows of cells, each as its user sees it."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Iterator
 from datetime import datetime, time, timedelta
-from functools import partial
-from io import BytesIO
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter
 
 from tailrace.core.errors import InputError
-from tailrace.core.text_files import read_bytes, read_text
-from tailrace.series.formats import MAX_CELLS, csv_rows, reading_workbook, to_the_second
-from tailrace.series.units import measure
+from tailrace.core.text_files import read_text
+from tailrace.series.formats import csv_rows
+from tailrace.series.number_formats import NumberWithUnit
+from tailrace.series.workbooks import Value, XlsxFile
 
-Content = str | float | bool
+Content = str | float | bool | NumberWithUnit
+_MOST_DRIFT = timedelta(seconds=10)  # of a date that was filled down, from its whole minute
 
 
 class Worksheet(NamedTuple):
@@ -26,6 +24,8 @@ class Worksheet(NamedTuple):
     """Empty for a CSV file."""
     rows: dict[int, dict[int, Content]]
     separator: str = ""
+    hidden_rows: frozenset[int] = frozenset()
+    notes: tuple[str, ...] = ()
 
     def place(self, row: int, column: int | None = None) -> str:
         """Return ``sheet Plants, cell C5``, or what a CSV file has for it."""
@@ -39,74 +39,49 @@ class Worksheet(NamedTuple):
         return InputError(f"{self.place(row, column)}: {text}")
 
 
-def csv_sheets(path: Path) -> list[Worksheet]:
-    """Return a text file as it reads with each separator that it may use."""
-    text, sheets = read_text(path), []
+def csv_sheets(path: Path) -> Iterator[Worksheet]:
+    """Yield a text file as it reads with each separator that it may use."""
+    text = read_text(path)
     for separator in ";\t,|":
-        sheets.append(sheet := Worksheet("", {}, separator))
+        sheet = Worksheet("", {}, separator)
         for line, row in csv_rows(path, text, separator):
-            seen = ((at, _as_seen(cell, "")) for at, cell in enumerate(row, start=1))
-            if cells := {at: cell for at, cell in seen if cell != ""}:
-                sheet.rows[line] = cells
-    return sheets
+            cells = {at: _stripped(cell) for at, cell in enumerate(row, start=1)}
+            if any(cells.values()):
+                sheet.rows[line] = {at: cell for at, cell in cells.items() if cell}
+        yield sheet
 
 
-def workbook_sheets(path: Path) -> dict[str, Callable[[], Worksheet]]:
-    """Return, by title, what reads each sheet that holds something. Hidden ones count too."""
-    content = read_bytes(path)
-    with reading_workbook(path, content):
-        values, formulas = (load_workbook(BytesIO(content), data_only=x) for x in (True, False))
-    return {
-        page.title: partial(_sheet, page, formulas[page.title])
-        for page in values.worksheets
-        if page.dimensions != "A1:A1" or page["A1"].value is not None
-    }
+def workbook_sheet(book: XlsxFile, title: str) -> Worksheet:
+    """Return a sheet of a workbook, and refuse one in which a formula has failed."""
+    read = book.sheet(title)
+    if read.errors:
+        row, at = read.errors[0]
+        raise InputError(f"{read.place(row, at)}: it shows {read.rows[row][at]}. Mend its formula.")
+    for row, at, value in read.merged:  # such as one owner, across the rows of its plants
+        read.rows[row][at] = value
+        if (row - 1, at) in read.yearless:
+            read.yearless.add((row, at))
+    rows = {}
+    for row, values in read.rows.items():
+        cells = {at: _content(values[at], (row, at) in read.yearless) for at in sorted(values)}
+        filled = {at: cell for at, cell in cells.items() if cell != ""}
+        if filled:
+            rows[row] = filled
+    hidden_rows = frozenset(read.hidden_rows & rows.keys())
+    return Worksheet(title, rows, hidden_rows=hidden_rows, notes=tuple(read.notes_on_scaling()))
 
 
-def _sheet(page: Any, formulas: Any) -> Worksheet:
-    sheet = Worksheet(page.title, {})
-    if page.max_row * page.max_column > MAX_CELLS:
-        raise InputError(
-            f"sheet {page.title}: it reaches to {page.dimensions.partition(':')[2]}, over the "
-            f"limit of {MAX_CELLS:,} cells. Delete the rows and columns that are not used."
-        )
-    for cell in (cell for row in page.iter_rows() for cell in row):
-        at = cell.row, cell.column
-        if cell.data_type == "e":
-            raise sheet.fault(*at, f"it shows {cell.value}. Mend its formula.")
-        if cell.value is None and cell.data_type == "n" and formulas.cell(*at).data_type == "f":
-            raise sheet.fault(
-                *at,
-                "its formula has no value yet. Open the workbook in a spreadsheet, and save it.",
-            )
-        if cell.value is not None and (content := _as_seen(cell.value, cell.number_format)) != "":
-            sheet.rows.setdefault(cell.row, {})[cell.column] = content
-    for merged in page.merged_cells.ranges:  # one owner written across the rows of its plants
-        shared = sheet.rows.get(merged.min_row, {}).get(merged.min_col)
-        for row in range(merged.min_row + 1, merged.max_row + 1):
-            if shared is not None and row in sheet.rows:
-                sheet.rows[row][merged.min_col] = shared
-    return sheet
-
-
-def _as_seen(value: Any, form: str) -> Content:
-    """A cell's format is part of what it says: 0.6 shown as 60 % is not 0.6 m³."""
-    codes = re.sub(r'"[^"]*"|\\.|\[\$[^\]]*\]', "", form).casefold()
+def _content(value: Value, yearless: bool) -> Content:
     if isinstance(value, datetime):
-        if "y" not in codes and "d" in codes and value.time() == time():
-            return f"{value.day} {value:%B}"  # typed as 15 May, to which the program added a year
-        return str(to_the_second(value)).removesuffix(" 00:00:00")
-    if isinstance(value, time):
-        value = datetime.combine(datetime.min, value) - datetime.min
+        minute = (value + _MOST_DRIFT).replace(second=0)
+        moment = minute if abs(minute - value) <= _MOST_DRIFT else value
+        if yearless and moment.time() == time():
+            return f"{moment.day} {moment:%B}"  # typed as 15 May, to which the program added a year
+        return str(moment).removesuffix(" 00:00:00")
     if isinstance(value, timedelta):
-        return f"{value / timedelta(hours=1):.12g} h"
-    if isinstance(value, bool):
-        return value
-    if not isinstance(value, int | float):
-        return str(value).strip().strip("\ufeff\u200b")
-    if "%" in codes:
-        return f"{100 * value:.14g} %"
-    label = "".join(map("".join, re.findall(r'"([^"]*)"|\\(.)', form.partition(";")[0]))).strip()
-    return (
-        f"{value!r} {label}" if label and (unit := measure(label)) and not unit.currency else value
-    )
+        return NumberWithUnit(value / timedelta(hours=1), "h")
+    return _stripped(value) if isinstance(value, str) else value
+
+
+def _stripped(text: str) -> str:
+    return text.strip().strip("\ufeff\u200b")

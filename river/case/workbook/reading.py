@@ -3,11 +3,15 @@
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache, lru_cache, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from tailrace.core.errors import InputError, TailraceWarning, suggest
+from tailrace.core.text_files import read_bytes
+from tailrace.river.case.checks import MAX_PLANTS, check_plant_count
 from tailrace.river.case.files.toml_file import case_from, in_file
 from tailrace.river.case.key_suggestions import means
 from tailrace.river.case.plant import Plant
@@ -15,14 +19,16 @@ from tailrace.river.case.schema import Case
 from tailrace.river.case.shorthand.quantities import in_unit
 from tailrace.river.case.validation_errors import row_label
 from tailrace.river.case.value_types import as_number
-from tailrace.river.case.workbook.cells import Worksheet, csv_sheets, workbook_sheets
+from tailrace.river.case.workbook.cells import Worksheet, csv_sheets, workbook_sheet
 from tailrace.river.case.workbook.columns import is_remark, row_tables
 from tailrace.river.case.workbook.series_sheet import read_series_sheet
 from tailrace.river.case.workbook.tables import Entry, entries, heading_row, read_settings
 from tailrace.river.case.workbook.values import decimal_marks
+from tailrace.series.workbooks import XlsxFile
 
 _ROLES = ("case", "plants", *row_tables(Plant), "series", "prices")
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum|average|mean)\W*", re.IGNORECASE)
+_MOST_ROWS = 2 * MAX_PLANTS  # with captions and sums
 _OTHER_TITLES = {"settings": "case", "general": "case", "time series": "series"}
 
 
@@ -76,12 +82,7 @@ class Workbook(NamedTuple):
 
 def read_workbook(path: Path) -> Workbook:
     """Return the keys that a workbook or a CSV of plants holds, not yet validated."""
-    if path.suffix.lower() in (".csv", ".tsv"):
-        found = csv_sheets(path)
-        best = next((sheet for sheet in found if heading_row(sheet, Plant)), found[0])
-        readers: dict[str, Callable[[], Worksheet]] = {"": lambda: best}
-    else:
-        readers = workbook_sheets(path)
+    readers, hidden = _sheet_readers(path)
     with in_file(path):
         titles = _titles_by_role(readers)
         sheets = {role: readers[title]() for role, title in titles.items() if role != "prices"}
@@ -103,17 +104,53 @@ def read_workbook(path: Path) -> Workbook:
     for title in others:
         if title.casefold() not in named and not is_remark(title):
             hint = suggest(title, map(str.title, _ROLES[:-1]))
-            warnings.warn(
-                f"{path}: the sheet {title!r} is not read. {hint} To keep it as a note, begin its "
-                "name with #.",
-                TailraceWarning,
-                stacklevel=2,
+            _warn(
+                path,
+                f"the sheet {title!r} is not read. {hint} To keep it as a note, begin its name "
+                "with #.",
             )
+    for title in hidden:
+        if title.casefold() in named or title not in others:
+            _warn(path, f"the sheet {title!r} is hidden, and is read all the same.")
+    for sheet in sheets.values():
+        for note in (*sheet.notes, *_notes_on_hidden_rows(sheet, plants)):
+            _warn(path, note)
     places = {key: place for key, place in _places("", case) if key}
     for number, plant in enumerate(plants):
         places |= _places(row_label("plants", plant.keys, number), plant)
     notes += [note for sheet in sheets.values() for note in _remarks(sheet)]
     return Workbook(path, keys, places, notes)
+
+
+def _sheet_readers(path: Path) -> tuple[dict[str, Callable[[], Worksheet]], list[str]]:
+    """Return what reads each sheet that holds something, visible ones first; and those hidden."""
+    if path.suffix.lower() in (".csv", ".tsv"):
+        headed = next((sheet for sheet in csv_sheets(path) if heading_row(sheet, Plant)), None)
+        return {"": lambda: headed or next(csv_sheets(path))}, []
+    content = read_bytes(path)
+    with in_file(path):
+        book = XlsxFile(content)
+        titles = [title for title in book.titles if not book.is_empty(title)]
+    titles.sort(key=lambda title: title in book.hidden)
+    readers = {title: cache(partial(workbook_sheet, book, title)) for title in titles}
+    return dict(readers), [title for title in titles if title in book.hidden]
+
+
+def _warn(path: Path, text: str) -> None:
+    warnings.warn(f"{path}: {text}", TailraceWarning, stacklevel=3)
+
+
+def _notes_on_hidden_rows(sheet: Worksheet, plants: list[Entry]) -> Iterator[str]:
+    """Name each hidden plant, and count the other hidden rows."""
+    names = {plant.places[""]: plant.keys.get("name") for plant in plants}
+    others = []
+    for place in map(sheet.place, sorted(sheet.hidden_rows)):
+        if place in names:
+            yield f"{place}: the plant {names[place]!r} is hidden, and is read all the same."
+        else:
+            others.append(place)
+    if others:
+        yield f"{others[0]}: it is hidden, but hidden rows are read too ({len(others):,} here)."
 
 
 def _titles_by_role(readers: dict[str, Callable[[], Worksheet]]) -> dict[str, str]:
@@ -137,9 +174,7 @@ def _titles_by_role(readers: dict[str, Callable[[], Worksheet]]) -> dict[str, st
 
 def _entries(sheets: dict[str, Worksheet], path: Path) -> tuple[Entry, list[Entry]]:
     marks, case = decimal_marks(sheets.values()), Entry({}, {})
-    plants = _without_captions(list(entries(sheets["plants"], Plant, marks)), path)
-    if not plants:
-        raise InputError("it has no plants. Give each a row, under the headings.")
+    plants = _plants(sheets["plants"], marks, path)
     if "case" in sheets:
         read_settings(sheets["case"], case, marks)
     else:
@@ -168,6 +203,20 @@ def _entries(sheets: dict[str, Worksheet], path: Path) -> tuple[Entry, list[Entr
     return case, plants
 
 
+def _plants(sheet: Worksheet, marks: str, path: Path) -> list[Entry]:
+    """Return the plants of a sheet. One with far too many is refused before the rest is read."""
+    rows = list(islice(entries(sheet, Plant, marks), _MOST_ROWS + 1))
+    if len(rows) > _MOST_ROWS:
+        top = heading_row(sheet, Plant) or 0
+        count = sum(number > top for number in sheet.rows)
+        raise InputError(f"plants: there are {count:,} rows. Give 1 to {MAX_PLANTS} plants.")
+    plants = _without_captions(rows, path)
+    if not plants:
+        raise InputError("it has no plants. Give each a row, under the headings.")
+    check_plant_count(len(plants))
+    return plants
+
+
 def _without_captions(rows: list[Entry], path: Path) -> list[Entry]:
     """A row of totals or a lone text, such as a source, is no plant, unless it joins the river."""
     linked = {str(row.keys.get("downstream")).casefold() for row in rows}
@@ -178,23 +227,23 @@ def _without_captions(rows: list[Entry], path: Path) -> list[Entry]:
         if joined or (len(row.keys) > 1 and not _TOTALS.fullmatch(text)):
             plants.append(row)
         elif not is_remark(text):
-            warnings.warn(
-                f"{path}: {row.places['']}: {text[:40]!r} is taken for a caption or a sum, and not "
-                "for a plant.",
-                TailraceWarning,
-                stacklevel=2,
+            _warn(
+                path,
+                f"{row.places['']}: {text[:40]!r} is taken for a caption or a sum, and not for a "
+                "plant.",
             )
     return plants
 
 
 def _spelt_as(name: str, known: Iterable[str]) -> str:
     """Return the known name that differs only in letter case, form or a last point, if any does."""
-
-    def folded(text: object) -> str:
-        return " ".join(normalize("NFKC", str(text)).casefold().split()).rstrip(".")
-
-    alike = [each for each in known if folded(each) == folded(name)]
+    alike = [each for each in known if _folded(str(each)) == _folded(str(name))]
     return name if name in alike or not alike else alike[0]
+
+
+@lru_cache(maxsize=4 * MAX_PLANTS)
+def _folded(name: str) -> str:
+    return " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
 def _add_rows(role: str, rows: Iterable[Entry], plants: dict[str, Entry]) -> None:

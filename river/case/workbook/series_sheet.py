@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from tailrace.core.errors import InputError, suggest
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
+from tailrace.river.case.shorthand.quantities import split_quantity
 from tailrace.river.case.workbook.cells import Worksheet
 from tailrace.river.case.workbook.columns import Column, column_headed, is_remark
 from tailrace.river.case.workbook.tables import Entry, read_cell
+from tailrace.river.case.workbook.values import is_same_unit, unit_conflict
+from tailrace.series.number_formats import NumberWithUnit
 
 _COUNTER = re.compile(r"(step|hour|period|no)\b.{0,12}", re.IGNORECASE)
 _DATES = re.compile(r"(date|time|day|timestamp|datetime)\b[^:]*", re.IGNORECASE)
@@ -58,19 +61,39 @@ def read_series_sheet(
             for name, value in {"file": file, "sheet": sheet.title, "column": heading}.items():
                 entry.put(f"{column.path}.{name}", value, place)
         else:
-            values = _values(sheet, top, at, column, marks)
+            values, unit = _values(sheet, top, at, column, unit, marks)
             foreign = column.unit and unit not in ("", column.unit)
             entry.put(column.path, {"values": values, "unit": unit} if foreign else values, place)
 
 
-def _values(sheet: Worksheet, top: int, at: int, column: Column, marks: str) -> list[float]:
-    """Wholly empty rows are passed over, but a gap in one column would shift its later values."""
+def _values(
+    sheet: Worksheet, top: int, at: int, column: Column, heading_unit: str, marks: str
+) -> tuple[list[float], str]:
+    """Return a column's numbers, and the one unit that its heading and its cells give them.
+
+    Wholly empty rows are passed over, but a gap in one column would shift its later values.
+    """
     last = max(number for number, cells in sheet.rows.items() if at in cells)
-    values = []
-    for number in (number for number in sheet.rows if top < number <= last):
-        value = read_cell(sheet, number, at, column, "", marks)
+    values, rows_by_unit = [], dict[str, int]()
+    for row in (row for row in sheet.rows if top < row <= last):
+        is_formatted = isinstance(sheet.rows[row].get(at), NumberWithUnit)
+        value = read_cell(sheet, row, at, column, heading_unit if is_formatted else "", marks)
+        value, unit = (isinstance(value, str) and split_quantity(value)) or (value, "")
         if isinstance(value, bool) or not isinstance(value, int | float):
             what = "it is empty" if value is None else f"{str(value)[:40]!r} is not a number"
-            raise sheet.fault(number, at, f"{what}. Write a number, and its unit in the heading.")
+            raise sheet.fault(row, at, f"{what}. Write a number, and its unit in the heading.")
         values.append(value)
-    return values
+        rows_by_unit.setdefault(unit, row)
+    first = next(filter(None, rows_by_unit), heading_unit)
+    for unit, row in rows_by_unit.items():
+        if unit and heading_unit and not is_same_unit(unit, heading_unit):
+            raise sheet.fault(row, at, unit_conflict(unit, heading_unit))
+        own = unit or heading_unit or column.unit
+        if first and own != first and not is_same_unit(own, first):
+            raise sheet.fault(
+                row,
+                at,
+                f"it has {unit or 'no unit'}, but other cells of its column have {first}. Give "
+                "them all one unit.",
+            )
+    return values, first

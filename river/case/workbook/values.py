@@ -6,6 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date
+from math import isclose
 from typing import Any
 
 from tailrace.river.case.files.series_source import names_a_file
@@ -13,8 +14,11 @@ from tailrace.river.case.shorthand.quantities import split_quantity, unit_writte
 from tailrace.river.case.workbook.cells import Content, Worksheet
 from tailrace.river.case.workbook.columns import FULL_WIDTH, Column
 from tailrace.series.decimal_marks import EITHER_MARK
+from tailrace.series.number_formats import NumberWithUnit
+from tailrace.series.units import factor, measure
 
 _BLANKS = {"-", "–", "—"}
+_DOLLARS = {"AUD", "CAD", "NZD", "USD"}
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 _NUMBER = r"[-+−]?\d[\d.,]*"
 _GROUPED_BY_POINTS = r"[-+−]?\d{1,3}(\.\d{3})+(\.\d{3}|,\d+)"
@@ -55,6 +59,10 @@ def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
 
     A list is parted by semicolons. Anything that TOML allows may be written as it is there.
     """
+    if isinstance(cell, NumberWithUnit):
+        if not column.unit and not measure(cell.unit):  # a count, shown as 2 units
+            return value_of(cell.number, column, unit, marks)
+        return str(cell) if column.is_text else _as_quantity(cell, column, unit)
     unit = unit if column.unit and unit not in (column.unit, "-") else ""
     if not isinstance(cell, str):
         if column.is_text:
@@ -79,6 +87,36 @@ def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
     if not names_a_file(parts):  # the last may give its unit to all
         unit = unit_written(_unambiguous(parts[-1], marks)) or unit
     return [_quantity(part, unit, marks) for part in parts]
+
+
+def _as_quantity(cell: NumberWithUnit, column: Column, heading_unit: str) -> str:
+    """A format that shows only a currency leaves it to the heading what the money is paid for."""
+    if not (column.unit.startswith("per ") and factor(cell.unit, "money")):
+        return str(cell)
+    money, *divisors = re.split(r"/|\bper\b", heading_unit or column.unit, maxsplit=1)
+    money = money.strip()
+    if cell.unit == "$" and money.upper() in _DOLLARS:
+        cell = NumberWithUnit(cell.number, money)
+    if money and not is_same_unit(cell.unit, money):
+        raise ValueError(unit_conflict(cell.unit, heading_unit))
+    if not money and factor(cell.unit, "money") != 1:
+        raise ValueError(f"the cell shows {cell.unit}, but not per what. Add that to its format.")
+    divisor = divisors[0] if divisors else column.unit.removeprefix("per ")
+    return f"{cell}/{divisor.strip().removeprefix('rated ')}"
+
+
+def is_same_unit(first: str, second: str) -> bool:
+    """Return whether two units have one size, and one currency where both name theirs."""
+    currencies = {found.currency for found in map(measure, (first, second)) if found} - {""}
+    return isclose(factor(first, second) or 0, 1) and len(currencies) <= 1
+
+
+def unit_conflict(in_cell: str, in_heading: str) -> str:
+    """Return the complaint about a cell whose unit is not that of its heading."""
+    return (
+        f"the cell shows {in_cell}, but its heading says {in_heading}. Correct the heading, or "
+        "the cell or its format."
+    )
 
 
 def _quantity(text: str, unit: str, marks: str) -> Any:

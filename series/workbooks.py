@@ -1,0 +1,207 @@
+"""Read the cells of an xlsx workbook as its user sees them, for series and for cases alike.
+
+openpyxl's streaming mode hides merged cells, hidden rows and whether a value came from a formula,
+and its other mode holds every sheet in memory. So its parser of sheets is used directly.
+"""
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import get_column_letter
+from openpyxl.utils.datetime import from_excel, to_excel
+from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
+from openpyxl.xml.functions import fromstring
+
+from tailrace.core.errors import InputError
+from tailrace.series.formats import MAX_CELLS
+from tailrace.series.number_formats import NumberFormat, NumberWithUnit, number_format
+
+MAX_UNPACKED_BYTES = 200_000_000
+TOO_LARGE = f"over the limit of {MAX_CELLS:,} cells. Shorten it."
+_DAY = timedelta(days=1)
+_LONGEST_SPAN_DAYS = 3660  # a larger number that shows only its time of day is a date
+Value = str | bool | float | NumberWithUnit | datetime | timedelta
+
+
+@dataclass
+class SheetCells:
+    """The cells of a sheet that hold something, by row and column, both counted from 1."""
+
+    title: str
+    rows: dict[int, dict[int, Value]] = field(default_factory=dict)
+    hidden_rows: set[int] = field(default_factory=set)
+    errors: list[tuple[int, int]] = field(default_factory=list)  # such as #DIV/0!
+    yearless: set[tuple[int, int]] = field(default_factory=set)  # dates that show no year
+    scaled: list[tuple[int, int]] = field(default_factory=list)  # by commas, with no unit
+    running_clocks: set[int] = field(default_factory=set)  # columns of times that pass 24:00
+    merged: list[tuple[int, int, Value]] = field(default_factory=list)
+    """Each cell that a merged one covers in the rows below its first, with the value of that."""
+
+    def place(self, row: int, column: int) -> str:
+        """Return ``sheet Plants, cell C5``."""
+        return f"sheet {self.title}, cell {get_column_letter(column)}{row}"
+
+    def notes_on_scaling(self) -> list[str]:
+        """Return a note if numbers are shown in thousands or millions, and name no unit."""
+        return [
+            f"{self.place(row, column)}: its format scales the number, which is read as it is "
+            f"shown, {self.rows[row][column]}. So are others with such a format."
+            for row, column in self.scaled[:1]
+        ]
+
+
+class _Parser(WorkSheetParser):
+    """Also finds the formulas whose value is missing, or is the 0 that a program left for it."""
+
+    awaits_calculation = False
+
+    def parse_cell(self, element: Any) -> Any:
+        cell: Any = super().parse_cell(element)
+        if element.find(FORMULA_TAG) is not None and not cell["value"]:
+            is_empty_text = element.get("t") == "str" and element.find(VALUE_TAG) is not None
+            if self.awaits_calculation or (cell["value"] is None and not is_empty_text):
+                cell["data_type"] = "f"
+        return cell
+
+
+class XlsxFile:
+    """A workbook, whose sheets are read on demand. Its errors leave the file's name to the caller.
+
+    Attributes
+    ----------
+    titles : list of str
+        Of all its sheets, in order.
+    hidden : list of str
+        The titles of those that are hidden.
+    """
+
+    def __init__(self, content: bytes) -> None:
+        with _explaining_faults():
+            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+            if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+                raise InputError(TOO_LARGE)
+            if not any(part.filename.startswith("xl/") for part in parts):
+                raise InputError("a zip archive, not a workbook. Unpack it, or save as xlsx.")
+            reader: Any = ExcelReader(io.BytesIO(content), read_only=True, keep_links=False)
+            reader.read()
+            # openpyxl reports this flag as set wherever the file leaves it out.
+            settings = fromstring(reader.archive.read(reader.parser.workbook_part_name))
+            self._awaits_calculation = any(
+                part.get("fullCalcOnLoad") in ("1", "true") for part in settings
+            )
+        self._book, self._cells_read = reader.wb, 0
+        self.titles: list[str] = [page.title for page in self._book.worksheets]
+        self.hidden = [title for title in self.titles if self._book[title].sheet_state != "visible"]
+
+    def is_empty(self, title: str) -> bool:
+        """Return whether a sheet holds neither a value nor a formula."""
+        with _explaining_faults():
+            cells = (cell for _, row in self._parser(title).parse() for cell in row)
+            return all(cell["value"] is None and cell["data_type"] != "f" for cell in cells)
+
+    def sheet(self, title: str) -> SheetCells:
+        """Return a sheet's cells. A formula that was never calculated is refused."""
+        sheet, formats = SheetCells(title), dict[int, NumberFormat]()
+        with _explaining_faults():
+            parser = self._parser(title)
+            for row, cells in parser.parse():
+                for cell in cells:
+                    style = cell["style_id"]
+                    if style not in formats:
+                        text = ReadOnlyCell(self._book[title], **cell).number_format
+                        formats[style] = number_format(text or "")
+                    self._add(sheet, row, cell, formats[style])
+                self._count(max(len(cells), 1, *sheet.rows.get(row, ())))
+                if parser.row_dimensions.pop(str(row), {}).get("hidden") in ("1", "true"):
+                    sheet.hidden_rows.add(row)
+            sheet.hidden_rows &= sheet.rows.keys()
+            self._add_merged(sheet, parser.merged_cells.mergeCell if parser.merged_cells else ())
+        return sheet
+
+    def _parser(self, title: str) -> Any:
+        page = self._book[title]
+        with page._get_source() as source:
+            xml = source.read()
+        if xml.count(b"<c ") > MAX_CELLS:  # far quicker than to find it out by parsing
+            raise InputError(f"sheet {title}: {TOO_LARGE}")
+        parser = _Parser(io.BytesIO(xml), page._shared_strings, data_only=True)
+        parser.awaits_calculation = self._awaits_calculation
+        return parser
+
+    def _count(self, cells: int) -> None:
+        self._cells_read += cells
+        if self._cells_read > MAX_CELLS:
+            raise InputError(TOO_LARGE)
+
+    def _add(
+        self, sheet: SheetCells, row: int, cell: dict[str, Any], meaning: NumberFormat
+    ) -> None:
+        value, kind, column = cell["value"], cell["data_type"], cell["column"]
+        if kind == "f":
+            raise InputError(
+                f"{sheet.place(row, column)}: its formula has no value yet. Open the workbook in "
+                "a spreadsheet, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in "
+                "LibreOffice), and save it."
+            )
+        if value is None:
+            return
+        if kind == "n" and not meaning.is_time:
+            value = meaning.shown(value)
+            if meaning.divisor != 1 and not meaning.unit:
+                sheet.scaled.append((row, column))
+        elif kind in ("n", "d"):
+            try:
+                value = _time_of(value, meaning, self._book.epoch)
+            except (OverflowError, ValueError):
+                value, kind = "#VALUE!", "e"
+            if "d" in meaning.codes and "y" not in meaning.codes:
+                sheet.yearless.add((row, column))
+            if isinstance(value, timedelta) and value > _DAY and not meaning.is_duration:
+                sheet.running_clocks.add(column)
+        if kind == "e":
+            sheet.errors.append((row, column))
+        sheet.rows.setdefault(row, {})[column] = value
+
+    def _add_merged(self, sheet: SheetCells, ranges: Any) -> None:
+        last_row = max(sheet.rows, default=0)
+        for merged in ranges:
+            value = sheet.rows.get(merged.min_row, {}).get(merged.min_col)
+            if value is not None:
+                below = range(merged.min_row + 1, min(merged.max_row, last_row) + 1)
+                self._count(len(below))
+                sheet.merged += [(row, merged.min_col, value) for row in below if row in sheet.rows]
+
+
+def _time_of(
+    value: float | date | time | timedelta, meaning: NumberFormat, epoch: datetime
+) -> datetime | timedelta:
+    """Return a moment, or a time since midnight. It is rounded, since a filled column drifts."""
+    days = value if isinstance(value, int | float) else to_excel(value, epoch)  # type: ignore[no-untyped-call]
+    is_clock = not meaning.shows_date and days < _LONGEST_SPAN_DAYS
+    if meaning.is_duration or is_clock or 0 <= days <= 1:
+        precision_s = 1 if "s" in meaning.codes else 60
+        return timedelta(seconds=precision_s * round(days * 86_400 / precision_s))
+    moment = from_excel(days, epoch)
+    assert isinstance(moment, datetime)  # only less than a day gives a time
+    return (moment + timedelta(seconds=0.5)).replace(microsecond=0)
+
+
+@contextmanager
+def _explaining_faults() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about parts that are not read
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+        raise InputError(
+            f"not a readable xlsx workbook ({error}). Save it again as xlsx, with no password."
+        ) from None
