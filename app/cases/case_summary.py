@@ -35,6 +35,7 @@ def show_case(
     rows = [_row(site, figures[name], size_m3s, size_m3) for name, site in sites.items()]
     show_table(headings, rows, labels=3)
     say("GWh are for a year of this inflow, with that of the plants above, at the best efficiency.")
+    show_reservoirs(case, (site.plant for site in sites.values()))
     show_limits(case)
     show_fits(site.plant for site in sites.values())
     say("\nThe case is valid. `tailrace schedule` finds out whether its limits can be kept.")
@@ -59,6 +60,22 @@ def _row(site: Site, figures: KeyFigures, size_m3s: float, size_m3: float) -> li
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def show_reservoirs(case: Case, plants: Iterable[Plant]) -> None:
+    """Print the volume at which each reservoir starts, beside its limits."""
+    unit, unit_m3 = case.shown_in.unit_for("m³")
+    rows = []
+    for plant in plants:
+        if plant.volume:
+            (least_m3, most_m3), start_m3 = plant.volume.limits_m3, plant.volume.initial
+            volumes = [_figure(m3 / unit_m3) for m3 in (least_m3, most_m3, start_m3)]
+            share = _figure(100 * start_m3 / most_m3) if most_m3 else ""
+            rows.append([plant.name, *volumes, share])
+    if rows:
+        say()
+        headings = [f"{name}\n{unit}" for name in ("Least", "Most", "Starting volume")]
+        show_table(["Reservoir", *headings, "\n% of most"], rows, labels=1)
 
 
 def show_limits(case: Case) -> None:

@@ -296,3 +296,102 @@ def test_summaries_and_figures_show_the_users_units(run, two_plants):
     assert "Spill (acre-ft)" in run("schedule", "case.xlsx")[1]
     out = run("dispatch", "case.xlsx", "--plant", "upper", "--power", 0.5)[1]
     assert "500.00 kW from 500.00 l/s" in out
+
+
+def with_formats(path, title, **formats):
+    workbook = openpyxl.load_workbook(path)
+    for at, form in formats.items():
+        workbook[title][at].number_format = form
+    workbook.save(path)
+    return path
+
+
+def series_in_format(heading, values, form):
+    path = book(Series=[[heading], *([value] for value in values)])
+    return with_formats(path, "Series", A2=form, A3=form, A4=form)
+
+
+@pytest.mark.parametrize(
+    ("heading", "values", "form"),
+    [
+        ("Price", [0.03, 0.0505, 0.04], '0.000" €/kWh"'),
+        ("Price (EUR/kWh)", [0.03, 0.0505, 0.04], '0.000" €/kWh"'),
+        ("Price (EUR/kWh)", [0.03, 0.0505, 0.04], "0.00 [$€-407]"),
+        ("Price", [30, 50.5, 40], "[$€-407] 0.00"),
+    ],
+)
+def test_a_formats_unit_counts_on_the_sheet_of_series(heading, values, form):
+    case = read_case(series_in_format(heading, values, form))
+    assert (case.prices.energy, case.currency) == ((30, 50.5, 40), "EUR")
+
+
+@pytest.mark.parametrize("form", ['0.000" €/kWh"', "[$£-809]0.00", '0" MW"'])
+def test_a_format_may_not_contradict_the_heading_of_a_series(form):
+    with pytest.raises(InputError, match=r"cell A2: .*but its heading says EUR/MWh"):
+        read_case(series_in_format("Price (EUR/MWh)", [1, 2, 3], form))
+
+
+def test_a_series_has_one_unit():
+    with pytest.raises(InputError, match="cell A3: it has no unit, but other cells"):
+        read_case(with_formats(book(), "Series", A2='0.000" €/kWh"'))
+
+
+def test_a_scaled_number_is_not_taken_for_text_with_a_thousands_point():
+    upper = [*UPPER[:3], "1,5", "12,5", 20, 1_234_000, 900_000]
+    path = book(Plants=[HEADINGS, upper, LOWER])
+    case = read_case(with_formats(path, "Plants", G2='0.0,," Mm3"'))
+    assert (case.plant("upper").volume.max, case.shown_in.volume) == (1_234_000, "Mm3")
+
+
+def test_dates_and_times_that_drifted_are_rounded():
+    path = book(
+        lambda page: page.__setitem__("D2", time(1, 29, 59, 995_000)),
+        Case=[["start", datetime(2025, 6, 1, 23, 59, 57)]],
+    )
+    case = read_case(path)
+    assert (case.start.day, case.start.hour, case.plant("upper").delay_hours) == (2, 0, 1.5)
+
+
+def test_hidden_plants_and_sheets_are_read_with_a_note():
+    def hide(page):
+        page.row_dimensions[3].hidden = True
+        page.parent["Series"].sheet_state = "hidden"
+
+    with pytest.warns(TailraceWarning) as notes:
+        assert physics(read_case(book(hide))) == physics(CLEAN)
+    text = "\n".join(str(note.message) for note in notes)
+    assert "row 3: the plant 'lower' is hidden" in text
+    assert "the sheet 'Series' is hidden" in text
+
+
+@pytest.mark.parametrize("key", ["initial", "final", "final_min", "min"])
+@pytest.mark.parametrize(
+    ("size", "bare"), [("2 Mm3", 50), ("2 Mm3", 0.5), ("190 hm3", "114"), ("9000 acre-ft", 4500)]
+)
+def test_a_small_bare_volume_beside_a_large_unit_is_refused(key, size, bare):
+    with pytest.raises(InputError, match=rf"volume\.{key}: a bare {bare} would be"):
+        CLEAN.replace_plant("upper", volume={"max": size, key: bare})
+
+
+@pytest.mark.parametrize(("start", "m3"), [(0, 0), (900_000, 9e5), (5000, 5000), ("50 m3", 50)])
+def test_a_plausible_starting_volume_reads_and_is_stored(start, m3):
+    case = CLEAN.replace_plant("upper", volume={"max": "2 Mm3", "initial": start})
+    assert Case(**case.to_dict()).plant("upper").volume.initial == m3
+
+
+def test_check_prints_the_starting_volume_or_the_cell_of_a_bare_one(run):
+    Path("river.csv").write_text(f"prices.energy;30\n{CSV}".replace(";30", ';"30; 40"'))
+    lines = run("check", "river.csv")[1].splitlines()
+    assert ["upper", "0", "1,500", "900", "60"] in [line.split() for line in lines]
+    Path("river.csv").write_text(Path("river.csv").read_text().replace("60 %", "60"))
+    with pytest.raises(InputError, match=r'line 5, column H: .*"60 %"'):
+        read_case("river.csv")
+
+
+@pytest.mark.parametrize("count", [501, 1500])
+def test_too_many_plants_are_refused_before_any_is_validated(count):
+    rows = [["name", "max_mw"], *([f"plant {number}", "no number"] for number in range(count))]
+    Path("river.csv").write_text("\n".join(map(",".join, rows)))
+    for path in ("river.csv", book(Plants=rows)):
+        with pytest.raises(InputError, match=f"there are {count:,}.*Give 1 to 500"):
+            read_case(path)

@@ -22,6 +22,8 @@ ENDS = ("initial", "final", "final_min")
 _MARKS = ("min", "max", *ENDS)
 _SIZING = {*_MARKS, "area"}
 _ROUNDING = 1e-7  # of the reservoir's size: a solver may end this far outside a limit
+_LARGE_UNIT_M3 = 1000
+_NEARLY_EMPTY = 0.05  # of the reservoir's size
 
 
 def is_share(value: Any) -> bool:
@@ -75,6 +77,7 @@ def with_levels_as_volumes(plant: dict[str, Any]) -> dict[str, Any]:
     level, volume = (as_mapping(plant.get(name)) for name in ("level", "volume"))
     if not isinstance(volume or {}, Mapping):
         return plant
+    _check_bare_volumes(volume or {}, level, plant.get("limits"))
     plain, sizes = dict(plant), isinstance(level, Mapping) and not _SIZING.isdisjoint(level)
     if sizes:
         level, volume = _sized(level, volume or {})
@@ -94,6 +97,57 @@ def with_levels_as_volumes(plant: dict[str, Any]) -> dict[str, Any]:
     if sizes and plain.get("tailwater") is None:
         del plain["level"]
     return plain
+
+
+def _check_bare_volumes(volume: Mapping[str, Any], level: Any, limits: Any) -> None:
+    """Refuse a small bare number, which would be m³, beside a reservoir in a far larger unit."""
+    curve = level.get("volume") if isinstance(level, Mapping) else None
+    written_size = volume.get("max", curve)
+    try:
+        unit = _unit_of(written_size)
+        size_m3 = size_of({"max": written_size})
+    except ValueError:  # it is reported under its key
+        return
+    unit_m3 = factor(unit, "m³") or 1.0
+    if unit_m3 < _LARGE_UNIT_M3:
+        return
+    given = {f"volume.{name}": volume.get(name) for name in ("min", *ENDS)}
+    for number, row in enumerate(limits if isinstance(limits, list | tuple) else ()):
+        for name in ("min_volume", "max_volume") if isinstance(row, Mapping) else ():
+            given[f"{row_label('limits', row, number)}, {name}"] = row.get(name)
+    # Such a number may be meant as per cent, or in the reservoir's unit; as m³ it is next to empty.
+    doubtful_m3 = min(max(100, 2 * size_m3 / unit_m3), _NEARLY_EMPTY * size_m3)
+    for name, value in given.items():
+        bare = _largest_bare_number(value)
+        if 0 < bare <= doubtful_m3:
+            meanings = [f"{bare:g} {unit}"] if bare * unit_m3 <= size_m3 else []
+            if bare <= 100:
+                meanings.append(f"{100 * bare if bare <= 1 else bare:g} %")
+            meanings.append(f"{bare:g} m3")
+            options = " or ".join(f'"{meaning}"' for meaning in meanings)
+            raise KeyFaultError(
+                name,
+                f"a bare {bare:g} would be {bare:g} m³, in a reservoir of {size_m3 / unit_m3:g} "
+                f"{unit}. Write its unit after it: {options}.",
+            )
+
+
+def _unit_of(value: Any) -> str:
+    """Return the unit in which a quantity, or a list of them, is written."""
+    if isinstance(value, Mapping):
+        return str(value.get("unit", ""))
+    values = value if isinstance(value, list | tuple) else [value]
+    return next(filter(None, map(unit_written, values)), "")
+
+
+def _largest_bare_number(value: Any) -> float:
+    """Return 0 for a value that has a unit, or a fault that is reported under its key."""
+    try:
+        if value is None or _unit_of(value):
+            return 0.0
+        return max(each(as_number_or_steps(in_unit(value, "m³"))), default=0.0)
+    except ValueError:
+        return 0.0
 
 
 def _sized(level: Mapping[str, Any], volume: Mapping[str, Any]) -> tuple[Any, Any]:
