@@ -5,9 +5,8 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tailrace.core.errors import InputError
 from tailrace.core.text_files import read_bytes, read_text
@@ -39,17 +38,13 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-@dataclass(frozen=True)
-class Pages:
+class Pages(NamedTuple):
     """A workbook's sheets, or a text split at each separator that it may use."""
 
     rows: dict[str, list[Row]]
     comments: dict[str, list[Row]]
     typed: bool  # whether the cells were typed, so that a decimal mark is always a point
     notes: tuple[str, ...] = ()  # on what a workbook hides from its user
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.rows, self.comments, self.typed))
 
 
 def read_pages(path: Path, sheet: str | None = None) -> Pages:

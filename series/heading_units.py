@@ -121,7 +121,8 @@ class ColumnUnit(NamedTuple):
 
     def agrees_with(self, other: "ColumnUnit") -> bool:
         """Return whether two texts may describe the same numbers."""
-        if self.kind != other.kind or not same_currency(self.money, other.money):
+        any_dollar = "$" in (self.money, other.money)
+        if self.kind != other.kind or not (any_dollar or same_currency(self.money, other.money)):
             return False
         if self.kind is Kind.PRICE and not (self.names_energy and other.names_energy):
             return True
@@ -144,7 +145,7 @@ def unit_in(text: str) -> ColumnUnit | None:
 
 def unit_named(text: str) -> ColumnUnit:
     """Return the unit that a text is known to be, as in a column of units or after "Unit:"."""
-    return unit_in(f"in {text}") or ColumnUnit(text, None)
+    return unit_in(f"in {text}") or unit_in(f"({text})") or ColumnUnit(text, None)
 
 
 def unit_in_heading(heading: str) -> ColumnUnit | None:

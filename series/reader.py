@@ -165,6 +165,7 @@ def series_in(
 def _notes_on_column(
     layout: Layout, heading: str, picked: list[str], unit: ColumnUnit | None
 ) -> Iterator[str]:
+    yield from layout.notes
     if layout.publisher.name:
         yield f"A download from {layout.publisher.name}."
     yield f"The values are under {heading!r}{''.join(f', for {name}' for name in picked)}."

@@ -7,13 +7,14 @@ fault names its line.
 
 import re
 import unicodedata
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import nan
 from pathlib import Path
 
-from tailrace.core.errors import InputError
+from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.series.decimal_marks import (
     decimal_mark,
     is_ambiguous,
@@ -158,12 +159,12 @@ class Sheet:
                 f"{', '.join(self.heading.cells)[:200]}.",
             )
         factor = self.factor(quantity, self.heading.cells[column])
-        return [self._in_unit(row, column, quantity.unit, factor) for row in self.rows]
+        return [self.in_unit(row, column, quantity.unit, factor) for row in self.rows]
 
-    def _in_unit(self, row: Row, column: int, ours: str, usual: float) -> float:
-        """A cell may name its own unit."""
-        found = re.fullmatch(r"(.*\d) ?([^\W\d_]\S*)", row.cell(column))
-        if found and (own := factor(found[2], ours)):
+    def in_unit(self, row: Row, column: int, ours: str, usual: float) -> float:
+        """Return a cell's number in our unit: by the cell's own unit, or by the `usual` factor."""
+        found = re.fullmatch(r"(.*?\d) ?([^\W\d_]\S*|[€$£])", row.cell(column))
+        if found and (own := factor(found[2], ours or "money")):
             return own * self.number(Row(row.line, (*row.cells[:column], found[1])), column)
         return self.number(row, column) * (1 if row.cell(column).endswith("%") else usual)
 
@@ -210,7 +211,9 @@ def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool], wanted: 
 
     `wanted` describes that row, for the message when there is none.
     """
-    pages, comments, typed = read_pages(path)
+    pages, comments, typed, notes = read_pages(path)
+    for note in notes:
+        warnings.warn(f"{path}: {note}", TailraceWarning, stacklevel=2)
     found = {}
     for name, rows in pages.items():
         top = next((n for n, row in enumerate(rows[:100]) if is_heading(row.cells)), None)

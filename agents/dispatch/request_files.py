@@ -56,7 +56,7 @@ def read_log(path: Path, step_hours: float, units: Sequence[str]) -> Rows:
             fault = f"the unit {name!r} needs one column, and has {headings.count(name)}. {hint}"
             raise sheet.fault(sheet.heading, fault.strip())
     loads_mw = np.array(
-        [[sheet.number(row, headings.index(n)) for n in units] for row in sheet.rows]
+        [[sheet.in_unit(row, headings.index(n), "MW", 1) for n in units] for row in sheet.rows]
     )
     read = [*map(headings.index, units)]
     return _rows(sheet, step_hours, loads_mw.sum(axis=1), read)._replace(loads_mw=loads_mw)

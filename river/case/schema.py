@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, PrivateAttr, ValidationInf
 
 from tailrace.core.errors import InputError, TailraceWarning, suggest
 from tailrace.river.case.calendar.applying import on_dates
-from tailrace.river.case.checks import check_curves_span, check_order, check_river
+from tailrace.river.case.checks import check_curves_span, check_order, check_plant_count, check_river
 from tailrace.river.case.dates import (
     YEAR_HOURS,
     as_moment,
@@ -117,6 +117,9 @@ class Case(Table):
                 f"format: {found!r} is not known to this Tailrace, which reads format {FORMAT}. "
                 f"Upgrade Tailrace, or write format = {FORMAT}."
             )
+        plants = data.get("plants") if isinstance(data, dict) else None
+        if isinstance(plants, list | tuple) and plants:
+            check_plant_count(len(plants))  # before their files are read
         files = CaseFiles(beside_case("", info))
         case = validate(with_written_units(cls, files.read(cls, data)))
         case._origins = case._origins | files.origins

@@ -37,6 +37,7 @@ _KIND_BY_HEADING = {
     PRICE_WORDS: Kind.PRICE,
     r"load|power|demand": Kind.POWER,
 }
+_DOLLARS = {"aud", "cad", "mxn", "nzd", "a$", "au$", "c$", "ca$", "nz$"}
 _WEATHER = re.compile(r"temp|precip|rain")
 _FIGURE = re.compile(r"(?<![\w^])(?!1,?000 |10\^?[369] )\d[\d.,]* ?[^\s\d]+\d?( \D{0,8})?$")
 
@@ -87,7 +88,10 @@ def _whole_price(named: list[ColumnUnit]) -> ColumnUnit:
     """One place may name a price's currency, and another what it is paid for."""
     telling = (unit for unit in named if unit.names_energy or unit.kind is None)
     per_energy = next(telling, named[0])
-    return per_energy._replace(money=next((unit.money for unit in named if unit.money), ""))
+    monies = [unit.money for unit in named if unit.money]
+    if monies[:1] == ["$"]:  # a bare sign says less than a code
+        monies = [money for money in monies if money in _DOLLARS] or monies
+    return per_energy._replace(money=monies[0] if monies else "")
 
 
 def _by_habit(layout: Layout, heading: str) -> list[ColumnUnit]:

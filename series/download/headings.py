@@ -8,6 +8,7 @@ from tailrace.series.formats import Row
 from tailrace.series.heading_units import unit_in
 from tailrace.series.tables import names_units, with_units
 from tailrace.series.timestamps import parse_stamp
+from tailrace.series.units import factor, measure
 
 _TYPES = re.compile(r"\d+[sdn]|String|Number|Date|HE|H")  # a row that gives each column's type
 _WITH_UNIT = re.compile(
@@ -81,5 +82,6 @@ def _split(cell: str) -> tuple[str, str] | None:
     if not (found := _WITH_UNIT.fullmatch(cell)):
         return None
     number, unit = found[1] + found[3], found[2] + (found[4] or "")
-    named = not re.search(r"[;,|\t]|\d\d", unit) and unit_in(f"in {unit}")
+    named = not re.search(r"[;,|\t]|\d\d", unit) and (unit_in(f"in {unit}") or measure(unit))
+    named = named and not unit.endswith("%") and not factor(unit, "h")
     return (number, unit) if named and is_number(number) else None

@@ -27,11 +27,12 @@ class Layout:
     dated: list[int]
     other_dates: list[int]  # such as when a row was last changed
     cell_units: dict[tuple[int, int], str]  # by line and column: what stood beside the number
+    notes: tuple[str, ...] = ()  # on the file as a whole
 
 
 def read_layout(path: Path, sheet: str | None = None) -> Layout:
     """Return the one table of numbers in a file, or in a sheet of it."""
-    pages, comments, typed = read_pages(path, sheet)
+    pages, comments, typed, notes = read_pages(path, sheet)
     found = {
         name: layout
         for name, rows in pages.items()
@@ -52,7 +53,7 @@ def read_layout(path: Path, sheet: str | None = None) -> Layout:
         return whole
     if not found:
         raise InputError(f"{path}: its commas are not understood. Separate cells with semicolons.")
-    return _trimmed(max(found.values(), key=_separator_score))
+    return replace(_trimmed(max(found.values(), key=_separator_score)), notes=notes)
 
 
 def _separator_score(layout: Layout) -> tuple[bool, bool]:

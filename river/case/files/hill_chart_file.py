@@ -101,6 +101,7 @@ def _tabled(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
             if not isnan(efficiency := sheet.number(row, column, optional=True)):
                 lines.append(row.line)
                 keys["efficiency"].append(efficiency)
-                keys[down.names[0]].append(sheet.number(row, 0) * down_factor)
-                keys[across.names[0]].append(sheet.number(sheet.heading, column) * across_factor)
+                keys[down.names[0]].append(sheet.in_unit(row, 0, down.unit, down_factor))
+                across_value = sheet.in_unit(sheet.heading, column, across.unit, across_factor)
+                keys[across.names[0]].append(across_value)
     return lines, keys
