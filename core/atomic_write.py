@@ -2,8 +2,8 @@
 
 import errno
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,15 +42,31 @@ def _explained(path: Path) -> Iterator[None]:
 
 
 @contextmanager
+def _staging_folder(parent: Path, prefix: str) -> Iterator[Path]:
+    """Yield a new folder with ordinary permissions, and remove it afterwards.
+
+    `tempfile` will not do on Windows. Its folders are private, and a file stays so when it is moved
+    out of one. And where writing is denied, it tries other names without end.
+    """
+    folder = parent / f"{prefix}{secrets.token_hex(4)}"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a place for a draft, which replaces the file in a single step if all goes well."""
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=_DRAFT, dir=path.parent) as staging:
-            yield Path(staging, path.name)
-            with Path(staging, path.name).open("ab") as draft:
-                os.fsync(draft.fileno())
-            Path(staging, path.name).replace(path)
+        with _staging_folder(path.parent, _DRAFT) as staging:
+            draft = staging / path.name
+            yield draft
+            with draft.open("ab") as file:
+                os.fsync(file.fileno())
+            draft.replace(path)
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -65,7 +81,8 @@ def check_writable(folder: Path) -> None:
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest}: this is a file. Name a folder for the result.")
-        tempfile.TemporaryFile(dir=nearest).close()
+        with _staging_folder(nearest, _DRAFT) as staging:
+            (staging / RECORD).touch()
 
 
 @contextmanager
@@ -87,11 +104,11 @@ def write_files(folder: Path, files: dict[str, bytes], obsolete: Iterable[str]) 
     Nothing is touched until all are on the disk, and a failure after that puts the old ones back.
     The record, from which the other files can be made again, is replaced last and in one step.
     """
-    with tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as staging:
+    with _staging_folder(folder, _STAGING) as staging:
         for name, content in files.items():
-            _write_through(Path(staging, name), content)
+            _write_through(staging / name, content)
         names = sorted({*files, *obsolete}, key=lambda name: (name == RECORD, name))
-        _swap(Path(staging), folder, names)
+        _swap(staging, folder, names)
 
 
 def _write_through(path: Path, content: bytes) -> None:

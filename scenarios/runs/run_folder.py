@@ -9,7 +9,14 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from tailrace.core.atomic_write import DISK_FULL, RECORD, RUN_SETTINGS, write_fault, write_file
+from tailrace.core.atomic_write import (
+    DISK_FULL,
+    RECORD,
+    RUN_SETTINGS,
+    check_writable,
+    write_fault,
+    write_file,
+)
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.version import __version__
 
@@ -34,6 +41,7 @@ def claim_folder(
     lock = FileLock(folder / _LOCK, timeout=0)
     try:
         _check(folder, settings, defaults)
+        check_writable(folder)  # on Windows, a lock that cannot be made looks like one in use
         folder.mkdir(parents=True, exist_ok=True)
         with lock:
             _check(folder, settings, defaults)
