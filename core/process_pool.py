@@ -1,13 +1,21 @@
 """Spread calls over the local cores, on any platform, with users' classes sent along by value."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from math import ceil
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from threading import Thread
 from time import perf_counter
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from tailrace.core.errors import InputError, TailraceWarning
+
+if TYPE_CHECKING:
+    from loky import ProcessPoolExecutor
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -16,6 +24,10 @@ Progress = Callable[[str], None]
 
 START_UP_S = 3.0  # what a worker needs to import Tailrace and load its kernels
 MAX_WORKERS = 256
+
+# Workers wait on the reading end of this pipe, to which nothing is ever written. The system closes
+# the writing end when this process ends, even by a kill that runs no handler.
+_lifeline, _lifeline_writer = Pipe(duplex=False)
 
 
 def worker_count(workers: int | None) -> int:
@@ -28,16 +40,38 @@ def worker_count(workers: int | None) -> int:
 
 
 def local_pool(workers: int) -> Executor:
-    """Return a pool of processes. They end by themselves when they have been idle for a while."""
+    """Return a pool of processes. They end with this one, or after they have idled for a while."""
     from loky import get_reusable_executor
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return get_reusable_executor(workers, timeout=20, initializer=_hush, env=one_thread)
+    return get_reusable_executor(
+        workers, timeout=20, initializer=_start_worker, initargs=(_lifeline,), env=one_thread
+    )
 
 
-def _hush() -> None:
-    """The parent has already shown the warnings about its input."""
-    warnings.simplefilter("ignore", TailraceWarning)
+def single_worker(idle_s: float) -> "ProcessPoolExecutor":
+    """Return a new pool of one process. It ends with this one, or after `idle_s` without work."""
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(
+        1, timeout=idle_s, initializer=_end_with_parent, initargs=(_lifeline,)
+    )
+
+
+def _start_worker(lifeline: Connection) -> None:
+    _end_with_parent(lifeline)
+    warnings.simplefilter("ignore", TailraceWarning)  # the parent has already shown them
+
+
+def _end_with_parent(lifeline: Connection) -> None:
+    """Make this worker exit when its parent is gone, even in the middle of a call."""
+
+    def watch() -> None:
+        with suppress(EOFError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    Thread(target=watch, name="end with parent", daemon=True).start()
 
 
 def parallel_map(

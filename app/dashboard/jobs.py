@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 from loky import ProcessPoolExecutor
 
 from tailrace.core.errors import TailraceError, TailraceWarning
-from tailrace.core.process_pool import Progress
+from tailrace.core.process_pool import Progress, single_worker
 from tailrace.core.text_files import confined_to
 
 _IDLE_S = 900
@@ -85,7 +85,7 @@ class Job:
             self._pool = _spare.get_nowait()
             self._future = self._pool.submit(answer_of, work, folder)
         except (Empty, RuntimeError):  # none is spare, or it has died
-            self._pool = ProcessPoolExecutor(1, timeout=_IDLE_S)
+            self._pool = single_worker(_IDLE_S)
             self._future = self._pool.submit(answer_of, work, folder)
 
     @property
