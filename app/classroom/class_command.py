@@ -2,6 +2,7 @@
 
 import logging
 import socket
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -15,6 +16,8 @@ from tailrace.core.errors import InputError, missing_extra
 
 BUNDLED = ("three-owners", "four-owners", "two-plants")
 _LIBRARIES = {"flask": "flask>=3.1", "waitress": "waitress>=3.0.2"}
+_MOST_CONNECTIONS = 480  # select() watches at most 512 sockets on Windows
+_OTHER_FILES = 64  # the database and its journal, templates, and the files being sent
 
 
 def serve_class(
@@ -56,11 +59,29 @@ def serve_class(
         create_server(
             create_app(school, rivers),
             sockets=[listener],
-            connection_limit=480,  # select() watches at most 512 sockets on Windows
+            connection_limit=_make_room_for_connections(),
             channel_timeout=20,
             max_request_body_size=65_536,
         ).run()
         school.close()
+
+
+def _make_room_for_connections() -> int:
+    """Raise the limit on open files, which is 256 on macOS, and return how many connections fit.
+
+    Connections must never use up the files, or the database could not write its journal.
+    """
+    if sys.platform == "win32":  # its sockets do not count as files
+        return _MOST_CONNECTIONS
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    files = _MOST_CONNECTIONS + _OTHER_FILES
+    if hard != resource.RLIM_INFINITY:
+        files = min(files, hard)
+    if soft != resource.RLIM_INFINITY and soft < files:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (files, hard))
+    return max(files - _OTHER_FILES, files // 2)
 
 
 def _listening(address: str, port: int) -> socket.socket:

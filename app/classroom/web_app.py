@@ -1,5 +1,7 @@
 """The Flask application: its pages, the headers that every answer carries, and its error page."""
 
+import mimetypes
+
 from flask import Flask, Response, render_template
 from werkzeug.exceptions import HTTPException
 
@@ -21,6 +23,9 @@ _HEADERS = {
 
 def create_app(school: School, rivers: list[Case]) -> Flask:
     """Return the site of a school, on which the teacher can choose among some rivers."""
+    # Windows's registry may give these files other types, and `nosniff` would then block them.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     app = Flask(__name__)
     app.jinja_env.lstrip_blocks = True  # not trim_blocks: a line end may part two sentences
     app.jinja_env.globals |= {"wording": wording, "guidance": guidance, "phrases": phrases}

@@ -53,7 +53,9 @@ class Store:
             with self.transaction():
                 self._prepare(path)
                 self.teacher_key: str = self._one("SELECT key FROM teacher")
-            self._db.execute("PRAGMA journal_mode = WAL")  # one wait for the disk in each commit
+            # Each commit then goes into the file itself, which is whole however the server ends.
+            # A file in WAL mode, whose latest moves may lie beside it, takes them in here.
+            self._db.execute("PRAGMA journal_mode = DELETE")
         except (OSError, sqlite3.Error) as error:
             reason = getattr(error, "strerror", error)
             raise InputError(
