@@ -135,8 +135,15 @@ class Negotiation(mesa.Model):
         self._record(Round(self.broker.position))
 
     def step(self) -> None:
-        """Hold one round. If the mechanism has none left, `running` becomes False."""
+        """Hold one round. If none is left, or a limit is reached, `running` becomes False instead.
+
+        So the last step never holds a round, however the run ends. Mesa 3.3's `batch_run` counts
+        on that, since it leaves the last step out.
+        """
         if not self.running:
+            return
+        if len(self.rounds) > self.settings.max_rounds or self._seconds_left <= 0:
+            self._stop()
             return
         with plugin_errors(self.settings.mechanism):
             self._coming = self._coming or self._started()
@@ -148,12 +155,9 @@ class Negotiation(mesa.Model):
                 self._check(held)
         if isinstance(held, Round):
             self._record(held)
-        self.converged = held is _OVER
-        within = len(self.rounds) <= self.settings.max_rounds and self._seconds_left > 0
-        self.running = within and not self.converged
-        if not self.running:
-            last = next(each for each in reversed(self.rounds) if each.stands)
-            self.broker.announce(last.position, last.bids)
+        else:
+            self.converged = True
+            self._stop()
 
     def baseline(self) -> Baseline:
         """Return the record of going alone."""
@@ -196,6 +200,12 @@ class Negotiation(mesa.Model):
                 next(coming)
         draws.state = next_draw
         return coming
+
+    def _stop(self) -> None:
+        """End the run, and tell the owners which round stands."""
+        self.running = False
+        last = next(each for each in reversed(self.rounds) if each.stands)
+        self.broker.announce(last.position, last.bids)
 
     def _record(self, held: Round) -> None:
         self.rounds.append(held)

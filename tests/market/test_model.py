@@ -5,6 +5,7 @@ import gc
 import io
 import pickle
 import weakref
+from itertools import count
 
 import mesa
 import numpy as np
@@ -170,6 +171,19 @@ def test_batch_run_takes_a_bare_case_and_no_seed(two_plants):
     ]
     assert Negotiation(two_plants, seed=None).settings.seed == 0
     assert dict(two_plants)["plants"] == two_plants.plants
+
+
+@pytest.mark.parametrize("limit", [{"max_rounds": 1}, {"max_rounds": 2}, {"max_seconds": 2.5}, {}])
+def test_batch_run_reports_every_round_however_the_run_ends(limit, monkeypatch):
+    monkeypatch.setattr("tailrace.market.model.monotonic", count().__next__)  # 1 s for each round
+    monkeypatch.setattr("tailrace.market.broker.monotonic", lambda: 0)
+    parameters = {"case": random_river(3, 3, 8), "mechanism": "pairwise", **limit}
+    model = Negotiation(**parameters)
+    model.run_model()
+    rows = mesa.batch_run(Negotiation, parameters, data_collection_period=1, display_progress=False)
+    totals = model.datacollector.get_model_vars_dataframe()["total"]
+    assert {row["Step"]: row["total"] for row in rows} == totals.to_dict()
+    assert (model.converged, model.gain > 0) == (not limit, True)
 
 
 def test_a_model_is_freed(two_plants):
