@@ -28,7 +28,7 @@ from tailrace.core.plugin_errors import (
     user_code_errors,
 )
 from tailrace.core.plugin_parameters import arguments, declared, plain
-from tailrace.core.text_files import read_bytes
+from tailrace.core.text_files import read_bytes, user_path
 
 T = TypeVar("T")
 Class = TypeVar("Class", bound=type)
@@ -179,7 +179,7 @@ def _imported(spec: str, registries: Sequence[Registry[Any]]) -> Any:
     """Return what `FILE.py:CLASS` or `module:Class` names. The last colon divides them."""
     source, _, name = (spec, "", "") if spec.lower().endswith(".py") else spec.rpartition(":")
     if source.lower().endswith(".py"):
-        module = _run_file(Path(source).expanduser())
+        module = _run_file(user_path(source))
     elif Path(f"{source}.py").is_file() and source not in sys.modules:
         module = _run_file(Path(f"{source}.py"))
     elif all(part.isidentifier() for part in source.split(".")):

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from os import PathLike
-from os.path import realpath
+from os.path import expanduser, realpath
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -27,10 +27,22 @@ def confined_to(folder: Path) -> Iterator[None]:
         _only_folder.reset(token)
 
 
+def user_path(name: str | PathLike[str]) -> Path:
+    """Return a path that a user gave, with a leading `~/` or `~user/` as that home folder.
+
+    Any other tilde is part of a name, as in `~prices.csv`. So is that of an unknown user, for whom
+    `Path.expanduser` would raise an error.
+    """
+    path = Path(name)
+    if len(path.parts) == 1 and path.name != "~":
+        return path
+    return Path(expanduser(path))  # noqa: PTH111
+
+
 def named_file(name: str | PathLike[str], folder: Path) -> Path:
     """Return the path that a name or a pattern stands for, counted from a folder."""
     if _only_folder.get() is None:
-        return folder / Path(name).expanduser()
+        return folder / user_path(name)
     _check_confinement(name, folder / name, at_home=Path(name).parts[:1] == ("~",))
     return folder / name
 

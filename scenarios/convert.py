@@ -11,7 +11,7 @@ import tomli_w
 
 from tailrace.core.atomic_write import replacing, write_file
 from tailrace.core.errors import InputError, TailraceWarning
-from tailrace.core.text_files import read_text
+from tailrace.core.text_files import read_text, user_path
 from tailrace.river.case import library
 from tailrace.river.case.files.series_source import names_a_file
 from tailrace.river.case.files.toml_file import case_from, parse_toml
@@ -94,10 +94,7 @@ def _moved(value: Any, old: Path, new: Path) -> Any:
         return {k: inner if k in _LABELS else _moved(inner, old, new) for k, inner in value.items()}
     if isinstance(value, list):
         return [_moved(item, old, new) for item in value]
-    if (
-        not (isinstance(value, str) and names_a_file(value))
-        or Path(value).expanduser().is_absolute()
-    ):
+    if not (isinstance(value, str) and names_a_file(value)) or user_path(value).is_absolute():
         return value
     try:
         return Path(os.path.relpath(old.resolve() / value, new.resolve())).as_posix()

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,6 +10,7 @@ import pandas as pd
 import tailrace.market.settings  # noqa: F401  (importing it registers the rules)
 from tailrace.core.plugin_loading import labelled, load_together
 from tailrace.core.results import Result, frame
+from tailrace.core.text_files import user_path
 from tailrace.market.games.game import Game, UndefinedError
 from tailrace.market.games.game_file import read_game
 from tailrace.market.games.nucleolus import least_core
@@ -100,7 +100,7 @@ def solve_game(
     {'A': 2.0, 'B': 3.0}
     """
     if not isinstance(game, Game):
-        game, costs = read_game(Path(game).expanduser())
+        game, costs = read_game(user_path(game))
     sign, known = -1 if costs else 1, game.known()
     worths = {game.label(members): worth for members, worth in known.items()}
     if costs:

@@ -10,14 +10,13 @@ The curve is straight between its points, and runs on from the last to the first
 from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.core.text_files import read_text
+from tailrace.core.text_files import read_text, user_path
 from tailrace.river.case.calendar.periods import Yearly, as_text, boundary
 from tailrace.river.case.files.toml_file import in_file, parse_toml
 from tailrace.river.case.schema import Case
@@ -33,7 +32,8 @@ def read_guide(guide: Guide) -> Mapping[str, Mapping[str, float | str]]:
         return guide
     if not isinstance(guide, str | PathLike):
         raise InputError('`guide`: name a file, or give points: {"lake": {"1 May": "20 %"}}.')
-    text = read_text(path := Path(guide).expanduser())
+    path = user_path(guide)
+    text = read_text(path)
     with in_file(path):
         return parse_toml(text)
 
