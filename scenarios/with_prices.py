@@ -1,7 +1,7 @@
 """Put other prices into a case: of another day, perhaps of 23 or 25 hours, or another currency."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date, datetime
 from math import inf
 from pathlib import Path
@@ -14,14 +14,21 @@ from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.river.case.dates import as_day
 from tailrace.river.case.fields import Key, rewritten
 from tailrace.river.case.files.series_files import (
-    ENERGY,
+    Origin,
     currency_of,
     dates_from,
+    read_prices,
     warn_of_averaging,
-    warn_of_currency,
 )
-from tailrace.river.case.files.series_source import PRICE, read_source
+from tailrace.river.case.files.series_source import PRICE
 from tailrace.river.case.library import CaseLike, as_case
+from tailrace.river.case.money import (
+    ENERGY,
+    converted_keys,
+    currencies_differ,
+    listed,
+    sums_of_money,
+)
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.series.timeseries import TimeSeries, resampled
@@ -56,6 +63,7 @@ def with_prices(
         holds no more than that.
     rate : float, optional
         Units of the series' currency to one of the case's. The case's costs are converted by it.
+        It is needed if the currencies differ and the case has a sum of money beside these prices.
 
     Returns
     -------
@@ -79,7 +87,7 @@ def with_prices(
 def on_day(case: Case, day: date | str) -> Case:
     """Return a case on another day, with the files that it names read again."""
     if (origin := case._origins.get(ENERGY)) and origin.values == list(case.prices.energy):
-        prices = read_source(origin.source, Path(), PRICE, case.timezone)
+        prices = read_prices(origin.source, Path(), case.timezone)
         whole = origin.source.day is None and "days" not in origin.source.model_fields_set
         return with_files_again(case, horizon(case, prices, day, 1 if whole else None))
     if not (case._origins or case.start or any(plant.follows_calendar for plant in case.plants)):
@@ -203,18 +211,39 @@ def repriced(
     return _like(case, data)
 
 
-def in_currency_of(case: Case, prices: TimeSeries, rate: float | None) -> Case:
-    """Return the case in the currency of some prices: converted at a rate, or with a warning."""
-    data, currency = case.to_dict(), currency_of(prices)
-    if rate is None:
-        warn_of_currency(case.currency, currency, "Add `rate` to convert them")
-    elif not 0 < rate < inf:
+def in_currency_of(
+    case: Case, prices: TimeSeries, rate: float | None, *, replaced: Collection[str] = (ENERGY,)
+) -> Case:
+    """Return the case in the currency of some prices, which take the place of the keys `replaced`.
+
+    Its other sums of money are converted at the `rate`. Without one, they must be in that currency.
+    """
+    currency = currency_of(prices)
+    if rate is not None:
+        return _converted(case, rate, currency)
+    if not currencies_differ(case.currency, currency):
+        return _like(case, {"currency": case.currency or currency})
+    sums = sums_of_money(case, but=replaced)
+    if sums:
+        raise InputError(
+            f"{place(case)}the prices are in {currency}, but the case has sums in {case.currency} "
+            f"({listed(sums)}). Add `rate`, the {currency} for one {case.currency}."
+        )
+    return _like(case, {"currency": currency})
+
+
+def _converted(case: Case, rate: float, currency: str) -> Case:
+    """Convert a case's sums, and what its price files will give when they are read again."""
+    if not 0 < rate < inf:
         raise InputError(
             f"`rate` is {rate:g}. Give the price of one of the case's currency, above 0."
         )
-    else:
-        data = rewritten(Case, data, lambda x, key, _: np.multiply(x, rate) if key.is_money else x)
-    return _like(case, {**data, "currency": currency or (case.currency if rate is None else "")})
+    converted = _like(case, {**converted_keys(case, rate), "currency": currency})
+    for where in case._origins.keys() & sums_of_money(case):
+        source, values = case._origins[where]
+        source = source.replace(rate=(source.rate or 1) / rate)
+        converted._origins[where] = Origin(source, [value * rate for value in values])
+    return converted
 
 
 def _like(case: Case, data: dict[str, Any]) -> Case:

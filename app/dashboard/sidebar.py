@@ -21,6 +21,7 @@ from tailrace.app.report.contents.assumptions import idea_of
 from tailrace.market.protocols import MECHANISMS
 from tailrace.river.case.files.series_files import currency_of
 from tailrace.river.case.library import example_files
+from tailrace.river.case.money import ENERGY, currencies_differ, sums_of_money
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
 from tailrace.series.timeseries import TimeSeries
@@ -138,7 +139,7 @@ def _prices(fields: Fields, desk: Desk, file: Upload) -> TimeSeries | None:
 def _rate(fields: Fields, case: Case, prices: TimeSeries | None) -> float | None:
     """Ask for a rate where the prices are in another currency than the case's costs."""
     theirs = "" if prices is None else currency_of(prices)
-    if not (theirs and case.currency) or theirs == case.currency:
+    if not (currencies_differ(case.currency, theirs) and sums_of_money(case, but=[ENERGY])):
         return None
     label = f"Exchange rate ({plain(theirs)} for one {plain(case.currency)})"
     meaning = "The case's costs are converted by it, and the results are in the prices' currency."

@@ -31,21 +31,27 @@ def _drawn(plant: Plant, values: Mapping[str, Any]) -> Plant:
         keys = replaced(plant.written, lambda key, given: chosen.get(key, given["likely"]))
         return Plant.model_validate(keys).to_dict()
 
-    return Plant.model_validate(_carried(built({}), built(values), plant.to_dict()))
+    return Plant.model_validate(_with_changes(built({}), built(values), plant.to_dict()))
 
 
-def _carried(before: Any, after: Any, now: Any) -> Any:
-    """Return `now` with whatever differs between `before` and `after` taken from `after`.
+def _with_changes(likely: Any, drawn: Any, now: Any) -> Any:
+    """Return a plant's keys as they are `now`, with what a draw changes from the `likely` ones.
 
-    A value that has changed since, with the currency or the dates, changes in proportion.
+    A program may have changed the plant since its ranges were written. A value that it has set
+    then varies in proportion to the draw, and one that it has removed stays removed.
     """
-    if before == after:
+    if likely == drawn:
         return now
-    if isinstance(after, dict) and isinstance(before, dict) and isinstance(now, dict):
-        changed = {name: _carried(before.get(name), after[name], now.get(name)) for name in after}
-        return now | {name: value for name, value in changed.items() if value is not None}
-    if before == now or None in (before, now):
-        return after
-    if isinstance(after, list) and isinstance(after[0], dict):
-        return [*map(_carried, before, after, now), *now[len(after) :]]
-    return np.multiply(now, np.mean(after) / np.mean(before)).tolist() if np.mean(before) else after
+    if likely == now:
+        return drawn
+    if likely is None or now is None:
+        return now
+    if all(isinstance(keys, dict) for keys in (likely, drawn, now)):
+        return {name: _with_changes(likely.get(name), drawn.get(name), now[name]) for name in now}
+    if isinstance(drawn, list) and isinstance(drawn[0], dict):
+        return [*map(_with_changes, likely, drawn, now), *now[len(drawn) :]]
+    if any(isinstance(value, dict) for value in (drawn, now)):  # a number has replaced a table
+        return now
+    if np.mean(likely) == 0:
+        return np.add(now, np.mean(drawn)).tolist()
+    return np.multiply(now, np.mean(drawn) / np.mean(likely)).tolist()

@@ -22,6 +22,7 @@ from tailrace.river.case.dates import (
 from tailrace.river.case.fields import Key, Table, beside_case, key, rewritten
 from tailrace.river.case.files.series_files import CaseFiles, Origin
 from tailrace.river.case.keys.season_keys import Seasons
+from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.shorthand.written_units import ShownUnits, with_written_units
 from tailrace.river.case.value_types import Amounts, Name, Numbers, Positive, Text
@@ -72,7 +73,11 @@ class Case(Table):
 
     format: Literal[1] = key("Version of the case format", default=FORMAT)
     name: Text = key("A label", default="", absent="the file's name")
-    currency: Text = key("A label", default="", absent="none")
+    currency: Text = key(
+        "Of its costs and prices, such as `EUR`",
+        default="",
+        absent="that of its price file",
+    )
     step_minutes: Positive = key("Length of a step", "min", default=60.0)
     start: Annotated[datetime, BeforeValidator(as_moment)] | None = key(
         "When step 0 begins: a date, or a date and time. `--day` or a price file fills it",
@@ -122,6 +127,10 @@ class Case(Table):
             check_plant_count(len(plants))  # before their files are read
         files = CaseFiles(beside_case("", info))
         case = validate(with_written_units(cls, files.read(cls, data)))
+        currency = currency_with_files(case, case.currency, files.currencies)
+        if currency != case.currency:
+            given = {name: case[name] for name in case.model_fields_set}
+            case = validate(given | {"currency": currency})
         case._origins = case._origins | files.origins
         return case
 

@@ -1,14 +1,18 @@
 """Put a river into the days, the prices and the flow year that a backtest is to run through."""
 
-from datetime import date
+from collections.abc import Collection
+from datetime import date, datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from tailrace.core.arrays import Floats, Ints
 from tailrace.core.errors import InputError
 from tailrace.market.settings import check_whole
-from tailrace.river.case.dates import clock_times
-from tailrace.river.case.files.series_files import at_clock_times, in_year, warn_of_averaging
-from tailrace.river.case.files.series_source import FLOW, PRICE, yearly_mean
+from tailrace.river.case.dates import on_local_clock
+from tailrace.river.case.files.record_dates import on_case_dates
+from tailrace.river.case.files.series_files import warn_of_averaging
+from tailrace.river.case.files.series_source import FLOW, PRICE, SeriesFile, yearly_mean
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import MAX_STEPS, Case, place
@@ -23,7 +27,14 @@ from tailrace.scenarios.with_prices import (
     repriced,
     with_files_again,
 )
-from tailrace.series.timeseries import GapError, TimeSeries
+from tailrace.series.timeseries import TimeSeries
+
+
+class DatedCase(NamedTuple):
+    """A case on other dates, and for each of its steps the step that it had before."""
+
+    case: Case
+    source_steps: Ints
 
 
 def over_dates(
@@ -48,7 +59,8 @@ def over_dates(
         One record for the whole river. Each plant gets its shape, scaled so that the record's
         mean becomes the plant's `season.inflow`, or else its mean inflow in the case.
     year : int, optional
-        Take the flows of this year, from `inflow` or else from the files that the case names.
+        Take the flows of this year, from `inflow` or else from the files that the case names. They
+        keep their month, day and clock time; a 29 February that they lack repeats the 28th.
     day : date or text, optional
     days : int, optional
         The first day, and how many to take.
@@ -68,27 +80,53 @@ def over_dates(
     case = as_case(case, gets_prices=prices is not None)
     prices = as_series(prices, PRICE, usual_zone=case.timezone)
     inflow = as_series(inflow, FLOW, usual_zone=case.timezone)
-    if days is not None:
-        check_whole("days", days, 1)
     if year is not None and year not in range(1800, 2501):
         raise InputError(f"`year` is {year!r}. Write one like 2019.")
-    check_rate_has_prices(rate, prices)
+    case = in_study_currency(case, prices, rate)
     if inflow is not None:
-        case = case.replace(
-            plants=[plant.replace(inflow=_mean_m3s(plant)) for plant in case.plants]
-        )
-    elif year is not None:
-        case = _with_own_files(case, year)
+        dated = on_days(case, prices, day, days, [plant.name for plant in case.plants]).case
+        return _with_record(case, dated, inflow, year)
+    if year is not None:
+        return _with_own_files(on_days(case, prices, day, days, inflow_files(case)).case, year)
+    return on_days(case, prices, day, days).case
+
+
+def in_study_currency(case: Case, prices: TimeSeries | None, rate: float | None) -> Case:
+    """Return the case in the currency of the prices, if there are any."""
+    check_rate_has_prices(rate, prices)
+    return case if prices is None else in_currency_of(case, prices, rate)
+
+
+def on_days(
+    case: Case,
+    prices: TimeSeries | None,
+    day: date | str | None,
+    days: int | None,
+    awaiting_flows: Collection[str] = (),
+) -> DatedCase:
+    """Put a case into the days of some prices in its own currency, or take some of its own days.
+
+    The plants that are `awaiting_flows` get their mean inflow, since their own series need not
+    cover the new days.
+    """
+    if days is not None:
+        check_whole("days", days, 1)
+    if awaiting_flows:
+        plants = [
+            plant.replace(inflow=_mean_m3s(plant)) if plant.name in awaiting_flows else plant
+            for plant in case.plants
+        ]
+        case = case.replace(plants=plants)
     if prices is not None:
-        case = _through_prices(in_currency_of(case, prices, rate), prices, day, days)
-    elif day is not None or days is not None:
-        case = _part(case, day, days)
-    return case if inflow is None else _with_record(case, inflow, year)
+        return _through_prices(case, prices, day, days)
+    if day is not None or days is not None:
+        return _part(case, day, days)
+    return DatedCase(case, np.arange(case.steps))
 
 
 def _through_prices(
     case: Case, prices: TimeSeries, day: date | str | None, days: int | None
-) -> Case:
+) -> DatedCase:
     if not prices.days:
         raise InputError(f"{prices.place}it holds no whole day. Download more.")
     warn_of_averaging(prices, case.step_minutes)
@@ -102,10 +140,10 @@ def _through_prices(
     new = horizon(case, prices, first, days)._replace(day=None)
     if case.steps * case.step_hours == 24:
         new = new._replace(clock=new.clock % case.steps)
-    return with_files_again(case, new)
+    return DatedCase(with_files_again(case, new), new.clock)
 
 
-def _part(case: Case, day: date | str | None, days: int | None) -> Case:
+def _part(case: Case, day: date | str | None, days: int | None) -> DatedCase:
     """Return some days of a case. They begin at its initial volumes."""
     every, times, skipped = days_of(case, 24), case.clock_times(), 0
     if day is not None:
@@ -116,57 +154,65 @@ def _part(case: Case, day: date | str | None, days: int | None) -> Case:
         skipped = dates.index(wanted)
     if len(taken := every[skipped:][:days]) < (days or 0):
         raise InputError(f"{place(case)}`days` is {days:,}, but only {len(taken):,} are left.")
-    first = taken[0].first
-    return sliced(case, first, taken[-1].stop).replace(start=times and times[first])
+    first, stop = taken[0].first, taken[-1].stop
+    part = sliced(case, first, stop).replace(start=times and times[first])
+    return DatedCase(part, np.arange(first, stop))
+
+
+def inflow_files(case: Case) -> dict[str, SeriesFile]:
+    """Return, by plant, the dated files that the inflows came from."""
+    origins = {plant.name: case._origins.get(_inflow_place(plant.name)) for plant in case.plants}
+    return {name: origin.source for name, origin in origins.items() if origin}
+
+
+def _inflow_place(plant: str) -> str:
+    return f"plant {plant!r}, inflow"
 
 
 def _with_own_files(case: Case, year: int) -> Case:
     sources = {
-        where: origin.source.to_dict() | {"year": year}
-        for where, origin in case._origins.items()
-        if where.endswith(", inflow")
+        _inflow_place(name): source.to_dict() | {"year": year}
+        for name, source in inflow_files(case).items()
     }
     if not sources:
         raise InputError(f"{place(case)}`year`: no inflow comes from a dated file. Add `inflow`.")
     return repriced(case, Horizon(np.array(case.prices.energy), np.arange(case.steps)), 1, sources)
 
 
-def _mean_m3s(plant: Plant) -> float:
-    return float(np.mean(plant.inflow if plant.season.inflow is None else plant.season.inflow))
+def _with_record(written: Case, dated: Case, record: TimeSeries, year: int | None) -> Case:
+    shape = record_shape(record, dated, year)
+    plants = [
+        plant.replace(inflow=inflow_with_shape(written.plant(plant.name), shape))
+        for plant in dated.plants
+    ]
+    return dated.replace(plants=plants)
 
 
-def _with_record(case: Case, record: TimeSeries, year: int | None) -> Case:
-    if (times := case.clock_times()) is None:
+def start_for_record(case: Case) -> datetime:
+    """Return when a case starts on its own clock, and refuse one that has no date."""
+    if case.start is None:
         raise InputError(
             f"{place(case)}`inflow` is read by the date, but the case has none. Add `prices`, or "
             "a start at its top."
         )
-    times = clock_times(in_year(times[0], year), case.step_minutes, case.steps)
-    begin, end = record.whole_span
-    try:
-        flow_m3s = at_clock_times(record, times)
-    except GapError:
-        if begin <= times[0] and times[-1] <= end:
-            raise
-        raise InputError(
-            f"{record.place}it runs from {begin:%Y-%m-%d} to {end:%Y-%m-%d}, and does not cover "
-            f"{times[0].date()} to {times[-2].date()}. Choose one of its years, with `year`."
-        ) from None
-    factors = record_factors(case, record)
-    return case.replace(
-        plants=[
-            plant.replace(inflow=(factors[plant.name] * flow_m3s).round(10))
-            if plant.name in factors
-            else plant
-            for plant in case.plants
-        ]
-    )
+    return on_local_clock(case.start, case.timezone)
 
 
-def record_factors(case: Case, record: TimeSeries) -> dict[str, float]:
-    """Return what a record is multiplied by, for each plant whose mean inflow is above 0."""
+def record_shape(record: TimeSeries, case: Case, year: int | None) -> Floats:
+    """Return a year of a record in each step of a case, as a part of the record's mean."""
+    flow_m3s = on_case_dates(record, start_for_record(case), case.step_minutes, case.steps, year)
     begin, end = record.whole_span
     mean_m3s = yearly_mean(record) if (end - begin).days >= 365 else np.nanmean(record.values)
     if not mean_m3s > 0:
         raise InputError(f"{record.place}its mean flow is not above 0. Name another column.")
-    return {p.name: float(mean / mean_m3s) for p in case.plants if (mean := _mean_m3s(p)) > 0}
+    return flow_m3s / mean_m3s
+
+
+def inflow_with_shape(plant: Plant, shape: Floats) -> Any:
+    """Return a plant's `inflow` with the shape of a record. A withdrawal stays level."""
+    mean_m3s = _mean_m3s(plant)
+    return (mean_m3s * shape).round(10).tolist() if mean_m3s > 0 else mean_m3s
+
+
+def _mean_m3s(plant: Plant) -> float:
+    return float(np.mean(plant.inflow if plant.season.inflow is None else plant.season.inflow))

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
@@ -11,47 +10,71 @@ import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning
-from tailrace.river.case.dates import clock_times, on_local_clock
-from tailrace.river.case.files.series_files import at_clock_times, in_year
+from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.files.series_source import FLOW, read_source
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.backtest.dated_files import record_factors
+from tailrace.scenarios.backtest.dated_files import (
+    inflow_files,
+    inflow_with_shape,
+    record_shape,
+    start_for_record,
+)
 from tailrace.series.timeseries import GapError, TimeSeries
 
 Years = int | Iterable[int] | None
-Sources = dict[str, TimeSeries]
-Dated = Callable[[TimeSeries | None, int | None], Case]
 
 
 class FlowYear(NamedTuple):
-    """Each plant's inflow in one year. `wetness` is the river's, as a part of all years' mean."""
+    """The flows of one year, in each step of a study.
+
+    Attributes
+    ----------
+    year : int or None
+        None if no flow comes from a dated file.
+    from_files_m3s : dict of str to numpy.ndarray
+        The likely inflow of each plant that names a file of its own.
+    shape : numpy.ndarray or None
+        In place of those: the one record for the whole river, as a part of its mean.
+    wetness : float
+        The river's inflow, as a part of the mean of all years.
+    """
 
     year: int | None
-    inflow_m3s: dict[str, Floats]
+    from_files_m3s: dict[str, Floats]
+    shape: Floats | None = None
     wetness: float = 1.0
 
 
 def flow_years(
-    case: Case, record: TimeSeries | None, years: Years, dated: Dated
-) -> tuple[Case, list[FlowYear]]:
-    """Return the case in its middle year, and the years to run, from the driest to the wettest.
+    written: Case, dated: Case, record: TimeSeries | None, years: Years
+) -> list[FlowYear]:
+    """Return the years to run, from the driest to the wettest.
 
-    `dated` puts the case into its prices, and into a year of the `record`. A number of `years`
-    takes that many, from the middles of equal parts of that order.
+    The flows are those of the `record`, or else of the files that the `written` case names, on the
+    steps of the `dated` one. A number of `years` takes that many, from the middles of equal parts
+    of that order.
     """
     count, named = _count_or_list(years)
-    if record:
-        base, sources = _scaled(case, record, dated)
-    else:
-        base, sources = dated(None, None), _own_files(case)
-    if not (sources and base.start):
+    files = {} if record else _own_files(written)
+    if not (record or (files and dated.start)):
         if named or count not in (None, 1):
             raise InputError(
                 "`years`: no inflow comes from a dated file. Add a record as `inflow`."
             )
-        return base, [FlowYear(None, _inflows(base, {}, None))]
-    found = _whole_years(base, sources, named)
-    total = {year: sum(float(q.mean()) for q in own.values()) for year, own in found.items()}
+        return [FlowYear(None, {})]
+    start = start_for_record(dated)
+
+    def flows_of(year: int) -> FlowYear:
+        if record:
+            return FlowYear(year, {}, record_shape(record, dated, year))
+        steps = dated.step_minutes, dated.steps
+        return FlowYear(
+            year, {name: on_case_dates(file, start, *steps, year) for name, file in files.items()}
+        )
+
+    begin, end = (record or next(iter(files.values()))).whole_span
+    found = _whole_years(flows_of, range(begin.year, end.year + 1), named)
+    total = {year: _total_m3s(written, dated, flows) for year, flows in found.items()}
     order, mean = sorted(named or found, key=total.__getitem__), np.mean([*total.values()])
     if count is not None:
         if not 1 <= count <= len(order):
@@ -60,10 +83,7 @@ def flow_years(
                 "of them to take, or list some."
             )
         order = [order[int((place + 0.5) * len(order) / count)] for place in range(count)]
-    chosen = [FlowYear(year, found[year], float(total[year] / (mean or 1))) for year in order]
-    middle = chosen[len(chosen) // 2].inflow_m3s
-    plants = [plant.replace(inflow=middle[plant.name].tolist()) for plant in base.plants]
-    return base.replace(plants=plants), chosen
+    return [found[year]._replace(wetness=float(total[year] / (mean or 1))) for year in order]
 
 
 def _count_or_list(years: Years) -> tuple[int | None, list[int]]:
@@ -78,13 +98,15 @@ def _count_or_list(years: Years) -> tuple[int | None, list[int]]:
     return None, sorted(set(map(int, listed)))
 
 
-def _whole_years(case: Case, sources: Sources, named: list[int]) -> dict[int, dict[str, Floats]]:
+def _whole_years(
+    flows_of: Callable[[int], FlowYear], touched: range, named: list[int]
+) -> dict[int, FlowYear]:
     found, faults = {}, {}
-    for year in sorted({*_touched(next(iter(sources.values()))), *named}):
+    for year in sorted({*touched, *named}):
         try:
-            found[year] = _inflows(case, sources, year)
+            found[year] = flows_of(year)
         except GapError as error:
-            faults[year] = error
+            faults[year] = str(error).replace("`year`", "`years`")
     if lacking := [year for year in named or ([] if found else faults) if year in faults]:
         raise InputError(f"The flow year {lacking[0]} is not whole. {faults[lacking[0]]}")
     if (inner := [year for year in faults if min(found) < year < max(found)]) and not named:
@@ -93,38 +115,20 @@ def _whole_years(case: Case, sources: Sources, named: list[int]) -> dict[int, di
     return found
 
 
-def _touched(record: TimeSeries) -> range:
-    begin, end = record.whole_span
-    return range(begin.year, end.year + 1)
-
-
-def _own_files(case: Case) -> Sources:
+def _own_files(case: Case) -> dict[str, TimeSeries]:
     """Return the dated files that the plants' inflows came from, each read once."""
-    origins = {p.name: case._origins.get(f"plant {p.name!r}, inflow") for p in case.plants}
     with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
         read = {
-            name: read_source(origin.source, Path(), FLOW, case.timezone)
-            for name, origin in origins.items()
-            if origin
+            name: read_source(source, Path(), FLOW, case.timezone)
+            for name, source in inflow_files(case).items()
         }
     return {name: series for name, series in read.items() if series.start}
 
 
-def _scaled(case: Case, record: TimeSeries, dated: Dated) -> tuple[Case, Sources]:
-    """Return the case in its prices, and the record as it is scaled for each plant."""
-    touched = _touched(record)
-    level = replace(record, values=np.ones_like(record.values))  # it lends only its dates
-    base = dated(level, touched[(len(touched) - 1) // 2])
-    return base, {
-        name: replace(record, values=record.values * factor)
-        for name, factor in record_factors(case, record).items()
-    }
-
-
-def _inflows(case: Case, sources: Sources, year: int | None) -> dict[str, Floats]:
-    inflows = {plant.name: np.array(plant.inflow) for plant in case.plants}
-    if sources and case.start:
-        start = in_year(on_local_clock(case.start, case.timezone), year)
-        times = clock_times(start, case.step_minutes, case.steps)
-        inflows |= {name: at_clock_times(series, times) for name, series in sources.items()}
-    return inflows
+def _total_m3s(written: Case, dated: Case, flows: FlowYear) -> float:
+    """Return the mean inflow of the whole river in a year, with each range at its likely value."""
+    if flows.shape is not None:
+        inflows = [inflow_with_shape(plant, flows.shape) for plant in written.plants]
+    else:
+        inflows = [flows.from_files_m3s.get(plant.name, plant.inflow) for plant in dated.plants]
+    return sum(float(np.mean(inflow)) for inflow in inflows)

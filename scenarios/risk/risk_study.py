@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import astuple
 from datetime import date
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from tailrace.core.errors import InfeasibleError, InputError
@@ -28,17 +26,19 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.scenarios.backtest.assumptions import Assumptions
-from tailrace.scenarios.backtest.dated_files import over_dates
+from tailrace.scenarios.backtest.dated_files import in_study_currency
 from tailrace.scenarios.backtest.rolling.guide_curve import Guide, read_guide
-from tailrace.scenarios.risk.flow_years import Years, flow_years
-from tailrace.scenarios.risk.risk_job import COLUMNS, RiskJob, Unknown
+from tailrace.scenarios.risk.flow_years import Years
+from tailrace.scenarios.risk.risk_job import COLUMNS, RiskJob
 from tailrace.scenarios.risk.risk_result import Risk
+from tailrace.scenarios.risk.scenario_cases import check_scalable, scenario_cases, unknowns_of
 from tailrace.scenarios.risk.tabulating import tables_of
-from tailrace.scenarios.runs.digests import digest
+from tailrace.scenarios.runs.digests import case_digest, digest
 from tailrace.scenarios.runs.run_folder import claim_folder
 from tailrace.scenarios.runs.scenario_store import Store
 
 MAX_DRAWS = 1_000
+_SCENARIO_FORMAT = 2  # a folder whose scenarios were made by other rules is not resumed
 
 
 def risk(
@@ -106,14 +106,12 @@ def risk(
     inflow = as_series(inflow, FLOW, usual_zone=written.timezone)
     standing = None if terms is None else read_terms(terms)
     standing = _with_fee(standing, fee)
-    dated = partial(over_dates, written, prices, day=day, days=days, rate=rate)
-    middle, flows = flow_years(written, inflow, years, dated)
+    written = in_study_currency(written, prices, rate)
+    cases, flows = scenario_cases(written, prices, inflow, years, day, days)
+    middle = cases.case(flows[len(flows) // 2], {})
     assumed = Assumptions(middle, look_ahead_h, guide, season, forecast_error, seed)
-    unknowns = [
-        Unknown(plant.name, given)
-        for plant in sorted(middle.plants, key=lambda plant: plant.name)
-        for given in plant.ranges * bool(draws)
-    ]
+    unknowns = unknowns_of(written) if draws else []
+    check_scalable(written, unknowns, has_record=inflow is not None)
     if guide is not None:  # a worker may not have the file
         guide = read_guide(guide)
     planning = {
@@ -123,9 +121,8 @@ def risk(
         "forecast_error": forecast_error,
         "seed": seed,
     }
-    likely_m3s = {plant.name: float(np.mean(plant.inflow)) for plant in written.plants}
     tried = standing and _tried(standing, middle)
-    job = RiskJob(middle, tried, flows, unknowns, likely_m3s, planning)
+    job = RiskJob(cases, tried, flows, unknowns, planning)
     count = 2 * len(unknowns) + len(flows) * (draws if unknowns else 1)
     with ExitStack() as stack:
         path = Path(folder or stack.enter_context(TemporaryDirectory()))
@@ -179,12 +176,20 @@ def _length_in_years(case: Case) -> float:
 
 
 def _fingerprint(job: RiskJob) -> dict[str, Any]:
-    inflows = [{name: q.tolist() for name, q in each.inflow_m3s.items()} for each in job.years]
+    inflows = [
+        [
+            {name: flow_m3s.tolist() for name, flow_m3s in each.from_files_m3s.items()},
+            None if each.shape is None else each.shape.tolist(),
+        ]
+        for each in job.years
+    ]
+    ranges = [(each.plant, astuple(each.range)) for each in job.unknowns]
     return {
+        "scenario_format": _SCENARIO_FORMAT,
         "terms": job.terms and job.terms.to_dict(),
         "years": [each.year for each in job.years],
         "inflow": digest(inflows),
-        "draws": digest([(each.plant, astuple(each.range)) for each in job.unknowns]),
+        "draws": digest([ranges, case_digest(job.cases.written)]),
     }
 
 
@@ -198,8 +203,15 @@ def _notes(job: RiskJob, length: float, gains: pd.DataFrame) -> Iterator[str]:
         yield "There is one flow year and one price year, so the risk of others is not counted."
     if not job.unknowns:
         yield "Every plant is taken as exactly known."
+    if job.years[0].shape is None:
+        for unknown in job.unknowns:
+            if unknown.range.key == "season.inflow":
+                yield (
+                    f"The range of {unknown.name} changes nothing here. That key scales a record "
+                    "of flows for the whole river, and none is given."
+                )
     if not 0.99 < length < 1.01:
-        days = job.case.steps * job.case.step_hours / 24
+        days = job.cases.dated.steps * job.cases.dated.step_hours / 24
         yield f"Each run lasts {days:,.4g} days, and is scaled to a year, whose seasons differ."
     if broken := gains.loc[gains["breaches"] > 0, "scenario"].nunique():
         yield f"In {broken:,} of the scenarios, a plant's own limits had to give way on some day."

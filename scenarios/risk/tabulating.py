@@ -8,8 +8,9 @@ import pandas as pd
 
 from tailrace.core.results import frame, rows_of
 from tailrace.river.case.shorthand.quantities import split_quantity
-from tailrace.scenarios.risk.risk_job import HIGH, LOW, RiskJob, Unknown
+from tailrace.scenarios.risk.risk_job import HIGH, LOW, RiskJob
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, TABLES
+from tailrace.scenarios.risk.scenario_cases import Unknown
 
 
 def tables_of(
@@ -59,7 +60,7 @@ def _by_unknown(job: RiskJob, varied: Mapping[tuple[int, str], float]) -> Iterat
 
 def _value(unknown: Unknown, chance: float) -> str:
     """Return a drawn value to three figures; of a series, its mean."""
-    value = unknown.range.quantile(chance)
+    value = unknown.value(chance)
     if isinstance(value, str):
         value = (split_quantity(value) or (np.nan,))[0]
     mean = np.mean(value["values"] if isinstance(value, dict) else value)

@@ -15,6 +15,7 @@ from tailrace.river.case.calendar.applying import weekly_min_release
 from tailrace.river.case.files.histories import fitted_prices, weekly_years
 from tailrace.river.case.files.series_source import FLOW, PRICE
 from tailrace.river.case.library import CaseLike, as_case
+from tailrace.river.case.money import ENERGY, SEASON_PRICES
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_rate_has_prices
 from tailrace.scenarios.runs.digests import case_digest
@@ -119,7 +120,7 @@ def _with_series(
     if inflow is not None:
         changes["history"] = weekly_years(inflow)
     if prices is not None:
-        case = in_currency_of(case, prices, rate)
+        case = in_currency_of(case, prices, rate, replaced=(ENERGY, SEASON_PRICES))
         changes["prices"] = {**fitted_prices(prices), "start": None}
     check_rate_has_prices(rate, prices)
     return case.replace(season=case.season.replace(**changes)) if changes else case

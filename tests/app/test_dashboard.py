@@ -182,7 +182,7 @@ def test_prices_the_day_and_results_outlive_a_reload_and_a_change_of_view(user, 
     expect(user.main.get_by_test_id("stAlert")).to_contain_text("No agreement is proposed")
     user.page.get_by_text("Prices from a file").click()
     user.upload("spot.csv", prices("NOK"), "A download of prices")
-    user.sees(re.compile("Warning: the prices are in NOK.*Use the field “Exchange rate”"))
+    user.sees(re.compile("the prices are in NOK.*Use the field “Exchange rate”"))
     user.find("spinbutton", "Exchange rate (NOK for one USD)").fill("10")
     user.page.keyboard.press("Enter")
     expect(user.page.get_by_text("Use the field")).to_have_count(0)

@@ -145,8 +145,8 @@ def test_a_drought_is_settled_and_never_dropped():
 def test_a_days_prices_bring_their_currency(two_plants, tmp_path):
     (tmp_path / "p.csv").write_text("Price (NOK/MWh)\n300\n500\n400\n350\n")
     case, prices = two_plants.replace_plant("upper", start_cost=2), read_series(tmp_path / "p.csv")
-    with pytest.warns(TailraceWarning, match="costs in USD are read as NOK"):
-        assert with_prices(case, prices).plant("upper").start_cost == 2
+    with pytest.raises(InputError, match="in NOK, but the case has sums in USD"):
+        with_prices(case, prices)
     converted = with_prices(case, prices, rate=10)
     assert (converted.currency, converted.plant("upper").start_cost) == ("NOK", 20)
 

@@ -1,10 +1,9 @@
 """Read the files that a case names in place of its series, into the lists that it holds."""
 
 import warnings
-from calendar import isleap
 from collections.abc import Mapping, Sized
+from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,8 +12,10 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.text_files import named_file
-from tailrace.river.case.dates import as_moment, as_zone_name, clock_times, on_local_clock
+from tailrace.river.case.dates import as_moment, as_zone_name, on_local_clock
 from tailrace.river.case.fields import Key, Table, rewritten
+from tailrace.river.case.files.histories import fitted_prices
+from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.files.series_source import (
     FLOW,
     PRICE,
@@ -24,6 +25,7 @@ from tailrace.river.case.files.series_source import (
     read_source,
     source_of,
 )
+from tailrace.river.case.money import ENERGY, SEASON_PRICES
 from tailrace.river.case.shorthand.quantities import in_unit
 from tailrace.river.case.shorthand.ranges import is_range, picked
 from tailrace.river.case.value_types import as_number, is_list
@@ -31,7 +33,6 @@ from tailrace.series.timeseries import TimeSeries
 from tailrace.series.timestamps import zone_named
 from tailrace.series.units import Kind
 
-ENERGY = "prices.energy"
 _KINDS = {
     "per MWh": PRICE,
     "per MW and hour": PRICE,
@@ -57,16 +58,20 @@ class CaseFiles:
     ----------
     origins : dict of str to Origin
         By the place of each key that was read from a dated file.
+    currencies : dict of str to str
+        By the place of its key, the currency of each price file that names one and has no `rate`.
     """
 
     def __init__(self, folder: Path) -> None:
         self.origins: dict[str, Origin] = {}
+        self.currencies: dict[str, str] = {}
         self._folder = folder
         self._filled: dict[str, Any] = {}
         self._step_minutes, self._steps = 60.0, 0
         self._start: datetime | None = None
         self._timezone: str | None = None
         self._lacks_zone = False
+        self._has_currency = False
 
     def read(self, case: type[Table], data: Any) -> Any:
         """Return a case's keys with a list for each series that names a file."""
@@ -79,11 +84,35 @@ class CaseFiles:
         self._lacks_zone = bool(start and not (start.tzinfo or self._timezone))
         if isinstance(prices := data.get("prices"), Table):
             self._steps = len(vars(prices)["energy"])
+        self._has_currency = bool(data.get("currency"))
         read = rewritten(case, data, self._value) | self._filled
-        warn_of_currency(
-            data.get("currency"), self._filled.get("currency", ""), "Convert them, and set currency"
-        )
+        season = read.get("season")
+        if isinstance(season, Mapping) and names_a_file(season.get("prices")):
+            with in_case_words("season.prices: ", InputError):
+                read["season"] = {**season, "prices": self._season_prices(season["prices"])}
         return read
+
+    def _season_prices(self, given: Any) -> dict[str, Any]:
+        source = source_of(given)
+        if source.day or source.year:
+            raise InputError("day and year pick a period, but here all is read. Remove them.")
+        return fitted_prices(self._series(source, PRICE, SEASON_PRICES))
+
+    def _series(self, source: SeriesFile, kind: str, where: str) -> TimeSeries:
+        """Read a file, and note the currency of prices that are not converted."""
+        if source.rate and kind != PRICE:
+            raise InputError(f"rate converts prices, and this is {kind}. Use factor.")
+        if source.rate and where == ENERGY and not self._has_currency:
+            raise InputError(
+                "rate converts the prices to the case's currency, but it names none. Add one at "
+                'its top, as in currency = "SEK".'
+            )
+        if kind != PRICE:
+            return read_source(source, self._folder, kind, self._timezone)
+        prices = read_prices(source, self._folder, self._timezone)
+        if source.rate is None and currency_of(prices):
+            self.currencies[where] = currency_of(prices)
+        return prices
 
     def _value(self, value: Any, about: Key, where: str) -> Any:
         if about.by_step and about.unit in _KINDS and names_a_file(value):
@@ -101,9 +130,7 @@ class CaseFiles:
 
     def _numbers(self, given: Any, kind: Kind, where: str) -> list[float]:
         source = source_of(given)
-        series = read_source(source, self._folder, kind, self._timezone)
-        if where == ENERGY and (currency := currency_of(series)):
-            self._filled["currency"] = currency
+        series = self._series(source, kind, where)
         if series.start is None and not (source.day or source.year):
             series.check_whole()
             return np.round(series.values, 10).tolist()
@@ -116,7 +143,8 @@ class CaseFiles:
         if source.day or where == ENERGY or not self._start:
             values = self._own_hours(series, source, where)
         else:
-            values = at_clock_times(series, self._times(self._start, source.year))
+            steps = max(self._steps, 1)
+            values = on_case_dates(series, self._start, self._step_minutes, steps, source.year)
         numbers: list[float] = np.round(values, 10).tolist()
         if where == ENERGY or not source.day:
             names = tuple(str(named_file(name, self._folder.absolute())) for name in source.file)
@@ -159,16 +187,11 @@ class CaseFiles:
             self._start = dates["start"]
         return series.between(begin, end, self._step_minutes)
 
-    def _times(self, start: datetime, year: int | None) -> list[datetime]:
-        return clock_times(in_year(start, year), self._step_minutes, max(self._steps, 1))
 
-
-def in_year(start: datetime, year: int | None) -> datetime:
-    """Return the same day and time in another year, if one is given."""
-    if year is None:
-        return start
-    leaps = (start.month, start.day) == (2, 29) and not isleap(year)
-    return start.replace(year=year, day=start.day - leaps)
+def read_prices(source: SeriesFile, folder: Path, timezone: str | None) -> TimeSeries:
+    """Read a price file that a case names, converted to the case's currency if it has a `rate`."""
+    prices = read_source(source, folder, PRICE, timezone)
+    return replace(prices, values=prices.values / source.rate) if source.rate else prices
 
 
 def _checked(data: Mapping[str, Any], name: str, accept: Any) -> Any:
@@ -184,23 +207,6 @@ def _as_step(value: Any) -> float:
     return minutes
 
 
-def at_clock_times(series: TimeSeries, times: list[datetime]) -> Floats:
-    """Return the mean between each two times. A day's value holds on the case's own calendar."""
-    zone = series.whole_span[0].tzinfo
-    step = times[1].astimezone(zone) - times[0].astimezone(zone)
-    minutes = step / timedelta(minutes=1)
-    if (series.step_minutes or 0) < 1440:
-        return series.between(times[0].astimezone(zone), times[-1].astimezone(zone), minutes)
-    own = timedelta(minutes=series.local_minutes[0])
-    runs = groupby(pairwise(times), lambda pair: minutes < 1440 and pair[0].utcoffset())
-    values = []
-    for _, run in runs:
-        first, *others = run
-        begin = first[0].replace(tzinfo=zone) - own
-        values.append(series.between(begin, begin + step * (1 + len(others)), minutes))
-    return np.concatenate(values)
-
-
 def currency_of(series: TimeSeries) -> str:
     """Return a price series' currency; empty if it names none."""
     return (series.unit or "").rpartition("/")[0]
@@ -210,17 +216,6 @@ def dates_from(series: TimeSeries, begin: datetime, timezone: str | None) -> dic
     """Return the `start` and `timezone` of a case that begins at some time of a series."""
     timezone = timezone or series.timezone
     return {"start": begin.astimezone(zone_named(timezone)), "timezone": timezone}
-
-
-def warn_of_currency(own: object, prices: str, cure: str) -> None:
-    """Warn that a case's costs will be read in the prices' currency."""
-    if own and prices and own != prices:
-        warnings.warn(
-            f"the prices are in {prices}, so the results are too, and the case's costs in {own} "
-            f"are read as {prices}. {cure}.",
-            TailraceWarning,
-            stacklevel=2,
-        )
 
 
 def warn_of_averaging(prices: TimeSeries, step_minutes: float) -> None:

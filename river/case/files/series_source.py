@@ -66,6 +66,10 @@ class SeriesFile(Table):
     year: Count | None = key("Take the case's dates from this year", absent="the case's own")
     factor: Number = key("Multiply the values by this", "0 to 1", default=1.0)
     mean: Amount | None = key("Scale a flow to this mean over whole years", "m³/s", default=None)
+    rate: Positive | None = key(
+        "Units of a price file's currency to one of the case's. The prices are divided by it",
+        absent="the two must be the same, if the case has sums of money",
+    )
 
     @field_validator("fill", mode="before")
     @classmethod

@@ -9,6 +9,7 @@ from pydantic import AfterValidator
 
 from tailrace.core.errors import InputError
 from tailrace.river.case.fields import Key, Table, key, rewritten
+from tailrace.river.case.money import is_same_currency
 from tailrace.river.case.shorthand.quantities import in_unit, unit_written
 from tailrace.river.case.value_types import Name
 from tailrace.series.units import factor, measure
@@ -51,7 +52,7 @@ def with_written_units(case: type[Table], data: Any, whole: str = "the case") ->
                 counts[about.unit][unit] += 1
             if about.is_money and (found := measure(unit)) and found.currency:
                 own = data.get("currency") or filled.setdefault("currency", found.currency)
-                if getattr(measure(str(own)), "currency", own) != found.currency:
+                if not is_same_currency(str(own), found.currency):
                     raise InputError(
                         f"{where}: it is in {found.currency}, but {whole} is in {own}. Convert it."
                     )
