@@ -1,7 +1,5 @@
 """`tailrace app`."""
 
-import subprocess
-import sys
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -35,6 +33,6 @@ def app(
     }
     script = Path(__file__).parent / "dashboard" / "main.py"
     flags = [f"--{name}={value}" for name, value in settings.items()]
-    raise typer.Exit(
-        subprocess.call([sys.executable, "-m", "streamlit", "run", str(script), *flags])
-    )
+    from streamlit.web.cli import main  # in this process, so that no server outlives the command
+
+    main(["run", str(script), *flags], prog_name="streamlit")

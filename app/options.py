@@ -83,7 +83,8 @@ DateOrderOption = Annotated[
     str | None, option("ORDER", "day-first or month-first, if it is ambiguous.")
 ]
 UnitOption = Annotated[
-    str | None, option("UNIT", "The unit of the readings, in place of what the file says.", "--unit")
+    str | None,
+    option("UNIT", "The unit of the readings, in place of what the file says.", "--unit"),
 ]
 StampsOption = Annotated[
     str | None, option("WHICH", "start or end: what each time marks of its step.")

@@ -15,7 +15,6 @@ from tailrace.river.case.dates import as_day
 from tailrace.river.case.fields import Key, rewritten
 from tailrace.river.case.files.series_files import (
     Origin,
-    currency_of,
     dates_from,
     read_prices,
     warn_of_averaging,
@@ -25,13 +24,13 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.money import (
     ENERGY,
     converted_keys,
-    currencies_differ,
     listed,
     sums_of_money,
 )
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.series.timeseries import TimeSeries, resampled
+from tailrace.series.units import same_currency
 
 
 class Horizon(NamedTuple):
@@ -218,16 +217,17 @@ def in_currency_of(
 
     Its other sums of money are converted at the `rate`. Without one, they must be in that currency.
     """
-    currency = currency_of(prices)
+    currency = prices.currency
     if rate is not None:
         return _converted(case, rate, currency)
-    if not currencies_differ(case.currency, currency):
+    if same_currency(case.currency, prices.money):
         return _like(case, {"currency": case.currency or currency})
     sums = sums_of_money(case, but=replaced)
     if sums:
         raise InputError(
-            f"{place(case)}the prices are in {currency}, but the case has sums in {case.currency} "
-            f"({listed(sums)}). Add `rate`, the {currency} for one {case.currency}."
+            f"{place(case)}the prices are in {prices.money}, but the case has sums in "
+            f"{case.currency} ({listed(sums)}). Add `rate`, the {currency or 'units'} for one "
+            f"{case.currency}."
         )
     return _like(case, {"currency": currency})
 

@@ -15,6 +15,7 @@ from tailrace.series.units import (
     SHORT_CURRENCY_NAMES,
     SPELLINGS,
     Kind,
+    currency_label,
     factor,
     measure,
     multiple_of,
@@ -116,8 +117,15 @@ class ColumnUnit(NamedTuple):
         """Our name for the converted numbers, such as ``m3/s`` or ``EUR/MWh``."""
         if self.kind is None:
             return self.written
+        currency = currency_label(self.money)
+        return f"{currency}/MWh" if currency else OUR_UNITS[self.kind]
+
+    @property
+    def money_name(self) -> str:
+        """A currency's code, or else the name of a coin or a crown as it is written."""
         known = measure(self.money) if self.money else None
-        return f"{known.currency}/MWh" if known and known.currency else OUR_UNITS[self.kind]
+        is_currency = known is not None and known.size == 1 and len(known.currencies) == 1
+        return currency_label(self.money) if is_currency else self.money
 
     def agrees_with(self, other: "ColumnUnit") -> bool:
         """Return whether two texts may describe the same numbers."""

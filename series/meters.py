@@ -103,7 +103,8 @@ def _is_running_total(series: TimeSeries) -> bool:
     if _RUNNING_TOTAL.search(heading):
         return True
     changes = _changes(series)
-    falls_often = 3 * np.sum(changes < 0) >= max(np.sum(changes > 0), 1)
+    rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
+    falls_often = 3 * falls >= max(rises, 1)
     jumps = changes.size and np.abs(changes).max() > 0.2 * np.nanmax(series.values)
     if not _STORED.search(heading) and falls_often and (jumps or _BY_STEP.search(heading)):
         return False
@@ -117,7 +118,9 @@ def _is_running_total(series: TimeSeries) -> bool:
 def _from_running_total(series: TimeSeries) -> TimeSeries:
     """A total holds at its stamp. Where it falls, as at a reset, the step is a gap."""
     step, start = step_of(series), series.whole_span[0]
-    totals_m3 = series.values if series.held is None else np.where(series.held, np.nan, series.values)
+    totals_m3 = (
+        series.values if series.held is None else np.where(series.held, np.nan, series.values)
+    )
     if len(totals_m3) < 2:
         raise InputError(f"{series.place}one running total gives no flow. Give two or more.")
     flow_m3s = np.diff(totals_m3) / step.total_seconds()
@@ -169,7 +172,9 @@ def _without_held_values(series: TimeSeries) -> TimeSeries:
     return replace(series, values=values, held=None, notes=tuple(notes))
 
 
-def _without_outliers(series: TimeSeries, known_m3s: float, highest_m3s: float | None) -> TimeSeries:
+def _without_outliers(
+    series: TimeSeries, known_m3s: float, highest_m3s: float | None
+) -> TimeSeries:
     """Leave open, and name, the few readings that lie far beyond all other flows."""
     flowing = np.sort(series.values[series.values > 0])
     if not flowing.size:

@@ -12,7 +12,7 @@ from datetime import datetime, time, timedelta
 from math import nan
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -119,11 +119,11 @@ def series_in(
     if np.isnan(values).all():
         raise InputError(f"{sheet.path}: {heading!r} holds no value. Choose another with `column`.")
     notes = [*_notes_on_column(layout, heading, picked, unit), *value_notes]
-    described = {
+    described: dict[str, Any] = {
         "unit": unit.name if unit else None,
         "place": f"{sheet.path}: ",
         "kind": unit.kind if unit else None,
-        "money": unit.money if unit else "",
+        "money": unit.money_name if unit else "",
         "heading": f"{heading} ({options.unit})" if options.unit else heading,
     }
     if clock.dates is None:

@@ -11,7 +11,7 @@ import numpy as np
 from tailrace.core.arrays import Flags, Floats
 from tailrace.core.errors import InputError
 from tailrace.series.timestamps import zone_fitting
-from tailrace.series.units import Kind, measure
+from tailrace.series.units import Kind, currency_label
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +63,7 @@ class TimeSeries:
     local_minutes: Floats  # how far the local clock is ahead of UTC, by step
     zone: str | None = None  # that clock's name, if the file or the user gave one
     kind: Kind | None = None
-    money: str = ""  # of a price, as it was written: eur, $ or øre
+    money: str = ""  # of a price: a currency such as EUR, or a coin such as øre
     heading: str = ""  # of its column
     stamps: str | None = None
     held: Flags | None = None  # the steps that were not read, but filled from their neighbours
@@ -71,8 +71,7 @@ class TimeSeries:
     @property
     def currency(self) -> str:
         """Of a price: a code such as ``EUR``, or ``kr`` for one of the crowns; else empty."""
-        known = measure(self.money) if self.money else None
-        return known.currency if known else ""
+        return currency_label(self.money)
 
     @property
     def gaps(self) -> list[tuple[int, int]]:

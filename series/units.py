@@ -241,6 +241,12 @@ def same_currency(first: str, second: str) -> bool:
     return not (first and second) or bool(_currencies(first) & _currencies(second))
 
 
+def currency_label(money: str) -> str:
+    """Return what sums are said to be in, if prices are in some money: ``SEK`` for ``öre``."""
+    known = measure(money) if money else None
+    return known.currency if known else money
+
+
 def _currencies(name: str) -> frozenset[str]:
     known = measure(name)
     return known.currencies if known and known.currencies else frozenset([name.upper()])

@@ -23,7 +23,9 @@ def series(
 
     from tailrace.series.reader import read_series
 
-    read = read_series(file, column, timezone, date_order=date_order, fill=fill, unit=unit, stamps=stamps)
+    read = read_series(
+        file, column, timezone, date_order=date_order, fill=fill, unit=unit, stamps=stamps
+    )
     if as_json:
         console.show_json(read.to_dict())
         return

@@ -19,12 +19,12 @@ from tailrace.app.periods import long_date
 from tailrace.app.phrases import quantity
 from tailrace.app.report.contents.assumptions import idea_of
 from tailrace.market.protocols import MECHANISMS
-from tailrace.river.case.files.series_files import currency_of
 from tailrace.river.case.library import example_files
-from tailrace.river.case.money import ENERGY, currencies_differ, sums_of_money
+from tailrace.river.case.money import ENERGY, sums_of_money
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
 from tailrace.series.timeseries import TimeSeries
+from tailrace.series.units import same_currency
 
 _FIRST_RIVER = "three-plants-summer"
 _UPLOADED = " (uploaded)"
@@ -64,11 +64,13 @@ def choices(page: Fields, desk: Desk) -> Choices | None:
     in_use = fields.name(_PRICE_FILE) in page.work.uploads  # a message may then name its fields
     with (price_fields := st.expander("Prices from a file", in_use)):
         price_file = fields.optional_file(_PRICE_FILE, "CSV, xlsx, Parquet or XML.")
-        prices = _prices(fields, desk, price_file) if price_file else None
     case = desk.quick(tasks.read_case, file, bool(price_file))
-    if case is None or (price_file and prices is None):
+    if case is None:
         return None
     with price_fields:
+        prices = _prices(fields, desk, price_file, case.timezone) if price_file else None
+        if price_file and prices is None:
+            return None
         rate = _rate(fields, case, prices)
     days = _days(fields, case, prices)
     st.subheader("Change a plant", anchor=False)
@@ -123,14 +125,13 @@ def _how_to_negotiate(page: Fields) -> list[str]:
     return chosen
 
 
-def _prices(fields: Fields, desk: Desk, file: Upload) -> TimeSeries | None:
+def _prices(fields: Fields, desk: Desk, file: Upload, case_zone: str | None) -> TimeSeries | None:
     column = fields(st.text_input, "Column", "", help="A heading or a zone, if there are several.")
     zone = fields(st.text_input, "Time zone", "", help="Such as Europe/Oslo, if the file has none.")
     order = fields.choice("Date order", list(_DATE_ORDERS), help="Whether 03/04 is 3 April.")
     fill = fields(st.checkbox, "Fill gaps", False, help="Bridge short gaps with straight lines.")
-    prices = desk.quick(
-        tasks.read_prices, file, column.strip(), zone.strip(), _DATE_ORDERS[order], fill
-    )
+    how = column.strip() or None, zone.strip() or None, _DATE_ORDERS[order], case_zone
+    prices = desk.quick(tasks.read_prices, file, *how, fill)
     if prices is not None:
         st.caption(plain(" ".join(prices.notes)))
     return prices
@@ -138,8 +139,8 @@ def _prices(fields: Fields, desk: Desk, file: Upload) -> TimeSeries | None:
 
 def _rate(fields: Fields, case: Case, prices: TimeSeries | None) -> float | None:
     """Ask for a rate where the prices are in another currency than the case's costs."""
-    theirs = "" if prices is None else currency_of(prices)
-    if not (currencies_differ(case.currency, theirs) and sums_of_money(case, but=[ENERGY])):
+    theirs = "" if prices is None else prices.money
+    if same_currency(case.currency, theirs) or not sums_of_money(case, but=[ENERGY]):
         return None
     label = f"Exchange rate ({plain(theirs)} for one {plain(case.currency)})"
     meaning = "The case's costs are converted by it, and the results are in the prices' currency."

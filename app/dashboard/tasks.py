@@ -53,8 +53,16 @@ def read_case(file: Upload, gets_prices: bool) -> Case:
     return as_case(file.path, gets_prices)
 
 
-def read_prices(file: Upload, options: ReadOptions, fill: bool) -> TimeSeries:
+def read_prices(
+    file: Upload,
+    column: str | None,
+    zone: str | None,
+    date_order: str | None,
+    case_zone: str | None,
+    fill: bool,
+) -> TimeSeries:
     """Read a download of prices."""
+    options = ReadOptions(column, zone, date_order, usual_zone=case_zone)
     prices = demand(read_files(file.path, options), Kind.PRICE)
     return prices.filled() if fill else prices
 

@@ -6,7 +6,7 @@ from tailrace.core.errors import InputError, suggest
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.network import River
-from tailrace.series.units import measure
+from tailrace.series.units import same_currency
 
 
 def check_fit(terms: StandingTerms, case: Case) -> None:
@@ -33,8 +33,7 @@ def check_fit(terms: StandingTerms, case: Case) -> None:
 
 def check_currency(terms: StandingTerms, currency: str, whose: str) -> None:
     """Refuse prices in another currency than the terms', if both are known."""
-    ours, theirs = (getattr(measure(c), "currency", "") or c for c in (terms.currency, currency))
-    if ours and theirs and ours != theirs:
+    if not same_currency(terms.currency, currency):
         raise InputError(
             f"{terms.place}currency: the terms are in {terms.currency}, but {whose} is in "
             f"{currency}. Convert one of them."

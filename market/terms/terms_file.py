@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 from os import PathLike
-from pathlib import Path
 from textwrap import wrap
 from typing import Any
 
@@ -11,7 +10,7 @@ import tomli_w
 
 from tailrace.core.errors import InputError
 from tailrace.core.results import Result
-from tailrace.core.text_files import read_text
+from tailrace.core.text_files import read_text, user_path
 from tailrace.market.terms.schema import FORMAT, StandingTerms
 from tailrace.market.terms.wording import Provision, general_provisions, release_provisions
 from tailrace.river.case.fields import Table, keys_of
@@ -66,7 +65,7 @@ def read_terms(source: TermsSource) -> StandingTerms:
             f"This {type(source).__name__} holds no standing terms. Give a terms file, or the "
             "result of a search that found some."
         )
-    path = Path(source).expanduser()
+    path = user_path(source)
     path = path / TERMS_FILE if path.is_dir() else path
     text = read_text(path)
     with in_file(path):

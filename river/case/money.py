@@ -8,22 +8,11 @@ from tailrace.river.case.fields import Key, Table, rewritten
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.shorthand.quantities import in_unit
 from tailrace.river.case.shorthand.ranges import is_range
-from tailrace.series.units import measure
+from tailrace.series.units import currency_label, same_currency
 
 ENERGY = "prices.energy"
 SEASON_PRICES = "season.prices.mean"
 _SUMS_NAMED = 3
-
-
-def is_same_currency(one: str, other: str) -> bool:
-    """Return whether two labels, such as ``€`` and ``EUR``, name one currency."""
-    codes = {getattr(measure(label), "currency", "") or label for label in (one, other)}
-    return len(codes) == 1
-
-
-def currencies_differ(one: str, other: str) -> bool:
-    """Return whether two currencies are both known, and are not the same."""
-    return bool(one and other) and not is_same_currency(one, other)
 
 
 def sums_of_money(case: Table, but: Collection[str] = ()) -> list[str]:
@@ -90,21 +79,21 @@ def currency_with_files(case: Table, own: str, files: Mapping[str, str]) -> str:
     own : str
         Its `currency`.
     files : mapping of str to str
-        By the place of its key, the currency of each file that names one and has no `rate`.
+        By the place of its key, the money of each file that names one and has no `rate`.
     """
     if not files:
         return own
     leading = ENERGY if ENERGY in files else next(iter(files))
-    if own and not any(currencies_differ(own, each) for each in files.values()):
+    if own and all(same_currency(own, each) for each in files.values()):
         return own
     sums = sums_of_money(case, but=files) if own else []
-    sums += [where for where in files if own and is_same_currency(own, files[where])]
+    sums += [where for where in files if own and same_currency(own, files[where])]
     currency, held = (own, sums) if sums else (files[leading], [leading])
     for where, theirs in files.items():
-        if currencies_differ(currency, theirs):
+        if not same_currency(currency, theirs):
             raise InputError(
                 f"{where}: the file is in {theirs}, but the case has sums in {currency} "
                 f"({listed(held)}). Give the {theirs} for one {currency} beside the file's name, "
                 'as in { file = "prices.csv", rate = 1.25 }.'
             )
-    return currency
+    return currency if sums else currency_label(currency)

@@ -11,7 +11,12 @@ from pydantic import AfterValidator, BeforeValidator, PrivateAttr, ValidationInf
 
 from tailrace.core.errors import InputError, TailraceWarning, suggest
 from tailrace.river.case.calendar.applying import on_dates
-from tailrace.river.case.checks import check_curves_span, check_order, check_plant_count, check_river
+from tailrace.river.case.checks import (
+    check_curves_span,
+    check_order,
+    check_plant_count,
+    check_river,
+)
 from tailrace.river.case.dates import (
     YEAR_HOURS,
     as_moment,
@@ -21,6 +26,7 @@ from tailrace.river.case.dates import (
 )
 from tailrace.river.case.fields import Key, Table, beside_case, key, rewritten
 from tailrace.river.case.files.series_files import CaseFiles, Origin
+from tailrace.river.case.files.series_source import on_case_clock
 from tailrace.river.case.keys.season_keys import Seasons
 from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
@@ -126,7 +132,9 @@ class Case(Table):
         if isinstance(plants, list | tuple) and plants:
             check_plant_count(len(plants))  # before their files are read
         files = CaseFiles(beside_case("", info))
-        case = validate(with_written_units(cls, files.read(cls, data)))
+        data = with_written_units(cls, files.read(cls, data))
+        with on_case_clock(files.timezone):
+            case = validate(data)
         currency = currency_with_files(case, case.currency, files.currencies)
         if currency != case.currency:
             given = {name: case[name] for name in case.model_fields_set}

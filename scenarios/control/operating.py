@@ -25,8 +25,8 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_between
 from tailrace.scenarios.control.following import Following, check_followable
-from tailrace.series.units import Kind
 from tailrace.series.timeseries import TimeSeries, resampled
+from tailrace.series.units import Kind
 
 MAX_STEPS = 20_000
 MAX_DAM_STEPS_AHEAD = 10_000

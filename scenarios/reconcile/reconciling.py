@@ -16,8 +16,8 @@ from tailrace.river.case.schema import Case, place
 from tailrace.river.network import River
 from tailrace.scenarios.reconcile.estimates import Estimates
 from tailrace.scenarios.reconcile.with_state import case_lines
-from tailrace.series.read_options import ReadOptions
 from tailrace.series.gauges import read_gauges
+from tailrace.series.read_options import ReadOptions
 
 File = str | PathLike[str]
 

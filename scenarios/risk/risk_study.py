@@ -1,6 +1,5 @@
 """`risk`: backtest a contract in many flow years, with draws of what is only guessed."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import astuple
@@ -22,7 +21,7 @@ from tailrace.market.terms.terms_file import TermsSource, read_terms
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.files.series_source import FLOW, PRICE
-from tailrace.river.case.library import CaseLike, as_case
+from tailrace.river.case.library import CaseLike, case_with_ranges
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.scenarios.backtest.assumptions import Assumptions
@@ -99,9 +98,7 @@ def risk(
     if draws > MAX_DRAWS:
         raise InputError(f"`draws` is {draws:,}. Use {MAX_DRAWS:,} or fewer for each flow year.")
     worker_count(workers)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*ranges are taken at their likely values")
-        written = as_case(case, gets_prices=prices is not None)
+    written = case_with_ranges(case, gets_prices=prices is not None)
     prices = as_series(prices, PRICE, usual_zone=written.timezone)
     inflow = as_series(inflow, FLOW, usual_zone=written.timezone)
     standing = None if terms is None else read_terms(terms)

@@ -11,7 +11,6 @@ from tailrace.market.contracts.contract import Contract
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.market.terms.fit_checks import check_fit
 from tailrace.market.terms.terms_file import TermsSource, read_terms
-from tailrace.river.case.files.series_files import currency_of
 from tailrace.river.case.files.series_source import PRICE
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_between
@@ -112,7 +111,7 @@ def settle(
         for release, meter in zip(terms.releases, read, strict=True)
     )
     case_name, case_currency = (river.name, river.currency) if river else ("", "")
-    currency = terms.currency or (currency_of(index) if index else "") or case_currency
+    currency = terms.currency or (index.currency if index else "") or case_currency
     due = contract.settle(books.workings.metered_m3s)
     return books.workings.statement(terms.name or case_name, currency, terms, due)
 

@@ -15,7 +15,6 @@ from tailrace.market.terms.fit_checks import check_currency
 from tailrace.market.terms.schema import ReleaseTerms, StandingTerms
 from tailrace.market.terms.terms_calendar import calendar_of, calendar_of_case
 from tailrace.river.case.dates import on_local_clock
-from tailrace.river.case.files.series_files import currency_of
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.settle.period import excused_steps
 from tailrace.scenarios.settle.readings import Reading, Steps, on_steps
@@ -45,7 +44,7 @@ class Bookkeeping:
                 f"{terms.place}the terms hold on none of the case's days. Change them."
             )
         if prices:
-            check_currency(terms, currency_of(prices) or "", "the price file")
+            check_currency(terms, prices.money, "the price file")
             self.workings.note_source("The index", prices)
         if self._excused.any():
             self.workings.notes.append(f"No limit applied in: {', '.join(excused)}.")

@@ -8,7 +8,7 @@ from tailrace.series.formats import Row
 from tailrace.series.heading_units import unit_in
 from tailrace.series.tables import names_units, with_units
 from tailrace.series.timestamps import parse_stamp
-from tailrace.series.units import factor, measure
+from tailrace.series.units import Kind, measure
 
 _TYPES = re.compile(r"\d+[sdn]|String|Number|Date|HE|H")  # a row that gives each column's type
 _WITH_UNIT = re.compile(
@@ -82,6 +82,8 @@ def _split(cell: str) -> tuple[str, str] | None:
     if not (found := _WITH_UNIT.fullmatch(cell)):
         return None
     number, unit = found[1] + found[3], found[2] + (found[4] or "")
-    named = not re.search(r"[;,|\t]|\d\d", unit) and (unit_in(f"in {unit}") or measure(unit))
-    named = named and not unit.endswith("%") and not factor(unit, "h")
-    return (number, unit) if named and is_number(number) else None
+    if re.search(r"[;,|\t]|\d\d", unit) or not is_number(number):
+        return None
+    known = measure(unit)
+    is_unit = unit_in(f"in {unit}") or (known and known.kind not in (Kind.SHARE, Kind.TIME))
+    return (number, unit) if is_unit else None

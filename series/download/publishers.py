@@ -28,7 +28,11 @@ _MAIN_AUCTION = {"Sequence": r"(without sequence|(sequence )*1)?"}
 PUBLISHERS = (
     Publisher("ENTSO-E", r"^MTU\b", value="day-ahead price", only=_MAIN_AUCTION, day_first=True),
     Publisher(
-        "ENTSO-E A44", "^ENTSO-E interval", only=_MAIN_AUCTION, prefers={"Auction": "day-ahead"}, zone="Europe/Brussels"
+        "ENTSO-E A44",
+        "^ENTSO-E interval",
+        only=_MAIN_AUCTION,
+        prefers={"Auction": "day-ahead"},
+        zone="Europe/Brussels",
     ),
     Publisher("Nord Pool", "Elspot", day_first=True, zone="Europe/Oslo"),
     Publisher("SMARD", "^Datum von;Datum bis", day_first=True, zone="Europe/Berlin"),

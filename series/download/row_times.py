@@ -13,7 +13,14 @@ from tailrace.series.download.layout import Layout, stamp_in
 from tailrace.series.download.time_columns import END, START, TimeColumns
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.tables import Sheet, words
-from tailrace.series.timestamps import Stamp, offset_of, parse_label, parse_stamp, zone_in, zone_named
+from tailrace.series.timestamps import (
+    Stamp,
+    offset_of,
+    parse_label,
+    parse_stamp,
+    zone_in,
+    zone_named,
+)
 
 _HOUR_LONG = timedelta(hours=1)
 _DAY_S = 86_400
@@ -124,7 +131,7 @@ class RowTimes:
         return moments
 
     def _without_jitter(self, days: list[date], seconds: list[int]) -> list[int]:
-        """Put on their steps the stamps that a logger, or a filled-down column, has a little off."""
+        """Put on their steps the stamps that a logger or a filled-down column has a little off."""
         if not any(each % 60 for each in seconds):
             return seconds
         times = sorted(

@@ -205,7 +205,9 @@ def test_stamps_may_be_seconds_off_even_through_a_clock_change(read, seconds):
 )
 def test_stamps_start_or_end_their_steps(read, heading, times, options, first_hour):
     rows = [f"2025-06-02 {time},5" for time in times]
-    assert read("\n".join([f"{heading},P", *rows]), timezone="UTC", **options).start.hour == first_hour
+    assert (
+        read("\n".join([f"{heading},P", *rows]), timezone="UTC", **options).start.hour == first_hour
+    )
 
 
 @pytest.mark.parametrize(

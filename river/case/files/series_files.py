@@ -56,6 +56,8 @@ class CaseFiles:
 
     Attributes
     ----------
+    timezone : str or None
+        The case's, once its keys have been read.
     origins : dict of str to Origin
         By the place of each key that was read from a dated file.
     currencies : dict of str to str
@@ -69,7 +71,7 @@ class CaseFiles:
         self._filled: dict[str, Any] = {}
         self._step_minutes, self._steps = 60.0, 0
         self._start: datetime | None = None
-        self._timezone: str | None = None
+        self.timezone: str | None = None
         self._lacks_zone = False
         self._has_currency = False
 
@@ -78,10 +80,10 @@ class CaseFiles:
         if not isinstance(data, Mapping):
             return data
         self._step_minutes = _checked(data, "step_minutes", _as_step) or 60.0
-        self._timezone = _checked(data, "timezone", lambda name: as_zone_name(str(name)))
+        self.timezone = _checked(data, "timezone", lambda name: as_zone_name(str(name)))
         if start := _checked(data, "start", as_moment):
-            self._start = on_local_clock(start, self._timezone)
-        self._lacks_zone = bool(start and not (start.tzinfo or self._timezone))
+            self._start = on_local_clock(start, self.timezone)
+        self._lacks_zone = bool(start and not (start.tzinfo or self.timezone))
         if isinstance(prices := data.get("prices"), Table):
             self._steps = len(vars(prices)["energy"])
         self._has_currency = bool(data.get("currency"))
@@ -98,7 +100,7 @@ class CaseFiles:
             raise InputError("day and year pick a period, but here all is read. Remove them.")
         return fitted_prices(self._series(source, PRICE, SEASON_PRICES))
 
-    def _series(self, source: SeriesFile, kind: str, where: str) -> TimeSeries:
+    def _series(self, source: SeriesFile, kind: Kind, where: str) -> TimeSeries:
         """Read a file, and note the currency of prices that are not converted."""
         if source.rate and kind != PRICE:
             raise InputError(f"rate converts prices, and this is {kind}. Use factor.")
@@ -108,10 +110,10 @@ class CaseFiles:
                 'its top, as in currency = "SEK".'
             )
         if kind != PRICE:
-            return read_source(source, self._folder, kind, self._timezone)
-        prices = read_prices(source, self._folder, self._timezone)
-        if source.rate is None and currency_of(prices):
-            self.currencies[where] = currency_of(prices)
+            return read_source(source, self._folder, kind, self.timezone)
+        prices = read_prices(source, self._folder, self.timezone)
+        if source.rate is None and prices.money:
+            self.currencies[where] = prices.money
         return prices
 
     def _value(self, value: Any, about: Key, where: str) -> Any:
@@ -178,7 +180,7 @@ class CaseFiles:
                 f"{min(series.days, default=begin.date())}."
             )
         if where == ENERGY:
-            dates = dates_from(series, begin, self._timezone)
+            dates = dates_from(series, begin, self.timezone)
             if self._start and self._start.timestamp() != begin.timestamp():
                 raise InputError(
                     f"day is {source.day}, but start is {self._start:%Y-%m-%d %H:%M}. Keep one."
@@ -205,11 +207,6 @@ def _as_step(value: Any) -> float:
     if not 1 / 60 <= (minutes := as_number(in_unit(value, "min"))) <= _YEAR_MINUTES:
         raise ValueError(f"it is {minutes:g}. Use a step of between a second and a year.")
     return minutes
-
-
-def currency_of(series: TimeSeries) -> str:
-    """Return a price series' currency; empty if it names none."""
-    return (series.unit or "").rpartition("/")[0]
 
 
 def dates_from(series: TimeSeries, begin: datetime, timezone: str | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from datetime import date, timedelta
 from os import PathLike
@@ -31,6 +32,7 @@ from tailrace.series.timeseries import TimeSeries, demand, step_of
 from tailrace.series.units import Kind, measure
 
 PRICE, FLOW = Kind.PRICE, Kind.FLOW
+CASE_TIMEZONE: ContextVar[str | None] = ContextVar("case_timezone", default=None)
 _YEAR = timedelta(days=365)
 
 
@@ -101,7 +103,9 @@ def source_of(given: Any) -> SeriesFile:
     return validated_apart(SeriesFile, given if isinstance(given, Mapping) else {"file": given})
 
 
-def read_source(source: SeriesFile, folder: Path, kind: Kind, zone: str | None = None) -> TimeSeries:
+def read_source(
+    source: SeriesFile, folder: Path, kind: Kind, zone: str | None = None
+) -> TimeSeries:
     """Read a series, filled and scaled. `zone` is the case's, for times that name none."""
     from tailrace.series.reader import advising_unit, read_files
 
@@ -143,6 +147,16 @@ def yearly_mean(series: TimeSeries) -> float:
             "a longer file, or factor in place of mean."
         )
     return float(np.nanmean(values))
+
+
+@contextmanager
+def on_case_clock(timezone: str | None) -> Iterator[None]:
+    """Let the tables that read their own files, as a history does, know the case's zone."""
+    token = CASE_TIMEZONE.set(timezone)
+    try:
+        yield
+    finally:
+        CASE_TIMEZONE.reset(token)
 
 
 @contextmanager

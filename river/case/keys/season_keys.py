@@ -8,8 +8,8 @@ from pydantic import AfterValidator, BeforeValidator, ValidationInfo, model_vali
 from tailrace.core.arrays import Floats
 from tailrace.river.case.fields import Table, beside_case, key
 from tailrace.river.case.files.histories import WEEKS, fitted_prices, weekly_years
-from tailrace.series.units import Kind
 from tailrace.river.case.files.series_source import (
+    CASE_TIMEZONE,
     in_case_words,
     names_a_file,
     read_source,
@@ -26,6 +26,7 @@ from tailrace.river.case.value_types import (
     as_list,
     each,
 )
+from tailrace.series.units import Kind
 
 WEEK_HOURS = 168
 MAX_WEEKS = 10 * WEEKS
@@ -57,7 +58,7 @@ def _from_file(data: Any, info: ValidationInfo, kind: Kind) -> Any:
     with in_case_words("", ValueError):
         if (source := source_of(data)).day or source.year:
             raise ValueError("day and year pick a period, but here all is read. Remove them.")
-        series = read_source(source, beside_case("", info), kind)
+        series = read_source(source, beside_case("", info), kind, CASE_TIMEZONE.get())
         return weekly_years(series) if kind is Kind.FLOW else fitted_prices(series)
 
 

@@ -9,10 +9,9 @@ from pydantic import AfterValidator
 
 from tailrace.core.errors import InputError
 from tailrace.river.case.fields import Key, Table, key, rewritten
-from tailrace.river.case.money import is_same_currency
 from tailrace.river.case.shorthand.quantities import in_unit, unit_written
 from tailrace.river.case.value_types import Name
-from tailrace.series.units import factor, measure
+from tailrace.series.units import factor, measure, same_currency
 
 _OURS = {"volume": "m³", "flow": "m³/s", "height": "m", "power": "MW"}
 
@@ -50,12 +49,16 @@ def with_written_units(case: type[Table], data: Any, whole: str = "the case") ->
         for unit in _units_in(value) if about.unit else ():
             if about.unit in counts and factor(unit, about.unit):
                 counts[about.unit][unit] += 1
-            if about.is_money and (found := measure(unit)) and found.currency:
-                own = data.get("currency") or filled.setdefault("currency", found.currency)
-                if not is_same_currency(str(own), found.currency):
+            found = measure(unit) if about.is_money else None
+            if found and found.currencies:
+                own = str(data.get("currency") or filled.get("currency") or "")
+                if not any(same_currency(own, code) for code in found.currencies):
+                    money = found.currency if len(found.currencies) == 1 else unit
                     raise InputError(
-                        f"{where}: it is in {found.currency}, but {whole} is in {own}. Convert it."
+                        f"{where}: it is in {money}, but {whole} is in {own}. Convert it."
                     )
+                if found.currency and not own:
+                    filled["currency"] = found.currency
 
     rewritten(case, data, note)
     usual = {

@@ -15,7 +15,7 @@ from tailrace.river.case.workbook.cells import Content, Worksheet
 from tailrace.river.case.workbook.columns import FULL_WIDTH, Column
 from tailrace.series.decimal_marks import EITHER_MARK
 from tailrace.series.number_formats import NumberWithUnit
-from tailrace.series.units import factor, measure
+from tailrace.series.units import factor, measure, same_currency
 
 _BLANKS = {"-", "–", "—"}
 _DOLLARS = {"AUD", "CAD", "NZD", "USD"}
@@ -107,8 +107,8 @@ def _as_quantity(cell: NumberWithUnit, column: Column, heading_unit: str) -> str
 
 def is_same_unit(first: str, second: str) -> bool:
     """Return whether two units have one size, and one currency where both name theirs."""
-    currencies = {found.currency for found in map(measure, (first, second)) if found} - {""}
-    return isclose(factor(first, second) or 0, 1) and len(currencies) <= 1
+    currencies = [found.currency if found else "" for found in map(measure, (first, second))]
+    return isclose(factor(first, second) or 0, 1) and same_currency(*currencies)
 
 
 def unit_conflict(in_cell: str, in_heading: str) -> str:
