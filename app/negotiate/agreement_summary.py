@@ -18,6 +18,7 @@ from tailrace.app.phrases import (
     unbalanced,
     unit,
 )
+from tailrace.market.contracts.payments import payment_name
 from tailrace.market.equilibrium import Baseline, Equilibrium
 from tailrace.planning.optimum.gain_share import GainShare
 from tailrace.river.network import River
@@ -172,7 +173,7 @@ def _reason(result: Equilibrium, payments: pd.DataFrame) -> str:
     kind, plant = payments["kind"].iloc[0], payments["plant"].iloc[0]
     if kind == "offer":
         return f"{plant}'s release in {during(result.case, payments['step'])}"
-    if kind != "delivery":
+    if payment_name(kind, plant) != "fee":
         return f"{kind} of {plant}" if kind == "deviation" else kind
     change_m3s = result.agreed.plants[plant].release_m3s - result.alone.plants[plant].release_m3s
     large = np.abs(change_m3s) > np.abs(change_m3s).max() / 4
@@ -182,7 +183,7 @@ def _reason(result: Equilibrium, payments: pd.DataFrame) -> str:
         for way, at in ways.items()
         if at.any()
     ]
-    return f"{plant} releases {'; '.join(parts) or 'as before'}"
+    return f"fee: {plant} releases {'; '.join(parts) or 'as before'}"
 
 
 def verdict(result: Equilibrium) -> list[str]:

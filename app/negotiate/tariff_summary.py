@@ -18,6 +18,11 @@ def price_unit(case: Case) -> str:
     return f"{case.currency or 'money'} per 1,000 m³"
 
 
+def in_full(value: float) -> str:
+    """Return a term of a tariff with enough digits to reproduce a bill to the cent."""
+    return np.format_float_positional(value + 0.0, precision=12, fractional=False, trim="-")
+
+
 def _per_1000_m3(per_m3: Any, largest_per_m3: float) -> list[str]:
     """Return prices as text, with three figures of the largest."""
     digits = max(2 - int(np.floor(np.log10(1000 * largest_per_m3 or 1))), 0)
@@ -47,7 +52,8 @@ def tariff_legend(case: Case) -> str:
     """Return the sentence that says how a tariff pays."""
     return (
         "The fee pays for the agreed release. Each m³ more earns its step's price, each m³ less "
-        f"costs it, and both cost the charge; these are in {price_unit(case)}."
+        f"costs it, and both cost the charge; these are in {price_unit(case)}.\n"
+        "They are rounded here. The report, tariffs.csv and tariff_prices.csv have them as billed."
     )
 
 

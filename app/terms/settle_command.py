@@ -34,6 +34,10 @@ def settle(
         list[str] | None,
         option("FROM/TO", "An outage or other time with no limits. Repeatable.", "--excuse"),
     ] = None,
+    issued: Annotated[str | None, option("DATE", "The day of issue. Today, if absent.")] = None,
+    number: Annotated[
+        str | None, option("TEXT", "The statement's number, in place of one made from its period.")
+    ] = None,
     timezone: options.TimezoneOption = None,
     date_order: options.DateOrderOption = None,
     unit: Annotated[
@@ -80,6 +84,8 @@ def settle(
             unit=unit,
             stamps=stamps,
             highest_flow_m3s=highest_flow,
+            issued=issued,
+            number=number,
         )
     options.deliver(result, as_json, out)
 

@@ -5,15 +5,22 @@ from collections.abc import Iterable, Iterator, Mapping
 from math import fsum
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tailrace.core.arrays import Floats
 from tailrace.market.rounds import Share
 from tailrace.river.network import River
+
+NOISE_DECIMALS = 6  # later decimals of a sum of money are floating-point error
 
 
 class Payment(NamedTuple):
     """Money between two owners.
 
     `kind` is ``offer`` (for one step's release), ``delivery`` (a tariff's fee), ``deviation``
-    (what its prices and charge add), ``compensation`` or ``settlement``; or a clause of standing
+    (what its prices and charge add), ``compensation`` (a fee that the seller pays, or with no
+    `plant` a sum that makes up for a loss) or ``settlement``; or a clause of standing
     terms, for the day that begins at `step`. `plant` is the one whose release is paid for. `step`
     is None for a lump sum. A ``subsidy`` has no `payer`: it comes from outside the river, or goes
     there if it is negative.
@@ -25,6 +32,18 @@ class Payment(NamedTuple):
     amount: float
     kind: str
     plant: str | None = None
+
+
+def payment_name(kind: str, plant: str | None) -> str:
+    """Return what people call a payment. The sum for an agreed release is a fee, whoever pays."""
+    return "fee" if plant and kind in ("delivery", "compensation") else kind
+
+
+def round_to_cents(amounts: ArrayLike) -> Floats:
+    """Round half a cent away from zero, as a spreadsheet's ``ROUND(ROUND(x, 6), 2)`` does."""
+    parts_per_cent = 10 ** (NOISE_DECIMALS - 2)
+    parts = np.rint(np.abs(amounts) * 10**NOISE_DECIMALS)
+    return np.sign(amounts) * ((parts + parts_per_cent / 2) // parts_per_cent) / 100
 
 
 def for_deals(

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats, Ints
-from tailrace.market.contracts.payments import Payment
+from tailrace.market.contracts.payments import Payment, round_to_cents
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +48,12 @@ class StandingClause:
             for kind, amount in self.by_step(metered_m3s).items()
         }
         accrued = np.r_[self.fee_before, by_day["fee"]].cumsum()
-        by_day["fee"] = np.diff(accrued.round(5).round(2))
+        by_day["fee"] = np.diff(round_to_cents(accrued))
+        by_day = {kind: round_to_cents(amounts) for kind, amounts in by_day.items()}
         for day, step in enumerate(self.day_starts.tolist()):
             for kind, amounts in by_day.items():
-                if amount := round(float(amounts[day]), 2):
+                amount = float(amounts[day])
+                if amount:
                     sides = (self.buyer, self.seller) if amount > 0 else (self.seller, self.buyer)
                     yield Payment(*sides, step, abs(amount), kind, self.plant)
 

@@ -4,7 +4,7 @@ import warnings
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Flags, Floats
@@ -17,6 +17,12 @@ from tailrace.market.terms.terms_calendar import Calendar, calendar_of_case
 from tailrace.river.case.schema import Case, plant_on_dates
 from tailrace.river.network import River
 from tailrace.river.routing import lags_of
+
+OUTAGE = "an outage of a unit"
+FLOOD = "a flood"
+LICENCE = "a limit in the licence"
+INFLOW_CHANGE = "a change in the natural inflow"
+_NO_LIMIT = {"cap": np.inf, "floor": -np.inf, "ramp": np.inf}
 
 
 class Circumstances(NamedTuple):
@@ -106,23 +112,57 @@ def index_on_arrival(
     return np.sum([share * index.take(steps + lag, mode="clip") for lag, share in lags], axis=0)
 
 
+def agreed_limits_m3s(release: ReleaseTerms, calendar: Calendar) -> dict[str, Floats]:
+    """Return each step's cap, floor and ramp as the terms give them, before any exception.
+
+    The ramp is the change from one step to the next. A limit that does not hold is infinite.
+    """
+    steps = len(calendar.in_force)
+    agreed = {name: np.full(steps, _NO_LIMIT[name]) for name in LIMITS}
+    for limit in release.limits:
+        held = limit.period.steps(calendar.start, calendar.step_minutes, steps) & calendar.in_force
+        for name, values in agreed.items():
+            if (value := getattr(limit, name)) is not None:
+                values[held] = (np.maximum if name == "floor" else np.minimum)(values[held], value)
+    agreed["ramp"] = agreed["ramp"] * calendar.step_minutes / 60
+    return agreed
+
+
+def exceptions(agreed: dict[str, Floats], facts: Circumstances) -> dict[str, NDArray[np.str_]]:
+    """Return why each of the `agreed` limits is eased in each step, or "" where it is not."""
+    natural_m3s, least_m3s, most_m3s, outage = facts
+    natural_change_m3s, least_rise_m3s = np.abs(np.diff(natural_m3s)), np.diff(least_m3s)
+    causes = {  # the first that applies is the one that sets the limit in `_limits_m3s`
+        "cap": [
+            (natural_m3s[1:] > np.maximum(agreed["cap"], least_m3s[1:]), FLOOD),
+            (least_m3s[1:] > agreed["cap"], LICENCE),
+        ],
+        "floor": [(most_m3s[1:] < agreed["floor"], LICENCE)],
+        "ramp": [
+            (most_m3s[1:] < most_m3s[:-1], LICENCE),
+            (natural_change_m3s > np.maximum(agreed["ramp"], least_rise_m3s), INFLOW_CHANGE),
+            (least_rise_m3s > agreed["ramp"], LICENCE),
+        ],
+    }
+    reasons = {}
+    for name, own in causes.items():
+        applies, texts = zip((outage[1:], OUTAGE), *own, strict=True)
+        reasons[name] = np.select(applies, texts, default="")
+    return reasons
+
+
 def _limits_m3s(
     release: ReleaseTerms, calendar: Calendar, facts: Circumstances
 ) -> tuple[Floats, Floats, Floats]:
     """Return the floor, cap and ramp beyond which the charge is due."""
-    steps = len(calendar.in_force)
-    agreed = {name: np.full(steps, -np.inf if name == "floor" else np.inf) for name in LIMITS}
-    for limit in release.limits:
-        held = limit.period.steps(calendar.start, calendar.step_minutes, steps)
-        held &= calendar.in_force & ~facts.outage[1:]
-        for name, values in agreed.items():
-            if (value := getattr(limit, name)) is not None:
-                values[held] = (np.maximum if name == "floor" else np.minimum)(values[held], value)
+    agreed = agreed_limits_m3s(release, calendar)
+    for name, values in agreed.items():
+        values[facts.outage[1:]] = _NO_LIMIT[name]
     natural_m3s, least_m3s, most_m3s, _ = facts
     cap_m3s = np.maximum(agreed["cap"], np.maximum(least_m3s, natural_m3s)[1:])
     floor_m3s = np.minimum(agreed["floor"], most_m3s[1:])
     forced_m3s = np.maximum(np.abs(np.diff(natural_m3s)), np.diff(least_m3s))
-    ramp_m3s = np.maximum(agreed["ramp"] * calendar.step_minutes / 60, forced_m3s)
+    ramp_m3s = np.maximum(agreed["ramp"], forced_m3s)
     ramp_m3s[most_m3s[1:] < most_m3s[:-1]] = np.inf  # it may have to drop from any release
     # An unknown inflow leaves open only the limits that hold.
     cap_m3s[np.isinf(agreed["cap"])], ramp_m3s[np.isinf(agreed["ramp"])] = np.inf, np.inf

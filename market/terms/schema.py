@@ -1,5 +1,6 @@
 """Standing terms, as their file gives them. docs/standing-terms.md lists the keys."""
 
+import re
 from collections.abc import Callable, Mapping
 from datetime import date
 from itertools import pairwise
@@ -13,14 +14,22 @@ from tailrace.river.case.calendar.limit_keys import InPeriod
 from tailrace.river.case.dates import as_day, as_moment, as_zone_name
 from tailrace.river.case.fields import Table, key
 from tailrace.river.case.shorthand.written_units import with_written_units
-from tailrace.river.case.value_types import Amount, Name, Number, Positive, Text
+from tailrace.river.case.value_types import Amount, Count, Name, Number, Positive, Text
 
 FORMAT = 1
 MAX_TRAVEL_HOURS = 720
 MAX_ROWS = 100  # of prices, and of limits, on one release
+PAYMENT_DAYS = 30
+MAX_PAYMENT_DAYS = 730
 LIMITS = ("cap", "floor", "ramp")
 
 _Day = Annotated[date, BeforeValidator(lambda value: as_moment(as_day(value)).date())]
+
+
+def _without_days(value: Any) -> Any:
+    """Accept ``30 days`` as 30."""
+    written = re.fullmatch(r"\s*(\d+)\s*(days?|d)?\s*", value) if isinstance(value, str) else None
+    return int(written[1]) if written else value
 
 
 class PriceBand(Table):
@@ -149,6 +158,9 @@ class StandingTerms(Table):
     negative_prices: Literal["zero", "paid"] = key(
         "`zero`: a negative index counts as 0. `paid`: it counts as it is", default="zero"
     )
+    payment_days: Annotated[Count, BeforeValidator(_without_days)] = key(
+        "A balance is due this many days after its statement is issued", default=PAYMENT_DAYS
+    )
     releases: tuple[ReleaseTerms, ...] = key("One [[releases]] table for each metered plant")
 
     _source: str = PrivateAttr("")
@@ -171,6 +183,10 @@ class StandingTerms(Table):
             raise ValueError("last_day is before first_day. Swap them.")
         if (minutes := self.metering_minutes) and (minutes < 1 or 1440 % minutes):
             raise ValueError(f"metering_minutes: {minutes:g} does not divide a day. Use 15 or 60.")
+        if self.payment_days > MAX_PAYMENT_DAYS:
+            raise ValueError(
+                f"payment_days is {self.payment_days:,}. Give {MAX_PAYMENT_DAYS} days or fewer."
+            )
         plants = [release.plant for release in self.releases]
         if not plants:
             raise ValueError("releases: there are none. Add a [[releases]] table.")

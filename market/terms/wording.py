@@ -39,8 +39,9 @@ def general_provisions(terms: StandingTerms) -> list[Provision]:
             "Settlement",
             f"Prices and limits apply to the mean release in {period}. "
             f"Sums are {f'in {terms.currency}, and are ' if terms.currency else ''}worked out for "
-            "each day and clause, rounded to two decimals, and set off against each other. A "
-            "missing reading is not estimated: its period stays open until the parties agree.",
+            "each day and clause, rounded to two decimals (a half away from zero), and set off "
+            "against each other. A missing reading is not estimated: its period stays open until "
+            "the parties agree.",
             ("metering_minutes", "currency"),
         ),
     ]
@@ -51,6 +52,7 @@ def general_provisions(terms: StandingTerms) -> list[Provision]:
             "price is paid at that price."
         )
         provisions.append(Provision("Price index", index, ("price_index", "negative_prices")))
+    provisions.append(Provision("Payment", _payment(terms.payment_days), ("payment_days",)))
     return provisions
 
 
@@ -123,6 +125,13 @@ def day_in_words(day: date) -> str:
 def payer_and_payee(release: ReleaseTerms, to_seller: float) -> tuple[str, str]:
     """Return who pays a sum, and who gets it. A negative one goes from the seller to the buyer."""
     return (release.buyer, release.seller) if to_seller >= 0 else (release.seller, release.buyer)
+
+
+def _payment(days: int) -> str:
+    if days == 0:
+        return "The balance of a statement is due on the day of its issue."
+    later = "1 day" if days == 1 else f"{days} days"
+    return f"The balance of a statement is due {later} after the day of its issue."
 
 
 def _fee(release: ReleaseTerms, currency: str) -> str:

@@ -11,6 +11,7 @@ from tailrace.market.contracts.contract import Contract
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.market.terms.fit_checks import check_fit
 from tailrace.market.terms.terms_file import TermsSource, read_terms
+from tailrace.river.case.dates import as_day, as_moment
 from tailrace.river.case.files.series_source import PRICE
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_between
@@ -21,6 +22,7 @@ from tailrace.scenarios.settle.under_agreement import statement_of_agreement
 from tailrace.scenarios.settle.under_terms import Bookkeeping
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.reader import read_files
+from tailrace.scenarios.settle.workings import Issue
 
 
 def settle(
@@ -39,6 +41,8 @@ def settle(
     unit: str | None = None,
     stamps: str | None = None,
     highest_flow_m3s: float | None = None,
+    issued: date | str | None = None,
+    number: str | None = None,
 ) -> Statement:
     """Work out who owes whom for metered releases. A gap is named, and never filled.
 
@@ -67,6 +71,10 @@ def settle(
         Whether the times of the readings start or end their steps.
     highest_flow_m3s : float, optional
         Readings up to this are billed, even where they are over ten times any other.
+    issued : date or str, optional
+        The day of issue, from which the days to pay are counted. Today, if absent.
+    number : str, optional
+        The statement's number. If absent, one that is the same for the same parties and period.
 
     Returns
     -------
@@ -85,10 +93,11 @@ def settle(
         check_between("highest_flow_m3s", highest_flow_m3s, 0, inf, "Give a flow of 0 or more.")
     how = ReadOptions(timezone=timezone, date_order=date_order)
     meters = Meters(metered, replace(how, unit=unit, stamps=stamps), highest_m3s=highest_flow_m3s)
+    issue = _issue(issued, number)
     if isinstance(agreement, Equilibrium):
         _refuse_beside_agreement(prices=prices, inflow=inflow, case=case, month=month)
         _refuse_beside_agreement(last_day=last_day, excused=excused or None)
-        return statement_of_agreement(agreement, meters, days[0])
+        return statement_of_agreement(agreement, meters, days[0], issue)
     terms, river = read_terms(agreement), None if case is None else as_case(case)
     if river:
         check_fit(terms, river)
@@ -113,7 +122,19 @@ def settle(
     case_name, case_currency = (river.name, river.currency) if river else ("", "")
     currency = terms.currency or (index.currency if index else "") or case_currency
     due = contract.settle(books.workings.metered_m3s)
-    return books.workings.statement(terms.name or case_name, currency, terms, due)
+    return books.workings.statement(terms.name or case_name, currency, terms, due, issue)
+
+
+def _issue(issued: date | str | None, number: str | None) -> Issue:
+    try:
+        day = date.today() if issued is None else as_moment(as_day(issued)).date()
+    except ValueError as error:
+        raise InputError(f"`issued`: {error}") from None
+    if number is None:
+        return Issue(day, None)
+    if not str(number).strip():
+        raise InputError("The statement's number is blank. Give one, such as 2025-017, or none.")
+    return Issue(day, str(number).strip())
 
 
 def _refuse_beside_agreement(**arguments: object) -> None:

@@ -1,18 +1,21 @@
 """The result of `settle`: who owes whom, by day and clause, and what is still open."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import fsum
 from typing import Any
 
 import pandas as pd
 
-from tailrace.core.results import Columns, Result, rows_of
+from tailrace.core.results import Columns, Result, frame, rows_of
 from tailrace.market.terms.schema import StandingTerms
 
 _STEP_FIGURES = (
     *("metered_m3s", "reference_m3s", "index", "floor_m3s", "cap_m3s"),
     *("price", "cap", "floor", "ramp", "fee", "deviation"),
+    *("published_index", "natural_m3s", "ramp_m3s", "year_hours", "price_per_m3", "charge"),
+    *("agreed_cap_m3s", "agreed_floor_m3s", "agreed_ramp_m3s"),
+    *("cap_waived", "floor_waived", "ramp_waived"),
 )
 TABLES: dict[str, Columns] = {
     "lines": {
@@ -26,8 +29,15 @@ TABLES: dict[str, Columns] = {
         "step": int,
         "time": str | None,
         **dict.fromkeys(_STEP_FIGURES, float | None),
+        "day": str | None,
     },
     "gaps": {**dict.fromkeys(("plant", "missing", "start", "end"), str), "steps": int},
+    "waived": {
+        **dict.fromkeys(("plant", "clause", "reason", "start", "end"), str),
+        "amount": float,
+        "step": int,
+        "steps": int,
+    },
 }
 
 
@@ -46,10 +56,21 @@ class Statement(Result):
         One payment for each day and clause. An agreement's lump sums have no day.
     steps : pandas.DataFrame
         The readings, and what each clause gives the seller before rounding. The reference is the
-        flow whose price is deducted, or the agreed release.
+        flow whose price is deducted, or the agreed release. `index` is that on arrival. A limit
+        such as `cap_m3s` is where the charge begins, and `agreed_cap_m3s` what the terms say.
     gaps : pandas.DataFrame
         Each stretch that lacks a reading, an inflow or a price. What depends on it is left out.
     notes : list of str
+    number : str
+    issued, due : str or None
+        The day of issue, and the day on which the balance is due, as ``2025-07-01``.
+    waived : pandas.DataFrame
+        Each stretch in which an outage, a flood or the licence lifted a charge, and that charge.
+    sources : list of dict
+        For each series: `what` it is, its `source`, and the `notes` on how it was read.
+    clauses : dict
+        By plant: the `kind` of clause (``terms``, ``tariff`` or ``offers``), the `seller`, the
+        `buyer`, and the figures behind its sums that are neither in `terms` nor in `steps`.
 
     Examples
     --------
@@ -70,6 +91,12 @@ class Statement(Result):
     steps: pd.DataFrame
     gaps: pd.DataFrame
     notes: list[str]
+    number: str = ""
+    issued: str | None = None
+    due: str | None = None
+    waived: pd.DataFrame = field(default_factory=lambda: frame([], TABLES["waived"]))
+    sources: list[dict[str, Any]] = field(default_factory=list)
+    clauses: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def complete(self) -> bool:

@@ -5,8 +5,9 @@ from datetime import date, datetime, time
 
 import numpy as np
 
+from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.market.contracts.contract import Tariff
+from tailrace.market.contracts.contract import StandingOffers, Tariff
 from tailrace.market.equilibrium import Equilibrium, contract_of
 from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.schema import Case
@@ -14,11 +15,15 @@ from tailrace.scenarios.settle import period
 from tailrace.scenarios.settle.meters import Meters
 from tailrace.scenarios.settle.readings import Reading, Steps, on_steps
 from tailrace.scenarios.settle.statement import Statement
-from tailrace.scenarios.settle.workings import Workings
+from tailrace.scenarios.settle.workings import Issue, Workings
 from tailrace.series.timeseries import TimeSeries
 
+GRID_DECIMALS = 9  # later decimals of a count of grid steps are floating-point error
 
-def statement_of_agreement(agreement: Equilibrium, meters: Meters, day: date | None) -> Statement:
+
+def statement_of_agreement(
+    agreement: Equilibrium, meters: Meters, day: date | None, issue: Issue
+) -> Statement:
     """Return the statement. A step with no reading adds no deviation, and is paid no offer."""
     case, contract = agreement.case, contract_of(agreement)
     meters = meters.for_plants(dict.fromkeys(contract.clauses), case, case.timezone)
@@ -35,18 +40,68 @@ def statement_of_agreement(agreement: Equilibrium, meters: Meters, day: date | N
                 f"`metered`: {plant!r} has no reading from {steps.name(0)} to "
                 f"{steps.name(steps.count)}, when the agreement held. Export those."
             )
-        workings.metered_m3s[plant] = np.where(missing, agreed_m3s, read_m3s)
         workings.note_source(f"The release of {plant}", read[plant])
         workings.gaps += steps.gaps(plant, "meter reading", missing)
-        paid = np.where(missing, np.nan, clause.terms.paid(workings.metered_m3s[plant]))
-        kind = "deviation" if isinstance(clause, Tariff) else "price"
-        workings.by_step[plant] = {"metered_m3s": read_m3s, "reference_m3s": agreed_m3s, kind: paid}
+        read_m3s = np.where(missing, np.nan, read_m3s)
+        if isinstance(clause, StandingOffers):
+            _enter_offers(workings, clause, read_m3s, agreed_m3s)
+        else:
+            assert isinstance(clause, Tariff)
+            _enter_tariff(workings, clause, read_m3s)
     due = [
         each
         for each in contract.settle(workings.metered_m3s)
         if each.step is None or workings.by_step[str(each.plant)]["metered_m3s"][each.step] >= 0
     ]
-    return workings.statement(case.name, case.currency, None, due)
+    return workings.statement(case.name, case.currency, None, due, issue)
+
+
+def _enter_tariff(workings: Workings, tariff: Tariff, read_m3s: Floats) -> None:
+    """Keep a tariff's figures, and what its price and its charge come to in each step."""
+    plant, terms = tariff.plant, tariff.terms
+    price = tariff.without_charge().terms.paid(read_m3s)
+    deviation = terms.paid(read_m3s)
+    workings.metered_m3s[plant] = np.where(np.isnan(read_m3s), terms.release_m3s, read_m3s)
+    workings.by_step[plant] = {
+        "metered_m3s": read_m3s,
+        "reference_m3s": terms.release_m3s,
+        "price_per_m3": terms.price_per_m3,
+        "price": price,
+        "charge": deviation - price,
+        "deviation": deviation,
+    }
+    workings.clauses[plant] = {
+        "kind": "tariff",
+        "seller": tariff.seller,
+        "buyer": tariff.buyer,
+        "fee": tariff.fee,
+        "charge_per_m3": terms.charge_per_m3,
+    }
+
+
+def _enter_offers(
+    workings: Workings, offers: StandingOffers, read_m3s: Floats, agreed_m3s: Floats
+) -> None:
+    """Keep the standing offers, and what they pay in each step."""
+    plant, bid, missing = offers.plant, offers.terms, np.isnan(read_m3s)
+    assert bid.flow_step_m3s
+    # A reading midway between two offers must not be decided by floating-point error.
+    above = (np.where(missing, agreed_m3s, read_m3s) - bid.base_m3s) / bid.flow_step_m3s
+    on_grid_m3s = bid.base_m3s + np.rint(above.round(GRID_DECIMALS)) * bid.flow_step_m3s
+    workings.metered_m3s[plant] = on_grid_m3s
+    workings.by_step[plant] = {
+        "metered_m3s": read_m3s,
+        "reference_m3s": agreed_m3s,
+        "price": np.where(missing, np.nan, bid.paid(on_grid_m3s)),
+    }
+    workings.clauses[plant] = {
+        "kind": "offers",
+        "seller": offers.seller,
+        "buyer": offers.buyer,
+        "flow_step_m3s": bid.flow_step_m3s,
+        "base_m3s": bid.base_m3s.tolist(),
+        "amounts": bid.amount.tolist(),
+    }
 
 
 def _start(case: Case, meters: Iterable[Reading], day: date | None) -> datetime | None:

@@ -1,6 +1,7 @@
 """Draw up the clauses of standing terms from the readings, the index and the case."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, timedelta
 from math import ceil
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
+from tailrace.market.contracts.payments import round_to_cents
 from tailrace.market.contracts.standing_clause import StandingClause
 from tailrace.market.terms import binding
 from tailrace.market.terms.binding import Circumstances
@@ -19,7 +21,9 @@ from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.settle.period import excused_steps
 from tailrace.scenarios.settle.readings import Reading, Steps, on_steps
 from tailrace.scenarios.settle.workings import Workings
-from tailrace.series.timeseries import TimeSeries
+from tailrace.series.timeseries import TimeSeries, stretches
+
+EXCUSED = "an outage or other excused period"
 
 
 class Bookkeeping:
@@ -39,13 +43,19 @@ class Bookkeeping:
             self._calendar = calendar_of(terms, steps.start, steps.minutes, steps.count)
         elif case:
             self._calendar = calendar_of_case(terms, case)
+            days = np.searchsorted(self._calendar.day_starts, np.arange(steps.count), side="right")
+            self.workings.days = [f"day {day}" for day in days]
         if not self._calendar.in_force.any():
             raise InputError(
                 f"{terms.place}the terms hold on none of the case's days. Change them."
             )
+        index = f"The index ({terms.price_index or 'the spot price'})"
         if prices:
             check_currency(terms, prices.money, "the price file")
-            self.workings.note_source("The index", prices)
+            self.workings.note_source(index, prices)
+        elif case and any(release.prices for release in terms.releases):
+            source = f"the prices of the case {case.name}".strip()
+            self.workings.sources.append({"what": index, "source": source, "notes": []})
         if self._excused.any():
             self.workings.notes.append(f"No limit applied in: {', '.join(excused)}.")
 
@@ -76,11 +86,66 @@ class Bookkeeping:
             "metered_m3s": metered_m3s,
             "floor_m3s": price.floor_m3s,
             "cap_m3s": price.cap_m3s,
+            "ramp_m3s": price.ramp_m3s,
+            "year_hours": self._year_hours(),
         }
         if release.prices:
-            columns |= {"reference_m3s": price.reference_m3s, "index": arrival}
-        self.workings.by_step[plant] = columns | clause.by_step(metered_m3s)
+            columns["reference_m3s"] = np.where(in_force, price.reference_m3s, np.nan)
+            columns |= {"published_index": index[: steps.count], "index": arrival}
+        if _uses_inflow(release) and (inflow is not None or self._case):
+            columns["natural_m3s"] = facts.natural_m3s[1:]
+        columns |= clause.by_step(metered_m3s)
+        self.workings.by_step[plant] = columns | self._waivers(release, clause, facts, metered_m3s)
+        year_hours = float(columns["year_hours"][in_force][0])
+        self.workings.clauses[plant] = {
+            "kind": "terms",
+            "seller": release.seller,
+            "buyer": release.buyer,
+            "before_m3s": None if before_m3s is None else float(before_m3s),
+            "year_hours": year_hours,
+            "hours_before": round(self._calendar.years_before * year_hours, 9),
+            "index_after": [None if np.isnan(x) else x for x in index[steps.count :].tolist()],
+        }
         return clause
+
+    def _year_hours(self) -> Floats:
+        """Return the length of each step's contract year, or NaN where the terms do not hold."""
+        years = np.where(self._calendar.in_force, self._calendar.years, np.nan)
+        return np.round(self._steps.minutes / 60 / years, 6)
+
+    def _waivers(
+        self,
+        release: ReleaseTerms,
+        clause: StandingClause,
+        facts: Circumstances,
+        metered_m3s: Floats,
+    ) -> dict[str, Floats]:
+        """List the charges that exceptions lifted. Return them and the agreed limits, by step."""
+        agreed = binding.agreed_limits_m3s(release, self._calendar)
+        strict = replace(
+            clause.terms,
+            cap_m3s=agreed["cap"] + release.tolerance,
+            floor_m3s=agreed["floor"] - release.tolerance,
+            ramp_m3s=agreed["ramp"] + release.tolerance,
+        )
+        beyond_m3 = strict.breaches_m3(metered_m3s)
+        charged_m3 = clause.terms.breaches_m3(metered_m3s)
+        columns, rows = dict[str, Floats](), []
+        for limit, reasons in binding.exceptions(agreed, facts).items():
+            if np.isinf(agreed[limit]).all():
+                continue
+            waived = np.nan_to_num(strict.charge_per_m3 * (beyond_m3[limit] - charged_m3[limit]))
+            columns |= {f"agreed_{limit}_m3s": agreed[limit], f"{limit}_waived": waived}
+            reasons = np.where(self._excused, EXCUSED, reasons)
+            for reason in np.unique(reasons[waived > 0]).tolist():
+                for first, count in stretches(reasons == reason):
+                    amount = float(round_to_cents(waived[first : first + count].sum()))
+                    if amount:
+                        rows.append((first, count, limit, reason, amount))
+        for first, count, limit, reason, amount in sorted(rows):
+            span = self._steps.name(first), self._steps.name(first + count)
+            self.workings.waived.append((release.plant, limit, reason, *span, amount, first, count))
+        return columns
 
     def _release_before_case(self, plant: str) -> float | None:
         """The case knows the release before the statement only if both begin together."""
@@ -117,7 +182,6 @@ class Bookkeeping:
     def _circumstances(self, release: ReleaseTerms, inflow: Reading | None) -> Circumstances:
         plant, count, notes = release.plant, self._steps.count, self.workings.notes
         priced = bool(release.prices) and release.reference_flow is None
-        excuses = any(limit.cap is not None or limit.ramp is not None for limit in release.limits)
         facts = Circumstances.of(count)
         if case := self._case:
             first = self._first_step_of_case(case)
@@ -125,7 +189,7 @@ class Bookkeeping:
             facts = Circumstances._make(each[first : first + count + 1] for each in whole)
         elif release.limits:
             notes.append(f"No case was given, so {plant}'s licence limits and outages are unknown.")
-        if not (priced or excuses):
+        if not _uses_inflow(release):
             facts = facts._replace(natural_m3s=np.zeros(count + 1))
         elif inflow is not None:
             natural_m3s = on_steps(inflow, self._steps, f"the inflow of {plant!r}", before=1)
@@ -160,3 +224,9 @@ class Bookkeeping:
                 f"{steps.name(0)} to {steps.name(steps.count)}. Date the case so, or leave it out."
             )
         return int(first)
+
+
+def _uses_inflow(release: ReleaseTerms) -> bool:
+    """Return whether the natural inflow is deducted from a price, or can ease a limit."""
+    priced = bool(release.prices) and release.reference_flow is None
+    return priced or any(each.cap is not None or each.ramp is not None for each in release.limits)

@@ -66,8 +66,9 @@ def test_a_plant_with_no_head_is_given_none():
 def test_a_price_that_never_changes_is_given_once(two_plants):
     result = tailrace.negotiate(two_plants)
     flat = replace(result, tariffs=result.tariffs.assign(price_per_m3=[[0.002] * 4]))
-    (table,) = (part for part in negotiation_report.tariffs(flat) if isinstance(part, TextTable))
-    assert table.rows[0][4] == "2.00"
+    table, *_, sentence, releases = negotiation_report.tariffs(flat)
+    assert table.rows[0][4] == "2.00" and "a price of 2 and" in sentence
+    assert releases.headings == ["From", "Agreed release (m³/s)"]
 
 
 def test_an_undated_case_is_told_by_the_clock_too(two_plants):

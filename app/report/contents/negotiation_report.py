@@ -10,6 +10,7 @@ from tailrace.app.report.contents import schedule_terms as schedules
 from tailrace.app.report.contents.assumptions import assumptions
 from tailrace.app.report.contents.who_pays import between_owners
 from tailrace.app.report.layout import Contents, Part
+from tailrace.market.contracts.payments import payment_name
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.market.games.stability import FAILS
 from tailrace.river.schedule import CENT
@@ -82,6 +83,7 @@ def payments(result: Equilibrium) -> list[Part]:
     if result.payments.empty:
         return ["Nobody pays anybody."]
     paid = result.payments.fillna({"plant": "", "payer": _OUTSIDE, "payee": _OUTSIDE})
+    paid["kind"] = list(map(payment_name, paid["kind"], paid["plant"]))
     sums = paid.groupby(["payer", "payee", "kind", "plant"], sort=False, as_index=False)[["amount"]]
     for payer, payee, kind, plant, total in sums.sum().to_numpy():
         purpose = kind.capitalize()
@@ -90,6 +92,8 @@ def payments(result: Equilibrium) -> list[Part]:
         elif plant:
             more = result.agreed.plants[plant].release_m3s - result.alone.plants[plant].release_m3s
             purpose = f"{plant} releases {schedules.change_in_words(case, more)}"
+            if kind == "fee":
+                purpose = f"Fee: {purpose}"
         rows.append([payer, payee, purpose, money(total)])
     lump_sums = [kind for kind in paid["kind"].str.capitalize().unique() if kind in MEANINGS]
     headings = ["Payer", "Payee", "For", f"Amount ({money_unit(case)})"]
@@ -126,10 +130,21 @@ def tariffs(result: Equilibrium) -> list[Part]:
         table._replace(headings=[*table.headings[:3], *units]),
         meanings("Tariff", "Fee", "Price", "Charge"),
     ]
-    prices = tariff_summary.prices_by_plant(result)
-    if changing := {plant: each for plant, each in prices.items() if len(set(each)) > 1}:
+    parts.append(
+        "That table rounds the prices and charges. Those below are the ones that are billed. Each "
+        "row holds until the next."
+    )
+    in_full = tariff_summary.in_full
+    for tariff in result.tariffs.to_dict("records"):
+        columns = {"Agreed release (m³/s)": [in_full(flow) for flow in tariff["release"]]}
+        prices = [in_full(1000 * price) for price in tariff["price_per_m3"]]
+        fixed = f"a charge of {in_full(1000 * tariff['charge_per_m3'])}"
+        if len(set(prices)) > 1:
+            columns[f"Price ({per_volume})"] = prices
+        else:
+            fixed = f"a price of {prices[0]} and {fixed}"
         parts += [
-            f"The prices that change, in {per_volume}. Each row holds until the next.",
-            schedules.by_step(case, changing),
+            f"The release of {tariff['plant']}, with {fixed} {per_volume}:",
+            schedules.by_step(case, columns),
         ]
     return parts
