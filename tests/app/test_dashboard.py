@@ -178,6 +178,7 @@ def test_the_rounds_start_from_going_alone(user, two_plants):
 
 def test_prices_the_day_and_results_outlive_a_reload_and_a_change_of_view(user, two_plants):
     case = two_plants.replace(prices={"energy": [1] * 24})
+    case = case.replace_plant("upper", release={"min_price": 1})  # a sum in USD, never paid
     user.open(case, "kept")
     expect(user.main.get_by_test_id("stAlert")).to_contain_text("No agreement is proposed")
     user.page.get_by_text("Prices from a file").click()
