@@ -191,7 +191,7 @@ def _without_outliers(
     more = f", and {len(beyond) - _MOST_NAMED:,} more" if len(beyond) > _MOST_NAMED else ""
     note = (
         f"Left open as over {FAR_BEYOND} times any other flow: {', '.join(named)}{more}. If such a "
-        "flow is right, settle again with --highest-flow."
+        "flow is right, settle again and state the highest flow to be billed."
     )
     values = series.values.copy()
     values[beyond] = np.nan

@@ -78,7 +78,7 @@ SPELLINGS: dict[Kind, dict[str, float]] = {
     },
     Kind.HEIGHT: {f"{_METRES}|{_ABOVE_SEA}": 1, _FEET: FOOT_M, "cm": 0.01, "mm": 1e-3},
     Kind.TIME: {
-        "s|se[ck]s?|seconds?": 1,
+        "s|secs?|seconds?": 1,
         "mins?|minutes?": 60,
         "h|hrs?|hours?": 3600,
         "d|days?": 86_400,

@@ -117,7 +117,8 @@ class Meters:
         others = {words(name) for name in self.plants if name != plant}
         if not inflow and any(_RELEASE.sub("", _bare(cell)).strip() in others for cell in cells):
             alone = False  # it holds another plant's release, so only the name can pick a column
-        fitting = _headings(cells, [meter, plant], inflow, alone)
+        fitting = _headings([*filter(_may_be_water, cells)], [meter, plant], inflow, alone)
+        fitting = fitting or _headings(cells, [meter, plant], inflow, alone)  # to say what it is
         if not (fitting or required):
             return None
         what = f"the {'natural inflow' if inflow else 'release'} of {plant!r}"
@@ -189,8 +190,13 @@ def _headings(
     return _likeliest(of_kind if inflow else [c for c in of_kind if _RELEASE.search(words(c))])
 
 
+def _may_be_water(heading: str) -> bool:
+    unit = unit_in_heading(heading)
+    return unit is None or unit.kind in (Kind.FLOW, Kind.VOLUME, None)
+
+
 def _likeliest(headings: list[str]) -> list[str]:
-    """Prefer the whole release to a part of it, and a flow to a level or a power beside it."""
+    """Prefer the whole release to a part of it, and a flow to a volume beside it."""
     headings = [each for each in headings if not _PART.search(words(each))] or headings
     units = {each: unit_in_heading(each) for each in headings}
     return [each for each, unit in units.items() if unit and unit.kind is Kind.FLOW] or headings

@@ -20,9 +20,9 @@ from tailrace.scenarios.settle.meters import Meters, Readings
 from tailrace.scenarios.settle.statement import Statement
 from tailrace.scenarios.settle.under_agreement import statement_of_agreement
 from tailrace.scenarios.settle.under_terms import Bookkeeping
+from tailrace.scenarios.settle.workings import Issue
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.reader import read_files
-from tailrace.scenarios.settle.workings import Issue
 
 
 def settle(

@@ -139,7 +139,6 @@ STUDIES = {
     "backtest": partial(tailrace.backtest, RIVER, 24),
     "contract": partial(tailrace.contract, RIVER, 24, effort="quick"),
     "montecarlo": lambda **where: tailrace.Study("two-plants").run(3, **where),
-    "risk": partial(tailrace.risk, RIVER, TERMS, draws=4, look_ahead_h=24),
     "tournament": partial(tailrace.tournament, 3, ["equal"], owners=(2, 2), effort="quick"),
 }
 

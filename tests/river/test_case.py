@@ -59,7 +59,7 @@ def test_notepads_encodings_are_read(edited, encoding):
 
 
 @pytest.mark.parametrize(
-    "text", ["Price (€)", "øre", "Q m³/s;°C;½", "“x” – y", "1,2\n" * 9000 + "³", ""], ids=len
+    "text", ["Price (€)", "øre", "time;Q m³/s;°C;½", "“x” – y", "1,2\n" * 9000 + "³", ""], ids=len
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_short_texts_are_decoded_as_they_were_saved(tmp_path, recwarn, text, encoding):

@@ -8,6 +8,7 @@ import pytest
 
 from tailrace import Case, InputError, read_series, season
 from tailrace.series.gauges import read_gauges
+from tailrace.series.read_options import ReadOptions
 
 UNIT = {"flow": [0, 1], "power": [0, 1]}
 POND = {"max": 100, "initial": 50}
@@ -210,10 +211,10 @@ def test_advice_on_the_headings_of_gauges(tmp_path):
     rows = [f"2025-01-01 {hour:02}:00,{50 + hour / 100},{7 + hour % 3},1" for hour in range(24)]
     (path := tmp_path / "g.csv").write_text("\n".join(["Time,Stand,Turbine flow,Spill", *rows]))
     with pytest.raises(InputError, match="no heading holds 'Stadn'"):
-        read_gauges(path, {"level": "Stadn"}, "UTC", None)
+        read_gauges(path, {"level": "Stadn"}, ReadOptions(timezone="UTC"))
     with pytest.raises(InputError, match="add their sum"):
-        read_gauges(path, {"level": "Stand"}, "UTC", None)
+        read_gauges(path, {"level": "Stand"}, ReadOptions(timezone="UTC"))
     summed = [f"{row},{8 + hour % 3}" for hour, row in enumerate(rows)]
     path.write_text("\n".join(["Time,Stand,Turbine flow,Spill,Sum", *summed]))
-    gauges = read_gauges(path, {"level": "Stand", "outflow": "Sum"}, "UTC", None)
+    gauges = read_gauges(path, {"level": "Stand", "outflow": "Sum"}, ReadOptions(timezone="UTC"))
     assert gauges.series["outflow"].values[:3].tolist() == [8, 9, 10]

@@ -155,7 +155,7 @@ def test_a_load_is_read_in_its_unit_and_its_own_steps(run):
         (("mid-columbia", "--error", 5), "0.02 is 2 %"),
         (("mid-columbia", "--horizon", 10**6), "use 1 to 1,428"),
         (("mid-columbia", "--step-minutes", 0.1), "may have 1 to 20,000"),
-        (("mid-columbia", "--load", "flow.csv"), "not a load"),
+        (("mid-columbia", "--load", "flow.csv"), "not a power"),
         (("mid-columbia", "--follow", "deal"), "absent or lies elsewhere"),
         (("--follow", "deal", "--step-minutes", 7), "does not divide"),
         (("--follow", "deal", "--load", "bare.csv"), "Leave out --load"),

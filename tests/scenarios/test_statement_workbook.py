@@ -321,7 +321,8 @@ def test_a_statement_has_a_number_dates_and_sources(run):
         assert "A-17, issued on 3 February 2025. Payment is due on 17 February 2025." in text
         assert "The index (Day-ahead NO2) is from prices.csv." in text
     sources = pd.read_excel("out/statement.xlsx", "Sources").query("From == 'prices.csv'")
-    assert tuple(sources["How it was read"]) == tailrace.read_series("prices.csv").notes
+    read = tailrace.read_series("prices.csv", timezone="Europe/Oslo")
+    assert tuple(sources["How it was read"]) == read.notes
     for option, value, said in (("--issued", "soon", "--issued"), ("--number", " ", "is blank")):
         status, _, error = run(*words, option, value)
         assert status == 2 and said in error
