@@ -57,7 +57,7 @@ def declared_site(behaviour: Behaviour, site: Site) -> Site:
     if not isinstance(declared, Site):
         raise PluginError(
             f"The behaviour {name_of(behaviour)!r} declared {declared!r} for plant "
-            f"{site.plant.name!r}. Return the site that it is given, or a changed copy."
+            f"{site.name!r}. Return the site that it is given, or a changed copy."
         )
     return declared
 

@@ -24,7 +24,7 @@ from tailrace.agents.questions import Question
 from tailrace.agents.search.own_plants import THOROUGH, OwnPlants
 from tailrace.agents.threat import threat_terms
 from tailrace.core.arrays import Floats
-from tailrace.river.owner_part import OwnerPart
+from tailrace.river.model import OwnerPart
 from tailrace.river.schedule import CENT, Schedule
 
 _ROUNDING = 2e-11  # of the sums of money that its plants form: less than this counts as nothing

@@ -41,7 +41,7 @@ class PlantAgent(mesa.Agent):
         self, model: mesa.Model, site: Site, flow_step_m3s: float, program: str = "exact"
     ) -> None:
         super().__init__(model)
-        self.name, self.owner, self.stores = site.plant.name, site.plant.owner_name, site.stores
+        self.name, self.owner, self.stores = site.name, site.owner, site.stores
         self.water = Water(np.zeros(site.steps))
         self.bid: Bid | None = None
         self.proposal: Proposal | None = None
@@ -109,7 +109,7 @@ class PlantAgent(mesa.Agent):
         payments = self._payments(bid, 0.0 if self.stores else proposal.release_m3s)
         amount = program.quote(self._plan(proposal), payments, reach, bands)
         return Quote(
-            amount, program.site.transit_value - program.site.above_value, program.flow_step_m3s
+            amount, program.site.transit_value - program.site.end.above_value, program.flow_step_m3s
         )
 
     def probe(self, proposal: Proposal, bid: Bid | None, bands: Bands) -> Probes:
@@ -140,7 +140,9 @@ class PlantAgent(mesa.Agent):
     def lenient(self, price_per_m3: float) -> Iterator[None]:
         """Plan for a while as if the hard limits could be broken at a price."""
         strict = self._search
-        program = Program(strict.program.site.softened(price_per_m3), strict.program.flow_step_m3s)
+        program = Program(
+            strict.program.site.with_soft_limits(price_per_m3), strict.program.flow_step_m3s
+        )
         self._search = type(strict)(program)
         try:
             yield

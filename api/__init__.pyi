@@ -74,7 +74,7 @@ from .market.rounds import Round as Round
 from .river.routing import Water as Water
 from .scenarios.backtest.backtest_result import Backtest as Backtest
 from .scenarios.backtest.backtesting import backtest as backtest
-from .scenarios.backtest.dated_files import over_dates as over_dates
 from .scenarios.contract.contract_result import ContractSearch as ContractSearch
 from .scenarios.contract.contracting import contract as contract
 from .scenarios.montecarlo.basis import Basis as Basis
+from .scenarios.over_dates import over_dates as over_dates

@@ -7,12 +7,11 @@ import tailrace
 from tailrace.agents.dp.approximations import SEARCHES
 from tailrace.agents.dp.dynamic_program import Program
 from tailrace.river.routing import Water
-from tailrace.river.site import Site
 
 
 def revenue(case: tailrace.Case, search: str = "exact") -> float:
     """Plan the first plant from nothing but the case, so that building its tables counts."""
-    program = Program(Site(case, case.plants[0]), case.flow_step)
+    program = Program(case.compile().sites[case.plants[0].name], case.flow_step)
     return SEARCHES[search](program).best(Water(np.zeros(case.steps))).revenue
 
 

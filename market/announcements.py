@@ -20,7 +20,7 @@ def hear_announcements(broker: Broker) -> None:
     """Let each owner that asks for quotes settle its go-alone schedule, from upstream down."""
     river = broker.river
     with broker.off_the_record():
-        for run in river.runs():
+        for run in river.segments():
             if river.below[run[-1]] and broker.ask(river.owner[run[0]], [AsksForQuotes()])[0]:
                 for _ in range(MOST_PASSES):
                     before = broker.position
@@ -57,7 +57,7 @@ def _worths_below(broker: Broker, plant: str, reach: int) -> Iterator[Bid | Wate
 
 def _answered(broker: Broker, position: Position) -> Position | None:
     """Let everyone whose water has changed plan alone again. Returns None if one cannot cope."""
-    for run in broker.river.runs():
+    for run in broker.river.segments():
         if not all(broker.water(name, position).equals(position[name].water) for name in run):
             if (answer := broker.plan_alone(run, position)) is None:
                 return None

@@ -18,7 +18,7 @@ from tailrace.market.protocols import DealRule
 from tailrace.market.rounds import Round, Share
 from tailrace.market.rules.deal_rules import Deal, gains_between, payment_under
 from tailrace.river.network import River
-from tailrace.river.relaxed_limits import CannotCopeError
+from tailrace.river.relaxed_limits import NoScheduleError
 
 
 class Broker(Exchange):
@@ -73,10 +73,10 @@ class Broker(Exchange):
         `terms` are what some plants' releases are paid by, under a standing contract.
         """
         position: dict[str, Proposal] = {}
-        for run in self.river.runs():
+        for run in self.river.segments():
             paid = terms.get(run[-1]) if terms else None
             if isinstance(planned := self._plan_run(run, position, paid, True), str):
-                raise CannotCopeError(planned, tuple(run))
+                raise NoScheduleError(planned, tuple(run))
             position |= planned
         self.position = {name: position[name] for name in self.river.order}
 

@@ -126,7 +126,9 @@ class Closing:
         for share in shares:
             self.reported_gain[share.owner] += share.reported
         before, after = map(self._scorer.revenues, (self._alone, self._position))
-        change = {run[-1]: fsum(after[name] - before[name] for name in run) for run in river.runs()}
+        change = {
+            run[-1]: fsum(after[name] - before[name] for name in run) for run in river.segments()
+        }
         self.payments = list(for_deals(river, shares, change, broker.outsiders, broker.negligible))
         self.contract = Contract.of((), self.payments)
         if signed:

@@ -5,40 +5,47 @@ from math import fsum, inf
 from time import monotonic
 from typing import Any
 
-import mesa
 from numpy.typing import ArrayLike
 
 from tailrace.agents.behaviours import is_candid
-from tailrace.agents.dp.size_limit import check_size
-from tailrace.agents.messages import Position
-from tailrace.agents.owner_agent import OwnerAgent
-from tailrace.agents.plant_agent import PlantAgent
+from tailrace.agents.messages import Position, Terms
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_errors import PluginError, name_of, plugin_errors
 from tailrace.market.announcements import hear_announcements
-from tailrace.market.broker import Broker
 from tailrace.market.closing import Closing
 from tailrace.market.equilibrium import Baseline, Equilibrium
-from tailrace.market.mesa_support import PlantCollector, number_agents
-from tailrace.market.post import Listener, Post
+from tailrace.market.mesa_support import PlantCollector
+from tailrace.market.owners_market import Market
+from tailrace.market.post import Listener
 from tailrace.market.rounds import Round
-from tailrace.market.scorer import Scorer
 from tailrace.market.settings import MAX_ROUNDS, checked_start, load_plugins
-from tailrace.market.true_books import TrueBooks
+from tailrace.market.true_scorer import TrueScorer
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.case.schema import check_negotiable
-from tailrace.river.flow_grid import flow_step_m3s
+from tailrace.river.case.schema import Case, check_negotiable
+from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
 
 _OVER = object()
 
 
-class Negotiation(mesa.Model):
+class Negotiation(Market):
     """The owners of one river, their plants, and a broker. Making the model plans going alone.
 
     Call `step` for one round or `run_model` for all, then `result`. The arguments are those of
     `tailrace.negotiate`, except that `rule` is always a deal rule. A model can be copied or
     pickled between rounds, and run by `mesa.batch_run`.
+
+    Every study negotiates through this model. Tariffs, regrets and the other evidence are worked
+    out only by `result`.
+
+    Parameters
+    ----------
+    case : Case, path, name of an example, or RiverModel
+        A study that has compiled its case gives that model, or a window of it.
+    terms : mapping, optional
+        By plant, standing prices for its release, against which its owner goes alone.
+    collect : bool
+        Whether `datacollector` records each round.
 
     Attributes
     ----------
@@ -47,7 +54,7 @@ class Negotiation(mesa.Model):
     owners : dict of str to OwnerAgent
     plants : dict of str to PlantAgent
     broker : Broker
-    case : Case
+    case : Case or None
         For the record. No agent reads it: each owner has only its part of `Case.split`.
     rounds : list of Round
         Going alone, then each round so far.
@@ -65,13 +72,11 @@ class Negotiation(mesa.Model):
     (170.0, 5.0)
     """
 
-    agent_class: type[PlantAgent] = PlantAgent
-    owner_class: type[OwnerAgent] = OwnerAgent
     running: bool
 
     def __init__(
         self,
-        case: CaseLike,
+        case: CaseLike | RiverModel,
         mechanism: Any = "chain",
         rule: Any = "geometric",
         *,
@@ -84,12 +89,18 @@ class Negotiation(mesa.Model):
         effort: str = "normal",
         max_seconds: float | None = None,
         start: Mapping[str, ArrayLike] | Outcome | None = None,
+        terms: Mapping[str, Terms] | None = None,
+        collect: bool = True,
     ) -> None:
-        self.case = case = as_case(case)
-        check_negotiable(case)
-        river, parts = case.split()
+        self.case: Case | None = None
+        if isinstance(case, RiverModel):
+            river_model = case
+        else:
+            self.case = as_case(case)
+            check_negotiable(self.case)
+            river_model = self.case.compile()
         plugins = load_plugins(
-            river.owners,
+            river_model.river.owners,
             mechanism,
             [rule],
             parameters,
@@ -104,26 +115,15 @@ class Negotiation(mesa.Model):
             )
         seed = 0 if seed is None else seed
         self.settings = plugins.settings(seed=seed, program=program, max_rounds=max_rounds)
-        super().__init__(rng=int(seed))
-        step_m3s, acting = flow_step_m3s(case), self.settings.behaviours
-        sites = {name: parts[owner].sites[name] for name, owner in river.owner.items()}
-        check_size(case, sites, river, step_m3s, program)
-        self.owners = {
-            name: self.owner_class(self, part, step_m3s, acting[name], program, self.agent_class)
-            for name, part in parts.items()
-        }
-        held = {name: plant for o in self.owners.values() for name, plant in o.plants.items()}
-        self.plants = {name: held[name] for name in river.order if name in held}
-        number_agents(self, [*self.plants.values(), *self.owners.values()])
-
-        self._post = Post(self.owners.values(), self.random, listener)
-        self.broker = Broker(river, self._post, step_m3s, self.settings.rule, self.rng)
-        self._scorer = Scorer(river, self.owners, self.broker.negligible)
-        if not (candid := all(map(is_candid, acting.values()))):
-            self._scorer = TrueBooks(case, step_m3s, program)
-        self.broker.effort, self.broker.start = effort, checked_start(start, river)
-        self.broker.go_alone()
-        if not candid:
+        behaviours = self.settings.behaviours
+        super().__init__(river_model, program, behaviours, self.settings.rule, seed, listener)
+        self.broker.effort = effort
+        self.broker.start = checked_start(start, river_model.river)
+        all_candid = all(map(is_candid, behaviours.values()))
+        if not all_candid:
+            self.scorer = TrueScorer(river_model, program)
+        self.broker.go_alone(terms)
+        if not all_candid:
             hear_announcements(self.broker)
         self._seconds_left = max_seconds or inf
         self.rounds: list[Round] = []
@@ -131,8 +131,31 @@ class Negotiation(mesa.Model):
         self._coming: Iterator[Round] | None = None
         self._first_draw = self.rng.bit_generator.state
         self._totals: list[float] = []
+        self._collects = collect
         self.datacollector = PlantCollector()
         self._record(Round(self.broker.position))
+
+    @property
+    def totals(self) -> list[float]:
+        """What the river earns in each round, from going alone on."""
+        for held in self.rounds[len(self._totals) :]:
+            self._totals.append(fsum(self.scorer.revenues(held.position).values()))
+        return self._totals
+
+    @property
+    def total(self) -> float:
+        """What the river earns in the latest round."""
+        return self.totals[-1]
+
+    @property
+    def gain(self) -> float:
+        """What the river earns in the latest round, less going alone."""
+        return self.totals[-1] - self.totals[0]
+
+    @property
+    def standing(self) -> Round:
+        """The latest round that stands as the agreement."""
+        return next(each for each in reversed(self.rounds) if each.stands)
 
     def step(self) -> None:
         """Hold one round. If none is left, or a limit is reached, `running` becomes False instead.
@@ -147,7 +170,7 @@ class Negotiation(mesa.Model):
             return
         with plugin_errors(self.settings.mechanism):
             self._coming = self._coming or self._started()
-            self._post.round = len(self.rounds)
+            self.post.round = len(self.rounds)
             self.broker.deadline = monotonic() + self._seconds_left
             held = next(self._coming, _OVER)
             self._seconds_left, self.broker.deadline = self.broker.deadline - monotonic(), inf
@@ -159,28 +182,34 @@ class Negotiation(mesa.Model):
             self.converged = True
             self._stop()
 
+    def alone(self) -> Outcome:
+        """Return the schedules and incomes of going alone, whatever an owner has announced."""
+        return self.scorer.selfish() or self.outcome(self.rounds[0].position)
+
     def baseline(self) -> Baseline:
         """Return the record of going alone."""
-        alone = self._scorer.selfish() or self.outcome(self.rounds[0].position)
-        broker, gain = self.broker, self._scorer.internal_gain()
-        steps_m3s = broker.flow_steps_m3s.items()
-        own = {
-            n: step for n, step in steps_m3s if broker.stores[n] and step != broker.flow_step_m3s
-        }
-        return Baseline(self.case, broker.flow_step_m3s, alone, gain, flow_steps=own)
+        if self.case is None:
+            raise InputError("A record holds its case. Make the negotiation from a Case.")
+        return Baseline(
+            self.case,
+            self.river_model.grid.step_m3s,
+            self.alone(),
+            self.scorer.internal_gain(),
+            flow_steps=self.river_model.own_flow_steps_m3s,
+        )
 
     def closing(self, signed: bool = False) -> Closing:
         """Return the schedules and payments that stand; with `signed`, the tariffs too."""
-        return Closing(self.broker, self._scorer, self.rounds, signed)
+        return Closing(self.broker, self.scorer, self.rounds, signed)
 
     def result(self) -> Equilibrium:
         """Return the record of the agreement as it stands."""
         closing = self.closing(signed=True)
-        return closing.record(self.baseline(), self.settings, self._totals, self.converged)
+        return closing.record(self.baseline(), self.settings, self.totals, self.converged)
 
     def outcome(self, position: Position) -> Outcome:
-        """Spell a position out, before payments."""
-        return self._scorer.outcome(position)
+        """Return each plant's schedule and each owner's revenue in a position, before payments."""
+        return self.scorer.outcome(position)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_coming": None}  # a generator cannot be copied; see _started
@@ -196,7 +225,7 @@ class Negotiation(mesa.Model):
         with broker.off_the_record():
             coming = iter(mechanism.rounds(broker))
             for number in range(1, len(self.rounds)):
-                self._post.round = number
+                self.post.round = number
                 next(coming)
         draws.state = next_draw
         return coming
@@ -204,16 +233,13 @@ class Negotiation(mesa.Model):
     def _stop(self) -> None:
         """End the run, and tell the owners which round stands."""
         self.running = False
-        last = next(each for each in reversed(self.rounds) if each.stands)
-        self.broker.announce(last.position, last.bids)
+        self.broker.announce(self.standing.position, self.standing.bids)
 
     def _record(self, held: Round) -> None:
         self.rounds.append(held)
         self.broker.announce(held.position, held.bids)
-        self.total = fsum(self._scorer.revenues(held.position).values())
-        self._totals.append(self.total)
-        self.gain = self.total - self._totals[0]
-        self.datacollector.collect(self)
+        if self._collects:
+            self.datacollector.collect(self)
 
     def _check(self, held: object) -> None:
         """Hold a mechanism to its interface: whole positions, in which the water adds up."""

@@ -36,7 +36,7 @@ class Scorer:
         """Spell a position out, before payments."""
         books = (owner.schedules(position) for owner in self.owners.values())
         schedules = {name: schedule for book in books for name, schedule in book.items()}
-        return Outcome.unpaid({n: schedules[n] for n in self.river.order}, self.river.owner)
+        return Outcome.unpaid({n: schedules[n] for n in self.river.order}, self.river)
 
     def internal_gain(self) -> dict[str, float]:
         """Return what each owner gains by coordinating its own plants."""

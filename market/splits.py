@@ -15,7 +15,8 @@ from tailrace.market.model import Negotiation
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.rules.settlement_rules import Shares, split_under
 from tailrace.market.settings import NATURAL_FLOW, Plugins, Settings
-from tailrace.river.case.schema import Case
+from tailrace.river.case.schema import Case, check_negotiable
+from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
 
 
@@ -52,20 +53,19 @@ def reported_incomes(
 
 
 def negotiated(
-    case: Case, settings: Settings, signed: bool = False, start: Outcome | None = None
+    river_model: RiverModel, settings: Settings, signed: bool = False, start: Outcome | None = None
 ) -> Split:
     """Negotiate, without gathering the evidence that a full record holds."""
-    model = Negotiation(case, **settings.arguments(), start=start)
+    model = Negotiation(river_model, **settings.arguments(), start=start, collect=False)
     model.run_model()
     closing, counts = model.closing(signed), model.broker.messages
     messages = sum(count for (number, _, _), count in counts.items() if number)
     rest = closing.payments, closing.reported_gain, len(model.rounds) - 1, messages, model.converged
-    baseline = model.baseline()
     return Split(
-        baseline.alone,
+        model.alone(),
         closing.agreed,
         *rest,
-        sum(baseline.internal_gain.values()),
+        sum(model.scorer.internal_gain().values()),
         closing.contract,
         model.outcome(model.rounds[0].position),
         closing.announcement_cost(),
@@ -89,8 +89,10 @@ class Splits:
         start: Outcome | None = None,
         **options: Any,
     ) -> None:
-        self._negotiate = partial(negotiated, case, signed=signed, start=start)
-        self._case, self._plugins, self._workers, self._progress = case, plugins, workers, progress
+        check_negotiable(case)
+        self._river_model = case.compile()
+        self._negotiate = partial(negotiated, self._river_model, signed=signed, start=start)
+        self._plugins, self._workers, self._progress = plugins, workers, progress
         self.settings = plugins.settings(**options)
         self._by_deal_rule: list[tuple[Any, Split]] = []
 
@@ -133,7 +135,7 @@ class Splits:
 
     def _game_of(self, split: Split) -> RiverGame:
         rest = split.announced, split.reported_gain, self._workers, self._progress
-        return game_under(self.settings)(self._case, self.settings, *rest)
+        return game_under(self.settings)(self._river_model, self.settings, *rest)
 
     def _settled(self, base: Split, game: RiverGame, shares: Shares) -> Split:
         more = game.settlement(shares, base.payments)

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
-from tailrace.river.case.schema import Case
-from tailrace.river.network import River
-from tailrace.river.reservoir import heads_m, volumes_m3
+from tailrace.river.model import RiverModel
 from tailrace.river.revenue import best_load, replay
 from tailrace.river.schedule import Outcome
 from tailrace.river.site import Site
@@ -25,7 +23,7 @@ class Plan:
 
 
 class RiverSystem:
-    """All the plants of a case, with the private data that only a central planner has.
+    """A river's model as a central planner scales it, and the scoring of that planner's plans.
 
     Attributes
     ----------
@@ -41,11 +39,9 @@ class RiverSystem:
         By plant: the size of its flows, and a small flow that its tolerances are parts of.
     """
 
-    def __init__(self, case: Case, flow_steps_m3s: dict[str, float] | None = None) -> None:
-        self.case, self.on_grid = case, bool(flow_steps_m3s)
-        self.river = River(case)
-        plants = {plant.name: plant for plant in case.plants}
-        self.sites = {name: Site(case, plants[name]) for name in self.river.order}
+    def __init__(self, model: RiverModel, flow_steps_m3s: dict[str, float] | None = None) -> None:
+        self.model, self.on_grid = model, bool(flow_steps_m3s)
+        self.river, self.sites = model.river, model.sites
         self.source = {name: self.river.intake.get(name, name) for name in self.sites}
         self.usual_m3s = self._usual_m3s()
         steps_m3s = flow_steps_m3s or {name: m3s / 100 for name, m3s in self.usual_m3s.items()}
@@ -57,7 +53,7 @@ class RiverSystem:
         natural, usual = dict[str, float](), dict[str, float]()
         for name, site in self.sites.items():
             above = [natural[other] for other in self.river.above[name]]
-            natural[name] = np.abs(site.inflow_m3s).mean() + sum(above)
+            natural[name] = np.abs(site.reservoir.inflow_m3s).mean() + sum(above)
             own = site.powerhouse.capacity_m3s, natural[name], site.release.low.max()
             fed = [usual[other] for other in self.river.above[name]]
             emptying_m3s = site.initial_m3 / site.seconds / site.steps
@@ -84,7 +80,7 @@ class RiverSystem:
     @property
     def most_water_m3(self) -> float:
         """All the water that the river holds or gets."""
-        flows_m3s = [site.inflow_m3s.clip(0) for site in self.sites.values()]
+        flows_m3s = [site.reservoir.inflow_m3s.clip(0) for site in self.sites.values()]
         flows_m3s += [reach.filled_m3s for reach in self.river.reach.values()]
         held_m3 = sum(site.initial_m3 for site in self.sites.values())
         return float(held_m3 + np.sum(flows_m3s) * self.river.step_seconds)
@@ -92,16 +88,15 @@ class RiverSystem:
     def volumes_m3(self, release_m3s: dict[str, Floats]) -> dict[str, Floats]:
         """Return, for each plant, the volumes of the reservoir that it draws from."""
         water = self.river.water(release_m3s)
-        own = {n: volumes_m3(site, water[n], release_m3s[n]) for n, site in self.sites.items()}
+        own = {n: site.volumes_m3(water[n], release_m3s[n]) for n, site in self.sites.items()}
         return {name: own[source] for name, source in self.source.items()}
 
     def plan_of(self, outcome: Outcome) -> Plan:
         """Return the decisions behind an outcome."""
-        running = {}
-        for name, site in self.sites.items():
-            counts, groups = outcome.plants[name].running, site.powerhouse.groups
-            rows = [sum(counts[str(unit.name)] for unit in group.units) for group in groups]
-            running[name] = np.array(rows, np.int64).reshape(len(groups), site.steps).T
+        running = {
+            name: site.powerhouse.by_group(outcome.plants[name].running_by_step)
+            for name, site in self.sites.items()
+        }
         return Plan({name: outcome.plants[name].release_m3s for name in self.sites}, running)
 
     def replay(self, plan: Plan) -> Outcome:
@@ -111,7 +106,7 @@ class RiverSystem:
             n: replay(site, water[n], plan.release_m3s[n], plan.running[n], volumes[n])
             for n, site in self.sites.items()
         }
-        return Outcome.unpaid(schedules, self.river.owner)
+        return Outcome.unpaid(schedules, self.river)
 
     def committed(self, release_m3s: dict[str, Floats]) -> Plan:
         """Return the plan that runs the best units for these releases, start costs counted."""
@@ -123,17 +118,17 @@ class RiverSystem:
 
 def step_revenue(site: Site, release_m3s: Floats, head_m: Floats) -> Floats:
     """Return what each combination (row) earns in each step; ``-inf`` where it cannot run."""
-    envelope = site.powerhouse.envelope(np.maximum(release_m3s - site.bypass_m3s, 0), head_m)
+    envelope = site.powerhouse.envelope(np.maximum(release_m3s - site.outlet.bypass_m3s, 0), head_m)
     hourly = best_load(envelope, site.energy_price, site.regulation_price)[2]
     return np.where(site.allowed().T, site.hours * hourly, -np.inf)
 
 
 def _best_running(site: Site, volume_m3: Floats, release_m3s: Floats) -> Ints:
     """Find the best path through each step's `_CANDIDATES` best combinations."""
-    revenue = step_revenue(site, release_m3s, heads_m(site, volume_m3, release_m3s))
+    revenue = step_revenue(site, release_m3s, site.heads_m(volume_m3, release_m3s))
     running = site.powerhouse.running
     candidates = np.argsort(-revenue, axis=0, kind="stable")[:_CANDIDATES].T
-    before, value = np.array([[g.running for g in site.powerhouse.groups]], np.int64), np.zeros(1)
+    before, value = site.groups_running_before[np.newaxis], np.zeros(1)
     came_from = []
     for step, rows in enumerate(candidates):
         arriving = value - np.maximum(running[rows, np.newaxis] - before, 0) @ site.start_cost

@@ -1,17 +1,32 @@
-"""Choose a flow grid for a case that names none."""
+"""The grid of flows on which plants with storage release, and how one is chosen."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from math import floor, inf, log10
 
 import numpy as np
 
-from tailrace.river.case.schema import Case
 from tailrace.river.network import River
 from tailrace.river.site import Site
 
 USUAL_LEVELS = 40  # releases between nothing and the largest plant's capacity
 MOST_LEVELS = 400
 GRID_TOLERANCE = 1e-7  # in grid steps: by this, agents and planner alike may miss a limit
+
+
+@dataclass(frozen=True)
+class FlowGrid:
+    """The river's flow step, and the finer steps of the plants that it does not resolve.
+
+    A plant with no storage is on no grid. Its step is the one in which it prices water.
+    """
+
+    step_m3s: float
+    finer_m3s: Mapping[str, float] = field(default_factory=dict)
+
+    def by_plant(self, plants: Iterable[str]) -> dict[str, float]:
+        """Return each plant's step."""
+        return {name: self.finer_m3s.get(name, self.step_m3s) for name in plants}
 
 
 def round_steps(start_m3s: float) -> Iterator[float]:
@@ -24,66 +39,39 @@ def round_steps(start_m3s: float) -> Iterator[float]:
         exponent += 1
 
 
-def flow_step_m3s(case: Case) -> float:
-    """Return the case's grid, or else a round one that resolves its plants, ponds and ramps."""
-    if case.flow_step is not None:
-        return case.flow_step
-    if case._grids_m3s:
-        return case._grids_m3s[0]
-    sites = [Site(case, plant) for plant in case.plants]
-    return _resolving(sites, max(map(_size_m3s, sites)))
+def chosen_grid(river: River, sites: Mapping[str, Site]) -> FlowGrid:
+    """Return round steps that resolve the plants' turbines, ponds and ramps.
 
-
-def flow_steps_m3s(case: Case) -> dict[str, float]:
-    """Return each plant's grid: the river's, or a finer one where that does not resolve the plant.
-
-    A stated `flow_step` holds for all. A plant with no storage is on no grid; its step is the one
-    in which it prices water, the finest of those that release to it.
+    A plant with no storage takes the finest step of those that release to it.
     """
-    if case._grids_m3s:
-        return dict(case._grids_m3s[1])
-    river, shared_m3s = River(case), flow_step_m3s(case)
+    shared_m3s = _resolving(sites.values(), max(map(_size_m3s, sites.values())))
     steps_m3s = dict.fromkeys(river.order, shared_m3s)
     mean_m3s: dict[str, float] = {}
-    for name in river.order if case.flow_step is None else ():
-        site, above = Site(case, case.plant(name)), river.above[name]
-        mean_m3s[name] = site.inflow_m3s.mean() + sum(mean_m3s[each] for each in above)
+    for name in river.order:
+        site, above = sites[name], river.above[name]
+        mean_m3s[name] = site.reservoir.inflow_m3s.mean() + sum(mean_m3s[each] for each in above)
         if not site.stores:
             steps_m3s[name] = min((steps_m3s[each] for each in above), default=shared_m3s)
-        elif shared_m3s > _wanted_m3s(site):
-            steps_m3s[name] = min(
-                _resolving([site], max(_size_m3s(site), mean_m3s[name])), shared_m3s
-            )
-    return steps_m3s
-
-
-def own_flow_steps_m3s(case: Case) -> dict[str, float]:
-    """Return the grids of the plants with storage that are not on the river's, as results do."""
-    shared_m3s = flow_step_m3s(case)
-    steps_m3s = flow_steps_m3s(case).items()
-    return {
-        name: step for name, step in steps_m3s if step != shared_m3s and case.plant(name).volume
-    }
-
-
-def on_fixed_grids(case: Case) -> Case:
-    """Return the case with grids that its unvalidated copies keep, whatever their inflows."""
-    fixed = case.model_copy()
-    fixed._grids_m3s = flow_step_m3s(case), flow_steps_m3s(case)
-    return fixed
+        elif shared_m3s > _coarsest_m3s(site):
+            own_m3s = _resolving([site], max(_size_m3s(site), mean_m3s[name]))
+            steps_m3s[name] = min(own_m3s, shared_m3s)
+    return FlowGrid(shared_m3s, {n: step for n, step in steps_m3s.items() if step != shared_m3s})
 
 
 def _size_m3s(site: Site) -> float:
-    return max(site.powerhouse.capacity_m3s, site.inflow_m3s.mean(), site.release.low.max())
+    inflow_m3s = site.reservoir.inflow_m3s.mean()
+    return max(site.powerhouse.capacity_m3s, inflow_m3s, site.release.low.max())
 
 
-def _wanted_m3s(site: Site) -> float:
+def _coarsest_m3s(site: Site) -> float:
     """Return the coarsest grid that resolves a plant's turbines, pond and ramp."""
+    if not site.stores:
+        return inf
     pond_m3s = np.min(site.volume.high - site.volume.low) / site.seconds
-    wanted = site.powerhouse.capacity_m3s / 10, pond_m3s / 4, site.ramp_m3s / 2
-    return min((step for step in wanted if step > 0 and site.stores), default=inf)
+    wanted = site.powerhouse.capacity_m3s / 10, pond_m3s / 4, site.outlet.ramp_m3s / 2
+    return min((step for step in wanted if step > 0), default=inf)
 
 
-def _resolving(sites: list[Site], largest_m3s: float) -> float:
-    finest_m3s = min(largest_m3s / USUAL_LEVELS or inf, *map(_wanted_m3s, sites))
+def _resolving(sites: Iterable[Site], largest_m3s: float) -> float:
+    finest_m3s = min(largest_m3s / USUAL_LEVELS or inf, *map(_coarsest_m3s, sites))
     return next(round_steps(max(finest_m3s if finest_m3s < inf else 1, largest_m3s / MOST_LEVELS)))

@@ -1,49 +1,50 @@
-"""Each plant as it would be if it passed its inflow."""
+"""The river as it would be if some of its plants passed their inflow."""
 
-from typing import Any
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.river.case.keys.level_keys import Level
-from tailrace.river.case.keys.release_keys import Release
-from tailrace.river.case.keys.season_keys import PlantSeason
-from tailrace.river.case.plant import Plant
-from tailrace.river.case.schema import Case
-from tailrace.river.network import River
+from tailrace.river.flow_grid import FlowGrid
+from tailrace.river.model import RiverModel
+from tailrace.river.reservoir import EndValue, Reservoir
 from tailrace.river.schedule import Outcome
-from tailrace.river.site import Site
-from tailrace.river.turbines.unit_groups import reference_head_m
 
 
-def natural_plants(case: Case, outcome: Outcome) -> dict[str, Plant]:
-    """Return plants with no storage, whose inflow holds an outcome's drawdown, spread evenly.
+def with_natural_flow(model: RiverModel, outcome: Outcome, passing: Collection[str]) -> RiverModel:
+    """Return the model in which the `passing` plants have no storage.
 
-    The natural flow is on no grid, and no limit on release or duty to run applies to it.
+    Their inflow holds an outcome's drawdown, spread evenly. The natural flow is on no grid, and no
+    limit on release or duty to run applies to it.
     """
-    river, plants = River(case), {}
+    reservoirs, outlets, end = dict(model.reservoirs), dict(model.outlets), dict(model.end)
     sent: dict[str, tuple[Floats, float]] = {}
-    for name in river.order:
-        site, volume_m3 = Site(case, case.plant(name)), outcome.plants[name].volume_m3
-        water = river.arriving(name, sent.__getitem__)
+    for name, site in model.sites.items():
+        volume_m3 = outcome.plants[name].volume_m3
+        water = model.river.arriving(name, sent.__getitem__)
         drawdown_m3s = (volume_m3[0] - volume_m3[-1]) / (site.steps * site.seconds)
-        release_m3s = _never_negative(site.inflow_m3s + water.arriving_m3s + drawdown_m3s)
-        sent[name], plant = (release_m3s, water.travelling_m3), site.plant
-        changes: dict[str, Any] = {
-            "volume": None,
-            "inflow": tuple((release_m3s - water.arriving_m3s).tolist()),
-            "bypass": tuple(np.minimum(site.bypass_m3s, release_m3s).tolist()),
-            "release": Release(initial=plant.release.initial, history=plant.release.history),
-            "units": tuple(unit.model_copy(update={"must_run": 0.0}) for unit in plant.units),
-            "limits": (),
-            "season": PlantSeason(),
-            "above_value": None,
-        }
-        if plant.level:
-            level = Level.model_validate(float(plant.level.at(volume_m3[[0, -1]].mean())))
-            changes |= {"level": level, "head": reference_head_m(plant)}
-        plants[name] = plant.model_copy(update=changes)
-    return plants
+        release_m3s = _never_negative(site.reservoir.inflow_m3s + water.arriving_m3s + drawdown_m3s)
+        sent[name] = release_m3s, water.travelling_m3
+        if name not in passing:
+            continue
+        reservoirs[name] = Reservoir.without_storage(release_m3s - water.arriving_m3s)
+        level = site.outlet.level
+        if level:
+            level = Level.model_validate(float(level.at(volume_m3[[0, -1]].mean())))
+        bypass_m3s = np.minimum(site.outlet.bypass_m3s, release_m3s)
+        outlets[name] = replace(site.outlet.without_limits(), bypass_m3s=bypass_m3s, level=level)
+        end[name] = EndValue(transit_value=site.end.transit_value)
+    volumes_m3 = {**model.state.volume_m3, **dict.fromkeys(passing, 0.0)}
+    return replace(
+        model,
+        reservoirs=reservoirs,
+        outlets=outlets,
+        end=end,
+        state=replace(model.state, volume_m3=volumes_m3),
+        grid=FlowGrid(model.grid.step_m3s),
+    )
 
 
 def _never_negative(flow_m3s: Floats) -> Floats:

@@ -1,76 +1,160 @@
-"""The river as a NetworkX graph that delivers each release after its delay."""
+"""The river as everyone knows it: a NetworkX graph that delivers each release after its delay.
 
-from collections.abc import Callable
+Reservoirs are the nodes, and the outlets through which they release are the edges. A plant of the
+case is a reservoir and an outlet, both of its name. Without storage its reservoir holds nothing,
+and with an `intake` it is only a further outlet of another plant's reservoir.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from copy import copy
+from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from tailrace.core.arrays import Floats
-from tailrace.river.case.schema import Case
+from tailrace.river.case.plant import Plant
 from tailrace.river.routing import Reach, Water, spread_lags
+from tailrace.river.time_grid import TimeGrid
+
+SEA = ""  # the node that takes the water which leaves the river; no plant has an empty name
 
 
 class River:
-    """What everyone on the river knows: the plants' names, owners and travel times.
+    """The plants' names, owners and travel times, over some steps.
 
     Attributes
     ----------
-    graph : networkx.DiGraph
-        A node for each plant, with its ``owner``; an edge for each reach, with its mean
-        ``delay_hours`` and the ``reach`` that carries its water.
+    graph : networkx.MultiDiGraph
+        Each edge has its outlet's name as its key. Its data are the ``operator`` who decides its
+        release, the ``shares`` in which owners get its revenue, and its ``travel_times``.
+    time : TimeGrid
+    cyclic : bool
+        Whether the water that is still travelling at the end arrives at the start.
     order : list of str
         The plants from upstream down, whatever their order in the case.
     owner, below, above : dict
-        By plant: its owner, the next plant or None, and the plants that release to it.
+        By plant: its operator, the next plant or None, and the plants that release to it.
     intake : dict of str to str
         For each further outlet of a reservoir, the plant whose water it draws.
     reach : dict of str to Reach
         By the plant at its upper end.
     """
 
-    def __init__(self, case: Case) -> None:
-        self.steps, self.step_seconds = case.steps, 3600 * case.step_hours
-        self.graph: nx.DiGraph[str] = nx.DiGraph()
-        for plant in sorted(case.plants, key=lambda plant: plant.name):
-            self.graph.add_node(plant.name, owner=plant.owner_name)
-            if below := plant.downstream:
-                earlier_m3s = None if case.boundary == "cyclic" else plant.release.earlier_m3s
-                lags = spread_lags(plant.travel_times, case.step_hours)
-                reach = Reach(lags, self.steps, self.step_seconds, earlier_m3s)
-                hours = plant.mean_delay_hours
-                self.graph.add_edge(plant.name, below, delay_hours=hours, reach=reach)
-        self.reach: dict[str, Reach] = {a: e["reach"] for a, _, e in self.graph.edges(data=True)}
-        self._dry = Water(np.zeros(self.steps))
-        self.intake = dict(sorted((p.name, p.intake) for p in case.plants if p.intake))
-        flows = self.graph.copy()
-        flows.add_edges_from((source, name) for name, source in self.intake.items())
-        self.order: list[str] = list(nx.lexicographical_topological_sort(flows))
-        self.owner = {name: str(self.graph.nodes[name]["owner"]) for name in self.order}
-        self.below = {name: next(iter(self.graph.successors(name)), None) for name in self.order}
-        self.above = {name: sorted(self.graph.predecessors(name)) for name in self.order}
+    def __init__(self, plants: Iterable[Plant], time: TimeGrid, cyclic: bool) -> None:
+        plants = sorted(plants, key=lambda plant: plant.name)
+        self.graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
+        for plant in plants:
+            self.graph.add_edge(
+                plant.intake or plant.name,
+                plant.downstream or SEA,
+                key=plant.name,
+                operator=plant.owner_name,
+                shares={plant.owner_name: 1.0},
+                travel_times=plant.travel_times,
+            )
+        edges = sorted(self.graph.edges(keys=True, data=True), key=lambda edge: edge[2])
+        self._outlets: dict[str, dict[str, Any]] = {name: data for _, _, name, data in edges}
+        self.intake: dict[str, str] = {
+            name: source for source, _, name, _ in edges if name != source
+        }
+        targets = {name: target for _, target, name, _ in edges}
+
+        # A plant comes after those that release to it, and a further outlet after its reservoir.
+        follows: nx.DiGraph[str] = nx.DiGraph()
+        follows.add_nodes_from(targets)
+        follows.add_edges_from((name, target) for name, target in targets.items() if target != SEA)
+        follows.add_edges_from((source, name) for name, source in self.intake.items())
+        self.order: list[str] = list(nx.lexicographical_topological_sort(follows))
+        self.owner: dict[str, str] = {name: self._outlets[name]["operator"] for name in self.order}
+        self.below: dict[str, str | None] = {name: targets[name] or None for name in self.order}
+        self.above: dict[str, list[str]] = {name: [] for name in self.order}
+        for name, target in targets.items():
+            if target != SEA:
+                self.above[target].append(name)
+        self._lags = {
+            name: spread_lags(self.travel_times(name), time.hours)
+            for name, target in targets.items()
+            if target != SEA
+        }
+        self._lay_reaches(time, cyclic, {plant.name: plant.release.earlier_m3s for plant in plants})
+
+    def _lay_reaches(
+        self, time: TimeGrid, cyclic: bool, released_m3s: Mapping[str, Sequence[float]]
+    ) -> None:
+        self.time, self.cyclic = time, cyclic
+        self.steps, self.step_seconds = time.steps, time.seconds
+        self.reach = {
+            name: Reach(lags, time.steps, time.seconds, None if cyclic else released_m3s[name])
+            for name, lags in self._lags.items()
+        }
+        self._dry = Water(np.zeros(time.steps))
+
+    def window(self, time: TimeGrid, released_m3s: Mapping[str, Sequence[float]]) -> "River":
+        """Return the river over other steps, with the water of each plant's last releases in it."""
+        river = copy(self)
+        river._lay_reaches(time, False, released_m3s)
+        return river
 
     @property
     def owners(self) -> list[str]:
         """The owners, from upstream down."""
         return list(dict.fromkeys(self.owner.values()))
 
-    def runs(self) -> list[list[str]]:
-        """Split the river into runs of neighbouring plants with one owner.
+    def by_owner(self, by_plant: Mapping[str, Any]) -> dict[str, Any]:
+        """Give each plant's revenue to its shareholders, and return what each owner gets in all.
 
-        Each run is in order from upstream down, and comes after every run that releases to it.
+        The values may be numbers or arrays. An owner of none of these plants gets 0.
         """
-        runs = {name: [name] for name in self.order}
+        sums: dict[str, Any] = dict.fromkeys(self.owners, 0.0)
+        for name, amount in by_plant.items():
+            for owner, share in self._outlets[name]["shares"].items():
+                sums[owner] = sums[owner] + share * amount
+        return sums
+
+    def travel_times(self, plant: str) -> list[tuple[float, float]]:
+        """Return each travel time below a plant in hours, with the share of the water."""
+        return self._outlets[plant]["travel_times"]
+
+    def all_below(self, plant: str) -> list[str]:
+        """Return the plants that a plant's release passes, from upstream down."""
+        path = []
+        below = self.below[plant]
+        while below is not None:
+            path.append(below)
+            below = self.below[below]
+        return path
+
+    def all_above(self, plant: str) -> list[str]:
+        """Return the plants whose release reaches a plant, sorted by name."""
+        found = list(self.above[plant])
+        for name in found:
+            found += self.above[name]
+        return sorted(found)
+
+    def handovers(self) -> list[tuple[str, str]]:
+        """Return each pair of a plant and the next below it that have different owners."""
+        pairs = ((name, self.below[name]) for name in self.reach)
+        return [(a, b) for a, b in pairs if b is not None and self.owner[a] != self.owner[b]]
+
+    def segments(self) -> list[list[str]]:
+        """Split the river into segments of neighbouring plants with one owner.
+
+        Each is in order from upstream down, and comes after every segment that releases to it.
+        """
+        segments = {name: [name] for name in self.order}
         for name in self.order:
             below = self.below[name]
             if below is not None and self.owner[below] == self.owner[name]:
-                runs[below] = runs.pop(name) + runs[below]
-        return [sorted(run, key=self.order.index) for run in runs.values()]
+                segments[below] = segments.pop(name) + segments[below]
+        return [sorted(segment, key=self.order.index) for segment in segments.values()]
 
     def basins(self) -> list[list[str]]:
         """Split the plants by the mouth that their water leaves by, each from upstream down."""
         mouth: dict[str, str] = {}
         for name in reversed(self.order):
-            mouth[name] = mouth[below] if (below := self.below[name]) else name
+            below = self.below[name]
+            mouth[name] = name if below is None else mouth[below]
         mouths = [name for name in self.order if mouth[name] == name]
         return [[name for name in self.order if mouth[name] == each] for each in mouths]
 

@@ -16,7 +16,6 @@ from tailrace.river.case.keys.hill_chart_keys import MW_PER_FLOW_METRE
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, is_bare_powerhouse, place
 from tailrace.river.case.value_types import each
-from tailrace.river.network import River
 from tailrace.river.tailwater import at_rest
 from tailrace.river.turbines.load_bands import bands_of
 from tailrace.river.turbines.unit_groups import reference_head_m
@@ -54,7 +53,7 @@ class KeyFigures(NamedTuple):
 
 def key_figures(case: Case) -> dict[str, KeyFigures]:
     """Return each plant's figures, from upstream down."""
-    river, figures = River(case), dict[str, KeyFigures]()
+    river, figures = case.network(), dict[str, KeyFigures]()
     for name in river.order:
         plant = at_rest(case.plants, case.plant(name))
         above = [plant.intake] if plant.intake else river.above[name]

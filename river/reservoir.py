@@ -1,32 +1,106 @@
-"""A reservoir's water balance and its head. Every model of the river gets its volumes from here.
+"""A reservoir, its water balance, and what the water that is left in it at the end is worth.
 
 volume[t + 1] = volume[t] + (inflow[t] + arriving[t] − release[t]) × seconds
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.core.arrays import Floats
-from tailrace.river.routing import Water
-from tailrace.river.site import Site
+
+
+@dataclass(frozen=True, eq=False)
+class Reservoir:
+    """A node of the river. Its arrays have a value for each step.
+
+    Attributes
+    ----------
+    stores : bool
+        Whether it holds any water. If not, its outlet passes what arrives.
+    inflow_m3s : numpy.ndarray
+        The local inflow; a withdrawal is negative.
+    min_m3, max_m3 : numpy.ndarray
+        The limits on the volume at the end of the step.
+    floor_m3, ceiling_m3 : numpy.ndarray
+        What it can hold at all, even where a limit may be broken: the span of its level curve.
+    min_price, max_price : float
+        For each m³ and hour beyond the limit. With a price of 0 the limit is hard.
+    """
+
+    stores: bool
+    inflow_m3s: Floats
+    min_m3: Floats
+    max_m3: Floats
+    floor_m3: Floats
+    ceiling_m3: Floats
+    min_price: float = 0.0
+    max_price: float = 0.0
+
+    @classmethod
+    def without_storage(cls, inflow_m3s: Floats) -> "Reservoir":
+        """Return the node of a run-of-river plant."""
+        empty_m3 = np.zeros(len(inflow_m3s))
+        return cls(False, inflow_m3s, empty_m3, empty_m3, empty_m3, empty_m3)
+
+    def window(self, steps: slice) -> "Reservoir":
+        """Return the reservoir over some of its steps. The arrays are views, not copies."""
+        return replace(
+            self,
+            inflow_m3s=self.inflow_m3s[steps],
+            min_m3=self.min_m3[steps],
+            max_m3=self.max_m3[steps],
+            floor_m3=self.floor_m3[steps],
+            ceiling_m3=self.ceiling_m3[steps],
+        )
+
+    def span_m3(self, initial_m3: float) -> tuple[float, float]:
+        """Return the least and the most that it may hold at any time, from a starting volume."""
+        return float(min(self.min_m3.min(), initial_m3)), float(max(self.max_m3.max(), initial_m3))
+
+
+class WaterValueCurve(NamedTuple):
+    """What each volume at the end is worth, linear between the points."""
+
+    volume_m3: Floats
+    value: Floats
+
+    def at(self, volume_m3: Floats | float) -> Floats:
+        """Return the worth of some volumes."""
+        return np.asarray(np.interp(volume_m3, self.volume_m3, self.value))
+
+
+@dataclass(frozen=True, eq=False)
+class EndValue:
+    """What one plant must leave at the end of a horizon, and what the water left is worth to it.
+
+    Attributes
+    ----------
+    target_m3 : float or None
+        The volume to end at, or None if the plant chooses it.
+    least_m3 : float or None
+        The least volume that it may choose.
+    curve : WaterValueCurve or None
+        The worth of the volume that it chooses.
+    transit_value : float or None
+        Of each m³ still travelling above it. None stands for the mean price of its energy.
+    above_value : float
+        Of each m³ more that is stored above it.
+    """
+
+    target_m3: float | None = 0.0
+    least_m3: float | None = None
+    curve: WaterValueCurve | None = None
+    transit_value: float | None = None
+    above_value: float = 0.0
 
 
 def balance_m3(initial_m3: Floats | float, net_m3s: Floats, seconds: float) -> Floats:
     """Return the volume before the first step and after each. Steps run along the first axis."""
     change_m3 = np.cumsum(net_m3s * seconds, axis=0)
     return initial_m3 + np.concatenate([np.zeros_like(change_m3[:1]), change_m3])
-
-
-def volumes_m3(site: Site, water: Water, release_m3s: Floats) -> Floats:
-    """Return a plant's volume before the first step and after each."""
-    net_m3s = site.inflow_m3s + water.arriving_m3s - release_m3s
-    return balance_m3(site.initial_m3, net_m3s * site.stores, site.seconds)
-
-
-def heads_m(site: Site, volume_m3: Floats, release_m3s: Floats) -> Floats:
-    """Return each step's gross head: the level at its mean volume, less the tailwater."""
-    return site.level_m((volume_m3[:-1] + volume_m3[1:]) / 2) - site.tailwater_m(release_m3s)
 
 
 def slope(

@@ -11,7 +11,6 @@ import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
 from tailrace.core.errors import InfeasibleError
-from tailrace.river.reservoir import heads_m, volumes_m3
 from tailrace.river.routing import Water
 from tailrace.river.schedule import Schedule
 from tailrace.river.site import Site
@@ -67,9 +66,9 @@ def replay_by_step(
 ) -> tuple[Schedule, Floats]:
     """Return what `replay` does, and each step's revenue, without the water left at the end."""
     house, steps = site.powerhouse, np.arange(site.steps)
-    volume_m3 = _within_limits(site, volumes_m3(site, water, release_m3s), release_m3s)
-    head_m = heads_m(site, volume_m3 if intake_m3 is None else intake_m3, release_m3s)
-    usable_m3s = np.maximum(release_m3s - site.bypass_m3s, 0)
+    volume_m3 = _within_limits(site, site.volumes_m3(water, release_m3s), release_m3s)
+    head_m = site.heads_m(volume_m3 if intake_m3 is None else intake_m3, release_m3s)
+    usable_m3s = np.maximum(release_m3s - site.outlet.bypass_m3s, 0)
     envelope = house.envelope(usable_m3s, head_m)
     power_mw, room_mw, hourly = best_load(envelope, site.energy_price, site.regulation_price)
 
@@ -80,22 +79,20 @@ def replay_by_step(
     hourly = np.where(changes == changes.min(axis=0), hourly, -np.inf)
     most = hourly.max(axis=0)
     if not np.isfinite(most).all():
+        step = most.argmin()
+        at_head = f" at a head of {head_m[step]:.5g} m" if site.outlet.has_head else ""
         raise InfeasibleError(
-            f"{site.place}must_run fails in step {most.argmin()}: the units cannot run on "
-            f"{usable_m3s[most.argmin()]:.5g} m³/s{site.plant.at_head(head_m[most.argmin()])}. "
-            "Raise release.min there, or relax must_run."
+            f"{site.place}must_run fails in step {step}: the units cannot run on "
+            f"{usable_m3s[step]:.5g} m³/s{at_head}. Raise release.min there, or relax must_run."
         )
     chosen = np.argmax(hourly >= most - 1e-12 * np.abs(most), axis=0)
     power_mw, room_mw = power_mw[chosen, steps], room_mw[chosen, steps]
     running = house.running[chosen]
     turbine_m3s = np.minimum(house.turbine_flow_m3s(chosen, power_mw, head_m), usable_m3s)
 
-    before = np.array([[group.running for group in house.groups]], dtype=np.int64)
+    before = site.groups_running_before[np.newaxis]
     starts = np.maximum(np.diff(running, axis=0, prepend=before), 0)
     breaches = site.release.cost(release_m3s) + site.volume.cost(volume_m3[1:])
-    named = {}
-    for group, counts in zip(house.groups, running.T, strict=True):
-        named.update(group.by_name(counts))
     spill_m3s = release_m3s - turbine_m3s
     earned = site.hours * hourly[chosen, steps] - starts @ site.start_cost - breaches
     return Schedule(
@@ -103,7 +100,7 @@ def replay_by_step(
         spill_m3s=np.where(spill_m3s > 1e-10 * release_m3s, spill_m3s, 0.0),
         power_mw=power_mw,
         volume_m3=volume_m3,
-        running={str(unit.name): named[str(unit.name)] for unit in site.plant.units},
+        running=house.by_name(running, site.running_before),
         accounts={
             "energy": float(site.hours * site.energy_price @ power_mw),
             "regulation": float(site.hours * site.regulation_price @ room_mw),

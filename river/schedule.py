@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailrace.core.arrays import Floats, Ints
+from tailrace.river.network import River
 
 CENT = 0.005  # a difference in money below this rounds to nothing
 ALMOST_NOTHING = 5e-4  # a gain below this part of what the river earns alone is not worth splitting
@@ -50,6 +51,12 @@ class Schedule:
         """What the plant earns before payments."""
         return fsum(self.accounts.values())
 
+    @property
+    def running_by_step(self) -> Ints:
+        """How many units run, by step and name."""
+        counts = np.array(list(self.running.values()), np.int64)
+        return counts.reshape(len(self.running), len(self.release_m3s)).T
+
     def to_dict(self) -> dict[str, Any]:
         """Return the schedule with the keys of the JSON results."""
         return {
@@ -88,12 +95,9 @@ class Outcome:
     owners: dict[str, float]
 
     @classmethod
-    def unpaid(cls, plants: dict[str, Schedule], owner_of: dict[str, str]) -> Self:
-        """Return the outcome in which each owner keeps its own plants' revenue."""
-        owners = dict.fromkeys(owner_of.values(), 0.0)
-        for name, schedule in plants.items():
-            owners[owner_of[name]] += schedule.revenue
-        return cls(plants, owners)
+    def unpaid(cls, plants: dict[str, Schedule], river: River) -> Self:
+        """Return the outcome in which each owner keeps its share of the plants' revenue."""
+        return cls(plants, river.by_owner({name: plan.revenue for name, plan in plants.items()}))
 
     @property
     def total(self) -> float:

@@ -1,21 +1,17 @@
-"""One plant in one case, with every default filled in and every series spread over the steps."""
+"""One plant's part of the river's model. It is all that the plant's agent knows."""
 
-from collections.abc import Mapping
-from copy import copy
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-import networkx as nx
 import numpy as np
 
 from tailrace.core.arrays import Flags, Floats, Ints
-from tailrace.river.case.plant import Plant
-from tailrace.river.case.schema import Case, place, plant_on_dates
-from tailrace.river.network import River
+from tailrace.river.outlet import Outlet
+from tailrace.river.reservoir import EndValue, Reservoir, balance_m3
 from tailrace.river.routing import Water
-from tailrace.river.tailwater import at_rest
+from tailrace.river.time_grid import TimeGrid
 from tailrace.river.turbines.powerhouse import Powerhouse
-from tailrace.river.turbines.unit_groups import reference_head_m
+from tailrace.river.turbines.unit_groups import gross_heads
 
 
 @dataclass(frozen=True)
@@ -39,55 +35,115 @@ class Limits:
         return self.low_price * under + self.high_price * over
 
 
+@dataclass(eq=False)
 class Site:
-    """The private facts of one plant. Agents and the planner both start from these.
+    """A plant's reservoir and outlet, how they start, and how they are to end.
+
+    Agents and planners both work from these. `dataclasses.replace` makes a changed one; a copy may
+    also be given other prices, as a behaviour's ``declares`` does.
 
     Attributes
     ----------
-    release : Limits
-        In m³/s, with the bypass, the must-run units and the tailwater curve's span counted in.
-    volume : Limits
-        In m³ at the end of each step, with `final_min` and the curves' spans counted in.
-    target_m3 : float or None
-        The volume to end at, or None if the plant chooses it.
-    ramp_m3s : float
-        Largest change of release from one step to the next.
-    must_run, available : numpy.ndarray
-        Least and most running units, by step and group.
+    name, owner : str
+    place : str
+        The opening of a message about the plant.
+    time : TimeGrid
+    reservoir : Reservoir
+        A further outlet of another plant's reservoir has an empty one, and passes what it draws.
+    outlet : Outlet
+    energy_price, regulation_price : numpy.ndarray
+        By step.
     start_cost : numpy.ndarray
         Of one unit, by group.
+    transit_value : float
+        What each m³ adds that is still travelling above the plant at the end.
+    initial_m3 : float
+    running_before : numpy.ndarray
+        How many units run before the first step, by their names in the case.
+    released_m3s : tuple of float
+        The last releases before the first step, oldest first, if any are known.
+    end : EndValue
+    supply_above_m3 : float
+        The water that flows into the river above the plant, or starts in the reaches there. It is
+        worked out only for a plant that values what is stored above it.
     """
 
-    def __init__(self, case: Case, plant: Plant) -> None:
-        plant = at_rest(case.plants, plant_on_dates(case, plant))
-        if history := plant.release.history:
-            release = plant.release.model_copy(update={"initial": history[-1]})
-            plant = plant.model_copy(update={"release": release})
-        self.plant = plant
-        self.place = place(case, plant.name)
-        self.steps = case.steps
-        self.hours = case.step_hours
-        self.seconds = 3600 * case.step_hours
-        self.powerhouse = Powerhouse(plant)
-        self.energy_price = self._spread(plant.prices.energy, case.prices.energy)
-        self.regulation_price = self._spread(plant.prices.regulation, case.prices.regulation)
-        self.inflow_m3s = self._spread(plant.inflow)
-        self.bypass_m3s = self._spread(plant.bypass)
-        self.stores = plant.volume is not None
-        self.initial_m3 = plant.volume.initial if plant.volume else 0.0
-        self.target_m3 = plant.volume.target if plant.volume else 0.0
-        self.ramp_m3s = np.inf if plant.release.ramp is None else plant.release.ramp * self.hours
-        self.start_cost = plant.start_cost * self.powerhouse.rated_mw
-        groups = self.powerhouse.groups
-        self.must_run = self._by_group([self._spread(g.units[0].must_run) for g in groups])
-        available = [self._spread(g.units[0].available, g.count) for g in groups]
-        self.available = self._by_group(available)
-        self.release = self._release_limits()
-        self.volume = self._volume_limits()
-        usual_value = float(self.energy_price.mean() * self.powerhouse.mwh_per_m3)
-        self.transit_value = usual_value if plant.transit_value is None else plant.transit_value
-        self.above_value = plant.above_value or 0.0
-        self._supply_above_m3 = _supply_above_m3(case, plant.name) if self.above_value else 0.0
+    name: str
+    owner: str
+    place: str
+    time: TimeGrid
+    reservoir: Reservoir
+    outlet: Outlet
+    energy_price: Floats
+    regulation_price: Floats
+    start_cost: Floats
+    transit_value: float
+    initial_m3: float
+    running_before: Ints
+    released_m3s: tuple[float, ...]
+    end: EndValue
+    supply_above_m3: float = 0.0
+
+    @cached_property
+    def steps(self) -> int:
+        """How many steps there are."""
+        return self.time.steps
+
+    @cached_property
+    def hours(self) -> float:
+        """The length of a step."""
+        return self.time.hours
+
+    @cached_property
+    def seconds(self) -> float:
+        """The length of a step."""
+        return self.time.seconds
+
+    @cached_property
+    def stores(self) -> bool:
+        """Whether the plant can hold water back, and so has a choice of release."""
+        return self.reservoir.stores
+
+    @cached_property
+    def powerhouse(self) -> Powerhouse:
+        """The outlet's turbines."""
+        return self.outlet.powerhouse
+
+    @property
+    def release_before_m3s(self) -> float | None:
+        """The release from which the first step ramps. Without one, that ramp is free."""
+        return self.released_m3s[-1] if self.released_m3s else None
+
+    @property
+    def groups_running_before(self) -> Ints:
+        """How many units of each group run before the first step."""
+        return self.powerhouse.by_group(self.running_before)
+
+    @cached_property
+    def release(self) -> Limits:
+        """In m³/s, counting in the bypass, the must-run units and the tailwater curve's span."""
+        outlet, seconds = self.outlet, self.seconds
+        duty_m3s = outlet.must_run @ self.powerhouse.least_flow_m3s
+        floor = np.where(duty_m3s > 0, duty_m3s + outlet.bypass_m3s, 0.0)
+        ceiling = np.full(self.steps, np.inf)
+        if outlet.tailwater and outlet.tailwater.points:
+            floor = np.maximum(floor, outlet.tailwater.points[0])
+            ceiling[:] = outlet.tailwater.points[-1]
+        low = np.maximum(outlet.min_m3s, outlet.bypass_m3s)
+        prices = outlet.min_price * seconds, outlet.max_price * seconds
+        return _limits(floor, low, outlet.max_m3s, ceiling, *prices)
+
+    @cached_property
+    def volume(self) -> Limits:
+        """In m³ at the end of each step, with what the last step must leave counted in."""
+        reservoir, end, hours = self.reservoir, self.end, self.hours
+        floor, ceiling = reservoir.floor_m3.copy(), reservoir.ceiling_m3.copy()
+        floor[-1] = max(floor[-1], end.least_m3 or 0)
+        if end.curve:
+            floor[-1] = max(floor[-1], end.curve.volume_m3[0])
+            ceiling[-1] = min(ceiling[-1], end.curve.volume_m3[-1])
+        prices = reservoir.min_price * hours, reservoir.max_price * hours
+        return _limits(floor, reservoir.min_m3, reservoir.max_m3, ceiling, *prices)
 
     @property
     def fixed_head(self) -> bool:
@@ -98,34 +154,43 @@ class Site:
     @property
     def least_end_m3(self) -> float:
         """The volume to end at or, if the plant chooses, the least that it may end at."""
-        return self.volume.floor[-1] if self.target_m3 is None else self.target_m3
+        return self.volume.floor[-1] if self.end.target_m3 is None else self.end.target_m3
+
+    def volumes_m3(self, water: Water, release_m3s: Floats) -> Floats:
+        """Return the volume before the first step and after each."""
+        if not self.stores:
+            return np.zeros(self.steps + 1)
+        net_m3s = self.reservoir.inflow_m3s + water.arriving_m3s - release_m3s
+        return balance_m3(self.initial_m3, net_m3s, self.seconds)
 
     def level_m(self, volume_m3: Floats) -> Floats:
         """Return the level above the plant; with a fixed head, that head."""
-        if self.plant.level is None:
-            return np.full(np.shape(volume_m3), reference_head_m(self.plant))
-        return self.plant.level.at(volume_m3)
+        if self.outlet.level is None:
+            return np.full(np.shape(volume_m3), self.powerhouse.heads.reference_m)
+        return self.outlet.level.at(volume_m3)
 
     def tailwater_m(self, release_m3s: Floats) -> Floats:
         """Return the level below the plant; with a fixed head, 0."""
-        if self.plant.tailwater is None:
+        if self.outlet.tailwater is None:
             return np.zeros(np.shape(release_m3s))
-        return self.plant.tailwater.at(release_m3s)
+        return self.outlet.tailwater.at(release_m3s)
+
+    def heads_m(self, volume_m3: Floats, release_m3s: Floats) -> Floats:
+        """Return each step's gross head: the level at its mean volume, less the tailwater."""
+        return self.level_m((volume_m3[:-1] + volume_m3[1:]) / 2) - self.tailwater_m(release_m3s)
 
     def stored_value(self, volume_m3: Floats) -> Floats:
         """Return what ending at each volume is worth, beyond ending at the initial one."""
-        curve = self.plant.volume.final_value if self.plant.volume else None
-        if curve is None:
+        if self.end.curve is None:
             return np.zeros(np.shape(volume_m3))
-        before = np.interp(self.initial_m3, curve.volume, curve.value)
-        return np.interp(volume_m3, curve.volume, curve.value) - before
+        return self.end.curve.at(volume_m3) - self.end.curve.at(self.initial_m3)
 
     def stored_above_value(self, water: Water) -> float:
         """Return the worth of what the plants above have kept: all that they have not sent."""
-        if not self.above_value:
+        if not self.end.above_value:
             return 0.0
         sent_m3 = water.arriving_m3s.sum() * self.seconds + water.travelling_m3
-        return float(self.above_value * (self._supply_above_m3 - sent_m3))
+        return float(self.end.above_value * (self.supply_above_m3 - sent_m3))
 
     def given_revenue(self, water: Water) -> float:
         """Return the part of the revenue that the water from above settles, whatever is decided."""
@@ -133,64 +198,46 @@ class Site:
 
     def allowed(self) -> Flags:
         """Return which combinations (columns) outages and must-run duty allow in each step."""
-        running = self.powerhouse.running
-        fits = (running >= self.must_run[:, None]) & (running <= self.available[:, None])
+        running, outlet = self.powerhouse.running, self.outlet
+        fits = (running >= outlet.must_run[:, None]) & (running <= outlet.available[:, None])
         return np.asarray(fits.all(axis=2))
 
-    def softened(self, price_per_m3: float) -> Self:
+    def with_soft_limits(self, price_per_m3: float) -> "Site":
         """Return the site with this price on each limit of release or volume that has none."""
-        prices = {
-            name: {key: getattr(given, key) or price_per_m3 for key in ("min_price", "max_price")}
-            for name in ("release", "volume")
-            if (given := getattr(self.plant, name))
-        }
-        return self.with_limits(**prices)
+        outlet, reservoir = self.outlet, self.reservoir
+        outlet = replace(
+            outlet,
+            min_price=outlet.min_price or price_per_m3,
+            max_price=outlet.max_price or price_per_m3,
+        )
+        if self.stores:
+            reservoir = replace(
+                reservoir,
+                min_price=reservoir.min_price or price_per_m3,
+                max_price=reservoir.max_price or price_per_m3,
+            )
+        return replace(self, outlet=outlet, reservoir=reservoir)
 
-    def with_limits(self, **changes: Mapping[str, Any]) -> Self:
-        """Return the site with some keys of its `release` and `volume` changed, unchecked."""
-        site = copy(self)
-        tables = {n: getattr(self.plant, n).model_copy(update=keys) for n, keys in changes.items()}
-        site.plant = plant = self.plant.model_copy(update=tables)
-        if "ramp" in changes.get("release", ()):
-            site.ramp_m3s = changes["release"]["ramp"] * self.hours
-        if plant.volume and "final" in changes.get("volume", ()):
-            site.target_m3 = plant.volume.target
-        site.release, site.volume = site._release_limits(), site._volume_limits()
-        return site
-
-    def _spread(
-        self, series: float | tuple[float, ...] | None, default: float | tuple[float, ...] = 0.0
-    ) -> Floats:
-        return np.full(self.steps, default if series is None else series, dtype=np.float64)
-
-    def _by_group(self, columns: list[Floats]) -> Ints:
-        return np.array(columns, dtype=np.int64).reshape(len(columns), self.steps).T
-
-    def _release_limits(self) -> Limits:
-        given = self.plant.release
-        low = np.maximum(self._spread(given.min), self.bypass_m3s)
-        high = self._spread(given.max, np.inf)
-        duty_m3s = self.must_run @ self.powerhouse.least_flow_m3s
-        floor = np.where(duty_m3s > 0, duty_m3s + self.bypass_m3s, 0.0)
-        ceiling = self._spread(np.inf)
-        if self.plant.tailwater and (points := self.plant.tailwater.points):
-            floor, ceiling = np.maximum(floor, points[0]), self._spread(points[-1])
-        prices = (given.min_price or 0) * self.seconds, (given.max_price or 0) * self.seconds
-        return _limits(floor, low, high, ceiling, *prices)
-
-    def _volume_limits(self) -> Limits:
-        floor = self._spread(0.0)
-        if not (given := self.plant.volume):
-            return Limits(floor, floor, floor, floor, 0.0, 0.0)
-        ceiling = self._spread(np.inf)
-        if self.plant.level and (points := self.plant.level.points):
-            floor, ceiling = self._spread(points[0]), self._spread(points[-1])
-        floor[-1] = max(floor[-1], given.final_min or 0)
-        if curve := given.final_value:
-            floor[-1] = max(floor[-1], curve.volume[0])
-            ceiling[-1] = min(ceiling[-1], curve.volume[-1])
-        prices = (given.min_price or 0) * self.hours, (given.max_price or 0) * self.hours
-        return _limits(floor, self._spread(given.min), self._spread(given.max), ceiling, *prices)
+    def with_fitting_heads(self) -> "Site":
+        """Return the site with its turbines tabulated for the heads that its hard limits allow."""
+        outlet, reservoir = self.outlet, self.reservoir
+        if outlet.level is None or outlet.tailwater is None:
+            return self
+        least_m3, most_m3 = reservoir.span_m3(self.initial_m3) if self.stores else (0.0, np.inf)
+        volumes_m3 = (
+            0.0 if reservoir.min_price else least_m3,
+            np.inf if reservoir.max_price else most_m3,
+        )
+        releases_m3s = (
+            0.0 if outlet.min_price else outlet.min_m3s.min(),
+            np.inf if outlet.max_price else outlet.max_m3s.max(),
+        )
+        reference_m = self.powerhouse.heads.reference_m
+        heads = gross_heads(reference_m, outlet.level, outlet.tailwater, volumes_m3, releases_m3s)
+        if heads == self.powerhouse.heads:
+            return self
+        powerhouse = Powerhouse(self.powerhouse.units, heads)
+        return replace(self, outlet=replace(outlet, powerhouse=powerhouse))
 
 
 def _limits(
@@ -201,13 +248,3 @@ def _limits(
     if not high_price:
         ceiling = high = np.minimum(ceiling, high)
     return Limits(floor, low, high, ceiling, low_price, high_price)
-
-
-def _supply_above_m3(case: Case, name: str) -> float:
-    """Return the water that flows into the river above a plant, or starts in its reaches."""
-    river, supply_m3 = River(case), 0.0
-    for plant in map(case.plant, sorted(nx.ancestors(river.graph, name))):
-        filled = river.reach[plant.name].deliver(np.zeros(case.steps))
-        flow_m3s = filled.arriving_m3s + np.asarray(plant.inflow)
-        supply_m3 += flow_m3s.sum() * river.step_seconds + filled.travelling_m3
-    return float(supply_m3)

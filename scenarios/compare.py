@@ -18,7 +18,6 @@ from tailrace.market.splits import Split, Splits
 from tailrace.planning.lp.time_limit import check_time_limit
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 from tailrace.river.schedule import CENT, Outcome
 from tailrace.scenarios.negotiate import possible_gain
 
@@ -155,7 +154,7 @@ def compare(
     check_time_limit(bound_s, "bound_s")
     specs = all_rules() if rules is None else rules
     plugins = load_plugins(
-        River(case).owners,
+        case.network().owners,
         mechanism,
         specs,
         parameters,

@@ -14,8 +14,6 @@ from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, suggest
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
-from tailrace.river.reservoir import heads_m
-from tailrace.river.site import Site
 
 
 def dispatch(
@@ -113,7 +111,7 @@ def _heads_m(case: Case, name: str, rows: Rows, head_m: float | None) -> Floats:
         )
     if rows.head_m is not None:
         return rows.head_m
-    site = Site(case, plant)
-    release_m3s = np.array(plant.release.earlier_m3s[-1:] or [0.0])
-    usual_m = heads_m(site, np.full(2, site.initial_m3), release_m3s)
+    site = case.compile(needs_date=False).sites[name]
+    release_m3s = np.array([site.release_before_m3s or 0.0])
+    usual_m = site.heads_m(np.full(2, site.initial_m3), release_m3s)
     return np.full(len(rows.hours), head_m or usual_m[0])

@@ -26,7 +26,6 @@ from tailrace.planning.lp.time_limit import check_time_limit
 from tailrace.planning.optimum.gain_share import gain_share
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 from tailrace.river.schedule import Outcome
 
 
@@ -130,7 +129,7 @@ def negotiate(
     case = as_case(case)
     check_time_limit(bound_s, "bound_s")
     plugins = load_plugins(
-        River(case).owners,
+        case.network().owners,
         mechanism,
         [rule],
         parameters,
@@ -153,7 +152,9 @@ def negotiate(
     stability = stability and any(map(takes_part, settings.behaviours.values()))
     if stability or rule is not settings.rule or rights == NATURAL_FLOW:
         start = result.announced or result.alone
-        game = game_under(settings)(case, settings, start, result.reported_gain, workers, progress)
+        game = game_under(settings)(
+            model.river_model, settings, start, result.reported_gain, workers, progress
+        )
         if rule is not settings.rule:
             result = _settled(result, rule, game)
         elif isinstance(game, NaturalFlowGame):

@@ -15,7 +15,6 @@ from tailrace.market.model import Negotiation
 from tailrace.market.rounds import Share
 from tailrace.market.settings import check_owners, check_whole
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.network import River
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.negotiate import negotiate
 
@@ -61,7 +60,7 @@ class Play:
 
     def __init__(self, case: CaseLike, owner: str, seed: int = 0, offers: int = 6) -> None:
         self.case, self.owner, self.seed, self._offers = as_case(case), owner, seed, offers
-        check_owners([owner], River(self.case).owners, "Play")
+        check_owners([owner], self.case.network().owners, "Play")
         check_whole("offers", offers, 1)
         self._model = Negotiation(self.case, seed=seed)
         self._broker = self._model.broker

@@ -28,7 +28,7 @@ def unit_names(plant: Plant) -> dict[str, Unit]:
     Those that run before the first step come first in their group.
     """
     named = {}
-    for group in groups_of(plant):
+    for group in groups_of(plant.units):
         each = [(n >= u.running, u, n) for u in group.units for n in range(u.count)]
         for _, unit, number in sorted(each, key=lambda one: one[0]):
             named[f"{unit.name} {number + 1}" if unit.count > 1 else str(unit.name)] = unit

@@ -51,7 +51,7 @@ class Station:
             check_powerhouse(plant, heads)
         except ValueError as error:
             raise InputError(f"{self.place}{error}") from None
-        self.house = house = Powerhouse(plant, heads)
+        self.house = house = Powerhouse(plant.units, heads or heads_of(plant))
         units = [group.units[0] for group in house.groups]
         self._slack_mw = _SLACK * float(house.rated_mw @ [group.count for group in house.groups])
         self.duties = [unit.dispatch for unit in units]

@@ -1,8 +1,9 @@
 """Find changes to a case that give a plant a feasible schedule. Each is tried before it is told."""
 
 from collections.abc import Iterator
-from copy import copy
+from dataclasses import replace
 from itertools import combinations, islice
+from typing import Any
 
 import numpy as np
 
@@ -34,11 +35,11 @@ class Cures:
     def steadier_water(self, above: list[str]) -> Iterator[str]:
         """For a plant with no storage that needs more in some steps, and gets enough in all."""
         site = self._site
-        least_m3s = float(f"{(site.release.floor - site.inflow_m3s).max():.9g}")
+        least_m3s = float(f"{(site.release.floor - site.reservoir.inflow_m3s).max():.9g}")
         enough = not site.stores and 0 < least_m3s <= self._arriving_m3s.mean()
         if (
             enough
-            and site.ramp_m3s == np.inf
+            and site.outlet.ramp_m3s == np.inf
             and self._copes(site, self._arriving_m3s.clip(least_m3s))
         ):
             yield (
@@ -49,21 +50,18 @@ class Cures:
     def looser_limits(self) -> Iterator[str]:
         """Yield the cures in the order of how little they change."""
         yield from islice(self._prices(), 1)
-        site, release = self._site, self._site.plant.release
-        if release.ramp is not None:
-            for ramp in self._rising(2 * release.ramp or self._step_m3s):
-                if self._copes(site.with_limits(release={"ramp": ramp})):
+        site, outlet = self._site, self._site.outlet
+        if outlet.ramp_m3s < np.inf:
+            for ramp in self._rising(2 * outlet.ramp_m3s / site.hours or self._step_m3s):
+                if self._copes(replace(site, outlet=replace(outlet, ramp_m3s=ramp * site.hours))):
                     yield f"Raise release.ramp to {ramp:g}."
                     break
-        if release.by_level and self._copes(site.with_limits(release={"by_level": None})):
+        if outlet.by_level and self._copes(replace(site, outlet=replace(outlet, by_level=None))):
             yield "Widen release.by_level, or remove it."
-        if site.must_run.any():
-            idle = copy(site)
-            idle.must_run = np.zeros_like(site.must_run)
-            if self._copes(idle.with_limits()):
-                yield "Remove must_run."
-        anywhere = {"final": None, "final_value": None, "final_min": 0.0}
-        if site.stores and self._copes(site.with_limits(volume=anywhere)):
+        if outlet.must_run.any() and self._copes(replace(site, outlet=outlet.without_must_run())):
+            yield "Remove must_run."
+        anywhere = replace(site.end, target_m3=None, least_m3=0.0, curve=None)
+        if site.stores and self._copes(replace(site, end=anywhere)):
             yield "Let it end at any volume: make volume.final_min = 0 the only key for the end."
         for more_m3s in self._rising(self._step_m3s / 2):
             for sign, change in ((1, "Add {:g} m³/s to"), (-1, "Take {:g} m³/s from")):
@@ -75,12 +73,16 @@ class Cures:
         site = self._site
         parts = ("release", "volume") if site.stores else ("release",)
         keys = [(part, key) for part in parts for key in ("min_price", "max_price")]
-        if not self._copes(site.softened(1.0)):
+        if not self._copes(site.with_soft_limits(1.0)):
             return
         for count in range(1, len(keys) + 1):
             for chosen in combinations(keys, count):
-                priced = {part: {key: 1.0 for own, key in chosen if own == part} for part in parts}
-                if self._copes(site.with_limits(**priced)):
+                priced: dict[str, Any] = {"release": {}, "volume": {}}
+                for part, key in chosen:
+                    priced[part][key] = 1.0
+                outlet = replace(site.outlet, **priced["release"])
+                reservoir = replace(site.reservoir, **priced["volume"])
+                if self._copes(replace(site, outlet=outlet, reservoir=reservoir)):
                     names = " and ".join(f"{part}.{key}" for part, key in chosen)
                     yield f"Set {names}, so that it may break the limit, or pay to keep it."
 
@@ -90,8 +92,8 @@ class Cures:
     def _copes(self, site: Site, arriving_m3s: Floats | None = None, step_m3s: float = 0) -> bool:
         arriving_m3s = self._arriving_m3s if arriving_m3s is None else arriving_m3s
         step_m3s = step_m3s or self._step_m3s
-        most_m3s = np.abs(site.inflow_m3s + arriving_m3s).sum()
-        most_m3s += max(site.initial_m3 - (site.target_m3 or 0), 0) / site.seconds
+        most_m3s = np.abs(site.reservoir.inflow_m3s + arriving_m3s).sum()
+        most_m3s += max(site.initial_m3 - (site.end.target_m3 or 0), 0) / site.seconds
         if estimate(site, step_m3s, min(most_m3s, 1e30)).load > _LARGEST_LOAD:
             return False
         return Program(site, step_m3s).best(Water(arriving_m3s)) is not None

@@ -32,9 +32,9 @@ def level_knots_m(site: Site) -> Floats:
 def release_limits_m3s(site: Site) -> tuple[Floats, Floats]:
     """Return each step's least and most release, with the ramp from the initial one counted in."""
     least, most = site.release.floor.copy(), site.release.ceiling.copy()
-    if (initial_m3s := site.plant.release.initial) is not None:
-        least[0] = max(least[0], initial_m3s - site.ramp_m3s)
-        most[0] = min(most[0], initial_m3s + site.ramp_m3s)
+    if (initial_m3s := site.release_before_m3s) is not None:
+        least[0] = max(least[0], initial_m3s - site.outlet.ramp_m3s)
+        most[0] = min(most[0], initial_m3s + site.outlet.ramp_m3s)
     return least, most
 
 
@@ -46,7 +46,7 @@ def release_range_m3s(
     `down` rounds flows down to the grid, if there is one.
     """
     least, most = release_limits_m3s(site)
-    least, most, ramp = -down(-least), down(most), down(np.array([site.ramp_m3s]))[0]
+    least, most, ramp = -down(-least), down(most), down(np.array([site.outlet.ramp_m3s]))[0]
     if ramp == np.inf:
         return least, most
     for steps, back in ((range(1, site.steps), -1), (range(site.steps - 2, -1, -1), 1)):
@@ -59,10 +59,10 @@ def release_range_m3s(
 def reward_table_width(site: Site, flow_step_m3s: float) -> int:
     """Return how many grid releases it takes to pass the last kink in a step's reward."""
     release = site.release
-    kinks_m3s = [site.powerhouse.capacity_m3s + site.bypass_m3s.max(), release.low.max()]
+    kinks_m3s = [site.powerhouse.capacity_m3s + site.outlet.bypass_m3s.max(), release.low.max()]
     if release.high_price and np.isfinite(release.high).all():
         kinks_m3s.append(release.high.max())
-    if site.plant.tailwater and site.plant.tailwater.points:
+    if site.outlet.tailwater and site.outlet.tailwater.points:
         kinks_m3s.append(np.inf)
     return ceil(min(max(kinks_m3s), release.ceiling.max()) / flow_step_m3s) + 1
 
@@ -74,7 +74,7 @@ def coarsest_factor(site: Site, flow_step_m3s: float) -> int:
     """
     pond_m3s = np.min(site.volume.ceiling - site.volume.floor) / site.seconds
     span_m3s = (reward_table_width(site, flow_step_m3s) - 1) * flow_step_m3s
-    coarsest_m3s = min(span_m3s / COARSEST_RELEASES, site.ramp_m3s / 4, pond_m3s / 4)
+    coarsest_m3s = min(span_m3s / COARSEST_RELEASES, site.outlet.ramp_m3s / 4, pond_m3s / 4)
     factor = 1
     while 2 * factor * flow_step_m3s <= coarsest_m3s:
         factor *= 2

@@ -125,7 +125,7 @@ class Program:
 
     def largest_release_m3s(self, water: Water) -> float:
         """Return a release that no feasible plan for this water exceeds in any step."""
-        site, supply_m3s = self.site, self.site.inflow_m3s + water.arriving_m3s
+        site, supply_m3s = self.site, self.site.reservoir.inflow_m3s + water.arriving_m3s
         drawdown_m3s = (site.initial_m3 - site.least_end_m3) / site.seconds
         all_m3s = supply_m3s.sum() + drawdown_m3s + self.flow_step_m3s
         before_m3 = np.r_[site.initial_m3, site.volume.ceiling[:-1]]
@@ -135,7 +135,9 @@ class Program:
     def outline(self, water: Water, release_m3s: Floats) -> Plan:
         """Return these releases as a plan to search around. It is not valued, nor checked."""
         release = np.rint(release_m3s / self.flow_step_m3s).astype(np.int64)
-        supply = np.cumsum((self.site.inflow_m3s + water.arriving_m3s) / self.flow_step_m3s)
+        supply = np.cumsum(
+            (self.site.reservoir.inflow_m3s + water.arriving_m3s) / self.flow_step_m3s
+        )
         volume = np.concatenate([[0], supply - release.cumsum()])
         return Plan(water, release_m3s, np.nan, 0.0, release, self._zeros, volume)
 
@@ -166,7 +168,7 @@ class Program:
                 values = kernels.quote(self._problem((*narrowed[:-1], 0.0), payments), reach)
         else:
             values = self._passing.quote(plan.release_m3s, reach, payments)
-        if per_m3 := self.site.above_value:  # what is delivered is no longer stored above
+        if per_m3 := self.site.end.above_value:  # what is delivered is no longer stored above
             values -= per_m3 * self.flow_step_m3s * self.site.seconds * np.arange(2 * reach + 1)
         return values - values[:, reach, np.newaxis]
 
@@ -205,11 +207,11 @@ class Program:
             return np.clip(steps, -UNLIMITED, UNLIMITED).astype(np.int64)
 
         (least_m3s, most_m3s), pond = release_limits_m3s(self.site), self._pond
-        if by_level := self.site.plant.release.by_level:  # the kernels see to the levels between
+        if by_level := self.site.outlet.by_level:  # the kernels see to the levels between
             least_m3s = np.maximum(least_m3s, by_level.at(np.zeros(1))[0])
             most_m3s = np.minimum(most_m3s, by_level.at(np.array(by_level.volume[-1:]))[1])
         releases = np.array([np.maximum(-whole(-least_m3s), 0), whole(most_m3s)])
-        ramp = int(whole(np.array(self.site.ramp_m3s)))
+        ramp = int(whole(np.array(self.site.outlet.ramp_m3s)))
         volumes = np.array([pond.floor, pond.ceiling])
-        flows = self.site.inflow_m3s, self.flow_step_m3s
+        flows = self.site.reservoir.inflow_m3s, self.flow_step_m3s
         return releases, ramp, volumes, float(pond.target), self.scale, *flows

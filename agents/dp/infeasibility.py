@@ -19,16 +19,23 @@ def explain(site: Site, arriving_m3s: Floats, flow_step_m3s: float, above: list[
 
     `above` names the plants that release to this one.
     """
-    supply_m3s, cures = site.inflow_m3s + arriving_m3s, Cures(site, arriving_m3s, flow_step_m3s)
+    supply_m3s, cures = (
+        site.reservoir.inflow_m3s + arriving_m3s,
+        Cures(site, arriving_m3s, flow_step_m3s),
+    )
     check = _storing_fault if site.stores else _passing_fault
     slack_m3s = GRID_TOLERANCE * flow_step_m3s
     first: Iterable[str] = ()
     if (fault := check(site, supply_m3s, slack_m3s)) and not above:
         fault += " The cause is its own inflow and limits."
     elif fault:
-        needed_m3s = np.maximum(site.release.floor - site.inflow_m3s, 0)
+        needed_m3s = np.maximum(site.release.floor - site.reservoir.inflow_m3s, 0)
         steady, as_needed = (
-            not check(site, site.inflow_m3s + shape - shape.mean() + arriving_m3s.mean(), slack_m3s)
+            not check(
+                site,
+                site.reservoir.inflow_m3s + shape - shape.mean() + arriving_m3s.mean(),
+                slack_m3s,
+            )
             for shape in (np.zeros(site.steps), needed_m3s)
         )
         cause = "timing" if steady or as_needed else "amount"
@@ -42,9 +49,7 @@ def explain(site: Site, arriving_m3s: Floats, flow_step_m3s: float, above: list[
             fault += f"{arriving_m3s.mean():,.4g} m³/s on average."
     elif not site.stores:
         fault = "its must_run units cannot run on the flow that it gets, at its head."
-    elif (
-        not (fault := _grid_fault(site, supply_m3s, flow_step_m3s)) and site.plant.release.by_level
-    ):
+    elif not (fault := _grid_fault(site, supply_m3s, flow_step_m3s)) and site.outlet.by_level:
         fault = "no releases on the grid keep release.by_level beside its other limits."
     else:
         fault = fault or "no releases on the grid keep all of its limits."
@@ -61,23 +66,21 @@ def explain(site: Site, arriving_m3s: Floats, flow_step_m3s: float, above: list[
 def least_key(site: Site, step: int) -> str:
     """Name what sets a step's least release."""
     floor_m3s = site.release.floor[step]
-    if floor_m3s == np.broadcast_to(site.plant.release.min, site.steps)[step]:
+    if floor_m3s == site.outlet.min_m3s[step]:
         return "release.min"
-    if floor_m3s == site.bypass_m3s[step]:
+    if floor_m3s == site.outlet.bypass_m3s[step]:
         return "bypass"
-    return "must_run" if site.must_run[step].any() else "tailwater.release"
+    return "must_run" if site.outlet.must_run[step].any() else "tailwater.release"
 
 
 def most_key(site: Site, step: int) -> str:
     """Name what sets a step's most release."""
-    limited = site.release.ceiling[step] == site.release.high[step]
-    stated = site.plant.release.max is not None and not site.release.high_price
-    given = stated and np.broadcast_to(site.plant.release.max or 0, site.steps)[step]
-    return "release.max" if limited and given == site.release.ceiling[step] else "tailwater.release"
+    is_stated = site.outlet.max_m3s[step] == site.release.ceiling[step] < np.inf
+    return "release.max" if is_stated and not site.outlet.max_price else "tailwater.release"
 
 
 def _passing_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
-    before_m3s = site.plant.release.initial
+    before_m3s = site.release_before_m3s
     for step, flow_m3s in enumerate(supply_m3s):
         if flow_m3s < -slack_m3s:
             return (
@@ -88,7 +91,7 @@ def _passing_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
         for name, miss_m3s in (
             (least_key(site, step), site.release.floor[step] - flow_m3s),
             (most_key(site, step), flow_m3s - site.release.ceiling[step]),
-            ("release.ramp", jump_m3s - site.ramp_m3s),
+            ("release.ramp", jump_m3s - site.outlet.ramp_m3s),
         ):
             if miss_m3s > slack_m3s:
                 return (
@@ -122,9 +125,13 @@ def _storing_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
         highest_m3 += (supply_m3s[step] - least[step]) * site.seconds
         floor_m3, ceiling_m3 = site.volume.floor[step], site.volume.ceiling[step]
         names = "volume.min", "volume.max"
-        if step == site.steps - 1 and site.target_m3 is not None:
-            floor_m3, ceiling_m3, names = site.target_m3, site.target_m3, ("volume.final",) * 2
-        elif step == site.steps - 1 and site.plant.volume and site.plant.volume.final_min:
+        if step == site.steps - 1 and site.end.target_m3 is not None:
+            floor_m3, ceiling_m3, names = (
+                site.end.target_m3,
+                site.end.target_m3,
+                ("volume.final",) * 2,
+            )
+        elif step == site.steps - 1 and site.end.least_m3:
             names = "volume.final_min", names[1]
         if floor_m3 - highest_m3 > slack_m3s * site.seconds:
             how = "release.ramp" if least[step] > site.release.floor[step] else ""
@@ -140,7 +147,7 @@ def _storing_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
                 f"plant releases all that {how or most_key(site, step)} allows."
             )
         lowest_m3, highest_m3 = max(lowest_m3, floor_m3), min(highest_m3, ceiling_m3)
-    return _ramp_fault(site, supply_m3s, slack_m3s) if site.ramp_m3s < np.inf else ""
+    return _ramp_fault(site, supply_m3s, slack_m3s) if site.outlet.ramp_m3s < np.inf else ""
 
 
 def _ramp_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
@@ -148,7 +155,7 @@ def _ramp_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    steps, initial_m3s = site.steps, site.plant.release.initial
+    steps, initial_m3s = site.steps, site.release_before_m3s
     same, change = sparse.eye(steps), sparse.eye(steps) - sparse.eye(steps, k=-1)
     before = np.zeros(steps)
     before[0] = initial_m3s or 0
@@ -167,8 +174,8 @@ def _ramp_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
         (limit - site.initial_m3) / site.seconds
         for limit in (site.volume.floor, site.volume.ceiling)
     )
-    if site.target_m3 is not None:
-        floor[-1] = ceiling[-1] = (site.target_m3 - site.initial_m3) / site.seconds
+    if site.end.target_m3 is not None:
+        floor[-1] = ceiling[-1] = (site.end.target_m3 - site.initial_m3) / site.seconds
     found = milp(
         np.r_[np.zeros(2 * steps), 1],
         bounds=Bounds(
@@ -180,11 +187,15 @@ def _ramp_fault(site: Site, supply_m3s: Floats, slack_m3s: float) -> str:
             LinearConstraint(down[held], lb=before[held]),
         ],
     )
-    if not found.success or found.fun <= site.ramp_m3s + slack_m3s:
+    if not found.success or found.fun <= site.outlet.ramp_m3s + slack_m3s:
         return ""
-    step = np.argmax(np.abs(change @ found.x[:steps] - before)[held] > site.ramp_m3s) + held.start
+    step = (
+        np.argmax(np.abs(change @ found.x[:steps] - before)[held] > site.outlet.ramp_m3s)
+        + held.start
+    )
     return (
-        f"release.ramp fails in step {step} by {(found.fun - site.ramp_m3s) / site.hours:,.6g} "
+        f"release.ramp fails in step {step} "
+        f"by {(found.fun - site.outlet.ramp_m3s) / site.hours:,.6g} "
         f"m³/s an hour. To keep the volume limits it would need {found.fun / site.hours:,.6g}."
     )
 
@@ -218,8 +229,8 @@ def _grid_fault(site: Site, supply_m3s: Floats, flow_step_m3s: float) -> str:
                 miss_m3 = (filled_m3s[step] - high) * site.seconds - site.volume.ceiling[step]
                 name = "volume.max"
             return f"{name} fails in step {step} by {miss_m3:,.0f} m³."
-    if site.target_m3 is not None:
-        wanted_m3s = filled_m3s[-1] - site.target_m3 / site.seconds
+    if site.end.target_m3 is not None:
+        wanted_m3s = filled_m3s[-1] - site.end.target_m3 / site.seconds
         nearest_m3s = np.clip(down(wanted_m3s + flow_step_m3s / 2), enough_m3s[-1], spare_m3s[-1])
         miss_m3s = max(low - nearest_m3s, nearest_m3s - high)
         if miss_m3s > GRID_TOLERANCE * flow_step_m3s:

@@ -10,7 +10,7 @@ This is the best plan if the ramp is the same in every step, and the charge eith
 breach or none. Otherwise it is a local search.
 """
 
-from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,8 +32,9 @@ def best_under_ramp(program: Program, free: Plan, terms: StandingPrice, amount: 
     def worth(plan: Plan | None) -> float:
         return plan.revenue + float(terms.paid(plan.release_m3s).sum()) if plan else -np.inf
 
-    origin, site = np.zeros(len(amount), np.int64), copy(program.site)
-    site.ramp_m3s = min(site.ramp_m3s, float(terms.ramp_m3s[1:].min()))
+    origin, outlet = np.zeros(len(amount), np.int64), program.site.outlet
+    tightest_m3s = min(outlet.ramp_m3s, float(terms.ramp_m3s[1:].min()))
+    site = replace(program.site, outlet=replace(outlet, ramp_m3s=tightest_m3s))
     kept = Program(site, program.flow_step_m3s).best(free.water, PaymentTable(origin, amount))
     best = kept if kept and worth(kept) >= worth(free) else free
     grid_m3s = program.flow_step_m3s * np.arange(amount.shape[1])

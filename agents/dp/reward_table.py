@@ -23,16 +23,16 @@ def pond_of(site: Site, flow_step_m3s: float) -> Pond:
     def curve(points_m3: Floats, values: Floats) -> Floats:
         return np.array([(points_m3 - site.initial_m3) / unit_m3, values])
 
-    volume, knots_m = site.plant.volume, level_knots_m(site)
-    end_m3 = np.array(volume.final_value.volume if volume and volume.final_value else ())
-    level_m3 = np.array(site.plant.level.points if site.plant.level else ())
+    knots_m = level_knots_m(site)
+    end_m3 = site.end.curve.volume_m3 if site.end.curve else np.zeros(0)
+    level_m3 = np.array(site.outlet.level.points if site.outlet.level else ())
     spacing_m = knots_m[1] - knots_m[0] if len(knots_m) > 1 else 1.0
     if len(knots_m) > 1:  # keep to the volumes allowed, so that no position lies off the knots
         ends_m3 = limits.floor.min(), limits.ceiling.max(), site.initial_m3
         level_m3 = np.unique(np.clip(level_m3, min(ends_m3), max(ends_m3)))
 
     def by_level(side: str) -> Floats:
-        given = site.plant.release.by_level
+        given = site.outlet.by_level
         if not given or not (flows_m3s := getattr(given, side)):
             return np.zeros((2, 0))
         return curve(np.array(given.volume), np.divide(flows_m3s, flow_step_m3s))[::-1].copy()
@@ -44,7 +44,9 @@ def pond_of(site: Site, flow_step_m3s: float) -> Pond:
         ceiling=by_boundary(limits.ceiling),
         low_price=float(limits.low_price * unit_m3),
         high_price=float(limits.high_price * unit_m3),
-        target=np.nan if site.target_m3 is None else (site.target_m3 - site.initial_m3) / unit_m3,
+        target=np.nan
+        if site.end.target_m3 is None
+        else (site.end.target_m3 - site.initial_m3) / unit_m3,
         end_value=curve(end_m3, site.stored_value(end_m3)),
         level=curve(level_m3, (site.level_m(level_m3) - knots_m[0]) / spacing_m),
         least=by_level("min"),
@@ -82,7 +84,7 @@ class RewardTableMaker:
         place_values = np.array([np.prod(shape[g + 1 :]) for g in range(len(shape))], np.int64)
         self.counts = np.array(list(np.ndindex(*shape)), np.int64)
         self._state_of = site.powerhouse.running[:, self.costly] @ place_values
-        self._initial_state = int(np.dot([group.running for group in groups], place_values))
+        self._initial_state = int(site.groups_running_before[self.costly] @ place_values)
         self._start_cost = site.start_cost[self.costly]
         self.units = (
             self._allowed,
@@ -98,8 +100,8 @@ class RewardTableMaker:
         cells = len(self._state_of) * width * len(self._knots_m)
         breaches = site.release.cost(release_m3s[:, np.newaxis]).T
         releases_m3s = np.broadcast_to(release_m3s, (site.steps, width))
-        steady = np.ptp(site.bypass_m3s) == 0
-        shared = self._envelope(releases_m3s[:1], site.bypass_m3s[:1]) if steady else None
+        steady = np.ptp(site.outlet.bypass_m3s) == 0
+        shared = self._envelope(releases_m3s[:1], site.outlet.bypass_m3s[:1]) if steady else None
         parts = []
         signed = None
         if shared and not site.regulation_price.any():  # the load then follows the price's sign
@@ -108,7 +110,9 @@ class RewardTableMaker:
             steps = slice(begin, begin + chunk)
             prices = site.energy_price[steps, None, None], site.regulation_price[steps, None, None]
             if signed is None:
-                envelope = shared or self._envelope(releases_m3s[steps], site.bypass_m3s[steps])
+                envelope = shared or self._envelope(
+                    releases_m3s[steps], site.outlet.bypass_m3s[steps]
+                )
                 reward = site.hours * best_load(envelope, *prices)[2]
             else:
                 reward = signed.take(site.energy_price[steps] >= 0, axis=1)

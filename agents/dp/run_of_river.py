@@ -26,7 +26,7 @@ class RunOfRiver:
         self._level_m = site.level_m(np.zeros(1))[0]
         self._prices = site.hours * np.array([site.energy_price, site.regulation_price])
         self._curves: _Curves | None = None
-        if not (site.plant.tailwater and site.plant.tailwater.points):
+        if not (site.outlet.tailwater and site.outlet.tailwater.points):
             house, head_m = site.powerhouse, self._level_m - site.tailwater_m(np.zeros(1))
             low, best, top = (part[:, 0].copy() for part in house.envelope(np.array([inf]), head_m))
             corners = house.corners(head_m[0])
@@ -35,7 +35,7 @@ class RunOfRiver:
 
     def best(self, water: Water) -> tuple[float, Floats, Ints]:
         """Return the reward (-inf if the plant cannot cope), the flows and the units' states."""
-        flow_m3s = self._site.inflow_m3s + water.arriving_m3s
+        flow_m3s = self._site.reservoir.inflow_m3s + water.arriving_m3s
         flow_m3s[np.abs(flow_m3s) < TOLERANCE * self._step_m3s] = 0.0
         values, states = self._values(flow_m3s.reshape(-1, 1))
         return float(values[0, 0]), flow_m3s, states
@@ -56,16 +56,18 @@ class RunOfRiver:
         """Value each flow (by step and column), with the middle column's in the other steps."""
         site = self._site
         if self._curves is not None:
-            reward = _earned(flow_m3s, site.bypass_m3s, self._curves, self._prices)
+            reward = _earned(flow_m3s, site.outlet.bypass_m3s, self._curves, self._prices)
         else:
-            usable_m3s = np.maximum(flow_m3s - site.bypass_m3s[:, np.newaxis], 0).ravel()
+            usable_m3s = np.maximum(flow_m3s - site.outlet.bypass_m3s[:, np.newaxis], 0).ravel()
             head_m = self._level_m - site.tailwater_m(np.maximum(flow_m3s, 0)).ravel()
             flat = site.powerhouse.envelope(usable_m3s, head_m)
             envelope = Envelope(*(part.reshape(-1, *flow_m3s.shape) for part in flat))
             reward = best_load(envelope, *self._prices[..., np.newaxis])[2]
         if site.release.low_price or site.release.high_price:
             reward -= site.release.cost(flow_m3s.T).T
-        _forbid(reward, flow_m3s, self._limits_m3s, site.ramp_m3s, TOLERANCE * self._step_m3s)
+        _forbid(
+            reward, flow_m3s, self._limits_m3s, site.outlet.ramp_m3s, TOLERANCE * self._step_m3s
+        )
         return kernels.pass_on(reward, self._units, self._tie_break)
 
 

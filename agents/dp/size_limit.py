@@ -13,8 +13,8 @@ from tailrace.agents.dp.discretisation import (
     reward_table_width,
 )
 from tailrace.core.errors import InputError
-from tailrace.river.case.schema import Case, place
-from tailrace.river.flow_grid import flow_steps_m3s, round_steps
+from tailrace.river.flow_grid import round_steps
+from tailrace.river.model import RiverModel
 from tailrace.river.network import River
 from tailrace.river.site import Site
 
@@ -49,7 +49,7 @@ def estimate(site: Site, flow_step_m3s: float, total_m3s: float, program: str = 
     if program == "refined":
         factor = coarsest_factor(site, flow_step_m3s)
         flow_step_m3s, width = flow_step_m3s * factor, width // factor
-    total, ramp = total_m3s / flow_step_m3s, site.ramp_m3s / flow_step_m3s
+    total, ramp = total_m3s / flow_step_m3s, site.outlet.ramp_m3s / flow_step_m3s
     releases = min(release_range_m3s(site)[1].max() / flow_step_m3s, total)
     ramped = ramp < releases
     if ramped:
@@ -63,7 +63,7 @@ def estimate(site: Site, flow_step_m3s: float, total_m3s: float, program: str = 
         per_volume = (releases + 1) * states * (2 * len(costly) + 3)
     else:
         rows = states
-        exact_tail = knots == 1 and program != "interpolated" and not site.plant.release.by_level
+        exact_tail = knots == 1 and program != "interpolated" and not site.outlet.by_level
         searched = min(releases, width + 200) if exact_tail else min(releases, pond + width)
         per_volume = (searched + 1) * listed + 2 * states * len(costly)
     kept = rows * volumes * min(steps, 2 * sqrt(steps) + 4)
@@ -79,17 +79,18 @@ def total_releases_m3s(sites: dict[str, Site], river: River) -> dict[str, float]
     total_m3s: dict[str, float] = {}
     for name in river.order:
         site = sites[name]
-        own_m3s = site.inflow_m3s.sum() + (site.initial_m3 - site.least_end_m3) / site.seconds
+        own_m3s = (
+            site.reservoir.inflow_m3s.sum() + (site.initial_m3 - site.least_end_m3) / site.seconds
+        )
         above_m3s = sum(total_m3s[a] + river.reach[a].filled_m3s.sum() for a in river.above[name])
         most_m3s = release_range_m3s(site)[1].sum()
         total_m3s[name] = max(float(min(own_m3s + above_m3s, most_m3s)), 0.0)
     return total_m3s
 
 
-def check_size(
-    case: Case, sites: dict[str, Site], river: River, flow_step_m3s: float, program: str = "exact"
-) -> None:
+def check_size(model: RiverModel, program: str = "exact") -> None:
     """Refuse a case past the limits before anything is allocated, and name a grid that fits."""
+    sites, river = model.sites, model.river
     total_m3s = total_releases_m3s(sites, river)
 
     def largest(steps_m3s: dict[str, float]) -> tuple[str, Size]:
@@ -98,8 +99,7 @@ def check_size(
         }
         return max(sizes.items(), key=lambda item: item[1].load)
 
-    chosen = case.flow_step is None
-    steps_m3s = flow_steps_m3s(case) if chosen else dict.fromkeys(sites, flow_step_m3s)
+    steps_m3s = model.grid.by_plant(sites)
     name, size = largest(steps_m3s)
     if size.load <= 1:
         return
@@ -111,7 +111,7 @@ def check_size(
             cure = f"flow_step = {step_m3s:g} would fit."
             break
     raise InputError(
-        f"{place(case, name)}at flow_step = {steps_m3s[name]:g} its program needs about "
+        f"{sites[name].place}at flow_step = {steps_m3s[name]:g} its program needs about "
         f"{size.operations:.1e} operations and {size.bytes / 1e9:.3g} GB; the limits are "
         f"{MAX_OPERATIONS:.0e} and {MAX_BYTES / 1e9:g} GB. {cure}"
     )

@@ -15,7 +15,11 @@ def backtest(
     terms: Annotated[
         Path | None, option("FILE", "Standing terms, in place of a negotiation every day.")
     ] = None,
+    mechanism: Annotated[
+        str | None, option("NAME", "How each day's deal is searched for. chain if absent.")
+    ] = None,
     rule: horizon.Rule = None,
+    behaviours: options.BehaviourOption = None,
     settings: options.SetOption = None,
     prices: horizon.Prices = None,
     column: options.ColumnOption = None,
@@ -51,8 +55,9 @@ def backtest(
             river,
             look_ahead,
             terms=terms,
+            mechanism=mechanism,
             rule=rule,
-            parameters=options.parameters(settings),
+            **options.plugin_options(settings, behaviours),
             guide=guide,
             season=inputs.saved_season(water_values),
             forecast_error=forecast_error,

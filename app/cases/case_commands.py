@@ -14,23 +14,16 @@ def check(case: options.CaseArgument, as_json: options.JsonOption = False) -> No
     from tailrace.agents.dp.size_limit import check_size
     from tailrace.app.cases.case_summary import show_case
     from tailrace.river.case.library import read_case
-    from tailrace.river.flow_grid import flow_step_m3s, own_flow_steps_m3s
-    from tailrace.river.network import River
-    from tailrace.river.site import Site
 
     read = read_case(case)
-    # A case with limits by the calendar may get its date later, with its prices.
-    seen = (
-        read if read.start else read.replace(plants=[p.replace(limits=None) for p in read.plants])
-    )
-    river, step_m3s = River(seen), flow_step_m3s(seen)
-    sites = {name: Site(seen, seen.plant(name)) for name in river.order}
-    if not river.intake:
-        check_size(seen, sites, river, step_m3s)
+    model = read.compile(needs_date=False)  # it may get its date later, with its prices
+    if not model.river.intake:
+        check_size(model)
     if as_json:
-        console.show_json({"case": read.to_dict(), "flow_step": step_m3s, "order": river.order})
+        order, step_m3s = model.river.order, model.grid.step_m3s
+        console.show_json({"case": read.to_dict(), "flow_step": step_m3s, "order": order})
     else:
-        show_case(read, sites, step_m3s, own_flow_steps_m3s(seen))
+        show_case(read, model.sites, model.grid.step_m3s, model.own_flow_steps_m3s)
 
 
 def examples(

@@ -32,17 +32,22 @@ def show_case(
     flow, size_m3s = case.shown_in.unit_for("m³/s")
     headings = ["Plant", "Owner", "Releases to", f"Inflow\n{flow}", f"Turbines\n{flow}"]
     headings += [f"Storage\n{unit}", "\nhours", "Power\nMW", "\nkWh/m³", "GWh\na year"]
-    rows = [_row(site, figures[name], size_m3s, size_m3) for name, site in sites.items()]
+    rows = [
+        _row(case.plant(name), site, figures[name], size_m3s, size_m3)
+        for name, site in sites.items()
+    ]
     show_table(headings, rows, labels=3)
     say("GWh are for a year of this inflow, with that of the plants above, at the best efficiency.")
-    show_reservoirs(case, (site.plant for site in sites.values()))
+    show_reservoirs(case, map(case.plant, sites))
     show_limits(case)
-    show_fits(site.plant for site in sites.values())
+    show_fits(map(case.plant, sites))
     say("\nThe case is valid. `tailrace schedule` finds out whether its limits can be kept.")
 
 
-def _row(site: Site, figures: KeyFigures, size_m3s: float, size_m3: float) -> list[str]:
-    plant, hours = site.plant, figures.storage_hours
+def _row(
+    plant: Plant, site: Site, figures: KeyFigures, size_m3s: float, size_m3: float
+) -> list[str]:
+    hours = figures.storage_hours
     (first, _), (last, _) = plant.travel_times[0], plant.travel_times[-1]
     delay = f"{first:g}" if first == last else f"{first:g} to {last:g}"
     below = f"{plant.downstream}, {delay} h" if plant.downstream else "(leaves)"
@@ -50,7 +55,7 @@ def _row(site: Site, figures: KeyFigures, size_m3s: float, size_m3: float) -> li
         plant.name + (f" (from {plant.intake})" if plant.intake else ""),
         plant.owner_name,
         below,
-        _figure(site.inflow_m3s.mean() / size_m3s),
+        _figure(site.reservoir.inflow_m3s.mean() / size_m3s),
         _figure(figures.turbines_m3s / size_m3s),
         _figure(figures.storage_m3 / size_m3) if site.stores else "none",
         _figure(hours) if hours else "",

@@ -33,7 +33,7 @@ def _in_bargaining(view: SeatView) -> str:
         return f"Wait for {listed(waiting, 6)} to answer."
     if view.sellers():
         return "Raise your income: pay an owner above you to release when it suits you."
-    if not view.site.plant.downstream:
+    if not view.has_plant_below:
         return "You have nobody above to ask in this round."
     if view.solo:
         return "You have nobody above to ask. Open another round, for new offers from below."

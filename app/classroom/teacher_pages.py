@@ -11,7 +11,6 @@ from tailrace.app.classroom.wording import Labels
 from tailrace.core.errors import InputError
 from tailrace.core.results import csv_bytes
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 from tailrace.scenarios.classroom.debrief import group_result, offers_table, results_table
 from tailrace.scenarios.classroom.records import Rules
 from tailrace.scenarios.classroom.school import School
@@ -21,7 +20,7 @@ from tailrace.scenarios.classroom.store import Place
 def teacher_pages(school: School, rivers: list[Case]) -> Blueprint:
     """Return the pages behind the teacher's key."""
     pages = Blueprint("teacher", __name__)
-    choices = [(case, River(case).owners) for case in rivers]
+    choices = [(case, case.network().owners) for case in rivers]
 
     @pages.before_request
     def check_key() -> None:

@@ -17,14 +17,14 @@ _LUMP_SUM_ROW = 0.45  # of the height between two plants
 
 def map_size(result: Equilibrium) -> tuple[float, float]:
     """Return the inches that the map needs."""
-    across, down = np.ptp(list(_places(River(result.case)).values()), axis=0)
+    across, down = np.ptp(list(_places(result.case.network()).values()), axis=0)
     rows = down + _LUMP_SUM_ROW * len(_lump_sums(result))
     return max(3.6, 2.1 * (across + 1.1)), 1.5 + (0.9 if down < 6 else 0.65) * rows
 
 
 def plot_map(ax: Axes, result: Equilibrium) -> None:
     """Draw each reach as wide as the water that the deal moves in time, and every payment."""
-    case, river = result.case, River(result.case)
+    case, river = result.case, result.case.network()
     places, colours, gains = _places(river), owner_colours(river.owners), result.owners["gain"]
     digits = 2 if result.gain < 100 else 0
     moved = {
@@ -32,7 +32,8 @@ def plot_map(ax: Axes, result: Equilibrium) -> None:
         for name, plan in result.alone.plants.items()
     }
     paid, lump_sums = _paid_for_releases(result), _lump_sums(result)
-    for name, below in river.graph.edges:
+    for name in river.reach:
+        below = str(river.below[name])
         width, ends = 1 + 7 * moved[name] / (max(moved.values()) or 1), {"shrinkA": 9, "shrinkB": 9}
         water = {"arrowstyle": "-|>", "color": _WATER, "linewidth": width, **ends}
         ax.annotate("", places[below], places[name], arrowprops=water)

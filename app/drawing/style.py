@@ -16,7 +16,6 @@ from tailrace.app.drawing.ticks import make_legible
 from tailrace.app.periods import per_period
 from tailrace.core.arrays import Floats
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 
 GREY = "#777777"
 # Okabe and Ito's colour-blind-safe set, then Paul Tol's muted one.
@@ -88,7 +87,7 @@ def owner_colours(owners: Iterable[str]) -> dict[str, str]:
 
 def plant_colour(case: Case, plant: str) -> str:
     """Return the colour of a plant's owner."""
-    return owner_colours(River(case).owners)[case.plant(plant).owner_name]
+    return owner_colours(case.network().owners)[case.plant(plant).owner_name]
 
 
 def literal(text: str, width: int = 40) -> str:

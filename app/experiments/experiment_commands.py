@@ -96,7 +96,6 @@ def strategy(
     as_json: options.JsonOption = False,
 ) -> None:
     """Show what a lie earns the liar and costs the river, under each rule."""
-    from tailrace.river.network import River
 
     river, choices = tailrace.read_case(case), _values("--factors", factors) if factors else None
     if not all(isinstance(choice, int | float) for choice in choices or ()):
@@ -105,10 +104,10 @@ def strategy(
         result = tailrace.strategy(
             river,
             **options.plugin_options(settings, behaviours),
-            best_for=River(river).owners if equilibrium else best or (),
+            best_for=river.network().owners if equilibrium else best or (),
             factors=choices,
             lies=lies or ["shade"],
-            strategies=_strategies(play or [], River(river).owners),
+            strategies=_strategies(play or [], river.network().owners),
             rights=rights,
             effort=effort,
             max_seconds=max_seconds,

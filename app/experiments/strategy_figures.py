@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 
 from tailrace.app.compare.rule_figures import plot_gains
 from tailrace.app.drawing.style import Plot, gain_label, literal, owner_colours
-from tailrace.river.network import River
 from tailrace.scenarios.strategy.misreports import LIES
 from tailrace.scenarios.strategy.strategy_result import Strategy
 
@@ -20,7 +19,7 @@ def plot_misreports(ax: Axes, result: Strategy, search: str) -> None:
     """Draw what each factor earned an owner in its last turn, against all being truthful."""
     trials = result.trials[_searches(result) == search]
     lie = LIES[trials["lie"].fillna("shade").iloc[0]]
-    colours = owner_colours(River(result.case).owners)
+    colours = owner_colours(result.case.network().owners)
     for owner, rows in trials.groupby("owner", sort=False):
         last = rows[rows["turn"] == rows["turn"].max()]
         label = " " + literal(str(owner), 24)

@@ -21,7 +21,6 @@ from tailrace.app.phrases import (
 from tailrace.market.contracts.payments import payment_name
 from tailrace.market.equilibrium import Baseline, Equilibrium
 from tailrace.planning.optimum.gain_share import GainShare
-from tailrace.river.network import River
 from tailrace.river.schedule import CENT
 
 MOST_OWNERS = 16
@@ -100,11 +99,11 @@ def _show_contract(result: Equilibrium) -> None:
 
 def context(result: Baseline) -> list[str]:
     """Return sentences on what could have been gained, and on what owners gain by themselves."""
-    river, internal = River(result.case), sum(result.internal_gain.values())
+    river, internal = result.case.network(), sum(result.internal_gain.values())
     possible = getattr(result, "possible_gain", None)
     sentences = [GainShare.from_dict(possible).sentence(result.case.currency)] if possible else []
-    reaches = len(river.graph.edges)
-    crossing = sum(river.owner[a] != river.owner[b] for a, b in river.graph.edges)
+    reaches = len(river.reach)
+    crossing = len(river.handovers())
     if crossing < reaches:
         sentences.append(
             f"Alone includes {earned(internal, result.case)} that owners gain by coordinating "
@@ -144,7 +143,7 @@ def cash_table(result: Equilibrium, most: int) -> TextTable | None:
     parts = []
     for outcome in (result.alone, result.agreed):
         stored = pd.Series({name: plan.accounts["stored"] for name, plan in outcome.plants.items()})
-        stored = stored.groupby(River(result.case).owner.get, sort=False).sum()
+        stored = stored.groupby(result.case.network().owner.get, sort=False).sum()
         parts += [pd.Series(outcome.owners) - stored, stored]
     if not (parts[1].any() or parts[3].any()):
         return None

@@ -23,7 +23,7 @@ def regret(scorer: Scorer, position: Position, contract: Contract) -> dict[str, 
     agreed = releases_of(position)
     gains = dict.fromkeys(scorer.owners, 0.0)
     before = incomes(gains, contract.settle(agreed))
-    for run in river.runs():
+    for run in river.segments():
         owner, outlet = river.owner[run[0]], run[-1]
         gain, release_m3s = scorer.owners[owner].deviation(run, position, contract.terms(outlet))
         after = incomes(dict.fromkeys(gains, 0.0), contract.settle(agreed | {outlet: release_m3s}))
@@ -74,7 +74,7 @@ def forfeits(
         owner, bid = scorer.owners[river.owner[plants[0]]], bids.get(plants[-1])
         return _above_nothing(scorer, owner.deviation(plants, position, bid)[0])
 
-    for run in river.runs():
+    for run in river.segments():
         seller, outlet = river.owner[run[0]], run[-1]
         yield from (Forfeit(name, seller, seller, unpaid_gain([name]), 0.0) for name in run[:-1])
         if (below := river.below[outlet]) and seller in promising:

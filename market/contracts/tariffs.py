@@ -9,7 +9,6 @@ appraisals pass to the broker.
 from collections.abc import Iterator, Mapping, Sequence
 from math import fsum
 
-import networkx as nx
 import numpy as np
 
 from tailrace.agents.messages import Position, WaterPrice
@@ -57,7 +56,9 @@ class Drafting:
         self._broker, self.position, river = broker, dict(position), broker.river
         self._terms: dict[str, WaterPrice] = {}
         runs = [
-            r for r in river.runs() if r[0] in plants and river.owner[r[0]] not in broker.outsiders
+            r
+            for r in river.segments()
+            if r[0] in plants and river.owner[r[0]] not in broker.outsiders
         ]
         sold = [run[-1] for run in runs if next_party(river, run[-1], broker.outsiders)]
         prices = prices if set(prices).issuperset(sold) else self._quotes(runs, sold)
@@ -83,7 +84,7 @@ class Drafting:
         """Return what each release is worth below, down to the last plant that takes part."""
         river, prices = self._broker.river, {}
         for last in (run[-1] for run in runs if run[-1] not in sold):
-            above = nx.ancestors(river.graph, last)
+            above = river.all_above(last)
             cascade = Bridge(self._broker, [n for n in river.order if n in above or n == last])
             for name, bid in cascade.bids(self.position, _QUOTED_REACH).items():
                 if bid is not None:

@@ -10,8 +10,6 @@ from collections.abc import Collection
 from functools import partial
 from math import fsum
 
-import networkx as nx
-
 from tailrace.agents.behaviours import is_candid, takes_part
 from tailrace.core.errors import InfeasibleError, InputError
 from tailrace.core.process_pool import Progress
@@ -22,11 +20,9 @@ from tailrace.market.protocols import DealRule
 from tailrace.market.rules.deal_rules import gains_between
 from tailrace.market.rules.settlement_rules import Shares
 from tailrace.market.settings import NATURAL_FLOW, Settings
-from tailrace.market.true_books import TrueBooks
-from tailrace.river.case.schema import Case
-from tailrace.river.flow_grid import flow_step_m3s
-from tailrace.river.natural_flow import natural_plants
-from tailrace.river.network import River
+from tailrace.market.true_scorer import TrueScorer
+from tailrace.river.model import RiverModel
+from tailrace.river.natural_flow import with_natural_flow
 from tailrace.river.schedule import Outcome
 
 
@@ -35,7 +31,7 @@ class NaturalFlowGame(RiverGame):
 
     def __init__(
         self,
-        case: Case,
+        river_model: RiverModel,
         settings: Settings,
         alone: Outcome,
         reported_gain: dict[str, float],
@@ -49,15 +45,15 @@ class NaturalFlowGame(RiverGame):
             )
         selfish = alone  # unless a declared plant announces another drawdown than its true one
         if not all(map(is_candid, settings.arguments()["behaviours"].values())):
-            selfish = TrueBooks(case, flow_step_m3s(case), settings.program).selfish()
-        flow = _NaturalFlow(case, selfish)
+            selfish = TrueScorer(river_model, settings.program).selfish()
+        flow = _NaturalFlow(river_model, selfish)
         natural = flow.incomes()
         gains = {o: alone.owners[o] + gain - natural[o] for o, gain in reported_gain.items()}
         start, negotiate = (
             Outcome(selfish.plants, natural),
             partial(flow.negotiated, settings, natural),
         )
-        super().__init__(case, settings, start, gains, workers, progress, negotiate)
+        super().__init__(river_model, settings, start, gains, workers, progress, negotiate)
 
     def affected_by_the_others(self, owner: str) -> bool:
         return False
@@ -69,7 +65,7 @@ class NaturalFlowGame(RiverGame):
         below, who give their consent.
         """
         river, shares = self._river, Shares(self.alone)
-        below = {river.owner[b] for a, b in river.graph.edges if river.owner[a] != river.owner[b]}
+        below = {river.owner[plant] for _, plant in river.handovers()}
         for part in self._parts(frozenset(self.players)):
             change = {o: self._reported[o] - shares[o] for o in self.players if o in part}
             buyers = [owner for owner in change if owner not in below] or list(change)[:1]
@@ -87,10 +83,8 @@ def game_under(settings: Settings) -> type[RiverGame]:
 class _NaturalFlow:
     """The river with some of its plants passing their inflow."""
 
-    def __init__(self, case: Case, alone: Outcome) -> None:
-        self._case, self._river, self._alone = case, River(case), alone
-        self._passing = natural_plants(case, alone)
-        self._flow_step_m3s = flow_step_m3s(case)
+    def __init__(self, river_model: RiverModel, alone: Outcome) -> None:
+        self._model, self._river, self._alone = river_model, river_model.river, alone
 
     def incomes(self) -> dict[str, float]:
         """Return each owner's. One that has a river to itself runs it as it likes."""
@@ -98,7 +92,7 @@ class _NaturalFlow:
         own = [b for b in self._river.basins() if len({owner[name] for name in b}) == 1]
         free = [name for basin in own for name in basin]
         try:
-            passed = Negotiation(self._with_free(free)).baseline().alone
+            passed = Negotiation(self._with_free(free), collect=False).alone()
         except InfeasibleError as error:
             raise InfeasibleError(f"The natural flow cannot be passed. {error}") from None
         return self._with_water_left(passed, free)
@@ -111,23 +105,22 @@ class _NaturalFlow:
         free = [
             name
             for name in river.order
-            if {river.owner[n] for n in (name, *nx.descendants(river.graph, name))} <= members
+            if {river.owner[n] for n in (name, *river.all_below(name))} <= members
         ]
-        if not any(self._case.plant(name).volume for name in free):
+        if not any(self._model.sites[name].stores for name in free):
             return 0.0, natural
         model = negotiated_among(self._with_free(free), settings, members)
         start = self._with_water_left(model.outcome(model.rounds[0].position), free)
         gain = fsum(model.closing().reported_gain.values())
         return gain + fsum(start[owner] - natural[owner] for owner in members), natural
 
-    def _with_free(self, free: Collection[str]) -> Case:
-        plants = tuple(p if p.name in free else self._passing[p.name] for p in self._case.plants)
-        return self._case.model_copy(update={"plants": plants, "flow_step": self._flow_step_m3s})
+    def _with_free(self, free: Collection[str]) -> RiverModel:
+        passing = [name for name in self._river.order if name not in free]
+        return with_natural_flow(self._model, self._alone, passing)
 
     def _with_water_left(self, outcome: Outcome, free: Collection[str]) -> dict[str, float]:
         """A passing plant ends at the volume of going alone, so its water is worth the same."""
-        income = dict(outcome.owners)
-        for name, schedule in self._alone.plants.items():
-            if name not in free:
-                income[self._river.owner[name]] += schedule.accounts["stored"]
-        return income
+        passing = (name for name in self._river.order if name not in free)
+        stored = {name: self._alone.plants[name].accounts["stored"] for name in passing}
+        worth = self._river.by_owner(stored)
+        return {owner: income + worth[owner] for owner, income in outcome.owners.items()}

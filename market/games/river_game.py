@@ -19,10 +19,9 @@ from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.model import Negotiation
 from tailrace.market.rules.settlement_rules import Shares
 from tailrace.market.settings import Settings
-from tailrace.river.case.schema import Case
+from tailrace.river.model import RiverModel
 from tailrace.river.network import River
 from tailrace.river.schedule import Outcome
-from tailrace.river.site import Site
 
 MAX_COMPLETE = 8  # owners; with more, rules get by on a sample of the coalitions
 
@@ -41,7 +40,7 @@ class RiverGame(Game):
 
     def __init__(
         self,
-        case: Case,
+        river_model: RiverModel,
         settings: Settings,
         alone: Outcome,
         reported_gain: dict[str, float],
@@ -49,14 +48,14 @@ class RiverGame(Game):
         progress: Progress | None = None,
         negotiate: Callable[[Coalition], tuple[float, dict[str, float]]] | None = None,
     ) -> None:
-        river = River(case)
+        river = river_model.river
         players = [o for o, b in settings.behaviours.items() if takes_part(b)]
         if not players:
             raise UndefinedError("every owner stays out.")
         self.complete, self.negotiations = len(players) <= MAX_COMPLETE, 0
         if not self.complete and settings.mechanism == Chain():
             settings = replace(settings, mechanism=Chain(trials=0, idle_rounds=1))
-        self._negotiate = negotiate or partial(_negotiated, case, settings)
+        self._negotiate = negotiate or partial(_negotiated, river_model, settings)
         self._workers, self._progress = workers, progress
         self._river, self._alone_incomes = river, alone.owners
         self._outside: dict[Coalition, dict[str, float]] = {}
@@ -66,7 +65,7 @@ class RiverGame(Game):
         for part in (*self._parts(frozenset(players)), frozenset(players)):
             if len(part) > 1:
                 worths[part] = fsum(self._reported[name] for name in part)
-        sizes = {"energy": _energy_mwh(case, alone), "capacity": _capacity_mw(case)}
+        sizes = _sizes(river_model, alone)
         sizes = {kind: {name: size[name] for name in players} for kind, size in sizes.items()}
         super().__init__(players, worths, _downstream(river, players), sizes)
 
@@ -90,7 +89,7 @@ class RiverGame(Game):
         """Return whether a deal among the other owners could change the water that one gets."""
         river, dealing = self._river, self._dealing(frozenset(self.players) - {owner})
         own = (name for name in river.order if river.owner[name] == owner)
-        return any(river.owner[a] in dealing for n in own for a in nx.ancestors(river.graph, n))
+        return any(river.owner[a] in dealing for n in own for a in river.all_above(n))
 
     def incomes_beside(self, coalitions: Iterable[Coalition]) -> list[dict[str, float]]:
         """Return, for each coalition, the true incomes of the owners outside it."""
@@ -146,34 +145,34 @@ class RiverGame(Game):
         """They are found when they are needed."""
 
 
-def _energy_mwh(case: Case, outcome: Outcome) -> dict[str, float]:
-    energy = dict.fromkeys(outcome.owners, 0.0)
-    for name, schedule in outcome.plants.items():
-        energy[case.plant(name).owner_name] += float(schedule.power_mw.sum()) * case.step_hours
-    return energy
+def _sizes(river_model: RiverModel, alone: Outcome) -> dict[str, dict[str, float]]:
+    """Return each owner's MWh when going alone, and its MW, by which some rules share."""
+    energy_mwh, capacity_mw = {}, {}
+    for name, site in river_model.sites.items():
+        energy_mwh[name] = float(alone.plants[name].power_mw.sum()) * site.hours
+        counts = [group.count for group in site.powerhouse.groups]
+        capacity_mw[name] = float(site.powerhouse.rated_mw @ counts)
+    by_owner = river_model.river.by_owner
+    return {"energy": by_owner(energy_mwh), "capacity": by_owner(capacity_mw)}
 
 
-def _capacity_mw(case: Case) -> dict[str, float]:
-    capacity = {plant.owner_name: 0.0 for plant in case.plants}
-    for plant in sorted(case.plants, key=lambda plant: plant.name):
-        house = Site(case, plant).powerhouse
-        capacity[plant.owner_name] += float(house.rated_mw @ [g.count for g in house.groups])
-    return capacity
-
-
-def negotiated_among(case: Case, settings: Settings, members: Coalition) -> Negotiation:
+def negotiated_among(
+    river_model: RiverModel, settings: Settings, members: Coalition
+) -> Negotiation:
     """Return the finished negotiation of a coalition, with every other owner staying out."""
     behaviours = {o: b if o in members else staying_out(b) for o, b in settings.behaviours.items()}
-    model = Negotiation(case, **replace(settings, behaviours=behaviours).arguments())
+    model = Negotiation(
+        river_model, **replace(settings, behaviours=behaviours).arguments(), collect=False
+    )
     model.run_model()
     return model
 
 
 def _negotiated(
-    case: Case, settings: Settings, members: Coalition
+    river_model: RiverModel, settings: Settings, members: Coalition
 ) -> tuple[float, dict[str, float]]:
     """Return the gain that a coalition reports, and every owner's true income beside it."""
-    closing = negotiated_among(case, settings, members).closing()
+    closing = negotiated_among(river_model, settings, members).closing()
     return fsum(closing.reported_gain.values()), closing.agreed.owners
 
 
@@ -182,7 +181,7 @@ def _who_reaches_whom(river: River) -> "nx.Graph[str]":
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(river.owners)
     for name in river.order:
-        below = {river.owner[other] for other in nx.descendants(river.graph, name)}
+        below = {river.owner[other] for other in river.all_below(name)}
         graph.add_edges_from((river.owner[name], owner) for owner in below)
     return graph
 

@@ -27,7 +27,7 @@ class Bridge(Cascade):
 
     def __init__(self, broker: Broker, plants: list[str]) -> None:
         super().__init__(broker, plants)
-        runs = [run for run in broker.river.runs() if _is_out(broker, run[0])]
+        runs = [run for run in broker.river.segments() if _is_out(broker, run[0])]
         self._own = {name: own for own in (Cascade(broker, r) for r in runs) for name in own.plants}
         self.movers = [name for name in self.movers if name not in self._own]
 
@@ -57,15 +57,16 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
         yield [Cascade(broker, plants) for plants in river.basins() if shared(plants)]
         return
     members = [name for name in river.order if not _is_out(broker, name)]
-    pieces = nx.weakly_connected_components(river.graph.subgraph(members))
+    neighbours = nx.Graph((name, river.below[name] or name) for name in members)
+    pieces = nx.connected_components(neighbours.subgraph(members))
     stretches = [[name for name in members if name in piece] for piece in pieces]
     for plants in sorted(stretches, key=lambda plants: members.index(plants[-1])):
         if shared(plants):
             yield [Cascade(broker, plants)]
-    reached = set(members).union(*(nx.descendants(river.graph, name) for name in members))
+    reached = set(members).union(*(river.all_below(name) for name in members))
     for last in members:
-        if nx.descendants(river.graph, last).isdisjoint(members):
-            above = nx.ancestors(river.graph, last) & reached
+        if set(members).isdisjoint(river.all_below(last)):
+            above = reached.intersection(river.all_above(last))
             plants = [name for name in river.order if name in above or name == last]
             if shared(plants) and not above.issubset(members):
                 yield [Bridge(broker, plants)]
@@ -74,7 +75,7 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
 def responded(broker: Broker, cascade: Cascade, position: Position) -> Position | None:
     """Let everyone whose water has changed respond. Returns None if one cannot cope."""
     standing, position = broker.position, dict(position)
-    for run in broker.river.runs():
+    for run in broker.river.segments():
         if run[0] in cascade.plants and not _is_out(broker, run[0]):
             for name in run:
                 if not (water := broker.water(name, position)).equals(position[name].water):

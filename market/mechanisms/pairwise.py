@@ -66,7 +66,7 @@ class _StandingOffers:
         self._barred: set[tuple[str, int, int, float]] = set()
         self._bids: dict[str, tuple[tuple[Offer, ...], Bid | None]] = {}
         river = broker.river
-        self._runs = river.runs()
+        self._runs = river.segments()
         self._run_of = {name: run for run in self._runs for name in run}
         self._pairs = {
             run[-1]: below

@@ -85,7 +85,7 @@ class PostedPrices:
         """Let each plant replan freely, from the top down. Returns None if one cannot cope."""
         position: Position | None = before
         seconds = broker.step_seconds
-        for run in (run for run in broker.river.runs() if run[0] in plants):
+        for run in (run for run in broker.river.segments() if run[0] in plants):
             if position and broker.river.owner[run[0]] in broker.outsiders:
                 position = broker.respond(run, position, None)
                 continue

@@ -15,8 +15,8 @@ from tailrace.market.terms.fit_checks import check_fit
 from tailrace.market.terms.schema import LIMITS, ReleaseTerms, StandingTerms
 from tailrace.market.terms.terms_calendar import Calendar, calendar_of_case
 from tailrace.river.case.schema import Case, plant_on_dates
-from tailrace.river.network import River
 from tailrace.river.routing import lags_of
+from tailrace.river.time_grid import TimeGrid
 
 OUTAGE = "an outage of a unit"
 FLOOD = "a flood"
@@ -79,13 +79,12 @@ def clause_of(
     before_m3s: float | None = None,
 ) -> StandingClause:
     """Return one release's clause. The `index` starts with the calendar, and may run on past it."""
-    arrival = index_on_arrival(terms, release, calendar, index)
-    mwh_per_m3 = [band.kwh_per_m3 / 1000 for band in release.prices]
+    arrival = index_on_arrival(terms, release, calendar.time, index)
     reference = facts.natural_m3s[1:] if release.reference_flow is None else release.reference_flow
     price = StandingPrice(
         60 * calendar.step_minutes,
         tuple(band.up_to or np.inf for band in release.prices),
-        np.outer(np.where(calendar.in_force, arrival, 0), mwh_per_m3),
+        price_per_m3(release, np.where(calendar.in_force, arrival, 0)),
         np.where(calendar.in_force, reference, 0.0),
         *_limits_m3s(release, calendar, facts),
         release.breach_charge or 0.0,
@@ -102,13 +101,18 @@ def clause_of(
     )
 
 
+def price_per_m3(release: ReleaseTerms, index_on_arrival: Floats) -> Floats:
+    """Return what a m³ is paid, by step (rows) and band."""
+    return np.outer(index_on_arrival, [band.kwh_per_m3 / 1000 for band in release.prices])
+
+
 def index_on_arrival(
-    terms: StandingTerms, release: ReleaseTerms, calendar: Calendar, index: Floats
+    terms: StandingTerms, release: ReleaseTerms, time: TimeGrid, index: Floats
 ) -> Floats:
     """Return the index at which each step's release is priced. Its last value holds after it."""
     index = np.maximum(index, 0) if terms.negative_prices == "zero" else index
-    steps = np.arange(len(calendar.in_force))
-    lags = lags_of(60 * release.travel_hours / calendar.step_minutes)
+    steps = np.arange(time.steps)
+    lags = lags_of(60 * release.travel_hours / time.minutes)
     return np.sum([share * index.take(steps + lag, mode="clip") for lag, share in lags], axis=0)
 
 
@@ -177,7 +181,7 @@ def release_before(case: Case, name: str) -> float | None:
 
 def circumstances(case: Case, name: str) -> Circumstances:
     """Return a plant's natural inflow, licence limits and outages, as a case has them."""
-    river, natural_m3s = River(case), dict[str, Floats]()
+    river, natural_m3s = case.network(), dict[str, Floats]()
     for each in river.order:
         flow_m3s = np.full(case.steps, case.plant(each).inflow, float)
         for above in river.above[each]:

@@ -1,17 +1,14 @@
 """Refuse standing terms that are about another river, or in another currency."""
 
-import networkx as nx
-
 from tailrace.core.errors import InputError, suggest
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 from tailrace.series.units import same_currency
 
 
 def check_fit(terms: StandingTerms, case: Case) -> None:
     """Refuse terms whose plants, owners or currency are not those of a case."""
-    river = River(case)
+    river = case.network()
     for release in terms.releases:
         place = f"{terms.place}release of {release.plant!r}"
         if release.plant not in river.owner:
@@ -24,7 +21,7 @@ def check_fit(terms: StandingTerms, case: Case) -> None:
             raise InputError(
                 f"{place}: it {fate}. Name a plant whose water passes to another owner."
             )
-        buyers = {river.owner[name] for name in nx.descendants(river.graph, release.plant)}
+        buyers = {river.owner[name] for name in river.all_below(release.plant)}
         if release.buyer not in buyers:
             hint = suggest(release.buyer, sorted(buyers - {owner}))
             raise InputError(f"{place}, buyer: {release.buyer!r} has no plant below it. {hint}")

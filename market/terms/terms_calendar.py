@@ -11,6 +11,7 @@ from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.dates import clock_times, on_local_clock
 from tailrace.river.case.schema import Case
+from tailrace.river.time_grid import TimeGrid
 
 UNDATED_YEAR_HOURS = 8760
 _ANY_MIDNIGHT = datetime(2001, 1, 1, tzinfo=UTC)
@@ -40,6 +41,11 @@ class Calendar:
     years: Floats
     day_starts: Ints
     years_before: float = 0.0
+
+    @property
+    def time(self) -> TimeGrid:
+        """Its steps."""
+        return TimeGrid(len(self.in_force), self.step_minutes, self.start)
 
 
 def calendar_of(terms: StandingTerms, start: datetime, step_minutes: float, steps: int) -> Calendar:

@@ -7,7 +7,6 @@ import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.planning.river_system import RiverSystem
 from tailrace.river.case.schema import Case, place
 from tailrace.river.reservoir import balance_m3
 from tailrace.river.routing import delayed, spread_lags
@@ -44,9 +43,9 @@ class Dams:
     """
 
     def __init__(self, case: Case, step_minutes: float, steps: int) -> None:
-        system = RiverSystem(case)
-        if system.river.intake:
-            name, source = min(system.river.intake.items())
+        model = case.compile()
+        if model.river.intake:
+            name, source = min(model.river.intake.items())
             raise InputError(
                 f"{place(case, name)}intake: it is a further outlet of {source!r}, and real-time "
                 "control needs one outlet to each reservoir. Merge the two."
@@ -58,24 +57,25 @@ class Dams:
             )
         self.case, self.steps, self.seconds = case, steps, 60.0 * step_minutes
         self._ratio = self.seconds / (60 * case.step_minutes)
-        self.names, self.sites = list(system.sites), list(system.sites.values())
+        self.names, self.sites = list(model.sites), list(model.sites.values())
         self.production = [Production(case, site) for site in self.sites]
         places = {name: number for number, name in enumerate(self.names)}
-        self.below = [places.get(system.river.below[name] or "") for name in self.names]
+        self.below = [places.get(model.river.below[name] or "") for name in self.names]
         # Four digits, so that a delay of 0.166667 h means two steps of 5 min.
-        self.lags = [spread_lags(s.plant.travel_times, step_minutes / 60, 4) for s in self.sites]
+        self.lags = [
+            spread_lags(model.river.travel_times(name), step_minutes / 60, 4) for name in self.names
+        ]
         self.stores = np.array([site.stores for site in self.sites])
         self.initial_m3 = np.array([site.initial_m3 for site in self.sites])
         self.capacity_m3s = np.array([site.powerhouse.capacity_m3s for site in self.sites])
-        self.ramp_m3s = np.array([s.ramp_m3s / s.seconds * self.seconds for s in self.sites])
-        self.inflow_m3s = np.array([self.spread(site.inflow_m3s) for site in self.sites])
-        self.bypass_m3s = np.array([self.spread(site.bypass_m3s) for site in self.sites])
+        self.ramp_m3s = np.array([s.outlet.ramp_m3s / s.seconds * self.seconds for s in self.sites])
+        self.inflow_m3s = np.array([self.spread(site.reservoir.inflow_m3s) for site in self.sites])
+        self.bypass_m3s = np.array([self.spread(site.outlet.bypass_m3s) for site in self.sites])
         self.least_m3s = np.array([self.spread(site.release.low) for site in self.sites])
         self.most_m3s = np.array([self._held(site.release.high) for site in self.sites])
         self.most_m3s = np.maximum(self.most_m3s, self.least_m3s)
-        given = [site.plant.volume for site in self.sites]
-        self.low_m3 = np.array([self._at_ends(v.min if v else 0.0) for v in given])
-        self.high_m3 = np.array([self._at_ends(v.max if v else 0.0) for v in given])
+        self.low_m3 = np.array([self._at_ends(site.reservoir.min_m3) for site in self.sites])
+        self.high_m3 = np.array([self._at_ends(site.reservoir.max_m3) for site in self.sites])
         self.usual_m3s = self.natural_m3s(self.inflow_m3s.mean(axis=1)).clip(0)
 
     def __len__(self) -> int:
@@ -101,14 +101,14 @@ class Dams:
 
     def initial_m3s(self, otherwise: Floats) -> Floats:
         """Return each `release.initial`, where the case has one."""
-        given = np.array([site.plant.release.initial for site in self.sites], np.float64)
+        given = np.array([site.release_before_m3s for site in self.sites], np.float64)
         return np.where(np.isnan(given), otherwise, given)
 
     def earlier_m3s(self, otherwise: Floats) -> Floats:
         """Return the releases of the steps before the first, where the case has them."""
         rows, back = [], np.arange(-self.memory, 1) * self._ratio
         for site, steady_m3s in zip(self.sites, otherwise, strict=True):
-            given_m3s = np.array(site.plant.release.earlier_m3s or [steady_m3s])
+            given_m3s = np.array(site.released_m3s or [steady_m3s])
             given_m3s = np.pad(given_m3s, (ceil(-back[0]), 0), "edge")
             rows.append(resampled(given_m3s, len(given_m3s) + back))
         return np.array(rows)
@@ -135,16 +135,15 @@ class Dams:
         pond_m = None if below is None else self.sites[below].level_m(volume_m3[below])
         return self.production[dam].head_m(volume_m3[dam], release_m3s, pond_m)
 
-    def _extended(self, series: Floats | float | tuple[float, ...]) -> Floats:
+    def _extended(self, series: Floats) -> Floats:
         steps = np.arange(ceil(self.steps * self._ratio) + 1)
-        values = np.broadcast_to(np.asarray(series, np.float64), self.case.steps)
-        return values.take(steps, mode="wrap" if self.case.boundary == "cyclic" else "clip")
+        return series.take(steps, mode="wrap" if self.case.boundary == "cyclic" else "clip")
 
     def _held(self, series: Floats) -> Floats:
         middles = (np.arange(self.steps) + 0.5) * self._ratio
         return self._extended(series)[middles.astype(np.int64)]
 
-    def _at_ends(self, series: float | tuple[float, ...]) -> Floats:
+    def _at_ends(self, series: Floats) -> Floats:
         """Join a limit that holds at the end of each of the case's steps by straight lines."""
         values = self._extended(series)
         ends = np.arange(1, self.steps + 1) * self._ratio

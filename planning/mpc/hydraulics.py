@@ -14,7 +14,7 @@ def head_per_m3(dams: Dams, volume_m3: Floats, release_m3s: Floats) -> Floats:
     low_m3, high_m3 = dams.low_m3.min(axis=1), dams.high_m3.max(axis=1)
     slopes = np.zeros((len(dams), len(dams)))
     for dam, below in enumerate(dams.below):
-        for pond in (dam, below) if dams.sites[dam].plant.level else ():
+        for pond in (dam, below) if dams.sites[dam].outlet.level else ():
             if pond is not None:
 
                 def head_m(own_m3: Floats, dam: int = dam, pond: int = pond) -> Floats:

@@ -31,15 +31,15 @@ def _excesses_m3s(
             yield name, "the flow grid", np.abs(flow_m3s - step_m3s * np.rint(flow_m3s / step_m3s))
         yield name, "its least release", site.release.floor - flow_m3s
         yield name, "its most release", flow_m3s - site.release.ceiling
-        before_m3s = site.plant.release.initial
+        before_m3s = site.release_before_m3s
         changes_m3s = np.diff(flow_m3s, prepend=flow_m3s[0] if before_m3s is None else before_m3s)
-        yield name, "release.ramp", np.abs(changes_m3s) - site.ramp_m3s
-        if limits := site.plant.release.by_level:
+        yield name, "release.ramp", np.abs(changes_m3s) - site.outlet.ramp_m3s
+        if limits := site.outlet.by_level:
             least_m3s, most_m3s = limits.at((volumes_m3[name][:-1] + volumes_m3[name][1:]) / 2)
             yield name, "release.by_level", np.maximum(least_m3s - flow_m3s, flow_m3s - most_m3s)
         if site.stores:
             outside_m3 = np.maximum(low_m3 - volumes_m3[name][1:], volumes_m3[name][1:] - high_m3)
             yield name, "its limits of volume", outside_m3 / site.seconds
         else:
-            supply_m3s = site.inflow_m3s + water[name].arriving_m3s
+            supply_m3s = site.reservoir.inflow_m3s + water[name].arriving_m3s
             yield name, "the water balance", np.abs(supply_m3s - flow_m3s)

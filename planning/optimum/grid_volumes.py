@@ -14,7 +14,6 @@ import numpy as np
 from tailrace.core.arrays import Floats, Ints
 from tailrace.planning.river_system import RiverSystem
 from tailrace.river.flow_grid import GRID_TOLERANCE
-from tailrace.river.reservoir import volumes_m3
 from tailrace.river.site import Site
 
 _FINEST = 1000  # the largest N that is told from a continuum
@@ -30,7 +29,7 @@ def volume_ranges_m3(system: RiverSystem) -> dict[str, tuple[Floats, Floats]]:
         low, high = site.volume.floor.copy(), site.volume.ceiling.copy()
         step_m3 = system.grid_m3s.get(name, 0.0) * site.seconds * site.stores
         known = parts[name] <= _FINEST
-        if site.target_m3 is not None:
+        if site.end.target_m3 is not None:
             low[-1], high[-1] = end_range_m3(
                 site, step_m3, 2 * GRID_TOLERANCE if known[-1] else _SLIVER
             )
@@ -49,7 +48,7 @@ def end_range_m3(site: Site, step_m3: float, sliver: float = 0.0) -> tuple[float
     by at least `sliver` steps.
     """
     floor, ceiling = site.volume.floor[-1], site.volume.ceiling[-1]
-    target = min(max(site.target_m3 or 0.0, floor), ceiling)
+    target = min(max(site.end.target_m3 or 0.0, floor), ceiling)
     low = min(target - step_m3 / 2, ceiling - step_m3 * (1 - sliver))
     high = max(target + step_m3 / 2, floor + step_m3 * (1 - sliver))
     return max(low, floor), min(high, ceiling)
@@ -59,8 +58,8 @@ def _idle_volumes_m3(system: RiverSystem) -> dict[str, Floats]:
     passed_m3s, volumes = dict[str, Floats](), {}
     for name, site in system.sites.items():
         water = system.river.arriving(name, lambda above: (passed_m3s[above], 0.0))
-        passed_m3s[name] = (site.inflow_m3s + water.arriving_m3s) * (not site.stores)
-        volumes[name] = volumes_m3(site, water, passed_m3s[name])[1:]
+        passed_m3s[name] = (site.reservoir.inflow_m3s + water.arriving_m3s) * (not site.stores)
+        volumes[name] = site.volumes_m3(water, passed_m3s[name])[1:]
     return volumes
 
 
@@ -75,7 +74,7 @@ def _parts(system: RiverSystem) -> dict[str, Ints]:
             split = [_fraction(share) * released[above][0] for _, share in river.reach[above].lags]
             during += split
             # By the end of a cyclic horizon, every share has arrived.
-            in_all += [released[above][1]] if system.case.boundary == "cyclic" else split
+            in_all += [released[above][1]] if system.river.cyclic else split
         if not step and name in {*river.intake, *river.intake.values()}:
             during = in_all = [_CONTINUUM]
         arriving = _common_measure(during), _common_measure(in_all)

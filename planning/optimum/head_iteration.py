@@ -17,7 +17,7 @@ from tailrace.planning.optimum.river_program import RiverProgram
 from tailrace.planning.optimum.turbine_constraints import PowerModel, at_heads
 from tailrace.planning.river_system import RiverSystem, step_revenue
 from tailrace.river.case.keys.level_keys import Elevations
-from tailrace.river.reservoir import heads_m, slope
+from tailrace.river.reservoir import slope
 from tailrace.river.schedule import Outcome, Schedule
 from tailrace.river.site import Site
 from tailrace.river.turbines.powerhouse import Band
@@ -35,7 +35,7 @@ def nominal(system: RiverSystem) -> dict[str, PowerModel]:
     for name, site in system.sites.items():
         volume_m3 = np.full(site.steps + 1, system.sites[system.source[name]].initial_m3)
         usual_m3s = np.clip(site.powerhouse.capacity_m3s / 2, site.release.low, site.release.high)
-        models[name] = at_heads(site, heads_m(site, volume_m3, usual_m3s))
+        models[name] = at_heads(site, site.heads_m(volume_m3, usual_m3s))
     return models
 
 
@@ -98,15 +98,15 @@ def thinned(power: dict[str, PowerModel]) -> dict[str, PowerModel]:
 
 def _linearised(site: Site, schedule: Schedule, running: Ints, volume_m3: Floats) -> PowerModel:
     house, release_m3s = site.powerhouse, schedule.release_m3s
-    head_m, mean_m3 = heads_m(site, volume_m3, release_m3s), (volume_m3[1:] + volume_m3[:-1]) / 2
+    head_m, mean_m3 = site.heads_m(volume_m3, release_m3s), (volume_m3[1:] + volume_m3[:-1]) / 2
     as_run = (house.running[:, np.newaxis] == running).all(axis=2)
 
     def revenue(at_m: Floats) -> Floats:
         return np.where(as_run, step_revenue(site, release_m3s, at_m), -np.inf).max(axis=0)
 
     per_m = slope(revenue, head_m, (house.heads.low_m, house.heads.high_m), _NUDGE)
-    level_m_per_m3 = slope(site.level_m, mean_m3, _span(site.plant.level), _NUDGE)
-    lost_m_per_m3s = slope(site.tailwater_m, release_m3s, _span(site.plant.tailwater), _NUDGE)
+    level_m_per_m3 = slope(site.level_m, mean_m3, _span(site.outlet.level), _NUDGE)
+    lost_m_per_m3s = slope(site.tailwater_m, release_m3s, _span(site.outlet.tailwater), _NUDGE)
     lost_m = np.zeros(running.shape[::-1])
     turbine_m3s = release_m3s - schedule.spill_m3s
     sizes = running * house.rated_mw

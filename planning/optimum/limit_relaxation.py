@@ -18,7 +18,6 @@ from tailrace.planning.optimum.head_iteration import nominal, thinned
 from tailrace.planning.optimum.river_program import RiverProgram
 from tailrace.planning.optimum.water_constraints import WaterConstraints
 from tailrace.planning.river_system import RiverSystem
-from tailrace.river.case.schema import place
 from tailrace.river.flow_grid import round_steps
 from tailrace.river.site import Site
 
@@ -58,13 +57,13 @@ class _Slack(NamedTuple):
 
 def explain(system: RiverSystem) -> str:
     """Return the message for a river whose program is infeasible."""
-    opening = f"{place(system.case)}no schedule keeps every limit."
-    if changes := smallest_change(RiverSystem(system.case)):
+    opening = f"{system.model.place}no schedule keeps every limit."
+    if changes := smallest_change(RiverSystem(system.model)):
         on_grid = smallest_change(system) if system.on_grid else changes
         lines = "\n".join(f"  {change}" for change in on_grid or changes)
         where = "" if on_grid else ", with `continuous=True`"
         return f"{opening} The smallest change found that allows one{where}:\n{lines}"
-    if system.on_grid and _feasible(RiverSystem(system.case), Clock(FINISHING_S)):
+    if system.on_grid and _feasible(RiverSystem(system.model), Clock(FINISHING_S)):
         step_m3s = _finer_step_m3s(system)
         return (
             f"{opening} The cause is too coarse a grid: off it, the limits can be kept. "
@@ -81,7 +80,7 @@ def _finer_step_m3s(system: RiverSystem) -> float | None:
     step_m3s, clock = min(system.unit_m3s.values()), Clock(_SEARCH_S)
     for _ in range(_FINER_GRIDS):
         step_m3s = next(round_steps(0.99 * step_m3s))
-        if _feasible(RiverSystem(system.case, dict.fromkeys(system.sites, step_m3s)), clock):
+        if _feasible(RiverSystem(system.model, dict.fromkeys(system.sites, step_m3s)), clock):
             return step_m3s
     return None
 
@@ -111,30 +110,30 @@ def smallest_change(system: RiverSystem) -> list[Change]:
 
 
 def _release_limits(site: Site) -> _Limits:
-    given, duty_m3s = site.plant.release, site.must_run @ site.powerhouse.least_flow_m3s
+    given, duty_m3s = site.outlet, site.outlet.must_run @ site.powerhouse.least_flow_m3s
     if not given.min_price:
-        yield from (("release.min", -1, given.min), ("bypass", -1, site.bypass_m3s))
+        yield from (("release.min", -1, given.min_m3s), ("bypass", -1, site.outlet.bypass_m3s))
     if not given.max_price:
-        yield "release.max", 1, given.max
-    yield "the flow that must_run needs", -1, (duty_m3s + site.bypass_m3s) * (duty_m3s > 0)
-    if tailwater := site.plant.tailwater:
+        yield "release.max", 1, given.max_m3s
+    yield "the flow that must_run needs", -1, (duty_m3s + site.outlet.bypass_m3s) * (duty_m3s > 0)
+    if tailwater := site.outlet.tailwater:
         yield from _ends("tailwater.release", tailwater.points)
 
 
 def _volume_limits(site: Site, step_m3: float) -> _Limits:
-    given, level = site.plant.volume, site.plant.level
-    assert given is not None
+    given, level = site.reservoir, site.outlet.level
     at_end = np.r_[np.full(site.steps - 1, np.nan), 1]
     if not given.min_price:
-        yield "volume.min", -1, given.min
+        yield "volume.min", -1, given.min_m3
     if not given.max_price:
-        yield "volume.max", 1, given.max
+        yield "volume.max", 1, given.max_m3
     yield from _ends("level.volume", level.points if level else ())
-    yield "volume.final_min", -1, at_end * (given.final_min or 0)
-    if curve := given.final_value:
-        yield from _ends("volume.final_value.volume", [at_end * m3 for m3 in curve.volume])
-    for sign in (-1, 1) if given.target is not None else ():
-        yield "volume.final", sign, at_end * ((given.target or 0) + sign * step_m3 / 2)
+    yield "volume.final_min", -1, at_end * (site.end.least_m3 or 0)
+    if curve := site.end.curve:
+        yield from _ends("volume.final_value.volume", [at_end * m3 for m3 in curve.volume_m3])
+    if site.end.target_m3 is not None:
+        for sign in (-1, 1):
+            yield "volume.final", sign, at_end * (site.end.target_m3 + sign * step_m3 / 2)
 
 
 def _ends(key: str, points: Sequence[Any]) -> _Limits:
@@ -166,7 +165,7 @@ class _Elastic:
             self._build.enter(rows, (-1, column))
             key = "release.by_level.min" if sign < 0 else "release.by_level.max"
             yield _Slack(Change(name, key, sign, "m³/s", 0), column, rows, steps, self._unit_m3s)
-        if site.ramp_m3s < np.inf:
+        if site.outlet.ramp_m3s < np.inf:
             yield self._ramp()
         if site.stores:
             yield from self._volumes()
@@ -192,8 +191,8 @@ class _Elastic:
 
     def _ramp(self) -> _Slack:
         site, column = self._site, self._variable(self._flow_m3s)
-        up = self._water.ramp_rows(self._name, "rise", -np.inf, site.ramp_m3s)
-        down = self._water.ramp_rows(self._name, "fall", -site.ramp_m3s, np.inf)
+        up = self._water.ramp_rows(self._name, "rise", -np.inf, site.outlet.ramp_m3s)
+        down = self._water.ramp_rows(self._name, "fall", -site.outlet.ramp_m3s, np.inf)
         self._build.enter(up, (-1, column))
         self._build.enter(down, (1, column))
         change = Change(self._name, "release.ramp", 1 / site.hours, "m³/s an hour", 0)

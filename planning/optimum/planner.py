@@ -26,8 +26,7 @@ from tailrace.planning.optimum.optimum_result import TABLES, Optimum
 from tailrace.planning.optimum.river_program import RiverProgram
 from tailrace.planning.optimum.tie_break import steadiest
 from tailrace.planning.river_system import RiverSystem
-from tailrace.river.case.schema import Case, place, warn_of_no_water
-from tailrace.river.flow_grid import flow_step_m3s, flow_steps_m3s, own_flow_steps_m3s
+from tailrace.river.case.schema import Case, check_negotiable, place, warn_of_no_water
 from tailrace.river.schedule import Outcome
 
 METHODS = ("exact", "affine", "affine-head", "direct")
@@ -47,7 +46,11 @@ class Planner:
             raise InputError("The direct method plans on the flow grid. Leave out `continuous`.")
         warn_of_no_water(case)
         self._case, self._method = case, method
-        self._system = RiverSystem(case, None if continuous else flow_steps_m3s(case))
+        if method == "direct":
+            check_negotiable(case)
+        river_model = case.compile()
+        steps_m3s = None if continuous else river_model.grid.by_plant(river_model.sites)
+        self._system = RiverSystem(river_model, steps_m3s)
         self._check_size()
         self._fits: list[Any] = []
         system, power = self._system, head_iteration.nominal(self._system)
@@ -190,8 +193,8 @@ class Planner:
     ) -> Optimum:
         values = frame(self._rows(per_m3 or {}), TABLES["water_values"])
         fits = frame(self._fits, TABLES["fits"])
-        case, on_grid = self._case, self._system.on_grid
-        step, own = (flow_step_m3s(case), own_flow_steps_m3s(case)) if on_grid else (None, {})
+        case, model, on_grid = self._case, self._system.model, self._system.on_grid
+        step, own = (model.grid.step_m3s, model.own_flow_steps_m3s) if on_grid else (None, {})
         return Optimum(case, outcome, bound, status, self._method, kind, step, values, fits, own)
 
     def _rows(self, per_m3: dict[str, Floats]) -> Iterator[tuple[str, int, float, float]]:

@@ -34,8 +34,8 @@ class RiverProgram:
             self._turbines[name] = turbines
             self.whole_for |= turbines.whole_for
             self._add_spill(name)
-            if site.ramp_m3s < np.inf:
-                self.water.ramp_rows(name, "ramp", -site.ramp_m3s, site.ramp_m3s)
+            if site.outlet.ramp_m3s < np.inf:
+                self.water.ramp_rows(name, "ramp", -site.outlet.ramp_m3s, site.outlet.ramp_m3s)
             if any(whole for _, _, whole in self.water.level_rows(name)):
                 self.whole_for.add("a limit that follows the level")
             self._add_priced_limits(name)
@@ -109,14 +109,14 @@ class RiverProgram:
         if not (flow := self._turbines[name].flow):
             return
         build, spare = self._build, [self.water.release_term(name), *scaled(-1, flow)]
-        may_lack = site.release.floor < site.bypass_m3s
+        may_lack = site.release.floor < site.outlet.bypass_m3s
         if not may_lack.any():
-            build.rows(f"{prefix}_spill", site.steps, spare, low=site.bypass_m3s)
+            build.rows(f"{prefix}_spill", site.steps, spare, low=site.outlet.bypass_m3s)
             return
         # A release short of the bypass leaves the turbines nothing, rather than less than nothing.
         self.whole_for.add("a priced bypass")
         met = build.variables(f"{prefix}_bypass_met", site.steps, ~may_lack, 1, integer=True)
-        build.rows(f"{prefix}_spill", site.steps, [*spare, (-site.bypass_m3s, met)], low=0)
+        build.rows(f"{prefix}_spill", site.steps, [*spare, (-site.outlet.bypass_m3s, met)], low=0)
         capacity = (-site.powerhouse.capacity_m3s, met)
         build.rows(f"{prefix}_bypass_first", site.steps, [*flow, capacity], high=0)
 
@@ -143,9 +143,9 @@ class RiverProgram:
     def _add_end_value(self, name: str) -> None:
         """Value the end volume by pieces, which whole numbers keep in order if the curve needs."""
         site, build, label = self.system.sites[name], self._build, f"{self.water.prefix[name]}_end"
-        if not (site.plant.volume and (curve := site.plant.volume.final_value)):
+        if site.end.curve is None:
             return
-        points_m3 = np.array(curve.volume)
+        points_m3 = site.end.curve.volume_m3
         stored, value = self.water.as_stored(name, points_m3), site.stored_value(points_m3)
         at, unit = [(1, self.water.stored[name][-1:])], self.system.unit_m3s[name]
         rise, whole = add_curve(build, label, 1, at, stored, value, unit)
@@ -170,7 +170,7 @@ class RiverProgram:
             self._build.constant += per_m3 * reach.deliver(np.zeros(river.steps)).travelling_m3
 
     def _add_stored_above(self) -> None:
-        worth = self.system.down_the_river(lambda site: site.above_value)
+        worth = self.system.down_the_river(lambda site: site.end.above_value)
         for name, site in self.system.sites.items():
-            per_m3 = worth[name] - site.above_value
+            per_m3 = worth[name] - site.end.above_value
             self._build.earn(per_m3 * site.seconds, [(1, self.water.stored[name][-1:])])

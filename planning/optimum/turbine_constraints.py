@@ -91,7 +91,7 @@ class TurbineConstraints:
 
     def _add_group(self, name: str, group: int, bands: list[Band]) -> Ints:
         build, site = self._build, self._site
-        before, most = site.powerhouse.groups[group].running, site.available[:, group]
+        before, most = site.groups_running_before[group], site.outlet.available[:, group]
         touch = site.powerhouse.bands_touch
         starts = site.start_cost[group] > 0 and np.diff(most, prepend=before).max() > 0
         reasons = {
@@ -101,7 +101,7 @@ class TurbineConstraints:
         }
         self.whole_for |= {reason for reason, holds in reasons.items() if holds}
         whole = any(reasons.values())
-        least = site.must_run[:, group] if whole else most  # an idling unit costs nothing
+        least = site.outlet.must_run[:, group] if whole else most  # an idling unit costs nothing
         if whole:
             most = most * np.any([band.flow_m3s[-1] > 0 for band in bands], axis=0)
         running = build.variables(f"{name}_running", site.steps, least, most, integer=whole)

@@ -61,7 +61,7 @@ class WaterConstraints:
     def ramp_rows(self, name: str, kind: str, low_m3s: float, high_m3s: float) -> Ints:
         """Keep each change of a plant's release in a range, and return the rows."""
         release, unit = self.release[name], self.column_m3s[name]
-        before = self._system.sites[name].plant.release.initial
+        before = self._system.sites[name].release_before_m3s
         low, high = np.full(len(release), low_m3s), np.full(len(release), high_m3s)
         low[0] = -np.inf if before is None else before + low_m3s
         high[0] = np.inf if before is None else before + high_m3s
@@ -79,7 +79,7 @@ class WaterConstraints:
         whole numbers.
         """
         system, source = self._system, self._system.source[name]
-        if not (limits := system.sites[name].plant.release.by_level):
+        if not (limits := system.sites[name].outlet.by_level):
             return []
         lake, stored = system.sites[source], self.stored[source]
         ends_m3 = np.array([0.0, system.most_water_m3])
@@ -115,7 +115,7 @@ class WaterConstraints:
         for name in self.balance:
             if not sites[name].stores:
                 arriving_m3s = river.water(releases)[name].arriving_m3s
-                releases[name] = np.maximum(sites[name].inflow_m3s + arriving_m3s, 0)
+                releases[name] = np.maximum(sites[name].reservoir.inflow_m3s + arriving_m3s, 0)
         return releases
 
     def _whole_steps(self, name: str, low_m3s: Floats, high_m3s: Floats) -> tuple[Floats, Floats]:
@@ -139,5 +139,5 @@ class WaterConstraints:
         river, label = self._system.river, f"{self.prefix[name]}_balance"
         outlets = [self.release_term(n) for n, of in self._system.source.items() if of == name]
         above = [(river.reach[n], self.column_m3s[n], self.release[n]) for n in river.above[name]]
-        inflow_m3s = self._system.sites[name].inflow_m3s
+        inflow_m3s = self._system.sites[name].reservoir.inflow_m3s
         return add_balance(self._build, label, self.stored[name], inflow_m3s, outlets, above)

@@ -28,9 +28,9 @@ def weeks_of_year(case: Case) -> Ints:
     return (case.season.first_week - 1 + np.arange(case.season.weeks)) % WEEKS
 
 
-def weekly_model(system: RiverSystem, production: dict[str, Production]) -> WeeklyModel:
+def weekly_model(case: Case, system: RiverSystem, production: dict[str, Production]) -> WeeklyModel:
     """Return the whole river, with every year of its history as an outcome, and nominal heads."""
-    case, names = system.case, list(system.sites)
+    names = list(system.sites)
     if len(names) > MAX_PLANTS:
         raise InputError(
             f"{place(case)}it has {len(names)} plants, and the seasons can take {MAX_PLANTS}. "
@@ -43,9 +43,9 @@ def weekly_model(system: RiverSystem, production: dict[str, Production]) -> Week
             f"{place(case, plant.name)}release.by_level: the seasons cannot keep a limit that "
             "follows the level. Find the water values without it; a day that uses them may have it."
         )
-    inflows, share = _inflows(system)
+    inflows, share = _inflows(case, system)
     market = _market(case)
-    rows = [_plant(system, production[name], market) for name in names]
+    rows = [_plant(case, system, production[name], market) for name in names]
     columns = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     places = {name: number for number, name in enumerate(names)} | {None: NOWHERE}
     plants = Plants(
@@ -64,13 +64,13 @@ def weekly_model(system: RiverSystem, production: dict[str, Production]) -> Week
 
 
 def _plant(
-    system: RiverSystem, production: Production, market: PriceChain
+    case: Case, system: RiverSystem, production: Production, market: PriceChain
 ) -> dict[str, Floats | float]:
-    case, site = system.case, production.site
-    plant, lake = site.plant, system.sites[system.source[site.plant.name]]
+    site = production.site
+    plant, lake = case.plant(site.name), system.sites[system.source[site.name]]
     given = plant.season.min_release
-    least_m3s = by_week(float(np.mean(plant.release.min)) if given is None else given)
-    bypass_m3s, most_m3s = site.bypass_m3s.mean(), site.release.high.max()
+    least_m3s = by_week(float(site.outlet.min_m3s.mean()) if given is None else given)
+    bypass_m3s, most_m3s = site.outlet.bypass_m3s.mean(), site.release.high.max()
     nominal_m3 = (lake.volume.low.min() + lake.volume.high.max()) / 2
     usable_m3s = np.inf if plant.release.max_price else most_m3s - bypass_m3s
     piece_m3s, mw_per_m3s = _pieces(production, nominal_m3, bypass_m3s, usable_m3s)
@@ -80,15 +80,16 @@ def _plant(
     if final_price is None:
         final_price = max((market.weekly_price * market.chances).sum(axis=1).mean(), 0)
     withdraws = plant.season.inflow is None and plant.season.history is None
+    low_m3, high_m3 = site.reservoir.span_m3(site.initial_m3)
     return {
-        "low_m3": plant.volume.span_m3[0] if plant.volume else 0.0,
-        "high_m3": plant.volume.span_m3[1] if plant.volume else 0.0,
+        "low_m3": low_m3,
+        "high_m3": high_m3,
         "initial_m3": site.initial_m3,
         "nominal_m3": nominal_m3 * site.stores,
         "piece_m3s": piece_m3s,
         "mw_per_m3s": mw_per_m3s,
         "price_factor": factor,
-        "withdrawal_m3s": max(-site.inflow_m3s.mean(), 0) * withdraws,
+        "withdrawal_m3s": max(-site.reservoir.inflow_m3s.mean(), 0) * withdraws,
         "bypass_m3s": bypass_m3s,
         "most_m3s": most_m3s,
         "least_m3s": least_m3s[weeks_of_year(case)],
@@ -123,19 +124,26 @@ def _market(case: Case) -> PriceChain:
     return PriceChain(price, np.array(hours), transition, first)
 
 
-def _inflows(system: RiverSystem) -> tuple[InflowModel, Floats]:
+def _inflows(case: Case, system: RiverSystem) -> tuple[InflowModel, Floats]:
     """Return the model of the gauges, and each plant's inflow for each m³/s at each."""
-    case, gauges, shares = system.case, dict[History, int](), {}
+    gauges, shares = dict[History, int](), {}
     for number, (name, site) in enumerate(system.sites.items()):
-        own = site.plant.season
-        if not own.history and (site.inflow_m3s.mean() if own.inflow is None else own.inflow) <= 0:
+        own = case.plant(name).season
+        if (
+            not own.history
+            and (site.reservoir.inflow_m3s.mean() if own.inflow is None else own.inflow) <= 0
+        ):
             continue
         if (history := own.history or case.season.history) is None:
             raise InputError(
                 f"{place(case, name)}its inflow has no history. Add `inflow`, with some years "
                 "of daily or weekly flows, or name that file as season.history."
             )
-        mean_m3s = own.inflow if own.history or own.inflow is not None else site.inflow_m3s.mean()
+        mean_m3s = (
+            own.inflow
+            if own.history or own.inflow is not None
+            else site.reservoir.inflow_m3s.mean()
+        )
         scale = 1.0 if mean_m3s is None else mean_m3s / (np.mean(history.flow) or 1.0)
         shares[number, gauges.setdefault(history, len(gauges))] = scale
     if not gauges:

@@ -21,7 +21,6 @@ from tailrace.river.case.dates import (
     YEAR_HOURS,
     as_moment,
     as_zone_name,
-    clock_times,
     on_local_clock,
 )
 from tailrace.river.case.fields import Key, Table, beside_case, key, rewritten
@@ -32,10 +31,11 @@ from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.shorthand.written_units import ShownUnits, with_written_units
 from tailrace.river.case.value_types import Amounts, Name, Numbers, Positive, Text
+from tailrace.river.time_grid import TimeGrid
 
 if TYPE_CHECKING:
+    from tailrace.river.model import OwnerPart, RiverModel
     from tailrace.river.network import River
-    from tailrace.river.owner_part import OwnerPart
 
 FORMAT = 1
 MAX_STEPS = 10_000
@@ -117,7 +117,6 @@ class Case(Table):
 
     _source: str = PrivateAttr("")
     _origins: dict[str, Origin] = PrivateAttr({})
-    _grids_m3s: tuple[float, dict[str, float]] | None = PrivateAttr(None)  # see on_fixed_grids
 
     @model_validator(mode="wrap")
     @classmethod
@@ -192,6 +191,12 @@ class Case(Table):
         """Length of a step."""
         return self.step_minutes / 60
 
+    @property
+    def time(self) -> TimeGrid:
+        """The steps, with their start on the local clock."""
+        start = on_local_clock(self.start, self.timezone) if self.start else None
+        return TimeGrid(self.steps, self.step_minutes, start)
+
     def clock_times(self) -> list[datetime] | None:
         """Return the local time at which each step begins, and then that at which the last ends.
 
@@ -208,9 +213,7 @@ class Case(Table):
         >>> [f"{time:%H:%M}" for time in spring.clock_times()]
         ['00:00', '01:00', '03:00', '04:00', '05:00']
         """
-        if self.start is None:
-            return None
-        return clock_times(on_local_clock(self.start, self.timezone), self.step_minutes, self.steps)
+        return self.time.clock_times
 
     def to_toml(self) -> str:
         """Return the text of a case file that reads back as this, and names no other file."""
@@ -237,6 +240,25 @@ class Case(Table):
             raise InputError(f"There is no plant {name!r}. {suggest(name, plants)}")
         return plants[name]
 
+    def network(self) -> "River":
+        """Return what everyone on the river knows: the plants, their owners and travel times."""
+        from tailrace.river.network import River  # reading a case is quicker without Numba
+
+        return River(self.plants, self.time, cyclic=self.boundary == "cyclic")
+
+    def compile(self, *, needs_date: bool = True) -> "RiverModel":
+        """Return the model from which agents and planners work.
+
+        Limits by the calendar need a date. Unless `needs_date`, an undated case goes without them.
+        """
+        from tailrace.river.compiling import compile_river  # as in `network`
+
+        plants = self.plants
+        if self.start or needs_date:
+            plants = tuple(plant_on_dates(self, plant) for plant in plants)
+        prices = self.prices.energy, self.prices.regulation
+        return compile_river(self.network(), plants, prices, self.flow_step, place(self))
+
     def split(self) -> "tuple[River, dict[str, OwnerPart]]":
         """Return the public river, and one private part for each owner, from upstream down.
 
@@ -247,9 +269,8 @@ class Case(Table):
         >>> river.below["upper"], list(parts["Lower"].sites)
         ('lower', ['lower'])
         """
-        from tailrace.river.owner_part import split  # the physics is built on the case
-
-        return split(self)
+        model = self.compile()
+        return model.river, model.split()
 
     # A case is one value, or mesa.batch_run would take it for a list. dict(case) needs the rest.
     __iter__ = None  # type: ignore[assignment]

@@ -46,7 +46,7 @@ def check_powerhouse(plant: Plant, heads: Heads | None = None) -> None:
 
 def spans(plant: Plant, heads: Heads) -> list[tuple[Unit, Heads]]:
     """Return one unit of each group, with the heads that any shared penstock leaves it."""
-    groups, found = groups_of(plant), []
+    groups, found = groups_of(plant.units), []
     for block in blocks_of([group.units[0] for group in groups]):
         members = [groups[place] for place in block]
         span = junction_heads(kinds_of(members), heads)
@@ -67,7 +67,7 @@ def check_penstocks(plant: Plant) -> None:
 
 def check_combinations(plant: Plant) -> None:
     """Refuse more combinations of running units than can be searched."""
-    groups = groups_of(plant)
+    groups = groups_of(plant.units)
     units = [group.units[0] for group in groups]
     ways = [comb(g.count + len(windows_mw(u)), g.count) for g, u in zip(groups, units, strict=True)]
     if prod(ways) > MAX_COMBINATIONS:

@@ -1,16 +1,17 @@
 """What each combination of running units can make of a flow. Agents and dispatch both use it."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
-from tailrace.river.case.plant import Plant
+from tailrace.river.case.keys.turbine_keys import Unit
 from tailrace.river.turbines.load_bands import bands_of
 from tailrace.river.turbines.load_sharing import POWER, Mixes
 from tailrace.river.turbines.unit_blocks import TurbineTables
-from tailrace.river.turbines.unit_groups import Heads, Kinds, groups_of, heads_of, kinds_of
+from tailrace.river.turbines.unit_groups import Heads, Kinds, groups_of, kinds_of
 
 FLOW_TOLERANCE = 1e-9  # of the capacity
 
@@ -41,9 +42,10 @@ class Powerhouse:
 
     Parameters
     ----------
-    plant : Plant
-    heads : Heads, optional
-        The gross heads to tabulate, if not those that the plant's limits allow.
+    units : sequence of Unit
+        As the case names them.
+    heads : Heads
+        The gross heads to tabulate.
 
     Attributes
     ----------
@@ -66,8 +68,10 @@ class Powerhouse:
         shared penstock makes it False.
     """
 
-    def __init__(self, plant: Plant, heads: Heads | None = None) -> None:
-        self.groups, self.heads = groups_of(plant), heads or heads_of(plant)
+    def __init__(self, units: Sequence[Unit], heads: Heads) -> None:
+        self.units, self.groups, self.heads = tuple(units), groups_of(units), heads
+        belongs = [[unit in group.units for group in self.groups] for unit in units]
+        self._group_of_unit = np.array(belongs, np.int64).reshape(len(units), len(self.groups))
         units = [group.units[0] for group in self.groups]
         self.linear_in_head = all(unit.follows_head for unit in units)
         self.bands_touch = not all(unit.concave for unit in units)
@@ -82,6 +86,19 @@ class Powerhouse:
         self.mwh_per_m3 = float(max((ratio.max(initial=0) for ratio in ratios), default=0)) / 3600
         self.least_flow_m3s, most_m3s = self._turbines.flow_ranges_m3s
         self.capacity_m3s = float(most_m3s @ [group.count for group in self.groups])
+
+    def by_group(self, running: Ints) -> Ints:
+        """Add up running units, which are by name along the last axis, into those by group."""
+        return running @ self._group_of_unit
+
+    def by_name(self, running: Ints, before: Ints) -> dict[str, Ints]:
+        """Share out running units by step and group among their names, given those `before`."""
+        names = [str(unit.name) for unit in self.units]
+        ran = dict(zip(names, before.tolist(), strict=True))
+        shares: dict[str, Ints] = {}
+        for group, counts in zip(self.groups, running.T, strict=True):
+            shares |= group.by_name(counts, ran)
+        return {name: shares[name] for name in names}
 
     def bands(self, head_m: Floats) -> list[list[Band]]:
         """Return, for each group, the ranges in which one unit may run at these heads.

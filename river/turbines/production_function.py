@@ -36,13 +36,13 @@ class Production:
     """
 
     def __init__(self, case: Case, site: Site, in_turns: bool = False) -> None:
-        self.site, plant = site, case.plant(site.plant.name)
+        self.site, plant = site, case.plant(site.name)
         self._tailwater = plant.tailwater if follows_pond(plant) else None
         house = site.powerhouse
         if self._tailwater:
             spans = [heads_of(with_pond_at(plant, m)) for m in pond_levels_m(case.plants, plant)]
             low_m, high_m = min(s.low_m for s in spans), max(s.high_m for s in spans)
-            house = Powerhouse(site.plant, Heads(house.heads.reference_m, low_m, high_m))
+            house = Powerhouse(house.units, Heads(house.heads.reference_m, low_m, high_m))
         self.heads_m = np.unique(np.linspace(house.heads.low_m, house.heads.high_m, _HEADS))
         self.flows_m3s = _flows_m3s(house)
         self.table_mw = np.zeros((len(self.heads_m), len(self.flows_m3s)))

@@ -1,12 +1,13 @@
 """Which of a plant's units are alike, which share a penstock, and the heads that they work at."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.core.arrays import Ints
+from tailrace.river.case.keys.level_keys import Level, Tailwater
 from tailrace.river.case.keys.turbine_keys import Unit
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.value_types import each
@@ -31,26 +32,31 @@ class Group:
         """How many run before the first step."""
         return sum(unit.running for unit in self.units)
 
-    def by_name(self, running: Ints) -> dict[str, Ints]:
-        """Share out the group's running units among its names, with no needless start."""
-        shares = {str(unit.name): np.zeros_like(running) for unit in self.units}
-        places = [(unit, unit.running) for unit in self.units]
-        places += [(unit, unit.count - unit.running) for unit in self.units]
-        for unit, room in places:
+    def by_name(self, running: Ints, before: Mapping[str, int]) -> dict[str, Ints]:
+        """Share out the group's running units among its names, with no needless start.
+
+        `before` says how many of each name ran before the first step.
+        """
+        counts = {str(unit.name): unit.count for unit in self.units}
+        shares = {name: np.zeros_like(running) for name in counts}
+        already_running = [(name, before[name]) for name in counts]
+        idle = [(name, count - before[name]) for name, count in counts.items()]
+        for name, room in already_running + idle:
             taken = np.minimum(running, room)
-            shares[str(unit.name)] += taken
+            shares[name] += taken
             running = running - taken
         return shares
 
 
-def groups_of(plant: Plant) -> list[Group]:
+def groups_of(units: Sequence[Unit]) -> list[Group]:
     """Collapse a plant's identical units. Units with outages or must-run duty stay apart."""
     alike: dict[object, list[Unit]] = {}
-    for unit in plant.units:
-        plain = unit.available is None and unit.must_run == 0
-        kind = unit.model_copy(update={"name": None, "count": 1, "running": 0}) if plain else unit
-        alike.setdefault(tuple(kind.__dict__.values()), []).append(unit)
-    return [Group(tuple(units)) for units in alike.values()]
+    for unit in units:
+        keys = dict(vars(unit))
+        if unit.available is None and unit.must_run == 0:
+            del keys["name"], keys["count"], keys["running"]
+        alike.setdefault(tuple(keys.values()), []).append(unit)
+    return [Group(tuple(members)) for members in alike.values()]
 
 
 def kinds_of(groups: Sequence[Group]) -> Kinds:
@@ -96,8 +102,19 @@ def heads_of(plant: Plant) -> Heads:
         releases_m3s[0] = min(each(plant.release.min))
     if not plant.release.max_price and plant.release.max is not None:
         releases_m3s[1] = max(each(plant.release.max))
-    level_m = np.interp(volumes_m3, plant.level.points or (0.0,), plant.level.elevation)
-    below_m = np.interp(releases_m3s, plant.tailwater.points or (0.0,), plant.tailwater.elevation)
+    return gross_heads(reference_m, plant.level, plant.tailwater, volumes_m3, releases_m3s)
+
+
+def gross_heads(
+    reference_m: float,
+    level: Level,
+    tailwater: Tailwater,
+    volumes_m3: Sequence[float],
+    releases_m3s: Sequence[float],
+) -> Heads:
+    """Return the heads that lie between a least and a most volume, and a least and most release."""
+    level_m = np.interp(volumes_m3, level.points or (0.0,), level.elevation)
+    below_m = np.interp(releases_m3s, tailwater.points or (0.0,), tailwater.elevation)
     return Heads(reference_m, float(level_m[0] - below_m[1]), float(level_m[1] - below_m[0]))
 
 

@@ -12,10 +12,11 @@ from tailrace.market.settings import check_whole
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.schema import Case, check_negotiable
 from tailrace.scenarios.arguments import check_between
-from tailrace.scenarios.backtest.rolling.guide_curve import Guide, guide_volumes_m3
-from tailrace.scenarios.backtest.rolling.plan_ends import PlanEnd, SeasonValues
-from tailrace.scenarios.backtest.rolling.runner import Runner
-from tailrace.scenarios.backtest.rolling.windows import Windows
+from tailrace.scenarios.backtest.days import days_of
+from tailrace.scenarios.backtest.guide_curve import Guide, guide_volumes_m3
+from tailrace.scenarios.backtest.plan_ends import PlanEnd, SeasonValues
+from tailrace.scenarios.backtest.runner import Runner
+from tailrace.scenarios.backtest.windows import Windows
 from tailrace.scenarios.runs.digests import case_digest, digest
 from tailrace.scenarios.runs.run_folder import (
     UNNAMED_RELEASE,
@@ -30,6 +31,8 @@ class Assumptions:
 
     Attributes
     ----------
+    case : Case
+        The one that is run: open, and with the real end that fits the plans' ends.
     windows : Windows
     settings : dict
     notes : list of str
@@ -52,7 +55,8 @@ class Assumptions:
         opened = case if case.boundary == "open" else case.replace(boundary="open")
         curves_m3 = {} if guide is None else guide_volumes_m3(opened, guide)
         end = PlanEnd(opened, curves_m3) if season is None else SeasonValues(opened, season)
-        self.windows = Windows(end.whole, look_ahead_h, end, forecast_error, seed)
+        self.case, days = end.case, days_of(opened.time, look_ahead_h)
+        self.windows = Windows(end.model, days, end, forecast_error, seed)
         self.settings: dict[str, Any] = {
             "look_ahead_h": float(look_ahead_h),
             "plan_end": end.name,
@@ -94,7 +98,7 @@ class Assumptions:
 
     def fingerprint(self) -> dict[str, Any]:
         """Return what a folder must have been made with, for a run to resume it."""
-        (curves, season), case = self._ends, self.windows.case
+        (curves, season), case = self._ends, self.case
         return {
             **self.settings,
             "case": digest([case_digest(case), case.start, case.timezone]),

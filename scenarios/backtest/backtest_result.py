@@ -11,9 +11,9 @@ from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
-from tailrace.scenarios.backtest.books import Breach
+from tailrace.scenarios.backtest.days import month_of
 from tailrace.scenarios.backtest.metered import Metered
-from tailrace.scenarios.backtest.rolling.days import month_of
+from tailrace.scenarios.backtest.run_accounts import Breach
 
 BEST_DAYS = 20
 TABLES: dict[str, Columns] = {
@@ -123,9 +123,8 @@ class Backtest(Result):
     @property
     def owners(self) -> pd.DataFrame:
         """One row for each owner: income alone and agreed, and what lies between."""
-        owner_of = {plant.name: plant.owner_name for plant in self.case.plants}
         table = pd.DataFrame({"alone": self.alone.owners}).rename_axis("owner")
-        table["revenue"] = pd.Series(Outcome.unpaid(self.agreed.plants, owner_of).owners)
+        table["revenue"] = pd.Series(Outcome.unpaid(self.agreed.plants, self.case.network()).owners)
         table["net_payments"] = pd.Series(self.agreed.owners) - table["revenue"]
         table["income"] = pd.Series(self.agreed.owners)
         table["gain"] = table["income"] - table["alone"]

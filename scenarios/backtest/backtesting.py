@@ -6,31 +6,36 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
+from tailrace.agents.behaviours import is_candid
 from tailrace.core.errors import InputError
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.equilibrium import payments_of
 from tailrace.market.games.game import Coalition
+from tailrace.market.settings import Settings, load_plugins
 from tailrace.market.terms.terms_file import TermsSource, read_terms
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.network import River
-from tailrace.river.relaxed_limits import CannotCopeError
+from tailrace.river.case.schema import Case
+from tailrace.river.relaxed_limits import NoScheduleError
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtest_result import TABLES, Backtest
-from tailrace.scenarios.backtest.books import Books
 from tailrace.scenarios.backtest.comparison import recorded
-from tailrace.scenarios.backtest.fees import daily_fees, daily_gains
+from tailrace.scenarios.backtest.fees import daily_fees
+from tailrace.scenarios.backtest.guide_curve import Guide
 from tailrace.scenarios.backtest.metered import MeteredReleases, beside_alone, metered_releases_m3s
-from tailrace.scenarios.backtest.rolling.guide_curve import Guide
-from tailrace.scenarios.backtest.rolling.operation import Operation
-from tailrace.scenarios.backtest.rolling.policies import Negotiating, UnderTerms, going_alone
-from tailrace.scenarios.backtest.rolling.runner import Runner
+from tailrace.scenarios.backtest.policies import GoingAlone, Negotiating, UnderTerms
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.negotiate import negotiate
 
-ALONE, NEGOTIATED = "Going alone", "Negotiating"
+ALONE = "Going alone"
+Runs = tuple[RunAccounts, RunAccounts, list[Payment]]
+"""The run alone, the run with an agreement, and the payments."""
+
 _LUMP_SUMS = ("settlement", "subsidy")
 
 
@@ -39,8 +44,10 @@ def backtest(
     look_ahead_h: float = 72,
     *,
     terms: TermsSource | None = None,
+    mechanism: Any = None,
     rule: Any = None,
     parameters: Mapping[str, Any] | None = None,
+    behaviours: Mapping[str, Any] | None = None,
     guide: Guide | None = None,
     season: Season | None = None,
     forecast_error: float = 0.0,
@@ -62,10 +69,14 @@ def backtest(
         How far each day plans, counted from its start. Only the day itself is kept.
     terms : whatever `read_terms` takes, optional
         Each owner plans for itself under these. Without them, the owners negotiate every day.
+    mechanism : plug-in, optional
+        How each day's deal is searched for. `chain` if absent.
     rule : plug-in, optional
         How daily deals are paid for: a deal rule or a settlement rule. `geometric` if absent.
     parameters : mapping, optional
-        Of that rule.
+        Of those plug-ins.
+    behaviours : mapping of owner to plug-in, optional
+        How some owners act in the daily deals, as in `negotiate`. None may declare other plants.
     guide : path or mapping, optional
         End each plan on a guide curve, such as ``{"lake": {"1 Jan": "60 %", "1 May": "20 %"}}``.
     season : Season, optional
@@ -98,85 +109,100 @@ def backtest(
     True
     """
     assumed = Assumptions(as_case(case), look_ahead_h, guide, season, forecast_error, seed)
-    windows, case = assumed.windows, assumed.windows.case
+    case = assumed.case
     metered_m3s = metered_releases_m3s(case, {} if metered is None else metered)
     worker_count(workers)
-    if terms is not None and (rule is not None or parameters):
-        raise InputError(
-            "`terms` say what is paid, so `rule` and `parameters` have no effect. Remove them."
+    if terms is not None:
+        _refuse_beside_terms(
+            mechanism=mechanism, rule=rule, parameters=parameters, behaviours=behaviours
         )
-    standing = None if terms is None else read_terms(terms)
-    policy = standing and UnderTerms(standing, windows)
-    sharing = Sharing(case, rule, parameters, effort, max_seconds)
-    how = {"terms": standing.to_dict()} if standing else {"effort": [effort, max_seconds]}
-    with assumed.runner("backtest", folder, progress, **how) as runner:
-        if policy:
-            alone, agreed, payments = _under_terms(runner, policy)
-        else:
-            one_deal = _single_day(runner, sharing, workers)
-            alone, agreed, payments = one_deal or _negotiated(runner, sharing, workers)
-    assumed.settings |= {} if standing else {"effort": effort}
-    result = recorded(assumed, alone, agreed, payments, standing or sharing.rule)
-    return replace(result, metered=frame(beside_alone(case, metered_m3s, alone), TABLES["metered"]))
+    plugins = load_plugins(
+        assumed.windows.model.river.owners,
+        mechanism or "chain",
+        [rule or "geometric"],
+        parameters,
+        behaviours,
+        effort=effort,
+        max_seconds=max_seconds,
+    )
+    if terms is None:
+        sharing = Sharing(plugins)
+        _refuse_declared_plants(sharing.settings)
+        search = sharing.negotiating.settings.to_dict()
+        with assumed.runner("backtest", folder, progress, search=search) as runner:
+            runs = _single_day(case, runner, sharing, workers)
+            alone, agreed, payments = runs or _daily_deals(runner, sharing, workers)
+        given = sharing.settings.to_dict()
+        assumed.settings |= {key: given[key] for key in ("effort", "mechanism", "behaviours")}
+        result = recorded(assumed, alone, agreed, payments, sharing.rule)
+    else:
+        standing = read_terms(terms)
+        policy = UnderTerms(standing, case, has_forecast=forecast_error > 0)
+        with assumed.runner("backtest", folder, progress, terms=standing.to_dict()) as runner:
+            alone = runner.accounts(GoingAlone(), ALONE)
+            agreed = runner.accounts(policy, "Under the terms")
+        payments = policy.contract.settle(agreed.log.releases_m3s)
+        result = recorded(assumed, alone, agreed, payments, standing)
+    return replace(result, metered=frame(beside_alone(metered_m3s, alone), TABLES["metered"]))
 
 
-def negotiated_run(runner: Runner, policy: Negotiating, alone: Books) -> Books:
+def negotiated_run(runner: Runner, policy: Negotiating, alone: RunAccounts) -> RunAccounts:
     """Return the run with daily deals. Where no water passes between owners, there are none."""
-    if len(alone.river.runs()) == len(alone.river.basins()):
-        return alone
-    return Books(runner.windows.case, runner.run(policy, NEGOTIATED))
+    return runner.accounts(policy, "Negotiating") if alone.river.handovers() else alone
 
 
-def _under_terms(runner: Runner, policy: UnderTerms) -> tuple[Books, Books, list[Payment]]:
-    """Return both runs, and what the terms pay for the releases of the second."""
-    case = runner.windows.case
-    alone = Books(case, runner.run(going_alone, ALONE))
-    operation = runner.run(policy, "Under the terms")
-    return alone, Books(case, operation), policy.contract.settle(operation.releases_m3s)
+def _refuse_beside_terms(**arguments: Any) -> None:
+    given = [f"`{name}`" for name, value in arguments.items() if value]
+    if given:
+        raise InputError(
+            f"`terms` say what is paid, and nothing is negotiated. Remove {' and '.join(given)}."
+        )
 
 
-def _negotiated(
-    runner: Runner, sharing: Sharing, workers: int | None
-) -> tuple[Books, Books, list[Payment]]:
-    """Return both runs, each day's fee, and the last payment."""
-    windows, case = runner.windows, runner.windows.case
-    alone = Books(case, runner.run(going_alone, ALONE))
-    agreed = negotiated_run(runner, sharing.negotiating, alone)
-    gains = daily_gains(windows, alone, agreed)
-    fees = list(daily_fees(windows, sharing.deal_rule, gains, alone, agreed))
-    coalition_run = partial(_coalition_run, Runner(windows, runner.folder), sharing.negotiating)
-    last = sharing.last_payments(alone, agreed, fees, coalition_run, workers, runner.progress)
+def _refuse_declared_plants(settings: Settings) -> None:
+    for owner, behaviour in settings.behaviours.items():
+        if hasattr(behaviour, "declares"):
+            raise InputError(
+                f"`behaviours`: {owner} declares other plants, whose water a backtest cannot carry "
+                "from one day to the next. Choose another behaviour, or use `tailrace negotiate`."
+            )
+
+
+def _daily_deals(runner: Runner, sharing: Sharing, workers: int | None) -> Runs:
+    """The fees are measured from going alone as the owners announce it, threats included."""
+    behaviours = sharing.settings.behaviours
+    alone = announced = runner.accounts(GoingAlone(), ALONE)
+    if not all(map(is_candid, behaviours.values())):
+        announced = runner.accounts(GoingAlone(behaviours), "Carrying out the threats")
+    agreed = negotiated_run(runner, sharing.negotiating, announced)
+    fees = list(daily_fees(runner.windows, sharing.settings, announced, agreed))
+    coalition_run = partial(_coalition_run, replace(runner, progress=None), sharing.negotiating)
+    last = sharing.last_payments(announced, agreed, fees, coalition_run, workers, runner.progress)
     return alone, agreed, fees + last
 
 
 def _coalition_run(runner: Runner, everyone: Negotiating, members: Coalition) -> dict[str, float]:
-    case = runner.windows.case
-    policy = replace(everyone, outsiders=frozenset(River(case).owners) - members)
-    return Books(case, runner.run(policy, f"Coalition {sorted(members)}")).outcome.owners
+    return runner.accounts(everyone.among(members), f"Coalition {sorted(members)}").outcome.owners
 
 
-def _single_day(
-    runner: Runner, sharing: Sharing, workers: int | None
-) -> tuple[Books, Books, list[Payment]] | None:
-    """With one day, both runs start alike and nothing carries over: it is one negotiation."""
-    case, day = runner.windows.case, runner.windows.days[0]
+def _single_day(case: Case, runner: Runner, sharing: Sharing, workers: int | None) -> Runs | None:
+    """With one day, both runs start alike and nothing carries over: it is `negotiate` itself.
+
+    Returns None if there are more days, or if limits have to be relaxed.
+    """
+    model, day = runner.windows.model, runner.windows.days[0]
     if not day.is_only:
         return None
+    arguments = sharing.settings.arguments() | {"rule": sharing.rule}
     try:
-        deal = negotiate(
-            case,
-            rule=sharing.rule,
-            effort=sharing.negotiating.effort,
-            max_seconds=sharing.negotiating.max_seconds,
-            workers=workers,
-            progress=runner.progress,
-        )
-    except CannotCopeError:
+        deal = negotiate(case, **arguments, workers=workers, progress=runner.progress)
+    except NoScheduleError:
         return None
-    books = []
-    for outcome in (deal.alone, deal.agreed):
-        operation = Operation.before(case)
-        operation.keep(day, outcome, {})
-        books.append(Books(case, operation))
-    paid = payments_of(deal)
-    return books[0], books[1], [p._replace(step=0) if p.kind not in _LUMP_SUMS else p for p in paid]
+    alone, agreed = RunLog.empty(model), RunLog.empty(model)
+    alone.keep(day, deal.alone, {})
+    agreed.keep(day, deal.agreed, {})
+    payments = [
+        payment if payment.kind in _LUMP_SUMS else payment._replace(step=0)
+        for payment in payments_of(deal)
+    ]
+    return RunAccounts(model, alone), RunAccounts(model, agreed), payments

@@ -2,9 +2,8 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from tailrace.core.arrays import Floats
@@ -13,23 +12,38 @@ from tailrace.core.plugin_loading import parameters_of
 from tailrace.core.results import frame
 from tailrace.market.contracts.payments import Payment, incomes
 from tailrace.market.terms.schema import StandingTerms
-from tailrace.river.flow_grid import flow_step_m3s
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtest_result import TABLES, Backtest
-from tailrace.scenarios.backtest.books import Books
-from tailrace.scenarios.backtest.fees import booked_water, daily_gains
-from tailrace.scenarios.backtest.rolling.windows import Windows
+from tailrace.scenarios.backtest.fees import daily_gains
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.windows import Windows
+
+
+class OwnerDays(NamedTuple):
+    """The amounts of `Backtest.days`, each by owner (rows) and day."""
+
+    alone: Floats
+    agreed: Floats
+    stored: Floats
+    payments: Floats
+    gain: Floats
 
 
 def recorded(
-    assumed: Assumptions, alone: Books, agreed: Books, payments: list[Payment], paid_by: Any
+    assumed: Assumptions,
+    alone: RunAccounts,
+    agreed: RunAccounts,
+    payments: list[Payment],
+    paid_by: Any,
 ) -> Backtest:
     """Return the record of two runs. They are `paid_by` standing terms, or else by a rule."""
-    windows, terms = assumed.windows, paid_by if isinstance(paid_by, StandingTerms) else None
+    terms = paid_by if isinstance(paid_by, StandingTerms) else None
+    breaches = [("alone", *breach) for breach in alone.breaches()]
+    breaches += [("agreed", *breach) for breach in agreed.breaches()]
     return Backtest(
-        case=windows.case,
-        flow_step=flow_step_m3s(windows.case),
+        case=assumed.case,
+        flow_step=alone.model.grid.step_m3s,
         alone=alone.outcome,
         agreed=Outcome(agreed.outcome.plants, incomes(agreed.outcome.owners, payments)),
         rule=None if terms else name_of(paid_by),
@@ -37,58 +51,54 @@ def recorded(
         settings=assumed.settings | {"parameters": {} if terms else parameters_of(paid_by)},
         notes=assumed.notes,
         payments=frame(payments, TABLES["payments"]),
-        days=frame(_days(windows, alone, agreed, payments), TABLES["days"]),
-        breaches=frame(_breaches(alone=alone, agreed=agreed), TABLES["breaches"]),
-        water_left=frame(_water_left(windows, alone, agreed), TABLES["water_left"]),
+        days=frame(_days(assumed.windows, alone, agreed, payments), TABLES["days"]),
+        breaches=frame(breaches, TABLES["breaches"]),
+        water_left=frame(_water_left(alone, agreed), TABLES["water_left"]),
         metered=frame([], TABLES["metered"]),
     )
 
 
 def owner_days(
     windows: Windows,
-    alone: Books,
-    agreed: Books,
+    alone: RunAccounts,
+    agreed: RunAccounts,
     payments: list[Payment],
     numbers: range | None = None,
-) -> Floats:
-    """Return the amounts of `Backtest.days` (first axis), by owner and day; of some days or all."""
+) -> OwnerDays:
+    """Compare two runs by owner and day: on all days, or on some that both begin alike."""
     numbers = numbers or range(len(windows.days))
-    places = {owner: place for place, owner in enumerate(alone.river.owners)}
-    sums = np.zeros((5, len(places), len(numbers)))
-    gains = daily_gains(windows, alone, agreed, numbers)
-    for name, owner in alone.river.owner.items():
-        sums[:3, places[owner]] += [part[name] for part in gains]
+    river, gains = alone.river, daily_gains(windows, alone, agreed, numbers)
+    before, after, stored = (np.array([*river.by_owner(part).values()]) for part in gains)
+    received = {owner: np.zeros(len(numbers)) for owner in river.owners}
     firsts = [day.first for day in windows.days]
-    for payer, payee, step, amount, *_ in payments:
-        if payer and step is not None and (number := bisect_right(firsts, step) - 1) in numbers:
-            sums[3, [places[payer], places[payee]], number - numbers.start] += -amount, amount
-    sums[4] = sums[1:4].sum(axis=0) - sums[0]
-    return sums
+    for payment in payments:
+        if payment.payer is None or payment.step is None:
+            continue
+        number = bisect_right(firsts, payment.step) - 1
+        if number in numbers:
+            received[payment.payer][number - numbers.start] -= payment.amount
+            received[payment.payee][number - numbers.start] += payment.amount
+    net = np.array([*received.values()])
+    return OwnerDays(before, after, stored, net, after + stored + net - before)
 
 
 def _days(
-    windows: Windows, alone: Books, agreed: Books, payments: list[Payment]
+    windows: Windows, alone: RunAccounts, agreed: RunAccounts, payments: list[Payment]
 ) -> Iterator[tuple[Any, ...]]:
-    sums = owner_days(windows, alone, agreed, payments)
+    amounts = np.array(owner_days(windows, alone, agreed, payments))
     for number, day in enumerate(windows.days):
-        for place, owner in enumerate(alone.river.owners):
-            yield number, day.date and str(day.date), day.first, owner, *sums[:, place, number]
+        date = str(day.date) if day.date else None
+        for row, owner in enumerate(alone.river.owners):
+            yield number, date, day.first, owner, *amounts[:, row, number]
 
 
-def _breaches(**runs: Books) -> Iterator[tuple[Any, ...]]:
-    return ((name, *breach) for name, books in runs.items() for breach in books.breaches())
-
-
-def _water_left(windows: Windows, alone: Books, agreed: Books) -> Iterator[tuple[Any, ...]]:
+def _water_left(alone: RunAccounts, agreed: RunAccounts) -> Iterator[tuple[Any, ...]]:
     """In a reservoir with no value curve, water is worth its energy at the run's mean price."""
-    before, after = (books.stock(windows.case.steps) for books in (alone, agreed))
-    more_m3 = {name: after.volume_m3[name] - held for name, held in before.volume_m3.items()}
-    river = alone.river
-    valued = {p.name for p in windows.case.plants if p.volume and p.volume.final_value}
-    for name, site in alone.sites.items():
-        counted = booked_water(agreed, name) - booked_water(alone, name)
-        holders = (name, *sorted(nx.ancestors(river.graph, name)))
-        unvalued_m3 = sum(more_m3[other] for other in holders if other not in valued)
+    river, ends = alone.river, alone.model.end
+    before_m3, after_m3 = alone.stock(river.steps).volume_m3, agreed.stock(river.steps).volume_m3
+    for name, site in alone.model.sites.items():
+        counted = agreed.end_value(name) - alone.end_value(name)
+        unvalued = [each for each in (name, *river.all_above(name)) if ends[each].curve is None]
+        unvalued_m3 = sum(after_m3[each] - before_m3[each] for each in unvalued)
         value = counted + site.transit_value * unvalued_m3
-        ends_m3 = before.volume_m3[name], after.volume_m3[name]
-        yield name, river.owner[name], *ends_m3, value, counted
+        yield name, site.owner, before_m3[name], after_m3[name], value, counted

@@ -12,17 +12,19 @@ from collections.abc import Iterator, Mapping
 from math import fsum
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
+from tailrace.agents.behaviours import takes_part
 from tailrace.core.arrays import Floats
+from tailrace.core.plugin_errors import plugin_errors
 from tailrace.market.contracts.payments import Payment, transfers
 from tailrace.market.protocols import DealRule
 from tailrace.market.rules.deal_rules import Deal, payment_under
+from tailrace.market.settings import Settings
 from tailrace.river.network import River
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.books import Books
-from tailrace.scenarios.backtest.rolling.windows import Windows
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.windows import Windows
 
 
 class DailyGains(NamedTuple):
@@ -38,61 +40,79 @@ class DailyGains(NamedTuple):
 
 
 def daily_gains(
-    windows: Windows, alone: Books, agreed: Books, numbers: range | None = None
+    windows: Windows, alone: RunAccounts, agreed: RunAccounts, numbers: range | None = None
 ) -> DailyGains:
     """Compare two runs day by day: on all days, or on some that both begin alike."""
     numbers = numbers or range(len(windows.days))
     days = windows.days[numbers.start : numbers.stop]
-    firsts, stop = [day.first for day in days], days[-1].stop
-    revenues = [
-        {name: np.add.reduceat(earned[:stop], firsts) for name, earned in books.earned.items()}
-        for books in (alone, agreed)
-    ]
-    ahead = [
-        windows.end.differences(alone.sites, day, agreed.stock(day.first), alone.stock(day.first))
+    firsts, stop, plants = [day.first for day in days], days[-1].stop, alone.river.order
+
+    def revenue_by_day(run: RunAccounts) -> dict[str, Floats]:
+        return {name: np.add.reduceat(run.earned[name][:stop], firsts) for name in plants}
+
+    worth_after_each_day = [
+        windows.end.extra_worth(day, agreed.stock(day.first), alone.stock(day.first))
         for day in windows.days[numbers.start + 1 : numbers.stop + 1]
     ]
-    if stop == windows.case.steps:
-        ahead.append({n: booked_water(agreed, n) - booked_water(alone, n) for n in alone.sites})
-    stored = {name: np.diff([0, *(worth[name] for worth in ahead)]) for name in alone.sites}
-    return DailyGains(revenues[0], revenues[1], stored)
+    if stop == alone.river.steps:
+        at_the_end = {name: agreed.end_value(name) - alone.end_value(name) for name in plants}
+        worth_after_each_day.append(at_the_end)
+    stored = {
+        name: np.diff([worth[name] for worth in worth_after_each_day], prepend=0) for name in plants
+    }
+    return DailyGains(revenue_by_day(alone), revenue_by_day(agreed), stored)
 
 
 def daily_fees(
-    windows: Windows, rule: DealRule, gains: DailyGains, alone: Books, agreed: Books
+    windows: Windows, settings: Settings, alone: RunAccounts, agreed: RunAccounts
 ) -> Iterator[Payment]:
     """Yield each day's fee, at its first step."""
-    by_plant = {name: gains.of(name) for name in alone.sites}
+    gains = daily_gains(windows, alone, agreed)
+    by_plant = {name: gains.of(name) for name in alone.river.order}
     for number, day in enumerate(windows.days):
         today = {name: float(gain[number]) for name, gain in by_plant.items()}
         movers = _movers(alone, agreed, slice(day.first, day.stop))
-        for payment in transfers(receipts(alone.river, rule, today, movers), "fee"):
+        for payment in transfers(receipts(alone.river, settings, today, movers), "fee"):
             yield payment._replace(step=day.first)
 
 
-def whole_receipts(rule: DealRule, alone: Books, agreed: Books) -> dict[str, float]:
+def whole_receipts(settings: Settings, alone: RunAccounts, agreed: RunAccounts) -> dict[str, float]:
     """Return what each owner receives if the whole run is one deal."""
     before, after = alone.outcome.plants, agreed.outcome.plants
     gains = {name: after[name].revenue - before[name].revenue for name in before}
-    return receipts(alone.river, rule, gains, _movers(alone, agreed, slice(None)))
+    return receipts(alone.river, settings, gains, _movers(alone, agreed, slice(None)))
 
 
 def receipts(
-    river: River, rule: DealRule, gains: Mapping[str, float], movers: set[str]
+    river: River, settings: Settings, gains: Mapping[str, float], movers: set[str]
 ) -> dict[str, float]:
-    """Return what each owner receives, given its plants' gains. Each separate river deals apart."""
+    """Return what each owner receives, given its plants' gains. Each separate river deals apart.
+
+    `movers` are the plants whose release has changed.
+    """
     received = dict.fromkeys(river.owners, 0.0)
     for plants in river.basins():
-        by_owner = {
-            owner: fsum(gains[name] for name in plants if river.owner[name] == owner)
-            for owner in map(river.owner.__getitem__, plants)
+        reported = reported_gains(settings, river.by_owner({name: gains[name] for name in plants}))
+        moved = {river.owner[name] for name in plants if name in movers}
+        parties = {
+            owner: gain for owner, gain in reported.items() if owner in moved or abs(gain) > CENT
         }
-        moved = {river.owner[name] for name in movers.intersection(plants)}
-        parties = {o: gain for o, gain in by_owner.items() if o in moved or abs(gain) > CENT}
         if len(parties) > 1:
-            for owner, amount in _deal(rule, parties, _sellers(river, plants, parties)).items():
+            sellers = _sellers(river, plants, parties)
+            for owner, amount in _deal(settings.rule, parties, sellers).items():
                 received[owner] += amount
     return received
+
+
+def reported_gains(settings: Settings, gains: Mapping[str, float]) -> dict[str, float]:
+    """Return what each owner that takes part says that it gains."""
+    reported = {}
+    for owner, gain in gains.items():
+        behaviour = settings.behaviours[owner]
+        if takes_part(behaviour):
+            with plugin_errors(behaviour):
+                reported[owner] = float(behaviour.report(gain)) if gain else 0.0
+    return reported
 
 
 def _sellers(river: River, plants: list[str], gains: Mapping[str, float]) -> set[str]:
@@ -100,43 +120,37 @@ def _sellers(river: River, plants: list[str], gains: Mapping[str, float]) -> set
 
     Over a run with storage of its own, the top one may gain and the bottom one lose by chance.
     """
-    pairs = [
-        (river.owner[name], river.owner[below])
-        for name in plants
-        for below in nx.descendants(river.graph, name)
-        if river.owner[name] != river.owner[below]
-    ]
-    sending = {upper for upper, lower in pairs if upper in gains and lower in gains}
-    getting = {lower for upper, lower in pairs if upper in gains and lower in gains}
-    sellers = {o for o in sending if o not in getting or gains[o] <= 0}
+    sending, getting = set(), set()
+    for name in plants:
+        for below in river.all_below(name):
+            upper, lower = river.owner[name], river.owner[below]
+            if upper != lower and upper in gains and lower in gains:
+                sending.add(upper)
+                getting.add(lower)
+    sellers = {owner for owner in sending if owner not in getting or gains[owner] <= 0}
     if len(sellers) in (0, len(gains)):  # their plants lie between each other's
-        return {min(gains, key=gains.__getitem__)}
+        return {min(gains, key=lambda owner: gains[owner])}
     return sellers
 
 
-def _deal(rule: DealRule, gains: Mapping[str, float], sellers: set[str]) -> dict[str, float]:
+def _deal(rule: DealRule, gains: Mapping[str, float], selling: set[str]) -> dict[str, float]:
     """Each side shares its part of the gain by the size of its owners' changes, as in a round."""
-    sides = [tuple(o for o in gains if (o in sellers) == selling) for selling in (True, False)]
-    loss, gain = -fsum(gains[owner] for owner in sides[0]), fsum(gains.values())
-    to_sellers = payment_under(rule, Deal(sides[0], sides[1], loss, gain)) - loss
-    received: dict[str, float] = {}
-    for side, part in zip(sides, (to_sellers, gain - to_sellers), strict=True):
+    sellers = tuple(owner for owner in gains if owner in selling)
+    buyers = tuple(owner for owner in gains if owner not in selling)
+    loss, gain = -fsum(gains[owner] for owner in sellers), fsum(gains.values())
+    sellers_part = payment_under(rule, Deal(sellers, buyers, loss, gain)) - loss
+    received = {}
+    for side, part in ((sellers, sellers_part), (buyers, gain - sellers_part)):
         sizes = {owner: abs(gains[owner]) or CENT**2 for owner in side}
-        received |= {o: part * size / fsum(sizes.values()) - gains[o] for o, size in sizes.items()}
+        for owner, size in sizes.items():
+            received[owner] = part * size / fsum(sizes.values()) - gains[owner]
     return received
 
 
-def _movers(alone: Books, agreed: Books, steps: slice) -> set[str]:
+def _movers(alone: RunAccounts, agreed: RunAccounts, steps: slice) -> set[str]:
+    before_m3s, after_m3s = alone.log.releases_m3s, agreed.log.releases_m3s
     return {
         name
-        for name, plan in alone.outcome.plants.items()
-        if not np.array_equal(
-            plan.release_m3s[steps], agreed.outcome.plants[name].release_m3s[steps]
-        )
+        for name in before_m3s
+        if not np.array_equal(before_m3s[name][steps], after_m3s[name][steps])
     }
-
-
-def booked_water(books: Books, plant: str) -> float:
-    """Return what the revenue of a plant counts for the water left at the end."""
-    accounts = books.outcome.plants[plant].accounts
-    return accounts["transit"] + accounts["stored"]

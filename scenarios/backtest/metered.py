@@ -1,6 +1,7 @@
 """Value what really happened, from metered releases, beside the modelled going alone."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import NamedTuple
 
@@ -10,15 +11,13 @@ from numpy.typing import ArrayLike
 from tailrace.agents.dp.dynamic_program import Program
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.market.contracts.contract import releases_of
-from tailrace.river.case.keys.release_keys import Release
 from tailrace.river.case.schema import Case
+from tailrace.river.reservoir import EndValue, Reservoir
 from tailrace.river.revenue import replay
 from tailrace.river.routing import Water
 from tailrace.river.schedule import Schedule
 from tailrace.river.site import Site
-from tailrace.scenarios.backtest.books import Books, by_group
-from tailrace.scenarios.backtest.rolling.slicing import unchecked
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.settle.meters import Meters
 from tailrace.scenarios.settle.readings import Steps, on_steps
 from tailrace.series.timeseries import TimeSeries
@@ -47,7 +46,8 @@ def metered_releases_m3s(case: Case, metered: MeteredReleases) -> dict[str, Floa
     for name in metered:
         where = f"`metered`: plant {case.plant(name).name!r}"
         flow_m3s = on_steps(meters.release(name), steps, where)
-        if (missing := np.isnan(flow_m3s)).any():
+        missing = np.isnan(flow_m3s)
+        if missing.any():
             raise InputError(
                 f"{where} lacks {missing.sum():,} of the {case.steps:,} readings, the first at "
                 f"{steps.name(int(missing.argmax()))}. Mend the file, or take other days."
@@ -61,30 +61,39 @@ def metered_releases_m3s(case: Case, metered: MeteredReleases) -> dict[str, Floa
     return releases_m3s
 
 
-def beside_alone(case: Case, metered_m3s: Mapping[str, Floats], alone: Books) -> Iterator[Metered]:
+def beside_alone(metered_m3s: Mapping[str, Floats], alone: RunAccounts) -> Iterator[Metered]:
     """Yield a row for each metered plant. One with no meter is taken to have gone alone."""
-    modelled = alone.outcome.plants
-    releases_m3s = releases_of(modelled) | dict(metered_m3s)
-    water = alone.river.water(releases_m3s)
-    for name, site in alone.sites.items():
-        if name in metered_m3s:
-            both = _best_use(case, site, water[name], metered_m3s[name]), modelled[name]
-            sales = (sum(p.accounts[k] for k in ("energy", "regulation", "starts")) for p in both)
-            released_m3 = (float(plan.release_m3s.sum() * site.seconds) for plan in both)
-            yield Metered(name, site.plant.owner_name, *sales, *released_m3)
+    water = alone.river.water(alone.log.releases_m3s | dict(metered_m3s))
+    for name, site in alone.model.sites.items():
+        if name not in metered_m3s:
+            continue
+        real, modelled = _best_use(site, water[name], metered_m3s[name]), alone.outcome.plants[name]
+        yield Metered(
+            plant=name,
+            owner=site.owner,
+            metered=_sales_less_starts(real),
+            alone=_sales_less_starts(modelled),
+            metered_m3=float(real.release_m3s.sum() * site.seconds),
+            alone_m3=float(modelled.release_m3s.sum() * site.seconds),
+        )
 
 
-def _best_use(case: Case, site: Site, water: Water, release_m3s: Floats) -> Schedule:
+def _sales_less_starts(schedule: Schedule) -> float:
+    accounts = schedule.accounts
+    return accounts["energy"] + accounts["regulation"] + accounts["starts"]
+
+
+def _best_use(site: Site, water: Water, release_m3s: Floats) -> Schedule:
     """A meter shows no units, so they run as they best would in a plant that passed this flow."""
-    units = tuple(unchecked(unit, must_run=0.0) for unit in site.plant.units)
-    free = unchecked(site.plant, units=units, release=Release())
-    passing = Site(case, unchecked(free, volume=None, inflow=0.0, above_value=None))
-    program = Program(passing, max(release_m3s.max(), 1))
-    if (plan := program.best(Water(release_m3s))) is None:
+    unbound = replace(site, outlet=site.outlet.without_limits(), released_m3s=())
+    no_storage = Reservoir.without_storage(np.zeros(site.steps))
+    passing = replace(unbound, reservoir=no_storage, initial_m3=0.0, end=EndValue())
+    program = Program(passing.with_fitting_heads(), max(release_m3s.max(), 1))
+    plan = program.best(Water(release_m3s))
+    if plan is None:
         raise InputError(
-            f"`metered`: plant {site.plant.name!r} reads up to {release_m3s.max():g} m³/s, which "
+            f"`metered`: plant {site.name!r} reads up to {release_m3s.max():g} m³/s, which "
             "its tailwater curve does not cover. Extend the curve, or mend the readings."
         )
-    running = np.array([*program.schedule(plan).running.values()], np.int64)
-    unbound = Site(case, free)
-    return replay(unbound, water, release_m3s, by_group(unbound, running.reshape(-1, site.steps).T))
+    running = site.powerhouse.by_group(program.schedule(plan).running_by_step)
+    return replay(unbound.with_fitting_heads(), water, release_m3s, running)

@@ -1,86 +1,69 @@
-"""Each owner's share of a whole run's gain, under a rule of either kind."""
+"""How the days are negotiated, and each owner's share of a whole run's gain."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from math import fsum
-from typing import Any
 
+from tailrace.agents.behaviours import Truthful
 from tailrace.core.plugin_errors import name_of
 from tailrace.core.process_pool import Progress
 from tailrace.market.contracts.payments import Payment, incomes, transfers
 from tailrace.market.games.game import Coalition, UndefinedError
 from tailrace.market.games.river_game import RiverGame
-from tailrace.market.protocols import DealRule
+from tailrace.market.mechanisms.chain import Chain
+from tailrace.market.rules.deal_rules import Geometric
 from tailrace.market.rules.settlement_rules import split_under
-from tailrace.market.settings import load_plugins
-from tailrace.river.case.schema import Case
-from tailrace.river.network import River
+from tailrace.market.settings import Plugins, Settings
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.books import Books
-from tailrace.scenarios.backtest.fees import whole_receipts
-from tailrace.scenarios.backtest.rolling.policies import Negotiating
+from tailrace.scenarios.backtest.fees import reported_gains, whole_receipts
+from tailrace.scenarios.backtest.policies import Negotiating
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
 
 CoalitionRun = Callable[[Coalition], Mapping[str, float]]
-"""Returns every owner's income over the horizon, if only these cooperate."""
+"""Returns every owner's revenue over the horizon, if only these cooperate."""
 
 
 class Sharing:
-    """A rule and an effort, loaded and checked before any run is made.
+    """The plug-ins of a backtest, with one rule of either kind.
 
     Attributes
     ----------
     rule : DealRule or SettlementRule
-    deal_rule : DealRule
-        For single days: the rule itself, or else the one whose deals it settles.
+    settings : Settings
+        As they were given. Their deal rule is `rule`, or else the one whose deals it settles.
     negotiating : Negotiating
         How the daily deals are searched for.
     """
 
-    def __init__(
-        self,
-        case: Case,
-        rule: Any,
-        parameters: Mapping[str, Any] | None,
-        effort: str,
-        max_seconds: float | None,
-    ) -> None:
-        rules = ["geometric" if rule is None else rule]
-        plugins = load_plugins(
-            River(case).owners, "chain", rules, parameters, effort=effort, max_seconds=max_seconds
-        )
+    def __init__(self, plugins: Plugins) -> None:
         (self.rule,) = plugins.rules.values()
-        self._case, self._settings = case, plugins.settings(self.rule)
-        self.deal_rule: DealRule = self._settings.rule
-        self.negotiating = Negotiating(effort, max_seconds)
+        self.settings = plugins.settings(self.rule)
+        self.negotiating = Negotiating(_for_daily_use(self.settings))
 
     def last_payments(
         self,
-        alone: Books,
-        agreed: Books,
+        alone: RunAccounts,
+        agreed: RunAccounts,
         paid: list[Payment],
         coalition_run: CoalitionRun,
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> list[Payment]:
         """Return the lump sums that, after what was `paid`, leave each owner with its share."""
-        before, revenue = alone.outcome.owners, agreed.outcome.owners
-        if self.rule is self.deal_rule:
+        before = alone.outcome.owners
+        if self.rule is self.settings.rule:
             so_far = incomes(dict.fromkeys(before, 0.0), paid)
-            whole = whole_receipts(self.deal_rule, alone, agreed)
-            more = list(transfers({o: whole[o] - so_far[o] for o in before}, "settlement"))
+            whole = whole_receipts(self.settings, alone, agreed)
+            due = {owner: whole[owner] - so_far[owner] for owner in before}
+            more = list(transfers(due, "settlement"))
         else:
-            gains = {owner: revenue[owner] - before[owner] for owner in before}
-            negotiate = partial(_worth, coalition_run, before)
-            game = RiverGame(
-                self._case,
-                self._settings,
-                alone.outcome,
-                gains,
-                workers,
-                progress,
-                negotiate=negotiate,
-            )
+            gains = _gains(self.settings, before, agreed.outcome.owners)
+            negotiate = partial(_worth, self.settings, coalition_run, before)
             try:
+                game = RiverGame(
+                    alone.model, self.settings, alone.outcome, gains, workers, progress, negotiate
+                )
                 more = game.settlement(split_under(self.rule, game), paid)
             except UndefinedError as error:
                 raise UndefinedError(
@@ -90,9 +73,33 @@ class Sharing:
         return [payment for payment in more if abs(payment.amount) > CENT / 10]
 
 
+def _for_daily_use(settings: Settings) -> Settings:
+    """Return the settings of each day's search for a deal.
+
+    The plain chain holds one round a day unless the effort is thorough. That round sweeps
+    thoroughly unless the effort is quick, since further sweeps cost little. Truthful owners accept
+    its deals whatever the rule, so their run is made under one rule and serves them all.
+    """
+    if settings.mechanism != Chain():
+        return settings
+    if all(type(behaviour) is Truthful for behaviour in settings.behaviours.values()):
+        settings = replace(settings, rule=Geometric())
+    if settings.effort == "thorough":
+        return settings
+    effort = "quick" if settings.effort == "quick" else "thorough"
+    return replace(settings, mechanism=Chain(trials=0, idle_rounds=1), effort=effort)
+
+
+def _gains(
+    settings: Settings, before: Mapping[str, float], after: Mapping[str, float]
+) -> dict[str, float]:
+    return reported_gains(settings, {owner: after[owner] - before[owner] for owner in before})
+
+
 def _worth(
-    coalition_run: CoalitionRun, alone: Mapping[str, float], members: Coalition
+    settings: Settings, coalition_run: CoalitionRun, alone: Mapping[str, float], members: Coalition
 ) -> tuple[float, dict[str, float]]:
-    """Return what a coalition gains, and every owner's income beside it."""
+    """Return what a coalition says that it gains, and every owner's revenue beside it."""
     earned = dict(coalition_run(members))
-    return fsum(earned[owner] - alone[owner] for owner in members), earned
+    gains = _gains(settings, alone, earned)
+    return fsum(gains[owner] for owner in members), earned

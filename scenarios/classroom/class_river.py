@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from tailrace.agents.messages import Proposal, WaterPrice
@@ -12,11 +11,8 @@ from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.market.model import Negotiation
 from tailrace.river.case.schema import Case, place
-from tailrace.river.flow_grid import flow_step_m3s
-from tailrace.river.network import River
 from tailrace.river.routing import Water
 from tailrace.river.schedule import Schedule
-from tailrace.river.site import Site
 
 MOST_STEPS, MOST_OWNERS = 12, 6
 _KEPT_PLANS = 50_000
@@ -75,19 +71,23 @@ class ClassRiver:
 
     def __init__(self, case: Case) -> None:
         check_playable(case)
-        self.flow_step_m3s = flow_step_m3s(case)
+        self.flow_step_m3s = case.compile().grid.step_m3s
         self.case = case.replace(flow_step=self.flow_step_m3s)
         model = Negotiation(self.case)
         self._broker, self.network = model.broker, model.broker.river
         self.owners = self.network.owners
         self.plant = {owner: name for name, owner in self.network.owner.items()}
-        self.sites = {o: Site(self.case, self.case.plant(name)) for o, name in self.plant.items()}
+        self.sites = {site.owner: site for site in model.river_model.sites.values()}
         self._agents = {owner: model.plants[name] for owner, name in self.plant.items()}
         self.best = lru_cache(_KEPT_PLANS)(self._best)
         self.nearest = lru_cache(_KEPT_PLANS)(self._nearest)
         self._delivery = lru_cache(_KEPT_PLANS)(self._routed)
         self.above = cache(self._above)
         self.alone = self.operate(self.best)
+
+    def delay_hours(self, owner: str) -> float:
+        """Return the mean time that an owner's release takes to reach the next plant."""
+        return self.case.plant(self.sites[owner].name).mean_delay_hours
 
     def below(self, owner: str) -> list[str]:
         """Return the owners whom this one's water reaches, the nearest first."""
@@ -149,8 +149,8 @@ class ClassRiver:
 
     def _above(self, owner: str, neighbours_only: bool = False) -> list[str]:
         """Return the owners whose water reaches this one, from upstream down."""
-        graph, name = self.network.graph, self.plant[owner]
-        plants = self.network.above[name] if neighbours_only else nx.ancestors(graph, name)
+        name = self.plant[owner]
+        plants = self.network.above[name] if neighbours_only else self.network.all_above(name)
         return [other for other in self.owners if self.plant[other] in plants]
 
     def _routed(self, owner: str, *above: Operation) -> Delivery:
@@ -191,7 +191,7 @@ class ClassRiver:
 
 def check_playable(case: Case) -> None:
     """Refuse a river that is too long to type on a phone, or leaves an owner out of the game."""
-    river, faults = River(case), []
+    river, faults = case.network(), []
     plants, owners, basins = len(river.order), len(river.owners), len(river.basins())
     if case.steps > MOST_STEPS:
         faults.append(

@@ -10,7 +10,6 @@ from math import fsum
 import numpy as np
 
 from tailrace.core.errors import InputError
-from tailrace.river.reservoir import volumes_m3
 from tailrace.scenarios.classroom.class_river import (
     CannotRunError,
     ClassRiver,
@@ -67,7 +66,7 @@ class Planning:
         site, release = self._river.sites[owner], np.array(release_m3s)
         if fault := total_fault(self._river, owner, self.operations()[owner], release_m3s):
             return fault
-        volume = volumes_m3(site, delivery.water(), release)[1:]
+        volume = site.volumes_m3(delivery.water(), release)[1:]
         too_much_m3s = {
             "the reservoir would run dry": (site.volume.floor - volume) / site.seconds,
             "the release is over the plant's limit": release - site.release.ceiling,
@@ -90,7 +89,7 @@ class Planning:
 def total_fault(river: ClassRiver, owner: str, now: Operation, release_m3s: Series) -> str | None:
     """Return why some releases use too much or too little water in all, if they do."""
     asked, due = fsum(release_m3s), fsum(now.release_m3s)
-    if river.sites[owner].target_m3 is None or abs(asked - due) < 1e-6:
+    if river.sites[owner].end.target_m3 is None or abs(asked - due) < 1e-6:
         return None
     return (
         f"These releases add up to {asked:g} m³/s, and must add up to {due:g} m³/s. "

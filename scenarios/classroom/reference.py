@@ -28,7 +28,7 @@ def reference_of(river: ClassRiver) -> Reference:
     prices, posted_gains = _prices_to_post(river)
     gains = {owner: best.optimum.owners[owner] - alone.owners[owner] for owner in river.owners}
     gains = max(gains, posted_gains, key=_total)  # where the optimum is unproven, it may be beaten
-    game = RiverGame(river.case, model.settings, alone, gains, workers=1)
+    game = RiverGame(model.river_model, model.settings, alone, gains, workers=1)
     coalitions = [[o for o in river.owners if o in members] for members in game.coalitions()]
     coalition_gains = [
         (members, game.worth(members) - fsum(alone.owners[owner] for owner in members))

@@ -15,7 +15,6 @@ from time import monotonic
 from tailrace.core.errors import InputError
 from tailrace.market.settings import check_owners
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 from tailrace.scenarios.classroom.class_river import ClassRiver
 from tailrace.scenarios.classroom.player import Player, let_computers_play
 from tailrace.scenarios.classroom.records import Group, Lesson, Reference, Rules, Seat, StaleError
@@ -65,7 +64,7 @@ class School:
 
     def play_alone(self, case: Case, rules: Rules, ticket: str, owner: str) -> str:
         """Make a class of one, whose student also opens the rounds. Returns the seat's token."""
-        check_owners([owner], River(case).owners, "Playing alone")
+        check_owners([owner], case.network().owners, "Playing alone")
         code = self.create(case, rules, ticket, solo=True)
         with self._store.transaction():
             if not (token := self._store.token_for(ticket)):

@@ -84,6 +84,7 @@ class SeatView:
         self.stamp = stamp_of(lesson, group, owner)
         self.version = f"{lesson.stage}.{group.revision}"
         self.flow_step_m3s = river.flow_step_m3s
+        self.has_plant_below = bool(river.below(owner))
         self.alone_income = river.alone[owner].revenue
 
     def neighbours(self) -> list[Neighbour]:
@@ -95,7 +96,7 @@ class SeatView:
                 None if seat.computer else seat.student,
                 seat.stays_out,
                 next(iter(river.below(owner)), None),
-                river.sites[owner].plant.mean_delay_hours,
+                river.delay_hours(owner),
             )
             for owner, seat in self._group.seats.items()
         ]
@@ -104,11 +105,11 @@ class SeatView:
         """Return the mean time that the water of an owner above takes to reach this one."""
         river = self._river
         way = [above, *river.below(above)]
-        return sum(river.sites[o].plant.mean_delay_hours for o in way[: way.index(self.owner)])
+        return sum(river.delay_hours(owner) for owner in way[: way.index(self.owner)])
 
     def total_is_fixed(self, owner: str) -> bool:
         """Return whether an owner's releases can only be moved between steps."""
-        return self._river.sites[owner].target_m3 is not None
+        return self._river.sites[owner].end.target_m3 is not None
 
     def schedule(self) -> Schedule:
         """Return the plant's releases, volumes and revenue as they stand."""
@@ -140,7 +141,7 @@ class SeatView:
 
     def water_sent_m3s(self) -> Series:
         """Return when the plant's releases reach the next one."""
-        reach = self._river.network.reach[self.site.plant.name]
+        reach = self._river.network.reach[self.site.name]
         return tuple(reach.deliver(np.array(self._operation.release_m3s)).arriving_m3s)
 
     def effect_below(self) -> dict[str, int]:
@@ -224,7 +225,7 @@ class SeatView:
         return operation.revenue + received[self.owner]
 
     def _inflow_m3s(self, operation: Operation) -> Series:
-        return tuple(self.site.inflow_m3s + operation.delivery.arriving_m3s)
+        return tuple(self.site.reservoir.inflow_m3s + operation.delivery.arriving_m3s)
 
     def _change(self, table: Bargaining, seller: str, effect: Effect) -> Change:
         return Change(

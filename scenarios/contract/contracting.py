@@ -14,20 +14,18 @@ from tailrace.core.plugin_loading import parameters_of
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame
 from tailrace.market.rules.settlement_rules import is_balanced
-from tailrace.market.settings import check_owners
+from tailrace.market.settings import check_owners, load_plugins
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import years_of
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.network import River
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtesting import ALONE, negotiated_run
-from tailrace.scenarios.backtest.books import Books
 from tailrace.scenarios.backtest.comparison import owner_days, recorded
-from tailrace.scenarios.backtest.rolling.guide_curve import Guide
-from tailrace.scenarios.backtest.rolling.policies import going_alone
+from tailrace.scenarios.backtest.guide_curve import Guide
+from tailrace.scenarios.backtest.policies import GoingAlone
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.contract_result import BEST, TABLES, ContractSearch
 from tailrace.scenarios.contract.descriptions import describe
@@ -90,9 +88,13 @@ def contract(
     [['Upper', 'Lower']]
     """
     assumed = Assumptions(as_case(case), look_ahead_h, guide, season, forecast_error, seed)
-    windows, case = assumed.windows, assumed.windows.case
-    costs = _running_costs(running_cost, River(case).owners)
-    sharing = Sharing(case, rule, parameters, effort, max_seconds)
+    windows, case = assumed.windows, assumed.case
+    owners = windows.model.river.owners
+    costs = _running_costs(running_cost, owners)
+    rules = [rule or "geometric"]
+    sharing = Sharing(
+        load_plugins(owners, "chain", rules, parameters, effort=effort, max_seconds=max_seconds)
+    )
     if not is_balanced(sharing.rule):
         raise InputError(
             f"The rule {name_of(sharing.rule)!r} needs money from outside the river, which no fee "
@@ -100,11 +102,10 @@ def contract(
         )
     with assumed.runner("contract", folder, progress, effort=[effort, max_seconds]) as runner:
         worker_count(workers)
-        alone = Books(case, alone_log := runner.run(going_alone, ALONE))
-        negotiated = owner_days(
-            windows, alone, negotiated_run(runner, sharing.negotiating, alone), []
-        )[-1].sum(axis=0)
-        trials, days = Trials(Trial(runner, alone_log, alone), workers), range(len(windows.days))
+        alone = runner.accounts(GoingAlone(), ALONE)
+        with_deals = negotiated_run(runner, sharing.negotiating, alone)
+        negotiated = owner_days(windows, alone, with_deals, []).gain.sum(axis=0)
+        trials, days = Trials(Trial(case, runner, alone), workers), range(len(windows.days))
         sample = sample_of(days, SAMPLE_WEEKS)
         search = Search(trials, days, sample)
         shortlist, sampled = Shortlist(trials, search, sample), sum(map(len, sample))

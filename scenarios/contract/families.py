@@ -18,8 +18,7 @@ from tailrace.core.arrays import Floats
 from tailrace.market.terms.binding import circumstances
 from tailrace.market.terms.schema import MAX_TRAVEL_HOURS
 from tailrace.river.case.schema import Case
-from tailrace.river.flow_grid import flow_steps_m3s
-from tailrace.river.network import River
+from tailrace.river.model import RiverModel
 from tailrace.river.site import Site
 from tailrace.river.turbines.concave_curves import rising_pieces
 
@@ -91,20 +90,26 @@ class Sale:
     plant, seller, buyer : str
     """
 
-    def __init__(self, case: Case, plant: str, steps: slice) -> None:
-        river, path = River(case), [plant]
-        while below := river.below[path[-1]]:
-            path.append(below)
+    def __init__(self, case: Case, model: RiverModel, plant: str, steps: slice) -> None:
+        river = model.river
+        path = [plant, *river.all_below(plant)]
         self.plant, self.seller, self.buyer = plant, river.owner[plant], river.owner[path[1]]
-        own, *sites = (Site(case, case.plant(name)) for name in path)
+        own, *sites = (model.sites[name] for name in path)
         natural_m3s = [float(np.median(circumstances(case, n).natural_m3s[steps])) for n in path]
         self._natural_m3s, self._turbines_m3s = natural_m3s[0], own.powerhouse.capacity_m3s
-        self._grid_m3s = flow_steps_m3s(case)[plant] if own.stores else 0.0
-        self._step_hours, days = case.step_hours, len(own.inflow_m3s[steps]) * own.hours / 24
+        self._grid_m3s = model.grid.by_plant(path)[plant] if own.stores else 0.0
+        self._step_hours, days = (
+            case.step_hours,
+            len(own.reservoir.inflow_m3s[steps]) * own.hours / 24,
+        )
         self._sees_seasons = case.start is not None and days >= 360
         hours = np.cumsum([case.plant(name).mean_delay_hours for name in path[:-1]])
         self._below = [
-            (site, flow_m3s - natural_m3s[0] - float(np.median(site.bypass_m3s[steps])), delay_h)
+            (
+                site,
+                flow_m3s - natural_m3s[0] - float(np.median(site.outlet.bypass_m3s[steps])),
+                delay_h,
+            )
             for site, flow_m3s, delay_h in zip(sites, natural_m3s[1:], hours, strict=True)
             if site.powerhouse.capacity_m3s
         ]
@@ -182,10 +187,10 @@ class Sale:
         return _rounded(flow_m3s)
 
 
-def sales_of(case: Case, steps: slice) -> list[Sale]:
+def sales_of(case: Case, model: RiverModel, steps: slice) -> list[Sale]:
     """Return each release that passes to another owner, from upstream down."""
-    river = River(case)
-    return [Sale(case, run[-1], steps) for run in river.runs() if river.below[run[-1]]]
+    last_plants = [segment[-1] for segment in model.river.segments()]
+    return [Sale(case, model, name, steps) for name in last_plants if model.river.below[name]]
 
 
 def _added_mw(site: Site, other_m3s: float, release_m3s: Floats) -> Floats:

@@ -35,7 +35,7 @@ def out_of_sample(
     judged = dict(zip(finalists, trials.gains((early,), finalists), strict=True))
     if not judged or judged[terms := best_among(judged)].sum() <= 0:
         return found | {"description": None, "gain_before": 0.0, "gain": 0.0, "owners": {}}
-    gains = owner_days(trials.windows, trials.alone, *settled(trials, terms))[-1]
+    gains = owner_days(trials.windows, trials.alone, *settled(trials, terms)).gain
     before, after = gains[:, :half].sum(axis=1), gains[:, half:].sum(axis=1)
     fees = (shares * before.sum() - before) * (count - half) / half
     return found | {

@@ -31,9 +31,10 @@ class Search:
     """
 
     def __init__(self, trials: Trials, days: range, sample: Sample) -> None:
-        self._trials, self._sample, self._case = trials, sample, trials.windows.case
+        self._trials, self._sample, self._case = trials, sample, trials.case
         every = trials.windows.days
-        self._sales = sales_of(self._case, slice(every[days[0]].first, every[days[-1]].stop))
+        steps = slice(every[days[0]].first, every[days[-1]].stop)
+        self._sales = sales_of(self._case, trials.windows.model, steps)
         self._most = MOST_TRIALS + MORE_TRIALS * min(len(self._sales) - 1, 4)
         self.found: dict[StandingTerms, Floats] = {}
         self._best: Choices = (Choice(),) * len(self._sales)

@@ -10,7 +10,7 @@ from tailrace.core.arrays import Floats
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.comparison import owner_days
-from tailrace.scenarios.backtest.rolling.days import Day, month_of
+from tailrace.scenarios.backtest.days import Day, month_of
 from tailrace.scenarios.contract.contract_result import BEST, SAFEST, SIMPLEST
 from tailrace.scenarios.contract.search import Search, best_among, clauses_in, good_among
 from tailrace.scenarios.contract.trials import WEEK, Sample, Trials
@@ -71,7 +71,7 @@ class Shortlist:
             if terms not in self.gains:
                 self.gains[terms] = owner_days(
                     trials.windows, trials.alone, *settled(trials, terms)
-                )[-1]
+                ).gain
 
 
 def periods_of(days: list[Day]) -> list[str]:

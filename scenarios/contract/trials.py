@@ -15,12 +15,13 @@ from tailrace.core.process_pool import parallel_map
 from tailrace.market.contracts.contract import Contract
 from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
+from tailrace.river.case.schema import Case
 from tailrace.river.relaxed_limits import LIMITS
-from tailrace.scenarios.backtest.books import Books
 from tailrace.scenarios.backtest.comparison import owner_days
-from tailrace.scenarios.backtest.rolling.operation import Operation
-from tailrace.scenarios.backtest.rolling.policies import UnderTerms
-from tailrace.scenarios.backtest.rolling.runner import Runner, run_days
+from tailrace.scenarios.backtest.policies import UnderTerms
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.runner import Runner, run_day
 from tailrace.scenarios.runs.digests import digest
 
 Sample = tuple[range, ...]
@@ -41,15 +42,14 @@ def sample_of(days: range, most_weeks: int) -> Sample:
 class Trial:
     """Runs terms against the run alone. It can be sent to another process."""
 
+    case: Case
     runner: Runner
-    alone_log: Operation
-    alone: Books
+    alone: RunAccounts
 
-    def whole(self, terms: StandingTerms) -> Operation:
+    def whole(self, terms: StandingTerms) -> RunLog:
         """Return what the plants do under some terms, on all the days. The fees change nothing."""
         free = terms.without_fees()
-        policy = UnderTerms(free, self.runner.windows)
-        return self.runner.run(policy, "Under terms", digest(free.to_dict()))
+        return self.runner.run(self._policy(free), "Under terms", digest(free.to_dict()))
 
     def gains(self, sample: Sample, terms: StandingTerms) -> Floats:
         """Return each owner's gain (rows) on each day of a sample, with what the terms pay."""
@@ -58,41 +58,45 @@ class Trial:
         if file and file.exists():
             with suppress(ValueError, EOFError):  # a damaged one is worked out again
                 return np.load(file)
-        policy = UnderTerms(terms, self.runner.windows)
+        policy = self._policy(terms)
         gains = np.hstack([self._stretch(policy, numbers) for numbers in sample])
         if file:
             np.save(buffer := BytesIO(), gains)
             write_file(file, buffer.getvalue())
         return gains
 
-    def _stretch(self, policy: UnderTerms, numbers: range) -> Floats:
-        windows, operation = self.runner.windows, deepcopy(self.alone_log)
-        run_days(windows, policy, operation, windows.days[numbers.start : numbers.stop])
-        for log in operation.plants.values():  # what follows is the other run's, and is not read
-            log.gave_way[operation.stop :] = LIMITS
-        return self.gains_in(operation, policy.contract, numbers)
+    def _policy(self, terms: StandingTerms) -> UnderTerms:
+        return UnderTerms(terms, self.case, has_forecast=self.runner.windows.forecast_error > 0)
 
-    def gains_in(self, operation: Operation, contract: Contract, numbers: range) -> Floats:
+    def _stretch(self, policy: UnderTerms, numbers: range) -> Floats:
+        windows, log = self.runner.windows, deepcopy(self.alone.log)
+        for number in numbers:
+            run_day(windows, policy, log, windows.days[number])
+        for plant in log.plants.values():  # what follows is the other run's, and is not read
+            plant.relaxed_stage[log.stop :] = LIMITS
+        return self.gains_in(log, policy.contract, numbers)
+
+    def gains_in(self, log: RunLog, contract: Contract, numbers: range) -> Floats:
         """Return each owner's gain (rows) on some days of a run, with what a contract pays."""
-        windows, paid = self.runner.windows, contract.settle(operation.releases_m3s)
-        return owner_days(windows, self.alone, Books(windows.case, operation), paid, numbers)[-1]
+        windows, paid = self.runner.windows, contract.settle(log.releases_m3s)
+        return owner_days(windows, self.alone, RunAccounts(windows.model, log), paid, numbers).gain
 
 
 class Trials:
     """Keeps the trials of a search, so that none is made twice, and spreads them over the cores."""
 
     def __init__(self, trial: Trial, workers: int | None) -> None:
-        self.alone, self.windows = trial.alone, trial.runner.windows
+        self.case, self.alone, self.windows = trial.case, trial.alone, trial.runner.windows
         self._progress, self._workers = trial.runner.progress, workers
         self.trial = replace(trial, runner=replace(trial.runner, progress=None))
         self._gains: dict[tuple[Sample, StandingTerms], Floats] = {}
-        self._runs: dict[StandingTerms, Operation] = {}
+        self._runs: dict[StandingTerms, RunLog] = {}
 
     def gains(self, sample: Sample, terms: Sequence[StandingTerms]) -> list[Floats]:
         """Return `Trial.gains` of each of some terms."""
         if len(sample) == 1 and sample[0].start == 0:  # a run through all the days begins so
             for each in self._runs.keys() & terms:
-                contract = contract_under(each, self.windows.case)
+                contract = contract_under(each, self.case)
                 self._gains[sample, each] = self.trial.gains_in(self._runs[each], contract, *sample)
         new = [each for each in dict.fromkeys(terms) if (sample, each) not in self._gains]
         found = parallel_map(partial(self.trial.gains, sample), new, self._workers)
@@ -101,7 +105,7 @@ class Trials:
             self._tell(f"Searching: {len(self._gains)} trials of terms so far")
         return [self._gains[sample, each] for each in terms]
 
-    def runs(self, terms: Sequence[StandingTerms]) -> list[Operation]:
+    def runs(self, terms: Sequence[StandingTerms]) -> list[RunLog]:
         """Return `Trial.whole` of each of some terms."""
         new = [each for each in dict.fromkeys(terms) if each not in self._runs]
         self._tell("Running the most promising terms through all the days")

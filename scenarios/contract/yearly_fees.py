@@ -11,7 +11,7 @@ from tailrace.market.contracts.payments import Payment, incomes
 from tailrace.market.games.game import Coalition
 from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
-from tailrace.scenarios.backtest.books import Books
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.search import clauses_in
 from tailrace.scenarios.contract.trials import Trial, Trials
@@ -28,11 +28,11 @@ class Fee(NamedTuple):
     buyer_break_even: float
 
 
-def settled(trials: Trials, terms: StandingTerms) -> tuple[Books, list[Payment]]:
+def settled(trials: Trials, terms: StandingTerms) -> tuple[RunAccounts, list[Payment]]:
     """Return the run under some terms, and what they pay for it."""
-    free = terms.without_fees()
-    case, (operation,) = trials.windows.case, trials.runs([free])
-    return Books(case, operation), contract_under(terms, case).settle(operation.releases_m3s)
+    (log,) = trials.runs([terms.without_fees()])
+    payments = contract_under(terms, trials.case).settle(log.releases_m3s)
+    return RunAccounts(trials.windows.model, log), payments
 
 
 def shares_of_gain(
@@ -52,7 +52,7 @@ def incomes_among(trial: Trial, terms: StandingTerms, members: Coalition) -> dic
     kept = [release for release in terms.releases if {release.seller, release.buyer} <= members]
     if not kept or not clauses_in(among := terms.replace(releases=kept)):
         return trial.alone.outcome.owners
-    return Books(trial.runner.windows.case, trial.whole(among)).outcome.owners
+    return RunAccounts(trial.alone.model, trial.whole(among)).outcome.owners
 
 
 def with_fees(

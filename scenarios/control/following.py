@@ -15,10 +15,7 @@ from tailrace.planning.mpc.controller import AgreedFlows
 from tailrace.planning.mpc.dams import Dams, InitialFlows
 from tailrace.planning.mpc.simulator import Trajectory
 from tailrace.river.case.schema import Case, place
-from tailrace.river.network import River
-from tailrace.river.reservoir import heads_m
 from tailrace.river.schedule import Outcome
-from tailrace.river.site import Site
 from tailrace.scenarios.arguments import check_result
 
 
@@ -61,7 +58,10 @@ class Following:
 
     def deliveries(self, traces: list[Trajectory]) -> Iterator[tuple[Any, ...]]:
         """Yield, for each release that goes to another owner, the part that came in its step."""
-        outcomes, river = [self._delivered(trace) for trace in traces], River(self._agreement.case)
+        outcomes, river = (
+            [self._delivered(trace) for trace in traces],
+            self._agreement.case.network(),
+        )
         for name, plan in zip(self._dams.names, self._plans, strict=True):
             if (below := river.below[name]) and river.owner[below] != river.owner[name]:
                 due_m3s = plan.release_m3s
@@ -76,19 +76,18 @@ class Following:
         The simulator chooses no units. So a revenue is the agreed one, with its regulation and
         starts, plus what the true flows make beyond what the agreed ones would on the same curves.
         """
-        agreed, case = self._agreement.agreed, self._agreement.case
-        revenue, left = dict.fromkeys(agreed.owners, 0.0), dict.fromkeys(agreed.owners, 0.0)
+        agreed, model = self._agreement.agreed, self._agreement.case.compile()
+        earned, water_left = {}, {}
         for dam, (name, plan) in enumerate(zip(self._dams.names, self._plans, strict=True)):
-            site = Site(case, case.plant(name))
-            head_m = heads_m(site, plan.volume_m3, plan.release_m3s)
+            site = model.sites[name]
+            head_m = site.heads_m(plan.volume_m3, plan.release_m3s)
             due_mw = self._dams.production[dam].power_mw(plan.release_m3s - plan.spill_m3s, head_m)
             more_mw = self._by_period(trace.power_mw[dam]) - due_mw
-            more = float(site.hours * site.energy_price @ more_mw)
-            revenue[site.plant.owner_name] += plan.revenue + more
+            earned[name] = plan.revenue + float(site.hours * site.energy_price @ more_mw)
             ends_m3 = np.r_[plan.volume_m3[-1], trace.volume_m3[dam, -1]]
-            curve = site.plant.volume and site.plant.volume.final_value
-            worth = site.stored_value(ends_m3) if curve else site.transit_value * ends_m3
-            left[site.plant.owner_name] += worth[1] - worth[0]
+            worth = site.stored_value(ends_m3) if site.end.curve else site.transit_value * ends_m3
+            water_left[name] = worth[1] - worth[0]
+        revenue, left = model.river.by_owner(earned), model.river.by_owner(water_left)
         metered_m3s = releases_of(self._delivered(trace).plants)
         income = incomes(revenue, contract_of(self._agreement).settle(metered_m3s))
         for owner, due in agreed.owners.items():

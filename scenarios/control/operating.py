@@ -199,7 +199,7 @@ def _by_step(
             yield pd.DataFrame(columns).assign(
                 inflow_m3s=actual.inflow_m3s[dam, run],
                 **{key: values[dam] for key, values in trace._asdict().items()},
-                level_m=site.level_m(trace.volume_m3[dam]) if site.plant.level else np.nan,
+                level_m=site.level_m(trace.volume_m3[dam]) if site.outlet.level else np.nan,
                 promised_m3s=promise.release_m3s[dam, run] if promise else np.nan,
                 river_load_mw=np.nan if actual.load_mw is None else actual.load_mw[run],
             )

@@ -1,6 +1,7 @@
 """Live with an agreement that was made on a forecast, under the prices and the water that come."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from tailrace.market.contracts.replanning import replanned
 from tailrace.market.splits import Split
 from tailrace.planning.river_system import RiverSystem
 from tailrace.river.case.schema import Case
-from tailrace.river.flow_grid import flow_step_m3s
-from tailrace.river.relaxed_limits import as_run, giving_way
+from tailrace.river.model import RiverModel
+from tailrace.river.relaxed_limits import solve_with_relaxed_limits, without_lapsed_duties
 from tailrace.river.schedule import Outcome
 
 
@@ -26,10 +27,12 @@ class Commitment:
     def __init__(
         self, forecast: Case, actual: Case, same_water: bool, replan: bool, index: float
     ) -> None:
-        self._forecast, self._actual, self._replan, self._index = forecast, actual, replan, index
-        self._known: Case | None = actual
-        if not replan:
-            self._known = None if same_water else actual.replace(prices=forecast.prices)
+        self._actual, self._replan, self._index = actual.compile(), replan, index
+        self._known: RiverModel | None = None  # what the owners replan for, if they do
+        if replan or not same_water:
+            known = self._actual if replan else actual.replace(prices=forecast.prices).compile()
+            agreed_grid = replace(known.grid, step_m3s=forecast.compile().grid.step_m3s)
+            self._known = replace(known, grid=agreed_grid)
         self._alone: Outcome | None = None
         self._metered: list[tuple[object, Outcome]] = []
 
@@ -55,11 +58,9 @@ class Commitment:
     def _as_run(self, planned: Outcome, terms: Contract) -> Outcome:
         stages: dict[str, int] = {}
         if self._known is not None:
-            grid, earlier = flow_step_m3s(self._forecast), planned
-            planned, stages = giving_way(
-                self._known, lambda case: replanned(case, grid, terms, earlier)
-            )
-        system = RiverSystem(as_run(self._actual, stages))
+            replan = partial(replanned, contract=terms, earlier=planned)
+            planned, stages = solve_with_relaxed_limits(self._known, replan)
+        system = RiverSystem(without_lapsed_duties(self._actual, stages))
         return system.replay(system.plan_of(planned))
 
 

@@ -24,7 +24,6 @@ from tailrace.market.splits import Splits
 from tailrace.river.case.files.series_source import FLOW, PRICE
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.scenarios.montecarlo.basis import Flows, on_forecast
 from tailrace.scenarios.montecarlo.generators import GENERATORS, History
@@ -120,7 +119,7 @@ class Study:
         generator = generator or ("history" if len(basis.days) + len(basis.gaps) > 1 else "smooth")
         rules = [rules] if isinstance(rules, str) else rules
         plugins = load_plugins(
-            River(case).owners,
+            case.network().owners,
             mechanism,
             rules,
             parameters,

@@ -13,7 +13,6 @@ from tailrace.core.results import frame
 from tailrace.planning.reconcile.reconciliation_result import TABLES, Reconciliation
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
-from tailrace.river.network import River
 from tailrace.scenarios.reconcile.estimates import Estimates
 from tailrace.scenarios.reconcile.with_state import case_lines
 from tailrace.series.gauges import read_gauges
@@ -108,7 +107,7 @@ def _joined(
     files: Mapping[str, File] | Sequence[File], case: Case | None
 ) -> tuple[dict[str, Path], dict[str, list[str]]]:
     """Return each dam's file from upstream down, and the measured dams that feed each."""
-    river = None if case is None else River(case)
+    river = None if case is None else case.network()
     if not isinstance(files, Mapping):
         listed = [files] if isinstance(files, str | PathLike) else list(files)
         names = [Path(file).stem for file in listed]

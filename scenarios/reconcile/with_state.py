@@ -16,7 +16,6 @@ from tailrace.river.case.keys.level_keys import Tailwater
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place
-from tailrace.river.network import River
 from tailrace.scenarios.arguments import check_result
 
 WELL_EXPLAINED = 0.5  # of the level's quick moves; under this, an estimate is marked as doubtful
@@ -52,7 +51,7 @@ def with_state(case: CaseLike, estimate: Reconciliation) -> Case:
     """
     case = as_case(case)
     check_result("estimate", estimate, Reconciliation, "estimate", "`reconcile`")
-    river, plants = River(case), {plant.name: plant for plant in case.plants}
+    river, plants = case.network(), {plant.name: plant for plant in case.plants}
     for row in rows_of(estimate.state):
         if (plant := plants.get(row["plant"])) is None:
             raise InputError(

@@ -13,7 +13,7 @@ from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.files.series_source import FLOW, read_source
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.backtest.dated_files import (
+from tailrace.scenarios.over_dates import (
     inflow_files,
     inflow_with_shape,
     record_shape,

@@ -25,8 +25,8 @@ from tailrace.river.case.library import CaseLike, case_with_ranges
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.scenarios.backtest.assumptions import Assumptions
-from tailrace.scenarios.backtest.dated_files import in_study_currency
-from tailrace.scenarios.backtest.rolling.guide_curve import Guide, read_guide
+from tailrace.scenarios.backtest.guide_curve import Guide, read_guide
+from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.flow_years import Years
 from tailrace.scenarios.risk.risk_job import COLUMNS, RiskJob
 from tailrace.scenarios.risk.risk_result import Risk

@@ -21,7 +21,7 @@ from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place
 from tailrace.river.case.shorthand.ranges import Range
 from tailrace.river.case.value_types import Counts
-from tailrace.scenarios.backtest.dated_files import inflow_files, inflow_with_shape, on_days
+from tailrace.scenarios.over_dates import inflow_files, inflow_with_shape, on_days
 from tailrace.scenarios.risk.flow_years import FlowYear, Years, flow_years
 from tailrace.series.timeseries import TimeSeries
 

@@ -34,9 +34,9 @@ class SeasonStudy:
         self.case, self.rule, self.seed, self.progress = case, rule, seed, progress
         self.parts: Path | None = None
         self.mapper: Mapper = map
-        self.system = RiverSystem(case)
+        self.system = RiverSystem(case.compile())
         self.production = {n: Production(case, s, True) for n, s in self.system.sites.items()}
-        self.truth = weekly_model(self.system, self.production)
+        self.truth = weekly_model(case, self.system, self.production)
         self.river = replace(self.truth, inflows=self.truth.inflows.pooled(case.season.outcomes))
         self.weeks = weeks_of_year(case)[:WEEKS] + 1
         self.rows: dict[str, list[Any]] = {name: [] for name in TABLES}
@@ -57,7 +57,7 @@ class SeasonStudy:
         rows["water_values"] += tables.water_values(cuts)
         rows["bands"] += tables.bands()
         rows["shortfalls"] += season_tables.shortfalls(RIVER, plants, done)
-        if by_owner and len(self.system.river.runs()) > 1 and not self.system.river.intake:
+        if by_owner and len(self.system.river.segments()) > 1 and not self.system.river.intake:
             apart = self.apart(learning)
             for run in apart:
                 own, planner = run.policy.model.plants, self.planner(run.policy.model)
@@ -86,7 +86,7 @@ class SeasonStudy:
 
     def apart(self, learning: Scenarios) -> list[owner_policies.OwnerPolicy]:
         river = self.system.river
-        places = [np.array([river.order.index(name) for name in run]) for run in river.runs()]
+        places = [np.array([river.order.index(name) for name in run]) for run in river.segments()]
 
         def solve(model: WeeklyModel, scenarios: Scenarios) -> Policy:
             return self.solved(self.planner(model), model, scenarios)[0]

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -12,6 +11,7 @@ from tailrace.planning.sddp.season_result import RIVER, SLOPE, FutureValue, Seas
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
 from tailrace.river.network import River
+from tailrace.river.reservoir import WaterValueCurve
 from tailrace.river.turbines.concave_curves import thinned
 from tailrace.scenarios.arguments import check_result
 
@@ -48,25 +48,47 @@ def with_water_values(case: CaseLike, season: Season, week: int) -> Case:
     """
     case = as_case(case)
     _check_fit(case, season, week)
-    river, spans = River(case), _spans_m3(case, season)
-    above, counted = _above_values(river, season, week)
-    future, plants = FutureValue(season.cuts, week, whole_river=False), []
+    spans_m3 = valued_spans_m3(case, season)
+    curves, above = water_values(
+        case.network(), season, week, spans_m3, _initial_m3(case, spans_m3)
+    )
+    plants = []
     for plant in case.plants:
         changes: dict[str, Any] = {"above_value": above.get(plant.name)}
-        if plant.name in spans:
-            volume_m3 = np.linspace(spans[plant.name][0], spans[plant.name][1], _SAMPLES)
-            value = future.along(plant.name, volume_m3, _initial_m3(case, spans))
-            value -= counted[plant.name] * volume_m3
-            kept = thinned(volume_m3, value, _PIECES, 1e-9 * float(np.ptp(value)))
-            curve = {"volume": volume_m3[kept], "value": value[kept] - value[0]}
-            changes["volume"] = {"final": None, "final_value": curve}
+        if plant.name in curves:
+            volume_m3, value = curves[plant.name]
+            changes["volume"] = {
+                "final": None,
+                "final_value": {"volume": volume_m3, "value": value},
+            }
         plants.append(plant.replace(**changes))
     return case.replace(plants=plants, name=f"{case.name}, week {week}".removeprefix(", "))
 
 
+def water_values(
+    river: River,
+    season: Season,
+    week: int,
+    spans_m3: dict[str, Floats],
+    volumes_m3: dict[str, float],
+) -> tuple[dict[str, WaterValueCurve], dict[str, float]]:
+    """Return each reservoir's curve in a week, and each plant's value of a m³ stored above it.
+
+    Along a curve, the owner's other reservoirs are held at `volumes_m3`.
+    """
+    above, counted = _above_values(river, season, week)
+    future, curves = FutureValue(season.cuts, week, whole_river=False), {}
+    for name, (least_m3, most_m3) in spans_m3.items():
+        volume_m3 = np.linspace(least_m3, most_m3, _SAMPLES)
+        value = future.along(name, volume_m3, volumes_m3) - counted[name] * volume_m3
+        kept = thinned(volume_m3, value, _PIECES, 1e-9 * float(np.ptp(value)))
+        curves[name] = WaterValueCurve(volume_m3[kept], value[kept] - value[0])
+    return curves, above
+
+
 def marginal_values(case: Case, season: Season, week: int) -> pd.DataFrame:
     """Return what a m³ more in each reservoir is worth to its owner and to the river as one."""
-    river, spans = River(case), _spans_m3(case, season)
+    river, spans = case.network(), valued_spans_m3(case, season)
     initial_m3, names = _initial_m3(case, spans), [n for n in river.order if n in spans]
     values = {}
     for side in ("own", "river"):
@@ -87,7 +109,8 @@ def _stored_above(season: Season, week: int) -> dict[str, float]:
     return dict(zip(rows["plant"], rows["per_m3"], strict=True))
 
 
-def _spans_m3(case: Case, season: Season) -> dict[str, Floats]:
+def valued_spans_m3(case: Case, season: Season) -> dict[str, Floats]:
+    """Return the least and the most volume of each reservoir that the season gives a value."""
     valued = (plant for plant in case.plants if SLOPE + plant.name in season.cuts)
     spans = {plant.name: np.array(plant.volume.span_m3) for plant in valued if plant.volume}
     return {name: span for name, span in sorted(spans.items()) if np.ptp(span)}
@@ -106,9 +129,9 @@ def _above_values(
     """
     wanted = _stored_above(season, week)
     above, counted = dict[str, float](), dict[str, float]()
-    for run in river.runs():
+    for run in river.segments():
         for name in reversed(run):
-            below = nx.descendants(river.graph, name)
+            below = river.all_below(name)
             counted[name] = sum(above.get(other, 0.0) for other in run if other in below)
             if name in wanted:
                 above[name] = wanted[name] - counted[name]
@@ -145,7 +168,7 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
             f"{season.case.currency}. Run `tailrace season` with prices in {case.currency}, or "
             f"give this day's in {season.case.currency}, with `prices` and `rate`."
         )
-    if len(River(case).runs()) > 1 and (season.cuts["planner"] == RIVER).all():
+    if len(case.network().segments()) > 1 and (season.cuts["planner"] == RIVER).all():
         raise InputError(
             "`season`: the season holds no owner's own values. Run it again without "
             "`by_owner=False`, on a river whose reservoirs have one outlet each."

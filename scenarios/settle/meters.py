@@ -14,7 +14,8 @@ from tailrace.core.errors import InputError, suggest
 from tailrace.core.text_files import named_file
 from tailrace.market.terms.schema import ReleaseTerms
 from tailrace.river.case.schema import Case
-from tailrace.river.site import Site
+from tailrace.river.turbines.powerhouse import Powerhouse
+from tailrace.river.turbines.unit_groups import heads_of
 from tailrace.scenarios.settle.readings import Reading
 from tailrace.series.download.column_unit import UnitError
 from tailrace.series.download.layout import Layout, read_layout
@@ -168,7 +169,8 @@ def _known_flow_m3s(plant: str, case: Case | None, terms: ReleaseTerms | None) -
         flows += [terms.reference_flow, *(band.up_to for band in terms.prices)]
         flows += [flow for limit in terms.limits for flow in (limit.cap, limit.floor, limit.ramp)]
     if case:
-        flows += [Site(case, case.plant(plant)).powerhouse.capacity_m3s]
+        own = case.plant(plant)
+        flows += [Powerhouse(own.units, heads_of(own)).capacity_m3s]
         flows += [float(np.max(each.inflow)) for each in case.plants]
     return max(flow for flow in flows if flow is not None)
 

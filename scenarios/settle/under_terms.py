@@ -71,7 +71,7 @@ class Bookkeeping:
         index, facts = self._index(release), self._circumstances(release, inflow)
         clause = binding.clause_of(self._terms, release, self._calendar, index, facts, before_m3s)
         price = clause.terms
-        arrival = binding.index_on_arrival(self._terms, release, self._calendar, index)
+        arrival = binding.index_on_arrival(self._terms, release, self._calendar.time, index)
         missing = {
             "meter reading": np.isnan(read_m3s[1:]),
             "valid meter reading (it is negative)": read_m3s[1:] < 0,

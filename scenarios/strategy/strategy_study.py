@@ -14,7 +14,6 @@ from tailrace.core.results import frame
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.settings import ANNOUNCED, all_rules, check_owners, load_plugins
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.network import River
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.strategy.misreports import Lie, best_factor, lies_named
 from tailrace.scenarios.strategy.payoff_tables import Strategies, payoff_rows
@@ -77,7 +76,7 @@ def strategy(
     [['shade 1.49', 2.45], ['truthful', -2.45]]
     """
     case, best_for = as_case(case), [best_for] if isinstance(best_for, str) else list(best_for)
-    owners = River(case).owners
+    owners = case.network().owners
     check_owners(best_for, owners, "best misreport")
     choices, kinds = _choices(strategies or {}, owners), _kinds(lies, factors)
     if not (behaviours or best_for or choices):

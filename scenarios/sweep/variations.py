@@ -7,7 +7,6 @@ from tailrace.core.errors import InputError
 from tailrace.core.plugin_loading import UnknownParameterError
 from tailrace.market.settings import Plugins, load_plugins
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 
 
 def plugins_by_mechanism(
@@ -21,7 +20,7 @@ def plugins_by_mechanism(
 
     `options` are those of `load_plugins`.
     """
-    owners, loaded = River(case).owners, []
+    owners, loaded = case.network().owners, []
     unknown: dict[str, list[InputError]] = {}
     for mechanism in mechanisms:
         own = dict(parameters)

@@ -94,7 +94,7 @@ class Entries:
         return Study(case, self.prices, self.generator, rate=self.rate, seed=seed)
 
     def _played(self, case: Case) -> Iterator[Row]:
-        places = places_of(River(case))
+        places = places_of(case.network())
         for name, mechanism in self.mechanisms.items():
             plugins = self.plugins._replace(mechanism=mechanism)
             profiles = Profiles(case, plugins, seed=self.seed, rights=self.rights)
@@ -127,9 +127,11 @@ class Entries:
 
     def _possible_gain(self, case: Case, rows: list[Row]) -> float:
         """Return the largest gain known: of a harder search, any entrant, or the planner."""
-        truthful: Profile = dict.fromkeys(River(case).owners, Truthful())
+        truthful: Profile = dict.fromkeys(case.network().owners, Truthful())
         effort = "normal" if self.plugins.effort == "quick" else "thorough"
-        best = negotiated(case, Settings(Chain(), Geometric(), truthful, self.seed, effort=effort))
+        best = negotiated(
+            case.compile(), Settings(Chain(), Geometric(), truthful, self.seed, effort=effort)
+        )
         total = best.agreed.total
         if self.bound_s is not None:
             total = gain_share(case, best.alone, best.agreed, time_limit_s=self.bound_s).optimum
@@ -138,8 +140,8 @@ class Entries:
 
 def places_of(river: River) -> dict[str, str]:
     """Return each owner's place: ``top``, ``middle``, ``mouth``, or ``apart`` from all others."""
-    links = [(river.owner[a], river.owner[b]) for a, b in river.graph.edges]
-    sending, getting = ({link[side] for link in links if link[0] != link[1]} for side in (0, 1))
+    links = [(river.owner[a], river.owner[b]) for a, b in river.handovers()]
+    sending, getting = ({link[side] for link in links} for side in (0, 1))
     names = {(True, False): "top", (True, True): "middle", (False, True): "mouth"}
     return {o: names.get((o in sending, o in getting), "apart") for o in river.owners}
 

@@ -11,7 +11,6 @@ from tailrace.market.games.river_game import MAX_COMPLETE
 from tailrace.market.settings import check_whole
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, check_negotiable
-from tailrace.river.network import River
 from tailrace.scenarios.random_river import random_river
 from tailrace.scenarios.runs.digests import case_digest
 
@@ -53,7 +52,7 @@ class Rivers:
     def owners(self) -> list[str]:
         """Every name that an owner has on any of the rivers."""
         cases = self.given or map(self.case, range(len(self.sizes)))
-        return list(dict.fromkeys(owner for case in cases for owner in River(case).owners))
+        return list(dict.fromkeys(owner for case in cases for owner in case.network().owners))
 
     def fingerprint(self) -> dict[str, Any]:
         """Return what tells these rivers from others. More random ones may be added to a run."""

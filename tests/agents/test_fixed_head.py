@@ -9,7 +9,6 @@ from tailrace import Case, random_river
 from tailrace.agents.dp import fixed_head_kernels
 from tailrace.agents.dp.dynamic_program import FREE, Bands, PaymentTable, Program
 from tailrace.river.routing import Water
-from tailrace.river.site import Site
 
 
 def assert_same(fast, water, payments, reach):
@@ -32,7 +31,12 @@ def test_plants_with_starts_and_ramps(seed):
     for plant in filter(lambda plant: plant.volume, case.plants):
         water = Water(rng.uniform(0, 8, 12) * (plant.inflow < 2))
         payments = PaymentTable(rng.integers(0, 8, 12), rng.normal(0, 10, (12, 9)))
-        assert_same(Program(Site(case, plant), 0.5), water, payments, int(rng.integers(1, 12)))
+        assert_same(
+            Program(case.compile().sites[plant.name], 0.5),
+            water,
+            payments,
+            int(rng.integers(1, 12)),
+        )
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -49,7 +53,7 @@ def test_concave_plants_with_many_ties(seed):
     plant["units"] = [{"flow": [0, 60, 90], "power": [0, 60, 75]}]
     case = Case(prices={"energy": rng.choice([-5, 20, 20, 40], 16).tolist()}, plants=[plant])
     tariff = np.outer(rng.choice([0, 20], 16), np.arange(2000)) - abs(np.arange(2000.0) - 30)
-    program = Program(Site(case, case.plants[0]), 1.0)
+    program = Program(case.compile().sites[case.plants[0].name], 1.0)
     assert_same(program, Water(np.zeros(16)), PaymentTable(np.zeros(16, int), tariff), 30)
 
 
@@ -58,7 +62,7 @@ def test_a_long_row_is_merged_if_concave_and_else_left_to_the_general_program():
     for least, merged in ((0, True), (500, False)):
         plant["units"] = [{"flow": [least, 1500], "power": [least, 1500]}]
         case = Case(prices={"energy": [30, 50, 20, 40]}, plants=[plant])
-        program, water = Program(Site(case, case.plants[0]), 1.0), Water(np.zeros(4))
+        program, water = Program(case.compile().sites[case.plants[0].name], 1.0), Water(np.zeros(4))
         narrowed = program._narrow(water, None, None, FREE)
         assert narrowed[2] > fixed_head_kernels.LONGEST
         assert (program._fast.solve(narrowed, *program._unpaid) is not None) == merged

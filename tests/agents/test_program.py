@@ -13,12 +13,13 @@ from tailrace.agents.dp import kernels
 from tailrace.agents.dp.approximations import SEARCHES
 from tailrace.agents.dp.dynamic_program import FREE, Bands, PaymentTable, Program
 from tailrace.river.routing import Water
-from tailrace.river.site import Site
 
 
 def program_of(case, name=None, flow_step=None):
     plant = case.plant(name) if name else case.plants[0]
-    return Program(Site(case, plant), flow_step or case.flow_step), Water(np.zeros(case.steps))
+    return Program(case.compile().sites[plant.name], flow_step or case.flow_step), Water(
+        np.zeros(case.steps)
+    )
 
 
 def everything(data, extra=0):

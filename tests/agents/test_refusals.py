@@ -10,8 +10,6 @@ from hypothesis import given, settings
 
 from tailrace import Case, InfeasibleError, InputError, random_river, read_case, schedule
 from tailrace.agents.dp.size_limit import check_size
-from tailrace.river.network import River
-from tailrace.river.site import Site
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 
@@ -33,8 +31,7 @@ def test_an_infeasible_plant_says_why(two_plants, plant, changes, message):
 
 
 def check(case):
-    sites = {plant.name: Site(case, plant) for plant in case.plants}
-    check_size(case, sites, River(case), case.flow_step)
+    check_size(case.compile(), "exact")
     return True
 
 

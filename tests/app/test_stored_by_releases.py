@@ -136,7 +136,6 @@ def test_a_finished_class_shows_its_debrief_and_exports_its_results(database, tw
 
 
 STUDIES = {
-    "backtest": partial(tailrace.backtest, RIVER, 24),
     "contract": partial(tailrace.contract, RIVER, 24, effort="quick"),
     "montecarlo": lambda **where: tailrace.Study("two-plants").run(3, **where),
     "tournament": partial(tailrace.tournament, 3, ["equal"], owners=(2, 2), effort="quick"),

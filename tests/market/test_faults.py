@@ -10,8 +10,6 @@ from rescaled import rescaled
 
 from tailrace import Bid, Case, negotiate, optimum, random_river, read_case, schedule
 from tailrace.agents.dp.size_limit import total_releases_m3s
-from tailrace.river.network import River
-from tailrace.river.site import Site
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 
@@ -71,7 +69,9 @@ def test_a_bid_with_no_grid_of_its_own_is_on_the_rivers():
 
 def test_a_lake_is_sized_by_what_its_ramp_can_reach():
     case = read_case(FAULTS / "lake.toml")
-    total_m3s = total_releases_m3s({"lake": Site(case, case.plants[0])}, River(case))
+    total_m3s = total_releases_m3s(
+        {"lake": case.compile().sites[case.plants[0].name]}, case.network()
+    )
     assert total_m3s == {"lake": sum(range(200, 2501, 100))}
 
 

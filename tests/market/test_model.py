@@ -52,7 +52,7 @@ def test_a_part_holds_its_owners_plants_and_no_others(river):
     assert reachable(public, Case, Plant, Site) == []
     assert {plant.owner for plant in reachable(river, Plant)} == {"A", "B"}
     for owner, part in parts.items():
-        assert {plant.owner for plant in reachable(part, Case, Plant)} == {owner}
+        assert {plant.owner for plant in reachable(part, Case, Plant, Site)} == {owner}
 
 
 @pytest.mark.parametrize("mechanism", MECHANISMS)

@@ -82,8 +82,8 @@ def test_a_tariff_with_its_charge_removed_is_caught(summer):
     model = Negotiation(summer.case)
     model.run_model()
     bare = contract_of(summer).without_charges()
-    found = regret(model._scorer, model.broker.position, bare)
-    left = replanned(summer.case, summer.flow_step, bare, summer.agreed).plants["upper"]
+    found = regret(model.scorer, model.broker.position, bare)
+    left = replanned(summer.case.compile(), bare, summer.agreed).plants["upper"]
     tariff = summer.tariffs.iloc[0].to_dict() | {"charge_per_m3": 0}
     gain = left.revenue + by_hand(tariff, left.release_m3s) - summer.agreed.owners["Highland"]
     assert found["Highland"] == summer.temptation["Highland"] == pytest.approx(gain)
@@ -175,9 +175,9 @@ def test_a_result_of_the_first_release_has_no_tariffs_until_they_are_derived():
     assert old.tariffs.empty and "no tariffs" in keeping(old)[0]
     contract = contract_of(old)
     assert list(contract.clauses) == list(old.payments["plant"].dropna().unique())
-    again = replanned(old.case, old.flow_step, contract, old.agreed)
+    again = replanned(old.case.compile(), contract, old.agreed)
     assert again.total == pytest.approx(old.agreed.total)
-    assert replanned(old.case, old.flow_step, Contract({}), old.agreed).total < old.agreed.total
+    assert replanned(old.case.compile(), Contract({}), old.agreed).total < old.agreed.total
 
 
 def test_each_round_of_prices_holds_the_damped_best_responses():
@@ -224,7 +224,9 @@ def test_prices_pass_through_an_owner_that_stays_out(summer):
 
 def test_settlement_rules_share_one_replanning_and_keep_their_own_payments(two_plants, monkeypatch):
     calls, replanned = [], commitment.replanned
-    monkeypatch.setattr(commitment, "replanned", lambda *a: calls.append(1) or replanned(*a))
+    monkeypatch.setattr(
+        commitment, "replanned", lambda *a, **k: calls.append(1) or replanned(*a, **k)
+    )
     rules, options = ["equal", "downstream-incremental", "shapley"], {"replan": True, "seed": 3}
     together = Study(two_plants, rules=rules, **options).run(1, workers=1).table
     assert len(calls) == 2  # going alone, and the agreement

@@ -157,7 +157,7 @@ def test_the_smallest_change_makes_a_river_feasible(two_plants, plant, changes, 
     case = two_plants.replace_plant(plant, **changes)
     with pytest.raises(InfeasibleError, match=re.escape(advice)):
         optimum(case, continuous=True)
-    (change,) = smallest_change(RiverSystem(case))
+    (change,) = smallest_change(RiverSystem(case.compile()))
     table, key = change.key.split(".")
     now = getattr(getattr(case.plant(change.plant), table), key)
 

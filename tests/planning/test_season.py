@@ -17,9 +17,9 @@ from tailrace.river.turbines.production_function import Production
 
 
 def weekly(case):
-    system = RiverSystem(case)
+    system = RiverSystem(case.compile())
     production = {name: Production(case, site, True) for name, site in system.sites.items()}
-    model = weekly_model(system, production)
+    model = weekly_model(case, system, production)
     return replace(model, inflows=model.inflows.pooled(case.season.outcomes)), production
 
 

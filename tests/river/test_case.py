@@ -4,7 +4,6 @@ import pytest
 from tailrace import InputError, TailraceWarning, examples, read_case, schedule
 from tailrace.core.text_files import read_text
 from tailrace.river.case.library import FOLDER
-from tailrace.river.network import River
 
 TEXT = (FOLDER / "two-plants.toml").read_text(encoding="utf-8")
 
@@ -111,4 +110,4 @@ def test_runs_join_one_owners_neighbours():
         .replace_plant("tarn", owner="Dogwood")
         .replace_plant("lake", owner="Elm")
     )
-    assert River(case).runs() == [["lake"], ["gorge"], ["tarn", "fork"], ["weir"]]
+    assert case.network().segments() == [["lake"], ["gorge"], ["tarn", "fork"], ["weir"]]

@@ -5,7 +5,6 @@ import pytest
 
 from tailrace import Case, InputError, TailraceWarning, negotiate, optimum, schedule
 from tailrace.river.case.calendar.applying import weekly_min_release
-from tailrace.river.site import Site
 from tailrace.scenarios.runs.digests import case_digest
 
 LAKE = {"name": "p", "inflow": 10, "max_mw": 20, "max_flow": 20}
@@ -25,7 +24,7 @@ def river(start, *limits, steps=48, minutes=60, **keys):
 
 
 def site(case):
-    return Site(case, case.plants[0])
+    return case.compile().sites[case.plants[0].name]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ from tailrace import (
 )
 from tailrace.agents.dp.dynamic_program import FREE, Program
 from tailrace.river.routing import Water
-from tailrace.river.site import Site
 
 STEPPED = {"flow": [0, 2, 4, 5, 8, 9], "power": [0, 0, 3, 3, 6, 6]}
 LINE = [{"flow": [0, 9], "power": [0, 9]}]
@@ -107,7 +106,7 @@ def test_probes_keep_the_limits_by_level(seed):
     rng = np.random.default_rng(seed)
     data = random_case(rng, plant := random_plant(rng, "p", True))
     case = Case(**data)
-    program = Program(Site(case, case.plants[0]), 1)
+    program = Program(case.compile().sites[case.plants[0].name], 1)
     every = dict(brute.schedules(data, plant, plant["inflow"] + np.zeros(3)))
     plan = program.best(Water(np.zeros(3)))
     assert (plan is None) == (not every)

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tailrace import read_case
-from tailrace.river.network import River
 from tailrace.river.routing import Reach, lags_of
 
 FLOWS = st.lists(st.floats(0, 50), min_size=4, max_size=4)
@@ -41,7 +40,7 @@ def test_a_second_day_goes_on_where_the_first_ended(delay, first, second):
 
 
 def test_the_river_pickles_without_its_case_and_joins_its_branches():
-    stored = pickle.dumps(River(read_case("confluence")))
+    stored = pickle.dumps(read_case("confluence").network())
     assert b"tailrace.river.case" not in stored
     river = pickle.loads(stored)
     fork = next(name for name, above in river.above.items() if len(above) == 2)

@@ -8,6 +8,7 @@ from tailrace.river.turbines.concave_curves import conic
 from tailrace.river.turbines.load_bands import bands_of
 from tailrace.river.turbines.power_surfaces import surface_of
 from tailrace.river.turbines.powerhouse import Powerhouse
+from tailrace.river.turbines.unit_groups import heads_of
 
 CHART = FOLDER / "francis-hill-chart.csv"
 
@@ -70,7 +71,10 @@ def test_each_combination_agrees_with_a_fine_search(loss):
         tailwater=0,
         volume={"max": 9, "initial": 9},
     )
-    house, (one, other) = Powerhouse(own), (surface_of(unit, 52) for unit in own.units)
+    house, (one, other) = (
+        Powerhouse(own.units, heads_of(own)),
+        (surface_of(unit, 52) for unit in own.units),
+    )
     both = np.flatnonzero((house.running == 1).all(axis=1))
     for flow, head in [(19, 47.3), (24.2, 49.71), (29, 52)]:
         first = np.linspace(13.5, 20, 4001)

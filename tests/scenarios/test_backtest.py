@@ -178,7 +178,7 @@ def test_what_really_happened_stands_beside_going_alone(river, deals):
 
 
 def test_a_run_resumes_after_a_kill_with_the_same_result(river, deals, tmp_path, monkeypatch):
-    monkeypatch.setattr("tailrace.scenarios.backtest.rolling.runner.SAVE_EVERY_S", -1)
+    monkeypatch.setattr("tailrace.scenarios.backtest.runner.SAVE_EVERY_S", -1)
 
     def killed(text):
         if text == "Negotiating: day 4 of 6":
@@ -228,7 +228,7 @@ def test_a_day_long_case_runs_through_dated_files(tmp_path):
     [
         ({"look_ahead_h": 12}, "24 hours or more"),
         ({"forecast_error": 10}, "10 % is 0.1"),
-        ({"terms": CAPPED, "rule": "nash"}, "have no effect"),
+        ({"terms": CAPPED, "rule": "nash"}, "Remove `rule`"),
         ({"effort": "hard"}, "no `effort` 'hard'"),
         ({"guide": {"lake": {"1 May": "120 %"}}}, "'lake', 1 May: .* outside the reservoir's"),
         ({"guide": {"mill": {"1 May": 0}}}, "no reservoir"),
@@ -270,6 +270,6 @@ def test_a_folder_of_another_release_resumes_with_a_warning(tmp_path, monkeypatc
     settings = json.loads((tmp_path / "run.json").read_text())
     older = settings | {"tailrace": "0.2.0", "release": "0.2.0"}
     (tmp_path / "run.json").write_text(json.dumps(older))
-    monkeypatch.delattr("tailrace.scenarios.backtest.rolling.runner.run_days")
+    monkeypatch.delattr("tailrace.scenarios.backtest.runner.run_day")
     with pytest.warns(tailrace.TailraceWarning, match=r"resumes the work of 0\.2\.0"):
         assert tailrace.backtest(case, folder=tmp_path).gain == first.gain

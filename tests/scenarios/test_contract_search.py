@@ -10,9 +10,8 @@ import tailrace
 from tailrace import InputError, StandingTerms, backtest, contract
 from tailrace.app.result_kinds import KINDS
 from tailrace.scenarios.backtest.assumptions import Assumptions
-from tailrace.scenarios.backtest.books import Books
-from tailrace.scenarios.backtest.rolling.policies import going_alone
-from tailrace.scenarios.backtest.rolling.runner import Runner
+from tailrace.scenarios.backtest.policies import GoingAlone
+from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.contract import contracting
 from tailrace.scenarios.contract.families import Choice, sales_of
 from tailrace.scenarios.contract.trials import Trial, Trials, sample_of
@@ -32,7 +31,7 @@ def found(river):
 def test_a_price_follows_the_curve_of_the_plant_below_less_its_other_water():
     unit = {"flow": [0, 4, 8], "power": [0, 3.6, 5.4]}
     case = peaking_river(mill={"units": [unit], "inflow": 1})
-    (sale,) = sales_of(case, slice(None))
+    (sale,) = sales_of(case, case.compile(), slice(None))
     keys = sale.keys(Choice(0.5, 0.5))
     assert [band["up_to"] for band in keys["prices"]] == [3, 7]
     assert [band["kwh_per_m3"] for band in keys["prices"]] == pytest.approx([0.125, 0.0625], 0.01)
@@ -143,8 +142,7 @@ def test_the_command_writes_terms_and_resumes_with_another_rule(river, run):
 
 def test_the_first_days_of_a_whole_run_are_not_planned_again(river, found, monkeypatch):
     runner = Runner(Assumptions(river, 72).windows)
-    log = runner.run(going_alone, "Alone")
-    trials = Trials(Trial(runner, log, Books(runner.windows.case, log)), workers=1)
+    trials = Trials(Trial(river, runner, runner.accounts(GoingAlone(), "Alone")), workers=1)
     terms, sample = found.terms.without_fees(), (range(2),)
     planned = trials.trial.gains(sample, terms)
     trials.runs([terms])

@@ -12,7 +12,7 @@ import tailrace
 from tailrace.core.atomic_write import RUN_SETTINGS
 from tailrace.river.case.fields import keys_of
 from tailrace.river.case.plant import Plant
-from tailrace.scenarios.backtest.dated_files import in_study_currency
+from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.scenario_cases import scenario_cases, unknowns_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailrace.TailraceWarning")

@@ -7,12 +7,10 @@ import pytest
 
 from tailrace.agents.dp.dynamic_program import PaymentTable, Program
 from tailrace.market.rules.deal_rules import DEAL_RULES, Deal
-from tailrace.river.network import River
-from tailrace.river.site import Site
 
 
 def assert_sound(result, below_alone=()):
-    case, river = result.case, River(result.case)
+    case, river = result.case, result.case.network()
     for outcome in (result.alone, result.agreed):
         water = river.water({name: plan.release_m3s for name, plan in outcome.plants.items()})
         for plant in case.plants:
@@ -47,7 +45,7 @@ def assert_nobody_would_leave(result, water):
         step_m3s = getattr(result, "flow_steps", {}).get(plant.name, result.flow_step)
         table = paid_by_release(result, plant.name, step_m3s)
         kept = table[np.arange(case.steps), np.rint(agreed.release_m3s / step_m3s).astype(int)]
-        program = Program(Site(case, plant), step_m3s)
+        program = Program(case.compile().sites[plant.name], step_m3s)
         best = program.best(water[plant.name], PaymentTable(np.zeros(case.steps, np.int64), table))
         tolerance = 1e-4 * abs(best.revenue) if program.interpolates else 0.005
         assert best.value <= agreed.revenue + kept.sum() + tolerance

@@ -11,7 +11,6 @@ from tailrace.app.phrases import amount, counted, figure, listed, quantity, rela
 from tailrace.app.report.layout import Part
 from tailrace.core.arrays import Floats
 from tailrace.river.case.schema import Case
-from tailrace.river.network import River
 from tailrace.river.schedule import Outcome
 
 _NO_CHANGE_M3S = 1e-6
@@ -56,7 +55,7 @@ def main_changes(
     case: Case, alone: Outcome, agreed: Outcome, paid_for: Collection[str] = ()
 ) -> str:
     """Return sentences on the largest changes: first in releases that are paid for, or sold."""
-    river, changes = River(case), changes_m3s(alone, agreed)
+    river, changes = case.network(), changes_m3s(alone, agreed)
 
     def weight(name: str) -> tuple[int, float]:
         sold = (below := river.below[name]) and river.owner[below] != river.owner[name]

@@ -10,6 +10,7 @@ from tailrace.core.arrays import Floats, Ints
 from tailrace.core.errors import InputError
 from tailrace.market.settings import check_whole
 from tailrace.river.case.dates import on_local_clock
+from tailrace.river.case.fields import Table, keys_of
 from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.files.series_files import warn_of_averaging
 from tailrace.river.case.files.series_source import FLOW, PRICE, SeriesFile, yearly_mean
@@ -17,8 +18,7 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import MAX_STEPS, Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_rate_has_prices
-from tailrace.scenarios.backtest.rolling.days import days_of
-from tailrace.scenarios.backtest.rolling.slicing import sliced
+from tailrace.scenarios.backtest.days import days_of
 from tailrace.scenarios.with_prices import (
     Horizon,
     first_day,
@@ -145,7 +145,7 @@ def _through_prices(
 
 def _part(case: Case, day: date | str | None, days: int | None) -> DatedCase:
     """Return some days of a case. They begin at its initial volumes."""
-    every, times, skipped = days_of(case, 24), case.clock_times(), 0
+    every, times, skipped = days_of(case.time, 24), case.clock_times(), 0
     if day is not None:
         dates = [each.date for each in every]
         if (wanted := first_day(day)) not in dates:
@@ -155,8 +155,24 @@ def _part(case: Case, day: date | str | None, days: int | None) -> DatedCase:
     if len(taken := every[skipped:][:days]) < (days or 0):
         raise InputError(f"{place(case)}`days` is {days:,}, but only {len(taken):,} are left.")
     first, stop = taken[0].first, taken[-1].stop
-    part = sliced(case, first, stop).replace(start=times and times[first])
+    part = case.replace(**_cut_series(case, first, stop), start=times and times[first])
     return DatedCase(part, np.arange(first, stop))
+
+
+def _cut_series(table: Table, first: int, stop: int) -> dict[str, Any]:
+    """Return the keys of a case, or of a table in it, that change if each series is cut."""
+    changes: dict[str, Any] = {}
+    for name, (about, inner) in keys_of(type(table)).items():
+        if name not in table.model_fields_set:
+            continue
+        value = getattr(table, name)
+        if about.by_step and isinstance(value, tuple):
+            changes[name] = value[first:stop]
+        elif inner and isinstance(value, tuple):
+            changes[name] = [row.replace(**_cut_series(row, first, stop)) for row in value]
+        elif isinstance(value, Table):
+            changes[name] = _cut_series(value, first, stop)
+    return changes
 
 
 def inflow_files(case: Case) -> dict[str, SeriesFile]:

@@ -1,0 +1,139 @@
+"""Replay a run as one schedule on the whole river: its revenue by step, and the limits it broke.
+
+The days' plans lend nothing but their releases and running units, so neither a forecast nor the
+invented price of a relaxed limit can reach a result.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tailrace.core.arrays import Floats
+from tailrace.river.model import RiverModel
+from tailrace.river.relaxed_limits import EVERYTHING, LIMITS
+from tailrace.river.revenue import replay_by_step
+from tailrace.river.schedule import Outcome, Schedule
+from tailrace.river.site import Site
+from tailrace.scenarios.backtest.plan_ends import WaterStock
+from tailrace.scenarios.backtest.run_log import PlantLog, RunLog
+from tailrace.series.timeseries import stretches
+
+
+class Breach(NamedTuple):
+    """A hard limit, by its key in the case, that is broken in `steps` steps from `step` on."""
+
+    plant: str
+    limit: str
+    step: int
+    steps: int
+    worst: float
+    unit: str
+
+
+class RunAccounts:
+    """The accounts of one run.
+
+    Attributes
+    ----------
+    model : RiverModel
+    log : RunLog
+    outcome : Outcome
+        Before payments.
+    earned : dict of str to numpy.ndarray
+        By plant and step: energy and regulation, less starts and the case's own prices of limits.
+    """
+
+    def __init__(self, model: RiverModel, log: RunLog) -> None:
+        self.model, self.log, self.river = model, log, model.river
+        water = self.river.water(log.releases_m3s)
+        schedules: dict[str, Schedule] = {}
+        self.earned: dict[str, Floats] = {}
+        for name, site in model.sites.items():
+            own = log.plants[name]
+            running = site.powerhouse.by_group(own.running)
+            schedules[name], self.earned[name] = replay_by_step(
+                _without_lapsed_duties(site, own), water[name], own.release_m3s, running
+            )
+        self.outcome = Outcome.unpaid(schedules, self.river)
+        self._in_reach_m3 = {name: self._in_reach(name) for name in model.sites}
+
+    def stock(self, step: int) -> WaterStock:
+        """Return where the water is before a step."""
+        return WaterStock(
+            {name: float(plan.volume_m3[step]) for name, plan in self.outcome.plants.items()},
+            {name: float(volume_m3[step]) for name, volume_m3 in self._in_reach_m3.items()},
+        )
+
+    def end_value(self, plant: str) -> float:
+        """Return what the revenue of a plant counts for the water left at the end."""
+        accounts = self.outcome.plants[plant].accounts
+        return accounts["transit"] + accounts["stored"]
+
+    def breaches(self) -> Iterator[Breach]:
+        """Yield each stretch of steps in which a hard limit is broken."""
+        for name, step_m3s in self.model.grid.by_plant(self.river.order).items():
+            site, plan = self.model.sites[name], self.outcome.plants[name]
+            rounding = {"m³/s": 1e-5 * step_m3s, "m³": 1e-5 * step_m3s * site.seconds, "units": 0}
+            for limit, unit, excess in _excesses(site, plan, self.log.plants[name], step_m3s):
+                for first, count in stretches(excess > rounding[unit]):
+                    worst = float(excess[first : first + count].max())
+                    yield Breach(name, limit, first, count, worst, unit)
+
+    def _in_reach(self, name: str) -> Floats:
+        """Return how the water in the reach below a plant has changed, before each step."""
+        if name not in self.river.reach:
+            return np.zeros(self.river.steps + 1)
+        release_m3s = self.log.plants[name].release_m3s
+        net_m3s = release_m3s - self.river.reach[name].deliver(release_m3s).arriving_m3s
+        return np.r_[0, net_m3s.cumsum() * self.river.step_seconds]
+
+
+def _without_lapsed_duties(site: Site, log: PlantLog) -> Site:
+    """Leave out the duty to run and the withdrawals, in the steps in which they were relaxed."""
+    duty_lapsed = log.relaxed_stage >= LIMITS
+    must_run = np.where(duty_lapsed[:, np.newaxis], 0, site.outlet.must_run)
+    inflow_m3s = site.reservoir.inflow_m3s + _missed_withdrawal_m3s(site, log)
+    return replace(
+        site,
+        outlet=replace(site.outlet, must_run=must_run),
+        reservoir=replace(site.reservoir, inflow_m3s=inflow_m3s),
+    )
+
+
+def _missed_withdrawal_m3s(site: Site, log: PlantLog) -> Floats:
+    withdrawal_m3s = np.maximum(-site.reservoir.inflow_m3s, 0.0)
+    return np.where(log.relaxed_stage >= EVERYTHING, withdrawal_m3s, 0.0)
+
+
+def _excesses(
+    site: Site, plan: Schedule, log: PlantLog, flow_step_m3s: float
+) -> Iterator[tuple[str, str, Floats]]:
+    """Yield each hard limit with its unit, and by how much it is passed in each step."""
+    release_m3s, volume_m3, outlet = plan.release_m3s, plan.volume_m3[1:], site.outlet
+    if not outlet.min_price:
+        yield "release.min", "m³/s", np.maximum(outlet.min_m3s, outlet.bypass_m3s) - release_m3s
+    yield "release.max", "m³/s", release_m3s - site.release.ceiling
+    before_m3s = release_m3s[0] if site.release_before_m3s is None else site.release_before_m3s
+    change_m3s = np.abs(np.diff(release_m3s, prepend=before_m3s))
+    yield "release.ramp", "m³/s", change_m3s - outlet.ramp_m3s
+    idle_units = np.maximum(outlet.must_run - site.powerhouse.by_group(log.running), 0.0)
+    yield "must_run", "units", idle_units.sum(axis=1)
+    yield "withdrawal", "m³/s", _missed_withdrawal_m3s(site, log)
+    if not site.stores:
+        return
+    if outlet.by_level:
+        least_m3s, most_m3s = outlet.by_level.at((plan.volume_m3[:-1] + volume_m3) / 2)
+        outside_m3s = np.maximum(least_m3s - release_m3s, release_m3s - most_m3s)
+        yield "release.by_level", "m³/s", outside_m3s
+    if not site.reservoir.min_price:
+        yield "volume.min", "m³", site.reservoir.min_m3 - volume_m3
+    missed_m3 = np.zeros(site.steps)
+    if site.end.least_m3 is not None:
+        missed_m3[-1] = site.end.least_m3 - volume_m3[-1]
+        yield "volume.final_min", "m³", missed_m3
+    elif site.end.target_m3 is not None:
+        missed_m3[-1] = abs(volume_m3[-1] - site.end.target_m3)
+        if missed_m3[-1] > flow_step_m3s * site.seconds:  # the grid itself may keep it a step away
+            yield "volume.final", "m³", missed_m3
