@@ -76,5 +76,5 @@ from .scenarios.backtest.backtest_result import Backtest as Backtest
 from .scenarios.backtest.backtesting import backtest as backtest
 from .scenarios.contract.contract_result import ContractSearch as ContractSearch
 from .scenarios.contract.contracting import contract as contract
-from .scenarios.montecarlo.basis import Basis as Basis
+from .scenarios.montecarlo.generators import Basis as Basis
 from .scenarios.over_dates import over_dates as over_dates

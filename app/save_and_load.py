@@ -76,6 +76,8 @@ def load(path: str | PathLike[str]) -> Any:
     Returns
     -------
     The result, of the class that was saved. A sweep's table comes back as a `Sweep`.
+    A Monte Carlo run, a study of risk or a tournament that another release left unfinished gives a
+    DataFrame of its finished scenarios, with a warning.
 
     Raises
     ------

@@ -13,9 +13,11 @@ from filelock import FileLock
 from tailrace.core.errors import InputError
 
 RECORD = "result.json"
-RUN_SETTINGS = "run.json"  # a long run writes it first, and its record last
+RUN_SETTINGS = "run.json"  # a long study writes this first, and its record last
+PARTS = "parts"  # the subfolder in which a long study keeps its finished work
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LOCK = ".tailrace.lock"
+_LOCK_TIMEOUT_S = 60
 _DRAFT = ".tailrace-draft-"
 _STAGING = ".tailrace-writing-"
 
@@ -34,7 +36,8 @@ def write_fault(error: OSError, path: object) -> InputError:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explaining_write_faults(path: Path) -> Iterator[None]:
+    """Turn an OSError into a message that names the path and says what to do."""
     try:
         yield
     except OSError as error:
@@ -59,7 +62,7 @@ def _staging_folder(parent: Path, prefix: str) -> Iterator[Path]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a place for a draft, which replaces the file in a single step if all goes well."""
-    with _explained(path):
+    with explaining_write_faults(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with _staging_folder(path.parent, _DRAFT) as staging:
             draft = staging / path.name
@@ -77,7 +80,7 @@ def write_file(path: Path, content: bytes) -> None:
 
 def check_writable(folder: Path) -> None:
     """Refuse a folder that cannot be made or written, before any long work is done for it."""
-    with _explained(folder):
+    with explaining_write_faults(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
             raise InputError(f"{nearest}: this is a file. Name a folder for the result.")
@@ -89,9 +92,9 @@ def check_writable(folder: Path) -> None:
 def locked(folder: Path) -> Iterator[list[Path]]:
     """Keep other writers out of a folder. Yields its record, and any that a killed write left."""
     check_writable(folder)
-    with _explained(folder):
+    with explaining_write_faults(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / _LOCK, timeout=60):
+        with FileLock(folder / _LOCK, timeout=_LOCK_TIMEOUT_S):
             abandoned = list(folder.glob(f"{_STAGING}*"))
             yield [path / RECORD for path in (folder, *abandoned)]
             for path in abandoned:
@@ -106,12 +109,12 @@ def write_files(folder: Path, files: dict[str, bytes], obsolete: Iterable[str]) 
     """
     with _staging_folder(folder, _STAGING) as staging:
         for name, content in files.items():
-            _write_through(staging / name, content)
+            _write_and_sync(staging / name, content)
         names = sorted({*files, *obsolete}, key=lambda name: (name == RECORD, name))
         _swap(staging, folder, names)
 
 
-def _write_through(path: Path, content: bytes) -> None:
+def _write_and_sync(path: Path, content: bytes) -> None:
     with path.open("wb") as file:
         file.write(content)
         file.flush()
@@ -119,6 +122,7 @@ def _write_through(path: Path, content: bytes) -> None:
 
 
 def _swap(staging: Path, folder: Path, names: list[str]) -> None:
+    """Move the staged files into the folder, and remove the other names. Undo it on a failure."""
     for name in names:
         if (folder / name).exists():
             shutil.copy2(folder / name, staging / f"{name}.old")

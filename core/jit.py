@@ -11,8 +11,8 @@ from numba.core.cpu import CPUTargetOptions
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
-class _Announcer(event.Listener):
-    """Numba tells it of each function that is not in the cache."""
+class _CompileLogger(event.Listener):
+    """Logs each of our functions that Numba compiles, because it is not in the cache."""
 
     def on_start(self, compiling: Any) -> None:
         function = compiling.data["dispatcher"].py_func
@@ -23,7 +23,7 @@ class _Announcer(event.Listener):
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompileLogger())
 
 
 def kernel(function: Function) -> Function:

@@ -49,17 +49,12 @@ def user_code_errors(
     except (Exception, SystemExit) as error:
         if isinstance(error, (PluginError, InfeasibleError, MemoryError, *passing)):
             raise
-        where, text = "", str(error)
         if isinstance(error, SyntaxError):
-            where, text = f" at {error.filename}, line {error.lineno}", error.msg
+            where = f" at {error.filename}, line {error.lineno}"
+            text = error.msg
         else:
-            places = [
-                (frame.f_code.co_filename, line)
-                for frame, line in traceback.walk_tb(error.__traceback__)
-                if frame.f_code.co_filename == str(file)
-                or (cls and frame.f_globals.get("__name__") in _modules_of(cls))
-            ]
-            where = " at {}, line {}".format(*places[-1]) if places else ""
+            where = _place_in_user_code(error, cls, file)
+            text = str(error)
         if not isinstance(error, TailraceError):
             text = f"{type(error).__name__}: {text}".removesuffix(": ")
         raise PluginError(f"{subject} failed{where}: {text}") from error
@@ -80,5 +75,13 @@ def is_ours(plugin: object) -> bool:
     return class_of(plugin).__module__.startswith("tailrace.")
 
 
-def _modules_of(cls: type) -> set[str]:
-    return {base.__module__ for base in cls.__mro__ if not is_ours(base)}
+def _place_in_user_code(error: BaseException, cls: type | None, file: Path | None) -> str:
+    """Return the innermost line of a traceback that is in the file, or in a module of the class."""
+    bases = cls.__mro__ if cls else ()
+    modules = {base.__module__ for base in bases if not is_ours(base)}
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        filename = frame.f_code.co_filename
+        if filename == str(file) or frame.f_globals.get("__name__") in modules:
+            place = f" at {filename}, line {line}"
+    return place

@@ -11,6 +11,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
+from hashlib import sha256
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -33,7 +34,10 @@ from tailrace.core.text_files import read_bytes, user_path
 T = TypeVar("T")
 Class = TypeVar("Class", bound=type)
 
-_GIVEN = "_tailrace_arguments"
+_GIVEN = "_tailrace_arguments"  # the attribute that holds a plug-in's constructor arguments
+
+LOADED_SOURCES: dict[str, bytes] = {}
+"""The text of each ``FILE.py`` as it was when it was run, by the name of its module."""
 
 
 class UnknownParameterError(InputError):
@@ -56,7 +60,9 @@ class Registry(Generic[T]):
     """
 
     def __init__(self, kind: str, method: str, group: str) -> None:
-        self.kind, self.method, self.group = kind, method, group
+        self.kind = kind
+        self.method = method
+        self.group = group
         self._classes: dict[str, type] = {}
 
     def register(self, name: str) -> Callable[[Class], Class]:
@@ -114,18 +120,18 @@ def find(spec: Any, *registries: Registry[Any]) -> tuple[Registry[Any], Any]:
     kinds = " or ".join(registry.kind for registry in registries)
     found = spec
     if isinstance(spec, str):
-        for registry in registries:
-            if spec in registry._classes or spec in _entry_points(registry.group):
-                found, registries = registry._named(spec), (registry,)
-                break
-        else:
-            if ":" not in spec and not spec.lower().endswith(".py"):
-                known = [name for registry in registries for name in registry.names()]
-                raise InputError(
-                    f"There is no {kinds} {spec!r}. {suggest(spec, known)} "
-                    "For one of your own, write FILE.py:CLASS."
-                )
+        naming = [registry for registry in registries if spec in registry.names()]
+        if naming:
+            registries = (naming[0],)
+            found = naming[0]._named(spec)
+        elif ":" in spec or spec.lower().endswith(".py"):
             found = _imported(spec, registries)
+        else:
+            known = [name for registry in registries for name in registry.names()]
+            raise InputError(
+                f"There is no {kinds} {spec!r}. {suggest(spec, known)} "
+                "For one of your own, write FILE.py:CLASS."
+            )
     for registry in registries:
         if registry.accepts(found):
             return registry, found
@@ -154,10 +160,11 @@ def load_together(
     for setting in parameters:
         if not any(setting in own for own in taken):
             raise _unknown_setting(setting, [plugin for _, plugin in found])
-    return [
-        _build(registry, plugin, {name: parameters[setting] for setting, name in own.items()})
-        for (registry, plugin), own in zip(found, taken, strict=True)
-    ]
+    built = []
+    for (registry, plugin), own in zip(found, taken, strict=True):
+        settings = {name: parameters[setting] for setting, name in own.items()}
+        built.append(_build(registry, plugin, settings))
+    return built
 
 
 def labelled(plugins: Sequence[T]) -> dict[str, T]:
@@ -177,7 +184,9 @@ def _entry_points(group: str) -> dict[str, EntryPoint]:
 
 def _imported(spec: str, registries: Sequence[Registry[Any]]) -> Any:
     """Return what `FILE.py:CLASS` or `module:Class` names. The last colon divides them."""
-    source, _, name = (spec, "", "") if spec.lower().endswith(".py") else spec.rpartition(":")
+    source, _, name = spec.rpartition(":")
+    if spec.lower().endswith(".py"):  # a file with no class; any colon is part of its path
+        source, name = spec, ""
     if source.lower().endswith(".py"):
         module = _run_file(user_path(source))
     elif Path(f"{source}.py").is_file() and source not in sys.modules:
@@ -208,7 +217,8 @@ def _run_file(path: Path) -> ModuleType:
 @cache
 def _run_source(source: bytes, path: Path) -> ModuleType:
     """Run a file once. It is left out of `sys.modules`, so cloudpickle sends its classes whole."""
-    module = ModuleType(f"_tailrace_plugin_{path.stem}")
+    module = ModuleType(f"_tailrace_plugin_{path.stem}_{sha256(source).hexdigest()[:16]}")
+    LOADED_SOURCES[module.__name__] = source
     module.__file__ = str(path)
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))  # as for a script, its neighbours can be imported
@@ -223,16 +233,22 @@ def _run_source(source: bytes, path: Path) -> ModuleType:
 
 def _own_settings(plugin: object, parameters: Mapping[str, Any]) -> dict[str, str]:
     """Map each setting that a plug-in takes to its name there. Those addressed to it come last."""
-    known, prefix = declared(class_of(plugin)), f"{name_of(plugin)}."
-    shared = {setting: setting for setting in parameters if not setting.startswith(prefix)}
-    addressed = {s: s.removeprefix(prefix) for s in parameters if s not in shared}
-    return {s: name for s, name in (shared | addressed).items() if name.partition(".")[0] in known}
+    known = declared(class_of(plugin))
+    prefix = f"{name_of(plugin)}."
+    own = {}
+    for setting in sorted(parameters, key=lambda setting: setting.startswith(prefix)):
+        name = setting.removeprefix(prefix)
+        if name.partition(".")[0] in known:
+            own[setting] = name
+    return own
 
 
 def _unknown_setting(setting: str, plugins: Sequence[object]) -> InputError:
     first, _, rest = setting.partition(".")
-    if rest and (addressed := [plugin for plugin in plugins if name_of(plugin) == first]):
-        plugins, first = addressed, rest.partition(".")[0]
+    addressed = [plugin for plugin in plugins if name_of(plugin) == first]
+    if rest and addressed:
+        plugins = addressed
+        first = rest.partition(".")[0]
     known = [name for plugin in plugins for name in declared(class_of(plugin))]
     names = ", ".join(dict.fromkeys(map(name_of, plugins)))
     advice = suggest(first, known) if known else "There is none to set."

@@ -29,7 +29,8 @@ def arguments(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
     for setting, value in given.items():
         name, dot, key = setting.partition(".")
         if dot:
-            if not isinstance(table := gathered.get(name, {}), Mapping):
+            table = gathered.get(name, {})
+            if not isinstance(table, Mapping):
                 raise InputError(f"{name} is set both as a whole and as {setting}. Keep one.")
             gathered[name] = {**table, key: value}
     for name, parameter in parameters.items():
@@ -57,6 +58,7 @@ def plain(value: Any) -> Any:
 
 
 def _convert(cls: type, parameter: inspect.Parameter, value: Any) -> Any:
+    """Return a value as the parameter's declared type, or else as the type of its default."""
     from pydantic import ConfigDict, TypeAdapter, ValidationError
 
     wanted = _annotation(cls, parameter)
@@ -78,7 +80,8 @@ def _convert(cls: type, parameter: inspect.Parameter, value: Any) -> Any:
             return adapter.validate_python((reading,))[0]
         except ValidationError as error:
             complaints.append(error.errors()[0])
-    name, complaint = parameter.name, complaints[0]
+    name = parameter.name
+    complaint = complaints[0]
     if complaint["type"] in ("dict_type", "mapping_type"):
         raise InputError(
             f'{name} has a value for each owner. Write `parameters={{"{name}.OWNER": VALUE}}`.'
@@ -106,6 +109,7 @@ def guess(value: Any) -> Any:
         return value
     for number in (int, float):
         with suppress(ValueError, OverflowError):
-            if isfinite(parsed := number(value)):
+            parsed = number(value)
+            if isfinite(parsed):
                 return parsed
     return {"true": True, "false": False, "none": None}.get(value.lower(), value)

@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Progress = Callable[[str], None]
-"""Is told, in a few words, what long work is doing."""
+"""A callback that gets a short description of what a long task is doing."""
 
 START_UP_S = 3.0  # what a worker needs to import Tailrace and load its kernels
 MAX_WORKERS = 256
+IDLE_S = 20  # a pool's workers end after this long without work
 
 # Workers wait on the reading end of this pipe, to which nothing is ever written. The system closes
 # the writing end when this process ends, even by a kill that runs no handler.
@@ -45,7 +46,7 @@ def local_pool(workers: int) -> Executor:
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     return get_reusable_executor(
-        workers, timeout=20, initializer=_start_worker, initargs=(_lifeline,), env=one_thread
+        workers, timeout=IDLE_S, initializer=_start_worker, initargs=(_lifeline,), env=one_thread
     )
 
 
@@ -77,8 +78,9 @@ def _end_with_parent(lifeline: Connection) -> None:
 def parallel_map(
     function: Callable[[Item], Result], items: Sequence[Item], workers: int | None
 ) -> Iterator[Result]:
-    """Yield the results in order. The pool takes over once it promises to be worth starting."""
-    count, began = worker_count(workers), perf_counter()
+    """Yield the results in order. A pool is started only if the remaining calls are long."""
+    count = worker_count(workers)
+    began = perf_counter()
     for done, item in enumerate(items):
         left_s = (perf_counter() - began) / done * (len(items) - done) if done else 0.0
         if count > 1 and len(items) - done > 1 and left_s > 2 * START_UP_S:
@@ -90,7 +92,7 @@ def parallel_map(
 def parallel_map_in_chunks(
     function: Callable[[Item], Result], items: Sequence[Item], workers: int
 ) -> list[Result]:
-    """Return the results of short, like calls in order. This process does its share of them."""
+    """Return the results of short calls of equal length, in order. This process takes a share."""
     size = ceil(len(items) / workers)
     pool = local_pool(workers - 1)
     others = pool.map(function, items[size:], chunksize=size)

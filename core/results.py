@@ -1,7 +1,7 @@
 """What all results share: typed pandas tables, their CSV, and JSON that loses nothing."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self, get_args, get_type_hints
 
 import pandas as pd
@@ -27,17 +27,19 @@ def frame(rows: Iterable[Any], columns: Columns) -> pd.DataFrame:
 
     A row is a sequence in the columns' order, or a dict, which may lack a column that allows None.
     """
-    absent = {name: None for name, kind in columns.items() if type(None) in get_args(kind)}
-    cells = [
-        list(map((absent | row).__getitem__, columns)) if isinstance(row, dict) else row
-        for row in rows
-    ]
-    return pd.DataFrame(
-        {
-            name: pd.Series([row[place] for row in cells], dtype=_DTYPES.get(kind, "object"))
-            for place, (name, kind) in enumerate(columns.items())
-        }
-    )
+    optional = {name: None for name, kind in columns.items() if _allows_none(kind)}
+    cells = []
+    for row in rows:
+        if isinstance(row, dict):
+            filled = optional | row
+            cells.append([filled[name] for name in columns])
+        else:
+            cells.append(row)
+    series = {}
+    for position, (name, kind) in enumerate(columns.items()):
+        values = [row[position] for row in cells]
+        series[name] = pd.Series(values, dtype=_DTYPES.get(kind, "object"))
+    return pd.DataFrame(series)
 
 
 def rows_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
@@ -63,7 +65,7 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 class Result:
     """A result that can be saved. Its fields are tables, what JSON can hold, or have a `to_dict`.
 
-    A field that is added after a release has a default, so that older results still open.
+    A field or column that is added after a release needs an entry in `core.migrations`.
     `COLUMNS` describes each table, and `DERIVED` names the properties that the JSON also shows.
     `BULK` names the tables that are too long for JSON, and are saved as Parquet beside it.
     """
@@ -74,8 +76,7 @@ class Result:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
-        tables = {name: getattr(self, name) for name in self.COLUMNS}
-        return {name: table for name, table in tables.items() if table is not None}
+        return {name: getattr(self, name) for name in self.COLUMNS}
 
     def _repr_html_(self) -> str:
         first = next(iter(self.tables().values()))
@@ -83,11 +84,9 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result with the keys of the JSON results."""
+        stored = [field.name for field in fields(self) if field.name not in self.BULK]
         data = {}
-        for name in (
-            *self.DERIVED,
-            *(field.name for field in fields(self) if field.name not in self.BULK),
-        ):
+        for name in [*self.DERIVED, *stored]:
             value = getattr(self, name)
             if isinstance(value, pd.DataFrame):
                 value = rows_of(value)
@@ -96,22 +95,32 @@ class Result:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
-        """Undo `to_dict`."""
-        values, types = {}, get_type_hints(cls)
+        """Undo `to_dict`. A field or a column that is missing raises KeyError."""
+        annotations = get_type_hints(cls)
+        values = {}
         for field in fields(cls):
-            if field.name not in data and {field.default, field.default_factory} != {MISSING}:
-                continue
             value = data[field.name]
-            if value is not None and field.name in cls.COLUMNS:
-                value = frame(value, cls.COLUMNS[field.name])
-            values[field.name] = _rebuilt(types[field.name], value)
+            if field.name in cls.COLUMNS:
+                columns = cls.COLUMNS[field.name]
+                rows = ([row[name] for name in columns] for row in value)
+                values[field.name] = frame(rows, columns)
+            else:
+                values[field.name] = _from_json(annotations[field.name], value)
         return cls(**values)
 
 
-def _rebuilt(annotation: Any, value: Any) -> Any:
+def _allows_none(annotation: Any) -> bool:
+    return type(None) in get_args(annotation)
+
+
+def _from_json(annotation: Any, value: Any) -> Any:
     """Let a field's class, if it is pydantic's or has a `from_dict`, read its own JSON."""
-    kind, *others = get_args(annotation) if type(None) in get_args(annotation) else [annotation]
+    kind = annotation
+    if _allows_none(annotation):
+        if value is None:
+            return None
+        kind = get_args(annotation)[0]
     read = getattr(kind, "model_validate", None) or getattr(kind, "from_dict", None)
-    if read is None or kind is pd.DataFrame or (others and value is None):
+    if read is None or kind is pd.DataFrame:
         return value
     return read(value)

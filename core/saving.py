@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from tailrace.core.atomic_write import RECORD, RUN_SETTINGS, locked, write_files
+from tailrace.core.atomic_write import PARTS, RECORD, RUN_SETTINGS, locked, write_files
 from tailrace.core.errors import InputError, TailraceWarning
+from tailrace.core.migrations import FORMAT, READABLE_FORMATS, finished_scenarios, migrate
 from tailrace.core.results import REST_OF_RESULT
 from tailrace.core.text_files import read_bytes
 from tailrace.core.version import __version__
 
-FORMAT = 1
 _SUFFIXES = (".csv", ".png", ".parquet", ".xlsx", ".html", ".toml", ".nfg")
 MAX_RECORD_BYTES = 2_000_000_000
 
@@ -56,7 +56,8 @@ class Kinds:
             return kind, resolve_name(kind.result).from_table(result, stored)
         by_class = {kind.result: kind for kind in self._kinds.values()}
         for cls in type(result).__mro__:
-            if (name := f"{cls.__module__}:{cls.__name__}") in by_class:
+            name = f"{cls.__module__}:{cls.__name__}"
+            if name in by_class:
                 return by_class[name], result
         raise InputError(f"A {type(result).__name__} is not a result that can be saved or drawn.")
 
@@ -75,31 +76,63 @@ class Kinds:
         bulk = {f"{name}.parquet": _parquet(getattr(result, name)) for name in result.BULK}
         with locked(folder) as records:
             ours = {name for record in records for name in _unchanged_files(record, folder)}
-            files = _beside_the_users(folder, ours, views, bulk)
+            files = _files_to_write(folder, ours, views, bulk)
             digests = {name: sha256(content).hexdigest() for name, content in files.items()}
             record = self.as_json(result) | {"files": sorted(files), "sha256": digests}
             files[RECORD] = json.dumps(record, allow_nan=False).encode()
             write_files(folder, files, [*ours, *stale])
 
     def load(self, path: Path) -> Any:
-        """Open a saved result, from its folder or its JSON file."""
+        """Open a saved result of any release, from its folder or its JSON file."""
         file = path / RECORD if path.is_dir() else path
         if not file.exists() and (path / RUN_SETTINGS).exists():
-            raise InputError(f"{path}: its run has not finished. Repeat that command to resume it.")
+            return _load_unfinished(path)
         record = _read(file)
-        if record.get("format") != FORMAT or record.get("kind") not in list(self._kinds):
+        kind, found = record.get("kind"), record.get("format")
+        if found not in READABLE_FORMATS or kind not in list(self._kinds):
             raise InputError(
-                f"{file}: a {record.get('kind')!r} result in format {record.get('format')!r}, from "
-                f"Tailrace {record['tailrace']}. This one reads format {FORMAT}. Upgrade Tailrace."
+                f"{file}: a {kind!r} result in format {found!r}, from Tailrace "
+                f"{record['tailrace']}. This one reads formats up to {FORMAT}. Upgrade Tailrace."
             )
         cls = resolve_name(self._kinds[record["kind"]].result)
         try:
-            beside = {name: file.with_name(f"{name}.parquet") for name in cls.BULK}
-            bulk = {name: pd.read_parquet(at) for name, at in beside.items() if at.exists()}
-            return cls.from_dict(record | bulk)
+            for name in cls.BULK:
+                record[name] = pd.read_parquet(file.with_name(f"{name}.parquet"))
+            return cls.from_dict(migrate(record))
         except (LookupError, TypeError, ValueError, AttributeError, OSError, InputError) as error:
             fault = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise InputError(f"{file}: the result is damaged: {fault}. Run it again.") from None
+
+
+def read_run_settings(folder: Path) -> dict[str, Any]:
+    """Return the settings of the study in a folder. `tailrace` is the release that began it."""
+    file = folder / RUN_SETTINGS
+    try:
+        settings = dict(json.loads(read_bytes(file)))
+    except (ValueError, TypeError):
+        raise InputError(f"{file}: it is damaged. Run the study in another folder.") from None
+    return {"tailrace": "0.1.0"} | settings  # the first release did not name itself
+
+
+def _load_unfinished(folder: Path) -> pd.DataFrame:
+    """Return the finished scenarios of a study that this release cannot resume."""
+    release = read_run_settings(folder)["tailrace"]
+    if release == __version__:
+        raise InputError(f"{folder}: its run has not finished. Repeat that command to resume it.")
+    advice = f"Finish it with Tailrace {release}, or run it again in another folder."
+    try:
+        table = finished_scenarios(folder / PARTS)
+    except (LookupError, TypeError, ValueError, OSError) as error:
+        raise InputError(f"{folder / PARTS}: a file in it is damaged ({error}). {advice}") from None
+    if table.empty:
+        raise InputError(f"{folder}: its run has not finished, and holds no result yet. {advice}")
+    warnings.warn(
+        f"{folder}: its run has not finished, so this is only the table of its finished "
+        f"scenarios. {advice}",
+        TailraceWarning,
+        stacklevel=4,
+    )
+    return table
 
 
 def _parquet(table: pd.DataFrame) -> bytes:
@@ -126,48 +159,54 @@ def _unchanged_files(record_file: Path, folder: Path) -> list[str]:
         return [RECORD] if record_file.parent == folder and _begins_as_ours(record_file) else []
     listed, digests = record.get("files"), record.get("sha256")
 
-    def unchanged(path: Path) -> bool:
+    def is_unchanged(path: Path) -> bool:
+        # Release 0.1 kept no digests. A Parquet file is part of the result, even if it is damaged.
         if not isinstance(digests, dict) or path.suffix == ".parquet":
-            return True  # 0.1 kept no digests; and a damaged Parquet file is part of the result
+            return True
         return digests.get(path.name) == sha256(path.read_bytes()).hexdigest()
 
-    named = [path for path in folder.iterdir() if isinstance(listed, list) and path.name in listed]
-    own = [
-        path.name
-        for path in named
-        if path.suffix in _SUFFIXES and path.is_file() and unchanged(path)
-    ]
-    return [*own, RECORD] if record_file.parent == folder else own
+    own = [RECORD] if record_file.parent == folder else []
+    if isinstance(listed, list):
+        for path in folder.iterdir():
+            is_listed = path.name in listed and path.suffix in _SUFFIXES and path.is_file()
+            if is_listed and is_unchanged(path):
+                own.append(path.name)
+    return own
 
 
 def _begins_as_ours(file: Path) -> bool:
-    """A damaged result may be replaced, as the error that `load` raises advises."""
+    """Return whether a file is a damaged result, which may be replaced as `load` advises."""
     if not file.is_file():
         return False
     with file.open("rb") as record:
         return record.read(200).lstrip(b"{ \r\n").startswith(b'"tailrace"')
 
 
-def _beside_the_users(
+def _files_to_write(
     folder: Path, ours: set[str], views: Mapping[str, bytes], bulk: Mapping[str, bytes]
 ) -> dict[str, bytes]:
-    """Return the files to write. Where a table or image would replace a user's file, it yields."""
+    """Return the files to write. A table or image is renamed if a user's file is in its way."""
 
-    def theirs(name: str) -> bool:
-        path, new = folder / name, views.get(name) or bulk.get(name)
+    def is_users(name: str) -> bool:
+        path = folder / name
+        new = views.get(name) or bulk.get(name)
         if name in ours or not os.path.lexists(path):
             return False
         return not (path.is_file() and path.read_bytes() == new)
 
-    if taken := [name for name in (RECORD, *bulk, *(() if ours else views)) if theirs(name)]:
+    needed = [RECORD, *bulk]
+    if not ours:  # the folder holds no result yet, so it may have been named by mistake
+        needed += views
+    taken = [name for name in needed if is_users(name)]
+    if taken:
         raise InputError(
             f"{folder}: it holds {', '.join(taken)}, but no Tailrace result has written "
-            f"{'them' if taken[1:] else 'it'}. Move what is there, or choose another folder."
+            f"{'them' if len(taken) > 1 else 'it'}. Move what is there, or choose another folder."
         )
     files = dict(bulk)
     for name, content in views.items():
         free = name
-        while theirs(free):
+        while is_users(free):
             free = f"{Path(free).stem}.tailrace{Path(free).suffix}"
         if free != name:
             warnings.warn(

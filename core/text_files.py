@@ -19,7 +19,7 @@ _only_folder: ContextVar[Path | None] = ContextVar("only_folder", default=None)
 
 @contextmanager
 def confined_to(folder: Path) -> Iterator[None]:
-    """Let this thread open and list only the files in one folder, as a stranger's case must."""
+    """Let this thread open and list only the files in one folder, as for an uploaded case."""
     token = _only_folder.set(Path(realpath(folder)))
     try:
         yield
@@ -48,12 +48,12 @@ def named_file(name: str | PathLike[str], folder: Path) -> Path:
 
 
 def shown_path(path: Path) -> str:
-    """Return a path for a message. A folder that confines the reading is nobody's business."""
+    """Return a path for a message. Under `confined_to`, the server's folder is left out."""
     return str(path) if _only_folder.get() is None else path.name
 
 
 def _check_confinement(name: str | PathLike[str], path: Path, at_home: bool = False) -> None:
-    """The answer is the same whether or not the file exists, so it tells nothing of it."""
+    """Refuse a path outside the folder of `confined_to`, without revealing whether it exists."""
     folder = _only_folder.get()
     if folder and (at_home or not Path(realpath(path)).is_relative_to(folder)):
         raise InputError(
@@ -63,7 +63,7 @@ def _check_confinement(name: str | PathLike[str], path: Path, at_home: bool = Fa
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
-    """Return a file's content, or say why it cannot be had."""
+    """Return a file's content, or say why it cannot be read."""
     _check_confinement(path.name, path)
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file in it.")
@@ -81,7 +81,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 def read_text(path: Path) -> str:
     """Return a file's text with plain newlines: UTF-8, UTF-16 or, with a warning, Windows-1252."""
-    # A table of numbers and signs is no prose, so no text is to be rejected as a mess.
+    # The threshold accepts any text, since a table of numbers looks like noise to the detector.
     match = from_bytes(read_bytes(path), cp_isolation=_ENCODINGS, threshold=100).best()
     if match is None or "\0" in str(match):
         raise InputError(f"{path}: this is not a text file. Save it as plain text, in UTF-8.")

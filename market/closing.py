@@ -9,7 +9,7 @@ from tailrace.core.results import frame
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.contract import Contract, StandingOffers, Tariff, releases_of
 from tailrace.market.contracts.payments import compensation, for_deals, incomes
-from tailrace.market.contracts.regret import forfeits, regret, simply_paid
+from tailrace.market.contracts.regret import regret, simply_paid
 from tailrace.market.contracts.standing_offers import bid_of
 from tailrace.market.contracts.tariffs import Drafting
 from tailrace.market.contracts.water_values import water_values
@@ -77,7 +77,6 @@ class Closing:
             "standing_offers": [
                 c.row() for c in contract.clauses.values() if isinstance(c, StandingOffers)
             ],
-            "contracts": forfeits(scorer, self._as_run, self._last.bids, self.payments, promising),
             "water_values": values,
             "history": [
                 (number, total, total - totals[0], held.stands)

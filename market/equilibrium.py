@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,28 +21,33 @@ from tailrace.market.contracts.contract import (
     releases_of,
 )
 from tailrace.market.contracts.payments import Payment
-from tailrace.market.contracts.regret import Forfeit
-from tailrace.market.contracts.replanning import derived_tariffs
 from tailrace.market.contracts.water_values import WaterValue
 from tailrace.market.games.stability import FAILS, NOT_TESTED
 from tailrace.market.rounds import Probe, Share
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
 
-_OFFER = {"plant": str, "step": int, "direction": int, "base_m3s": float}
 TABLES: dict[str, Columns] = {
     "payments": Payment.__annotations__,
     "tariffs": TARIFF_COLUMNS,
     "standing_offers": OFFER_COLUMNS,
-    "contracts": Forfeit.__annotations__,
     "history": {"round": int, "total": float, "gain": float, "stands": bool},
     "deals": {"round": int, **Share.__annotations__},
     "moves": {"round": int, **Move.__annotations__},
     "probes": {"round": int, **Probe.__annotations__},
-    "offers": {"round": int, **_OFFER, "loss": float, "gain": float},
+    "offers": {
+        "round": int,
+        "plant": str,
+        "step": int,
+        "direction": int,
+        "base_m3s": float,
+        "loss": float,
+        "gain": float,
+    },
     "messages": {"round": int, "kind": str, "party": str, "count": int},
     "water_values": WaterValue.__annotations__,
 }
+RETIRED_TABLES = ("contracts",)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +70,7 @@ class Baseline(Result):
     flow_step: float
     alone: Outcome
     internal_gain: dict[str, float]
-    flow_steps: dict[str, float] = field(default_factory=dict, kw_only=True)
+    flow_steps: dict[str, float]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
@@ -95,7 +100,7 @@ class Equilibrium(Baseline):
         charges removed. For an owner with several plants, these are lower bounds.
     reported_gain : dict of str to float
         The change in revenue that each owner told the broker of.
-    payments, tariffs, standing_offers, contracts, water_values : pandas.DataFrame
+    payments, tariffs, standing_offers, water_values : pandas.DataFrame
         `settle` pays by the tariffs or, under `pairwise`, by the standing offers.
     history, deals, moves, probes, offers, messages : pandas.DataFrame
         By round.
@@ -118,6 +123,9 @@ class Equilibrium(Baseline):
         What each owner that announced a schedule against its own interest would lose by keeping it.
     natural_flow : dict of str to float, optional
         Where the split is measured from the natural flow: each owner's income from that.
+    retired : dict
+        Tables that an earlier release stored with this result, and that are no longer made. They
+        are kept as data, and saved again under their own keys.
     """
 
     COLUMNS = TABLES
@@ -132,7 +140,8 @@ class Equilibrium(Baseline):
     temptation: dict[str, float]
     reported_gain: dict[str, float]
     payments: pd.DataFrame
-    contracts: pd.DataFrame
+    tariffs: pd.DataFrame
+    standing_offers: pd.DataFrame
     history: pd.DataFrame
     deals: pd.DataFrame
     moves: pd.DataFrame
@@ -140,17 +149,17 @@ class Equilibrium(Baseline):
     offers: pd.DataFrame
     messages: pd.DataFrame
     water_values: pd.DataFrame
+    posted_prices: list[dict[str, list[float]]]
+    at_last_prices: dict[str, dict[str, float]] | None
+    announced: Outcome | None
+    announcement_cost: dict[str, float]
+    # These are worked out after the negotiation, and only if they are asked for.
     possible_gain: dict[str, Any] | None = None
-    tariffs: pd.DataFrame = field(default_factory=lambda: frame([], TARIFF_COLUMNS))
-    standing_offers: pd.DataFrame = field(default_factory=lambda: frame([], OFFER_COLUMNS))
     stay_out: dict[str, float] | None = None
     stability: dict[str, Any] | None = None
-    posted_prices: list[dict[str, list[float]]] = field(default_factory=list)
-    at_last_prices: dict[str, dict[str, float]] | None = None
     deficit: float = 0.0
-    announced: Outcome | None = None
-    announcement_cost: dict[str, float] = field(default_factory=dict)
     natural_flow: dict[str, float] | None = None
+    retired: dict[str, Any] = field(default_factory=dict)
 
     @property
     def rounds(self) -> int:
@@ -165,7 +174,7 @@ class Equilibrium(Baseline):
     @property
     def below_alone(self) -> list[str]:
         """The owners whom the agreement leaves worse off than going alone."""
-        return [o for o, alone in self.alone.owners.items() if self.agreed.owners[o] < alone - CENT]
+        return self._earning_less_than(self.alone.owners)
 
     @property
     def no_deal(self) -> dict[str, float]:
@@ -182,15 +191,18 @@ class Equilibrium(Baseline):
         """The owners who would earn more by staying out; None if that was not tested."""
         if self.stay_out is None:
             return None
-        return [o for o, income in self.stay_out.items() if income > self.agreed.owners[o] + CENT]
+        return self._earning_less_than(self.stay_out)
 
     @property
     def verdict(self) -> str:
         """One of ``holds``, ``fails``, ``too close to call`` and ``not tested``."""
         if self.stability is not None:
             return self.stability["verdict"]
-        short = any(self.agreed.owners[o] < own - CENT for o, own in self.no_deal.items())
-        return FAILS if short else NOT_TESTED
+        return FAILS if self._earning_less_than(self.no_deal) else NOT_TESTED
+
+    def _earning_less_than(self, incomes: Mapping[str, float]) -> list[str]:
+        agreed = self.agreed.owners
+        return [owner for owner, income in incomes.items() if agreed[owner] < income - CENT]
 
     def settle(self, metered_m3s: Mapping[str, ArrayLike]) -> pd.DataFrame:
         """Return the payments that are due for metered releases.
@@ -214,12 +226,14 @@ class Equilibrium(Baseline):
         """
         releases = releases_of(self.agreed.plants)
         for name, metered in metered_m3s.items():
-            releases[self.case.plant(name).name] = flows = np.asarray(metered, float)
+            plant = self.case.plant(name)
+            flows = np.asarray(metered, float)
             if flows.shape != (self.case.steps,) or not np.isfinite(flows).all():
                 raise InputError(
                     f"`metered_m3s`: plant {name!r} has {np.isfinite(flows).sum()} readings. Give "
                     f"one for each of the {self.case.steps} steps, with no gap."
                 )
+            releases[plant.name] = flows
         return frame(contract_of(self).settle(releases), TABLES["payments"])
 
     @property
@@ -252,6 +266,18 @@ class Equilibrium(Baseline):
         del stored["standing_offers"]  # the table of offers says the same
         return {"owners": self.owners.reset_index(), "schedules": self.schedules, **stored}
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result with the keys of the JSON results."""
+        data = super().to_dict()
+        del data["retired"]
+        return data | self.retired
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """Undo `to_dict`."""
+        retired = {name: data[name] for name in RETIRED_TABLES if name in data}
+        return super().from_dict({**data, "retired": retired})
+
     def __repr__(self) -> str:
         return (
             f"Equilibrium({self.case.name!r}, {self.mechanism}, {self.rule}, "
@@ -265,10 +291,14 @@ def payments_of(result: Equilibrium) -> list[Payment]:
 
 
 def contract_of(result: Equilibrium) -> Contract:
-    """Return what was signed. A result of Tailrace 0.1 has no tariffs, so they are derived."""
-    paid, seconds = payments_of(result), 60 * result.case.step_minutes
-    clauses: list[Clause] = [Tariff.from_row(row, seconds) for row in rows_of(result.tariffs)]
+    """Return what was signed, or refuse an agreement that was stored without its tariffs."""
+    payments = payments_of(result)
+    step_seconds = 60 * result.case.step_minutes
+    clauses: list[Clause] = [Tariff.from_row(row, step_seconds) for row in rows_of(result.tariffs)]
     clauses += map(StandingOffers.from_row, rows_of(result.standing_offers))
-    if not clauses and any(payment.plant for payment in paid):
-        clauses += derived_tariffs(result.case, result.flow_step, result.agreed, paid)
-    return Contract.of(clauses, paid)
+    if not clauses and any(payment.plant for payment in payments):
+        raise InputError(
+            "This agreement was stored with no tariffs, so it cannot be settled or followed. "
+            "Negotiate its case again: tailrace.negotiate(agreement.case)."
+        )
+    return Contract.of(clauses, payments)

@@ -16,8 +16,7 @@ from tailrace.market.games.game import Game, UndefinedError
 from tailrace.market.protocols import DEAL_RULES, MECHANISMS, SETTLEMENT_RULES
 from tailrace.market.rules.deal_rules import Deal, payment_under
 from tailrace.market.rules.settlement_rules import split_under
-from tailrace.scenarios.montecarlo.basis import Basis
-from tailrace.scenarios.montecarlo.generators import GENERATORS, draw_prices
+from tailrace.scenarios.montecarlo.generators import GENERATORS, Basis, draw_prices
 from tailrace.scenarios.negotiate import negotiate
 from tailrace.scenarios.random_river import random_river
 from tailrace.series.timeseries import TimeSeries

@@ -91,10 +91,10 @@ class Comparison(Result):
     margin: float
     negotiations: int
     possible_gain: dict[str, Any] | None
-    stability: pd.DataFrame | None = None
-    stay_out: dict[str, float] | None = None
-    stable_coalition: dict[str, Any] | None = None
-    no_deal: dict[str, float] | None = None
+    stability: pd.DataFrame
+    stay_out: dict[str, float]
+    stable_coalition: dict[str, Any] | None
+    no_deal: dict[str, float] | None
 
     @property
     def rules(self) -> dict[str, dict[str, float]]:

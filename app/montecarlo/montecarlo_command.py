@@ -50,9 +50,7 @@ def montecarlo(
     mechanism: options.MechanismOption = "chain",
     settings: options.SetOption = None,
     behaviours: options.BehaviourOption = None,
-    effort: Annotated[
-        str | None, option("NAME", "quick, normal or thorough; normal, or a resumed run's own.")
-    ] = None,
+    effort: options.EffortOption = "normal",
     max_seconds: options.MaxSecondsOption = None,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,

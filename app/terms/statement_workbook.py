@@ -19,8 +19,8 @@ from xlsxwriter.utility import xl_col_to_name
 from tailrace.app.terms import statement_summary as summary
 from tailrace.app.terms.statement_formulas import Calculation, calculations, rounded
 from tailrace.app.terms.statement_terms import provisions
+from tailrace.core.migrations import FORMAT
 from tailrace.core.results import rows_of
-from tailrace.core.saving import FORMAT
 from tailrace.core.version import __version__
 from tailrace.scenarios.settle.statement import Statement
 

@@ -1,6 +1,6 @@
 """The record of one planner's answer."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -60,7 +60,7 @@ class Optimum(Result):
     flow_step: float | None
     water_values: pd.DataFrame
     fits: pd.DataFrame
-    flow_steps: dict[str, float] = field(default_factory=dict)
+    flow_steps: dict[str, float]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""

@@ -22,6 +22,7 @@ from tailrace.scenarios.arguments import check_result
 def check_followable(case: Case, agreement: Equilibrium, step_minutes: float) -> None:
     """Refuse an agreement about another river, or in steps that the controller's do not fill."""
     check_result("follow", agreement, Equilibrium, "agreement", "a negotiation")
+    contract_of(agreement)  # refuses an agreement with no tariffs, before the run and not after
     mine, theirs = ({p.name: p.downstream for p in c.plants} for c in (case, agreement.case))
     if other := sorted(set(mine.items()) ^ set(theirs.items()), key=lambda pair: pair[0]):
         raise InputError(

@@ -1,7 +1,11 @@
-"""Scenario generators. Each has one method, which returns the prices of one scenario."""
+"""Price scenarios: what they are drawn from, and the generators that draw them.
 
-from dataclasses import dataclass
-from functools import lru_cache
+A generator has one method, which returns the prices of one scenario.
+"""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -11,9 +15,99 @@ from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_errors import PluginError, name_of, plugin_errors
 from tailrace.core.plugin_loading import Registry
-from tailrace.scenarios.montecarlo.basis import Basis
-from tailrace.scenarios.with_prices import Horizon
-from tailrace.series.timeseries import GapError
+from tailrace.river.case.files.series_files import warn_of_averaging
+from tailrace.river.case.schema import Case
+from tailrace.scenarios.with_prices import Horizon, days_in, horizon, in_currency_of, repriced
+from tailrace.series.timeseries import GapError, TimeSeries
+
+_WAVE_PERIODS_H = (72.0, 24.0, 12.0, 8.0)
+_LEAST_DAYS_TO_FIT = 7
+_SIGMAS_PER_MEDIAN_DEVIATION = 1.4826  # of a normal distribution
+_MOST_AUTOCORRELATION = 0.999
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What a scenario generator is given.
+
+    Attributes
+    ----------
+    forecast : numpy.ndarray
+        One price for each of the case's steps.
+    step_hours : float
+    history : TimeSeries or None
+        The price file.
+    days : list of Horizon
+        Its days without a gap, in order. A case of several days takes that many at a time.
+    gaps : list of (datetime.date, str)
+        Its other days, each with the reason.
+    seed : int
+        The study's, for what must be the same in all of its scenarios.
+    """
+
+    forecast: Floats
+    step_hours: float
+    history: TimeSeries | None
+    days: list[Horizon]
+    gaps: list[tuple[date, str]]
+    seed: int = 0
+
+    @classmethod
+    def of(cls, case: Case, history: TimeSeries | None) -> "Basis":
+        """Cut a price file into the case's horizons. The forecast is the case's prices."""
+        days, gaps = [], []
+        if history and history.start:
+            dates = list(history.days)
+            length = days_in(case)
+            for day in dates[: max(len(dates) - length + 1, 0) : length]:
+                try:
+                    days.append(horizon(case, history, day))
+                except GapError as error:
+                    gaps.append((day, str(error)))
+        return cls(np.array(case.prices.energy), case.step_hours, history, days, gaps)
+
+    @cached_property
+    def table(self) -> Floats:
+        """The days' prices (rows) by the steps of an ordinary day (columns)."""
+        if not self.days:
+            if self.gaps:
+                _, reason = self.gaps[0]
+                raise InputError(reason)
+            raise InputError(
+                "This generator draws from whole days of prices. Name a file of them with "
+                '`prices`, or use `generator="smooth"`.'
+            )
+        steps = int(np.median([day.clock[-1] for day in self.days])) + 1
+        return np.array([by_the_clock(day, steps) for day in self.days])
+
+
+def on_forecast(
+    case: Case, prices: TimeSeries | None, day: date | str | None, rate: float | None
+) -> tuple[Case, Basis]:
+    """Return the case at the forecast's prices, and what its scenarios are drawn from."""
+    if prices is None:
+        if day is not None or rate is not None:
+            raise InputError("`day` and `rate` are about a price file. Add `prices`.")
+        return case, Basis.of(case, None)
+    case = in_currency_of(case, prices, rate)
+    warn_of_averaging(prices, case.step_minutes)
+    basis = Basis.of(case, prices)
+    if day is None and len(basis.days) + len(basis.gaps) > 1:
+        forecast = Horizon(basis.table.mean(axis=0), np.arange(basis.table.shape[1]))
+    else:
+        chosen = horizon(case, prices, day)
+        steps = int(chosen.clock[-1]) + 1
+        forecast = chosen._replace(
+            prices=by_the_clock(chosen, steps), clock=np.arange(steps), day=None
+        )
+    return repriced(case, forecast), replace(basis, forecast=forecast.prices)
+
+
+def by_the_clock(day: Horizon, steps: int) -> Floats:
+    """Return prices for an ordinary day: a repeated hour's mean, and a skipped one interpolated."""
+    shown, which = np.unique(day.clock, return_inverse=True)
+    means = np.bincount(which, day.prices) / np.bincount(which)
+    return np.interp(np.arange(steps), shown, means)
 
 
 class Generator(Protocol):
@@ -54,7 +148,8 @@ class History:
 
     def prices(self, basis: Basis, number: int, rng: np.random.Generator) -> Horizon:
         dated: dict[Any, Horizon | str] = {day.day: day for day in basis.days} | dict(basis.gaps)
-        if isinstance(found := dated[sorted(dated)[number]], str):
+        found = dated[sorted(dated)[number]]
+        if isinstance(found, str):
             raise GapError(found)
         return found
 
@@ -73,7 +168,10 @@ class Sample:
 
 @lru_cache(maxsize=4)
 def _spread_order(days: int, seed: int) -> list[int]:
-    """Steps of the golden ratio round a circle always split its widest gap."""
+    """Return an order of the days in which any first few are spread evenly over all.
+
+    It steps round a circle by the golden ratio, which always lands in the widest gap.
+    """
     places = np.random.default_rng(seed).random() + np.arange(4 * days) * (5**0.5 - 1) / 2
     return list(dict.fromkeys((places % 1 * days).astype(int).tolist()))
 
@@ -92,7 +190,8 @@ class Bootstrap:
     def prices(self, basis: Basis, number: int, rng: np.random.Generator) -> Horizon:
         days, steps = basis.table.shape
         block = (np.arange(steps) * basis.step_hours / self.block_hours + 1e-9).astype(np.int64)
-        chosen = np.take(rng.integers(days, size=steps), np.unique(block, return_inverse=True)[1])
+        _, block_of_step = np.unique(block, return_inverse=True)
+        chosen = np.take(rng.integers(days, size=steps), block_of_step)
         return Horizon(
             basis.table[chosen, np.arange(steps)], np.arange(steps), basis.days[chosen[0]].day
         )
@@ -111,17 +210,18 @@ class Smooth:
 
     def prices(self, basis: Basis, number: int, rng: np.random.Generator) -> Floats:
         hours = np.arange(len(basis.forecast)) * basis.step_hours
-        periods_h = np.array([[72.0], [24], [12], [8]])
+        periods_h = np.array(_WAVE_PERIODS_H)[:, np.newaxis]
         waves = np.cos(2 * np.pi * (hours / periods_h + rng.random(periods_h.shape)))
-        bend = rng.rayleigh(size=len(waves)) / np.arange(1, len(waves) + 1) ** 0.5 @ waves
+        amplitudes = rng.rayleigh(size=len(waves)) / np.arange(1, len(waves) + 1) ** 0.5
+        bend = amplitudes @ waves
         return basis.forecast + np.abs(basis.forecast) * self.error * bend / np.abs(bend).mean()
 
 
 class _Fit(NamedTuple):
     shape: Floats  # the mean day
     levels: Floats  # each day's departure from it
-    memory: float  # of the rest, from step to step
-    noise: float
+    autocorrelation: float  # of the residual, from step to step
+    noise: float  # the residual's standard deviation
     spikes: Floats  # by day and step; 0 in most
 
 
@@ -142,28 +242,37 @@ class MeanReverting:
 
     def prices(self, basis: Basis, number: int, rng: np.random.Generator) -> Horizon:
         fit = _fitted(basis, self.spike)
-        rest = fit.noise * rng.standard_normal(len(fit.shape))
-        for step in range(1, len(rest)):
-            rest[step] = fit.memory * rest[step - 1] + (1 - fit.memory**2) ** 0.5 * rest[step]
-        prices = fit.shape + rng.choice(fit.levels) + rest - rest.mean() + rng.choice(fit.spikes)
+        residual = fit.noise * rng.standard_normal(len(fit.shape))
+        new_part = (1 - fit.autocorrelation**2) ** 0.5
+        for step in range(1, len(residual)):
+            residual[step] = fit.autocorrelation * residual[step - 1] + new_part * residual[step]
+        level = rng.choice(fit.levels)
+        prices = fit.shape + level + residual - residual.mean() + rng.choice(fit.spikes)
         return Horizon(prices, np.arange(len(prices)))
 
 
 @lru_cache(maxsize=4)
 def _fitted(basis: Basis, spike: float) -> _Fit:
     table = basis.table
-    if len(table) < 7:
+    if len(table) < _LEAST_DAYS_TO_FIT:
         raise InputError(
-            f"mean-reverting needs 7 whole days or more to fit; `prices` has {len(table)}."
+            f"mean-reverting needs {_LEAST_DAYS_TO_FIT} whole days or more to fit; `prices` has "
+            f"{len(table)}."
         )
-    rest = table - np.median(table, axis=1, keepdims=True)
-    rest -= np.median(rest, axis=0)
-    spikes = np.where(np.abs(rest) > spike * 1.4826 * np.median(np.abs(rest)), rest, 0)
+    residual = table - np.median(table, axis=1, keepdims=True)
+    residual -= np.median(residual, axis=0)
+    threshold = spike * _SIGMAS_PER_MEDIAN_DEVIATION * np.median(np.abs(residual))
+    spikes = np.where(np.abs(residual) > threshold, residual, 0)
     calm = table - spikes
-    shape, levels = calm.mean(axis=0), calm.mean(axis=1) - calm.mean()
-    rest = calm - shape - levels[:, np.newaxis]
-    memory = (rest[:, 1:] * rest[:, :-1]).sum() / max(np.square(rest[:, 1:]).sum(), 1e-300)
-    memory = float(np.clip(memory, 0, 0.999))
-    lags = np.abs(np.subtract.outer(*[np.arange(len(shape))] * 2))
-    kept = 1 - np.mean(memory**lags)  # of the noise's variance, once each day's mean is taken out
-    return _Fit(shape, levels, memory, float(rest.std() / max(kept, 1e-9) ** 0.5), spikes)
+    shape = calm.mean(axis=0)
+    levels = calm.mean(axis=1) - calm.mean()
+    residual = calm - shape - levels[:, np.newaxis]
+    earlier, later = residual[:, :-1], residual[:, 1:]
+    autocorrelation = (later * earlier).sum() / max(np.square(later).sum(), 1e-300)
+    autocorrelation = float(np.clip(autocorrelation, 0, _MOST_AUTOCORRELATION))
+    steps = np.arange(len(shape))
+    lags = np.abs(np.subtract.outer(steps, steps))
+    # Taking out each day's mean has left only this part of the noise's variance.
+    variance_kept = 1 - np.mean(autocorrelation**lags)
+    noise = float(residual.std() / max(variance_kept, 1e-9) ** 0.5)
+    return _Fit(shape, levels, autocorrelation, noise, spikes)

@@ -13,7 +13,7 @@ from tailrace.core.results import Columns, Result, frame, rows_of
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
 
-TAIL = 0.05
+TAIL = 0.05  # the worst part of the scenarios, whose mean is the conditional value at risk
 FIGURES = ("mean", "mean_low", "mean_high", "p05", "p50", "p95", "cvar05", "below_alone")
 TABLES: dict[str, Columns] = {
     "summary": {"rule": str, "owner": str, **dict.fromkeys(FIGURES, float)},
@@ -64,7 +64,7 @@ class MonteCarlo(Result):
     failures: pd.DataFrame
     forecast_cost: dict[str, float | None] | None
     table: pd.DataFrame
-    history: dict[str, Any] | None = None
+    history: dict[str, Any] | None
 
     @property
     def failed(self) -> int:
@@ -96,49 +96,71 @@ class MonteCarlo(Result):
 
 
 def summarise(
-    case: Case, settings: dict[str, Any], table: pd.DataFrame, predicted: float | None
+    case: Case,
+    settings: dict[str, Any],
+    table: pd.DataFrame,
+    predicted_total: float | None,
+    history: dict[str, Any] | None,
 ) -> MonteCarlo:
-    """Return the record of a table of scenarios, of which at least one has a result."""
+    """Return the record of a table of scenarios, of which at least one has a result.
+
+    `predicted_total` is that of the agreement on the forecast, if it was committed to.
+    """
     failed = table["error"].notna()
-    good, cost = table[~failed], None
-    if predicted is not None:
-        rows = good[good["rule"] == good["rule"].iloc[0]]
-        foreseen = rows.groupby("scenario")["foresight_total"].first()
-        lost = (foreseen - less_subsidies(rows, "income")).dropna()
-        figures = {"mean": lost.mean(), "mean_absolute": lost.abs().mean(), "std": lost.std()}
-        cost = {name: None if pd.isna(x) else float(x) for name, x in figures.items()}
-        cost["predicted"] = predicted
-    summary = frame(_summary(good), TABLES["summary"])
-    failures = frame(rows_of(table[failed]), TABLES["failures"])
-    return MonteCarlo(case, settings, table["scenario"].nunique(), summary, failures, cost, table)
+    solved = table[~failed]
+    return MonteCarlo(
+        case,
+        settings,
+        scenarios=table["scenario"].nunique(),
+        summary=frame(_summary_rows(solved), TABLES["summary"]),
+        failures=frame(rows_of(table[failed]), TABLES["failures"]),
+        forecast_cost=None if predicted_total is None else _forecast_cost(solved, predicted_total),
+        table=table,
+        history=history,
+    )
 
 
 def less_subsidies(rows: pd.DataFrame, column: str) -> "pd.Series[float]":
     """Return the owners' sum of a column in each scenario, less money from outside the river."""
-    subsidies = rows["subsidy"].fillna(0.0) if "subsidy" in rows else 0.0
-    return (rows[column] - subsidies).groupby(rows["scenario"]).sum()
+    return (rows[column] - rows["subsidy"].fillna(0.0)).groupby(rows["scenario"]).sum()
 
 
-def _summary(table: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+def _forecast_cost(table: pd.DataFrame, predicted_total: float) -> dict[str, float | None]:
+    """Return how much more renegotiating in each scenario would have earned than the first rule."""
+    rows = table[table["rule"] == table["rule"].iloc[0]]
+    with_foresight = rows.groupby("scenario")["foresight_total"].first()
+    lost = (with_foresight - less_subsidies(rows, "income")).dropna()
+    figures = {"mean": lost.mean(), "mean_absolute": lost.abs().mean(), "std": lost.std()}
+    cost = {name: None if pd.isna(value) else float(value) for name, value in figures.items()}
+    return cost | {"predicted": predicted_total}
+
+
+def _summary_rows(table: pd.DataFrame) -> Iterator[dict[str, Any]]:
     for rule, rows in table.groupby("rule", sort=False):
-        yield rule, None, *_figures(less_subsidies(rows, "gain").to_numpy())
+        river_gains = less_subsidies(rows, "gain").to_numpy()
+        yield {"rule": rule, "owner": None} | _statistics(river_gains)
         for owner, own in rows.groupby("owner", sort=False):
-            yield rule, owner, *_figures(own["gain"].to_numpy())
+            yield {"rule": rule, "owner": owner} | _statistics(own["gain"].to_numpy())
 
 
-def _figures(gains: Floats) -> tuple[Any, ...]:
+def _statistics(gains: Floats) -> dict[str, Any]:
     from scipy.special import stdtrit
 
-    count, mean = len(gains), float(gains.mean())
-    half = stdtrit(count - 1, 0.975) * gains.std(ddof=1) / sqrt(count) if count > 1 else nan
+    count = len(gains)
+    mean = float(gains.mean())
+    half_width = nan
+    if count > 1:
+        half_width = stdtrit(count - 1, 0.975) * gains.std(ddof=1) / sqrt(count)
+    p05, p50, p95 = np.percentile(gains, [5, 50, 95])
     worst = np.sort(gains)[: ceil(TAIL * count)]
-    weights = np.minimum(TAIL * count - np.arange(len(worst)), 1)
-    percentiles = np.percentile(gains, [5, 50, 95])
-    return (
-        mean,
-        mean - half,
-        mean + half,
-        *percentiles,
-        np.average(worst, weights=weights),
-        np.mean(gains < -CENT),
-    )
+    weights = np.minimum(TAIL * count - np.arange(len(worst)), 1)  # the last may count in part
+    return {
+        "mean": mean,
+        "mean_low": mean - half_width,
+        "mean_high": mean + half_width,
+        "p05": p05,
+        "p50": p50,
+        "p95": p95,
+        "cvar05": np.average(worst, weights=weights),
+        "below_alone": np.mean(gains < -CENT),
+    }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from math import exp, nan, sqrt
 from typing import Any
 
@@ -16,27 +17,63 @@ from tailrace.market.settings import Plugins
 from tailrace.market.splits import Split, Splits
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import Outcome
-from tailrace.scenarios.montecarlo.basis import Basis, Flows, by_the_clock
 from tailrace.scenarios.montecarlo.commitment import Commitment, deviations_m3
-from tailrace.scenarios.montecarlo.generators import Generator, draw_prices
+from tailrace.scenarios.montecarlo.generators import Basis, Generator, by_the_clock, draw_prices
 from tailrace.scenarios.runs.executors import Row
-from tailrace.scenarios.with_prices import Horizon, repriced
-from tailrace.series.timeseries import GapError
+from tailrace.scenarios.with_prices import Horizon, days_in, repriced
+from tailrace.series.timeseries import GapError, TimeSeries, demand
+from tailrace.series.units import Kind
 
 COLUMNS: Columns = {
     "scenario": int,
     "day": str,
-    **dict.fromkeys(("mean_price", "inflow_factor"), float),
+    "mean_price": float,
+    "inflow_factor": float,
     "rule": str,
     "owner": str,
-    **dict.fromkeys(("alone", "income", "gain", "net_payments", "subsidy"), float),
-    **dict.fromkeys(("foresight_total", "shortfall_m3", "deviation_m3", "deviation_cost"), float),
+    "alone": float,
+    "income": float,
+    "gain": float,
+    "net_payments": float,
+    "subsidy": float,
+    "foresight_total": float,
+    "shortfall_m3": float,
+    "deviation_m3": float,
+    "deviation_cost": float,
     "error": str,
 }
 
 
+class Flows:
+    """A file of flows, as factors on every plant's inflow: each flow over the file's mean."""
+
+    def __init__(self, series: TimeSeries) -> None:
+        demand(series, Kind.FLOW)
+        self.series = series
+        self._mean = float(np.nanmean(series.values))
+        if not self._mean > 0:
+            raise InputError(f"{series.place}its mean flow is {self._mean:g}. It must be above 0.")
+
+    def check_pairs(self, basis: Basis) -> None:
+        """Refuse a file that shares no date with the prices."""
+        dates = [day.day for day in basis.days if day.day]
+        own = self.series.days
+        if dates and not any(day in own for day in dates):
+            held = f"the days {min(own)} to {max(own)}" if own else "no whole day"
+            raise InputError(
+                f"{self.series.place}it holds {held}, and the prices {dates[0]} to {dates[-1]}. "
+                "`inflow` pairs them by date: give flows for those days, or use `inflow_spread`."
+            )
+
+    def factors(self, day: date, case: Case, steps: int) -> Floats:
+        """Return the factor in each step, from the same date of this file."""
+        begin, end = self.series.span(day, days_in(case))
+        minutes = (end - begin).total_seconds() / 60 / steps
+        return np.maximum(self.series.between(begin, end, minutes), 0) / self._mean
+
+
 @dataclass(frozen=True, eq=False)
-class Job:
+class MonteCarloJob:
     """One study. Scenario n draws only from the seed and n.
 
     Attributes
@@ -50,6 +87,8 @@ class Job:
     price_level : tuple of float
         The mean and standard deviation of the scenarios' mean price.
     """
+
+    columns = COLUMNS
 
     case: Case
     basis: Basis
@@ -66,7 +105,7 @@ class Job:
     start: Outcome | None = None
 
     @property
-    def parts(self) -> list[Any]:
+    def all_plugins(self) -> list[Any]:
         """Every plug-in in use."""
         rules, behaviours = self.plugins.rules.values(), self.plugins.behaviours.values()
         return [self.generator, self.plugins.mechanism, *rules, *behaviours]
@@ -79,10 +118,7 @@ class Job:
             steps = self.case.steps
             horizon = Horizon(by_the_clock(horizon, steps), np.arange(steps), horizon.day)
         if self.flows is None:
-            (mean, deviation), spread = self.price_level, self.inflow_spread
-            level, tie = (horizon.prices.mean() - mean) / deviation, self.inflow_correlation
-            wet = tie * level + sqrt(1 - tie**2) * rng.standard_normal()
-            return horizon, exp(spread * wet - spread**2 / 2)
+            return horizon, self._random_inflow_factor(horizon, rng)
         if horizon.day is None:
             raise InputError(
                 "`inflow` pairs flows with prices by date, and this generator's prices have none. "
@@ -90,28 +126,40 @@ class Job:
             )
         return horizon, self.flows.factors(horizon.day, self.case, len(horizon.prices))
 
+    def _random_inflow_factor(self, horizon: Horizon, rng: np.random.Generator) -> float:
+        """Draw a lognormal factor with a mean of 1, correlated with the scenario's mean price."""
+        mean, deviation = self.price_level
+        price_score = (horizon.prices.mean() - mean) / deviation
+        correlation = self.inflow_correlation
+        wetness = correlation * price_score + sqrt(1 - correlation**2) * rng.standard_normal()
+        return exp(self.inflow_spread * wetness - self.inflow_spread**2 / 2)
+
     def start_for(self, case: Case) -> Outcome | None:
         """Return the warm start for a scenario. A day on which the clocks change gets none."""
         return self.start if case.steps == self.case.steps else None
 
     def rows(self, number: int) -> list[Row]:
         """Return a row for each rule and owner; or one, with the reason, if the scenario fails."""
-        opening: Row = (number, None, nan, nan)
+        labels: Row = {"scenario": number}
         try:
             horizon, inflow = self.draw(number)
-            day = horizon.day and str(horizon.day)
-            opening = number, day, horizon.prices.mean(), np.mean(inflow)
+            labels["day"] = str(horizon.day) if horizon.day else None
+            labels["mean_price"] = horizon.prices.mean()
+            labels["inflow_factor"] = np.mean(inflow)
             case = repriced(self.case, horizon, inflow)
-            rows = [*(self._committed(case, inflow) if self.promised else self._renegotiated(case))]
+            rows = self._committed(case, inflow) if self.promised else self._renegotiated(case)
+            return [labels | row for row in rows]
         except (InfeasibleError, GapError, UndefinedError) as error:
-            return [(*opening, None, None, *[nan] * 9, str(error))]
-        return [(*opening, *row, None) for row in rows]
+            return [labels | {"error": str(error)}]
 
     def commitment(self, case: Case, inflow: Floats | float, replan: bool) -> Commitment:
         """Return a scenario in which to honour the agreements on the forecast."""
-        now, then = (float(np.mean(each.prices.energy)) for each in (case, self.case))
-        index = max(now / then, 0.0) if self.indexed else 1.0
-        return Commitment(self.case, case, bool(np.all(inflow == 1)), replan, index)
+        index = 1.0
+        if self.indexed:
+            ratio = float(np.mean(case.prices.energy)) / float(np.mean(self.case.prices.energy))
+            index = max(ratio, 0.0)
+        same_water = bool(np.all(inflow == 1))
+        return Commitment(self.case, case, same_water, replan, index)
 
     def _splits(self, case: Case) -> Splits:
         return Splits(case, self.plugins, start=self.start_for(case), seed=self.seed)
@@ -119,27 +167,40 @@ class Job:
     def _renegotiated(self, case: Case) -> Iterator[Row]:
         splits = self._splits(case)
         for rule in self.plugins.rules:
-            yield from ((*row, nan, 0.0, nan, nan) for row in _incomes(rule, splits.under(rule)))
+            for row in _owner_rows(rule, splits.under(rule)):
+                yield row | {"shortfall_m3": 0.0}
 
     def _committed(self, case: Case, inflow: Floats | float) -> Iterator[Row]:
         try:
-            foresight = self._splits(case).base.agreed.total
+            foresight_total = self._splits(case).base.agreed.total
         except InfeasibleError:
-            foresight = nan
-        acting, keeping = (self.commitment(case, inflow, replan) for replan in (self.replan, False))
+            foresight_total = nan
+        commitment = self.commitment(case, inflow, self.replan)
+        without_replanning = self.commitment(case, inflow, replan=False)
         for rule, promise in self.promised.items():
-            split = acting.honoured(promise)
-            kept = keeping.settled(promise).agreed.owners if self.replan else {}
-            short_m3, moved_m3 = deviations_m3(promise, split.agreed, 3600 * case.step_hours)
-            for row in _incomes(rule, split):
-                owner = row[1]
-                cost = kept.get(owner, nan) - split.agreed.owners[owner]
-                yield *row, foresight, short_m3, moved_m3[owner], cost
+            split = commitment.honoured(promise)
+            if_kept = without_replanning.settled(promise).agreed.owners if self.replan else {}
+            shortfall_m3, moved_m3 = deviations_m3(promise, split.agreed, 3600 * case.step_hours)
+            for row in _owner_rows(rule, split):
+                owner = row["owner"]
+                yield row | {
+                    "foresight_total": foresight_total,
+                    "shortfall_m3": shortfall_m3,
+                    "deviation_m3": moved_m3[owner],
+                    "deviation_cost": if_kept.get(owner, nan) - row["income"],
+                }
 
 
-def _incomes(rule: str, split: Split) -> Iterator[Row]:
+def _owner_rows(rule: str, split: Split) -> Iterator[Row]:
     received = incomes(dict.fromkeys(split.alone.owners, 0.0), split.payments)
     for owner, alone in split.alone.owners.items():
         income = split.agreed.owners[owner]
-        subsidy = deficit_of(each for each in split.payments if each.payee == owner)
-        yield rule, owner, alone, income, income - alone, received[owner], subsidy
+        yield {
+            "rule": rule,
+            "owner": owner,
+            "alone": alone,
+            "income": income,
+            "gain": income - alone,
+            "net_payments": received[owner],
+            "subsidy": deficit_of(each for each in split.payments if each.payee == owner),
+        }

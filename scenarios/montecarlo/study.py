@@ -2,12 +2,10 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from os import PathLike
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,29 +14,30 @@ from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning
 from tailrace.core.plugin_loading import parameters_of
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame
+from tailrace.core.version import __version__
 from tailrace.market.contracts.payments import deficit_of
 from tailrace.market.equilibrium import TABLES, Equilibrium
 from tailrace.market.protocols import DEAL_RULES
-from tailrace.market.settings import check_whole, load_plugins
+from tailrace.market.settings import check_whole, described, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.river.case.files.series_source import FLOW, PRICE
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
-from tailrace.scenarios.montecarlo.basis import Flows, on_forecast
-from tailrace.scenarios.montecarlo.generators import GENERATORS, History
+from tailrace.scenarios.montecarlo.generators import GENERATORS, History, on_forecast
 from tailrace.scenarios.montecarlo.montecarlo_result import MonteCarlo, summarise
-from tailrace.scenarios.montecarlo.scenario_job import COLUMNS, Job
-from tailrace.scenarios.montecarlo.stored_settings import as_stored, defaults_of, settings_of
+from tailrace.scenarios.montecarlo.scenario_job import Flows, MonteCarloJob
 from tailrace.scenarios.negotiate import negotiate
-from tailrace.scenarios.runs.run_folder import claim_folder, stored_settings
-from tailrace.scenarios.runs.scenario_store import Store
+from tailrace.scenarios.runs.digests import case_digest, plugin_digests, series_digest
+from tailrace.scenarios.runs.executors import run_scenarios
+from tailrace.scenarios.runs.store import PLUGIN_CODE, open_store
 from tailrace.scenarios.with_prices import repriced
 from tailrace.series.timeseries import GapError, TimeSeries
 
 MAX_SCENARIOS = 1_000_000
 USUAL_SCENARIOS = 100
-_PILOT = 200
+MAX_INFLOW_SPREAD = 3
+_PILOT_SCENARIOS = 200  # are drawn to learn how the mean price varies
 
 
 class Study:
@@ -68,7 +67,7 @@ class Study:
     rules : iterable of plug-ins
         All run on the same scenarios.
     effort : {"quick", "normal", "thorough"}, optional
-        If absent, normal; but a resumed run keeps its own, which for one of 0.1 is thorough.
+        If absent, normal.
     rate : float, optional
         As in `with_prices`. The other arguments are those of `negotiate`.
 
@@ -116,7 +115,8 @@ class Study:
             raise InputError(
                 "`indexed` needs `commit=True`, and a forecast whose mean price is above 0."
             )
-        generator = generator or ("history" if len(basis.days) + len(basis.gaps) > 1 else "smooth")
+        if not generator:
+            generator = "history" if len(basis.days) + len(basis.gaps) > 1 else "smooth"
         rules = [rules] if isinstance(rules, str) else rules
         plugins = load_plugins(
             case.network().owners,
@@ -131,7 +131,7 @@ class Study:
         flows = Flows(inflow) if inflow else None
         if flows:
             flows.check_pairs(basis)
-        job = Job(
+        self._job = MonteCarloJob(
             case,
             basis,
             plugins.others[0],
@@ -143,9 +143,11 @@ class Study:
             inflow_spread,
             inflow_correlation,
         )
-        self._job, self._commit, self._effort = job, commit, effort
-        self._ready = self._levelled = False
-        self._count: int | None = getattr(job.generator, "count", lambda _: None)(basis)
+        self._commit = commit
+        self._has_price_level = False
+        self._has_agreement = False
+        generator = self._job.generator
+        self._count: int | None = generator.count(basis) if hasattr(generator, "count") else None
 
     @property
     def count(self) -> int | None:
@@ -172,30 +174,23 @@ class Study:
         scheduler : str, optional
             The address of a Dask scheduler to use instead.
         """
-        scenarios = (self._count or USUAL_SCENARIOS) if scenarios is None else scenarios
+        if scenarios is None:
+            scenarios = self._count or USUAL_SCENARIOS
         self._check_number("scenarios", scenarios, 1)
         worker_count(workers)
-        earlier = stored_settings(Path(folder)) if folder else {}
-        effort = self._effort or earlier.get("effort", "thorough" if earlier else "normal")
-        if effort != self._job.plugins.effort:
-            plugins = self._job.plugins._replace(effort=effort)
-            self._job, self._ready = replace(self._job, plugins=plugins), False
-        settings = settings_of(self._job, self._commit)
-        with ExitStack() as stack:
-            path = Path(folder or stack.enter_context(TemporaryDirectory()))
-            self._try_first()
-            stored, defaults = as_stored(settings, earlier), defaults_of(self._job)
-            parts = stack.enter_context(claim_folder(path, "montecarlo", stored, defaults))
-            store, job = Store(parts, COLUMNS, self._commit), self._prepared()
-            table = store.run(job, scenarios, workers, scheduler, "Scenario", progress)
+        self._check_generator()
+        settings = self._settings()
+        with open_store(folder, "montecarlo", settings, temporary=True) as store:
+            job = self._with_agreement()
+            table = run_scenarios(
+                job, scenarios, store, workers=workers, scheduler=scheduler, progress=progress
+            )
         if table["error"].notna().all():
             raise InfeasibleError(f"Every scenario failed. The first: {table['error'].iloc[0]}")
-        predicted = next(iter(job.promised.values())).agreed.total if job.promised else None
-        dates = sorted(
-            [str(day.day) for day in job.basis.days] + [str(d) for d, _ in job.basis.gaps]
-        )
-        history = {"days": len(dates), "first": dates[0], "last": dates[-1]} if dates else None
-        result = replace(summarise(job.case, settings, table, predicted), history=history)
+
+        dates = [str(day.day) for day in job.basis.days]
+        dates += [str(day) for day, _ in job.basis.gaps]
+        dates.sort()
         if isinstance(job.generator, History) and scenarios < len(dates):
             warnings.warn(
                 f"these are the first {scenarios:,} of the history's {len(dates):,} scenarios, "
@@ -204,7 +199,9 @@ class Study:
                 TailraceWarning,
                 stacklevel=2,
             )
-        return result
+        history = {"days": len(dates), "first": dates[0], "last": dates[-1]} if dates else None
+        predicted = next(iter(job.promised.values())).agreed.total if job.promised else None
+        return summarise(job.case, settings, table.assign(release=__version__), predicted, history)
 
     def scenario(self, number: int) -> Case:
         """Return the case with one scenario's prices and inflows, for any other study.
@@ -217,7 +214,7 @@ class Study:
         False
         """
         self._check_number("number", number, 0)
-        job = self._prepared() if self._commit else self._with_price_level()
+        job = self._with_agreement() if self._commit else self._with_price_level()
         return repriced(job.case, *job.draw(number))
 
     def replay(self, number: int) -> Equilibrium:
@@ -227,9 +224,10 @@ class Study:
         rounds, tariffs and regret are those of the forecast.
         """
         self._check_number("number", number, 0)
-        job = self._prepared()
+        job = self._with_agreement()
         prices, inflow = job.draw(number)
-        case, plugins = repriced(job.case, prices, inflow), job.plugins
+        case = repriced(job.case, prices, inflow)
+        plugins = job.plugins
         name, rule = next(iter(plugins.rules.items()))
         base = {} if DEAL_RULES.accepts(rule) else parameters_of(plugins.base)
         result = negotiate(
@@ -246,53 +244,86 @@ class Study:
         if not self._commit:
             return result
         split = job.commitment(case, inflow, job.replan).honoured(job.promised[name])
-        payments = frame(split.payments, TABLES["payments"])
-        settings, deficit = result.settings | {"scenario": number}, deficit_of(split.payments)
-        result = replace(result, case=case, settings=settings, deficit=deficit)
-        return replace(result, alone=split.alone, agreed=split.agreed, payments=payments)
+        return replace(
+            result,
+            case=case,
+            settings=result.settings | {"scenario": number},
+            alone=split.alone,
+            agreed=split.agreed,
+            payments=frame(split.payments, TABLES["payments"]),
+            deficit=deficit_of(split.payments),
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        """Return all that a scenario's result depends on. Long inputs appear by their digests."""
+        job = self._job
+        return {
+            **job.plugins.settings(seed=job.seed).to_dict(),
+            "rules": {name: described(rule) for name, rule in job.plugins.rules.items()},
+            "generator": described(job.generator),
+            "commit": self._commit,
+            "replan": job.replan,
+            "indexed": job.indexed,
+            "inflow_spread": job.inflow_spread,
+            "inflow_correlation": job.inflow_correlation,
+            "case": case_digest(job.case),
+            "prices": series_digest(job.basis.history),
+            "inflow": series_digest(job.flows.series if job.flows else None),
+            PLUGIN_CODE: plugin_digests(job.all_plugins),
+        }
 
     def _check_number(self, name: str, number: int, first: int) -> None:
+        """Refuse a count of scenarios (from 1), or a scenario's number (from 0), out of range."""
         check_whole(name, number, first)
-        if number > (most := (self._count or MAX_SCENARIOS) - 1 + first):
+        last = first + (self._count or MAX_SCENARIOS) - 1
+        if number > last:
             why = "that the price file has days for" if self._count else "that one run may have"
             raise InputError(
-                f"`{name}` is {number:,}, past the {most:,} {why}. Use a lower number."
+                f"`{name}` is {number:,}, past the {last:,} {why}. Use a lower number."
             )
 
-    def _try_first(self) -> None:
+    def _check_generator(self) -> None:
         """Let a generator that cannot work say so, before a folder is made for it."""
         with suppress(GapError):
             repriced(self._job.case, *self._job.draw(0))
 
-    def _with_price_level(self) -> Job:
+    def _with_price_level(self) -> MonteCarloJob:
         """Return the job, once it knows how the mean price varies, if the inflow follows that."""
         job = self._job
-        if job.inflow_correlation and not self._levelled:
+        if job.inflow_correlation and not self._has_price_level:
+            last = (self._count or _PILOT_SCENARIOS) - 1
             levels = []
-            for number in np.linspace(0, (self._count or _PILOT) - 1, _PILOT).astype(int).tolist():
+            for number in np.linspace(0, last, _PILOT_SCENARIOS).astype(int).tolist():
                 with suppress(GapError):
-                    levels.append(job.draw(number)[0].prices.mean())
-            level = float(np.mean(levels)), float(np.std(levels)) or 1.0
-            self._job, self._levelled = replace(job, price_level=level), True
+                    horizon, _ = job.draw(number)
+                    levels.append(horizon.prices.mean())
+            deviation = float(np.std(levels)) or 1.0
+            self._job = replace(job, price_level=(float(np.mean(levels)), deviation))
+            self._has_price_level = True
         return self._job
 
-    def _prepared(self) -> Job:
+    def _with_agreement(self) -> MonteCarloJob:
         """Return the job with the agreement on the forecast: to keep, or to start each search."""
         job = self._with_price_level()
-        if not self._ready and self._commit:
+        if self._has_agreement:
+            return job
+        if self._commit:
             splits = Splits(job.case, job.plugins, signed=True, seed=job.seed)
             promised = {rule: splits.under(rule) for rule in job.plugins.rules}
             job = replace(job, promised=promised, start=splits.base.agreed)
-        elif not self._ready:
+        else:
             with suppress(InfeasibleError):
                 job = replace(job, start=Splits(job.case, job.plugins, seed=job.seed).base.agreed)
-        self._job, self._ready = job, True
+        self._job = job
+        self._has_agreement = True
         return job
 
 
 def _check_inflow(inflow: TimeSeries | None, spread: float, correlation: float) -> None:
-    if not (0 <= spread <= 3 and -1 <= correlation <= 1):
-        raise InputError("`inflow_spread` must be 0 to 3, and `inflow_correlation` -1 to 1.")
+    if not (0 <= spread <= MAX_INFLOW_SPREAD and -1 <= correlation <= 1):
+        raise InputError(
+            f"`inflow_spread` must be 0 to {MAX_INFLOW_SPREAD}, and `inflow_correlation` -1 to 1."
+        )
     if inflow and (spread or correlation):
         raise InputError("Vary the inflow by a file, or by `inflow_spread`, not by both.")
     if correlation and not spread:

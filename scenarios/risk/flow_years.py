@@ -1,4 +1,4 @@
-"""Find the years of a flow record that a case's horizon can be crossed with."""
+"""Find the years of a flow record whose flows can be put on a case's dates."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -22,6 +22,7 @@ from tailrace.scenarios.over_dates import (
 from tailrace.series.timeseries import GapError, TimeSeries
 
 Years = int | Iterable[int] | None
+_CALENDAR_YEARS = range(1000, 3000)  # a smaller number is a count of years
 
 
 class FlowYear(NamedTuple):
@@ -67,15 +68,17 @@ def flow_years(
     def flows_of(year: int) -> FlowYear:
         if record:
             return FlowYear(year, {}, record_shape(record, dated, year))
-        steps = dated.step_minutes, dated.steps
-        return FlowYear(
-            year, {name: on_case_dates(file, start, *steps, year) for name, file in files.items()}
-        )
+        from_files_m3s = {
+            name: on_case_dates(file, start, dated.step_minutes, dated.steps, year)
+            for name, file in files.items()
+        }
+        return FlowYear(year, from_files_m3s)
 
     begin, end = (record or next(iter(files.values()))).whole_span
     found = _whole_years(flows_of, range(begin.year, end.year + 1), named)
     total = {year: _total_m3s(written, dated, flows) for year, flows in found.items()}
-    order, mean = sorted(named or found, key=total.__getitem__), np.mean([*total.values()])
+    order = sorted(named or found, key=lambda year: total[year])
+    mean = np.mean(list(total.values()))
     if count is not None:
         if not 1 <= count <= len(order):
             raise InputError(
@@ -90,10 +93,10 @@ def _count_or_list(years: Years) -> tuple[int | None, list[int]]:
     """Return how many years are asked for, or else which. Four digits are a year."""
     if years is None:
         return None, []
-    if isinstance(years, Integral) and int(years) < 1000:
+    if isinstance(years, Integral) and int(years) < _CALENDAR_YEARS.start:
         return int(years), []
     listed = list(years) if isinstance(years, Iterable) else [years]
-    if not listed or not all(year in range(1000, 3000) for year in listed):
+    if not listed or not all(year in _CALENDAR_YEARS for year in listed):
         raise InputError(f"`years` is {years!r}. Give a count such as 7, or years: [1996, 2010].")
     return None, sorted(set(map(int, listed)))
 
@@ -101,15 +104,19 @@ def _count_or_list(years: Years) -> tuple[int | None, list[int]]:
 def _whole_years(
     flows_of: Callable[[int], FlowYear], touched: range, named: list[int]
 ) -> dict[int, FlowYear]:
-    found, faults = {}, {}
+    """Return the years that have no gap. Refuse a gap in a `named` year, or in every year."""
+    found = {}
+    faults = {}
     for year in sorted({*touched, *named}):
         try:
             found[year] = flows_of(year)
         except GapError as error:
             faults[year] = str(error).replace("`year`", "`years`")
-    if lacking := [year for year in named or ([] if found else faults) if year in faults]:
+    lacking = [year for year in named if year in faults] if found else named or list(faults)
+    if lacking:
         raise InputError(f"The flow year {lacking[0]} is not whole. {faults[lacking[0]]}")
-    if (inner := [year for year in faults if min(found) < year < max(found)]) and not named:
+    inner = [year for year in faults if min(found) < year < max(found)]
+    if inner and not named:
         message = f"left out for their gaps: {', '.join(map(str, inner))}. {faults[inner[0]]}"
         warnings.warn(message, TailraceWarning, stacklevel=4)
     return found

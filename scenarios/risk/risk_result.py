@@ -16,13 +16,24 @@ FLOW_YEAR = "the flow year"
 PERCENTILES = (5, 10, 50, 90, 95)
 TABLES: dict[str, Columns] = {
     "gains": {
-        **{"scenario": int, "year": int | None, "wetness": float, "draw": int, "owner": str},
-        **dict.fromkeys(("alone", "before_fee", "gain"), float),
+        "scenario": int,
+        "year": int | None,
+        "wetness": float,
+        "draw": int,
+        "owner": str,
+        "alone": float,
+        "before_fee": float,
+        "gain": float,
         "breaches": int,
     },
     "sensitivity": {
-        **dict.fromkeys(("unknown", "owner", "low", "high"), str),
-        **dict.fromkeys(("at_low", "at_high", "swing"), float),
+        "unknown": str,
+        "owner": str,
+        "low": str,
+        "high": str,
+        "at_low": float,
+        "at_high": float,
+        "swing": float,
     },
     "draws": {"scenario": int, "unknown": str, "chance": float, "value": str},
     "failures": {"scenario": int, "year": int | None, "error": str},
@@ -71,7 +82,7 @@ class Risk(Result):
 
     @property
     def scenarios(self) -> int:
-        """How many crossings of a flow year and a draw the percentiles rest on."""
+        """How many combinations of a flow year and a draw the percentiles rest on."""
         return int(self.gains["scenario"].nunique())
 
     @property
@@ -119,7 +130,8 @@ class Risk(Result):
         """
         if self.terms is None or len(self.terms.releases) > 1:
             raise InputError("`fee` needs terms on one release. Change the fees in their file.")
-        release, table = self.terms.releases[0], self.by_owner
+        release = self.terms.releases[0]
+        table = self.by_owner
         table[release.seller] += fee - release.yearly_fee
         table[release.buyer] -= fee - release.yearly_fee
         return {str(owner): _spread(gains)["loss_chance"] for owner, gains in table.items()}

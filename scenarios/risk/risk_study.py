@@ -1,12 +1,9 @@
 """`risk`: backtest a contract in many flow years, with draws of what is only guessed."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import astuple
 from datetime import date
 from os import PathLike
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -28,16 +25,15 @@ from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.guide_curve import Guide, read_guide
 from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.flow_years import Years
-from tailrace.scenarios.risk.risk_job import COLUMNS, RiskJob
+from tailrace.scenarios.risk.risk_job import RiskJob, tables_of
 from tailrace.scenarios.risk.risk_result import Risk
 from tailrace.scenarios.risk.scenario_cases import check_scalable, scenario_cases, unknowns_of
-from tailrace.scenarios.risk.tabulating import tables_of
 from tailrace.scenarios.runs.digests import case_digest, digest
-from tailrace.scenarios.runs.run_folder import claim_folder
-from tailrace.scenarios.runs.scenario_store import Store
+from tailrace.scenarios.runs.executors import run_scenarios
+from tailrace.scenarios.runs.store import open_store
 
 MAX_DRAWS = 1_000
-_SCENARIO_FORMAT = 2  # a folder whose scenarios were made by other rules is not resumed
+_CALENDAR_YEAR_HOURS = (365 * 24, 366 * 24)
 
 
 def risk(
@@ -118,25 +114,34 @@ def risk(
         "forecast_error": forecast_error,
         "seed": seed,
     }
-    tried = standing and _tried(standing, middle)
-    job = RiskJob(cases, tried, flows, unknowns, planning)
+    job = RiskJob(cases, _terms_to_try(standing, middle), flows, unknowns, planning)
     count = 2 * len(unknowns) + len(flows) * (draws if unknowns else 1)
-    with ExitStack() as stack:
-        path = Path(folder or stack.enter_context(TemporaryDirectory()))
-        fingerprint = _fingerprint(job) | assumed.fingerprint()
-        parts = stack.enter_context(claim_folder(path, "risk", fingerprint))
+    fingerprint = _fingerprint(job) | assumed.fingerprint()
+    with open_store(folder, "risk", fingerprint, temporary=True) as store:
         if progress:
             progress("Running the backtests")
-        stored = Store(parts, COLUMNS).run(job, count, workers, scheduler, "Backtest", progress)
-    length = years_of(job.terms, middle) if job.terms else _length_in_years(middle)
-    tables = tables_of(job, stored, length, _net_fees(standing))
+        results = run_scenarios(
+            job,
+            count,
+            store,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+            noun="Backtest",
+        )
+
+    horizon_years = years_of(job.terms, middle) if job.terms else _length_in_years(middle)
+    tables = tables_of(job, results, horizon_years, _net_fees(standing))
     if tables["gains"].empty:
         raise InfeasibleError(
-            f"Every scenario failed. The first: {stored['error'].dropna().iloc[0]}"
+            f"Every scenario failed. The first: {results['error'].dropna().iloc[0]}"
         )
-    settings = assumed.settings | {"years": [each.year for each in flows], "horizon_years": length}
-    settings |= {"draws": draws if unknowns else 0}
-    notes = [*assumed.notes, *_notes(job, length, tables["gains"])]
+    settings = assumed.settings | {
+        "years": [each.year for each in flows],
+        "horizon_years": horizon_years,
+        "draws": draws if unknowns else 0,
+    }
+    notes = [*assumed.notes, *_notes(job, horizon_years, tables["gains"])]
     return Risk(middle, standing, settings, notes, **tables)
 
 
@@ -150,18 +155,23 @@ def _with_fee(terms: StandingTerms | None, fee: float | None) -> StandingTerms |
     return terms.with_fees({terms.releases[0].plant: fee})
 
 
-def _tried(terms: StandingTerms, case: Case) -> StandingTerms:
+def _terms_to_try(terms: StandingTerms | None, case: Case) -> StandingTerms | None:
     """Return terms with no fee, and in force throughout. An undated case keeps their first day."""
+    if terms is None:
+        return None
     tried = terms.without_fees()
     tried = tried.replace(first_day=None if case.start else terms.first_day, last_day=None)
     tried._source = terms._source
-    contract_under(tried, case)  # what does not fit is said here, and not once for each scenario
+    contract_under(tried, case)  # refuses terms that do not fit, before any scenario is run
     return tried
 
 
 def _net_fees(terms: StandingTerms | None) -> dict[str, float]:
-    net = dict.fromkeys(terms.parties if terms else (), 0.0)
-    for release in terms.releases if terms else ():
+    """Return the yearly fees that each owner receives, less those that it pays."""
+    if terms is None:
+        return {}
+    net = dict.fromkeys(terms.parties, 0.0)
+    for release in terms.releases:
         net[release.seller] += release.yearly_fee
         net[release.buyer] -= release.yearly_fee
     return net
@@ -169,28 +179,24 @@ def _net_fees(terms: StandingTerms | None) -> dict[str, float]:
 
 def _length_in_years(case: Case) -> float:
     hours = case.steps * case.step_hours
-    return 1.0 if hours in (8760, 8784) else hours / YEAR_HOURS
+    return 1.0 if hours in _CALENDAR_YEAR_HOURS else hours / YEAR_HOURS
 
 
 def _fingerprint(job: RiskJob) -> dict[str, Any]:
-    inflows = [
-        [
-            {name: flow_m3s.tolist() for name, flow_m3s in each.from_files_m3s.items()},
-            None if each.shape is None else each.shape.tolist(),
-        ]
-        for each in job.years
-    ]
+    inflows = []
+    for year in job.years:
+        from_files = {name: flow_m3s.tolist() for name, flow_m3s in year.from_files_m3s.items()}
+        inflows.append([from_files, None if year.shape is None else year.shape.tolist()])
     ranges = [(each.plant, astuple(each.range)) for each in job.unknowns]
     return {
-        "scenario_format": _SCENARIO_FORMAT,
-        "terms": job.terms and job.terms.to_dict(),
+        "terms": job.terms.to_dict() if job.terms else None,
         "years": [each.year for each in job.years],
         "inflow": digest(inflows),
         "draws": digest([ranges, case_digest(job.cases.written)]),
     }
 
 
-def _notes(job: RiskJob, length: float, gains: pd.DataFrame) -> Iterator[str]:
+def _notes(job: RiskJob, horizon_years: float, gains: pd.DataFrame) -> Iterator[str]:
     if len(job.years) > 1:
         yield (
             "Every flow year meets the same prices. In truth a dry year tends to be dear, and the "
@@ -207,8 +213,9 @@ def _notes(job: RiskJob, length: float, gains: pd.DataFrame) -> Iterator[str]:
                     f"The range of {unknown.name} changes nothing here. That key scales a record "
                     "of flows for the whole river, and none is given."
                 )
-    if not 0.99 < length < 1.01:
+    if not 0.99 < horizon_years < 1.01:
         days = job.cases.dated.steps * job.cases.dated.step_hours / 24
         yield f"Each run lasts {days:,.4g} days, and is scaled to a year, whose seasons differ."
-    if broken := gains.loc[gains["breaches"] > 0, "scenario"].nunique():
+    broken = gains.loc[gains["breaches"] > 0, "scenario"].nunique()
+    if broken:
         yield f"In {broken:,} of the scenarios, a plant's own limits had to give way on some day."

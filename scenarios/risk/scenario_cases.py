@@ -51,7 +51,8 @@ class Unknown(NamedTuple):
         table, name = self._declared()
         field = table.model_fields[name]
         value = self.range.quantile(chance)
-        if any(part in _WHOLE_NUMBERS for part in _parts([field.annotation, *field.metadata])):
+        types = _nested_types([field.annotation, *field.metadata])
+        if any(each in _WHOLE_NUMBERS for each in types):
             return np.rint(value).tolist()
         return value
 
@@ -59,11 +60,15 @@ class Unknown(NamedTuple):
         """Return the table that declares its key, and the key's name there."""
         table: type[Table] | None = Plant
         found: tuple[type[Table], str] = Plant, "name"
-        for word in re.findall(r"\w+", re.sub(r"(['\"]).*?\1", "", self.range.key)):
-            name = word if table is None or word in keys_of(table) else f"{word}s"
-            if table is not None and name in keys_of(table):
+        without_names = re.sub(r"(['\"]).*?\1", "", self.range.key)
+        for word in re.findall(r"\w+", without_names):
+            if table is None:
+                break
+            keys = keys_of(table)
+            name = word if word in keys else f"{word}s"  # "unit 'a'" is an entry of `units`
+            if name in keys:
                 found = table, name
-                table = keys_of(table)[name][1]
+                table = keys[name][1]
         return found
 
 
@@ -73,10 +78,10 @@ def unknowns_of(case: Case) -> list[Unknown]:
     return [Unknown(plant.name, given) for plant in plants for given in plant.ranges]
 
 
-def _parts(annotations: Any) -> Iterator[Any]:
+def _nested_types(annotations: Any) -> Iterator[Any]:
     for annotation in annotations:
         yield annotation
-        yield from _parts(get_args(annotation))
+        yield from _nested_types(get_args(annotation))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,21 +105,26 @@ class ScenarioCases:
     def case(self, flows: FlowYear, values: Mapping[str, Mapping[str, Any]]) -> Case:
         """Return the case in a flow year, with values by plant and key for some of its ranges."""
         drawn = with_drawn(self.written, values)
-        return self.dated.replace(plants=[self._placed(plant, flows) for plant in drawn.plants])
+        return self.dated.replace(
+            plants=[self._on_study_dates(plant, flows) for plant in drawn.plants]
+        )
 
-    def _placed(self, drawn: Plant, flows: FlowYear) -> dict[str, Any]:
+    def _on_study_dates(self, drawn: Plant, flows: FlowYear) -> dict[str, Any]:
         """Return the keys of a drawn plant on the study's dates, with the year's inflow."""
         likely = self.written.plant(drawn.name)
-        likely_series, dated_series = _series(likely), _series(self.dated.plant(drawn.name))
+        likely_series = _series(likely)
+        dated_series = _series(self.dated.plant(drawn.name))
 
         def on_dates(value: Any, about: Key, where: str) -> Any:
             if not (about.by_step and isinstance(value, list)):
                 return value
             if where in likely_series and where in dated_series:
                 before, after = likely_series[where], dated_series[where]
-                if self._moved(before) != after:  # its file was read again for the new dates
+                if (
+                    self._at_source_steps(before) != after
+                ):  # its file was read again for the new dates
                     return _scaled(after, value, before)
-            return self._moved(value)
+            return self._at_source_steps(value)
 
         keys: dict[str, Any] = rewritten(Plant, drawn.to_dict(), on_dates)
         if flows.shape is not None:
@@ -123,7 +133,7 @@ class ScenarioCases:
             keys["inflow"] = _scaled(flows.from_files_m3s[drawn.name], drawn.inflow, likely.inflow)
         return keys
 
-    def _moved(self, series: list[float]) -> Any:
+    def _at_source_steps(self, series: list[float]) -> Any:
         return np.take(series, self.source_steps, mode="clip").tolist()
 
 

@@ -1,1 +1,1 @@
-"""What every long study needs: a folder that resumes, and workers here or on a cluster."""
+"""What every long study needs: a store to resume from, and workers here or on a cluster."""

@@ -1,7 +1,11 @@
-"""Train the policies of one case: for the river as one, then for each owner."""
+"""Train the policies of one case: for the river as one, then for each owner.
+
+A policy goes to the store after each iteration, as a NumPy archive, and its training resumes there.
+"""
 
 from dataclasses import asdict, replace
-from pathlib import Path
+from functools import partial
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -14,6 +18,7 @@ from tailrace.planning.sddp import owner_policies, season_tables
 from tailrace.planning.sddp.head_sensitivity import Evaluation, head_varies
 from tailrace.planning.sddp.policy import Mapper, Policy
 from tailrace.planning.sddp.season_result import RIVER, TABLES, Season, policy_name
+from tailrace.planning.sddp.stage_problem import Cuts
 from tailrace.planning.sddp.stochastic_process import Scenarios
 from tailrace.planning.sddp.training import Iteration, StoppingRule, stream, train
 from tailrace.planning.sddp.weekly_river import WeeklyModel
@@ -21,114 +26,178 @@ from tailrace.planning.sddp.weekly_steps import weekly_model, weeks_of_year
 from tailrace.river.case.files.histories import WEEKS
 from tailrace.river.case.schema import Case
 from tailrace.river.turbines.production_function import Production
-from tailrace.scenarios.season import checkpoints
+from tailrace.scenarios.runs.digests import digest
+from tailrace.scenarios.runs.store import Store
 
-LEARNING_PATHS, TEST_PATHS = 200, 400
+LEARNING_PATHS = 200  # on which the head's price is found, and the owners learn of each other
+TEST_PATHS = 400  # on which the policies are judged
 HEAD_WEIGHTS = (1.0, 0.5, 0.25)
+NOMINAL = 0.0  # the head weight of a policy that takes every head as nominal
 
 
 class SeasonStudy:
-    """Trains the policies of one case, and keeps the rows of their progress."""
+    """Trains the policies of one case, and keeps the rows of the result's tables."""
 
     def __init__(self, case: Case, rule: StoppingRule, seed: int, progress: Progress) -> None:
-        self.case, self.rule, self.seed, self.progress = case, rule, seed, progress
-        self.parts: Path | None = None
+        self.case = case
+        self.rule = rule
+        self.seed = seed
+        self.progress = progress
+        self.store = Store()
         self.mapper: Mapper = map
         self.system = RiverSystem(case.compile())
-        self.production = {n: Production(case, s, True) for n, s in self.system.sites.items()}
+        self.production = {
+            name: Production(case, site, True) for name, site in self.system.sites.items()
+        }
         self.truth = weekly_model(case, self.system, self.production)
         self.river = replace(self.truth, inflows=self.truth.inflows.pooled(case.season.outcomes))
         self.weeks = weeks_of_year(case)[:WEEKS] + 1
         self.rows: dict[str, list[Any]] = {name: [] for name in TABLES}
-        self._logs: dict[tuple[str, float], list[Iteration]] = {}
 
     def run(self, by_owner: bool) -> Season:
-        plants, rows, weeks = self.river.plants, self.rows, self.weeks
-        learning = self.drawn(LEARNING_PATHS, "learning")
-        used, *policies = self.solved(RIVER, self.river, learning)
+        """Train and test the river's policy and, if `by_owner`, each owner's own."""
+        learning = self._draw(LEARNING_PATHS, "learning")
+        best, compared = self._solve(RIVER, self.river, learning)
+
         self.progress("Simulating scenarios that no policy has seen")
-        unseen = self.drawn(TEST_PATHS, "judging")
-        tested = [self.evaluated(policy, unseen) for policy in policies]
-        if len(tested) > 1:
-            rows["heads"] += season_tables.head_comparison(self.river, *tested)
-        shown = tested[policies.index(used)]
-        done, cuts = shown.done, season_tables.cut_table(RIVER, used, weeks)
-        tables = season_tables.SeasonTables(plants, shown, weeks)
-        rows["water_values"] += tables.water_values(cuts)
-        rows["bands"] += tables.bands()
-        rows["shortfalls"] += season_tables.shortfalls(RIVER, plants, done)
+        unseen = self._draw(TEST_PATHS, "judging")
+        evaluations = [self._evaluate(policy, unseen) for policy in compared]
+        if len(evaluations) > 1:
+            self.rows["heads"] += season_tables.head_comparison(self.river, *evaluations)
+        evaluation = evaluations[compared.index(best)]
+
+        plants = self.river.plants
+        cuts = season_tables.cut_table(RIVER, best, self.weeks)
+        tables = season_tables.SeasonTables(plants, evaluation, self.weeks)
+        self.rows["water_values"] += tables.water_values(cuts)
+        self.rows["bands"] += tables.bands()
+        self.rows["shortfalls"] += season_tables.shortfalls(RIVER, plants, evaluation.done)
         if by_owner and len(self.system.river.segments()) > 1 and not self.system.river.intake:
-            apart = self.apart(learning)
-            for run in apart:
-                own, planner = run.policy.model.plants, self.planner(run.policy.model)
-                rows["shortfalls"] += season_tables.shortfalls(planner, own, run.done)
-                own_cuts = season_tables.cut_table(planner, run.policy, weeks)
-                cuts = pd.concat([cuts, own_cuts], ignore_index=True)
-            self.progress("Tracing stored water down the river")
-            if above := owner_policies.stored_above(self.river, apart):
-                owners = list(self.system.river.owner.values())
-                rows["externality"] += tables.externality(cuts, above, owners)
-                rows["stored_above"] += tables.stored_above(above)
+            cuts = self._add_owners(learning, cuts, tables)
+
         settings = {**asdict(self.rule), "seed": self.seed, "by_owner": by_owner}
-        frames = {name: frame(rows[name], columns) for name, columns in TABLES.items()}
+        frames = {name: frame(self.rows[name], columns) for name, columns in TABLES.items()}
         return Season(self.case, settings, cuts=cuts, **frames)
 
-    def drawn(self, paths: int, purpose: str) -> Scenarios:
+    def _add_owners(
+        self, learning: Scenarios, cuts: pd.DataFrame, tables: season_tables.SeasonTables
+    ) -> pd.DataFrame:
+        """Train each owner's own policy, add its rows, and return the `cuts` with its cuts."""
+        river = self.system.river
+        places = [np.array([river.order.index(name) for name in segment]) for segment in river.segments()]
+
+        def solve(model: WeeklyModel, scenarios: Scenarios) -> Policy:
+            best, _ = self._solve(self._planner_name(model), model, scenarios)
+            return best
+
+        owners = owner_policies.planned_apart(self.river, places, learning, solve)
+        for owner in owners:
+            model = owner.policy.model
+            planner = self._planner_name(model)
+            self.rows["shortfalls"] += season_tables.shortfalls(planner, model.plants, owner.done)
+            own_cuts = season_tables.cut_table(planner, owner.policy, self.weeks)
+            cuts = pd.concat([cuts, own_cuts], ignore_index=True)
+
+        self.progress("Tracing stored water down the river")
+        above = owner_policies.stored_above(self.river, owners)
+        if above:
+            self.rows["externality"] += tables.externality(cuts, above, list(river.owner.values()))
+            self.rows["stored_above"] += tables.stored_above(above)
+        return cuts
+
+    def _draw(self, paths: int, purpose: str) -> Scenarios:
         rng = stream(self.seed, purpose)
         return Scenarios.drawn(self.truth.inflows, self.truth.market, paths, rng)
 
-    def evaluated(self, policy: Policy, scenarios: Scenarios) -> Evaluation:
+    def _evaluate(self, policy: Policy, scenarios: Scenarios) -> Evaluation:
         return Evaluation(policy.model, self.production, scenarios, policy.simulate(scenarios))
 
-    def planner(self, model: WeeklyModel) -> str:
+    def _planner_name(self, model: WeeklyModel) -> str:
+        """Return an owner with its stretch of the river, as in ``Highland (Summit to Lake)``."""
         first, *others = model.plants.name
-        return f"{self.system.river.owner[first]} ({' to '.join([first, *others[-1:]])})"
+        stretch = f"{first} to {others[-1]}" if others else first
+        return f"{self.system.river.owner[first]} ({stretch})"
 
-    def apart(self, learning: Scenarios) -> list[owner_policies.OwnerPolicy]:
-        river = self.system.river
-        places = [np.array([river.order.index(name) for name in run]) for run in river.segments()]
+    def _solve(
+        self, planner: str, model: WeeklyModel, learning: Scenarios
+    ) -> tuple[Policy, list[Policy]]:
+        """Return the best policy, and a list of the nominal one and the best head-aware one.
 
-        def solve(model: WeeklyModel, scenarios: Scenarios) -> Policy:
-            return self.solved(self.planner(model), model, scenarios)[0]
-
-        return owner_policies.planned_apart(self.river, places, learning, solve)
-
-    def solved(self, planner: str, model: WeeklyModel, learning: Scenarios) -> tuple[Policy, ...]:
-        """Return the policy to use; and if a head varies, the nominal and the head-aware one.
-
-        The head's price is a tangent, and can overshoot. It is halved while it loses income.
+        A head-aware policy is trained only if a head varies. Its price on the head is a tangent,
+        and can overshoot, so the price is halved for as long as it loses income.
         """
-        policies = {0.0: self.trained(planner, 0.0, model)}
-        value = {0.0: 0.0}
+        policies: dict[float, Policy] = {}
+        logs: dict[float, list[Iteration]] = {}
+        policies[NOMINAL], logs[NOMINAL] = self._train(planner, NOMINAL, model)
+        values = {NOMINAL: 0.0}
         if head_varies(model, self.production):
-            nominal = self.evaluated(policies[0], learning)
-            price, ratio, value[0] = nominal.head_price(), nominal.head_ratio(), nominal.value()
+            nominal = self._evaluate(policies[NOMINAL], learning)
+            price = nominal.head_price()
+            ratio = nominal.head_ratio()
+            values[NOMINAL] = nominal.value()
             for weight in HEAD_WEIGHTS:
-                scaled = 1 + weight * (ratio - 1)
-                aware = replace(model.plants, head_price=weight * price, head_ratio=scaled)
-                policies[weight] = self.trained(planner, weight, replace(model, plants=aware))
-                value[weight] = self.evaluated(policies[weight], learning).value()
-                if value[weight] > value[0]:
+                plants = replace(
+                    model.plants, head_price=weight * price, head_ratio=1 + weight * (ratio - 1)
+                )
+                head_aware = replace(model, plants=plants)
+                policies[weight], logs[weight] = self._train(planner, weight, head_aware)
+                values[weight] = self._evaluate(policies[weight], learning).value()
+                if values[weight] > values[NOMINAL]:
                     break
-        ranked = sorted(value, key=lambda weight: -value[weight])
-        for weight in policies:
-            log = self._logs[planner, weight]
-            self.rows["convergence"] += [(planner, weight, *each) for each in log]
-            last = *log[-1], self.rule.verdict(log), weight == ranked[0]
-            self.rows["policies"].append((planner, weight, *last))
-        compared = [policies[0], *(policies[weight] for weight in ranked if weight)][:2]
-        return policies[ranked[0]], *compared
 
-    def trained(self, planner: str, head_weight: float, model: WeeklyModel) -> Policy:
+        ranked = sorted(values, key=lambda weight: -values[weight])
+        for weight, log in logs.items():
+            self.rows["convergence"] += [(planner, weight, *iteration) for iteration in log]
+            used = weight == ranked[0]
+            self.rows["policies"].append((planner, weight, *log[-1], self.rule.verdict(log), used))
+        best_head_aware = [policies[weight] for weight in ranked if weight != NOMINAL][:1]
+        return policies[ranked[0]], [policies[NOMINAL], *best_head_aware]
+
+    def _train(
+        self, planner: str, head_weight: float, model: WeeklyModel
+    ) -> tuple[Policy, list[Iteration]]:
         policy = Policy(model, self.mapper)
-        file = self.parts and checkpoints.file_of(policy, self.parts)
-        log = checkpoints.restore(policy, file) if file and file.exists() else []
-        self._logs[planner, head_weight] = log
+        key = _checkpoint_key(model)
+        log = self.store.get(key, partial(_restore_checkpoint, policy)) or []
         for now in train(policy, log, self.rule, self.seed):
-            if file:
-                checkpoints.store(policy, log, file)
+            self.store.put(key, _checkpoint(policy, log))
             self.progress(
                 f"{policy_name(planner, head_weight)}, iteration {now.iteration}: bound "
                 f"{now.bound:,.0f}, simulated {now.mean:,.0f} ± {now.high - now.mean:,.0f}"
             )
-        return policy
+        return policy, log
+
+
+def _checkpoint_key(model: WeeklyModel) -> str:
+    """Name a policy after what the policies of one study differ in."""
+    plants = model.plants
+    facts = [plants.name.tolist(), plants.head_price.tolist(), model.inflows.mean_m3s.tolist()]
+    return f"cuts-{digest(facts)}.npz"
+
+
+def _checkpoint(policy: Policy, log: list[Iteration]) -> bytes:
+    cuts = [of_state for week in policy.cuts for of_state in week]
+    content = BytesIO()
+    np.savez(
+        content,
+        count=[len(each.intercept) for each in cuts],
+        intercept=np.concatenate([each.intercept for each in cuts]),
+        slope=np.concatenate([each.slope for each in cuts]),
+        trials=policy.trials,
+        log=np.array(log),
+    )
+    return content.getvalue()
+
+
+def _restore_checkpoint(policy: Policy, content: bytes) -> list[Iteration]:
+    """Put stored cuts into a new policy, and return their log. A damaged file changes nothing."""
+    with np.load(BytesIO(content), allow_pickle=False) as archive:
+        stored = {name: archive[name] for name in ("count", "intercept", "slope", "trials", "log")}
+    ends = stored["count"].cumsum()[:-1]
+    cuts = map(Cuts, np.split(stored["intercept"], ends), np.split(stored["slope"], ends))
+    policy.cuts = [[next(cuts) for _ in week] for week in policy.cuts]
+    policy.trials = stored["trials"]
+    return [
+        Iteration(int(number), bound, mean, low, high, int(cut_count))
+        for number, bound, mean, low, high, cut_count in stored["log"].tolist()
+    ]

@@ -1,10 +1,8 @@
 """Find a river's water values, from a case and its histories to the record."""
 
 import warnings
-from contextlib import ExitStack
 from functools import partial
 from os import PathLike
-from pathlib import Path
 
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.process_pool import Progress, parallel_map_in_chunks, worker_count
@@ -19,13 +17,13 @@ from tailrace.river.case.money import ENERGY, SEASON_PRICES
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_rate_has_prices
 from tailrace.scenarios.runs.digests import case_digest
-from tailrace.scenarios.runs.run_folder import claim_folder
+from tailrace.scenarios.runs.store import open_store
 from tailrace.scenarios.season.season_study import SeasonStudy
 from tailrace.scenarios.with_prices import in_currency_of
 from tailrace.series.timeseries import TimeSeries
 
 MAX_ITERATIONS = 1000
-_WORTH_A_POOL = 1000  # programs in one backward pass along one path
+_WORTH_A_POOL = 1000  # workers pay off above this many programs in a backward pass
 
 
 def season(
@@ -85,13 +83,13 @@ def season(
     rule = _stopping_rule(tolerance, max_iterations)
     check_whole("seed", seed, 0)
     study = SeasonStudy(case, rule, seed, progress or (lambda _: None))
-    with ExitStack() as stack:
-        if folder is not None:
-            settings = {"case": case_digest(case), "seed": seed, "tolerance": tolerance}
-            study.parts = stack.enter_context(claim_folder(Path(folder), "season", settings))
-        river, count = study.river, worker_count(workers)
-        if count > 1 and river.weeks * river.states * len(river.inflows.chances) > _WORTH_A_POOL:
-            study.mapper = partial(parallel_map_in_chunks, workers=count)
+    river = study.river
+    processes = worker_count(workers)
+    if processes > 1 and river.weeks * river.states * len(river.inflows.chances) > _WORTH_A_POOL:
+        study.mapper = partial(parallel_map_in_chunks, workers=processes)
+    settings = {"case": case_digest(case), "seed": seed, "tolerance": tolerance}
+    with open_store(folder, "season", settings) as store:
+        study.store = store
         return study.run(by_owner)
 
 
@@ -99,11 +97,11 @@ def _in_weeks(case: Case) -> Case:
     """Return an undated case, with each yearly least release as `season.min_release`."""
     plants = []
     for plant in case.plants:
-        weekly, left = weekly_min_release(plant)
-        if left:
+        weekly, left_out = weekly_min_release(plant)
+        if left_out:
             warnings.warn(
-                f"{place(case, plant.name)}limits: the seasons leave out {', '.join(left)}. They "
-                "keep only a min_release that holds in every year.",
+                f"{place(case, plant.name)}limits: the seasons leave out {', '.join(left_out)}. "
+                "They keep only a min_release that holds in every year.",
                 TailraceWarning,
                 stacklevel=3,
             )

@@ -1,13 +1,13 @@
 """The result of `settle`: who owes whom, by day and clause, and what is still open."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import fsum
 from typing import Any
 
 import pandas as pd
 
-from tailrace.core.results import Columns, Result, frame, rows_of
+from tailrace.core.results import Columns, Result, rows_of
 from tailrace.market.terms.schema import StandingTerms
 
 _STEP_FIGURES = (
@@ -91,12 +91,12 @@ class Statement(Result):
     steps: pd.DataFrame
     gaps: pd.DataFrame
     notes: list[str]
-    number: str = ""
-    issued: str | None = None
-    due: str | None = None
-    waived: pd.DataFrame = field(default_factory=lambda: frame([], TABLES["waived"]))
-    sources: list[dict[str, Any]] = field(default_factory=list)
-    clauses: dict[str, dict[str, Any]] = field(default_factory=dict)
+    number: str
+    issued: str | None
+    due: str | None
+    waived: pd.DataFrame
+    sources: list[dict[str, Any]]
+    clauses: dict[str, dict[str, Any]]
 
     @property
     def complete(self) -> bool:

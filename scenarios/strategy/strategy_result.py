@@ -1,12 +1,12 @@
 """The record of strategic play."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from tailrace.core.errors import InputError, suggest
-from tailrace.core.results import Columns, Result, frame
+from tailrace.core.results import Columns, Result
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.strategy.payoff_tables import nfg_text, wide
 from tailrace.scenarios.strategy.profiles import Score
@@ -70,7 +70,7 @@ class Strategy(Result):
     outcomes: pd.DataFrame
     trials: pd.DataFrame
     undefined: dict[str, str]
-    payoffs: pd.DataFrame = field(default_factory=lambda: frame([], TABLES["payoffs"]))
+    payoffs: pd.DataFrame
 
     def payoff_table(self, rule: str | None = None) -> pd.DataFrame:
         """Return each player's income (columns) for each choice of strategies (rows).

@@ -15,8 +15,8 @@ from tailrace.core.results import Columns, frame
 from tailrace.river.schedule import ALMOST_NOTHING, CENT
 from tailrace.scenarios.tournament.entries import TESTS
 
-_Z = 1.959964  # for 95 %
-_POSSIBLE = {"share": (-inf, 1.0), "lie_earns": (0.0, inf), "risk": (0.0, inf)}
+_Z = 1.959964  # the normal quantile of a 95 % interval
+_LIMITS = {"share": (-inf, 1.0), "lie_earns": (0.0, inf), "risk": (0.0, inf)}
 _ENTRANT = ["kind", "mechanism", "rule"]
 _RUN = [*_ENTRANT, "river", "scenario"]
 
@@ -48,14 +48,29 @@ SCORES = {
     "deficit": Score("Deficit", "zero", "What must be paid in from outside the river."),
 }
 SCORE_COLUMNS: Columns = {
-    **dict.fromkeys((*_ENTRANT, "score"), str),
-    **{"mean": float, "low": float | None, "high": float | None, "observations": int},
-    **{"rank": int, "near_best": bool, "by_construction": bool, "too_close": int | None},
+    "kind": str,
+    "mechanism": str,
+    "rule": str,
+    "score": str,
+    "mean": float,
+    "low": float | None,
+    "high": float | None,
+    "observations": int,
+    "rank": int,
+    "near_best": bool,
+    "by_construction": bool,
+    "too_close": int | None,
 }
 RISK_COLUMNS: Columns = {
-    **dict.fromkeys(_ENTRANT, str),
-    **{"river": int, "owner": str},
-    **dict.fromkeys(("mean", "std", "worst", "below_alone"), float),
+    "kind": str,
+    "mechanism": str,
+    "rule": str,
+    "river": int,
+    "owner": str,
+    "mean": float,
+    "std": float,
+    "worst": float,
+    "below_alone": float,
 }
 
 
@@ -80,21 +95,25 @@ def risks(table: pd.DataFrame) -> pd.DataFrame:
 
 def scores(table: pd.DataFrame, built_for: Mapping[str, list[str]]) -> pd.DataFrame:
     """Rank the mechanisms and rules on each score, for each kind of owner."""
-    if (rows := scored_rows(table)).empty:
+    rows = scored_rows(table)
+    if rows.empty:
         return frame([], SCORE_COLUMNS)
     runs = _runs(table, rows)
-    unit = "river" if rows["river"].nunique() > 1 else "scenario"
-    values = runs.groupby([*_ENTRANT, unit], sort=False).mean()
-    close = runs.groupby(_ENTRANT, sort=False).sum()
+    observation = "river" if rows["river"].nunique() > 1 else "scenario"
+    values = runs.groupby([*_ENTRANT, observation], sort=False).mean()
+    sums = runs.groupby(_ENTRANT, sort=False).sum()
     ranked = []
-    for score in (name for name in SCORES if values[name].notna().any()):
-        for _, own in values[score].dropna().groupby("kind", sort=False):
-            entrants = {
-                key: each.droplevel([*_ENTRANT]) for key, each in own.groupby(_ENTRANT, sort=False)
-            }
-            for key, *figures in _ranked(score, entrants):
-                doubts = int(close.loc[key, f"{score}_close"]) if score in TESTS else None
-                ranked.append((*key, score, *figures, score in built_for[key[-1]], doubts))
+    for score in SCORES:
+        for _, of_kind in values[score].dropna().groupby("kind", sort=False):
+            by_entrant = of_kind.groupby(_ENTRANT, sort=False)
+            entrants = {entrant: own.droplevel([*_ENTRANT]) for entrant, own in by_entrant}
+            for entrant, figures in _ranked(score, entrants):
+                row = dict(zip(_ENTRANT, entrant, strict=True)) | figures
+                row["score"] = score
+                row["by_construction"] = score in built_for[row["rule"]]
+                if score in TESTS:
+                    row["too_close"] = int(sums.loc[entrant, f"{score}_close"])
+                ranked.append(row)
     return frame(ranked, SCORE_COLUMNS)
 
 
@@ -119,67 +138,79 @@ def _by_run(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.reset_index(drop=True)
     by_run = rows.groupby(_RUN, sort=False)
     # With a right to the natural flow, the owners split more than going alone leaves to gain.
-    whole = rows["possible_gain"] + rows["river_alone"] - by_run["alone"].transform("sum")
-    whole = whole.groupby(rows["river"]).transform("mean")
+    to_split = rows["possible_gain"] + rows["river_alone"] - by_run["alone"].transform("sum")
+    to_split = to_split.groupby(rows["river"]).transform("mean")
     possible = rows.groupby("river")["possible_gain"].transform("mean")
-    part, flags = rows["gain"] / whole, [f"{test}{end}" for test in TESTS for end in ("", "_close")]
-    liar = rows["lie_earns"] == by_run["lie_earns"].transform("max")
-    each = (
-        rows[flags]
-        .astype(float)
-        .assign(
-            share=1 - (rows["possible_gain"] - rows["river_gain"]) / possible,
-            least_share=part * by_run["owner"].transform("size"),
-            top=part.where(rows["place"] == "top"),
-            mouth=part.where(rows["place"] == "mouth"),
-            lie_earns=rows["lie_earns"].where(liar) / whole,
-            lie_costs=rows["lie_costs"].where(liar) / whole,
-            risk=part.groupby([rows[name] for name in (*_ENTRANT, "river", "owner")]).transform(
-                "std"
-            ),
-            deficit=rows["deficit"] / whole if rows["deficit"].any() else nan,
-        )
-    )
-    how = dict.fromkeys(each, "mean") | {"least_share": "min", "risk": "max"}
-    runs = each.groupby([rows[name] for name in _RUN], sort=False).agg(how)
+    part = rows["gain"] / to_split
+    parts_by_owner = part.groupby([rows[name] for name in (*_ENTRANT, "river", "owner")])
+    is_best_liar = rows["lie_earns"] == by_run["lie_earns"].transform("max")
+
+    flags = [*TESTS, *(f"{test}_close" for test in TESTS)]
+    figures = rows[flags].astype(float)
+    figures["share"] = 1 - (rows["possible_gain"] - rows["river_gain"]) / possible
+    figures["least_share"] = part * by_run["owner"].transform("size")
+    figures["top"] = part.where(rows["place"] == "top")
+    figures["mouth"] = part.where(rows["place"] == "mouth")
+    figures["lie_earns"] = rows["lie_earns"].where(is_best_liar) / to_split
+    figures["lie_costs"] = rows["lie_costs"].where(is_best_liar) / to_split
+    figures["risk"] = parts_by_owner.transform("std")
+    figures["deficit"] = rows["deficit"] / to_split if rows["deficit"].any() else nan
+
+    over_owners = dict.fromkeys(figures, "mean") | {"least_share": "min", "risk": "max"}
+    runs = figures.groupby([rows[name] for name in _RUN], sort=False).agg(over_owners)
     return runs.assign(upstream_lead=runs["top"] - runs["mouth"])
 
 
 def _unanswered(table: pd.DataFrame, scored: pd.DataFrame) -> pd.DataFrame:
-    """Where a rule has no answer it fails the tests, or avoiding the hard rivers would win."""
+    """Count a run with no answer as failing the tests, so that no rule gains by giving none."""
     known = table["rule"].isin(scored["rule"]) & table["river"].isin(scored["river"])
     runs = table[table["error"].notna() & known].set_index(_RUN).index
     return pd.DataFrame(0.0, runs, list(TESTS))
 
 
-def _ranked(score: str, entrants: dict[Any, pd.Series]) -> Iterator[tuple[Any, ...]]:
+def _ranked(score: str, entrants: dict[Any, pd.Series]) -> Iterator[tuple[Any, dict[str, Any]]]:
     """Yield each entrant's mean, interval, count and rank, and whether it is near the best.
 
     It is near if the interval of its difference from the best, river by river, takes in 0. One
     river at one set of prices is no sample: its figures have no interval, and stand as they are.
     """
 
-    def worse(values: pd.Series) -> pd.Series:
-        best = SCORES[score].best
-        return values * {"high": -1, "low": 1, "zero": np.sign(values.mean())}[best]
+    def badness(values: pd.Series) -> pd.Series:
+        """Return the values with the sign that makes a lower mean the better one."""
+        signs = {"high": -1, "low": 1, "zero": np.sign(values.mean())}
+        return values * signs[SCORES[score].best]
 
-    means = pd.Series([worse(values).mean() for values in entrants.values()]).round(6)
-    first = worse(list(entrants.values())[int(means.argmin())])
-    sampled = max(map(len, entrants.values())) > 1
-    for (key, values), rank in zip(entrants.items(), means.rank(method="min"), strict=True):
-        interval = wilson(values) if score in TESTS else student(values)
-        if not sampled or (score == "risk" and values.index.name == "scenario"):  # a single figure
+    means = pd.Series([badness(values).mean() for values in entrants.values()]).round(6)
+    best = badness(list(entrants.values())[int(means.argmin())])
+    is_sample = max(map(len, entrants.values())) > 1
+    for (entrant, values), rank in zip(entrants.items(), means.rank(method="min"), strict=True):
+        # On one river, the risk is a single figure that all of its scenarios share.
+        if not is_sample or (score == "risk" and values.index.name == "scenario"):
             interval = nan, nan
-        low, high = np.clip(interval, *_POSSIBLE.get(score, (-inf, inf)))
-        near = rank == 1 or (sampled and not student((worse(values) - first).dropna())[0] > 0)
-        yield key, values.mean(), low, high, len(values), int(rank), near
+        else:
+            interval = wilson(values) if score in TESTS else student(values)
+        low, high = np.clip(interval, *_LIMITS.get(score, (-inf, inf)))
+        least_difference, _ = student((badness(values) - best).dropna())
+        surely_worse = least_difference > 0
+        yield (
+            entrant,
+            {
+                "mean": values.mean(),
+                "low": low,
+                "high": high,
+                "observations": len(values),
+                "rank": int(rank),
+                "near_best": rank == 1 or (is_sample and not surely_worse),
+            },
+        )
 
 
 def student(values: pd.Series) -> tuple[float, float]:
-    """Return the 95 % interval of a mean; none, from one value."""
+    """Return the 95 % interval of a mean, by Student's t. One value gives none."""
     from scipy.special import stdtrit
 
-    if (count := len(values)) < 2:
+    count = len(values)
+    if count < 2:
         return nan, nan
     half = stdtrit(count - 1, 0.975) * values.std() / sqrt(count)
     return values.mean() - half, values.mean() + half
@@ -187,7 +218,11 @@ def student(values: pd.Series) -> tuple[float, float]:
 
 def wilson(values: pd.Series) -> tuple[float, float]:
     """Return Wilson's 95 % interval of a share, which keeps its width at 0 and at 100 %."""
-    count, share = len(values), float(values.mean())
-    centre, half = share + _Z**2 / (2 * count), share * (1 - share) / count + (_Z / 2 / count) ** 2
-    low, high = ((centre + side * _Z * sqrt(half)) / (1 + _Z**2 / count) for side in (-1, 1))
+    count = len(values)
+    share = float(values.mean())
+    centre = share + _Z**2 / (2 * count)
+    half_width = _Z * sqrt(share * (1 - share) / count + (_Z / 2 / count) ** 2)
+    scale = 1 + _Z**2 / count
+    low = (centre - half_width) / scale
+    high = (centre + half_width) / scale
     return min(max(low, 0.0), share), max(min(high, 1.0), share)

@@ -46,7 +46,7 @@ COMMANDS = {
     "control": (
         "control",
         "--follow",
-        SAVED / "negotiation",
+        SAVED.with_name("release-0.2.1") / "results" / "negotiation-chain",
         "--step-minutes",
         "30",
         "--horizon",
@@ -61,20 +61,9 @@ def test_a_result_is_shown_saved_and_opened_whole(run, kind):
     status, summary, _ = run(*COMMANDS[kind], "--out", "result")
     assert (status, len(summary) > 100) == (0, True)
     record = json.loads(run(*COMMANDS[kind], "--json")[1])
-    assert (record["kind"], record["format"]) == (kind, 1)
+    assert (record["kind"], record["format"]) == (kind, 2)
     assert KINDS.as_json(load("result")) == record
     assert {path.suffix for path in Path("result").iterdir()} >= {".csv", ".png", ".json"}
-
-
-@pytest.mark.parametrize("kind", COMMANDS)
-def test_results_stored_in_format_1_still_open_whole(kind):
-    stored = json.loads((SAVED / kind / "result.json").read_text())
-    opened = KINDS.as_json(load(SAVED / kind))
-    for key in stored.keys() - {"tailrace", "files"}:
-        was, now = stored[key], opened[key]
-        if isinstance(was, list) and was and isinstance(was[0], dict):  # a table may gain columns
-            was = [dict.fromkeys(now[0]) | row for row in was]
-        assert now == was, key
 
 
 @pytest.mark.slow
@@ -172,7 +161,7 @@ def test_a_users_own_files_are_not_replaced(tmp_path, two_plants):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('{"tailrace": "9", "format": 2, "kind": "negotiation"}', "Upgrade"),
+        ('{"tailrace": "9", "format": 99, "kind": "negotiation"}', "Upgrade"),
         ('{"tailrace": "0.1.0", "format": 1, "kind": "negotiation"}', "damaged"),
         ('{"tailrace": "0.1', "not a whole JSON"),
         ("[]", "not a Tailrace result"),

@@ -6,10 +6,8 @@ import os
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-import tailrace
 from tailrace import InputError, TailraceWarning, load, save
 
 DATA = Path(__file__).parents[1] / "data"
@@ -94,7 +92,7 @@ RUNS = {
 
 @pytest.mark.parametrize("kind", RUNS)
 def test_a_full_disk_is_named_and_the_run_resumes(run, monkeypatch, kind):
-    monkeypatch.setattr("tailrace.scenarios.runs.scenario_store.FLUSH_S", -1)
+    monkeypatch.setattr("tailrace.scenarios.runs.executors.BATCH_S", -1)
     monkeypatch.setattr("tailrace.app.drawing.plot.figures", lambda _: {})
     room = iter(range(2))
 
@@ -110,40 +108,3 @@ def test_a_full_disk_is_named_and_the_run_resumes(run, monkeypatch, kind):
     assert status == 0
     key = "gain" if kind == "montecarlo" else "policies"
     assert json.loads(out)[key] == json.loads(run(*RUNS[kind])[1])[key]
-
-
-def test_a_monte_carlo_run_of_the_first_release_resumes_and_names_each_part(tmp_path):
-    folder = shutil.copytree(DATA / "runs-0.1" / "montecarlo", tmp_path / "run")
-    with pytest.warns(TailraceWarning, match="resumes the work of 0.1.0"):
-        table = tailrace.Study("two-plants").run(3, folder, workers=1).table
-    made = table.groupby("scenario")["release"].first()
-    assert made.tolist() == ["0.1.0", "0.1.0", tailrace.__version__]
-
-
-def test_a_setting_that_an_older_run_lacks_counts_as_its_default(tmp_path):
-    folder = shutil.copytree(DATA / "runs-0.1" / "montecarlo", tmp_path / "run")
-    settings = json.loads((folder / "run.json").read_text())
-    del settings["generator"]["parameters"]["error"]
-    (folder / "run.json").write_text(json.dumps(settings))
-    with pytest.raises(InputError, match=r"other settings \(generator\).*with Tailrace 0.1.0"):
-        tailrace.Study("two-plants", parameters={"error": 0.2}).run(2, folder)
-    with pytest.warns(TailraceWarning, match="0.1.0"):
-        assert tailrace.Study("two-plants").run(2, folder).scenarios == 2
-
-
-def test_a_commitment_of_the_first_release_is_run_again_and_its_parts_are_kept(tmp_path):
-    folder = shutil.copytree(DATA / "runs-0.1" / "montecarlo", tmp_path / "run")
-    settings, old = json.loads((folder / "run.json").read_text()), [*(folder / "parts").iterdir()]
-    (folder / "run.json").write_text(json.dumps(settings | {"commit": True}))
-    with pytest.warns(TailraceWarning, match="so they are run again"):
-        result = tailrace.Study("two-plants", commit=True).run(3, folder, workers=1)
-    assert set(result.table["release"]) == {tailrace.__version__}
-    assert [path.name for path in (folder / "parts-0.1.0").iterdir()] == [p.name for p in old]
-
-
-def test_a_season_of_the_first_release_resumes_and_names_each_iteration(tmp_path):
-    folder = shutil.copytree(DATA / "runs-0.1" / "season", tmp_path / "run")
-    with pytest.warns(TailraceWarning, match="resumes the work of 0.1.0"):
-        tailrace.season(SAVED / "season.toml", max_iterations=2, folder=folder, workers=1)
-    made = [list(np.load(path).get("releases", ())) for path in folder.glob("parts/*.npz")]
-    assert ["0.1.0", tailrace.__version__] in made

@@ -10,7 +10,6 @@ from io import BytesIO
 from pathlib import Path
 from pkgutil import resolve_name
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -21,7 +20,7 @@ from tailrace.scenarios.classroom.school import School
 
 DATA = Path(__file__).parents[1] / "data"
 STORED = DATA / "release-0.2.1"
-RESULTS = sorted(folder.name for folder in (STORED / "results").iterdir())
+RESULTS = sorted(file.parent.relative_to(DATA).as_posix() for file in DATA.rglob("result.json"))
 RIVER, TERMS = STORED / "inputs" / "river.toml", STORED / "terms.toml"
 ABOUT_THE_FOLDER = {"tailrace", "format", "files", "sha256"}
 
@@ -51,20 +50,52 @@ def test_a_result_of_every_kind_is_stored():
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_opens_whole_and_is_saved_again_whole(name, tmp_path):
-    folder = STORED / "results" / name
+    folder = DATA / name
     stored = {key: value for key, value in record_in(folder).items() if key not in ABOUT_THE_FOLDER}
     result = tailrace.load(folder)
     tailrace.save(result, tmp_path, draw=False)
+    assert record_in(tmp_path)["format"] == 2
     assert_kept(stored, record_in(tmp_path), name)
+    assert_kept(stored, tailrace.load(tmp_path).to_dict() | {"kind": stored["kind"]}, name)
     for file in folder.glob("*.parquet"):
         table = pd.read_parquet(file)
         opened = getattr(result, file.stem)[table.columns]
         pd.testing.assert_frame_equal(opened, table, check_dtype=False, check_exact=True)
 
 
+def test_the_migration_fills_in_what_the_first_release_did_not_store():
+    study = tailrace.load(DATA / "format-1" / "montecarlo")
+    today = tailrace.Study("two-plants", effort="quick").run(1, workers=1)
+    assert set(study.table) == set(today.table)
+    assert set(study.settings) >= set(today.settings)
+    assert set(study.table["release"]) == {"0.1.0"}
+    comparison = tailrace.load(DATA / "format-1" / "comparison")
+    # The geometric rule leaves Upper half of the gain of 5, so going alone costs it 2.50.
+    assert comparison.stability.iloc[0].tolist() == [
+        "geometric",
+        "not tested",
+        "alone",
+        ["Upper"],
+        -2.5,
+    ]
+
+
+def test_an_agreement_with_no_tariffs_opens_but_is_neither_settled_nor_followed():
+    old = tailrace.load(DATA / "format-1" / "negotiation")
+    metered = {"upper": [0, 1, 1, 0]}
+    for use in (
+        lambda: old.settle(metered),
+        lambda: tailrace.settle(old, metered),
+        lambda: tailrace.control(old.case, follow=old, step_minutes=30, horizon=4),
+    ):
+        with pytest.raises(tailrace.InputError, match=r"no tariffs.*Negotiate its case again"):
+            use()
+    assert not tailrace.negotiate(old.case).settle(metered).empty
+
+
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_prints_its_summary(name, capsys):
-    kind, result = KINDS.find(tailrace.load(STORED / "results" / name))
+    kind, result = KINDS.find(tailrace.load(DATA / name))
     resolve_name(kind.summary)(result)
     summary = capsys.readouterr().out
     assert len(summary.splitlines()) >= 3
@@ -74,7 +105,7 @@ def test_a_result_prints_its_summary(name, capsys):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_makes_its_report(name):
-    result = tailrace.load(STORED / "results" / name)
+    result = tailrace.load(DATA / name)
     page = tailrace.report(result)
     assert "<table" in page
     assert page.count("<figure>") == len(tailrace.figures(result))
@@ -138,26 +169,42 @@ def test_a_finished_class_shows_its_debrief_and_exports_its_results(database, tw
 STUDIES = {
     "contract": partial(tailrace.contract, RIVER, 24, effort="quick"),
     "montecarlo": lambda **where: tailrace.Study("two-plants").run(3, **where),
+    "risk": partial(tailrace.risk, RIVER, TERMS, look_ahead_h=24),
+    "season": partial(tailrace.season, DATA / "format-1" / "season.toml"),
     "tournament": partial(tailrace.tournament, 3, ["equal"], owners=(2, 2), effort="quick"),
 }
+UNFINISHED = [
+    *((f"release-0.2.1/unfinished/{study}", "0.2.1") for study in STUDIES),
+    ("runs-0.1/montecarlo", "0.1.0"),
+    ("runs-0.1/season", "0.1.0"),
+]
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 @pytest.mark.filterwarnings("ignore::tailrace.TailraceWarning")
-@pytest.mark.parametrize("study", STUDIES)
-def test_an_unfinished_run_resumes_and_keeps_its_finished_parts(study, tmp_path):
-    folder = shutil.copytree(STORED / "unfinished" / study, tmp_path / study)
-    with pytest.raises(tailrace.InputError, match="has not finished"):
-        tailrace.load(folder)
-    parts = {file: file.read_bytes() for file in (folder / "parts").iterdir()}
-    STUDIES[study](folder=folder, workers=1)
-    assert len(list((folder / "parts").iterdir())) > len(parts) > 0
-    assert {file: file.read_bytes() for file in parts} == parts
+@pytest.mark.parametrize(("name", "release"), [*UNFINISHED, ("format-1/season", "0.1.0")])
+def test_a_run_of_another_release_is_refused_and_left_untouched(name, release, tmp_path):
+    folder = shutil.copytree(DATA / name, tmp_path / "run")
+    before = contents(folder)
+    with pytest.raises(tailrace.InputError, match=f"run of Tailrace {release}.*another folder"):
+        STUDIES[Path(name).name](folder=folder, workers=1)
+    assert contents(folder) == before
 
 
-@pytest.mark.filterwarnings("ignore::tailrace.TailraceWarning")
-def test_an_unfinished_season_adds_to_its_stored_iteration(tmp_path):
-    folder = shutil.copytree(STORED / "unfinished" / "season", tmp_path / "season")
-    [part] = (folder / "parts").iterdir()
-    tailrace.season(DATA / "format-1" / "season.toml", max_iterations=2, folder=folder, workers=1)
-    with np.load(part) as cuts:
-        assert list(cuts["releases"]) == ["0.2.1", tailrace.__version__]
+@pytest.mark.parametrize(("name", "release"), UNFINISHED)
+def test_the_finished_scenarios_of_an_unfinished_run_load(name, release):
+    advice = f"has not finished.*Finish it with Tailrace {release}"
+    if Path(name).name in ("backtest", "contract", "season"):  # their parts are no scenarios
+        with pytest.raises(tailrace.InputError, match=advice):
+            tailrace.load(DATA / name)
+        return
+    with pytest.warns(tailrace.TailraceWarning, match=advice):
+        table = tailrace.load(DATA / name)
+    [part] = (DATA / name / "parts").iterdir()
+    if part.suffix == ".json":
+        assert table.to_dict("records") == json.loads(part.read_bytes())["rows"]
+    else:
+        pd.testing.assert_frame_equal(table, pd.read_parquet(part))

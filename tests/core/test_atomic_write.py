@@ -10,7 +10,7 @@ import pytest
 
 from tailrace import InputError
 from tailrace.core.atomic_write import check_writable, write_file, write_files
-from tailrace.scenarios.runs.run_folder import claim_folder
+from tailrace.scenarios.runs.store import open_store
 
 
 def write_one(folder):
@@ -22,7 +22,7 @@ def write_several(folder):
 
 
 def begin_a_run(folder):
-    with claim_folder(folder, "study", {}):
+    with open_store(folder, "study", {}):
         pass
 
 

@@ -27,7 +27,7 @@ KINDS = Kinds(Kind("survey", f"{__name__}:Survey", "", "", ""))
 
 
 def stored(folder, **keys):
-    record = {"tailrace": "0.1.0", "format": 1, "kind": "survey", **keys}
+    record = {"tailrace": "0.3.0", "format": 2, "kind": "survey", **keys}
     (folder / "result.json").write_text(json.dumps(record))
     return folder
 
@@ -39,14 +39,14 @@ def test_a_new_kind_is_saved_and_opened(tmp_path):
     assert opened.readings.equals(readings) and opened.outcome.total == 165
 
 
-def test_a_result_opens_without_the_fields_and_columns_that_came_later(tmp_path):
-    opened = KINDS.load(stored(tmp_path, readings=[{"gauge": "upper", "level_m": 3.5}]))
-    assert (opened.outcome, opened.notes) == (None, [])
-    assert opened.readings["error_m"].isna().tolist() == [True]
-
-
-@pytest.mark.parametrize("keys", [{}, {"readings": [{"gauge": "upper"}]}])
-def test_a_result_that_lacks_what_it_always_had_is_damaged(tmp_path, keys):
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"readings": [], "outcome": None},
+        {"readings": [{"gauge": "upper", "level_m": 3.5}], "outcome": None, "notes": []},
+    ],
+)
+def test_a_result_that_lacks_a_field_or_a_column_is_damaged(tmp_path, keys):
     with pytest.raises(InputError, match="damaged: it lacks"):
         KINDS.load(stored(tmp_path, **keys))
 

@@ -103,17 +103,6 @@ def test_a_third_owner_who_is_harmed_is_compensated(two_plants):
     assert (set(paid["payee"]), paid["amount"].sum()) == ({"Third"}, pytest.approx(2))
 
 
-def test_the_table_of_contracts_gives_the_penalty_that_a_forfeit_would_need(two_plants):
-    class Stingy:
-        def payment(self, deal):
-            return deal.loss - 3
-
-    result = negotiate(two_plants, rule=Stingy())
-    assert result.contracts.to_numpy().tolist() == [
-        ["upper", "Upper", "Lower", 7, pytest.approx(3)]
-    ]
-
-
 def test_going_alone_is_the_same_whatever_is_chosen_and_in_any_order():
     case = read_case("five-owners").replace_plant("gorge", owner="Alder")
     one, other = negotiate(case, seed=1), negotiate(case, "pairwise", "loss-only", seed=2)

@@ -1,7 +1,6 @@
 """One contract: what it pays, that it holds the seller, and that a broken one is caught."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import brute
 import numpy as np
@@ -18,8 +17,6 @@ from tailrace.market.contracts.regret import regret
 from tailrace.market.contracts.replanning import replanned
 from tailrace.market.equilibrium import contract_of
 from tailrace.scenarios.montecarlo import commitment
-
-SAVED = Path(__file__).parents[1] / "data" / "format-1"
 
 
 def by_hand(tariff, metered_m3s, seconds=3600):
@@ -168,16 +165,6 @@ def test_indexing_scales_the_fee_the_prices_and_the_charge(summer):
     plain, doubled = (contract_of(summer).scaled(index).settle(metered) for index in (1, 2))
     assert [2 * payment.amount for payment in plain] == pytest.approx([p.amount for p in doubled])
     assert len(plain) == 4 and Contract({}).settle(metered) == []
-
-
-def test_a_result_of_the_first_release_has_no_tariffs_until_they_are_derived():
-    old = tailrace.load(SAVED / "negotiation")
-    assert old.tariffs.empty and "no tariffs" in keeping(old)[0]
-    contract = contract_of(old)
-    assert list(contract.clauses) == list(old.payments["plant"].dropna().unique())
-    again = replanned(old.case.compile(), contract, old.agreed)
-    assert again.total == pytest.approx(old.agreed.total)
-    assert replanned(old.case.compile(), Contract({}), old.agreed).total < old.agreed.total
 
 
 def test_each_round_of_prices_holds_the_damped_best_responses():

@@ -99,7 +99,7 @@ def test_the_generators_keep_what_they_promise(two_plants, year):
 
 
 def test_inflow_is_correlated_with_price_or_paired_by_date(two_plants, year, tmp_path):
-    job = Study(two_plants, inflow_spread=0.2, inflow_correlation=-0.7)._prepared()
+    job = Study(two_plants, inflow_spread=0.2, inflow_correlation=-0.7)._with_price_level()
     level, wet = np.transpose(
         [(prices.prices.mean(), np.log(flow)) for prices, flow in map(job.draw, range(600))]
     )

@@ -1,15 +1,12 @@
 """A drawn range gives `risk` the case that the same value gives when it is written as a point."""
 
-import json
 from copy import deepcopy
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import tailrace
-from tailrace.core.atomic_write import RUN_SETTINGS
 from tailrace.river.case.fields import keys_of
 from tailrace.river.case.plant import Plant
 from tailrace.scenarios.over_dates import in_study_currency
@@ -286,13 +283,3 @@ def test_a_range_on_a_file_that_cannot_be_scaled_is_refused(folder):
     inflow = {"file": str(folder / "flows.csv"), "year": 2003, "factor": factor}
     with pytest.raises(tailrace.InputError, match="inflow: its likely value is 0 in every step"):
         tailrace.risk(river({"inflow": inflow, **RATED}), workers=1)
-
-
-def test_a_folder_of_scenarios_made_by_other_rules_is_not_resumed(tmp_path):
-    case = river({"inflow": 2, "volume": POND, **RATED})
-    tailrace.risk(case, workers=1, folder=tmp_path)
-    stored = json.loads(Path(tmp_path, RUN_SETTINGS).read_text())
-    del stored["scenario_format"]
-    Path(tmp_path, RUN_SETTINGS).write_text(json.dumps(stored | {"tailrace": "0.2.1"}))
-    with pytest.raises(tailrace.InputError, match=r"other settings \(scenario_format\)"):
-        tailrace.risk(case, workers=1, folder=tmp_path)

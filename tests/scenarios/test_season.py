@@ -1,6 +1,3 @@
-import json
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,8 +98,9 @@ def test_an_interrupted_run_resumes_to_the_same_result(winter, tmp_path):
     assert "head-aware, iteration 3" in said[6]
     assert KINDS.as_json(resumed) == KINDS.as_json(winter)
     next(tmp_path.glob("parts/*")).write_bytes(b"PK")
-    with pytest.raises(InputError, match="damaged"):
-        season(SHORT, max_iterations=4, folder=tmp_path)
+    with pytest.warns(TailraceWarning, match="damaged"):
+        mended = season(SHORT, max_iterations=4, folder=tmp_path)
+    assert KINDS.as_json(mended) == KINDS.as_json(winter)
 
 
 def test_an_owner_ignores_what_its_water_makes_below(winter):
@@ -240,18 +238,6 @@ def test_a_chain_is_fitted_to_a_year_of_prices(tmp_path):
 def test_a_fault_in_the_season_table_names_its_key(keys, words):
     with pytest.raises(InputError, match=words):
         season(SHORT.replace(season=keys))
-
-
-def test_cuts_stored_in_format_1_still_resume(run):
-    stored = Path(__file__).parents[1] / "data" / "format-1" / "season"
-    for file in (stored / "run.json", *stored.glob("parts/*")):
-        copy = "run" / file.relative_to(stored)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        copy.write_bytes(file.read_bytes())
-    arguments = stored.with_suffix(".toml"), "--max-iterations", 2, "--out", "run", "--json"
-    status, out, err = run("season", *arguments)
-    assert (status, "the river as one, iteration" in err) == (0, False)
-    assert json.loads(out)["bound"] == json.loads((stored / "result.json").read_text())["bound"]
 
 
 @pytest.mark.slow

@@ -194,16 +194,14 @@ def test_rules_share_negotiations_and_a_run_resumes(line, tmp_path, monkeypatch)
         model.Negotiation, "__init__", lambda *a, **k: made.append(1) or init(*a, **k)
     )
     rules = ["geometric", "shapley", "nucleolus", "stay-out-first"]
+    monkeypatch.setattr("tailrace.scenarios.runs.executors.BATCH_S", -1)
     first = tournament([line, line], rules, folder=tmp_path, **QUICK)
     assert len(made) == 2 * 5  # everyone, three pairs, and the harder search
-    (tmp_path / "parts" / "000001.json").unlink()
+    (tmp_path / "parts" / "0000001.parquet").unlink()
     again = tournament([line, line], rules, folder=tmp_path, **QUICK)
     assert len(made) == 3 * 5 and again.table.equals(first.table)
     with pytest.raises(InputError, match=r"other settings \(rules\)"):
         tournament([line, line], rules[1:], folder=tmp_path, **QUICK)
-    (tmp_path / "parts" / "000001.json").write_text("{")
-    with pytest.raises(InputError, match="damaged"):
-        tournament([line, line], rules, folder=tmp_path, **QUICK)
 
 
 @pytest.mark.parametrize(

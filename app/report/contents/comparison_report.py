@@ -13,6 +13,7 @@ from tailrace.app.report.contents import schedule_terms as schedules
 from tailrace.app.report.contents.assumptions import assumptions, idea_of
 from tailrace.app.report.contents.who_pays import payers_and_payees
 from tailrace.app.report.layout import Contents, Part
+from tailrace.core.results import rows_of
 from tailrace.market.games.stability import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.compare import Comparison
@@ -66,15 +67,7 @@ def best_rule(result: Comparison, but: Collection[str] = ()) -> dict[str, Any] |
     One that needs money from outside the river is passed over, and so is one that gains nothing.
     """
     verdicts = result.verdicts.set_index("rule").to_dict("index")
-    if result.stability is None:
-        found = [
-            {"rule": rule, "verdict": FAILS if row["below_alone"] else NOT_TESTED, "gain": 0.0}
-            for rule, row in sorted(
-                verdicts.items(), key=lambda item: item[1]["in_core"] is not True
-            )
-        ]
-    else:
-        found = result.stability.to_dict("records")  # type: ignore[assignment]
+    found = rows_of(result.stability)
     shared = result.gains.sum(axis=1)
     candidates = [
         {**row, "river_gain": gain}
