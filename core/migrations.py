@@ -48,6 +48,8 @@ def _from_format_1(record: Record) -> Record:
         record[table] = [_with_defaults(row, dict.fromkeys(columns)) for row in record[table]]
     if kind == "comparison" and record["stability"] is None:
         record["stability"] = [_stability_from_core(row, record) for row in record["verdicts"]]
+    if kind == "backtest" and record["terms"] is None:
+        record["settings"] = _with_defaults(record["settings"], _DAILY_DEALS_OF_0_2)
     if kind == "montecarlo":
         table = record["table"]
         added = _SCENARIO_COLUMNS_SINCE_1 | {"release": record["tailrace"]}
@@ -113,6 +115,12 @@ _SETTINGS_SINCE_1: dict[str, dict[str, Any]] = {
     "sweep": _EFFORT_OF_0_1 | {"rights": "announced"},
     "montecarlo": _EFFORT_OF_0_1 | {"replan": False, "plugin_code": {}},
     "tournament": {"rate": None, "plugin_code": {}},
+}
+
+# A backtest of release 0.2 always negotiated by the chain, among truthful owners.
+_DAILY_DEALS_OF_0_2 = {
+    "mechanism": {"name": "chain", "parameters": {"trials": None, "idle_rounds": None}},
+    "behaviours": {},
 }
 
 # By kind and table. Their values were not recorded, so they are None.

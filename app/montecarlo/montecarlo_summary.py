@@ -114,7 +114,8 @@ def remarks(result: MonteCarlo) -> list[str]:
             f"{relative(spread, predicted, '')}."
         )
     if short := result.table.loc[result.table["shortfall_m3"] > 0, "scenario"].nunique():
-        how = "the contract settled that" if "deviation_m3" in result.table else "was paid pro rata"
+        by_tariffs = result.table["deviation_m3"].notna().any()
+        how = "the contract settled that" if by_tariffs else "was paid pro rata"
         sentences.append(f"In {counted(short, 'scenario')} a delivery fell short, and {how}.")
     return sentences + _deviations(result) if result.settings.get("replan") else sentences
 

@@ -1,16 +1,12 @@
 """Owners meet other prices or inflows than they agreed on, and replan under their contract."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 
 from tailrace.agents.messages import Position, Proposal
 from tailrace.core.arrays import Floats
-from tailrace.core.errors import InfeasibleError
 from tailrace.market.broker import Broker
-from tailrace.market.contracts.contract import Contract, Tariff, releases_of
-from tailrace.market.contracts.payments import Payment
-from tailrace.market.contracts.tariffs import Drafting
+from tailrace.market.contracts.contract import Contract, releases_of
 from tailrace.market.owners_market import Market
-from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
 from tailrace.river.relaxed_limits import NoScheduleError
 from tailrace.river.schedule import Outcome
@@ -42,14 +38,3 @@ def replanned_position(
         else:
             raise NoScheduleError(f"No schedule keeps the limits of {', '.join(run)}.", tuple(run))
     return position
-
-
-def derived_tariffs(
-    case: Case, flow_step_m3s: float, agreed: Outcome, payments: Iterable[Payment]
-) -> Iterator[Tariff]:
-    """Yield the tariffs for a stored agreement that has none."""
-    broker = Market(case.compile()).broker
-    position = broker.position_of(releases_of(agreed.plants))
-    if position is None:
-        raise InfeasibleError("The agreed schedules do not fit their own case. Negotiate again.")
-    return Drafting(broker, position, broker.river.order, {}).tariffs(list(payments))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from tailrace.core.errors import InputError
@@ -18,12 +17,7 @@ from tailrace.scenarios.backtest.plan_ends import PlanEnd, SeasonValues
 from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.backtest.windows import Windows
 from tailrace.scenarios.runs.digests import case_digest, digest
-from tailrace.scenarios.runs.run_folder import (
-    UNNAMED_RELEASE,
-    claim_folder,
-    stored_settings,
-    warn_of_releases,
-)
+from tailrace.scenarios.runs.store import open_store
 
 
 class Assumptions:
@@ -88,13 +82,8 @@ class Assumptions:
         **settings: Any,
     ) -> Iterator[Runner]:
         """Yield what makes the runs. A `folder` is held for runs with just these settings."""
-        if folder is None:
-            yield Runner(self.windows, None, progress)
-            return
-        with claim_folder(Path(folder), kind, settings | self.fingerprint()) as parts:
-            began_with = stored_settings(Path(folder)).get("tailrace", UNNAMED_RELEASE)
-            warn_of_releases(Path(folder), [began_with])
-            yield Runner(self.windows, parts, progress)
+        with open_store(folder, kind, settings | self.fingerprint()) as store:
+            yield Runner(self.windows, store, progress)
 
     def fingerprint(self) -> dict[str, Any]:
         """Return what a folder must have been made with, for a run to resume it."""

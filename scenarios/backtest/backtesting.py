@@ -31,6 +31,8 @@ from tailrace.scenarios.backtest.run_log import RunLog
 from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.negotiate import negotiate
+from tailrace.scenarios.runs.digests import plugin_digests
+from tailrace.scenarios.runs.store import PLUGIN_CODE
 
 ALONE = "Going alone"
 Runs = tuple[RunAccounts, RunAccounts, list[Payment]]
@@ -128,8 +130,10 @@ def backtest(
     if terms is None:
         sharing = Sharing(plugins)
         _refuse_declared_plants(sharing.settings)
-        search = sharing.negotiating.settings.to_dict()
-        with assumed.runner("backtest", folder, progress, search=search) as runner:
+        daily = sharing.negotiating.settings
+        code = plugin_digests([daily.mechanism, daily.rule, *daily.behaviours.values()])
+        search = {"search": daily.to_dict(), PLUGIN_CODE: code}
+        with assumed.runner("backtest", folder, progress, **search) as runner:
             runs = _single_day(case, runner, sharing, workers)
             alone, agreed, payments = runs or _daily_deals(runner, sharing, workers)
         given = sharing.settings.to_dict()

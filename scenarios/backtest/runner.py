@@ -1,14 +1,10 @@
 """Roll through the days: plan ahead, keep the first day, and go on from where it ends."""
 
-import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from time import monotonic
-from zipfile import BadZipFile
 
-from tailrace.core.atomic_write import write_file
-from tailrace.core.errors import InfeasibleError, TailraceWarning
+from tailrace.core.errors import InfeasibleError
 from tailrace.core.process_pool import Progress
 from tailrace.river.relaxed_limits import solve_with_relaxed_limits
 from tailrace.scenarios.backtest.days import Day
@@ -17,16 +13,17 @@ from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
 from tailrace.scenarios.backtest.windows import Windows
 from tailrace.scenarios.runs.digests import digest
+from tailrace.scenarios.runs.store import Store
 
 SAVE_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Runs one horizon under any policy. With a `folder`, it saves each run and resumes it."""
+    """Runs one horizon under any policy. It keeps each run in its store, and resumes it."""
 
     windows: Windows
-    folder: Path | None = None
+    store: Store = field(default_factory=Store)
     progress: Progress | None = None
 
     def accounts(self, policy: Policy, title: str, key: str = "") -> RunAccounts:
@@ -35,28 +32,24 @@ class Runner:
 
     def run(self, policy: Policy, title: str, key: str = "") -> RunLog:
         """Return what the plants do under a policy. `title` and `key` name the run's file."""
-        file = self.folder and self.folder / f"{digest([title, key])}.npz"
-        log, days, saved = self._so_far(file), self.windows.days, monotonic()
+        part = f"{digest([title, key])}.npz"
+        log = self.store.get(part, self._restored_log) or RunLog.empty(self.windows.model)
+        days = self.windows.days
+        saved_at = monotonic()
         for number, day in enumerate(days, start=1):
             if day.first < log.stop:
                 continue
             if self.progress:
                 self.progress(f"{title}: day {number} of {len(days)}")
             run_day(self.windows, policy, log, day)
-            if file and (number == len(days) or monotonic() - saved > SAVE_EVERY_S):
-                write_file(file, log.to_bytes())
-                saved = monotonic()
+            if number == len(days) or monotonic() - saved_at > SAVE_EVERY_S:
+                self.store.put(part, log.to_bytes())
+                saved_at = monotonic()
         return log
 
-    def _so_far(self, file: Path | None) -> RunLog:
+    def _restored_log(self, content: bytes) -> RunLog:
         log = RunLog.empty(self.windows.model)
-        if file and file.exists():
-            try:
-                log.restore(file.read_bytes())
-            except (BadZipFile, EOFError, ValueError):
-                message = f"{file}: it is damaged, so that run begins again."
-                warnings.warn(message, TailraceWarning, stacklevel=2)
-                return RunLog.empty(self.windows.model)
+        log.restore(content)
         return log
 
 

@@ -1,7 +1,6 @@
 """Try terms on all the days, or on a sample of weeks that each begin as the run alone has them."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +9,6 @@ from io import BytesIO
 import numpy as np
 
 from tailrace.core.arrays import Floats
-from tailrace.core.atomic_write import write_file
 from tailrace.core.process_pool import parallel_map
 from tailrace.market.contracts.contract import Contract
 from tailrace.market.terms.binding import contract_under
@@ -53,16 +51,14 @@ class Trial:
 
     def gains(self, sample: Sample, terms: StandingTerms) -> Floats:
         """Return each owner's gain (rows) on each day of a sample, with what the terms pay."""
-        folder = self.runner.folder
-        file = folder and folder / f"{digest([terms.to_dict(), sample])}.npy"
-        if file and file.exists():
-            with suppress(ValueError, EOFError):  # a damaged one is worked out again
-                return np.load(file)
-        policy = self._policy(terms)
-        gains = np.hstack([self._stretch(policy, numbers) for numbers in sample])
-        if file:
-            np.save(buffer := BytesIO(), gains)
-            write_file(file, buffer.getvalue())
+        part = f"{digest([terms.to_dict(), sample])}.npy"
+        gains = self.runner.store.get(part, lambda content: np.load(BytesIO(content)))
+        if gains is None:
+            policy = self._policy(terms)
+            gains = np.hstack([self._stretch(policy, numbers) for numbers in sample])
+            archive = BytesIO()
+            np.save(archive, gains)
+            self.runner.store.put(part, archive.getvalue())
         return gains
 
     def _policy(self, terms: StandingTerms) -> UnderTerms:

@@ -84,7 +84,7 @@ class SeasonStudy:
     ) -> pd.DataFrame:
         """Train each owner's own policy, add its rows, and return the `cuts` with its cuts."""
         river = self.system.river
-        places = [np.array([river.order.index(name) for name in segment]) for segment in river.segments()]
+        places = [np.array(list(map(river.order.index, plants))) for plants in river.segments()]
 
         def solve(model: WeeklyModel, scenarios: Scenarios) -> Policy:
             best, _ = self._solve(self._planner_name(model), model, scenarios)

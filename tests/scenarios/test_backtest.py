@@ -262,14 +262,3 @@ def test_the_command_shows_saves_and_opens_a_backtest(run):
     }
     assert run("report", "run")[0] == 0
     assert "--look-ahead is 3" in run("backtest", "river.toml", "--look-ahead", 3)[2]
-
-
-def test_a_folder_of_another_release_resumes_with_a_warning(tmp_path, monkeypatch):
-    case = tailrace.over_dates("peaker-year", days=2)
-    first = tailrace.backtest(case, folder=tmp_path)
-    settings = json.loads((tmp_path / "run.json").read_text())
-    older = settings | {"tailrace": "0.2.0", "release": "0.2.0"}
-    (tmp_path / "run.json").write_text(json.dumps(older))
-    monkeypatch.delattr("tailrace.scenarios.backtest.runner.run_day")
-    with pytest.warns(tailrace.TailraceWarning, match=r"resumes the work of 0\.2\.0"):
-        assert tailrace.backtest(case, folder=tmp_path).gain == first.gain

@@ -130,6 +130,15 @@ def test_a_rule_that_keeps_notes_resumes_and_an_edited_one_does_not(run):
         run(written(RULE.replace("= 0.1,", "= 0.5,")))
 
 
+def test_a_backtest_whose_days_depend_on_a_rule_is_not_resumed_once_that_is_edited():
+    case = tailrace.over_dates("peaker-year", days=2)
+    options = {"behaviours": {"Upland": "shade 1.2"}, "effort": "quick", "workers": 1}
+    tailrace.backtest(case, rule=written(RULE), folder="run", **options)
+    edited = written(RULE.replace("= 0.1,", "= 0.5,"))
+    with pytest.raises(InputError, match=r"other settings \(plugin_code\)"):
+        tailrace.backtest(case, rule=edited, folder="run", **options)
+
+
 @pytest.mark.parametrize("namespace", [{}, {"__name__": "__main__"}, {"__name__": __name__}])
 def test_a_rule_with_no_source_runs_but_is_never_resumed(namespace):
     exec(RULE, namespace)
