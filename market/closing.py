@@ -8,7 +8,7 @@ from tailrace.core.plugin_errors import name_of
 from tailrace.core.results import frame
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.contract import Contract, StandingOffers, Tariff, releases_of
-from tailrace.market.contracts.payments import compensation, for_deals, incomes
+from tailrace.market.contracts.payments import compensation, incomes, payments_for_deals
 from tailrace.market.contracts.regret import regret, simply_paid
 from tailrace.market.contracts.standing_offers import bid_of
 from tailrace.market.contracts.tariffs import Drafting
@@ -128,7 +128,9 @@ class Closing:
         change = {
             run[-1]: fsum(after[name] - before[name] for name in run) for run in river.segments()
         }
-        self.payments = list(for_deals(river, shares, change, broker.outsiders, broker.negligible))
+        self.payments = list(
+            payments_for_deals(river, shares, change, broker.outsiders, broker.negligible)
+        )
         self.contract = Contract.of((), self.payments)
         if signed:
             mouths = {share.mouth for share in shares}

@@ -22,7 +22,7 @@ from tailrace.market.contracts.contract import (
 )
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.contracts.water_values import WaterValue
-from tailrace.market.games.stability import FAILS, NOT_TESTED
+from tailrace.market.games.verdicts import FAILS, NOT_TESTED
 from tailrace.market.rounds import Probe, Share
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome

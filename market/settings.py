@@ -1,8 +1,8 @@
 """The plug-ins and options of one negotiation, loaded and checked."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -13,10 +13,16 @@ import tailrace.market.mechanisms.chain
 import tailrace.market.mechanisms.pairwise
 import tailrace.market.mechanisms.posted_prices
 import tailrace.market.rules.incentive_rules
-import tailrace.market.rules.river_rules
-import tailrace.market.rules.stability_rules  # noqa: F401  (importing a plug-in registers it)
+import tailrace.market.rules.river_rules  # noqa: F401  (importing a plug-in registers it)
 from tailrace.agents.behaviour_labels import behaviour_from, has_values
-from tailrace.agents.behaviours import BEHAVIOURS, Behaviour, Declare, Truthful, without_threat
+from tailrace.agents.behaviours import (
+    BEHAVIOURS,
+    Behaviour,
+    Declare,
+    Truthful,
+    staying_out,
+    without_threat,
+)
 from tailrace.agents.dp.approximations import SEARCHES
 from tailrace.agents.search.effort import EFFORTS
 from tailrace.core.arrays import Floats
@@ -68,6 +74,14 @@ class Settings:
         if arguments.pop("rights") != ANNOUNCED:
             arguments["behaviours"] = {o: without_threat(b) for o, b in self.behaviours.items()}
         return arguments
+
+    def among(self, members: Collection[str]) -> "Settings":
+        """Return a coalition's settings, under which every other owner stays out."""
+        behaviours = {
+            owner: behaviour if owner in members else staying_out(behaviour)
+            for owner, behaviour in self.behaviours.items()
+        }
+        return replace(self, behaviours=behaviours)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what the record keeps. Plug-ins appear by name, and are never loaded from it."""

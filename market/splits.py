@@ -10,7 +10,7 @@ from tailrace.market.contracts.contract import Contract
 from tailrace.market.contracts.payments import Payment, incomes
 from tailrace.market.games.natural_flow import NaturalFlowGame, game_under
 from tailrace.market.games.river_game import RiverGame
-from tailrace.market.games.stability import judged, uncertainty_of
+from tailrace.market.games.stability import stability_of, uncertainty_of
 from tailrace.market.model import Negotiation
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.rules.settlement_rules import Shares, split_under
@@ -58,17 +58,20 @@ def negotiated(
     """Negotiate, without gathering the evidence that a full record holds."""
     model = Negotiation(river_model, **settings.arguments(), start=start, collect=False)
     model.run_model()
-    closing, counts = model.closing(signed), model.broker.messages
-    messages = sum(count for (number, _, _), count in counts.items() if number)
-    rest = closing.payments, closing.reported_gain, len(model.rounds) - 1, messages, model.converged
+    closing = model.closing(signed)
+    messages = model.broker.messages.items()
     return Split(
-        model.alone(),
-        closing.agreed,
-        *rest,
-        sum(model.scorer.internal_gain().values()),
-        closing.contract,
-        model.outcome(model.rounds[0].position),
-        closing.announcement_cost(),
+        alone=model.alone(),
+        agreed=closing.agreed,
+        payments=closing.payments,
+        reported_gain=closing.reported_gain,
+        rounds=len(model.rounds) - 1,
+        messages=sum(count for (in_round, _, _), count in messages if in_round > 0),
+        converged=model.converged,
+        internal_gain=sum(model.scorer.internal_gain().values()),
+        contract=closing.contract,
+        announced=model.outcome(model.rounds[0].position),
+        announcement_cost=closing.announcement_cost(),
     )
 
 
@@ -94,7 +97,8 @@ class Splits:
         self._negotiate = partial(negotiated, self._river_model, signed=signed, start=start)
         self._plugins, self._workers, self._progress = plugins, workers, progress
         self.settings = plugins.settings(**options)
-        self._by_deal_rule: list[tuple[Any, Split]] = []
+        self._deal_rules: list[Any] = []
+        self._splits: list[Split] = []
 
     @property
     def base(self) -> Split:
@@ -131,11 +135,17 @@ class Splits:
     def stability(self, split: Split) -> dict[str, Any]:
         """Return the `verdict` on one of its splits, and what that `rests_on`."""
         uncertainty = uncertainty_of(self.game, self.base.internal_gain)
-        return judged(self.game, split.agreed.owners, split.reported_income, uncertainty)
+        return stability_of(self.game, split.agreed.owners, split.reported_income, uncertainty)
 
     def _game_of(self, split: Split) -> RiverGame:
-        rest = split.announced, split.reported_gain, self._workers, self._progress
-        return game_under(self.settings)(self._river_model, self.settings, *rest)
+        return game_under(self.settings)(
+            self._river_model,
+            self.settings,
+            split.announced,
+            split.reported_gain,
+            self._workers,
+            self._progress,
+        )
 
     def _settled(self, base: Split, game: RiverGame, shares: Shares) -> Split:
         more = game.settlement(shares, base.payments)
@@ -147,11 +157,15 @@ class Splits:
         )
 
     def _deals(self, rules: list[Any]) -> list[Split]:
-        known = [rule for rule, _ in self._by_deal_rule]
-        new = [rule for n, rule in enumerate(rules) if rule not in [*known, *rules[:n]]]
+        """Return each deal rule's split. A rule need not be hashable, so they are kept in lists."""
+        new = []
+        for rule in rules:
+            if rule not in self._deal_rules and rule not in new:
+                new.append(rule)
         settings = [replace(self.settings, rule=rule) for rule in new]
         for done, split in enumerate(parallel_map(self._negotiate, settings, self._workers)):
-            self._by_deal_rule.append((new[done], split))
+            self._deal_rules.append(new[done])
+            self._splits.append(split)
             if self._progress:
                 self._progress(f"Negotiating under each deal rule: {done + 1} of {len(new)}")
-        return [next(s for known, s in self._by_deal_rule if known == rule) for rule in rules]
+        return [self._splits[self._deal_rules.index(rule)] for rule in rules]

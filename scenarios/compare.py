@@ -10,7 +10,7 @@ from tailrace.core.process_pool import Progress
 from tailrace.core.results import Columns, Result, frame
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.games.nucleolus import least_core
-from tailrace.market.games.stability import judged, remedies, uncertainty_of
+from tailrace.market.games.stability import remedies, stability_of, uncertainty_of
 from tailrace.market.games.verdicts import Verdict, superadditive, verdict
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.settings import ANNOUNCED, all_rules, described, load_plugins
@@ -201,7 +201,7 @@ def compare(
         for s, worth in game.known().items()
     ]
     judgements = {
-        n: judged(game, s.agreed.owners, s.reported_income, margin) for n, s in found.items()
+        n: stability_of(game, s.agreed.owners, s.reported_income, margin) for n, s in found.items()
     }
     stability = [{"rule": name, **each, **each["rests_on"]} for name, each in judgements.items()]
     unreported = {o: base.agreed.owners[o] - said for o, said in base.reported_income.items()}

@@ -15,7 +15,8 @@ from tailrace.market.equilibrium import TABLES, Baseline, Equilibrium, payments_
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.games.natural_flow import NaturalFlowGame, game_under
 from tailrace.market.games.river_game import RiverGame
-from tailrace.market.games.stability import HOLDS, judged, remedies, uncertainty_of
+from tailrace.market.games.stability import remedies, stability_of, uncertainty_of
+from tailrace.market.games.verdicts import HOLDS
 from tailrace.market.model import Negotiation
 from tailrace.market.post import Listener
 from tailrace.market.protocols import SettlementRule
@@ -206,7 +207,7 @@ def _tested(result: Equilibrium, game: RiverGame) -> Equilibrium:
     start, income = result.announced or result.alone, result.agreed.owners
     reported = reported_incomes(start, result.reported_gain, payments_of(result))
     uncertainty = uncertainty_of(game, sum(result.internal_gain.values()))
-    found = judged(game, income, reported, uncertainty)
+    found = stability_of(game, income, reported, uncertainty)
     if found["verdict"] != HOLDS:
         found |= remedies(game, {o: income[o] - reported[o] for o in income}, uncertainty)
     return replace(result, stay_out=game.stay_out, stability=found)

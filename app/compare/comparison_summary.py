@@ -17,7 +17,7 @@ from tailrace.app.phrases import (
     unanswered,
     unbalanced,
 )
-from tailrace.market.games.stability import FAILS, HOLDS, TOO_CLOSE
+from tailrace.market.games.verdicts import FAILS, HOLDS, TOO_CLOSE
 from tailrace.market.settings import NATURAL_FLOW
 from tailrace.planning.optimum.gain_share import GainShare, per_cent
 from tailrace.river.schedule import ALMOST_NOTHING, CENT

@@ -11,7 +11,7 @@ from tailrace.app.phrases import (
     unanswered,
     unbalanced,
 )
-from tailrace.market.games.labels import label_of, members_of
+from tailrace.market.games.game import label_of, members_of
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.solve_game import GameSolution
 

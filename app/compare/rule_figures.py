@@ -10,7 +10,7 @@ from matplotlib.patches import Polygon
 from tailrace.app.drawing.style import Plot, gain_label, literal, owner_colours
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.market.games.labels import members_of
+from tailrace.market.games.game import members_of
 from tailrace.scenarios.compare import Comparison
 from tailrace.scenarios.solve_game import GameSolution
 

@@ -15,8 +15,8 @@ from tailrace.app.phrases import amount, earned
 from tailrace.app.report.contents import negotiation_report as words
 from tailrace.app.report.contents.schedule_terms import release_schedule
 from tailrace.market.equilibrium import Equilibrium
-from tailrace.market.games.stability import FAILS, HOLDS
 from tailrace.market.games.stability_limit import MOST_OWNERS_TESTED
+from tailrace.market.games.verdicts import FAILS, HOLDS
 from tailrace.river.schedule import CENT
 
 _FIGURES = {

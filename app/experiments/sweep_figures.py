@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from tailrace.app.drawing.style import Plot, literal, owner_colours
 from tailrace.app.experiments.sweep_summary import sweep_unit
-from tailrace.market.games.stability import FAILS
+from tailrace.market.games.verdicts import FAILS
 from tailrace.scenarios.sweep.sweep_result import Sweep
 
 MOST_PANELS = 24

@@ -10,7 +10,7 @@ from tailrace.app.phrases import NAMELESS_RIVER, counted, listed, money_unit
 from tailrace.app.report.contents.from_summary import from_summary
 from tailrace.app.report.layout import Contents
 from tailrace.core.errors import TailraceWarning
-from tailrace.market.games.stability import HOLDS, NOT_TESTED
+from tailrace.market.games.verdicts import HOLDS, NOT_TESTED
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.sweep.sweep_result import Sweep
 

@@ -5,7 +5,7 @@ from typing import Any
 from tailrace.app.console import TextTable, money
 from tailrace.app.phrases import amount, earned, listed
 from tailrace.market.equilibrium import Equilibrium
-from tailrace.market.games.stability import FAILS, HOLDS, TOO_CLOSE
+from tailrace.market.games.verdicts import FAILS, HOLDS, TOO_CLOSE
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
 

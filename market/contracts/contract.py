@@ -45,10 +45,10 @@ class Tariff:
 
     def payments(self, metered_m3s: Floats) -> Iterator[Payment]:
         """Yield the fee, and then what the deviations add to it or take from it."""
-        yield from _lump(self, self.fee, "delivery" if self.fee > 0 else "compensation")
+        yield from _lump_sum(self, self.fee, "delivery" if self.fee > 0 else "compensation")
         agreed_m3s = self.terms.release_m3s
         if np.abs(metered_m3s - agreed_m3s).max() > _ROUNDING * agreed_m3s.max():
-            yield from _lump(self, float(self.terms.paid(metered_m3s).sum()), "deviation")
+            yield from _lump_sum(self, float(self.terms.paid(metered_m3s).sum()), "deviation")
 
     def scaled(self, factor: float) -> Self:
         """Return the tariff with its fee, prices and charge multiplied."""
@@ -128,19 +128,19 @@ class Contract:
 
     def settle(self, metered_m3s: Mapping[str, Floats]) -> list[Payment]:
         """Return who pays whom, given each plant's metered release in each step."""
-        due = (clause.payments(metered_m3s[name]) for name, clause in self.clauses.items())
-        return [*(payment for each in due for payment in each), *self.lump_sums]
+        payments: list[Payment] = []
+        for name, clause in self.clauses.items():
+            payments += clause.payments(metered_m3s[name])
+        return [*payments, *self.lump_sums]
 
     def deviations(
         self, agreed_m3s: Mapping[str, Floats], metered_m3s: Mapping[str, Floats]
     ) -> Iterator[Payment]:
         """Yield, for each clause, what metered releases add to the agreed payments."""
         for name, clause in self.clauses.items():
-            before, after = (
-                fee_of(name, clause.seller, clause.payments(flows[name]))
-                for flows in (agreed_m3s, metered_m3s)
-            )
-            yield from _lump(clause, after - before, "deviation")
+            as_agreed = fee_of(name, clause.seller, clause.payments(agreed_m3s[name]))
+            as_metered = fee_of(name, clause.seller, clause.payments(metered_m3s[name]))
+            yield from _lump_sum(clause, as_metered - as_agreed, "deviation")
 
     def terms(self, plant: str) -> Terms:
         """Return what a plant plans against."""
@@ -160,13 +160,16 @@ class Contract:
 
 def fee_of(plant: str, seller: str, payments: Iterable[Payment]) -> float:
     """Return the net of the payments for one plant's release, to its owner."""
-    return fsum(p.amount if p.payee == seller else -p.amount for p in payments if p.plant == plant)
+    own = (payment for payment in payments if payment.plant == plant)
+    return fsum(each.amount if each.payee == seller else -each.amount for each in own)
 
 
-def _lump(tariff: Clause, to_seller: float, kind: str) -> Iterator[Payment]:
-    sides = (tariff.buyer, tariff.seller) if to_seller > 0 else (tariff.seller, tariff.buyer)
-    if to_seller:
-        yield Payment(*sides, None, abs(to_seller), kind, tariff.plant)
+def _lump_sum(clause: Clause, to_seller: float, kind: str) -> Iterator[Payment]:
+    """Yield a payment to a clause's seller, or from it if the amount is negative."""
+    if to_seller > 0:
+        yield Payment(clause.buyer, clause.seller, None, to_seller, kind, clause.plant)
+    elif to_seller < 0:
+        yield Payment(clause.seller, clause.buyer, None, -to_seller, kind, clause.plant)
 
 
 def releases_of(plans: Mapping[str, Proposal | Schedule]) -> dict[str, Floats]:

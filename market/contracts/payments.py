@@ -46,55 +46,68 @@ def round_to_cents(amounts: ArrayLike) -> Floats:
     return np.sign(amounts) * ((parts + parts_per_cent / 2) // parts_per_cent) / 100
 
 
-def for_deals(
+def payments_for_deals(
     river: River,
     shares: Iterable[Share],
-    run_change: Mapping[str, float],
+    revenue_change: Mapping[str, float],
     outsiders: set[str],
     negligible: float,
 ) -> Iterator[Payment]:
     """Yield lump sums that leave each owner with what its deals gave it.
 
     Money goes up the river from neighbour to neighbour, so each owner is paid for its own release
-    and passes on what those above it are due. `run_change` is the change in revenue of each run,
-    by its last plant. An owner with several runs is made whole in each, and has its gain where
-    its revenue changed.
+    and passes on what those above it are due. `revenue_change` is that of each owner's segment, by
+    the segment's last plant.
     """
-    received: dict[tuple[str, str], float] = defaultdict(float)
+    received: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for share in shares:
-        received[share.mouth, share.owner] += share.received
+        received[share.mouth][share.owner] += share.received
     for plants in river.basins():
-        outlets = [name for name in plants if name in run_change]
-        due = dict.fromkeys(plants, 0.0)
-        for owner in dict.fromkeys(river.owner[name] for name in outlets):
-            own = [name for name in outlets if river.owner[name] == owner]
-            gain = received[plants[-1], owner] + fsum(run_change[name] for name in own)
-            weights = [abs(run_change[name]) for name in own]
-            weights = weights if any(weights) else [1.0] * len(own)
-            for name, weight in zip(own, weights, strict=True):
-                due[name] = gain * weight / fsum(weights) - run_change[name]
-        left = defaultdict[str, float](float)
+        due = _due_by_plant(river, plants, received[plants[-1]], revenue_change)
+        unpaid: dict[str, float] = defaultdict(float)
         for name in plants:
-            payee, payer = river.owner[name], next_party(river, name, outsiders)
-            if payee in outsiders or payer is None:
-                left[payee] += due[name]
+            seller, next_plant = river.owner[name], next_party(river, name, outsiders)
+            if seller in outsiders or next_plant is None:
+                unpaid[seller] += due[name]
                 continue
-            due[payer] += due[name]
-            if river.owner[payer] == payee or abs(due[name]) <= negligible:
+            due[next_plant] += due[name]
+            buyer = river.owner[next_plant]
+            if buyer == seller or abs(due[name]) <= negligible:
                 continue
             if due[name] > 0:
-                yield Payment(river.owner[payer], payee, None, due[name], "delivery", name)
+                yield Payment(buyer, seller, None, due[name], "delivery", name)
             else:
-                yield Payment(payee, river.owner[payer], None, -due[name], "compensation", name)
-        yield from transfers(left, "compensation", negligible)
+                yield Payment(seller, buyer, None, -due[name], "compensation", name)
+        yield from transfers(unpaid, "compensation", negligible)
+
+
+def _due_by_plant(
+    river: River,
+    plants: list[str],
+    received: Mapping[str, float],
+    revenue_change: Mapping[str, float],
+) -> dict[str, float]:
+    """Spread what each owner of one river receives over the last plants of its segments.
+
+    An owner with several segments is made whole in each, and has its gain where its revenue changed.
+    """
+    due = dict.fromkeys(plants, 0.0)
+    last_plants = [name for name in plants if name in revenue_change]
+    for owner in dict.fromkeys(river.owner[name] for name in last_plants):
+        own = [name for name in last_plants if river.owner[name] == owner]
+        gain = received[owner] + fsum(revenue_change[name] for name in own)
+        weights = [abs(revenue_change[name]) for name in own]
+        if not any(weights):
+            weights = [1.0] * len(own)
+        for name, weight in zip(own, weights, strict=True):
+            due[name] = gain * weight / fsum(weights) - revenue_change[name]
+    return due
 
 
 def next_party(river: River, plant: str, outsiders: set[str]) -> str | None:
     """Return the first plant below this one whose owner takes part."""
-    below = river.below[plant]
-    while below is not None and river.owner[below] in outsiders:
-        below = river.below[below]
-    return below
+    parties = (name for name in river.all_below(plant) if river.owner[name] not in outsiders)
+    return next(parties, None)
 
 
 def compensation(gains: Mapping[str, float], negligible: float) -> list[Payment]:
@@ -103,7 +116,8 @@ def compensation(gains: Mapping[str, float], negligible: float) -> list[Payment]
     surplus = fsum(gain for gain in gains.values() if gain > 0)
     if harm <= negligible or surplus < harm:
         return []
-    due = {owner: -gain * (harm / surplus if gain > 0 else 1) for owner, gain in gains.items()}
+    part_given_up = harm / surplus
+    due = {owner: -gain * part_given_up if gain > 0 else -gain for owner, gain in gains.items()}
     return list(transfers(due, "compensation", negligible))
 
 
@@ -113,8 +127,10 @@ def transfers(due: Mapping[str, float], kind: str, negligible: float = 0.0) -> I
     owing = {owner: -amount for owner, amount in due.items() if amount < 0}
     for payee, amount in due.items():
         for payer in owing:
-            if (part := min(amount, owing[payer])) > negligible:
-                amount, owing[payer] = amount - part, owing[payer] - part
+            part = min(amount, owing[payer])
+            if part > negligible:
+                amount -= part
+                owing[payer] -= part
                 yield Payment(payer, payee, None, part, kind)
 
 

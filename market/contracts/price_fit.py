@@ -56,11 +56,13 @@ class PriceFit:
         """
         for gain, more_m3 in deviations:
             size_m3 = np.abs(more_m3).sum()
+            direction = more_m3 / size_m3
             self._gains.append(gain / size_m3)
-            self._directions.append(direction := more_m3 / size_m3)
+            self._directions.append(direction)
             if self._scale:
                 limit = -(self._gains[-1] + direction @ self._quote) / self._scale
-                used = np.flatnonzero(row := np.r_[direction, -direction, -1])
+                row = np.r_[direction, -direction, -1]
+                used = np.flatnonzero(row)
                 self._highs.addRow(-np.inf, limit, len(used), self._columns[used], row[used])
         if self._scale:
             if hurry:

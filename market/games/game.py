@@ -1,5 +1,6 @@
 """A cooperative game: who plays, and what each coalition is worth."""
 
+import csv
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from math import fsum, isfinite
@@ -7,7 +8,6 @@ from math import fsum, isfinite
 import networkx as nx
 
 from tailrace.core.errors import InputError, suggest
-from tailrace.market.games.labels import label_of
 
 Coalition = frozenset[str]
 MAX_PLAYERS = 14  # of a game that lists every coalition
@@ -66,7 +66,8 @@ class Game:
     def coalition(self, names: Iterable[str]) -> Coalition:
         """Return the names as a set, if all are players. One name may stand alone."""
         members = frozenset([names] if isinstance(names, str) else names)
-        if strangers := members.difference(self.players):
+        strangers = members.difference(self.players)
+        if strangers:
             name = min(map(str, strangers))
             raise InputError(f"there is no player {name!r}. {suggest(name, self.players)}")
         return members
@@ -82,8 +83,11 @@ class Game:
     def known(self) -> dict[Coalition, float]:
         """Return the worths that are at hand, the smaller coalitions first."""
         places = {name: place for place, name in enumerate(self.players)}
-        order = sorted(self._known, key=lambda s: (len(s), sorted(map(places.__getitem__, s))))
-        return {members: self._known[members] for members in order if members}
+
+        def order(members: Coalition) -> tuple[int, list[int]]:
+            return len(members), sorted(places[name] for name in members)
+
+        return {each: self._known[each] for each in sorted(self._known, key=order) if each}
 
     def coalitions(self) -> list[Coalition]:
         """Return every non-empty coalition, the smaller first."""
@@ -122,7 +126,8 @@ class Game:
     def _check_players(self) -> None:
         if not self.players or (self.complete and len(self.players) > MAX_PLAYERS):
             raise InputError(f"players: there are {len(self.players)}. Give 1 to {MAX_PLAYERS}.")
-        if twice := [name for name in self.players if self.players.count(name) > 1]:
+        twice = [name for name in self.players if self.players.count(name) > 1]
+        if twice:
             raise InputError(f"players: {twice[0]!r} is listed twice. Give each its own name.")
         try:
             self.coalition(name for link in (self.downstream or {}).items() for name in link)
@@ -140,8 +145,40 @@ class Game:
         for members, worth in self._known.items():
             if not isfinite(worth):
                 raise InputError(f"the worth of {self.label(members)} is {worth}. Give a number.")
-        if missing := [self.label(s) for s in self.coalitions() if s not in self._known]:
+        missing = [self.label(each) for each in self.coalitions() if each not in self._known]
+        if missing:
             more = f" and {len(missing) - 5:,} more" if len(missing) > 5 else ""
             raise InputError(
                 f"no worth is given for {', '.join(missing[:5])}{more}. Every coalition needs one."
             )
+
+
+def label_of(members: Iterable[str], players: Iterable[str]) -> str:
+    """Return a coalition as ``A+B``, in the players' order.
+
+    A name may hold a plus sign itself. Names are quoted only if they could then be mistaken.
+    """
+    players, members = list(players), set(members)
+    names = [name for name in players if name in members]
+    if _by_first_part(players) is None:
+        names = ['"' + name.replace('"', '""') + '"' for name in names]
+    return "+".join(names)
+
+
+def members_of(label: str, players: Iterable[str]) -> list[str]:
+    """Return the members of a coalition that `label_of` has written."""
+    by_first_part = _by_first_part(list(players))
+    if by_first_part is None:
+        return next(csv.reader([label], delimiter="+"))
+    members = []
+    while label:
+        member = by_first_part[label.partition("+")[0]]
+        members.append(member)
+        label = label[len(member) + 1 :]
+    return members
+
+
+def _by_first_part(players: list[str]) -> dict[str, str] | None:
+    """Return each name by what precedes its first plus sign, unless two begin alike."""
+    known = {name.partition("+")[0]: name for name in players}
+    return known if len(known) == len(players) else None

@@ -19,8 +19,8 @@ _DOWNSTREAM = Quantity(("downstream",))
 
 def read_game(path: Path) -> tuple[Game, bool]:
     """Return the game as the file has it, and whether its worths are costs."""
-    tabled = path.suffix.lower() in (".csv", ".tsv", ".xlsx")
-    source = _from_table(path) if tabled else read_text(path)
+    is_table = path.suffix.lower() in (".csv", ".tsv", ".xlsx")
+    source = _from_table(path) if is_table else read_text(path)
     try:
         data = source if isinstance(source, dict) else parse_toml(source)
         return _game(data), data.get("kind") == "cost"
@@ -36,20 +36,24 @@ def _from_table(path: Path) -> dict[str, Any]:
     kinds = [kind for kind, quantity in _KINDS.items() if sheet.column(quantity) is not None]
     if len(kinds) != 1:
         raise sheet.fault(sheet.heading, "give one column headed worth, or one headed cost.")
-    names, below = sheet.column(_COALITION) or 0, sheet.column(_DOWNSTREAM)
-    data: dict[str, Any] = {"kind": kinds[0], "worth": {}}
+    label_column, downstream_column = sheet.column(_COALITION) or 0, sheet.column(_DOWNSTREAM)
+    worths: dict[str, float] = {}
+    downstream: dict[str, str] = {}
     for row, worth in zip(sheet.rows, sheet.numbers(_KINDS[kinds[0]]), strict=True):
-        if not row.cell(names) or row.cell(names) in data["worth"]:
-            fault = f"{row.cell(names)} is given twice" if row.cell(names) else "it names nobody"
+        label = row.cell(label_column)
+        if not label or label in worths:
+            fault = f"{label} is given twice" if label else "it names nobody"
             raise sheet.fault(row, f"{fault}. Give each coalition one row, such as A+B.")
-        data["worth"][row.cell(names)] = worth
-        if below is not None and row.cell(below):
-            data.setdefault("downstream", {})[row.cell(names)] = row.cell(below)
-    return {**data, "players": [label for label in data["worth"] if "+" not in label]}
+        worths[label] = worth
+        if downstream_column is not None and row.cell(downstream_column):
+            downstream[label] = row.cell(downstream_column)
+    players = [label for label in worths if "+" not in label]
+    return {"kind": kinds[0], "players": players, "worth": worths, "downstream": downstream or None}
 
 
 def _game(data: dict[str, Any]) -> Game:
-    if unknown := [name for name in data if name not in _KEYS]:
+    unknown = [name for name in data if name not in _KEYS]
+    if unknown:
         raise InputError(f"{unknown[0]}: unknown key. {suggest(unknown[0], _KEYS)}")
     players, downstream = data.get("players"), data.get("downstream")
     if data.get("format", 1) != 1:
@@ -76,9 +80,11 @@ def _worths(table: dict[str, Any], players: list[str]) -> dict[Any, float]:
     worths: dict[Any, float] = {}
     for label, worth in table.items():
         names = [name.strip() for name in label.split("+")]
+        strangers = [name or "+" for name in names if name not in players]
         try:
-            if stranger := next((name or "+" for name in names if name not in players), None):
-                raise ValueError(f"there is no player {stranger!r}. {suggest(stranger, players)}")
+            if strangers:
+                hint = suggest(strangers[0], players)
+                raise ValueError(f"there is no player {strangers[0]!r}. {hint}")
             if len(set(names)) < len(names) or frozenset(names) in worths:
                 raise ValueError("it repeats a player, or another coalition. Give each once.")
             worths[frozenset(names)] = as_number(worth)

@@ -38,21 +38,23 @@ class NaturalFlowGame(RiverGame):
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> None:
-        if out := [owner for owner, b in settings.behaviours.items() if not takes_part(b)]:
-            raise InputError(
-                f'With `rights="natural-flow"`, {out[0]} must consent to any deal above it, so it '
-                "cannot stay out. Give it another behaviour."
-            )
+        for owner, behaviour in settings.behaviours.items():
+            if not takes_part(behaviour):
+                raise InputError(
+                    f'With `rights="natural-flow"`, {owner} must consent to any deal above it, so '
+                    "it cannot stay out. Give it another behaviour."
+                )
         selfish = alone  # unless a declared plant announces another drawdown than its true one
         if not all(map(is_candid, settings.arguments()["behaviours"].values())):
             selfish = TrueScorer(river_model, settings.program).selfish()
         flow = _NaturalFlow(river_model, selfish)
         natural = flow.incomes()
-        gains = {o: alone.owners[o] + gain - natural[o] for o, gain in reported_gain.items()}
-        start, negotiate = (
-            Outcome(selfish.plants, natural),
-            partial(flow.negotiated, settings, natural),
-        )
+        gains = {
+            owner: alone.owners[owner] + gain - natural[owner]
+            for owner, gain in reported_gain.items()
+        }
+        start = Outcome(selfish.plants, natural)
+        negotiate = partial(flow.negotiated, settings, natural)
         super().__init__(river_model, settings, start, gains, workers, progress, negotiate)
 
     def affected_by_the_others(self, owner: str) -> bool:
@@ -67,8 +69,9 @@ class NaturalFlowGame(RiverGame):
         river, shares = self._river, Shares(self.alone)
         below = {river.owner[plant] for _, plant in river.handovers()}
         for part in self._parts(frozenset(self.players)):
-            change = {o: self._reported[o] - shares[o] for o in self.players if o in part}
-            buyers = [owner for owner in change if owner not in below] or list(change)[:1]
+            owners = [owner for owner in self.players if owner in part]
+            change = {owner: self._reported[owner] - shares[owner] for owner in owners}
+            buyers = [owner for owner in owners if owner not in below] or owners[:1]
             sellers = [owner for owner in change if owner not in buyers]
             for owner, kept in gains_between(rule, change, sellers).items():
                 shares[owner] += kept
@@ -87,10 +90,11 @@ class _NaturalFlow:
         self._model, self._river, self._alone = river_model, river_model.river, alone
 
     def incomes(self) -> dict[str, float]:
-        """Return each owner's. One that has a river to itself runs it as it likes."""
-        owner = self._river.owner
-        own = [b for b in self._river.basins() if len({owner[name] for name in b}) == 1]
-        free = [name for basin in own for name in basin]
+        """Return each owner's income. One that has a river to itself runs it as it likes."""
+        free = []
+        for basin in self._river.basins():
+            if len({self._river.owner[name] for name in basin}) == 1:
+                free += basin
         try:
             passed = Negotiation(self._with_free(free), collect=False).alone()
         except InfeasibleError as error:
@@ -105,7 +109,7 @@ class _NaturalFlow:
         free = [
             name
             for name in river.order
-            if {river.owner[n] for n in (name, *river.all_below(name))} <= members
+            if {river.owner[each] for each in (name, *river.all_below(name))} <= members
         ]
         if not any(self._model.sites[name].stores for name in free):
             return 0.0, natural

@@ -11,8 +11,8 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.market.games.game import Coalition, Game, UndefinedError
 
-_DUAL = 1e-9
-_SPAN = 1e-7
+_LEAST_DUAL = 1e-9  # a smaller one is the solver's noise
+_SPAN_TOLERANCE = 1e-7
 
 
 def least_core(game: Game) -> float:
@@ -33,25 +33,29 @@ def nucleolus(game: Game, own_worth: Mapping[str, float] | None = None) -> dict[
     With `own_worth`, a single player's excess is counted from that; and if the coalitions are too
     many, only single players count.
     """
-    few = [*(frozenset([name]) for name in game.players), frozenset(game.players)]
-    members, worth, scale = _normalised(game, few if own_worth and not game.complete else None)
+    coalitions = None
+    if own_worth and not game.complete:
+        coalitions = [*(frozenset([name]) for name in game.players), frozenset(game.players)]
+    members, worth, scale = _normalised(game, coalitions)
     if own_worth and len(game.players) > 1:
-        worth[: len(game.players)] = [(own_worth[n] - game.worth(n)) / scale for n in game.players]
+        for row, name in enumerate(game.players):
+            worth[row] = (own_worth[name] - game.worth(name)) / scale
     if game.surplus < -game.rounding:
         raise UndefinedError("all together are worth less than each alone.")
     held, sums = members[-1:], np.maximum(worth[-1:], 0)
-    gains = np.full(1, sums[0])
-    while (free := _outside_span(members, held)).any():
-        members, worth = members[free], worth[free]
+    gains = sums.copy()
+    while _outside_span(members, held).any():
+        undecided = _outside_span(members, held)
+        members, worth = members[undecided], worth[undecided]
         found = _lowest_excess(members, worth, held, sums, 0.0)
         gains = found.x[:-1]
-        for row in members[-found.ineqlin.marginals > _DUAL]:
+        for row in members[-found.ineqlin.marginals > _LEAST_DUAL]:
             if _outside_span(row[np.newaxis], held)[0]:
                 held = np.vstack([held, row])
         sums = held @ gains
     return {
-        name: game.worth(name) + float(g * scale)
-        for name, g in zip(game.players, gains, strict=True)
+        name: game.worth(name) + float(gain * scale)
+        for name, gain in zip(game.players, gains, strict=True)
     }
 
 
@@ -68,13 +72,15 @@ def _normalised(
 
 
 def _outside_span(rows: Floats, basis: Floats) -> Any:
+    """Return which coalitions' sums of shares do not follow from those of the basis."""
     orthogonal = np.linalg.qr(basis.T)[0]
-    return np.abs(rows - rows @ orthogonal @ orthogonal.T).max(axis=1) > _SPAN
+    return np.abs(rows - rows @ orthogonal @ orthogonal.T).max(axis=1) > _SPAN_TOLERANCE
 
 
 def _lowest_excess(
     members: Floats, worth: Floats, held: Floats, sums: Floats, least_share: float | None
 ) -> Any:
+    """Minimise the largest excess of some coalitions, while those `held` keep their `sums`."""
     from scipy.optimize import linprog
 
     players = members.shape[1]

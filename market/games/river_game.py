@@ -11,7 +11,7 @@ from math import fsum
 
 import networkx as nx
 
-from tailrace.agents.behaviours import staying_out, takes_part
+from tailrace.agents.behaviours import takes_part
 from tailrace.core.process_pool import Progress, parallel_map
 from tailrace.market.contracts.payments import Payment, incomes, transfers
 from tailrace.market.games.game import Coalition, Game, UndefinedError
@@ -49,10 +49,11 @@ class RiverGame(Game):
         negotiate: Callable[[Coalition], tuple[float, dict[str, float]]] | None = None,
     ) -> None:
         river = river_model.river
-        players = [o for o, b in settings.behaviours.items() if takes_part(b)]
+        players = [owner for owner, each in settings.behaviours.items() if takes_part(each)]
         if not players:
             raise UndefinedError("every owner stays out.")
-        self.complete, self.negotiations = len(players) <= MAX_COMPLETE, 0
+        self.complete = len(players) <= MAX_COMPLETE
+        self.negotiations = 0
         if not self.complete and settings.mechanism == Chain():
             settings = replace(settings, mechanism=Chain(trials=0, idle_rounds=1))
         self._negotiate = negotiate or partial(_negotiated, river_model, settings)
@@ -83,13 +84,15 @@ class RiverGame(Game):
         """Each owner's true income if it alone stays out while the others negotiate."""
         affected = [owner for owner in self.players if self.affected_by_the_others(owner)]
         beside = self.incomes_beside(frozenset(self.players) - {owner} for owner in affected)
-        return self.alone | {o: income[o] for o, income in zip(affected, beside, strict=True)}
+        return self.alone | {
+            owner: income[owner] for owner, income in zip(affected, beside, strict=True)
+        }
 
     def affected_by_the_others(self, owner: str) -> bool:
         """Return whether a deal among the other owners could change the water that one gets."""
         river, dealing = self._river, self._dealing(frozenset(self.players) - {owner})
         own = (name for name in river.order if river.owner[name] == owner)
-        return any(river.owner[a] in dealing for n in own for a in river.all_above(n))
+        return any(river.owner[above] in dealing for name in own for above in river.all_above(name))
 
     def incomes_beside(self, coalitions: Iterable[Coalition]) -> list[dict[str, float]]:
         """Return, for each coalition, the true incomes of the owners outside it."""
@@ -102,8 +105,12 @@ class RiverGame(Game):
         """Return the groups that could leave and deal by themselves, as far as they are known."""
         if self.complete:
             self.worths(self.coalitions())
-        whole = self._parts(frozenset(self.players))
-        return [s for s in self.known() if len(s) > 1 == len(self._parts(s)) and s not in whole]
+        whole_rivers = self._parts(frozenset(self.players))
+        return [
+            members
+            for members in self.known()
+            if len(members) > 1 and len(self._parts(members)) == 1 and members not in whole_rivers
+        ]
 
     def settlement(self, shares: Shares, paid: Iterable[Payment]) -> list[Payment]:
         """Return the lump sums that, after the deals' payments, leave each owner with its share.
@@ -114,7 +121,8 @@ class RiverGame(Game):
         so_far = incomes(self._reported, (each for each in paid if each.kind != "deviation"))
         due = {name: shares[name] - so_far[name] for name in self.players}
         subsidies = []
-        if abs(deficit := fsum(due.values())) > 100 * self.rounding:
+        deficit = fsum(due.values())
+        if abs(deficit) > 100 * self.rounding:
             claims = {name: amount for name, amount in due.items() if amount * deficit > 0}
             for name, claim in claims.items():
                 part = deficit * claim / fsum(claims.values())
@@ -128,7 +136,7 @@ class RiverGame(Game):
             members = new[done]
             self._outside[members] = income
             if len(self._parts(members)) == 1:
-                self._known.setdefault(members, fsum(self.worth(o) for o in members) + gain)
+                self._known.setdefault(members, fsum(map(self.worth, members)) + gain)
             self.negotiations += 1
             if self._progress:
                 self._progress(f"Negotiating coalitions: {done + 1} of {len(new)}")
@@ -138,11 +146,12 @@ class RiverGame(Game):
         return frozenset(owner for part in self._parts(members) if len(part) > 1 for owner in part)
 
     def _parts(self, members: Coalition) -> list[Coalition]:
+        """Split a coalition into parts of which none sends water to another."""
         pieces = nx.connected_components(self._reaches.subgraph(members))
         return sorted(map(frozenset, pieces), key=min)
 
     def _check_worths(self) -> None:
-        """They are found when they are needed."""
+        """Check nothing, since worths are negotiated when they are needed."""
 
 
 def _sizes(river_model: RiverModel, alone: Outcome) -> dict[str, dict[str, float]]:
@@ -160,10 +169,7 @@ def negotiated_among(
     river_model: RiverModel, settings: Settings, members: Coalition
 ) -> Negotiation:
     """Return the finished negotiation of a coalition, with every other owner staying out."""
-    behaviours = {o: b if o in members else staying_out(b) for o, b in settings.behaviours.items()}
-    model = Negotiation(
-        river_model, **replace(settings, behaviours=behaviours).arguments(), collect=False
-    )
+    model = Negotiation(river_model, **settings.among(members).arguments(), collect=False)
     model.run_model()
     return model
 
@@ -191,9 +197,8 @@ def _downstream(river: River, players: list[str]) -> dict[str, str]:
     last = {river.owner[name]: name for name in river.order}
     downstream = {}
     for owner in players:
-        below = river.below[last[owner]]
-        while below is not None and river.owner[below] not in players:
-            below = river.below[below]
-        if below is not None:
-            downstream[owner] = river.owner[below]
+        owners_below = [river.owner[name] for name in river.all_below(last[owner])]
+        players_below = [each for each in owners_below if each in players]
+        if players_below:
+            downstream[owner] = players_below[0]
     return downstream

@@ -7,18 +7,16 @@ core. Or one owner can stay out while the others negotiate, and enjoy their wate
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from math import fsum, inf
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from tailrace.market.games.game import Coalition, UndefinedError
+from tailrace.market.games.river_game import RiverGame
+from tailrace.market.games.verdicts import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
 from tailrace.market.protocols import SETTLEMENT_RULES
 from tailrace.market.rules.settlement_rules import balanced_rules, split_under
 from tailrace.river.schedule import CENT
 
-if TYPE_CHECKING:
-    from tailrace.market.games.river_game import RiverGame
-
-HOLDS, FAILS, TOO_CLOSE, NOT_TESTED = "holds", "fails", "too close to call", "not tested"
-INEXACT = 0.02  # of all that coordination gains: how far a negotiated figure may be off
+RELATIVE_UNCERTAINTY = 0.02  # of all that coordination gains: how far a negotiated sum may be off
 
 
 class WayOut(NamedTuple):
@@ -33,9 +31,17 @@ class WayOut(NamedTuple):
     gain: float
     exact: bool
 
+    def surely_pays(self, uncertainty: float) -> bool:
+        """Return whether it pays even if a negotiated gain is too high by the uncertainty."""
+        return self.gain - (0.0 if self.exact else uncertainty) > CENT
+
+    def may_pay(self, uncertainty: float) -> bool:
+        """Return whether it pays if a negotiated gain is too low by the uncertainty."""
+        return self.gain + (0.0 if self.exact else uncertainty) > CENT
+
 
 def ways_out(
-    game: "RiverGame", income: Mapping[str, float], reported: Mapping[str, float]
+    game: RiverGame, income: Mapping[str, float], reported: Mapping[str, float]
 ) -> Iterator[WayOut]:
     """Yield every way out that can be tested. A group's worth is by its members' own reports."""
     for owner, outside in game.stay_out.items():
@@ -44,11 +50,12 @@ def ways_out(
             yield WayOut("out", [owner], outside - income[owner], False)
     for members in game.separate_groups():
         gain = game.worth(members) - fsum(reported[owner] for owner in members)
-        yield WayOut("together", [o for o in game.players if o in members], gain, False)
+        owners = [owner for owner in game.players if owner in members]
+        yield WayOut("together", owners, gain, False)
 
 
-def judged(
-    game: "RiverGame",
+def stability_of(
+    game: RiverGame,
     income: Mapping[str, float],
     reported: Mapping[str, float],
     uncertainty: float,
@@ -56,12 +63,14 @@ def judged(
     """Return the `verdict`, the way out that it `rests_on`, and each owner's `best_group`."""
     ways = list(ways_out(game, income, reported))
 
-    def doubt(way: WayOut) -> float:
-        return 0.0 if way.exact else uncertainty
-
-    sure = [way for way in ways if way.gain - doubt(way) > CENT]
-    close = [way for way in ways if way.gain + doubt(way) > CENT]
-    verdict = FAILS if sure else TOO_CLOSE if close else HOLDS if game.complete else NOT_TESTED
+    sure = [way for way in ways if way.surely_pays(uncertainty)]
+    close = [way for way in ways if way.may_pay(uncertainty)]
+    if sure:
+        verdict = FAILS
+    elif close:
+        verdict = TOO_CLOSE
+    else:
+        verdict = HOLDS if game.complete else NOT_TESTED
     nearest = max(sure or close or ways, key=lambda way: way.gain)
     leaving = sorted((way for way in ways if way.way != "out"), key=lambda way: way.gain)
     return {
@@ -77,42 +86,41 @@ def judged(
 
 
 def passes(ways: Sequence[WayOut], uncertainty: float) -> tuple[bool, bool]:
-    """Return whether no way out pays as found, and whether the uncertainty could turn that."""
-    doubts = [0.0 if way.exact else uncertainty for way in ways]
-    lowest, highest = (
-        max(way.gain + side * doubt for way, doubt in zip(ways, doubts, strict=True))
-        for side in (-1, 1)
-    )
-    return all(way.gain <= CENT for way in ways), lowest <= CENT < highest
+    """Return whether no way out pays as found, and whether the uncertainty could change that."""
+    surely = any(way.surely_pays(uncertainty) for way in ways)
+    possibly = any(way.may_pay(uncertainty) for way in ways)
+    return all(way.gain <= CENT for way in ways), possibly and not surely
 
 
-def uncertainty_of(game: "RiverGame", internal_gain: float) -> float:
+def uncertainty_of(game: RiverGame, internal_gain: float) -> float:
     """Return how far a negotiated worth or income may be off."""
-    return INEXACT * (abs(game.surplus) + internal_gain)
+    return RELATIVE_UNCERTAINTY * (abs(game.surplus) + internal_gain)
 
 
 def remedies(
-    game: "RiverGame", unreported: Mapping[str, float], uncertainty: float
+    game: RiverGame, unreported: Mapping[str, float], uncertainty: float
 ) -> dict[str, Any]:
     """Return a settlement `rule_that_holds`; or, if no split can, the `stable_coalition`.
 
     `unreported` is what each owner truly earns beyond its own word.
     """
+    if not game.complete:
+        return {}
     verdicts = {}
-    ours = (name for name in balanced_rules() if name in SETTLEMENT_RULES.built_in())
-    names = dict.fromkeys(["stay-out-first", *ours])
-    for name in names if game.complete else ():
+    built_in = (name for name in balanced_rules() if name in SETTLEMENT_RULES.built_in())
+    for name in dict.fromkeys(["stay-out-first", *built_in]):
         with suppress(UndefinedError):
             shares = split_under(SETTLEMENT_RULES.load(name), game)
             income = {owner: share + unreported[owner] for owner, share in shares.items()}
-            verdicts[name] = judged(game, income, shares, uncertainty)["verdict"]
+            verdicts[name] = stability_of(game, income, shares, uncertainty)["verdict"]
             if verdicts[name] == HOLDS:
                 return {"rule_that_holds": name}
-    hopeless = set(verdicts.values()) == {FAILS}
-    return {"stable_coalition": largest_stable_coalition(game)} if hopeless else {}
+    if set(verdicts.values()) == {FAILS}:
+        return {"stable_coalition": largest_stable_coalition(game)}
+    return {}
 
 
-def largest_stable_coalition(game: "RiverGame") -> dict[str, Any]:
+def largest_stable_coalition(game: RiverGame) -> dict[str, Any]:
     """Return the coalition of largest gain that no member would leave, and no outsider join.
 
     Its members can be kept if it is worth what each would get by leaving it singly. An outsider
@@ -126,13 +134,17 @@ def largest_stable_coalition(game: "RiverGame") -> dict[str, Any]:
     def spare(members: Coalition) -> float:
         if len(members) == len(game.players):
             return -inf
-        return worth[members] - fsum(outside.get(members - {o}, game.alone)[o] for o in members)
+        by_leaving = (outside.get(members - {owner}, game.alone)[owner] for owner in members)
+        return worth[members] - fsum(by_leaving)
+
+    def attracts_an_outsider(members: Coalition) -> bool:
+        outsiders = (owner for owner in game.players if owner not in members)
+        return any(spare(members | {owner}) > CENT for owner in outsiders)
 
     stable = {
         members: worth[members] - fsum(game.worth(owner) for owner in members)
         for members in coalitions
-        if spare(members) > -CENT
-        and all(spare(members | {o}) <= CENT for o in game.players if o not in members)
+        if spare(members) > -CENT and not attracts_an_outsider(members)
     }
-    best = max(stable, key=stable.__getitem__)
-    return {"owners": [o for o in game.players if o in best], "gain": stable[best]}
+    best = max(stable, key=lambda members: stable[members])
+    return {"owners": [owner for owner in game.players if owner in best], "gain": stable[best]}

@@ -61,14 +61,18 @@ def gains_between(
     """
     selling = tuple(owner for owner in changes if owner in sellers)
     buying = tuple(owner for owner in changes if owner not in sellers)
-    gain, loss = fsum(changes.values()), max(-fsum(changes[owner] for owner in selling), 0.0)
     if not (selling and buying):
         return dict(changes)
-    theirs = payment_under(rule, Deal(selling, buying, loss, gain)) - loss if gain > 0 else 0.0
-    kept: dict[str, float] = {}
-    for side, amount in ((selling, theirs), (buying, gain - theirs)):
+    gain = fsum(changes.values())
+    loss = max(-fsum(changes[owner] for owner in selling), 0.0)
+    sellers_part = 0.0
+    if gain > 0:
+        sellers_part = payment_under(rule, Deal(selling, buying, loss, gain)) - loss
+    kept = {}
+    for side, part in ((selling, sellers_part), (buying, gain - sellers_part)):
         whole = fsum(abs(changes[owner]) for owner in side)
-        kept |= {o: amount * (abs(changes[o]) / whole if whole else 1 / len(side)) for o in side}
+        for owner in side:
+            kept[owner] = part * (abs(changes[owner]) / whole if whole else 1 / len(side))
     return kept
 
 
@@ -161,7 +165,8 @@ class NashBargaining:
         return [*self.weights, *self.patience]
 
     def payment(self, deal: Deal) -> float:
-        sellers, buyers = (sum(map(self._weight, side)) for side in (deal.sellers, deal.buyers))
+        sellers = sum(map(self._weight, deal.sellers))
+        buyers = sum(map(self._weight, deal.buyers))
         return deal.loss + deal.gain * sellers / (sellers + buyers)
 
     def _weight(self, owner: str) -> float:

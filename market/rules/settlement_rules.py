@@ -16,6 +16,8 @@ from tailrace.market.rules.deal_rules import check_weights
 
 EVENNESS = ("least_share", "upstream_lead", "risk")  # scores that equal parts win in a tournament
 
+Worths = Callable[[Iterable[Coalition]], list[float]]
+
 
 class Shares(dict[str, float]):
     """Each player's share, and its `standard_error` if the shares are a sample's mean."""
@@ -29,15 +31,15 @@ def is_balanced(rule: object) -> bool:
 
 
 def balanced_rules() -> list[str]:
-    """Return the names of the settlement rules that run without being named."""
+    """Return the names of the settlement rules that are compared without being named."""
 
-    def runs(name: str) -> bool:
+    def runs_unnamed(name: str) -> bool:
         try:
             return is_balanced(find(name, SETTLEMENT_RULES)[1])
         except InputError:  # an installed rule that cannot be loaded says so when it is used
             return True
 
-    return list(filter(runs, SETTLEMENT_RULES.names()))
+    return list(filter(runs_unnamed, SETTLEMENT_RULES.names()))
 
 
 def split_under(rule: SettlementRule, game: Game) -> Shares:
@@ -123,9 +125,8 @@ class WeightedNash:
         return list(self.weights)
 
     def split(self, game: Game) -> dict[str, float]:
-        return _in_proportion(
-            game, {o: self.weights.get(o, 1.0) for o in game.players}, "the weights"
-        )
+        weights = {owner: self.weights.get(owner, 1.0) for owner in game.players}
+        return _in_proportion(game, weights, "the weights")
 
 
 @SETTLEMENT_RULES.register("pro-rata-energy")
@@ -168,7 +169,7 @@ class Gately:
 
 @SETTLEMENT_RULES.register("nucleolus")
 class Nucleolus:
-    """Make the largest gain that any coalition has from leaving as small as it can be."""
+    """Split the gain so that leaving is as unattractive as possible for every coalition."""
 
     built_for = ("in_core",)
 
@@ -192,33 +193,45 @@ class Shapley:
             raise ValueError(f"samples is {self.samples}. Use 2 or more.")
 
     def split(self, game: Game) -> Shares:
-        return self._value(game, game.worths)
+        return self._mean_contributions(game, game.worths)
 
-    def _value(self, game: Game, worths: Callable[[Iterable[Coalition]], list[float]]) -> Shares:
-        players, count = game.players, len(game.players)
+    def _mean_contributions(self, game: Game, worths: Worths) -> Shares:
         if game.complete:
-            worth = dict(zip(game.coalitions(), worths(game.coalitions()), strict=True))
-            return Shares(
-                {
-                    name: fsum(
-                        (value - worth.get(members - {name}, 0)) / comb(count - 1, len(members) - 1)
-                        for members, value in worth.items()
-                        if name in members
-                    )
-                    / count
-                    for name in players
-                }
-            )
-        rng = np.random.default_rng(0)
-        drawn = [rng.permutation(count) for _ in range(self.samples)]
-        orders = np.array([way for order in drawn for way in (order, order[::-1])])
-        firsts = (
-            frozenset(players[p] for p in o[:size]) for o in orders for size in range(count + 1)
-        )
-        steps = np.diff(np.reshape(worths(firsts), (len(orders), count + 1)))
-        by_player = np.take_along_axis(steps, orders.argsort(), 1)
-        added = by_player.reshape(self.samples, 2, count).mean(axis=1)
-        shares = Shares(zip(players, added.mean(axis=0).tolist(), strict=True))
-        errors = added.std(axis=0, ddof=1) / np.sqrt(self.samples)
-        shares.standard_error = dict(zip(players, errors.tolist(), strict=True))
-        return shares
+            return _exact_shapley_value(game, worths)
+        return _sampled_shapley_value(game, worths, self.samples)
+
+
+def _exact_shapley_value(game: Game, worths: Worths) -> Shares:
+    count = len(game.players)
+    worth = dict(zip(game.coalitions(), worths(game.coalitions()), strict=True))
+    shares = Shares()
+    for name in game.players:
+        weighted = [
+            (worth[members] - worth.get(members - {name}, 0)) / comb(count - 1, len(members) - 1)
+            for members in worth
+            if name in members
+        ]
+        shares[name] = fsum(weighted) / count
+    return shares
+
+
+def _sampled_shapley_value(game: Game, worths: Worths, samples: int) -> Shares:
+    """An order and its reverse count as one sample, since their errors tend to cancel."""
+    players, count = game.players, len(game.players)
+    rng = np.random.default_rng(0)
+    orders = []
+    for _ in range(samples):
+        order = rng.permutation(count)
+        orders += [order, order[::-1]]
+    joined_so_far = [
+        frozenset(players[place] for place in order[:size])
+        for order in orders
+        for size in range(count + 1)
+    ]
+    added_in_turn = np.diff(np.reshape(worths(joined_so_far), (len(orders), count + 1)))
+    added_by_player = np.take_along_axis(added_in_turn, np.argsort(orders), axis=1)
+    by_sample = added_by_player.reshape(samples, 2, count).mean(axis=1)
+    shares = Shares(zip(players, by_sample.mean(axis=0).tolist(), strict=True))
+    errors = by_sample.std(axis=0, ddof=1) / np.sqrt(samples)
+    shares.standard_error = dict(zip(players, errors.tolist(), strict=True))
+    return shares

@@ -186,7 +186,8 @@ def _daily_deals(runner: Runner, sharing: Sharing, workers: int | None) -> Runs:
 
 
 def _coalition_run(runner: Runner, everyone: Negotiating, members: Coalition) -> dict[str, float]:
-    return runner.accounts(everyone.among(members), f"Coalition {sorted(members)}").outcome.owners
+    policy = Negotiating(everyone.settings.among(members))
+    return runner.accounts(policy, f"Coalition {sorted(members)}").outcome.owners
 
 
 def _single_day(case: Case, runner: Runner, sharing: Sharing, workers: int | None) -> Runs | None:

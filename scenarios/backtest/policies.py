@@ -10,12 +10,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from tailrace.agents.behaviours import Behaviour, staying_out
+from tailrace.agents.behaviours import Behaviour
 from tailrace.agents.owner_agent import OwnerAgent
 from tailrace.agents.search.own_plants import BRIEF
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
-from tailrace.market.games.game import Coalition
 from tailrace.market.model import Negotiation
 from tailrace.market.settings import Settings
 from tailrace.market.terms.binding import contract_under, index_on_arrival, price_per_m3
@@ -70,14 +69,6 @@ class Negotiating:
         negotiation = _negotiation(day, window, **self.settings.arguments(), start=earlier)
         negotiation.run_model()
         return _standing_plan(negotiation)
-
-    def among(self, members: Coalition) -> "Negotiating":
-        """Return the policy under which every other owner stays out."""
-        behaviours = {
-            owner: behaviour if owner in members else staying_out(behaviour)
-            for owner, behaviour in self.settings.behaviours.items()
-        }
-        return Negotiating(replace(self.settings, behaviours=behaviours))
 
 
 class UnderTerms:

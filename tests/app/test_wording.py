@@ -17,7 +17,7 @@ from matplotlib import font_manager
 import tailrace
 from tailrace.app.drawing import fonts
 from tailrace.app.periods import during, per_period
-from tailrace.market.games.labels import label_of, members_of
+from tailrace.market.games.game import label_of, members_of
 
 ROOT = Path(__file__).parents[2]
 

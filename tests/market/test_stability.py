@@ -10,7 +10,7 @@ import tailrace
 from tailrace import Game, TailraceWarning, negotiate, solve_game
 from tailrace.app.negotiate.stability_summary import verdict
 from tailrace.market.games import river_game, stability
-from tailrace.market.rules.stability_rules import StayOutFirst
+from tailrace.market.rules.river_rules import StayOutFirst
 
 DEMO = "three-plants-summer"
 

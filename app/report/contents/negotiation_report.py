@@ -12,7 +12,7 @@ from tailrace.app.report.contents.who_pays import between_owners
 from tailrace.app.report.layout import Contents, Part
 from tailrace.market.contracts.payments import payment_name
 from tailrace.market.equilibrium import Equilibrium
-from tailrace.market.games.stability import FAILS
+from tailrace.market.games.verdicts import FAILS
 from tailrace.river.schedule import CENT
 
 _OUTSIDE = "Someone outside the river"
