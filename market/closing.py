@@ -7,9 +7,9 @@ from typing import Any
 from tailrace.core.plugin_errors import name_of
 from tailrace.core.results import frame
 from tailrace.market.broker import Broker
+from tailrace.market.contracts.best_responses import regret, under_plain_prices
 from tailrace.market.contracts.contract import Contract, StandingOffers, Tariff, releases_of
 from tailrace.market.contracts.payments import compensation, incomes, payments_for_deals
-from tailrace.market.contracts.regret import regret, simply_paid
 from tailrace.market.contracts.standing_offers import bid_of
 from tailrace.market.contracts.tariffs import Drafting
 from tailrace.market.contracts.water_values import water_values
@@ -46,12 +46,7 @@ class Closing:
         signed = signed or not scorer.can_keep(self._position)
         with broker.off_the_record():
             if self._last.offers is None:
-                first = max(
-                    n for n, held in enumerate(rounds[: last + 1]) if held.replaces or not n
-                )
-                self._close_deals(
-                    [s for held in rounds[first : last + 1] for s in held.shares], signed
-                )
+                self._close_deals(_standing_shares(rounds[: last + 1]), signed)
             else:
                 self._close_offers(self._last.offers)
         self._as_run = scorer.as_run(self._position, self.contract)
@@ -65,18 +60,41 @@ class Closing:
         self, baseline: Baseline, settings: Settings, totals: list[float], converged: bool
     ) -> Equilibrium:
         """Gather the evidence for a signed agreement, and return the whole record."""
-        broker, scorer = self._broker, self._scorer
-        position, contract = self._position, self.contract
-        promising = {c.seller for c in contract.clauses.values() if isinstance(c, Tariff)}
+        scorer, contract = self._scorer, self.contract
+        regrets = temptation = regret(scorer, self._as_run, contract)
+        if any(isinstance(clause, Tariff) for clause in contract.clauses.values()):
+            temptation = regret(scorer, self._as_run, contract.without_charges())
+        posted = [
+            {name: price.tolist() for name, price in held.prices.items()}
+            for held in self._rounds[1:]
+        ]
+        latest = self._rounds[-1]
+        return Equilibrium(
+            **vars(baseline),
+            agreed=self.agreed,
+            mechanism=name_of(settings.mechanism),
+            rule=name_of(settings.rule),
+            settings=settings.to_dict(),
+            converged=converged,
+            regret=regrets,
+            temptation=temptation,
+            reported_gain=self.reported_gain,
+            announced=scorer.outcome(self._alone) if scorer.selfish() else None,
+            announcement_cost=self.announcement_cost(),
+            posted_prices=posted if any(posted) else [],
+            at_last_prices=under_plain_prices(scorer, latest) if latest.prices else None,
+            **self._tables(totals),
+        )
+
+    def _tables(self, totals: list[float]) -> dict[str, Any]:
+        broker, clauses = self._broker, self.contract.clauses.values()
         with broker.off_the_record():
-            values = [*water_values(broker, self._alone, "alone")]
-            values += water_values(broker, position, "agreed")
-        tables: dict[str, Any] = {
+            values = list(water_values(broker, self._alone, "alone"))
+            values += water_values(broker, self._position, "agreed")
+        rows: dict[str, Any] = {
             "payments": self.payments,
-            "tariffs": [c.row() for c in contract.clauses.values() if isinstance(c, Tariff)],
-            "standing_offers": [
-                c.row() for c in contract.clauses.values() if isinstance(c, StandingOffers)
-            ],
+            "tariffs": [each.row() for each in clauses if isinstance(each, Tariff)],
+            "standing_offers": [each.row() for each in clauses if isinstance(each, StandingOffers)],
             "water_values": values,
             "history": [
                 (number, total, total - totals[0], held.stands)
@@ -88,26 +106,7 @@ class Closing:
             "offers": self._by_round("offers"),
             "messages": [(*key, count) for key, count in sorted(broker.messages.items())],
         }
-        tables = {name: frame(rows, TABLES[name]) for name, rows in tables.items()}
-        posted = [{n: p.tolist() for n, p in held.prices.items()} for held in self._rounds[1:]]
-        regrets = regret(scorer, self._as_run, contract)
-        tempted = regret(scorer, self._as_run, contract.without_charges()) if promising else regrets
-        return Equilibrium(
-            **vars(baseline),
-            agreed=self.agreed,
-            mechanism=name_of(settings.mechanism),
-            rule=name_of(settings.rule),
-            settings=settings.to_dict(),
-            converged=converged,
-            regret=regrets,
-            temptation=tempted,
-            reported_gain=self.reported_gain,
-            announced=scorer.outcome(self._alone) if scorer.selfish() else None,
-            announcement_cost=self.announcement_cost(),
-            posted_prices=posted if any(posted) else [],
-            at_last_prices=simply_paid(scorer, self._rounds[-1]) if any(posted[-1:]) else None,
-            **tables,
-        )
+        return {name: frame(rows[name], TABLES[name]) for name in rows}
 
     def announcement_cost(self) -> dict[str, float]:
         """Return what the go-alone schedule costs each owner that could do better with no deal."""
@@ -124,9 +123,11 @@ class Closing:
         broker, river = self._broker, self._broker.river
         for share in shares:
             self.reported_gain[share.owner] += share.reported
-        before, after = map(self._scorer.revenues, (self._alone, self._position))
+        before = self._scorer.revenues(self._alone)
+        after = self._scorer.revenues(self._position)
         change = {
-            run[-1]: fsum(after[name] - before[name] for name in run) for run in river.segments()
+            segment[-1]: fsum(after[name] - before[name] for name in segment)
+            for segment in river.segments()
         }
         self.payments = list(
             payments_for_deals(river, shares, change, broker.outsiders, broker.negligible)
@@ -143,12 +144,23 @@ class Closing:
 
     def _close_offers(self, offers: tuple[Offer, ...]) -> None:
         broker, river = self._broker, self._broker.river
-        clauses = [
-            StandingOffers(name, river.owner[name], river.owner[str(river.below[name])], bid)
-            for name in river.order
-            if (bid := bid_of(offers, name, river.steps, broker.flow_steps_m3s[name]))
-        ]
+        clauses = []
+        for name in river.order:
+            bid = bid_of(offers, name, river.steps, broker.flow_steps_m3s[name])
+            if bid:
+                buyer = river.owner[str(river.below[name])]
+                clauses.append(StandingOffers(name, river.owner[name], buyer, bid))
         paid = Contract.of(clauses).settle(releases_of(self._position))
         self.reported_gain |= broker.gains(self._alone, self._position, final=True)
         self.payments = paid + compensation(incomes(self.reported_gain, paid), broker.negligible)
         self.contract = Contract.of(clauses, self.payments)
+
+
+def _standing_shares(rounds: list[Round]) -> list[Share]:
+    """Return the shares of all deals since the latest round that replaced those before it."""
+    shares: list[Share] = []
+    for held in rounds:
+        if held.replaces:
+            shares.clear()
+        shares += held.shares
+    return shares

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -12,7 +13,6 @@ from numpy.typing import ArrayLike
 import tailrace.market.mechanisms.chain
 import tailrace.market.mechanisms.pairwise
 import tailrace.market.mechanisms.posted_prices
-import tailrace.market.rules.incentive_rules
 import tailrace.market.rules.river_rules  # noqa: F401  (importing a plug-in registers it)
 from tailrace.agents.behaviour_labels import behaviour_from, has_values
 from tailrace.agents.behaviours import (
@@ -72,7 +72,9 @@ class Settings:
         """Return the keyword arguments that make a `Negotiation` with these settings."""
         arguments = dict(vars(self))
         if arguments.pop("rights") != ANNOUNCED:
-            arguments["behaviours"] = {o: without_threat(b) for o, b in self.behaviours.items()}
+            arguments["behaviours"] = {
+                owner: without_threat(each) for owner, each in self.behaviours.items()
+            }
         return arguments
 
     def among(self, members: Collection[str]) -> "Settings":
@@ -131,40 +133,54 @@ def load_plugins(
     effort: str = "normal",
     max_seconds: float | None = None,
 ) -> Plugins:
-    """Load what the specs stand for. A parameter such as `Upper.factor` is that owner's alone."""
-    parameters, behaviours = dict(parameters or {}), dict(behaviours or {})
+    """Load what the specs stand for. A parameter such as `Upper.factor` is that owner's alone.
+
+    `others` are further plug-ins, each with its registry, that may take some of the parameters.
+    """
+    behaviours = dict(behaviours or {})
     check_owners(behaviours, owners, "behaviour")
-    behaviours |= {o: behaviour_from(spec) for o, spec in behaviours.items() if has_values(spec)}
-    own = {
-        owner: {
-            name.removeprefix(f"{owner}."): parameters.pop(name)
-            for name in list(parameters)
-            if name.startswith(f"{owner}.")
-        }
-        for owner in behaviours
-    }
+    for owner, spec in behaviours.items():
+        if has_values(spec):
+            behaviours[owner] = behaviour_from(spec)
+    parameters, by_owner = _split_parameters(parameters or {}, behaviours)
+
     wanted = [find(rule, DEAL_RULES, SETTLEMENT_RULES) for rule in rules]
-    if not (listed := len(wanted)):
+    if not wanted:
         raise InputError("No rule is given. Name one, such as geometric.")
-    if any(kind is SETTLEMENT_RULES for kind, _ in wanted):
-        wanted.append((DEAL_RULES, "geometric"))
+    needs_base = any(registry is SETTLEMENT_RULES for registry, _ in wanted)
+    base_spec = [(DEAL_RULES, "geometric")] if needs_base else []
     acting = [(BEHAVIOURS, spec) for spec in behaviours.values()]
-    mechanism, *loaded = load_together(
-        [(MECHANISMS, mechanism), *wanted, *acting, *others], parameters
-    )
-    named = labelled(loaded[:listed])
+    specs = [(MECHANISMS, mechanism), *wanted, *base_spec, *acting, *others]
+    loaded = iter(load_together(specs, parameters))
+    mechanism = next(loaded)
+    listed = list(islice(loaded, len(wanted)))
+    base = next(loaded) if needs_base else listed[0]
+    everyone: dict[str, Behaviour] = {owner: Truthful() for owner in owners}
+    for owner in behaviours:
+        everyone[owner] = BEHAVIOURS.load(next(loaded), by_owner[owner])
+
+    named = labelled(listed)
     for name, rule in named.items():
         check_owners(getattr(rule, "owners_named", ()), owners, f"The rule {name!r}")
-    deal_rules = [rule for rule in loaded[: len(wanted)] if DEAL_RULES.accepts(rule)]
-    _warn_of_no_effect(parameters, mechanism, deal_rules)
-    base = deal_rules[-1] if len(wanted) > listed else deal_rules[0]
-    given = dict(zip(behaviours, loaded[len(wanted) :], strict=False))
-    everyone = {o: BEHAVIOURS.load(given[o], own[o]) if o in given else Truthful() for o in owners}
-    _warn_of_true_plants({o: everyone[o] for o, spec in behaviours.items() if spec == "declare"})
-    rest = loaded[len(loaded) - len(others) :]
-    plugins = Plugins(mechanism, named, base, everyone, rest, effort, max_seconds)
+    _warn_of_no_effect(parameters, mechanism, [*listed, base] if needs_base else listed)
+    _warn_of_true_plants(
+        {name: everyone[name] for name in owners if behaviours.get(name) == "declare"}
+    )
+    plugins = Plugins(mechanism, named, base, everyone, list(loaded), effort, max_seconds)
     plugins.settings()  # refuses a bad effort now, before a study has begun
     return plugins
+
+
+def _split_parameters(
+    parameters: Mapping[str, Any], owners: Iterable[str]
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Return the parameters that name no owner, and each owner's own without its name."""
+    shared = dict(parameters)
+    by_owner = {}
+    for owner in owners:
+        own = [name for name in shared if name.startswith(f"{owner}.")]
+        by_owner[owner] = {name.removeprefix(f"{owner}."): shared.pop(name) for name in own}
+    return shared, by_owner
 
 
 def _warn_of_true_plants(declaring: Mapping[str, Behaviour]) -> None:
@@ -179,7 +195,9 @@ def _warn_of_true_plants(declaring: Mapping[str, Behaviour]) -> None:
 
 def _warn_of_no_effect(parameters: Mapping[str, Any], mechanism: Any, rules: list[Any]) -> None:
     """A rule's `only_under` maps a parameter to the one built-in mechanism under which it acts."""
-    for rule in rules if is_ours(mechanism) else ():
+    if not is_ours(mechanism):
+        return
+    for rule in rules:
         for name, needed in getattr(rule, "only_under", {}).items():
             if {name, f"{name_of(rule)}.{name}"} & set(parameters) and name_of(mechanism) != needed:
                 warnings.warn(

@@ -1,8 +1,8 @@
 """Score owners on their true plants, where some negotiate as other plants or announce threats."""
 
 from tailrace.agents.messages import Position
+from tailrace.market.contracts.best_responses import replanned_position
 from tailrace.market.contracts.contract import Contract, releases_of
-from tailrace.market.contracts.replanning import replanned_position
 from tailrace.market.owners_market import Market
 from tailrace.market.scorer import Scorer
 from tailrace.river.model import RiverModel

@@ -89,7 +89,7 @@ def _due_by_plant(
 ) -> dict[str, float]:
     """Spread what each owner of one river receives over the last plants of its segments.
 
-    An owner with several segments is made whole in each, and has its gain where its revenue changed.
+    An owner with several is made whole in each, and has its gain where its revenue changed.
     """
     due = dict.fromkeys(plants, 0.0)
     last_plants = [name for name in plants if name in revenue_change]

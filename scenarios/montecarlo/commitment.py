@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from tailrace.market.contracts.best_responses import replanned
 from tailrace.market.contracts.contract import Contract, releases_of
 from tailrace.market.contracts.payments import incomes
-from tailrace.market.contracts.replanning import replanned
 from tailrace.market.splits import Split
 from tailrace.planning.river_system import RiverSystem
 from tailrace.river.case.schema import Case

@@ -12,9 +12,8 @@ import tailrace
 from tailrace import Case, InfeasibleError, InputError, Negotiation, Study, negotiate
 from tailrace.app.negotiate.stability_summary import keeping
 from tailrace.market.contracts import tariffs
+from tailrace.market.contracts.best_responses import regret, replanned
 from tailrace.market.contracts.contract import Contract
-from tailrace.market.contracts.regret import regret
-from tailrace.market.contracts.replanning import replanned
 from tailrace.market.equilibrium import contract_of
 from tailrace.scenarios.montecarlo import commitment
 
@@ -122,7 +121,7 @@ def test_ignoring_the_deal_costs_highland_the_same_in_every_account(summer):
     settled = summer.settle({"upper": selfish.release_m3s})
     assert selfish.revenue + net(settled, "Highland") == pytest.approx(ignoring)
 
-    job = Study(summer.case, commit=True)._prepared()
+    job = Study(summer.case, commit=True)._with_agreement()
     ignored = {"geometric": replace(job.promised["geometric"], agreed=summer.alone)}
     scenario = job.commitment(summer.case, 1.0, False).honoured(ignored["geometric"])
     assert scenario.agreed.owners["Highland"] == pytest.approx(ignoring)

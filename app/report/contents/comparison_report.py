@@ -14,7 +14,6 @@ from tailrace.app.report.contents.assumptions import assumptions, idea_of
 from tailrace.app.report.contents.who_pays import payers_and_payees
 from tailrace.app.report.layout import Contents, Part
 from tailrace.core.results import rows_of
-from tailrace.market.games.stability import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
 from tailrace.market.games.verdicts import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.compare import Comparison
