@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from math import exp, nan, sqrt
 from typing import Any
 
@@ -21,7 +21,7 @@ from tailrace.scenarios.montecarlo.commitment import Commitment, deviations_m3
 from tailrace.scenarios.montecarlo.generators import Basis, Generator, by_the_clock, draw_prices
 from tailrace.scenarios.runs.executors import Row
 from tailrace.scenarios.with_prices import Horizon, days_in, repriced
-from tailrace.series.timeseries import GapError, TimeSeries, demand
+from tailrace.series.timeseries import GapError, TimeSeries, demand, step_of
 from tailrace.series.units import Kind
 
 COLUMNS: Columns = {
@@ -65,9 +65,11 @@ class Flows:
                 "`inflow` pairs them by date: give flows for those days, or use `inflow_spread`."
             )
 
-    def factors(self, day: date, case: Case, steps: int) -> Floats:
-        """Return the factor in each step, from the same date of this file."""
-        begin, end = self.series.span(day, days_in(case))
+    def factors(self, day: date, case: Case, steps: int, prices: TimeSeries | None) -> Floats:
+        """Return the factor in each step of a day of the prices. A daily flow is that date's."""
+        is_daily = step_of(self.series) >= timedelta(days=1)
+        calendar = prices if prices and prices.start and not is_daily else self.series
+        begin, end = calendar.span(day, days_in(case))
         minutes = (end - begin).total_seconds() / 60 / steps
         return np.maximum(self.series.between(begin, end, minutes), 0) / self._mean
 
@@ -124,7 +126,8 @@ class MonteCarloJob:
                 "`inflow` pairs flows with prices by date, and this generator's prices have none. "
                 "Use the `generator` history, sample or bootstrap, or `inflow_spread`."
             )
-        return horizon, self.flows.factors(horizon.day, self.case, len(horizon.prices))
+        steps = len(horizon.prices)
+        return horizon, self.flows.factors(horizon.day, self.case, steps, self.basis.history)
 
     def _random_inflow_factor(self, horizon: Horizon, rng: np.random.Generator) -> float:
         """Draw a lognormal factor with a mean of 1, correlated with the scenario's mean price."""

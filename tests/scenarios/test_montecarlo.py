@@ -114,6 +114,13 @@ def test_inflow_is_correlated_with_price_or_paired_by_date(two_plants, year, tmp
         Study(two_plants, year, inflow=read_series(flows))
 
 
+def test_hourly_flows_are_paired_with_the_prices_hours_in_any_zone(two_plants, year, tmp_path):
+    first = datetime(2024, 9, 29, 22, tzinfo=UTC)  # a day before the prices begin
+    flows = write_series(tmp_path / "q.csv", "Flow (m3/s)", first, range(1, 100), 1)
+    study = Study(two_plants, year, inflow=read_series(flows, timezone="America/Denver"))
+    assert study._job.draw(0)[1] == pytest.approx(np.arange(25, 49) / 50)
+
+
 class Reversed:
     def prices(self, basis, number, rng):
         return 2 * basis.forecast[::-1]
