@@ -27,6 +27,7 @@ from tailrace.scenarios.tournament.entries import COLUMNS, Entries, Rivers
 from tailrace.scenarios.tournament.scores import SCORES, risks, scores
 from tailrace.scenarios.tournament.tournament_result import Tournament
 from tailrace.series.timeseries import TimeSeries
+from tailrace.series.units import currency_label
 
 MAX_ENTRIES = 100_000  # rivers times scenarios
 
@@ -95,6 +96,12 @@ def tournament(
     zones = {case.timezone for case in entered.given}
     prices = as_series(prices, PRICE, zones.pop() if len(zones) == 1 else None)
     check_rate_has_prices(rate, prices)
+    currencies = sorted({currency_label(case.currency) for case in entered.given} - {""})
+    if rate is not None and len(currencies) > 1:
+        raise InputError(
+            f"`rate` converts one currency, but the rivers are in {' and '.join(currencies)}. "
+            "Give them one currency, or play a tournament for each."
+        )
     generator = _generator_spec(scenarios, prices, generator)
     count = entered.count * (scenarios or 1)
     if count > MAX_ENTRIES:

@@ -198,6 +198,8 @@ def test_advice_on_a_history_of_flows(tmp_path):
     pd.Series(8.0 + days.year % 2, days, name="Flow (m3/s)").to_csv(path := tmp_path / "f.csv")
     plant = {"name": "p", "inflow": 1, "volume": POND, "units": [UNIT]}
     case = Case(prices={"energy": [1]}, plants=[plant], season={"weeks": 1})
+    with pytest.raises(InputError, match="rate converts prices, and this is a flow"):
+        case.replace(season={"history": {"file": str(path), "rate": 10}})
     with pytest.raises(InputError, match=r"read the file with tailrace\.read_series"):
         season(case, inflow=str(path))
     flows = read_series(path, timezone="UTC")

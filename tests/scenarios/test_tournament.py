@@ -226,6 +226,13 @@ def test_a_bad_tournament_is_refused_at_once(options, message):
         tournament(**options)
 
 
+def test_one_rate_cannot_serve_rivers_in_two_currencies(tmp_path):
+    (tmp_path / "p.csv").write_text("Price (NOK/MWh)\n300\n500\n400\n350\n")
+    rivers = [tailrace.read_case("two-plants").replace(currency=code) for code in ("EUR", "SEK")]
+    with pytest.raises(InputError, match="the rivers are in EUR and SEK"):
+        tournament(rivers, scenarios=1, prices=tmp_path / "p.csv", rate=10)
+
+
 @pytest.mark.slow
 def test_a_users_rule_enters_on_several_cores_and_is_saved_and_reported(run, tmp_path):
     rule = tmp_path / "mine.py"

@@ -102,8 +102,6 @@ class CaseFiles:
 
     def _series(self, source: SeriesFile, kind: Kind, where: str) -> TimeSeries:
         """Read a file, and note the currency of prices that are not converted."""
-        if source.rate and kind != PRICE:
-            raise InputError(f"rate converts prices, and this is {kind}. Use factor.")
         if source.rate and where == ENERGY and not self._has_currency:
             raise InputError(
                 "rate converts the prices to the case's currency, but it names none. Add one at "

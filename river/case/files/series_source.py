@@ -109,6 +109,8 @@ def read_source(
     """Read a series, filled and scaled. `zone` is the case's, for times that name none."""
     from tailrace.series.reader import advising_unit, read_files
 
+    if source.rate and kind is not Kind.PRICE:
+        raise InputError(f"rate converts prices, and this is {kind}. Use factor.")
     options = ReadOptions(
         source.column,
         source.timezone,
