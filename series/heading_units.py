@@ -31,6 +31,7 @@ OUR_UNITS = {
     Kind.POWER: "MW",
     Kind.ENERGY: "MWh",
 }
+DOLLARS = {"$", "aud", "cad", "hkd", "mxn", "nzd", "sgd", "a$", "au$", "c$", "ca$", "nz$"}
 PRICE_WORDS = r"price|preis|pris|prix|precio|prezzo|preço|hinta|lmp"
 
 
@@ -74,7 +75,7 @@ _LEVEL = re.compile(
 _WORDED = r"hundreds?|thousands?|tusen|tsd\.?|millions?|mill?\.|mio\.?"
 _MULTIPLE_BEFORE = re.compile(
     rf"(?:(?:[(\[]|\bin )(?P<inside>[\d'][\d.,' e+−-]*s?|mill?)"
-    rf"|(?<![\w.])(?P<outside>1[, ]?000|10[369]|k|{_WORDED}))(?: of)?\s*$"
+    rf"|(?<![\w.])(?P<outside>(?:1/)?1[, ]?000|10[369]|1?e[369]|k|{_WORDED}))(?: of)?\s*$"
 )
 _MULTIPLE_MARKED = re.compile(
     rf"(?:(?<![a-z])x|[×*÷]) ?(?P<number>\d[\d.,' e+−-]*)"
@@ -85,7 +86,11 @@ _ZONE = re.compile(r"[A-Z]{2}\d?(?:[/-][A-Z]{2})*")
 _REMARKS = re.compile(
     r"(?i)mean|avg|ave|average|min|max|sum|total|net|gross|daily|inst|obs|est|raw|calc|sim|spot"
     r"|day|real|model|gauge|meter|lake|dam|river|up|down|upper|lower|north|south|east|west|hub"
-    r"|utc|cet|local|da|rt|lmp|sys|new|old|final|q|h|p"
+    r"|utc|cet|local|da|rt|lmp|sys|new|old|final|q|h|p|plan|fcst|base|peak|\d+ ?(?:min|h)"
+)
+# Units that are not converted. Unlike other unknown words, they are units wherever they stand.
+_NOT_CONVERTED = re.compile(
+    _as_word("(?:gp[mhd]|i?mgd|mld|lpm|cf[mhd]|gal(?:lon)?s?|(?:mm)?btu|therms?|dth|[gm]j)")
 )
 
 
@@ -129,7 +134,7 @@ class ColumnUnit(NamedTuple):
 
     def agrees_with(self, other: "ColumnUnit") -> bool:
         """Return whether two texts may describe the same numbers."""
-        any_dollar = "$" in (self.money, other.money)
+        any_dollar = "$" in (self.money, other.money) and {self.money, other.money} <= DOLLARS
         if self.kind != other.kind or not (any_dollar or same_currency(self.money, other.money)):
             return False
         if self.kind is Kind.PRICE and not (self.names_energy and other.names_energy):
@@ -160,17 +165,29 @@ def unit_in_heading(heading: str) -> ColumnUnit | None:
     """As `unit_in`, but whatever looks like a unit in a heading is one, whether known or not."""
     if known := unit_in(heading):
         return known
+    spaced = plain(heading.replace("_", " "))
+    is_price = re.search(PRICE_WORDS, spaced)
+    unconverted = _NOT_CONVERTED.search(spaced)
+    if is_price and not unconverted:
+        unconverted = re.search(r"\b(?:øre|öre|pence|cents?)\b", spaced)  # of what is not said
+    if unconverted:
+        return ColumnUnit(unconverted[0], None)
     for text in re.findall(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]", heading):
+        if is_price and text.isalpha() and not measure(text):
+            continue  # a market or a product, as in "Price (PJM)"
         if (measure(text) or _LOOKS_LIKE_UNIT.fullmatch(text)) and not _is_name(text):
             return ColumnUnit(text, None)
+    electric = re.search(rf"(?<!\d )\b(?:{_ENERGY}|{_POWER})\b", spaced)
+    if electric:
+        return _known(electric[0], electric[0])
     per_time = re.search(rf"[^\s(\[]+(?:/| per ){_TIME}\b", plain(heading))
     return ColumnUnit(per_time[0], None) if per_time else None
 
 
 def _is_name(text: str) -> bool:
-    """Return whether a short text in brackets is a zone, a remark or a place, and so no unit."""
-    is_place = len(text) > 3 and text.isalpha() and text.istitle()
-    return bool(_ZONE.fullmatch(text) or _REMARKS.fullmatch(text) or is_place)
+    """Return whether a short text in brackets is a zone, a remark or a name, and so no unit."""
+    is_name = len(text) > 3 and text.isalpha() and (text.istitle() or text.isupper())
+    return bool(_ZONE.fullmatch(text) or _REMARKS.fullmatch(text) or is_name)
 
 
 _Found = tuple[int, ColumnUnit] | None  # where in the text a unit starts, and the unit
@@ -202,11 +219,14 @@ def _money_alone(text: str) -> _Found:
     money = money or re.search(rf"(?<=[(\[]){_any_of(SHORT_CURRENCY_NAMES)}(?=[)\]])", text)
     per_energy = _PER_ENERGY.search(text)
     above = per_energy["above"] if per_energy and "/" in per_energy[0] else ""
-    if per_energy and above and not re.search(PRICE_WORDS, above):
+    if per_energy and above and not re.search(rf"{PRICE_WORDS}|currency", above):
         return per_energy.start(), ColumnUnit(per_energy[0], None)
     energy = re.search(rf"\b{_ENERGY}\b", text)
     if not (money or per_energy or (energy and re.search(PRICE_WORDS, text))):
         return None
+    unconverted = _NOT_CONVERTED.search(text)
+    if unconverted and not energy:
+        return unconverted.start(), ColumnUnit(unconverted[0], None)
     coin = re.search(rf"[(\[]({_any_of(HUNDREDTHS)})[)\]]", text)
     if coin and not energy:
         return coin.start(), ColumnUnit(coin[1], None)

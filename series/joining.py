@@ -13,7 +13,7 @@ from tailrace.core.arrays import Ints
 from tailrace.core.errors import InputError
 from tailrace.core.text_files import named_file
 from tailrace.series.download.grid import DAY, MAX_STEPS
-from tailrace.series.timeseries import TimeSeries, step_of, stretches
+from tailrace.series.timeseries import TimeSeries, interval_seconds, step_of, stretches
 from tailrace.series.units import same_currency
 
 MAX_FILES = 2_000
@@ -48,7 +48,7 @@ def joined(parts: Sequence[TimeSeries]) -> TimeSeries:
     if count > MAX_STEPS:
         raise InputError(f"{first.place}the files span over {MAX_STEPS:,} steps. Check the dates.")
     values, ahead, sources = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, int)
-    held = np.zeros(count, bool)
+    held, spanned = np.zeros(count, bool), np.ones(count)
     for number, part in enumerate(parts):
         places = _places(part, first, step)
         own = part.values.repeat(len(places) // len(part.values))
@@ -62,6 +62,8 @@ def joined(parts: Sequence[TimeSeries]) -> TimeSeries:
             )
         known = ~np.isnan(own)
         values[places[known]], sources[places[known]] = own[known], number
+        own_spans = interval_seconds(part) / step.total_seconds()
+        spanned[places[known]] = own_spans.repeat(len(places) // len(part.values))[known]
         if part.held is not None:
             held[places] = part.held.repeat(len(places) // len(part.values))
         ahead[places] = part.local_minutes.repeat(len(places) // len(part.values))
@@ -80,6 +82,7 @@ def joined(parts: Sequence[TimeSeries]) -> TimeSeries:
         step_minutes=min(part.step_minutes or 0 for part in parts),
         notes=tuple(dict.fromkeys(notes)),
         held=held,
+        steps_spanned=spanned,
         place=(" to " if len(parts) > 2 else " and ").join([names[0], names[-1]]) + ": ",
         local_minutes=ahead[0].repeat(count) if step >= DAY else ahead,
     )

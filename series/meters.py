@@ -14,18 +14,21 @@ from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.series.download.grid import closes_whole_days
 from tailrace.series.tables import words
-from tailrace.series.timeseries import TimeSeries, step_of
+from tailrace.series.timeseries import TimeSeries, interval_seconds, step_of
 from tailrace.series.units import Kind
 
 FAR_BEYOND = 10  # times the next largest flow
 _LEAST_RISES = 5  # that show a running total
 _MOST_NAMED = 3
 _RUNNING_TOTAL = re.compile(
-    r"cumul|accumul|running total|totali[sz]|counter|register|meter (reading|stand)|zählerstand"
+    r"cumul|accumul|running total|totali[sz]|counter\b|register\b|meter (reading|stand)|zählerstand"
     r"|m[åä]l?(er|tar)st(and|ällning)"
 )
 _BY_STEP = re.compile(r"\b(per )?(step|interval|period)\b|hourly|daily")
 _STORED = re.compile(r"storage|stored|content|inhalt|magasin|reservoir volume")
+_NO_FLOW = re.compile(r"\b(energy|generation|production|power(?! plant| station)|level|volume)\b")
+_FLOW = re.compile(r"flow|release|discharge")
+_CODES_FOR_NO_READING = (999, 999.9, 9999, 9999.9, 32767, 65535, 99999, 999999)
 _SAY_WHICH_VOLUME = '`unit="m3 per step"` or `unit="m3 cumulative"`'
 
 
@@ -49,7 +52,7 @@ def metered_flow(series: TimeSeries, known_m3s: float, highest_m3s: float | None
 
 def _as_flow(series: TimeSeries, known_m3s: float) -> TimeSeries:
     if series.kind is Kind.VOLUME:
-        values = series.values / step_of(series).total_seconds()
+        values = series.values / interval_seconds(series)
         if series.held is not None:  # the volume of several steps says nothing of each
             values[series.held | np.roll(series.held, -1) | np.roll(series.held, 1)] = np.nan
         return _in_m3s(series, values, "Each value is the volume of its step.")
@@ -82,6 +85,11 @@ def _check_bare_numbers(series: TimeSeries, known_m3s: float) -> None:
             f"{series.place}it names no unit, and looks like a running total, not a flow. Write "
             'the unit in its heading, or add `unit="m3 cumulative"` or `unit="m3/s"`.'
         )
+    if _NO_FLOW.search(words(series.heading)) and not _FLOW.search(words(series.heading)):
+        raise InputError(
+            f"{series.place}{series.heading!r} names no unit, and does not sound like a flow. If "
+            f'it is the water released, add `unit="m3/s"`, {_SAY_WHICH_VOLUME}.'
+        )
     flowing = series.values[series.values > 0]
     if flowing.size and np.median(flowing) > FAR_BEYOND * known_m3s:
         known = f", where flows of {known_m3s:,.4g} m³/s are expected" if known_m3s else ""
@@ -100,11 +108,16 @@ def _is_running_total(series: TimeSeries) -> bool:
     heading = words(series.heading)
     if re.search(r"per (step|interval|period)", heading):
         return False
-    if _RUNNING_TOTAL.search(heading):
-        return True
     changes = _changes(series)
     rises, falls = int(np.sum(changes > 0)), int(np.sum(changes < 0))
     falls_often = 3 * falls >= max(rises, 1)
+    if _RUNNING_TOTAL.search(heading):
+        if falls_often and falls >= _LEAST_RISES:
+            raise InputError(
+                f"{series.place}{series.heading!r} sounds like a running total, but it falls "
+                f'{falls:,} times. If each value is the volume of a step, add `unit="m3 per step"`.'
+            )
+        return True
     jumps = changes.size and np.abs(changes).max() > 0.2 * np.nanmax(series.values)
     if not _STORED.search(heading) and falls_often and (jumps or _BY_STEP.search(heading)):
         return False
@@ -116,11 +129,16 @@ def _is_running_total(series: TimeSeries) -> bool:
 
 
 def _from_running_total(series: TimeSeries) -> TimeSeries:
-    """A total holds at its stamp. Where it falls, as at a reset, the step is a gap."""
+    """A total holds at its stamp, or at its interval's end. Where it falls, the step is a gap."""
     step, start = step_of(series), series.whole_span[0]
     totals_m3 = (
         series.values if series.held is None else np.where(series.held, np.nan, series.values)
     )
+    if np.any(interval_seconds(series) > step.total_seconds()):
+        raise InputError(
+            f"{series.place}its running totals are for intervals of different lengths. Give the "
+            "volume or the flow of each interval, or totals at one step."
+        )
     if len(totals_m3) < 2:
         raise InputError(f"{series.place}one running total gives no flow. Give two or more.")
     flow_m3s = np.diff(totals_m3) / step.total_seconds()
@@ -130,17 +148,23 @@ def _from_running_total(series: TimeSeries) -> TimeSeries:
     note = "The values are running totals, so each step has the difference of two."
     if falls.any():
         note += f" They fall {falls.sum():,} times, and the steps around that are left open."
-    start += {"end": step, "middle": step / 2}.get(series.stamps or "start", timedelta())
+    read_at = "end" if series.states_ends else series.stamps or "start"
+    start += {"end": step, "middle": step / 2}.get(read_at, timedelta())
     kept = tuple(each for each in series.notes if not each.startswith("Stamps mark"))
     series = replace(
-        series, start=start, local_minutes=series.local_minutes[:-1], held=None, notes=kept
+        series,
+        start=start,
+        local_minutes=series.local_minutes[:-1],
+        held=None,
+        steps_spanned=None,
+        notes=kept,
     )
     return _in_m3s(series, flow_m3s, note)
 
 
 def _with_stamps_at_starts(series: TimeSeries) -> TimeSeries:
     """Where the file does not say, stamps from 01:00 to a later midnight end their hours."""
-    if series.stamps or series.start is None or step_of(series) > timedelta(hours=1):
+    if series.stamps or series.start is None or step_of(series) >= timedelta(days=1):
         return series
     step, (begin, end) = step_of(series), series.whole_span
     first_utc, last_utc = begin.replace(tzinfo=None), (end - step).replace(tzinfo=None)
@@ -176,15 +200,17 @@ def _without_outliers(
     series: TimeSeries, known_m3s: float, highest_m3s: float | None
 ) -> TimeSeries:
     """Leave open, and name, the few readings that lie far beyond all other flows."""
-    flowing = np.sort(series.values[series.values > 0])
+    sizes_m3s = np.abs(series.values)
+    flowing = np.sort(sizes_m3s[sizes_m3s > 0])
     if not flowing.size:
         return series
-    usual_m3s = max(known_m3s, flowing[(len(flowing) - 1) // 2] if len(flowing) > 2 else 0)
+    likely = flowing[~np.isin(flowing, _CODES_FOR_NO_READING)]  # a code may fill most of a file
+    usual_m3s = max(known_m3s, likely[(len(likely) - 1) // 2] if len(likely) > 2 else 0)
     ladder = np.r_[usual_m3s or flowing[-1], flowing[flowing > usual_m3s]]
     jumps = np.flatnonzero(ladder[1:] > FAR_BEYOND * ladder[:-1])
     if not jumps.size:
         return series
-    beyond = np.flatnonzero(series.values > max(ladder[jumps[0]], highest_m3s or 0))
+    beyond = np.flatnonzero(sizes_m3s > max(ladder[jumps[0]], highest_m3s or 0))
     if not beyond.size:
         return series
     named = [f"{series.values[at]:,.6g} m³/s at {series.when(at)}" for at in beyond[:_MOST_NAMED]]

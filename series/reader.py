@@ -158,6 +158,8 @@ def series_in(
         zone=day_zone,
         stamps=stamps,
         held=held,
+        steps_spanned=grid.steps_spanned(steps.readings, steps.length, len(values)),
+        states_ends=timing.states_ends,
         **described,
     )
 

@@ -59,6 +59,11 @@ def words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", text).casefold()))
 
 
+def split_words(heading: str) -> str:
+    """Return the `words` of a heading that may run them together, as ``QualityCode`` does."""
+    return words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading))
+
+
 def names_units(row: Row, heading: Row) -> bool:
     """Return whether a row holds nothing but the units of the headings above it."""
     cells = [cell.strip("()[]") for cell in row.cells if not is_missing(cell.strip("()[]"))]
@@ -163,10 +168,14 @@ class Sheet:
 
     def in_unit(self, row: Row, column: int, ours: str, usual: float) -> float:
         """Return a cell's number in our unit: by the cell's own unit, or by the `usual` factor."""
-        found = re.fullmatch(r"(.*?\d) ?([^\W\d_]\S*|[€$£])", row.cell(column))
+        found = re.fullmatch(r"(.*?\d) ?([^\W\d_].*|[€$£])", row.cell(column))
         if found and (own := factor(found[2], ours or "money")):
             return own * self.number(Row(row.line, (*row.cells[:column], found[1])), column)
-        return self.number(row, column) * (1 if row.cell(column).endswith("%") else usual)
+        if not row.cell(column).endswith("%"):
+            return self.number(row, column) * usual
+        if ours not in ("", "0 to 1"):
+            raise self.fault(row, f"{row.cell(column)[:40]!r} is a share. Write it in {ours}.")
+        return self.number(row, column)
 
     def number(self, row: Row, column: int, *, optional: bool = False) -> float:
         """Return one cell's number; NaN for an `optional` one that is blank. 93% is 0.93."""

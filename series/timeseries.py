@@ -67,6 +67,8 @@ class TimeSeries:
     heading: str = ""  # of its column
     stamps: str | None = None
     held: Flags | None = None  # the steps that were not read, but filled from their neighbours
+    steps_spanned: Floats | None = None  # by step: how many steps share its reading
+    states_ends: bool = False  # whether the file names the end of each reading's interval
 
     @property
     def currency(self) -> str:
@@ -239,7 +241,7 @@ def demand(series: TimeSeries, kind: Kind) -> TimeSeries:
             "tailrace.read_series(FILE)."
         )
     if (series.kind, kind) == (Kind.ENERGY, Kind.POWER):
-        power_mw = series.values / (step_of(series) / timedelta(hours=1))
+        power_mw = series.values / (interval_seconds(series) / 3600)
         return replace(series, values=power_mw, unit="MW", kind=kind)
     if series.kind not in (None, kind):
         raise InputError(
@@ -286,6 +288,12 @@ def step_of(series: TimeSeries) -> timedelta:
     """Return the length of a step. A series with no dates is refused."""
     begin, end = series.whole_span
     return (end - begin) / len(series.values)
+
+
+def interval_seconds(series: TimeSeries) -> Floats:
+    """Return for each step the length of the interval that its volume or energy was read over."""
+    spanned = np.ones(len(series.values)) if series.steps_spanned is None else series.steps_spanned
+    return spanned * step_of(series).total_seconds()
 
 
 def stretches(marked: Flags) -> list[tuple[int, int]]:

@@ -21,6 +21,9 @@ _CHANGING |= {"EPT": "America/New_York", "CPT": "America/Chicago", "PPT": "Ameri
 _CHANGING |= {"MPT": "America/Denver"}
 _WINTER_AND_SUMMER = {
     ("GMT", "BST"): "Europe/London",
+    ("GMT", "IST"): "Europe/Dublin",
+    ("NST", "NDT"): "America/St_Johns",
+    ("ACST", "ACDT"): "Australia/Adelaide",
     ("WET", "WEST"): "Europe/Lisbon",
     ("CET", "CEST"): "Europe/Brussels",
     ("MEZ", "MESZ"): "Europe/Berlin",
@@ -34,7 +37,7 @@ _WINTER_AND_SUMMER = {
     ("AEST", "AEDT"): "Australia/Sydney",
     ("NZST", "NZDT"): "Pacific/Auckland",
 }
-_ZONE_NAMES = {*_HOURS_EAST, *_CHANGING}
+_ZONE_NAMES = {*_HOURS_EAST, *_CHANGING}.union(*_WINTER_AND_SUMMER)
 _MONTHS = [
     "january januari",
     "february februari",
@@ -151,7 +154,13 @@ def zone_in(heading: str) -> tzinfo | None:
 
     A winter time with its summer time, as in ``EST/EDT``, is one zone.
     """
+    for name in re.findall(r"[A-Z][a-z]+(?:/[A-Z][\w-]+)+", heading):
+        if name in available_timezones():
+            return ZoneInfo(name)
     text = re.sub(r"(?<=[a-z])(?=[A-Z]{3})|_", " ", heading).upper()
+    text = re.sub(r"\b(\w+)\(S\)(\w)\b", r"\1\2/\1S\2", text)  # CE(S)T is CET/CEST
+    text = re.sub(r"\b(?=EASTERN|CENTRAL|MOUNTAIN|PACIFIC)(\w)\w+ PREVAILING", r"\1PT", text)
+    text = text.replace("(ET)", "(EPT)")
     written = re.findall(rf"(?:\b(?:UTC|GMT) ?|(?<=\d/))({_OFFSET})", text)
     offsets = {offset for offset in map(offset_of, written) if offset is not None}
     text = re.sub(rf"\b(?:UTC|GMT) ?{_OFFSET}", " ", text)

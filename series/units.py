@@ -45,13 +45,15 @@ _FT3 = FOOT_M**3
 _ACRE_FT = 43_560 * _FT3
 _METRES = "m|met(?:re|er)s?"
 _FEET = "ft|feet|foot"
-_ABOVE_SEA = r"m\.? ?(?:a\.?s\.?l|o\.?h|ö\.?h|ü\.? ?[am]|s\.?n\.?m)\.?"
+_ABOVE_SEA = r"m\.? ?(?:a\.?s\.?l|o\.?h|ö\.?h|ü\.? ?[am]|s\.?n\.?m|a[ho]d|nh?n|nap)\.?"
 _CUBIC = r"cu(?:bic|\.)? ?"
 
 # By kind, a pattern for each unit's spellings, and its size in m, s and MW.
 SPELLINGS: dict[Kind, dict[str, float]] = {
     Kind.FLOW: {
         "m3s|cms|cumecs?": 1,
+        "m3h": 1 / 3600,
+        "m3d": 1 / 86_400,
         "ls|lps": 1e-3,
         "cfs|cusecs?|ft3s": _FT3,
         "kcfs": 1e3 * _FT3,
@@ -80,8 +82,8 @@ SPELLINGS: dict[Kind, dict[str, float]] = {
     Kind.TIME: {
         "s|secs?|seconds?": 1,
         "mins?|minutes?": 60,
-        "h|hrs?|hours?": 3600,
-        "d|days?": 86_400,
+        "h|hrs?|hours?|std": 3600,
+        "d|days?|tag|døgn|dygn|día|jour": 86_400,
         "weeks?": 604_800,
     },
     Kind.POWER: {"mw": 1, "kw": 1e-3, "gw": 1e3},
@@ -95,7 +97,7 @@ SPELLINGS: dict[Kind, dict[str, float]] = {
 
 CURRENCY_CODES = (
     "eur|usd|gbp|dkk|nok|sek|isk|chf|pln|czk|huf|ron|bgn|rsd|uah|try|aud|nzd|cad|mxn|brl|clp|cop"
-    "|inr|jpy|cny|krw|zar"
+    "|inr|jpy|cny|krw|zar|rub|sgd|hkd|php|thb|myr|idr|vnd|pkr|kzt|mkd"
 )
 _CROWNS = "DKK ISK NOK SEK"
 # Other names of money, and the currencies that each may belong to.
@@ -104,6 +106,8 @@ CURRENCY_SIGNS = {
     r"ca?\$": "CAD",
     r"nz\$": "NZD",
     r"r\$": "BRL",
+    r"sg?\$": "SGD",
+    r"hk\$": "HKD",
     r"(?:us)?\$": "USD",
     "€|euros?": "EUR",
     "£": "GBP",
@@ -112,13 +116,23 @@ CURRENCY_SIGNS = {
     "kronor": "SEK",
     "kroner": "DKK NOK",
 }
-SHORT_CURRENCY_NAMES = {r"kr\.?": _CROWNS, "dkr": "DKK", "nkr": "NOK", "skr": "SEK"}
+SHORT_CURRENCY_NAMES = {
+    r"kr\.?": _CROWNS,
+    "dkr": "DKK",
+    "nkr": "NOK",
+    "skr": "SEK",
+    "tl": "TRY",
+    "lei": "RON",
+    r"rs\.?": "INR PKR",
+    "¥": "CNY JPY",
+}
 HUNDREDTHS = {
-    "(?:euro?|€) ?(?:cents?|cts?)|snt": "EUR",
+    "(?:euro?|€) ?(?:cents?|cts?|c)|ct? ?€|snt": "EUR",
+    "us ?(?:cents?|c|¢)": "USD",
     "øre": "DKK NOK",
     "öre": "SEK",
     "oe?re": _CROWNS,
-    "pence|p": "GBP",
+    "pence|gbx|p": "GBP",
     r"rappen|rp\.?": "CHF",
     "cents?|cts?|c|¢": "AUD BRL CAD CHF EUR MXN NZD USD ZAR",
 }
@@ -129,7 +143,7 @@ _MULTIPLES = {
     r"1[,.' ]?000s?|'?000'?s?|thousands?|tusen|tsd\.?|k": 1e3,
     r"1(?:[,.' ]?000){2}|mill?(?:ions?)?\.?|mio\.?": 1e6,
 }
-_POWER_OF_TEN = r"(?:10|1e\+?)([-−]?[1-9])"
+_POWER_OF_TEN = r"(?:10|1?e\+?)([-−]?[1-9])"
 _OURS = {"0 to 1": "pu", "per rated MW": "per MW", "money": "EUR"}
 
 
@@ -160,6 +174,7 @@ class Measure(NamedTuple):
 
 def plain(text: str) -> str:
     """Return text in lower case, with ``m3`` for ``m³`` and ``m^3``."""
+    text = text.replace("GBp", "GBX")  # pence, which only their case tells from pounds
     return re.sub(r"\^|\*\*", "", unicodedata.normalize("NFKC", text)).casefold().strip()
 
 

@@ -9,17 +9,19 @@ from tailrace.series.download.layout import Layout
 from tailrace.series.download.publishers import CODED_UNITS
 from tailrace.series.formats import Row
 from tailrace.series.heading_units import (
+    DOLLARS,
     PRICE_WORDS,
     ColumnUnit,
     unit_in,
     unit_in_heading,
     unit_named,
 )
-from tailrace.series.tables import Sheet, words
+from tailrace.series.tables import Sheet, split_words, words
 from tailrace.series.units import Kind
 
 _UNIT_COLUMN = re.compile(
-    r"currency|(measure(ment)? )?units?( of measure| name)?|uom|\w*(einheit|enhet)|unité|unidad"
+    r"currency|((.* )?measure(ment)?|eng|value|ts)? ?units?( ?(of measure\w*|name|code|symbol))?"
+    r"|uom|\w*(einheit|enhet)|yksikkö|unité|unidad"
 )
 _PARAMETER_COLUMN = re.compile(
     r"(par(a?m|ameter)|variable|quantity|measure(ment)?|series|sensor|(mess)?gr[öo]sse|storhet)"
@@ -37,7 +39,6 @@ _KIND_BY_HEADING = {
     PRICE_WORDS: Kind.PRICE,
     r"load|power|demand": Kind.POWER,
 }
-_DOLLARS = {"aud", "cad", "mxn", "nzd", "a$", "au$", "c$", "ca$", "nz$"}
 _WEATHER = re.compile(r"temp|precip|rain")
 _FIGURE = re.compile(r"(?<![\w^])(?!1,?000 |10\^?[369] )\d[\d.,]* ?[^\s\d]+\d?( \D{0,8})?$")
 
@@ -69,7 +70,7 @@ def unit_of(layout: Layout, sheet: Sheet, column: int) -> ColumnUnit | None:
         if in_heading:
             named = [unit for unit in named if unit.kind in (Kind.PRICE, None)]
     if not named:
-        named = _above_the_table(sheet, heading, None)
+        named = _above_the_table(sheet, heading, None) or _in_any_label(sheet, rows)
     elif named[0].kind is Kind.PRICE and not (named[0].money and named[0].names_energy):
         named += _above_the_table(sheet, heading, Kind.PRICE)
     if not named:
@@ -90,7 +91,7 @@ def _whole_price(named: list[ColumnUnit]) -> ColumnUnit:
     per_energy = next(telling, named[0])
     monies = [unit.money for unit in named if unit.money]
     if monies[:1] == ["$"]:  # a bare sign says less than a code
-        monies = [money for money in monies if money in _DOLLARS] or monies
+        monies = [money for money in monies if money in DOLLARS - {"$"}] or monies
     return per_energy._replace(money=monies[0] if monies else "")
 
 
@@ -105,7 +106,7 @@ def _by_habit(layout: Layout, heading: str) -> list[ColumnUnit]:
 
 def _in_other_columns(sheet: Sheet, rows: list[Row]) -> Iterator[ColumnUnit | None]:
     """Yield the unit in each column of units, and in each that says what is measured."""
-    for column, heading in enumerate(map(words, sheet.heading.cells)):
+    for column, heading in enumerate(map(split_words, sheet.heading.cells)):
         if _UNIT_COLUMN.fullmatch(heading):
             texts = [row.cell(column) for row in rows]
             named = _one_unit(sheet, rows, texts)
@@ -116,6 +117,19 @@ def _in_other_columns(sheet: Sheet, rows: list[Row]) -> Iterator[ColumnUnit | No
             texts = [row.cell(column) for row in rows]
             units = {text: _unit_of_parameter(text, heading) for text in set(texts)}
             yield _one_unit(sheet, rows, [units[text] for text in texts])
+
+
+def _in_any_label(sheet: Sheet, rows: list[Row]) -> list[ColumnUnit]:
+    """Return the units in columns that repeat one text, such as ``cfs`` or ``Stage (ft)``."""
+    units = []
+    for column, label in enumerate(rows[0].cells if rows else ()):
+        unit = unit_in(label)
+        if unit is None or len(label) < 3 or _FIGURE.search(label):  # not "LS" or "Dam (50 MW)"
+            continue
+        is_plain = unit.kind in (Kind.FLOW, Kind.ENERGY) or unit.names_energy or "(" in label
+        if is_plain and all(row.cell(column) == label for row in rows):
+            units.append(unit)
+    return units
 
 
 def _unit_of_parameter(text: str, heading: str) -> str:

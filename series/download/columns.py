@@ -12,11 +12,11 @@ from tailrace.series.tables import Sheet, words
 
 _NOT_A_VALUE = re.compile(
     r"\b(id|ptid|no|nbr|number|cd|code|flag|version|param|parameter|pos|group|quality|sym|index"
-    r"|unnamed|status|valid|ok|qc)\b"
+    r"|unnamed|status|valid|ok|qc|sequence)\b"
 )
 _NOT_A_KEY = re.compile(r"\b(cd|flag|dstflag|currency|units?|sym|quality|status|tz|time ?zone)\b")
 _SUBJECT = re.compile(  # a heading over what a series is of
-    r"(price ?|bidding )?(area|zone)|node|region( ?id)?|auction|(station|site)( id| name)?"
+    r"(price ?|bidding )?(area|zone)|node|region( ?id)?|auction|(station|site|plant|reservoir|dam)( id| name)?"
 )
 _MOST_SHOWN = 24
 

@@ -159,6 +159,16 @@ def on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Flo
     return values, offsets[np.searchsorted(places, np.arange(len(values)), "right") - 1], held
 
 
+def steps_spanned(readings: list[Reading], step: timedelta, count: int) -> Floats:
+    """Return for each step how many steps share its reading, where the file states intervals."""
+    spanned = np.ones(count)
+    for moment, _, _ in readings:
+        if moment.length and moment.length > step and moment.read_at is None:
+            first = round((moment.utc - readings[0][0].utc) / step)
+            spanned[first : first + round(moment.length / step)] = moment.length / step
+    return spanned
+
+
 def offsets_in(zone: tzinfo, start: datetime, step: timedelta, count: int) -> Floats:
     """Days are all taken to be 24 hours long in a daily series, so it keeps its first offset."""
     moments = ((start + n * step * (step < timedelta(1))).astimezone(zone) for n in range(count))

@@ -27,8 +27,7 @@ def heading_of(
         names_units(above[-1], above[-2]) or _continues(above[-2], above[-1], dated)
     ):
         above[-2:] = [with_units(*above[-2:])]
-    holds_date = bool(above) and any(map(parse_stamp, above[-1].cells[1:]))  # a key and its value
-    if above and len(above[-1].cells) >= min(width, 2) and not holds_date:
+    if above and len(above[-1].cells) >= min(width, 2) and not _is_key_and_value(above[-1], width):
         *above, heading = above
     elif comments and len(comments[-1].cells) == width > 1:
         *comments, (line, cells) = comments
@@ -44,6 +43,12 @@ def heading_of(
             break
     notes = [cell for cell in heading.cells[width:] if re.search(r"\w: | in ", cell)]
     return heading, [*comments, *above, *(Row(heading.line, (note,)) for note in notes)]
+
+
+def _is_key_and_value(row: Row, width: int) -> bool:
+    """Return whether the row above the data is like ``Start,2025-07-01`` or ``Unit,cfs``."""
+    gives_unit = len(row.cells) == 2 > width and row.cell(0).lower() in ("unit", "units")
+    return gives_unit or any(map(parse_stamp, row.cells[1:]))
 
 
 def _continues(upper: Row, lower: Row, dated: list[int]) -> bool:

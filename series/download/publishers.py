@@ -34,6 +34,7 @@ PUBLISHERS = (
         prefers={"Auction": "day-ahead"},
         zone="Europe/Brussels",
     ),
+    Publisher("ENTSO-E's file library", "ResolutionCode;.*Price", only=_MAIN_AUCTION),
     Publisher("Nord Pool", "Elspot", day_first=True, zone="Europe/Oslo"),
     Publisher("SMARD", "^Datum von;Datum bis", day_first=True, zone="Europe/Berlin"),
     Publisher(

@@ -12,7 +12,7 @@ from tailrace.core.errors import InputError
 from tailrace.series.download.layout import Layout, stamp_in
 from tailrace.series.download.time_columns import END, START, TimeColumns
 from tailrace.series.read_options import ReadOptions
-from tailrace.series.tables import Sheet, words
+from tailrace.series.tables import Sheet, split_words
 from tailrace.series.timestamps import (
     Stamp,
     offset_of,
@@ -52,6 +52,8 @@ class RowTimes:
         What the moments mark of their intervals, if the file says.
     has_intervals : bool
         Whether each row's interval is known, from its two ends or from a column of hours.
+    states_ends : bool
+        Whether each row names the end of that interval.
     states_offsets : bool
         Whether the stamps give their own offsets from UTC.
     day_zone : tzinfo or None
@@ -69,6 +71,7 @@ class RowTimes:
         self.notes: list[str] = []
         self.stamps: str | None = None
         self.has_intervals = False
+        self.states_ends = False
         self.states_offsets = self._stamps[0].offset is not None
         days = self._days(options.day_first)
         timed = any(stamp.seconds for stamp in self._stamps)
@@ -90,9 +93,10 @@ class RowTimes:
         self._zone = self._zone or self._zone_in_titles() or self._if_publishers(usual, days)
         self.day_zone = self.day_zone or usual
         if hours is None:
-            self.moments = self._timed(days, words(heading))
+            seconds = [stamp.seconds or 0 for stamp in self._stamps]
+            self.moments = self._timed(days, seconds, split_words(heading))
         else:
-            self.moments = self._labelled(days, hours, bool(END.search(words(heading))))
+            self.moments = self._labelled(days, hours, split_words(heading))
 
     def _zone_in_titles(self) -> tzinfo | None:
         """Return the zone in a line such as "All times are EST", but not that of a dated event."""
@@ -112,16 +116,17 @@ class RowTimes:
         noons = [datetime(day.year, day.month, day.day, 12) for day in set(days)]
         return usual if all(usual.utcoffset(at) == own.utcoffset(at) for at in noons) else None
 
-    def _timed(self, days: list[date], heading: str) -> list[Moment | None]:
+    def _timed(self, days: list[date], seconds: list[int], heading: str) -> list[Moment | None]:
         """Read stamps that have their time of day."""
-        seconds = [stamp.seconds or 0 for stamp in self._stamps]
         lengths = self._lengths()
-        self.has_intervals = bool(lengths[0])
+        self.has_intervals = self.states_ends = bool(lengths[0])
         in_last_second = len(seconds) > 1 and all(each % 60 == 59 for each in seconds)
         if END.search(heading) or in_last_second or (_DAY_S in seconds and 0 not in seconds):
             self.stamps = "end"
         elif START.search(heading) or lengths[0]:
             self.stamps = "start"
+        elif any(map(_says_stamps_end, self._sheet.preamble)):
+            self.stamps = "end"
         if not in_last_second:
             seconds = self._without_jitter(days, seconds)
         walls = [(day, timedelta(seconds=each)) for day, each in zip(days, seconds, strict=True)]
@@ -191,7 +196,7 @@ class RowTimes:
             '`date_order="day-first"`, or `date_order="month-first"`.',
         )
 
-    def _labelled(self, days: list[date], column: int, ending: bool) -> list[Moment | None]:
+    def _labelled(self, days: list[date], column: int, heading: str) -> list[Moment | None]:
         """Read hours from a column of their own: clock times, ranges, or numbered periods."""
         labels = []
         for row in self._sheet.rows:
@@ -201,10 +206,15 @@ class RowTimes:
                 )
             labels.append(label)
         values = [value for value, _ in labels]
-        self.has_intervals, self.stamps = True, "start"  # whatever the labels mark
-        return self._numbered(days, values) if labels[0][1] else self._clocked(days, values, ending)
+        if labels[0][1]:
+            return self._numbered(days, values)
+        are_ranges = bool(re.search("[-–]", self._sheet.rows[0].cell(column)))
+        return self._clocked(days, values, heading, are_ranges)
 
-    def _clocked(self, days: list[date], seconds: list[int], ending: bool) -> list[Moment | None]:
+    def _clocked(
+        self, days: list[date], seconds: list[int], heading: str, are_ranges: bool
+    ) -> list[Moment | None]:
+        ending = bool(END.search(heading))
         shown = sorted(set(seconds))
         step = timedelta(seconds=min((b - a for a, b in pairwise(shown)), default=3600))
         ending |= shown[-1] == _DAY_S and shown[0] > 0
@@ -215,6 +225,10 @@ class RowTimes:
         )
         if self._said_stamps:
             ending = self._said_stamps == "end"
+        if not (ending or are_ranges) and len(shown) > 1:
+            return self._timed(days, seconds, heading)  # as if they stood in the date's cell
+        self.has_intervals, self.stamps = True, "start"  # whatever the labels mark
+        self.states_ends = ending or are_ranges
         if ending:
             self.notes.append("Hours are labelled by their ends.")
         walls = []
@@ -229,6 +243,7 @@ class RowTimes:
     def _numbered(self, days: list[date], numbers: list[int]) -> list[Moment | None]:
         """A day of 23 or 25 hours may skip or repeat a number, or count straight through."""
         first, largest = min(*numbers, 1), max(numbers)
+        self.has_intervals, self.stamps, self.states_ends = True, "start", first == 1
         self.notes.append(f"The periods of a day are numbered from {first}.")
         by_day: dict[date, list[int]] = {}
         for day, number in zip(days, numbers, strict=True):
@@ -295,6 +310,13 @@ class RowTimes:
             wall.replace(tzinfo=self._zone, fold=f).utcoffset() or timedelta() for f in (0, 1)
         )
         return None if before < after else after if fold else before
+
+
+def _says_stamps_end(title: str) -> bool:
+    """Return whether a title says that stamps end their steps, and is no date of the file's end."""
+    step = "(?:interval|period|hour|step)"
+    says_so = re.search(rf"(?i)\bend of (?:the |each )?{step}|{step}[- ]ending", title)
+    return bool(says_so) and not re.search(r"\d{4}", title)
 
 
 def _length(stamp: Stamp, until: str | None) -> timedelta | None:

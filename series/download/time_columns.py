@@ -8,10 +8,12 @@ from itertools import pairwise
 from tailrace.series.decimal_marks import is_number
 from tailrace.series.download.layout import Layout
 from tailrace.series.formats import Row
-from tailrace.series.tables import Sheet, words
+from tailrace.series.tables import Sheet, split_words, words
 from tailrace.series.timestamps import parse_label, parse_stamp, zone_in
 
-END = re.compile(r"\b(end|ending|ended|he|to|bis|til|until)\b|end ?time|hourending")
+END = re.compile(
+    r"\b(end|ending|ended|he|to|bis|til|until|\w*ende|slutt?|de fin|date fin)\b|end ?time|hourending"
+)
 START = re.compile(r"\b(start|starting|begin|beginning|from|von|fra|från)\b|start ?time")
 _HOUR = re.compile(
     r"\b(hours?|hr|he|time|period|interval|stunde|uhrzeit|zeit|hora|heure)\b|hourending"
@@ -35,7 +37,7 @@ class TimeColumns:
     def of(cls, layout: Layout) -> "TimeColumns":
         """Prefer dates that are in a stated zone, and that start their intervals."""
         sheet, first = layout.sheet, layout.sheet.rows[0]
-        names = [words(cell) for cell in sheet.heading.cells]
+        names = [split_words(cell) for cell in sheet.heading.cells]
 
         def merit(column: int) -> tuple[bool, bool, bool]:
             stamp = parse_stamp(first.cell(column))

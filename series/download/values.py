@@ -8,7 +8,7 @@ import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.series.heading_units import ColumnUnit
-from tailrace.series.tables import Sheet, words
+from tailrace.series.tables import Sheet, split_words, words
 from tailrace.series.units import Kind
 
 _NO_READING = {-9999.0, -99999.0, -999999.0}
@@ -22,16 +22,18 @@ _REMARKS = {"ice", "eqp", "ssn", "dis", "rat", "mnt", "bkw", "fld", "pr", "***",
 _NO_FLOW = {"dry", "zfl"}
 
 _FLAG_WORDS = re.compile(
-    r"\b(quality|qual|qc|qf|flags?|status|state|valid|validity|ok|kvalitet|qualität|qualité)\b"
+    r"\b(quality|qual|qc|qf|flags?|status|state|valid|validity|ok|kvalitet|qualität|qualité"
+    r"|güte|grade|error|invalid|questionable|remarks?|comments?)\b"
 )
-_FLAG_FILLERS = {"data", "code", "value", "reading", "is", "opc", "of"}
+_FLAG_FILLERS = {"data", "code", "value", "reading", "is", "opc", "of", "meter", "sensor", "signal"}
 _BAD = re.compile(
-    r"(?i)\b(bad|invalid|not (valid|ok|good|connected)|nok|err(or)?|fault\w*|fail\w*|missing"
+    r"(?i)(?<!no )\b(bad|poor|unusable|schlecht|invalid|not (valid|ok|good|connected)|nok|err(or)?|fault\w*|fail\w*|missing"
     r"|no data|suspect|uncertain|questionable|doubtful|rejected|offline|time ?out|stale"
     r"|ungültig|gestört|fehler\w*|ugyldig|ogiltig|feil|fel|invalide|mauvais)"
 )
 _GOOD = re.compile(r"(?i)|good|ok|valid|normal|a|v|approved|gut|gültig|god|true|yes|y|1|0|192")
 _NO = {"false", "no", "n", "0"}
+_YES = {"true", "yes", "y", "1"}
 _OPC_GOOD = "192"  # control systems number their qualities, and all below this are bad or uncertain
 _MOST_FLAGS_NAMED = 4
 
@@ -83,8 +85,14 @@ def _flagged_as_bad(sheet: Sheet, column: int) -> tuple[list[bool], list[str]]:
     flags = [row.cell(flag_column) for row in sheet.rows]
     counts = Counter(flags)
     bad = {flag for flag in counts if _BAD.search(flag)}
-    if re.search(r"\b(valid|validity|ok)\b", words(heading)):
+    if re.search("remark|comment", words(heading)):  # these may be about the plant instead
+        bad = {flag for flag in bad if set(words(_BAD.sub("", flag)).split()) <= _FLAG_FILLERS}
+    if re.search(r"\b(valid|validity|ok)\b", split_words(heading)):
         bad |= {flag for flag in counts if flag.lower() in _NO}
+    if _BAD.search(heading) and {flag.lower() for flag in counts} <= {*_YES, *_NO, ""}:
+        bad |= {flag for flag in counts if flag.lower() in _YES}
+    if set(counts) - {""} == {"G", "B"}:
+        bad.add("B")
     if _OPC_GOOD in counts:
         bad |= {flag for flag in counts if flag.isdecimal() and int(flag) < int(_OPC_GOOD)}
     usual = counts.most_common(1)[0][0]
@@ -99,12 +107,14 @@ def _flagged_as_bad(sheet: Sheet, column: int) -> tuple[list[bool], list[str]]:
 
 def _flag_column(sheet: Sheet, column: int) -> int | None:
     """Return the column of a value's flags: the next that names no other column of values."""
-    own_words = set(words(sheet.heading.cell(column)).split()) | _FLAG_FILLERS
+    own_words = set(split_words(sheet.heading.cell(column)).split()) | _FLAG_FILLERS
     fitting = [
         place
-        for place, heading in enumerate(map(words, sheet.heading.cells))
+        for place, heading in enumerate(map(split_words, sheet.heading.cells))
         if place != column
         and _FLAG_WORDS.search(heading)
         and set(_FLAG_WORDS.sub("", heading).split()) <= own_words
     ]
+    cells = sheet.heading.cells
+    fitting = [n for n in fitting if not re.search("(?i)remark|comment|grade", cells[n])] or fitting
     return next((place for place in fitting if place > column), max(fitting, default=None))

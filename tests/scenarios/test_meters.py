@@ -157,3 +157,68 @@ def test_a_cases_zone_does_not_serve_a_publisher_with_another_clock():
     Path("spot.csv").write_text("\n".join(["Elspot Prices;;", ";Hours;FI", *rows]))
     with pytest.raises(tailrace.InputError, match="which Nord Pool uses"):
         tailrace.with_prices(case, "spot.csv")
+
+
+def bill_of_table(columns):
+    pd.DataFrame(columns).to_csv("meter.csv", index=False)
+    return tailrace.settle(TERMS, "meter.csv", "prices.csv")
+
+
+def date_and_time(times):
+    return {"date": times.strftime("%Y-%m-%d"), "time": times.strftime("%H:%M:%S")}
+
+
+LATE = STARTS + pd.to_timedelta(np.arange(24) % 4, "s")
+MIXED = STARTS[:20].append(pd.date_range(STARTS[20], EDGES[-1], freq="15min"))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        date_and_time(ENDS) | {"lake (m3/s)": FLOW_M3S},
+        date_and_time(LATE) | {"lake (m3/s)": FLOW_M3S},
+        {"IntervalEnd": ENDS, "lake (m3/s)": FLOW_M3S},
+        {"time": STARTS, "lake registered volume (m3)": 3600 * FLOW_M3S},
+        {"from": EDGES - pd.Timedelta(hours=1), "to": EDGES, "lake cumulative (m3)": TOTAL_M3},
+        {"from": MIXED[:-1], "to": MIXED[1:], "lake (m3)": [*3600 * FLOW_M3S[:20], *[9000] * 16]},
+    ],
+)
+def test_other_layouts_give_the_same_bill(columns):
+    assert owed(bill_of_table(columns)) == ([("Down", 864)], True)
+
+
+def test_files_of_volumes_at_two_steps_are_joined():
+    write("a.csv", "lake (m3)", 3600 * FLOW_M3S[:20], MIXED[:20])
+    write("b.csv", "lake (m3)", [9000] * 16, MIXED[20:-1])
+    volumes = tailrace.read_series(["a.csv", "b.csv"], timezone="Europe/Oslo")
+    assert owed(tailrace.settle(TERMS, volumes, "prices.csv")) == ([("Down", 864)], True)
+
+
+@pytest.mark.parametrize(
+    ("heading", "good", "bad"),
+    [
+        ("QualityCode", "Good", "Poor"),
+        ("Meter status", "No error", "Error"),
+        ("Comment", "unit 2 failed", "sensor fault"),
+        ("Questionable", False, True),
+        ("Flag", "G", "B"),
+    ],
+)
+def test_a_flag_leaves_only_its_own_step_open(heading, good, bad):
+    flows_m3s, flags = (
+        np.where(STARTS.hour == 3, 50, FLOW_M3S),
+        np.where(STARTS.hour == 3, bad, good),
+    )
+    statement = bill_of_table({"time": STARTS, "lake (m3/s)": flows_m3s, heading: flags})
+    assert owed(statement) == ([("Down", 864)], False)
+
+
+def test_a_code_that_fills_most_of_a_file_is_not_billed():
+    statement = bill("lake (m3/s)", np.where(STARTS.hour < 16, 9999, FLOW_M3S))
+    assert owed(statement) == ([("Down", 864)], False)
+
+
+@pytest.mark.parametrize("heading", ["lake generation", "lake MWh delivered", "lake_gpm"])
+def test_a_heading_that_names_no_known_flow_is_refused(heading):
+    with pytest.raises(tailrace.InputError, match=r"flow"):
+        bill(heading)
