@@ -126,7 +126,7 @@ def saved_season(folder: Path | None) -> Any:
 
 def saved_terms(source: Path, agreements: bool = False) -> Any:
     """Return the terms in a file or a saved result; or, if that may be, a saved agreement."""
-    from tailrace.market.terms.terms_file import TERMS_FILE
+    from tailrace.market.terms.schema import TERMS_FILE
 
     if not (source.is_dir() or source.suffix == ".json"):
         return tailrace.read_terms(source)

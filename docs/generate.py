@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 import tailrace
 from tailrace.app.cli import app
-from tailrace.market.terms.schema import AgreedLimit, PriceBand, ReleaseTerms
+from tailrace.market.terms.keys import AgreedLimit, PriceBand, ReleaseTerms
 from tailrace.river.case.calendar.limit_keys import Limit
 from tailrace.river.case.fields import keys_of
 from tailrace.river.case.files.series_source import SeriesFile

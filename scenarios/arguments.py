@@ -9,7 +9,7 @@ from tailrace.core.plugin_errors import is_finite_number
 from tailrace.river.case.schema import Case
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.reader import read_files
-from tailrace.series.timeseries import TimeSeries, demand
+from tailrace.series.timeseries import TimeSeries, require_kind
 from tailrace.series.units import Kind
 
 SeriesLike = TimeSeries | str | PathLike[str]
@@ -35,7 +35,7 @@ def as_series(
             raise InputError(
                 f"{error} To do so, read the file with tailrace.read_series, and give the result."
             ) from None
-    return None if given is None else demand(given, kind)
+    return None if given is None else require_kind(given, kind)
 
 
 def as_list(given: Any) -> list[Any]:

@@ -13,7 +13,7 @@ from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.fields import Table, keys_of
 from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.files.series_files import warn_of_averaging
-from tailrace.river.case.files.series_source import FLOW, PRICE, SeriesFile, yearly_mean
+from tailrace.river.case.files.series_source import SeriesFile, yearly_mean
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import MAX_STEPS, Case, place
@@ -28,6 +28,7 @@ from tailrace.scenarios.with_prices import (
     with_files_again,
 )
 from tailrace.series.timeseries import TimeSeries
+from tailrace.series.units import Kind
 
 
 class DatedCase(NamedTuple):
@@ -78,8 +79,8 @@ def over_dates(
     47
     """
     case = as_case(case, gets_prices=prices is not None)
-    prices = as_series(prices, PRICE, usual_zone=case.timezone)
-    inflow = as_series(inflow, FLOW, usual_zone=case.timezone)
+    prices = as_series(prices, Kind.PRICE, usual_zone=case.timezone)
+    inflow = as_series(inflow, Kind.FLOW, usual_zone=case.timezone)
     if year is not None and year not in range(1800, 2501):
         raise InputError(f"`year` is {year!r}. Write one like 2019.")
     case = in_study_currency(case, prices, rate)

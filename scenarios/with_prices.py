@@ -12,25 +12,19 @@ import numpy as np
 from tailrace.core.arrays import Floats, Ints
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.river.case.dates import as_day
-from tailrace.river.case.fields import Key, rewritten
+from tailrace.river.case.fields import Key, map_values
 from tailrace.river.case.files.series_files import (
     Origin,
     dates_from,
     read_prices,
     warn_of_averaging,
 )
-from tailrace.river.case.files.series_source import PRICE
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.case.money import (
-    ENERGY,
-    converted_keys,
-    listed,
-    sums_of_money,
-)
+from tailrace.river.case.money import ENERGY, converted_keys, list_places, sums_of_money
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.series.timeseries import TimeSeries, resampled
-from tailrace.series.units import same_currency
+from tailrace.series.units import Kind, same_currency
 
 
 class Horizon(NamedTuple):
@@ -77,7 +71,7 @@ def with_prices(
     (10.0, 40.0, 20.0, 30.0)
     """
     case = as_case(case, gets_prices=True)
-    prices = as_series(prices, PRICE, usual_zone=case.timezone)
+    prices = as_series(prices, Kind.PRICE, usual_zone=case.timezone)
     case = in_currency_of(case, prices, rate)
     warn_of_averaging(prices, case.step_minutes)
     return with_files_again(case, horizon(case, prices, day))
@@ -104,7 +98,7 @@ def with_files_again(case: Case, new: Horizon) -> Case:
             sources[where] = origin.source.to_dict()
 
     if new.start or new.day:
-        rewritten(Case, case.to_dict(), note)
+        map_values(Case, case.to_dict(), note)
     while True:
         try:
             return repriced(case, new, sources=sources)
@@ -197,7 +191,7 @@ def repriced(
             )
         return np.take(value, new.clock, mode="clip").tolist()
 
-    data = rewritten(Case, data, by_the_clock)
+    data = map_values(Case, data, by_the_clock)
     data["prices"]["energy"] = new.prices.tolist()
     if np.any(inflow != 1):
         for plant in data["plants"]:
@@ -226,7 +220,7 @@ def in_currency_of(
     if sums:
         raise InputError(
             f"{place(case)}the prices are in {prices.money}, but the case has sums in "
-            f"{case.currency} ({listed(sums)}). Add `rate`, the {currency or 'units'} for one "
+            f"{case.currency} ({list_places(sums)}). Add `rate`, the {currency or 'units'} for one "
             f"{case.currency}."
         )
     return _like(case, {"currency": currency})

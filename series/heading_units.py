@@ -19,7 +19,7 @@ from tailrace.series.units import (
     factor,
     measure,
     multiple_of,
-    plain,
+    normalized,
     same_currency,
 )
 
@@ -148,7 +148,7 @@ def unit_in(text: str) -> ColumnUnit | None:
     >>> unit_in("Flow (x1000 l/s)")[1:3], unit_in("Runoff (l/s/km²)").kind
     ((<Kind.FLOW: 'a flow'>, 1.0), None)
     """
-    text = plain(re.sub(r"(?<=[a-z])(?=[A-Z]{3}(?![a-z]))|_", " ", text))
+    text = normalized(re.sub(r"(?<=[a-z])(?=[A-Z]{3}(?![a-z]))|_", " ", text))
     for find in (_money_per, _water, _electric, _money_alone, _level):
         if found := find(text):
             start, unit = found
@@ -165,7 +165,7 @@ def unit_in_heading(heading: str) -> ColumnUnit | None:
     """As `unit_in`, but whatever looks like a unit in a heading is one, whether known or not."""
     if known := unit_in(heading):
         return known
-    spaced = plain(heading.replace("_", " "))
+    spaced = normalized(heading.replace("_", " "))
     is_price = re.search(PRICE_WORDS, spaced)
     unconverted = _NOT_CONVERTED.search(spaced)
     if is_price and not unconverted:
@@ -180,7 +180,7 @@ def unit_in_heading(heading: str) -> ColumnUnit | None:
     electric = re.search(rf"(?<!\d )\b(?:{_ENERGY}|{_POWER})\b", spaced)
     if electric:
         return _known(electric[0], electric[0])
-    per_time = re.search(rf"[^\s(\[]+(?:/| per ){_TIME}\b", plain(heading))
+    per_time = re.search(rf"[^\s(\[]+(?:/| per ){_TIME}\b", normalized(heading))
     return ColumnUnit(per_time[0], None) if per_time else None
 
 

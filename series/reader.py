@@ -1,40 +1,46 @@
 """One reader for prices, flows and levels, from files as their publishers hand them out.
 
-`formats` makes rows of any file, `layout` finds the table in them, `columns` picks the series,
-`column_unit` finds its unit, `values` reads it, `row_times` times its rows and `grid` spaces them
-evenly. They are general rules; `publishers` adds known habits.
+`formats` makes rows of any file, `layout` finds the table in them, `columns` picks the series and
+reads it, `column_unit` finds its unit, `row_times` times its rows and `grid` spaces them evenly.
+These are general rules, and `publishers` adds what is known of each source. The series of several
+files are then joined into one.
 """
 
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime, time, timedelta
+from glob import glob, has_magic
 from math import nan
-from os import PathLike
+from os import PathLike, path
 from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from tailrace.core.arrays import Floats
+from tailrace.core.arrays import Floats, Ints
 from tailrace.core.errors import InputError
+from tailrace.core.text_files import named_file
 from tailrace.series.download import grid
 from tailrace.series.download.column_unit import UnitError, unit_of
-from tailrace.series.download.columns import choose
+from tailrace.series.download.columns import choose_series, values_in
+from tailrace.series.download.grid import DAY, MAX_STEPS
 from tailrace.series.download.layout import Layout, read_layout
 from tailrace.series.download.publishers import Publisher
 from tailrace.series.download.row_times import RowTimes
 from tailrace.series.download.time_columns import TimeColumns
-from tailrace.series.download.values import values_in
 from tailrace.series.heading_units import ColumnUnit, unit_named
-from tailrace.series.joining import joined, paths_of
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.tables import Sheet
-from tailrace.series.timeseries import TimeSeries
-from tailrace.series.units import Kind
+from tailrace.series.timeseries import TimeSeries, interval_seconds, step_of, stretches
+from tailrace.series.units import Kind, same_currency
 
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
+MAX_FILES = 2_000
+_GAPS_SHOWN = 5
+Name = str | PathLike[str]
 
 
 def read_series(
@@ -91,7 +97,7 @@ def read_series(
 def read_files(paths: Paths, options: ReadOptions, folder: Path = Path()) -> TimeSeries:
     """Return the one series that some files hold together. Their names count from `folder`."""
     layouts = (read_layout(path, options.sheet) for path in paths_of(paths, folder))
-    return joined([series_in(layout, options) for layout in layouts])
+    return join_series([series_in(layout, options) for layout in layouts])
 
 
 @contextmanager
@@ -112,7 +118,7 @@ def series_in(
     step is added there.
     """
     clock = TimeColumns.of(layout)
-    sheet, column, picked = choose(layout, options.column, clock.all)
+    sheet, column, picked = choose_series(layout, options.column, clock.all)
     heading = sheet.heading.cell(column)
     unit = unit_named(options.unit) if options.unit else unit_of(layout, sheet, column)
     values, value_notes = values_in(sheet, column, unit)
@@ -260,3 +266,96 @@ def _with_blank_lines(sheet: Sheet, values: Floats) -> Floats:
     spread = np.full(lines[-1] // spacing + 1, nan)
     spread[lines // spacing] = values
     return spread
+
+
+def paths_of(names: Name | Sequence[Name], folder: Path = Path()) -> list[Path]:
+    """Return the files that names or patterns stand for, counted from a folder."""
+    paths: list[Path] = []
+    for name in [names] if isinstance(names, str | PathLike) else names:
+        whole = named_file(name, folder)
+        own = str(whole.relative_to(folder) if whole.is_relative_to(folder) else whole)
+        if not has_magic(own) or path.lexists(whole):
+            paths.append(whole)
+        elif matches := sorted(glob(own, root_dir=folder)):  # noqa: PTH207 (it may be absolute)
+            paths += [folder / match for match in matches if not match.startswith("~$")]
+        else:
+            raise InputError(f"{whole}: no file fits this pattern. Check it and the folder.")
+    if not 1 <= len(paths) <= MAX_FILES:
+        raise InputError(f"{len(paths):,} files are named. Name 1 to {MAX_FILES:,}.")
+    return list(dict.fromkeys(paths))
+
+
+def join_series(parts: Sequence[TimeSeries]) -> TimeSeries:
+    """Return one series at the shortest step of some. What none of them covers is missing."""
+    if len(parts) == 1:
+        return parts[0]
+    parts = sorted(parts, key=lambda part: part.whole_span)
+    first, step = parts[0], min(map(step_of, parts))
+    count = round((max(part.whole_span[1] for part in parts) - first.whole_span[0]) / step)
+    if count > MAX_STEPS:
+        raise InputError(f"{first.place}the files span over {MAX_STEPS:,} steps. Check the dates.")
+    values, ahead, sources = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, int)
+    held, spanned = np.zeros(count, bool), np.ones(count)
+    for number, part in enumerate(parts):
+        places = _places(part, first, step)
+        own = part.values.repeat(len(places) // len(part.values))
+        differs = np.abs(values[places] - own) > 1e-9 + 1e-6 * np.abs(own)
+        if differs.any():
+            at = places[differs.argmax()]
+            raise InputError(
+                f"{part.place}it has {own[differs.argmax()]:g} at {_time(first, at, step)} UTC, "
+                f"where {_name(parts[sources[at]])} has {values[at]:g}. Files must agree where "
+                "they overlap: remove those rows from one."
+            )
+        known = ~np.isnan(own)
+        values[places[known]], sources[places[known]] = own[known], number
+        own_spans = interval_seconds(part) / step.total_seconds()
+        spanned[places[known]] = own_spans.repeat(len(places) // len(part.values))[known]
+        if part.held is not None:
+            held[places] = part.held.repeat(len(places) // len(part.values))
+        ahead[places] = part.local_minutes.repeat(len(places) // len(part.values))
+    gaps = [
+        f"{_time(first, at, step)} to {_time(first, at + n, step)}"
+        for at, n in stretches(np.isnan(ahead))
+    ]
+    ahead = ahead[np.maximum.accumulate(np.where(np.isnan(ahead), 0, np.arange(count)))]
+    notes = [f"Joined from {len(parts)} files.", *(note for part in parts for note in part.notes)]
+    if gaps:
+        notes.append(f"No file covers {', '.join(gaps[:_GAPS_SHOWN])} UTC.")
+    names = [_name(part) for part in parts]
+    return replace(
+        first,
+        values=values,
+        step_minutes=min(part.step_minutes or 0 for part in parts),
+        notes=tuple(dict.fromkeys(notes)),
+        held=held,
+        steps_spanned=spanned,
+        place=(" to " if len(parts) > 2 else " and ").join([names[0], names[-1]]) + ": ",
+        local_minutes=ahead[0].repeat(count) if step >= DAY else ahead,
+    )
+
+
+def _places(part: TimeSeries, first: TimeSeries, step: timedelta) -> Ints:
+    """Return the steps of the whole that a part covers."""
+    if part.unit != first.unit or not same_currency(part.money, first.money):
+        raise InputError(
+            f"{part.place}it is in {part.unit or 'no named unit'}, but {_name(first)} is in "
+            f"{first.unit or 'no named unit'}. Give both one unit, and write it in their headings."
+        )
+    begin, each = (part.whole_span[0] - first.whole_span[0]) / step, step_of(part) / step
+    if step >= DAY:  # the parts may have begun in summer and in winter time
+        begin += timedelta(minutes=part.local_minutes[0] - first.local_minutes[0]) / step
+    if abs(begin - round(begin)) > 1e-6 or abs(each - round(each)) > 1e-6:
+        raise InputError(
+            f"{part.place}its times are off the steps of {_name(first)}. Resample one of them."
+        )
+    return round(begin) + np.arange(round(each) * len(part.values))
+
+
+def _name(series: TimeSeries) -> str:
+    return series.place.removesuffix(": ")
+
+
+def _time(first: TimeSeries, index: int, step: timedelta) -> str:
+    moment: datetime = first.whole_span[0] + int(index) * step
+    return f"{moment:%Y-%m-%d %H:%M}"

@@ -54,6 +54,17 @@ class Quantity:
         return size
 
 
+# The columns of turbine data and of operating logs.
+HEAD = Quantity(("head", "net head", "gross head", "h"), "m")
+FLOW = Quantity(("flow", "discharge", "q"), "m3/s")
+POWER = Quantity(("power", "request", "load", "p"), "MW")
+MARGIN = Quantity(("up margin", "margin"), "MW")
+EFFICIENCY = Quantity(("efficiency", "eta", "η"), "0 to 1")
+CONTOUR = Quantity(("contour",))
+UNIT = Quantity(("unit",))
+TIME = Quantity(("time", "timestamp", "datetime", "date time", "date"))
+
+
 def words(text: str) -> str:
     """Return a heading in lower case, with single spaces for its punctuation."""
     return " ".join(re.findall(r"[^\W_]+|%", unicodedata.normalize("NFKC", text).casefold()))

@@ -1,4 +1,4 @@
-"""A series on a regular grid of time, and its days."""
+"""A series on a regular grid of time: its days, its gaps, and its means over other steps."""
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -230,7 +230,7 @@ class TimeSeries:
         return f"TimeSeries({len(self.values)} values of {self.unit}, from {self.start})"
 
 
-def demand(series: TimeSeries, kind: Kind) -> TimeSeries:
+def require_kind(series: TimeSeries, kind: Kind) -> TimeSeries:
     """Return a series of one kind, and refuse any other. With no unit, a series is trusted.
 
     The energy of each step will do for a power.
@@ -300,3 +300,17 @@ def stretches(marked: Flags) -> list[tuple[int, int]]:
     """Return the first place and the length of each stretch that is marked."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
     return [(first, end - first) for first, end in edges.tolist()]
+
+
+def means_between(values: Floats, edges: Floats) -> Floats:
+    """Return the mean between each two edges; NaN where any part is missing, or past an end.
+
+    The edges rise, and are counted in the values' own steps.
+    """
+    inside = np.flatnonzero((edges[:-1] > -1e-9) & (edges[1:] < len(values) + 1e-9))
+    means = np.full(len(edges) - 1, np.nan)
+    if len(inside):
+        edges, missing = edges[inside[0] : inside[-1] + 2], np.isnan(values)
+        known = resampled(np.where(missing, 0, values), edges)
+        means[inside] = np.where(resampled(missing * 1.0, edges) > 1e-9, np.nan, known)
+    return means

@@ -137,7 +137,7 @@ HUNDREDTHS = {
     "cents?|cts?|c|¢": "AUD BRL CAD CHF EUR MXN NZD USD ZAR",
 }
 
-# Once text is `plain`, 10³ and 10^3 are both 103.
+# Once text is `normalized`, 10³ and 10^3 are both 103.
 _MULTIPLES = {
     r"hundreds?": 1e2,
     r"1[,.' ]?000s?|'?000'?s?|thousands?|tusen|tsd\.?|k": 1e3,
@@ -172,7 +172,7 @@ class Measure(NamedTuple):
         return "kr" if "NOK" in self.currencies else ""
 
 
-def plain(text: str) -> str:
+def normalized(text: str) -> str:
     """Return text in lower case, with ``m3`` for ``m³`` and ``m^3``."""
     text = text.replace("GBp", "GBX")  # pence, which only their case tells from pounds
     return re.sub(r"\^|\*\*", "", unicodedata.normalize("NFKC", text)).casefold().strip()
@@ -181,7 +181,7 @@ def plain(text: str) -> str:
 @lru_cache(maxsize=1024)
 def measure(unit: str) -> Measure | None:
     """Return what a unit's text stands for, or None if it is not known."""
-    text = plain(_OURS.get(unit, unit)).replace("(m3/s)2", "m3s/m3s")
+    text = normalized(_OURS.get(unit, unit)).replace("(m3/s)2", "m3s/m3s")
     text = re.sub(r"[ ·.](s|h|d)[-−]1$", r"/\1", text)
     text = re.sub(r"per ?cent", "%", text)
     first, *divisors = (part.strip() for part in re.split(r"/|\bper\b|\band\b", text))

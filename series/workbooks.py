@@ -1,34 +1,144 @@
 """Read the cells of an xlsx workbook as its user sees them, for series and for cases alike.
 
-openpyxl's streaming mode hides merged cells, hidden rows and whether a value came from a formula,
-and its other mode holds every sheet in memory. So its parser of sheets is used directly.
+A cell's format may add a unit or a scale to its number. openpyxl's streaming mode hides merged
+cells, hidden rows and whether a value came from a formula, and its other mode holds every sheet in
+memory. So its parser of sheets is used directly.
 """
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.numbers import is_date_format, is_timedelta_format
 from openpyxl.utils import get_column_letter
 from openpyxl.utils.datetime import from_excel, to_excel
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 from openpyxl.xml.functions import fromstring
 
-from tailrace.core.errors import InputError
+from tailrace.core.errors import InputError, suggest
+from tailrace.series.decimal_marks import is_number
 from tailrace.series.formats import MAX_CELLS
-from tailrace.series.number_formats import NumberFormat, NumberWithUnit, number_format
+from tailrace.series.units import factor, measure
 
+_TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|General|[Ee][-+]|.', re.IGNORECASE | re.DOTALL)
+_DIGITS = {"0", "#", "?", "general"}
+_MULTIPLIERS = {
+    1e3: r"thousands?|tsd\.?|k",
+    1e6: r"millions?|mill?\.?|mio\.?|mn|mm|m",
+    1e9: r"billions?|mrd\.?|bn|b",
+}
+# Signs that several currencies share, by the locale that follows them, as in [$kr-414].
+_LOCAL_CURRENCIES = {
+    r"kr\.?-0*(414|814|n[bn]-NO)": "NOK",
+    r"kr\.?-0*(41D|sv-SE)": "SEK",
+    r"kr\.?-0*(406|da-DK)": "DKK",
+    r"\$-0*(C09|en-AU)": "AUD",
+    r"\$-0*(1009|C0C|(en|fr)-CA)": "CAD",
+    r"\$-0*(1409|en-NZ)": "NZD",
+}
 MAX_UNPACKED_BYTES = 200_000_000
 TOO_LARGE = f"over the limit of {MAX_CELLS:,} cells. Shorten it."
 _DAY = timedelta(days=1)
 _LONGEST_SPAN_DAYS = 3660  # a larger number that shows only its time of day is a date
 Value = str | bool | float | NumberWithUnit | datetime | timedelta
+NumberedRows = list[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True, slots=True)
+class NumberWithUnit:
+    """A number as its cell shows it, with the unit that the cell's format puts beside it."""
+
+    number: float
+    unit: str
+
+    def __str__(self) -> str:
+        return f"{self.number:.15g} {self.unit}"
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """The meaning of a format. `codes` has its letters for dates and times, as ``yyyy-mm-dd``."""
+
+    unit: str = ""
+    divisor: float = 1.0
+    codes: str = ""
+    is_time: bool = False  # a date, a time of day or a duration
+    is_duration: bool = False  # its hours count on past 24
+
+    @property
+    def shows_date(self) -> bool:
+        """Whether it shows a day, a month's name or a year."""
+        return "d" in self.codes or "y" in self.codes or "mmm" in self.codes
+
+    def shown(self, number: float) -> float | NumberWithUnit:
+        """Return a number as this format shows it, but with all its digits."""
+        if self.divisor != 1:
+            number = float(f"{number / self.divisor:.15g}")
+        return NumberWithUnit(number, self.unit) if self.unit else number
+
+
+def number_format(text: str) -> NumberFormat:
+    """Return what a format means. Its first section, that of positive numbers, speaks for all.
+
+    >>> print(number_format('0.0,," Mm3"').shown(2_000_000), number_format("0%").shown(0.6))
+    2 Mm3 60 %
+    """
+    tokens = _TOKEN.findall(text)
+    if ";" in tokens:
+        tokens = tokens[: tokens.index(";")]
+    codes = "".join(token for token in tokens if len(token) == 1).casefold()
+    digits = [place for place, token in enumerate(tokens) if token.casefold() in _DIGITS]
+    if is_date_format(text):
+        return NumberFormat(codes=codes, is_time=True, is_duration=is_timedelta_format(text))
+    if not digits:
+        return NumberFormat()
+    before, after = _literal(tokens[: digits[0]]), _literal(tokens[digits[-1] + 1 :])
+    scaling = re.search(r"[0#?](,+)(?![,0#?])", codes)
+    divisor = 1000.0 ** len(scaling[1]) if scaling else 1.0
+    if divisor in _MULTIPLIERS:  # 2,000,000 shown as 2 M, or as 2 M€, is still two million
+        multiplier = re.match(rf"({_MULTIPLIERS[divisor]})(?!\w)\s*", after, re.IGNORECASE)
+        if multiplier:
+            after, divisor = after[multiplier.end() :], 1.0
+    if "%" in tokens:
+        divisor /= 100
+    unit = before + after if _is_money(before) else after  # other text there is a label: Hour 7
+    return NumberFormat(unit if re.search(r"[^\W\d]|[%€$£¥¢]", unit) else "", divisor)
+
+
+def _is_money(text: str) -> bool:
+    found = measure(text)
+    return bool((found and found.currency) or re.search(r"[€$£¥]|\bkr\b", text))
+
+
+def _literal(tokens: list[str]) -> str:
+    """Return the text that these parts of a format print, without padding and colours."""
+    parts = []
+    for token in tokens:
+        if token.startswith("[$"):
+            parts.append(_currency(token[2:-1]))
+        elif token[0] in '"\\':
+            parts.append(token[1:].removesuffix('"'))
+        elif token[0] not in "[_*,.":
+            parts.append(token)
+    text = " ".join("".join(parts).split()).strip("+- ")
+    return text[1:-1] if re.fullmatch(r"\([^()]*\)|\[.*\]", text) else text
+
+
+def _currency(sign_and_locale: str) -> str:
+    for pattern, code in _LOCAL_CURRENCIES.items():
+        if re.fullmatch(pattern, sign_and_locale, re.IGNORECASE):
+            return code
+    return sign_and_locale.partition("-")[0]
 
 
 @dataclass
@@ -205,3 +315,76 @@ def _explaining_faults() -> Iterator[None]:
         raise InputError(
             f"not a readable xlsx workbook ({error}). Save it again as xlsx, with no password."
         ) from None
+
+
+def sheets_as_text(content: bytes, wanted: str | None) -> tuple[dict[str, NumberedRows], list[str]]:
+    """Return the rows of the sheet `wanted`, or else of the visible ones, and notes on them.
+
+    Hidden sheets are mostly helpers, so they are read only if no visible one holds a table.
+    """
+    book = XlsxFile(content)
+    if wanted is None:
+        sheets = [book.sheet(title) for title in book.titles if title not in book.hidden]
+        if not any(map(_holds_table, sheets)):
+            sheets = [*filter(_holds_table, map(book.sheet, book.hidden))] or sheets
+    else:
+        titles = {title.casefold(): title for title in book.titles}
+        if wanted.casefold() not in titles:
+            raise InputError(f"it has no sheet {wanted!r}. {suggest(wanted, book.titles)}")
+        sheets = [book.sheet(titles[wanted.casefold()])]
+    pages, notes = {sheet.title: _rows_as_text(sheet) for sheet in sheets}, []
+    for title in book.hidden:
+        if title in pages:
+            notes.append(f"The sheet {title!r} is hidden, and is read all the same.")
+        elif wanted is None:
+            notes.append(f"The hidden sheet {title!r} is not read.")
+    for sheet in sheets:
+        notes += [f"On {note}" for note in sheet.notes_on_scaling()]
+        if sheet.hidden_rows:
+            notes.append(
+                f"Hidden rows are read too: {len(sheet.hidden_rows):,} on the sheet "
+                f"{sheet.title!r}, from row {min(sheet.hidden_rows)}."
+            )
+    return pages, notes
+
+
+def _holds_table(sheet: SheetCells) -> bool:
+    """A table has a number under a heading or another number; a cover has them beside labels."""
+    for above, cells in pairwise(sheet.rows.values()):
+        for column in cells.keys() & above.keys():
+            first_word = _cell_text(cells[column]).strip(" €$£").partition(" ")[0]
+            if is_number(first_word):
+                return True
+    return False
+
+
+def _rows_as_text(sheet: SheetCells) -> NumberedRows:
+    # A merged date holds for each of its rows, but a merged heading is not repeated beside units.
+    covered = [cell for cell in sheet.merged if any(map(_is_figure, sheet.rows[cell[0]].values()))]
+    for row, column, value in covered:
+        sheet.rows[row][column] = value
+    numbered = []
+    for row, cells in sheet.rows.items():
+        texts = [""] * max(cells)
+        for column, value in cells.items():
+            texts[column - 1] = _cell_text(value, column in sheet.running_clocks)
+        numbered.append((row, texts))
+    return numbered
+
+
+def _is_figure(value: Value) -> bool:
+    return not isinstance(value, str) or bool(re.match(r"\W*\d", value))
+
+
+def _cell_text(value: Value, wraps_at_midnight: bool = False) -> str:
+    if isinstance(value, timedelta):
+        span = value % timedelta(days=1) if wraps_at_midnight else value
+        minutes, seconds = divmod(round(span.total_seconds()), 60)
+        clock = f"{minutes // 60:02}:{minutes % 60:02}"
+        return f"{clock}:{seconds:02}" if seconds else clock
+    if isinstance(value, NumberWithUnit):
+        number = np.format_float_positional(value.number, trim="-")
+        if factor(value.unit, "h"):  # a column that counts the hours
+            return number
+        return f"{number}%" if value.unit == "%" else f"{number} {value.unit}"
+    return str(value)

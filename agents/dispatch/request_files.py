@@ -15,8 +15,7 @@ from tailrace.core.errors import TailraceWarning, suggest
 from tailrace.series.decimal_marks import is_number
 from tailrace.series.formats import Row
 from tailrace.series.packed_dates import with_whole_dates
-from tailrace.series.plant_columns import HEAD, MARGIN, POWER, TIME
-from tailrace.series.tables import Quantity, Sheet, read_sheet, words
+from tailrace.series.tables import HEAD, MARGIN, POWER, TIME, Quantity, Sheet, read_sheet, words
 from tailrace.series.timestamps import parse_label, parse_stamp
 
 MAX_ROWS = 50_000

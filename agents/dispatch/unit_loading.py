@@ -11,9 +11,9 @@ import numpy as np
 
 from tailrace.core.arrays import Flags, Floats, Ints
 from tailrace.core.errors import InfeasibleError, InputError
+from tailrace.river.case.checks import check_powerhouse
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place, plant_on_dates
-from tailrace.river.case.turbine_checks import check_powerhouse
 from tailrace.river.case.value_types import each
 from tailrace.river.turbines.powerhouse import Powerhouse
 from tailrace.river.turbines.unit_groups import Heads, heads_of

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from tailrace.core.errors import InputError, suggest
-from tailrace.market.terms.schema import ReleaseTerms, StandingTerms
+from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import years_of
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT

@@ -8,7 +8,7 @@ from tailrace.app.console import TextTable
 from tailrace.app.phrases import counted, listed
 from tailrace.app.report.contents.who_pays import yearly_fee
 from tailrace.app.risk.risk_summary import FEW_SCENARIOS, basis, three_figures, what_matters
-from tailrace.market.terms.schema import ReleaseTerms
+from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.market.terms.wording import day_in_words, payer_and_payee
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR

@@ -5,8 +5,7 @@ from itertools import count
 from tailrace.app.console import TextTable
 from tailrace.app.phrases import listed
 from tailrace.app.report.layout import Part, Signatures, page
-from tailrace.market.terms.schema import StandingTerms
-from tailrace.market.terms.terms_file import TermsSource, read_terms
+from tailrace.market.terms.schema import StandingTerms, TermsSource, read_terms
 from tailrace.market.terms.wording import general_provisions, release_provisions
 
 

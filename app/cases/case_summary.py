@@ -7,10 +7,10 @@ import numpy as np
 from tailrace.app.console import say, show_table
 from tailrace.app.phrases import headline
 from tailrace.river.case.calendar.limit_keys import Limit
+from tailrace.river.case.checks import unit_head_ranges
 from tailrace.river.case.fields import keys_of
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
-from tailrace.river.case.turbine_checks import spans
 from tailrace.river.plausibility import KeyFigures, key_figures
 from tailrace.river.site import Site
 from tailrace.river.turbines.load_bands import bands_of
@@ -109,7 +109,7 @@ def show_fits(plants: Iterable[Plant]) -> None:
     """Print how well each fitted curve follows its data, and what making it concave costs."""
     rows = []
     for plant in plants:
-        for unit, heads in spans(plant, heads_of(plant)):
+        for unit, heads in unit_head_ranges(plant, heads_of(plant)):
             if unit.flow is None:
                 curves, lift_mw = bands_of(unit, *heads)
                 lift = np.abs(lift_mw / curves.power_mw).max()

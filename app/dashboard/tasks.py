@@ -25,7 +25,7 @@ from tailrace.river.case.library import as_case
 from tailrace.river.case.schema import Case
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.reader import read_files
-from tailrace.series.timeseries import TimeSeries, demand
+from tailrace.series.timeseries import TimeSeries, require_kind
 from tailrace.series.units import Kind
 
 _LONGEST_NEGOTIATED_H = 7 * 24 + 1
@@ -63,7 +63,7 @@ def read_prices(
 ) -> TimeSeries:
     """Read a download of prices."""
     options = ReadOptions(column, zone, date_order, usual_zone=case_zone)
-    prices = demand(read_files(file.path, options), Kind.PRICE)
+    prices = require_kind(read_files(file.path, options), Kind.PRICE)
     return prices.filled() if fill else prices
 
 

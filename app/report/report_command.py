@@ -27,7 +27,7 @@ def report(
     """Write one self-contained HTML page for a saved result, or a board report and term sheet."""
     from tailrace.app.save_and_load import BOARD_REPORT, REPORT, TERM_SHEET, is_report
     from tailrace.core.atomic_write import write_file
-    from tailrace.market.terms.terms_file import TERMS_FILE
+    from tailrace.market.terms.schema import TERMS_FILE
 
     only_terms = folder.suffix.lower() == ".toml"
     if (risk and not owner) or (owner and only_terms):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tailrace.market.contracts.payments import NOISE_DECIMALS, round_to_cents
-from tailrace.market.terms.schema import LIMITS, ReleaseTerms
+from tailrace.market.terms.keys import LIMITS, ReleaseTerms
 from tailrace.river.routing import lags_of
 from tailrace.scenarios.settle.statement import Statement
 from tailrace.scenarios.settle.under_agreement import GRID_DECIMALS

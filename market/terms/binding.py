@@ -12,7 +12,8 @@ from tailrace.core.errors import TailraceWarning
 from tailrace.market.contracts.contract import Clause, Contract
 from tailrace.market.contracts.standing_clause import StandingClause
 from tailrace.market.terms.fit_checks import check_fit
-from tailrace.market.terms.schema import LIMITS, ReleaseTerms, StandingTerms
+from tailrace.market.terms.keys import LIMITS, ReleaseTerms
+from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import Calendar, calendar_of_case
 from tailrace.river.case.schema import Case, plant_on_dates
 from tailrace.river.routing import lags_of

@@ -1,122 +1,27 @@
-"""Standing terms, as their file gives them. docs/standing-terms.md lists the keys."""
+"""Standing terms as a program uses them, and how they are read from their file."""
 
-import re
 from collections.abc import Callable, Mapping
-from datetime import date
-from itertools import pairwise
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from os import PathLike
+from typing import Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, PrivateAttr, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from tailrace.core.errors import InputError, suggest
-from tailrace.river.case.calendar.limit_keys import InPeriod
-from tailrace.river.case.dates import as_day, as_moment, as_zone_name
-from tailrace.river.case.fields import Table, key
-from tailrace.river.case.shorthand.written_units import with_written_units
-from tailrace.river.case.value_types import Amount, Count, Name, Number, Positive, Text
+from tailrace.core.results import Result
+from tailrace.core.text_files import read_text, user_path
+from tailrace.market.terms.keys import FORMAT, TermsKeys
+from tailrace.market.terms.wording import as_toml
+from tailrace.river.case.files.toml_file import in_file, parse_toml
+from tailrace.river.case.written_units import with_written_units
 
-FORMAT = 1
-MAX_TRAVEL_HOURS = 720
-MAX_ROWS = 100  # of prices, and of limits, on one release
-PAYMENT_DAYS = 30
-MAX_PAYMENT_DAYS = 730
-LIMITS = ("cap", "floor", "ramp")
-
-_Day = Annotated[date, BeforeValidator(lambda value: as_moment(as_day(value)).date())]
+TERMS_FILE = "terms.toml"
 
 
-def _without_days(value: Any) -> Any:
-    """Accept ``30 days`` as 30."""
-    written = re.fullmatch(r"\s*(\d+)\s*(days?|d)?\s*", value) if isinstance(value, str) else None
-    return int(written[1]) if written else value
+TermsSource = StandingTerms | Mapping[str, Any] | Result | str | PathLike[str]
 
 
-class PriceBand(Table):
-    """The price of the part of the release that lies above the band before, and up to a flow."""
-
-    up_to: Positive | None = key("Where the band ends", "m³/s", absent="the last band has no end")
-    kwh_per_m3: Number = key(
-        "Each m³ in the band is paid as this much energy at the index", "kWh/m³"
-    )
-
-
-class AgreedLimit(InPeriod):
-    """What the seller promises of its release in a period. Where two overlap, both hold."""
-
-    cap: Amount | None = key("Most release", "m³/s", default=None)
-    floor: Amount | None = key("Least release", "m³/s", default=None)
-    ramp: Amount | None = key("Largest change of release", "m³/s per hour", default=None)
-
-    def check(self) -> None:
-        super().check()
-        if all(getattr(self, name) is None for name in LIMITS):
-            raise ValueError("it limits nothing. Add a cap, a floor or a ramp.")
-        if self.cap is not None and (self.floor or 0) > self.cap:
-            raise ValueError(
-                f"floor is {self.floor:g} m³/s, above the cap of {self.cap:g}. Swap them."
-            )
-
-
-class ReleaseTerms(Table):
-    """The terms on one plant's release, which is its turbine flow plus spill."""
-
-    plant: Name = key("The plant whose release is metered")
-    seller: Name = key("Its owner")
-    buyer: Name = key("The owner below who pays for the release")
-    meter: Name | None = key(
-        "The meter that counts; `tailrace settle` looks for a column of this name",
-        absent="the plant's name",
-    )
-    tolerance: Amount = key("A limit is not broken by this much or less", "m³/s", default=0.0)
-    yearly_fee: Number = key(
-        "From buyer to seller, or the other way if negative. It accrues by the hour",
-        "money",
-        default=0.0,
-    )
-    travel_hours: Amount = key(
-        "A release is priced at the index this much later, when it arrives", "h", default=0.0
-    )
-    reference_flow: Amount | None = key(
-        "What the price would pay on this flow is deducted", "m³/s", absent="the natural inflow"
-    )
-    breach_charge: Amount | None = key(
-        "What the seller pays for water beyond a limit", "per m³", absent="needed with limits"
-    )
-    prices: tuple[PriceBand, ...] = key(
-        "One [[releases.prices]] table for each band, from the lowest flow up",
-        default=(),
-        absent="no price",
-    )
-    limits: tuple[AgreedLimit, ...] = key(
-        "One [[releases.limits]] table for each period", default=(), absent="none"
-    )
-
-    def check(self) -> None:
-        if self.seller == self.buyer:
-            raise ValueError(f"{self.seller!r} is both seller and buyer. Name two owners.")
-        if self.limits and self.breach_charge is None:
-            raise ValueError("it has limits, but no breach_charge. Add one, per m³.")
-        if self.travel_hours > MAX_TRAVEL_HOURS:
-            raise ValueError(
-                f"travel_hours is {self.travel_hours:g}. Give {MAX_TRAVEL_HOURS} hours or fewer."
-            )
-        if (rows := max(len(self.prices), len(self.limits))) > MAX_ROWS:
-            raise ValueError(f"it has {rows:,} prices or limits. Give {MAX_ROWS} or fewer of each.")
-        for number, (low, high) in enumerate(pairwise(self.prices), start=2):
-            if low.up_to is None or (high.up_to is not None and high.up_to <= low.up_to):
-                raise ValueError(
-                    f"price number {number} does not lie above the one before it. List the bands "
-                    "from the lowest flow up, and give up_to in all but the last."
-                )
-            if high.kwh_per_m3 > low.kwh_per_m3:
-                raise ValueError(
-                    f"price number {number} rises from {low.kwh_per_m3:g} to {high.kwh_per_m3:g} "
-                    "kWh/m³, which would reward surges. Let the price stay or fall with the flow."
-                )
-
-
-class StandingTerms(Table):
+class StandingTerms(TermsKeys):
     """A contract under which each owner plans for itself, with no daily negotiation.
 
     Parameters
@@ -138,31 +43,6 @@ class StandingTerms(Table):
     6000.0
     """
 
-    format: Literal[1] = key("Version of the terms format", default=FORMAT)
-    name: Text = key("A title", default="", absent="none")
-    currency: Text = key("Of the fee, the charge and the index", default="", absent="the case's")
-    first_day: _Day | None = key("The terms hold from the start of this day", absent="always")
-    last_day: _Day | None = key("They hold to the end of this day", absent="until notice")
-    notice: Name | None = key("For ending them early, in words: `3 months`", absent="none agreed")
-    timezone: Annotated[Name, AfterValidator(as_zone_name)] | None = key(
-        "Of days and hours: `Europe/Oslo`, `UTC+1`", absent="the case's, or the meter's"
-    )
-    metering_minutes: Positive | None = key(
-        "Prices and limits apply to the mean release over each such period",
-        "min",
-        absent="the case's step, or the meter's",
-    )
-    price_index: Name | None = key(
-        "The published price that is meant, in words", absent="the spot price"
-    )
-    negative_prices: Literal["zero", "paid"] = key(
-        "`zero`: a negative index counts as 0. `paid`: it counts as it is", default="zero"
-    )
-    payment_days: Annotated[Count, BeforeValidator(_without_days)] = key(
-        "A balance is due this many days after its statement is issued", default=PAYMENT_DAYS
-    )
-    releases: tuple[ReleaseTerms, ...] = key("One [[releases]] table for each metered plant")
-
     _source: str = PrivateAttr("")
 
     @model_validator(mode="wrap")
@@ -177,21 +57,6 @@ class StandingTerms(Table):
             )
         filled = with_written_units(cls, data, "the contract")
         return validate({k: v for k, v in filled.items() if k in data or k == "currency"})
-
-    def check(self) -> None:
-        if self.first_day and self.last_day and self.last_day < self.first_day:
-            raise ValueError("last_day is before first_day. Swap them.")
-        if (minutes := self.metering_minutes) and (minutes < 1 or 1440 % minutes):
-            raise ValueError(f"metering_minutes: {minutes:g} does not divide a day. Use 15 or 60.")
-        if self.payment_days > MAX_PAYMENT_DAYS:
-            raise ValueError(
-                f"payment_days is {self.payment_days:,}. Give {MAX_PAYMENT_DAYS} days or fewer."
-            )
-        plants = [release.plant for release in self.releases]
-        if not plants:
-            raise ValueError("releases: there are none. Add a [[releases]] table.")
-        if twice := next((name for name in plants if plants.count(name) > 1), None):
-            raise ValueError(f"releases: two are of plant {twice!r}. Merge them into one.")
 
     def __eq__(self, other: object) -> bool:
         """Terms are equal if their keys are, wherever each was read from."""
@@ -231,6 +96,52 @@ class StandingTerms(Table):
 
     def to_toml(self) -> str:
         """Return the text of a terms file, with each clause spelt out in a comment."""
-        from tailrace.market.terms.terms_file import as_toml  # the file is built on the schema
-
         return as_toml(self)
+
+
+def read_terms(source: TermsSource) -> StandingTerms:
+    """Read and validate a file of standing terms.
+
+    Parameters
+    ----------
+    source : path, StandingTerms, mapping or result
+        A file, or a folder with a terms.toml such as `contract` saves. Terms are returned as they
+        are; a mapping has their keys; and a search, a backtest or a risk gives its own.
+
+    Returns
+    -------
+    StandingTerms
+
+    Examples
+    --------
+    >>> import pathlib, tailrace
+    >>> sale = {"plant": "upper", "seller": "Upper", "buyer": "Lower", "tolerance": "500 l/s"}
+    >>> text = tailrace.StandingTerms(releases=[sale]).to_toml()
+    >>> _ = pathlib.Path("terms.toml").write_text(text, encoding="utf-8")
+    >>> tailrace.read_terms("terms.toml").releases[0].tolerance
+    0.5
+    """
+    if isinstance(source, StandingTerms):
+        return source
+    if isinstance(source, Mapping):
+        return StandingTerms.model_validate(dict(source))
+    if not isinstance(source, str | PathLike):
+        if isinstance(held := getattr(source, "terms", None), StandingTerms):
+            return held
+        raise InputError(
+            f"This {type(source).__name__} holds no standing terms. Give a terms file, or the "
+            "result of a search that found some."
+        )
+    path = user_path(source)
+    path = path / TERMS_FILE if path.is_dir() else path
+    text = read_text(path)
+    with in_file(path):
+        data = parse_toml(text)
+        if not data or "plants" in data:
+            raise InputError(
+                f"{'this is a case' if data else 'the file is empty'}. Standing terms have "
+                "[[releases]]; `tailrace contract` writes some."
+            )
+        terms = StandingTerms.model_validate(data)
+    terms._source = str(path)
+    return terms

@@ -1,9 +1,27 @@
-"""Standing terms in plain sentences, for the comments in their file and for the term sheet."""
+"""Standing terms in plain sentences, for the term sheet and as the comments in their file."""
 
+from collections.abc import Iterator
 from datetime import date
-from typing import NamedTuple
+from textwrap import wrap
+from typing import Any, NamedTuple
 
-from tailrace.market.terms.schema import LIMITS, AgreedLimit, ReleaseTerms, StandingTerms
+import tomli_w
+
+from tailrace.market.terms.keys import FORMAT, LIMITS, AgreedLimit, ReleaseTerms, TermsKeys
+from tailrace.river.case.fields import Table, keys_of
+
+_PREAMBLE = (
+    "Standing terms. The keys are what Tailrace applies; the comments only spell them out. "
+    "A key after a # is still to be agreed: fill it in, and remove the #."
+)
+_TO_AGREE = {  # what a contract needs, and a search cannot know
+    "first_day": "YYYY-MM-DD",
+    "last_day": "YYYY-MM-DD",
+    "notice": '"3 months"',
+    "metering_minutes": "60",
+    "price_index": '"the market and the zone"',
+    "meter": '"its name"',
+}
 
 
 class Provision(NamedTuple):
@@ -14,7 +32,7 @@ class Provision(NamedTuple):
     keys: tuple[str, ...] = ()
 
 
-def general_provisions(terms: StandingTerms) -> list[Provision]:
+def general_provisions(terms: TermsKeys) -> list[Provision]:
     """Return what holds for every release."""
     opening = f"from {day_in_words(terms.first_day)}" if terms.first_day else "from signing"
     closing = f"to the end of {day_in_words(terms.last_day)}" if terms.last_day else "until ended"
@@ -189,3 +207,46 @@ def _flow(flow_m3s: float) -> str:
 def _money(amount: float, currency: str) -> str:
     cents = amount % 1 and round(amount, 2) == amount
     return f"{amount:{',.2f' if cents else ',.15g'}} {currency}".strip()
+
+
+def as_toml(terms: TermsKeys) -> str:
+    """Return the text of a file that reads back as these terms."""
+    lines = [*_comment(_PREAMBLE), f"format = {FORMAT}", *_keys(terms, ("name",))]
+    lines += _spelt_out(terms, general_provisions(terms))
+    for release in terms.releases:
+        provisions = release_provisions(release, terms.currency)
+        lines += ["", "[[releases]]", *_spelt_out(release, provisions)]
+    return "\n".join(lines) + "\n"
+
+
+def _spelt_out(table: Table, provisions: list[Provision]) -> Iterator[str]:
+    """Yield each provision and its keys, and then any key that is given but has no effect."""
+    for heading, text, keys in provisions:
+        yield from ("", *_comment(f"{heading}. {text}"), *_keys(table, keys))
+    told = {"format", "name", "releases", *(name for each in provisions for name in each.keys)}
+    yield from _keys(table, tuple(sorted(table.model_fields_set - told)))
+
+
+def _keys(table: Table, names: tuple[str, ...]) -> Iterator[str]:
+    for name in names:
+        value, unit = getattr(table, name), keys_of(type(table))[name][0].unit
+        if value in (None, "", ()):
+            yield from [f"# {name} = {_TO_AGREE[name]}"] if name in _TO_AGREE else ()
+            continue
+        if isinstance(value, tuple):
+            rows = (", ".join(_pair(*pair) for pair in row.to_dict().items()) for row in value)
+            yield from (f"{name} = [", *(f"  {{ {row} }}," for row in rows), "]")
+        else:
+            yield _pair(name, value) + (f"  # {unit}" if unit not in ("", "money") else "")
+
+
+def _pair(name: str, value: Any) -> str:
+    whole = isinstance(value, float) and value.is_integer()
+    plain: str | float | date = int(value) if whole else value
+    return tomli_w.dumps({name: plain}).strip()
+
+
+def _comment(text: str) -> list[str]:
+    """A name cannot end the comment, whatever it holds."""
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return [f"# {line}" for line in wrap(printable, 96, break_on_hyphens=False)]

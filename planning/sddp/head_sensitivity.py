@@ -18,7 +18,7 @@ from tailrace.core.arrays import Floats
 from tailrace.planning.sddp.stage_problem import Decisions
 from tailrace.planning.sddp.stochastic_process import Scenarios
 from tailrace.planning.sddp.weekly_river import NOWHERE, WEEK_S, WeeklyModel
-from tailrace.river.case.files.histories import WEEKS
+from tailrace.river.case.keys.season_keys import WEEKS
 from tailrace.river.reservoir import slope
 from tailrace.river.turbines.production_function import Production
 

@@ -10,8 +10,7 @@ from tailrace.core.errors import InputError
 from tailrace.planning.river_system import RiverSystem
 from tailrace.planning.sddp.stochastic_process import InflowModel, PriceChain, long_run
 from tailrace.planning.sddp.weekly_river import NOWHERE, Plants, WeeklyModel
-from tailrace.river.case.files.histories import BLOCK_HOURS, WEEKS, block_means
-from tailrace.river.case.keys.season_keys import History, by_week
+from tailrace.river.case.keys.season_keys import BLOCK_HOURS, WEEKS, History, block_means, by_week
 from tailrace.river.case.schema import Case, place
 from tailrace.river.turbines.concave_curves import rising_pieces
 from tailrace.river.turbines.production_function import Production

@@ -7,8 +7,8 @@ import numpy as np
 
 from tailrace.core.errors import InputError, suggest
 from tailrace.river.case.plant import Plant
+from tailrace.river.case.ranges import replace_ranges
 from tailrace.river.case.schema import Case
-from tailrace.river.case.shorthand.ranges import replaced
 
 
 def with_drawn(case: Case, values: Mapping[str, Mapping[str, Any]]) -> Case:
@@ -28,7 +28,7 @@ def _drawn(plant: Plant, values: Mapping[str, Any]) -> Plant:
         raise InputError(f"plant {plant.name!r}: {unknown[0]} is no range. {hint}")
 
     def built(chosen: Mapping[str, Any]) -> dict[str, Any]:
-        keys = replaced(plant.written, lambda key, given: chosen.get(key, given["likely"]))
+        keys = replace_ranges(plant.written, lambda key, given: chosen.get(key, given["likely"]))
         return Plant.model_validate(keys).to_dict()
 
     return Plant.model_validate(_with_changes(built({}), built(values), plant.to_dict()))

@@ -21,9 +21,8 @@ from pydantic import (
 
 from tailrace.core.errors import InputError
 from tailrace.core.text_files import named_file
-from tailrace.river.case.key_suggestions import tables_in
-from tailrace.river.case.shorthand.quantities import in_unit
-from tailrace.river.case.validation_errors import describe, row_label
+from tailrace.river.case.validation_errors import describe, row_label, tables_in
+from tailrace.river.case.value_types import in_unit
 
 Checked = TypeVar("Checked", bound="Table")
 _nested: ContextVar[bool] = ContextVar("nested", default=False)
@@ -69,7 +68,7 @@ def keys_of(model: type["Table"]) -> dict[str, tuple[Key, type["Table"] | None]]
     }
 
 
-def rewritten(
+def map_values(
     model: type["Table"], data: Any, change: Callable[[Any, Key, str], Any], where: str = ""
 ) -> Any:
     """Return a table's plain data with each value replaced by ``change(value, key, place)``."""
@@ -83,15 +82,15 @@ def rewritten(
             changed[name] = change(value, about, where + name)
         elif isinstance(value, list | tuple):
             changed[name] = [
-                rewritten(inner, row, change, f"{where}{row_label(name, row, number)}, ")
+                map_values(inner, row, change, f"{where}{row_label(name, row, number)}, ")
                 for number, row in enumerate(value)
             ]
         else:
-            changed[name] = rewritten(inner, value, change, f"{where}{name}.")
+            changed[name] = map_values(inner, value, change, f"{where}{name}.")
     return changed
 
 
-def beside_case(name: str | PathLike[str], info: ValidationInfo) -> Path:
+def path_from_case_folder(name: str | PathLike[str], info: ValidationInfo) -> Path:
     """Return the path of a file that a case names, counted from the case's own folder."""
     folder = Path((info.context or {}).get("folder", ""))
     return named_file(name, folder) if name else folder
@@ -143,14 +142,14 @@ class Table(BaseModel):
         return self.model_validate(_merged(self, changes))
 
 
-class Written(dict[str, Any]):
+class HashableDict(dict[str, Any]):
     """Plain data that a frozen table can hold, since it is never changed."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(json.dumps(self, sort_keys=True, default=str))
 
 
-def validated_apart(table: type[Checked], data: Any) -> Checked:
+def validate_separately(table: type[Checked], data: Any) -> Checked:
     """Validate a table from inside another's validator, with messages that stand alone."""
     token = _nested.set(False)
     try:

@@ -4,10 +4,10 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from tailrace.core.errors import InputError
-from tailrace.river.case.fields import Key, Table, rewritten
+from tailrace.river.case.fields import Key, Table, map_values
 from tailrace.river.case.plant import Plant
-from tailrace.river.case.shorthand.quantities import in_unit
-from tailrace.river.case.shorthand.ranges import is_range
+from tailrace.river.case.ranges import is_range
+from tailrace.river.case.value_types import in_unit
 from tailrace.series.units import currency_label, same_currency
 
 ENERGY = "prices.energy"
@@ -24,13 +24,13 @@ def sums_of_money(case: Table, but: Collection[str] = ()) -> list[str]:
         if about.is_money and where not in but and not _is_zero(value, about):
             places.append(where)
 
-    rewritten(type(case), data, note)
+    map_values(type(case), data, note)
     as_written = [plant["written"] for plant in data["plants"] if "written" in plant]
-    rewritten(type(case), {"plants": as_written}, note)
+    map_values(type(case), {"plants": as_written}, note)
     return list(dict.fromkeys(places))
 
 
-def listed(places: list[str]) -> str:
+def list_places(places: list[str]) -> str:
     """Return the first few places of sums, for a message."""
     more = f"; and {len(places) - _SUMS_NAMED} more" if len(places) > _SUMS_NAMED else ""
     return "; ".join(places[:_SUMS_NAMED]) + more
@@ -42,10 +42,10 @@ def converted_keys(case: Table, rate: float) -> dict[str, Any]:
     def convert(value: Any, about: Key, _: str) -> Any:
         return _times(value, rate, about) if about.is_money else value
 
-    data: dict[str, Any] = rewritten(type(case), case.to_dict(), convert)
+    data: dict[str, Any] = map_values(type(case), case.to_dict(), convert)
     for plant in data["plants"]:
         if "written" in plant:
-            plant["written"] = rewritten(Plant, plant["written"], convert)
+            plant["written"] = map_values(Plant, plant["written"], convert)
     return data
 
 
@@ -93,7 +93,7 @@ def currency_with_files(case: Table, own: str, files: Mapping[str, str]) -> str:
         if not same_currency(currency, theirs):
             raise InputError(
                 f"{where}: the file is in {theirs}, but the case has sums in {currency} "
-                f"({listed(held)}). Give the {theirs} for one {currency} beside the file's name, "
+                f"({list_places(held)}). Give the {theirs} for one {currency} beside the file's name, "
                 'as in { file = "prices.csv", rate = 1.25 }.'
             )
     return currency if sums else currency_label(currency)

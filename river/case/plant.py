@@ -6,14 +6,13 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, field_validator, model_validator
 
 from tailrace.river.case.calendar.limit_keys import Limit
-from tailrace.river.case.fields import Table, Written, key
+from tailrace.river.case.fields import HashableDict, Table, key
 from tailrace.river.case.keys.level_keys import Level, Tailwater
 from tailrace.river.case.keys.release_keys import HARD, Delay, Release, SpreadDelay
 from tailrace.river.case.keys.season_keys import PlantSeason
 from tailrace.river.case.keys.turbine_keys import PlantCurve, Unit
-from tailrace.river.case.shorthand.plants import plain_plant
-from tailrace.river.case.shorthand.ranges import Range, ranges_in
-from tailrace.river.case.shorthand.reservoirs import with_plain_volumes
+from tailrace.river.case.ranges import Range, ranges_in
+from tailrace.river.case.shorthand import expand_shorthand, with_volumes_in_m3
 from tailrace.river.case.value_types import (
     Amount,
     Amounts,
@@ -68,7 +67,7 @@ class Volume(Table):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any) -> Any:
-        return with_plain_volumes(data)
+        return with_volumes_in_m3(data)
 
     @property
     def limits_m3(self) -> tuple[float, float]:
@@ -127,7 +126,7 @@ class Plant(Table):
     tailwater: Tailwater | None = key(
         "Level below the plant: a number or a curve", "m", absent="needed with `level`"
     )
-    # These four are shorthand, which `plain_plant` turns into `units`.
+    # These four are shorthand, which `expand_shorthand` turns into `units`.
     curve: PlantCurve | None = key(
         "The whole plant's measured curve, concave or not, in place of `units`", default=None
     )
@@ -166,14 +165,14 @@ class Plant(Table):
         "For `tailrace season`", default=PlantSeason(), absent="the year is like the case's period"
     )
 
-    written: Annotated[dict[str, Any], AfterValidator(Written)] | None = key(
+    written: Annotated[dict[str, Any], AfterValidator(HashableDict)] | None = key(
         "Filled in for a plant with ranges: its keys as they were written", default=None
     )
 
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any) -> Any:
-        return plain_plant(data)
+        return expand_shorthand(data)
 
     @property
     def ranges(self) -> list[Range]:

@@ -23,14 +23,14 @@ from tailrace.river.case.dates import (
     as_zone_name,
     on_local_clock,
 )
-from tailrace.river.case.fields import Key, Table, beside_case, key, rewritten
+from tailrace.river.case.fields import Key, Table, key, map_values, path_from_case_folder
 from tailrace.river.case.files.series_files import CaseFiles, Origin
 from tailrace.river.case.files.series_source import on_case_clock
 from tailrace.river.case.keys.season_keys import Seasons
 from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
-from tailrace.river.case.shorthand.written_units import ShownUnits, with_written_units
 from tailrace.river.case.value_types import Amounts, Name, Numbers, Positive, Text
+from tailrace.river.case.written_units import ShownUnits, with_written_units
 from tailrace.river.time_grid import TimeGrid
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ class Case(Table):
         plants = data.get("plants") if isinstance(data, dict) else None
         if isinstance(plants, list | tuple) and plants:
             check_plant_count(len(plants))  # before their files are read
-        files = CaseFiles(beside_case("", info))
+        files = CaseFiles(path_from_case_folder("", info))
         data = with_written_units(cls, files.read(cls, data))
         with on_case_clock(files.timezone):
             case = validate(data)
@@ -149,7 +149,7 @@ class Case(Table):
             )
         if self.start and self.steps * self.step_hours > MAX_DATED_YEARS * YEAR_HOURS:
             raise ValueError(f"start: a dated case may span {MAX_DATED_YEARS} years. Remove it.")
-        rewritten(Case, self.model_dump(exclude_unset=True), self._check_length)
+        map_values(Case, self.model_dump(exclude_unset=True), self._check_length)
         check_river(self.plants, self.steps)
         plant = next((plant for plant in self.plants if plant.release.history), None)
         if plant and self.boundary == "cyclic":

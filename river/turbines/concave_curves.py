@@ -67,7 +67,7 @@ def smooth_concave(x: Floats, y: Floats, at: Floats) -> Floats:
     return conic(x, y, np.maximum(np.gradient(y, x, edge_order=2), 0), at)
 
 
-def thinned(x: Floats, y: Floats, pieces: int, error: float) -> Ints:
+def main_points(x: Floats, y: Floats, pieces: int, error: float) -> Ints:
     """Return the places of a few points of a concave curve, adding the worst missed in turn."""
     kept = np.unique([0, len(x) - 1])
     while len(kept) <= pieces and (missed := y - np.interp(x, x[kept], y[kept])).max() > error:
@@ -79,5 +79,5 @@ def rising_pieces(x: Floats, y: Floats, pieces: int, part: float) -> tuple[Float
     """Return a few corners of the concave hull up to its top; fewer if within `part` of that."""
     y = concave_hull(x, y)
     rising = slice(int(np.argmax(y >= y.max() * (1 - 1e-12))) + 1)
-    kept = thinned(x[rising], y[rising], pieces, part * y.max())
+    kept = main_points(x[rising], y[rising], pieces, part * y.max())
     return x[kept], y[kept]

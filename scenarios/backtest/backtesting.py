@@ -14,7 +14,7 @@ from tailrace.market.contracts.payments import Payment
 from tailrace.market.equilibrium import payments_of
 from tailrace.market.games.game import Coalition
 from tailrace.market.settings import Settings, load_plugins
-from tailrace.market.terms.terms_file import TermsSource, read_terms
+from tailrace.market.terms.schema import TermsSource, read_terms
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case

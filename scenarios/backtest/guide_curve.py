@@ -17,11 +17,10 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.core.text_files import read_text, user_path
-from tailrace.river.case.calendar.periods import Yearly, as_text, boundary
+from tailrace.river.case.calendar.limit_keys import Yearly, as_text, parse_period_end
 from tailrace.river.case.files.toml_file import in_file, parse_toml
 from tailrace.river.case.schema import Case
-from tailrace.river.case.shorthand.quantities import in_unit, split_quantity
-from tailrace.river.case.value_types import as_number
+from tailrace.river.case.value_types import as_number, in_unit, split_quantity
 
 Guide = Mapping[str, Mapping[str, float | str]] | str | PathLike[str]
 
@@ -65,7 +64,7 @@ def _curve_m3(case: Case, name: str, points: Any, times: list[datetime]) -> Floa
     (low_m3, high_m3), by_day = volume.limits_m3, dict[Yearly, float]()
     for day, given in points.items():
         try:
-            if not isinstance(yearly := boundary(as_text(day), closing=False), Yearly):
+            if not isinstance(yearly := parse_period_end(as_text(day), closing=False), Yearly):
                 raise ValueError("a curve holds in every year. Write the day as 15 May.")
             if yearly in by_day:
                 raise ValueError("this day is given twice. Keep one.")

@@ -12,7 +12,7 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.planning.sddp.season_result import Season
-from tailrace.river.case.files.histories import WEEKS
+from tailrace.river.case.keys.season_keys import WEEKS
 from tailrace.river.case.schema import Case
 from tailrace.river.model import State
 from tailrace.river.reservoir import EndValue, WaterValueCurve

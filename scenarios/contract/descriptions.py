@@ -1,6 +1,7 @@
 """Standing terms in a line, for a table of candidates."""
 
-from tailrace.market.terms.schema import ReleaseTerms, StandingTerms
+from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.wording import limit_in_words
 
 

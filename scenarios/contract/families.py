@@ -16,7 +16,7 @@ import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.market.terms.binding import circumstances
-from tailrace.market.terms.schema import MAX_TRAVEL_HOURS
+from tailrace.market.terms.keys import MAX_TRAVEL_HOURS
 from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
 from tailrace.river.site import Site

@@ -21,7 +21,7 @@ from tailrace.scenarios.montecarlo.commitment import Commitment, deviations_m3
 from tailrace.scenarios.montecarlo.generators import Basis, Generator, by_the_clock, draw_prices
 from tailrace.scenarios.runs.executors import Row
 from tailrace.scenarios.with_prices import Horizon, days_in, repriced
-from tailrace.series.timeseries import GapError, TimeSeries, demand, step_of
+from tailrace.series.timeseries import GapError, TimeSeries, require_kind, step_of
 from tailrace.series.units import Kind
 
 COLUMNS: Columns = {
@@ -48,7 +48,7 @@ class Flows:
     """A file of flows, as factors on every plant's inflow: each flow over the file's mean."""
 
     def __init__(self, series: TimeSeries) -> None:
-        demand(series, Kind.FLOW)
+        require_kind(series, Kind.FLOW)
         self.series = series
         self._mean = float(np.nanmean(series.values))
         if not self._mean > 0:

@@ -20,7 +20,6 @@ from tailrace.market.equilibrium import TABLES, Equilibrium
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.settings import check_whole, described, load_plugins
 from tailrace.market.splits import Splits
-from tailrace.river.case.files.series_source import FLOW, PRICE
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
@@ -33,6 +32,7 @@ from tailrace.scenarios.runs.executors import run_scenarios
 from tailrace.scenarios.runs.store import PLUGIN_CODE, open_store
 from tailrace.scenarios.with_prices import repriced
 from tailrace.series.timeseries import GapError, TimeSeries
+from tailrace.series.units import Kind
 
 MAX_SCENARIOS = 1_000_000
 USUAL_SCENARIOS = 100
@@ -105,8 +105,8 @@ class Study:
     ) -> None:
         check_whole("seed", seed, 0)
         case = as_case(case, prices is not None)
-        prices = as_series(prices, PRICE, usual_zone=case.timezone)
-        inflow = as_series(inflow, FLOW, usual_zone=case.timezone)
+        prices = as_series(prices, Kind.PRICE, usual_zone=case.timezone)
+        inflow = as_series(inflow, Kind.FLOW, usual_zone=case.timezone)
         _check_inflow(inflow, inflow_spread, inflow_correlation)
         case, basis = on_forecast(case, prices, day, rate)
         basis = replace(basis, seed=seed)

@@ -8,8 +8,7 @@ import pandas as pd
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.series.gauges import Gauges
-from tailrace.series.means_with_gaps import means_between
-from tailrace.series.timeseries import TimeSeries, step_of
+from tailrace.series.timeseries import TimeSeries, means_between, step_of
 
 LEAST_STEPS, MAX_STEPS = 24, 200_000
 

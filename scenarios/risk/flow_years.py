@@ -11,7 +11,7 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.river.case.files.record_dates import on_case_dates
-from tailrace.river.case.files.series_source import FLOW, read_source
+from tailrace.river.case.files.series_source import read_source
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.over_dates import (
     inflow_files,
@@ -20,6 +20,7 @@ from tailrace.scenarios.over_dates import (
     start_for_record,
 )
 from tailrace.series.timeseries import GapError, TimeSeries
+from tailrace.series.units import Kind
 
 Years = int | Iterable[int] | None
 _CALENDAR_YEARS = range(1000, 3000)  # a smaller number is a count of years
@@ -126,7 +127,7 @@ def _own_files(case: Case) -> dict[str, TimeSeries]:
     """Return the dated files that the plants' inflows came from, each read once."""
     with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
         read = {
-            name: read_source(source, Path(), FLOW, case.timezone)
+            name: read_source(source, Path(), Kind.FLOW, case.timezone)
             for name, source in inflow_files(case).items()
         }
     return {name: series for name, series in read.items() if series.start}

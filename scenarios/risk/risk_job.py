@@ -17,7 +17,7 @@ from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning
 from tailrace.core.results import Columns, frame, rows_of
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
-from tailrace.river.case.shorthand.quantities import split_quantity
+from tailrace.river.case.value_types import split_quantity
 from tailrace.scenarios.backtest.backtesting import backtest
 from tailrace.scenarios.risk.flow_years import FlowYear
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, TABLES

@@ -12,12 +12,10 @@ from tailrace.core.errors import InfeasibleError, InputError
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.market.settings import check_whole
 from tailrace.market.terms.binding import contract_under
-from tailrace.market.terms.schema import StandingTerms
+from tailrace.market.terms.schema import StandingTerms, TermsSource, read_terms
 from tailrace.market.terms.terms_calendar import years_of
-from tailrace.market.terms.terms_file import TermsSource, read_terms
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.dates import YEAR_HOURS
-from tailrace.river.case.files.series_source import FLOW, PRICE
 from tailrace.river.case.library import CaseLike, case_with_ranges
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
@@ -31,6 +29,7 @@ from tailrace.scenarios.risk.scenario_cases import check_scalable, scenario_case
 from tailrace.scenarios.runs.digests import case_digest, digest
 from tailrace.scenarios.runs.executors import run_scenarios
 from tailrace.scenarios.runs.store import open_store
+from tailrace.series.units import Kind
 
 MAX_DRAWS = 1_000
 _CALENDAR_YEAR_HOURS = (365 * 24, 366 * 24)
@@ -95,8 +94,8 @@ def risk(
         raise InputError(f"`draws` is {draws:,}. Use {MAX_DRAWS:,} or fewer for each flow year.")
     worker_count(workers)
     written = case_with_ranges(case, gets_prices=prices is not None)
-    prices = as_series(prices, PRICE, usual_zone=written.timezone)
-    inflow = as_series(inflow, FLOW, usual_zone=written.timezone)
+    prices = as_series(prices, Kind.PRICE, usual_zone=written.timezone)
+    inflow = as_series(inflow, Kind.FLOW, usual_zone=written.timezone)
     standing = None if terms is None else read_terms(terms)
     standing = _with_fee(standing, fee)
     written = in_study_currency(written, prices, rate)

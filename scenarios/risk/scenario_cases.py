@@ -16,10 +16,10 @@ import numpy as np
 from tailrace.core.arrays import Ints
 from tailrace.core.errors import InputError
 from tailrace.river.case.draws import with_drawn
-from tailrace.river.case.fields import Key, Table, keys_of, rewritten
+from tailrace.river.case.fields import Key, Table, keys_of, map_values
 from tailrace.river.case.plant import Plant
+from tailrace.river.case.ranges import Range
 from tailrace.river.case.schema import Case, place
-from tailrace.river.case.shorthand.ranges import Range
 from tailrace.river.case.value_types import Counts
 from tailrace.scenarios.over_dates import inflow_files, inflow_with_shape, on_days
 from tailrace.scenarios.risk.flow_years import FlowYear, Years, flow_years
@@ -126,7 +126,7 @@ class ScenarioCases:
                     return _scaled(after, value, before)
             return self._at_source_steps(value)
 
-        keys: dict[str, Any] = rewritten(Plant, drawn.to_dict(), on_dates)
+        keys: dict[str, Any] = map_values(Plant, drawn.to_dict(), on_dates)
         if flows.shape is not None:
             keys["inflow"] = inflow_with_shape(drawn, flows.shape)
         elif drawn.name in flows.from_files_m3s:
@@ -179,5 +179,5 @@ def _series(plant: Plant) -> dict[str, list[float]]:
         if about.by_step and isinstance(value, list):
             found[where] = value
 
-    rewritten(Plant, plant.to_dict(), note)
+    map_values(Plant, plant.to_dict(), note)
     return found

@@ -23,7 +23,7 @@ from tailrace.planning.sddp.stochastic_process import Scenarios
 from tailrace.planning.sddp.training import Iteration, StoppingRule, stream, train
 from tailrace.planning.sddp.weekly_river import WeeklyModel
 from tailrace.planning.sddp.weekly_steps import weekly_model, weeks_of_year
-from tailrace.river.case.files.histories import WEEKS
+from tailrace.river.case.keys.season_keys import WEEKS
 from tailrace.river.case.schema import Case
 from tailrace.river.turbines.production_function import Production
 from tailrace.scenarios.runs.digests import digest

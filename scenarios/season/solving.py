@@ -10,8 +10,7 @@ from tailrace.market.settings import check_whole
 from tailrace.planning.sddp.season_result import Season
 from tailrace.planning.sddp.training import StoppingRule
 from tailrace.river.case.calendar.applying import weekly_min_release
-from tailrace.river.case.files.histories import fitted_prices, weekly_years
-from tailrace.river.case.files.series_source import FLOW, PRICE
+from tailrace.river.case.keys.season_keys import fitted_prices, weekly_years
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.money import ENERGY, SEASON_PRICES
 from tailrace.river.case.schema import Case, place
@@ -21,6 +20,7 @@ from tailrace.scenarios.runs.store import open_store
 from tailrace.scenarios.season.season_study import SeasonStudy
 from tailrace.scenarios.with_prices import in_currency_of
 from tailrace.series.timeseries import TimeSeries
+from tailrace.series.units import Kind
 
 MAX_ITERATIONS = 1000
 _WORTH_A_POOL = 1000  # workers pay off above this many programs in a backward pass
@@ -77,8 +77,8 @@ def season(
     ['plant', 'week', 'volume_m3', 'per_m3', 'per_mwh']
     """
     case = as_case(case)
-    prices = as_series(prices, PRICE, usual_zone=case.timezone)
-    inflow = as_series(inflow, FLOW, usual_zone=case.timezone)
+    prices = as_series(prices, Kind.PRICE, usual_zone=case.timezone)
+    inflow = as_series(inflow, Kind.FLOW, usual_zone=case.timezone)
     case = _with_series(_in_weeks(case), inflow, prices, rate)
     rule = _stopping_rule(tolerance, max_iterations)
     check_whole("seed", seed, 0)

@@ -12,7 +12,7 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
 from tailrace.river.network import River
 from tailrace.river.reservoir import WaterValueCurve
-from tailrace.river.turbines.concave_curves import thinned
+from tailrace.river.turbines.concave_curves import main_points
 from tailrace.scenarios.arguments import check_result
 
 _SAMPLES, _PIECES = 201, 24
@@ -81,7 +81,7 @@ def water_values(
     for name, (least_m3, most_m3) in spans_m3.items():
         volume_m3 = np.linspace(least_m3, most_m3, _SAMPLES)
         value = future.along(name, volume_m3, volumes_m3) - counted[name] * volume_m3
-        kept = thinned(volume_m3, value, _PIECES, 1e-9 * float(np.ptp(value)))
+        kept = main_points(volume_m3, value, _PIECES, 1e-9 * float(np.ptp(value)))
         curves[name] = WaterValueCurve(volume_m3[kept], value[kept] - value[0])
     return curves, above
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from tailrace.core.errors import InputError, suggest
 from tailrace.core.text_files import named_file
-from tailrace.market.terms.schema import ReleaseTerms
+from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.turbines.powerhouse import Powerhouse
 from tailrace.river.turbines.unit_groups import heads_of

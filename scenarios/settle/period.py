@@ -11,7 +11,7 @@ import numpy as np
 from tailrace.core.arrays import Flags
 from tailrace.core.errors import InputError
 from tailrace.market.terms.schema import StandingTerms
-from tailrace.river.case.calendar.periods import Period, boundary
+from tailrace.river.case.calendar.limit_keys import Period, parse_period_end
 from tailrace.river.case.dates import as_day, as_moment, on_local_clock
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.settle.readings import Reading, Steps, is_dated, on_steps
@@ -115,8 +115,8 @@ def excused_steps(periods: Sequence[str], steps: Steps) -> Flags:
         opening, _, closing = text.partition("/")
         first = last = None
         with suppress(ValueError):
-            first = boundary(opening.strip(), closing=False)
-            last = boundary((closing or opening).strip(), closing=True)
+            first = parse_period_end(opening.strip(), closing=False)
+            last = parse_period_end((closing or opening).strip(), closing=True)
         if not (isinstance(first, datetime) and isinstance(last, datetime) and steps.start):
             raise InputError(
                 f"`excused` {text}: write a day of a dated statement, or two times with a slash, "

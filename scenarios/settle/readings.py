@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from tailrace.core.arrays import Flags, Floats
 from tailrace.core.errors import InputError
 from tailrace.river.case.dates import clock_times
-from tailrace.series.means_with_gaps import means_between
-from tailrace.series.timeseries import TimeSeries, stretches
+from tailrace.series.timeseries import TimeSeries, means_between, stretches
 
 Reading = TimeSeries | ArrayLike
 

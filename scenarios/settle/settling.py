@@ -10,9 +10,8 @@ from tailrace.core.errors import InputError
 from tailrace.market.contracts.contract import Contract
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.market.terms.fit_checks import check_fit
-from tailrace.market.terms.terms_file import TermsSource, read_terms
+from tailrace.market.terms.schema import TermsSource, read_terms
 from tailrace.river.case.dates import as_day, as_moment
-from tailrace.river.case.files.series_source import PRICE
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_between
 from tailrace.scenarios.settle import period
@@ -23,6 +22,7 @@ from tailrace.scenarios.settle.under_terms import Bookkeeping
 from tailrace.scenarios.settle.workings import Issue
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.reader import read_files
+from tailrace.series.units import Kind
 
 
 def settle(
@@ -104,7 +104,7 @@ def settle(
     zone = terms.timezone or (river.timezone if river else None)
     if isinstance(prices, str | PathLike):
         prices = read_files(prices, replace(how, usual_zone=zone))
-    index = as_series(prices, PRICE)
+    index = as_series(prices, Kind.PRICE)
     meters = meters.for_plants({each.plant: each for each in terms.releases}, river, zone)
     meters.check_names([release.plant for release in terms.releases])
     inflows = meters if inflow is None else replace(meters, source=inflow)

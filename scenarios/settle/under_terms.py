@@ -14,7 +14,8 @@ from tailrace.market.contracts.standing_clause import StandingClause
 from tailrace.market.terms import binding
 from tailrace.market.terms.binding import Circumstances
 from tailrace.market.terms.fit_checks import check_currency
-from tailrace.market.terms.schema import ReleaseTerms, StandingTerms
+from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import calendar_of, calendar_of_case
 from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.schema import Case, place

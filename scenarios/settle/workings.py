@@ -13,7 +13,8 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.results import frame
 from tailrace.market.contracts.payments import Payment, payment_name, round_to_cents
-from tailrace.market.terms.schema import PAYMENT_DAYS, StandingTerms
+from tailrace.market.terms.keys import PAYMENT_DAYS
+from tailrace.market.terms.schema import StandingTerms
 from tailrace.scenarios.settle.readings import Reading, Steps
 from tailrace.scenarios.settle.statement import TABLES, Statement
 from tailrace.series.timeseries import TimeSeries

@@ -15,7 +15,6 @@ from tailrace.core.results import frame, rows_of
 from tailrace.market.protocols import MECHANISMS
 from tailrace.market.settings import ANNOUNCED, all_rules, check_whole, described, load_plugins
 from tailrace.planning.lp.time_limit import check_time_limit
-from tailrace.river.case.files.series_source import PRICE
 from tailrace.river.case.library import CaseLike
 from tailrace.scenarios.arguments import SeriesLike, as_list, as_series, check_rate_has_prices
 from tailrace.scenarios.montecarlo.generators import GENERATORS
@@ -27,7 +26,7 @@ from tailrace.scenarios.tournament.entries import COLUMNS, Entries, Rivers
 from tailrace.scenarios.tournament.scores import SCORES, risks, scores
 from tailrace.scenarios.tournament.tournament_result import Tournament
 from tailrace.series.timeseries import TimeSeries
-from tailrace.series.units import currency_label
+from tailrace.series.units import Kind, currency_label
 
 MAX_ENTRIES = 100_000  # rivers times scenarios
 
@@ -94,7 +93,7 @@ def tournament(
     worker_count(workers)
     entered = Rivers.of(rivers, owners, seed)
     zones = {case.timezone for case in entered.given}
-    prices = as_series(prices, PRICE, zones.pop() if len(zones) == 1 else None)
+    prices = as_series(prices, Kind.PRICE, zones.pop() if len(zones) == 1 else None)
     check_rate_has_prices(rate, prices)
     currencies = sorted({currency_label(case.currency) for case in entered.given} - {""})
     if rate is not None and len(currencies) > 1:

@@ -12,7 +12,7 @@ import tailrace
 from tailrace import InputError, TailraceWarning, convert, examples, read_case
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
-from tailrace.river.case.workbook.columns import column_headed, columns_of, row_tables
+from tailrace.river.case.workbook.columns import column_for_heading, columns_of, row_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailrace.TailraceWarning")
 HEADINGS = ["name", "owner", "downstream", "delay_hours", "max_mw", "max_flow", "volume.max"]
@@ -269,7 +269,7 @@ def test_the_template_has_a_note_on_every_column_and_works_when_filled_in(run):
     for title, model in {"plants": Plant, **row_tables(Plant)}.items():
         headings = workbook[title.title()][1]
         assert all(each.comment.text for each in headings)
-        found = {column_headed(each.value, model)[0].path for each in headings}
+        found = {column_for_heading(each.value, model)[0].path for each in headings}
         assert found >= {path for path, column in columns_of(model).items() if column.usual}
     where = {each.value.split()[0]: each.column for each in workbook["Plants"][1]}
     for row, plant in enumerate((UPPER, LOWER), start=2):

@@ -21,7 +21,7 @@ from tailrace import (
 )
 from tailrace.app.result_kinds import KINDS
 from tailrace.planning.sddp.head_sensitivity import Evaluation
-from tailrace.river.case.files.histories import fitted_prices, weekly_years
+from tailrace.river.case.keys.season_keys import fitted_prices, weekly_years
 from tailrace.scenarios.season import solving
 from tailrace.scenarios.season.with_water_values import marginal_values
 

@@ -3,8 +3,7 @@
 import pytest
 
 from tailrace import InputError, read_series
-from tailrace.series.plant_columns import POWER
-from tailrace.series.tables import read_sheet
+from tailrace.series.tables import POWER, read_sheet
 
 CFS = 0.3048**3
 

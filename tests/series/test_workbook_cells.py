@@ -8,7 +8,7 @@ import pytest
 
 from tailrace import InputError, read_series
 from tailrace.series.formats import read_pages
-from tailrace.series.number_formats import number_format
+from tailrace.series.workbooks import number_format
 
 HOURS = [datetime(2025, 6, 2, hour) for hour in range(3)]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from tailrace.app.phrases import amount, listed
-from tailrace.market.terms.schema import ReleaseTerms
+from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.market.terms.wording import payer_and_payee
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT

@@ -12,8 +12,7 @@ import numpy as np
 from tailrace.core.arrays import Flags, Floats
 from tailrace.river.case.calendar.limit_keys import SETS, Limit
 from tailrace.river.case.dates import clock_times
-from tailrace.river.case.files.histories import WEEKS
-from tailrace.river.case.keys.season_keys import WEEK_HOURS, by_week
+from tailrace.river.case.keys.season_keys import WEEK_HOURS, WEEKS, by_week
 from tailrace.river.case.plant import Plant
 
 _Marked = list[tuple[Limit, Flags]]

@@ -13,30 +13,27 @@ from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.text_files import named_file
 from tailrace.river.case.dates import as_moment, as_zone_name, on_local_clock
-from tailrace.river.case.fields import Key, Table, rewritten
-from tailrace.river.case.files.histories import fitted_prices
+from tailrace.river.case.fields import Key, Table, map_values
 from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.files.series_source import (
-    FLOW,
-    PRICE,
     SeriesFile,
-    in_case_words,
+    advising_case_keys,
     names_a_file,
     read_source,
     source_of,
 )
+from tailrace.river.case.keys.season_keys import fitted_prices
 from tailrace.river.case.money import ENERGY, SEASON_PRICES
-from tailrace.river.case.shorthand.quantities import in_unit
-from tailrace.river.case.shorthand.ranges import is_range, picked
-from tailrace.river.case.value_types import as_number, is_list
+from tailrace.river.case.ranges import is_range, ranges_at_point
+from tailrace.river.case.value_types import as_number, in_unit, is_list
 from tailrace.series.timeseries import TimeSeries
 from tailrace.series.timestamps import zone_named
 from tailrace.series.units import Kind
 
 _KINDS = {
-    "per MWh": PRICE,
-    "per MW and hour": PRICE,
-    "m³/s": FLOW,
+    "per MWh": Kind.PRICE,
+    "per MW and hour": Kind.PRICE,
+    "m³/s": Kind.FLOW,
     "MW": Kind.POWER,
     "m³": Kind.VOLUME,
 }
@@ -87,10 +84,10 @@ class CaseFiles:
         if isinstance(prices := data.get("prices"), Table):
             self._steps = len(vars(prices)["energy"])
         self._has_currency = bool(data.get("currency"))
-        read = rewritten(case, data, self._value) | self._filled
+        read = map_values(case, data, self._value) | self._filled
         season = read.get("season")
         if isinstance(season, Mapping) and names_a_file(season.get("prices")):
-            with in_case_words("season.prices: ", InputError):
+            with advising_case_keys("season.prices: ", InputError):
                 read["season"] = {**season, "prices": self._season_prices(season["prices"])}
         return read
 
@@ -98,7 +95,7 @@ class CaseFiles:
         source = source_of(given)
         if source.day or source.year:
             raise InputError("day and year pick a period, but here all is read. Remove them.")
-        return fitted_prices(self._series(source, PRICE, SEASON_PRICES))
+        return fitted_prices(self._series(source, Kind.PRICE, SEASON_PRICES))
 
     def _series(self, source: SeriesFile, kind: Kind, where: str) -> TimeSeries:
         """Read a file, and note the currency of prices that are not converted."""
@@ -107,7 +104,7 @@ class CaseFiles:
                 "rate converts the prices to the case's currency, but it names none. Add one at "
                 'its top, as in currency = "SEK".'
             )
-        if kind != PRICE:
+        if kind != Kind.PRICE:
             return read_source(source, self._folder, kind, self.timezone)
         prices = read_prices(source, self._folder, self.timezone)
         if source.rate is None and prices.money:
@@ -116,10 +113,12 @@ class CaseFiles:
 
     def _value(self, value: Any, about: Key, where: str) -> Any:
         if about.by_step and about.unit in _KINDS and names_a_file(value):
-            with in_case_words(f"{where}: ", InputError):
+            with advising_case_keys(f"{where}: ", InputError):
                 if isinstance(value, Mapping) and any(map(is_range, value.values())):
                     return {
-                        point: self._numbers(picked(value, point), _KINDS[about.unit], where)
+                        point: self._numbers(
+                            ranges_at_point(value, point), _KINDS[about.unit], where
+                        )
                         for point in ("low", "high", "likely")  # the last is kept as the origin
                     }
                 value = self._numbers(value, _KINDS[about.unit], where)
@@ -138,7 +137,7 @@ class CaseFiles:
             self._start = self._start.replace(tzinfo=zone_named(series.timezone))
             self._lacks_zone = False
             self._filled["timezone"] = series.timezone
-        if kind == PRICE:
+        if kind == Kind.PRICE:
             warn_of_averaging(series, self._step_minutes)
         if source.day or where == ENERGY or not self._start:
             values = self._own_hours(series, source, where)
@@ -190,7 +189,7 @@ class CaseFiles:
 
 def read_prices(source: SeriesFile, folder: Path, timezone: str | None) -> TimeSeries:
     """Read a price file that a case names, converted to the case's currency if it has a `rate`."""
-    prices = read_source(source, folder, PRICE, timezone)
+    prices = read_source(source, folder, Kind.PRICE, timezone)
     return replace(prices, values=prices.values / source.rate) if source.rate else prices
 
 

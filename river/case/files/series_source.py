@@ -15,8 +15,7 @@ from pydantic import BeforeValidator, StrictBool, field_validator
 
 from tailrace.core.errors import InputError, TailraceWarning, reworded
 from tailrace.river.case.dates import as_day
-from tailrace.river.case.fields import Table, key, validated_apart
-from tailrace.river.case.shorthand.quantities import in_unit
+from tailrace.river.case.fields import Table, key, validate_separately
 from tailrace.river.case.value_types import (
     Amount,
     Count,
@@ -24,14 +23,14 @@ from tailrace.river.case.value_types import (
     Number,
     Positive,
     as_number,
+    in_unit,
     is_list,
 )
 from tailrace.series.heading_units import OUR_UNITS, unit_named
 from tailrace.series.read_options import ReadOptions
-from tailrace.series.timeseries import TimeSeries, demand, step_of
+from tailrace.series.timeseries import TimeSeries, require_kind, step_of
 from tailrace.series.units import Kind, measure
 
-PRICE, FLOW = Kind.PRICE, Kind.FLOW
 CASE_TIMEZONE: ContextVar[str | None] = ContextVar("case_timezone", default=None)
 _YEAR = timedelta(days=365)
 
@@ -100,7 +99,7 @@ def names_a_file(value: Any) -> bool:
 
 def source_of(given: Any) -> SeriesFile:
     """Return the table that a file's name stands for."""
-    return validated_apart(SeriesFile, given if isinstance(given, Mapping) else {"file": given})
+    return validate_separately(SeriesFile, given if isinstance(given, Mapping) else {"file": given})
 
 
 def read_source(
@@ -122,7 +121,7 @@ def read_source(
         dates_need_zone=False,
     )
     with advising_unit():
-        series = demand(read_files(source.file, options, folder), kind)
+        series = require_kind(read_files(source.file, options, folder), kind)
     if source.fill:
         series = series.filled(None if source.fill is True else source.fill)
     if series.unit is None and kind in (Kind.FLOW, Kind.VOLUME) and source.mean is None:
@@ -162,7 +161,7 @@ def on_case_clock(timezone: str | None) -> Iterator[None]:
 
 
 @contextmanager
-def in_case_words(where: str, fault: type[Exception]) -> Iterator[None]:
+def advising_case_keys(where: str, fault: type[Exception]) -> Iterator[None]:
     """Let a reader's advice name the case's keys in place of its arguments."""
     try:
         yield

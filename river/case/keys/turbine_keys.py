@@ -7,10 +7,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, StrictBool, ValidationInfo, model_validator
 
-from tailrace.river.case.fields import Table, beside_case, key
-from tailrace.river.case.files.hill_chart_file import read_chart, read_measured
-from tailrace.river.case.files.series_source import in_case_words
-from tailrace.river.case.keys.hill_chart_keys import Chart, Measured
+from tailrace.river.case.fields import Table, key, path_from_case_folder
+from tailrace.river.case.files.series_source import advising_case_keys
+from tailrace.river.case.keys.hill_chart_keys import Chart, Measured, read_chart, read_measured
 from tailrace.river.case.value_types import (
     Amount,
     Count,
@@ -156,8 +155,8 @@ class Unit(Table):
     def _read_files(cls, data: Any, info: ValidationInfo) -> Any:
         for name in ("chart", "measured") if isinstance(data, Mapping) else ():
             if isinstance(data.get(name), str | PathLike):
-                with in_case_words(f"{name}: ", ValueError):
-                    path, group = beside_case(data[name], info), str(data.get("name", ""))
+                with advising_case_keys(f"{name}: ", ValueError):
+                    path, group = path_from_case_folder(data[name], info), str(data.get("name", ""))
                     keys = read_chart(path) if name == "chart" else read_measured(path, group)
                 data = {**data, name: keys}
         return data

@@ -8,9 +8,9 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 from tailrace.core.errors import nearest, suggest
 from tailrace.river.case.fields import Table, keys_of
 from tailrace.river.case.files.series_source import SeriesFile
-from tailrace.river.case.key_suggestions import means, meant_by
 from tailrace.river.case.plant import Plant
-from tailrace.river.case.shorthand.ranges import POINTS
+from tailrace.river.case.ranges import POINTS
+from tailrace.river.case.validation_errors import is_name_for_key, suggest_key
 from tailrace.series.units import factor
 
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -108,7 +108,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     return (found[1], (found[2] or found[3] or "").strip()) if found else (heading.strip(), "")
 
 
-def column_headed(heading: object, model: type[Table]) -> tuple[Column, str] | None:
+def column_for_heading(heading: object, model: type[Table]) -> tuple[Column, str] | None:
     """Return the column that a heading means, and the unit that it names."""
     name, unit = split_unit(" ".join(str(heading).translate(FULL_WIDTH).split())[:200].rstrip(":"))
     if column := _named(name, model, exactly=True):
@@ -138,14 +138,14 @@ def _named(name: str, model: type[Table], exactly: bool = False) -> Column | Non
     column = columns.get(name.casefold()) or _by_spelling(model).get(_spelling(name))
     if column is None and not exactly:
         whole = (path for path in columns if path.rpartition(".")[2] not in POINTS)
-        column = next((columns[path] for path in whole if means(name, path)), None)
+        column = next((columns[path] for path in whole if is_name_for_key(name, path)), None)
     return column and columns.get(_LEADING.get(column.path, ""), column)
 
 
-def unknown(heading: object, model: type[Table]) -> str:
+def unknown_heading_message(heading: object, model: type[Table]) -> str:
     """Return the complaint about a heading, with what may have been meant."""
     name, usual = split_unit(str(heading))[0], [p for p, c in columns_of(model).items() if c.usual]
-    advice = meant_by(name, [model])
+    advice = suggest_key(name, [model])
     if not advice.startswith("Did you mean"):
         template = "`tailrace convert` writes a template with every key."
         advice = suggest(name, usual) if nearest(name, usual) else template

@@ -13,17 +13,19 @@ from tailrace.core.errors import InputError, TailraceWarning, suggest
 from tailrace.core.text_files import read_bytes
 from tailrace.river.case.checks import MAX_PLANTS, check_plant_count
 from tailrace.river.case.files.toml_file import case_from, in_file
-from tailrace.river.case.key_suggestions import means
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
-from tailrace.river.case.shorthand.quantities import in_unit
-from tailrace.river.case.validation_errors import row_label
-from tailrace.river.case.value_types import as_number
-from tailrace.river.case.workbook.cells import Worksheet, csv_sheets, workbook_sheet
+from tailrace.river.case.validation_errors import is_name_for_key, row_label
+from tailrace.river.case.value_types import as_number, in_unit
+from tailrace.river.case.workbook.cells import Worksheet, csv_sheets, decimal_marks, workbook_sheet
 from tailrace.river.case.workbook.columns import is_remark, row_tables
-from tailrace.river.case.workbook.series_sheet import read_series_sheet
-from tailrace.river.case.workbook.tables import Entry, entries, heading_row, read_settings
-from tailrace.river.case.workbook.values import decimal_marks
+from tailrace.river.case.workbook.sheets import (
+    Entry,
+    heading_row,
+    read_entries,
+    read_series_sheet,
+    read_settings,
+)
 from tailrace.series.workbooks import XlsxFile
 
 _ROLES = ("case", "plants", *row_tables(Plant), "series", "prices")
@@ -157,7 +159,7 @@ def _titles_by_role(readers: dict[str, Callable[[], Worksheet]]) -> dict[str, st
     titles, found = list(readers), dict[str, str]()
     for title in titles:
         name = _OTHER_TITLES.get(title.strip().casefold(), title)
-        if role := next((role for role in _ROLES if means(name, role)), None):
+        if role := next((role for role in _ROLES if is_name_for_key(name, role)), None):
             if role in found:
                 raise InputError(
                     f"the sheets {found[role]!r} and {title!r} are of one kind. Join them."
@@ -189,7 +191,7 @@ def _entries(sheets: dict[str, Worksheet], path: Path) -> tuple[Entry, list[Entr
             keys["owner"] = owners[-1]
     for role, model in row_tables(Plant).items():
         if role in sheets:
-            _add_rows(role, entries(sheets[role], model, marks), by_name)
+            _add_rows(role, read_entries(sheets[role], model, marks), by_name)
     if "series" in sheets:
         read_series_sheet(sheets["series"], path.name, case, by_name, marks)
     own = [plant.keys.get("prices") for plant in plants]
@@ -205,7 +207,7 @@ def _entries(sheets: dict[str, Worksheet], path: Path) -> tuple[Entry, list[Entr
 
 def _plants(sheet: Worksheet, marks: str, path: Path) -> list[Entry]:
     """Return the plants of a sheet. One with far too many is refused before the rest is read."""
-    rows = list(islice(entries(sheet, Plant, marks), _MOST_ROWS + 1))
+    rows = list(islice(read_entries(sheet, Plant, marks), _MOST_ROWS + 1))
     if len(rows) > _MOST_ROWS:
         top = heading_row(sheet, Plant) or 0
         count = sum(number > top for number in sheet.rows)

@@ -14,11 +14,10 @@ from tailrace.core.errors import InputError
 from tailrace.river.case.fields import Table
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
-from tailrace.river.case.shorthand.quantities import unit_written
-from tailrace.river.case.workbook.cells import Content
+from tailrace.river.case.value_types import unit_written
+from tailrace.river.case.workbook.cells import Content, cell_for
 from tailrace.river.case.workbook.columns import Column, columns_of, row_tables
-from tailrace.river.case.workbook.series_sheet import series_headed
-from tailrace.river.case.workbook.values import cell_for
+from tailrace.river.case.workbook.sheets import series_for_heading
 
 MAX_CELL_LETTERS = 32_767
 _FIRST = (
@@ -94,7 +93,7 @@ def _take_series(case: Row, plants: list[Row]) -> dict[str, tuple[Column, list[A
             heading = ("" if name is None else f"{name}: ") + _heading(column, unit)
             numbers = isinstance(values, list) and {*map(type, values)} <= {int, float}
             plain = heading.isprintable() and heading == heading.strip()
-            if numbers and plain and series_headed(heading, names) == (name, column, unit):
+            if numbers and plain and series_for_heading(heading, names) == (name, column, unit):
                 series[heading] = column, values
                 del row[path]
     return series

@@ -1,4 +1,8 @@
-"""A reservoir's volumes from its levels, or from per cent of its size."""
+"""Expand the short ways to describe a plant into the keys that a case holds.
+
+Two ratings, or a whole plant's curve, become one unit. Levels, and per cent of the reservoir's
+size, become volumes in m³.
+"""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -6,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from tailrace.core.errors import InputError
 from tailrace.river.case.fields import Table
-from tailrace.river.case.shorthand.quantities import in_unit, unit_written
+from tailrace.river.case.keys.level_keys import Level, Tailwater
+from tailrace.river.case.keys.turbine_keys import PlantCurve
+from tailrace.river.case.ranges import ranges_at_point, ranges_in
 from tailrace.river.case.validation_errors import KeyFaultError, row_label, under_key
 from tailrace.river.case.value_types import (
     as_number,
@@ -15,15 +22,106 @@ from tailrace.river.case.value_types import (
     as_numbers,
     check_same_length,
     each,
+    in_unit,
+    is_list,
+    positive,
+    unit_written,
 )
 from tailrace.series.units import factor
 
+_RATINGS = {"max_mw": "MW", "max_flow": "m³/s", "energy_equivalent": "kWh/m³"}
+_MW_PER_M3S = 3.6  # at 1 kWh/m³
+_AGREEMENT = 0.05
 ENDS = ("initial", "final", "final_min")
 _MARKS = ("min", "max", *ENDS)
 _SIZING = {*_MARKS, "area"}
-_ROUNDING = 1e-7  # of the reservoir's size: a solver may end this far outside a limit
+_VOLUME_ROUNDING = 1e-7  # of the reservoir's size: a solver may end this far outside a limit
 _LARGE_UNIT_M3 = 1000
 _NEARLY_EMPTY = 0.05  # of the reservoir's size
+
+
+def expand_shorthand(data: Any) -> Any:
+    """Return a plant's keys without shorthand. One with ranges keeps them all under `written`."""
+    if not isinstance(data, Mapping):
+        return data
+    keys = {name: value for name, value in data.items() if name != "written"}
+    list(ranges_in(written := data.get("written")))  # refuses those that were spoilt by hand
+    if list(ranges_in(keys)):
+        written = {name: _jsonable(value) for name, value in keys.items()}
+        keys = ranges_at_point(keys, "likely")
+    keys = _with_curve_as_unit(_with_ratings_as_units(with_levels_as_volumes(keys)))
+    return keys if written is None else {**keys, "written": written}
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value := as_mapping(value), Mapping):
+        return {name: _jsonable(inner) for name, inner in value.items() if inner is not None}
+    if is_list(value):
+        return [_jsonable(item) for item in value]
+    value = value.item() if hasattr(value, "item") else value
+    return value if isinstance(value, int | float | None) else str(value)
+
+
+def _with_ratings_as_units(plant: dict[str, Any]) -> dict[str, Any]:
+    """Two ratings make one unit whose power is proportional to its flow."""
+    given = {}
+    for name, unit in _RATINGS.items():
+        if plant.get(name) is not None:
+            with under_key(name):
+                given[name] = positive(as_number(in_unit(plant[name], unit)))
+    if not given:
+        return plant
+    first = next(iter(given))
+    if plant.get("units") or plant.get("curve"):
+        raise KeyFaultError(
+            first, "it describes a plant that has no units or curve. Remove it, or them."
+        )
+    if len(given) == 1:
+        others = " or ".join(name for name in _RATINGS if name != first)
+        raise KeyFaultError(first, f"it is not enough alone. Add {others}.")
+    mw_per_m3s = _MW_PER_M3S * given.get("energy_equivalent", 0)
+    flow_m3s = given.get("max_flow") or given["max_mw"] / mw_per_m3s
+    power_mw = given.get("max_mw") or flow_m3s * mw_per_m3s
+    if mw_per_m3s and abs(power_mw / flow_m3s / mw_per_m3s - 1) > _AGREEMENT:
+        raise KeyFaultError(
+            "energy_equivalent",
+            f"max_mw and max_flow make it {power_mw / flow_m3s / _MW_PER_M3S:.4g} kWh/m³, not "
+            f"{given['energy_equivalent']:.4g}. Remove one of the three.",
+        )
+    plain = {name: value for name, value in plant.items() if name not in _RATINGS}
+    return _with_one_unit(plain, flow=[0, flow_m3s], power=[0, power_mw])
+
+
+def _with_curve_as_unit(plant: dict[str, Any]) -> dict[str, Any]:
+    """A whole plant's curve is one unit that keeps its dents."""
+    if plant.get("curve") is None:
+        return plant
+    if plant.get("units"):
+        raise KeyFaultError("curve", "it stands for all of the units. Remove it, or them.")
+    try:
+        curve = PlantCurve.model_validate(plant["curve"])
+    except (ValueError, InputError):
+        return plant  # the fault is reported under its key
+    plain = {name: value for name, value in plant.items() if name != "curve"}
+    return _with_one_unit(plain, flow=curve.flow, power=curve.power, concave=False)
+
+
+def _with_one_unit(plain: dict[str, Any], **unit: Any) -> dict[str, Any]:
+    plain["units"] = [{"name": "turbines", **unit}]
+    if plain.get("head") is None and None not in (plain.get("level"), plain.get("tailwater")):
+        plain["head"] = _largest_head_m(plain)
+    return plain
+
+
+def _largest_head_m(plant: Mapping[str, Any]) -> float | None:
+    """The ratings hold at the largest head. A fault in either level is reported under its key."""
+    try:
+        level = Level.model_validate(plant["level"])
+        tailwater = Tailwater.model_validate(plant["tailwater"])
+    except ValueError:
+        return None
+    head_m = level.elevation[-1] - tailwater.elevation[0]
+    return head_m if head_m > 0 else None
 
 
 def is_share(value: Any) -> bool:
@@ -44,7 +142,7 @@ def size_of(volume: Mapping[str, Any]) -> float:
     return max(each(as_number_or_steps(in_unit(volume["max"], "m³"))), default=0.0)
 
 
-def with_plain_volumes(volume: Any) -> Any:
+def with_volumes_in_m3(volume: Any) -> Any:
     """Return a volume table in m³. An end that misses a limit by a rounding error is put on it."""
     if not isinstance(volume, Mapping) or "max" not in volume:
         return volume
@@ -59,7 +157,7 @@ def with_plain_volumes(volume: Any) -> Any:
     for name in ENDS:
         if isinstance(given_m3 := plain.get(name), float):
             for limit_m3, sign in ((0.0, -1), (least_m3, -1), (size_m3, 1)):
-                if 0 < sign * (given_m3 - limit_m3) <= _ROUNDING * size_m3:
+                if 0 < sign * (given_m3 - limit_m3) <= _VOLUME_ROUNDING * size_m3:
                     plain[name] = limit_m3
     return plain
 

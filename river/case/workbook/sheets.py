@@ -1,29 +1,44 @@
-"""Turn the rows of one sheet into the tables of a case, and remember where each key stood."""
+"""Turn one sheet into the tables of a case, and remember the cell of each key.
 
-from collections.abc import Iterator
+A sheet has a row for each plant, unit or limit; or a row for each of the case's own keys; or a
+column for each series, headed ``prices.energy`` or ``PLANT: inflow``.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
-from tailrace.core.errors import InputError
+from tailrace.core.errors import InputError, suggest
 from tailrace.river.case.fields import Table
 from tailrace.river.case.files.series_source import SeriesFile
+from tailrace.river.case.plant import Plant
+from tailrace.river.case.ranges import POINTS
 from tailrace.river.case.schema import Case
-from tailrace.river.case.shorthand.ranges import POINTS
-from tailrace.river.case.workbook.cells import Content, Worksheet
+from tailrace.river.case.value_types import split_quantity
+from tailrace.river.case.workbook.cells import (
+    Content,
+    Worksheet,
+    is_same_unit,
+    unit_conflict,
+    value_of,
+)
 from tailrace.river.case.workbook.columns import (
     Column,
-    column_headed,
+    column_for_heading,
     columns_of,
     is_remark,
     split_unit,
-    unknown,
+    unknown_heading_message,
 )
-from tailrace.river.case.workbook.values import value_of
 from tailrace.series.units import factor, measure
+from tailrace.series.workbooks import NumberWithUnit
 
 _MOST_TITLE_ROWS = 50
 _HEADINGS_OF_SETTINGS = ("key", "setting", "parameter", "item")
 _FILE_KEYS = set(SeriesFile.model_fields)
+_COUNTER = re.compile(r"(step|hour|period|no)\b.{0,12}", re.IGNORECASE)
+_DATES = re.compile(r"(date|time|day|timestamp|datetime)\b[^:]*", re.IGNORECASE)
 
 
 class Entry(NamedTuple):
@@ -62,13 +77,15 @@ def heading_row(sheet: Worksheet, model: type[Table]) -> int | None:
     """Return the first row that heads the plants' names and some other key."""
     naming = "plant" if "plant" in columns_of(model) else "name"
     for number, cells in list(sheet.rows.items())[:_MOST_TITLE_ROWS]:
-        found = (column_headed(cell, model) for cell in cells.values() if isinstance(cell, str))
+        found = (
+            column_for_heading(cell, model) for cell in cells.values() if isinstance(cell, str)
+        )
         if naming in (paths := {each[0].path for each in found if each}) and len(paths) > 1:
             return number
     return None
 
 
-def entries(sheet: Worksheet, model: type[Table], marks: str) -> Iterator[Entry]:
+def read_entries(sheet: Worksheet, model: type[Table], marks: str) -> Iterator[Entry]:
     """Yield a table for each row under the headings."""
     if (top := heading_row(sheet, model)) is None:
         first = "Plant" if "plant" in columns_of(model) else "Name"
@@ -108,10 +125,10 @@ def read_cell(sheet: Worksheet, row: int, at: int, column: Column, unit: str, ma
 def _headings(sheet: Worksheet, top: int, model: type[Table]) -> dict[int, tuple[Column, str]]:
     found = {}
     for at, heading in sheet.rows[top].items():
-        if meant := column_headed(heading, model):
+        if meant := column_for_heading(heading, model):
             found[at] = meant
         elif not is_remark(heading):
-            raise sheet.fault(top, at, unknown(heading, model))
+            raise sheet.fault(top, at, unknown_heading_message(heading, model))
     return found
 
 
@@ -139,7 +156,7 @@ def read_settings(sheet: Worksheet, entry: Entry, marks: str, above: int | None 
         at, heading = headed.get("value", first + 1), str(cells.get(first, "#"))
         if number <= top or is_remark(heading):
             continue
-        if meant := column_headed(heading, Case):
+        if meant := column_for_heading(heading, Case):
             column, unit = meant
             beside = str(cells.get(headed.get("unit", at + 1), "?"))
             if column.unit and factor(beside, column.unit):
@@ -149,7 +166,7 @@ def read_settings(sheet: Worksheet, entry: Entry, marks: str, above: int | None 
         elif at in cells and (
             above is None or get_close_matches(split_unit(heading)[0], columns_of(Case), 1, 0.8)
         ):
-            raise sheet.fault(number, first, unknown(heading, Case))
+            raise sheet.fault(number, first, unknown_heading_message(heading, Case))
 
 
 def _settings_headings(rows: dict[int, dict[int, Content]]) -> tuple[int, dict[str, int]]:
@@ -159,3 +176,87 @@ def _settings_headings(rows: dict[int, dict[int, Content]]) -> tuple[int, dict[s
         if key := next(filter(None, map(words.get, _HEADINGS_OF_SETTINGS)), None):
             return number, words | {"key": key}
     return 0, {}
+
+
+def series_for_heading(heading: str, plants: list[str]) -> tuple[str | None, Column, str] | None:
+    """Return the plant, if any, whose series a heading names, and the key and the unit."""
+    for plant in (*sorted(plants, key=len, reverse=True), None):
+        opening = "" if plant is None else rf"{re.escape(plant)}[:.,\s]+"
+        if found := re.match(opening, heading, re.IGNORECASE):
+            meant = column_for_heading(heading[found.end() :], Case if plant is None else Plant)
+            if meant and meant[0].by_step:
+                return plant, *meant
+    return None
+
+
+def read_series_sheet(
+    sheet: Worksheet, file: str, case: Entry, plants: Mapping[str, Entry], marks: str
+) -> None:
+    """Add each column to the case or to its plant. With dates, it is read as any download is."""
+    names = list(plants)
+    top = None
+    for number, cells in sheet.rows.items():  # a title may read as a heading too: take the last
+        if any(
+            isinstance(cell, str) and series_for_heading(cell, names) for cell in cells.values()
+        ):
+            top = number
+        elif top and any(str(cell).lstrip("-+")[:1].isdigit() for cell in cells.values()):
+            break
+    if top is None:
+        raise InputError(
+            f"sheet {sheet.title}: no row holds the headings. Head each column with a key, as "
+            "prices.energy, or with a plant and its key, as Upper: inflow."
+        )
+    headings = {at: str(cell) for at, cell in sheet.rows[top].items()}
+    meanings = {at: series_for_heading(text, names) for at, text in headings.items()}
+    dated = any(_DATES.fullmatch(text) for at, text in headings.items() if not meanings[at])
+    for at, heading in headings.items():
+        if (meant := meanings[at]) is None:
+            if is_remark(heading) or _COUNTER.fullmatch(heading) or _DATES.fullmatch(heading):
+                continue
+            known = ["prices.energy", *(f"{name}: inflow" for name in names)]
+            raise sheet.fault(top, at, f"{heading!r} names no series. {suggest(heading, known)}")
+        plant, column, unit = meant
+        entry, place = case if plant is None else plants[plant], sheet.place(top, at)
+        if not any(at in cells for number, cells in sheet.rows.items() if number > top):
+            continue
+        if dated:
+            for name, value in {"file": file, "sheet": sheet.title, "column": heading}.items():
+                entry.put(f"{column.path}.{name}", value, place)
+        else:
+            values, unit = _series_values(sheet, top, at, column, unit, marks)
+            foreign = column.unit and unit not in ("", column.unit)
+            entry.put(column.path, {"values": values, "unit": unit} if foreign else values, place)
+
+
+def _series_values(
+    sheet: Worksheet, top: int, at: int, column: Column, heading_unit: str, marks: str
+) -> tuple[list[float], str]:
+    """Return a column's numbers, and the one unit that its heading and its cells give them.
+
+    Wholly empty rows are passed over, but a gap in one column would shift its later values.
+    """
+    last = max(number for number, cells in sheet.rows.items() if at in cells)
+    values, rows_by_unit = [], dict[str, int]()
+    for row in (row for row in sheet.rows if top < row <= last):
+        is_formatted = isinstance(sheet.rows[row].get(at), NumberWithUnit)
+        value = read_cell(sheet, row, at, column, heading_unit if is_formatted else "", marks)
+        value, unit = (isinstance(value, str) and split_quantity(value)) or (value, "")
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            what = "it is empty" if value is None else f"{str(value)[:40]!r} is not a number"
+            raise sheet.fault(row, at, f"{what}. Write a number, and its unit in the heading.")
+        values.append(value)
+        rows_by_unit.setdefault(unit, row)
+    first = next(filter(None, rows_by_unit), heading_unit)
+    for unit, row in rows_by_unit.items():
+        if unit and heading_unit and not is_same_unit(unit, heading_unit):
+            raise sheet.fault(row, at, unit_conflict(unit, heading_unit))
+        own = unit or heading_unit or column.unit
+        if first and own != first and not is_same_unit(own, first):
+            raise sheet.fault(
+                row,
+                at,
+                f"it has {unit or 'no unit'}, but other cells of its column have {first}. Give "
+                "them all one unit.",
+            )
+    return values, first

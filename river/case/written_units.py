@@ -8,9 +8,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from tailrace.core.errors import InputError
-from tailrace.river.case.fields import Key, Table, key, rewritten
-from tailrace.river.case.shorthand.quantities import in_unit, unit_written
-from tailrace.river.case.value_types import Name
+from tailrace.river.case.fields import Key, Table, key, map_values
+from tailrace.river.case.value_types import Name, in_unit, unit_written
 from tailrace.series.units import factor, measure, same_currency
 
 _OURS = {"volume": "m³", "flow": "m³/s", "height": "m", "power": "MW"}
@@ -60,7 +59,7 @@ def with_written_units(case: type[Table], data: Any, whole: str = "the case") ->
                 if found.currency and not own:
                     filled["currency"] = found.currency
 
-    rewritten(case, data, note)
+    map_values(case, data, note)
     usual = {
         name: counts[ours].most_common(1)[0][0] for name, ours in _OURS.items() if counts[ours]
     }

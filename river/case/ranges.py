@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tailrace.river.case.shorthand.quantities import in_unit, unit_written
 from tailrace.river.case.validation_errors import row_label, under_key
-from tailrace.river.case.value_types import as_number_or_steps, is_list
+from tailrace.river.case.value_types import as_number_or_steps, in_unit, is_list, unit_written
 
 POINTS = ("low", "likely", "high")
 Value = float | tuple[float, ...]
@@ -52,17 +51,21 @@ def is_range(value: Any) -> bool:
     return isinstance(value, Mapping) and any(point in value for point in POINTS)
 
 
-def replaced(data: Any, choose: Callable[[str, Mapping[str, Any]], Any], where: str = "") -> Any:
+def replace_ranges(
+    data: Any, choose: Callable[[str, Mapping[str, Any]], Any], where: str = ""
+) -> Any:
     """Return plain data with ``choose(key, range)`` in the place of each range."""
     if is_range(data) and where:
         return choose(where, data)
     if isinstance(data, Mapping):
         prefix = f"{where}." if where and not where.endswith(" ") else where
-        return {name: replaced(value, choose, f"{prefix}{name}") for name, value in data.items()}
+        return {
+            name: replace_ranges(value, choose, f"{prefix}{name}") for name, value in data.items()
+        }
     if not isinstance(data, list | tuple) or not any(isinstance(row, Mapping) for row in data):
         return data
     return [
-        replaced(
+        replace_ranges(
             row,
             choose,
             f"{where}, value {n + 1}" if is_range(row) else f"{row_label(where, row, n)}, ",
@@ -71,15 +74,15 @@ def replaced(data: Any, choose: Callable[[str, Mapping[str, Any]], Any], where: 
     ]
 
 
-def picked(data: Any, point: str) -> Any:
+def ranges_at_point(data: Any, point: str) -> Any:
     """Return plain data with each range at one of its three points."""
-    return replaced(data, lambda _, given: given.get(point))
+    return replace_ranges(data, lambda _, given: given.get(point))
 
 
 def ranges_in(data: Any) -> Iterator[Range]:
     """Yield the ranges in plain data, and refuse one that is incomplete or out of order."""
     found: dict[str, Mapping[str, Any]] = {}
-    replaced(data, found.setdefault)
+    replace_ranges(data, found.setdefault)
     for key, given in found.items():
         with under_key(key):
             yield _range(key, given)

@@ -1,1 +1,0 @@
-"""Turn figures as an operator keeps them into the plain numbers that a case holds."""
