@@ -20,7 +20,7 @@ from .market.model import Negotiation as Negotiation
 from .market.rules.deal_rules import Deal as Deal
 from .market.settings import all_rules as all_rules
 from .market.terms.schema import StandingTerms as StandingTerms
-from .market.terms.terms_file import read_terms as read_terms
+from .market.terms.schema import read_terms as read_terms
 from .planning.mpc.control_result import Control as Control
 from .planning.optimum.optimum_result import Optimum as Optimum
 from .planning.reconcile.reconciliation_result import Reconciliation as Reconciliation

@@ -53,7 +53,8 @@ class KeyFigures(NamedTuple):
 
 def key_figures(case: Case) -> dict[str, KeyFigures]:
     """Return each plant's figures, from upstream down."""
-    river, figures = case.network(), dict[str, KeyFigures]()
+    river = case.network()
+    figures = dict[str, KeyFigures]()
     for name in river.order:
         plant = at_rest(case.plants, case.plant(name))
         above = [plant.intake] if plant.intake else river.above[name]
@@ -73,7 +74,8 @@ def key_figures(case: Case) -> dict[str, KeyFigures]:
 def _curves(plant: Plant) -> Iterator[tuple[int, Floats, Floats]]:
     """Yield each group's count, and one unit's flows and powers at the plant's reference head."""
     for unit in plant.units:
-        curves = bands_of(unit, *[reference_head_m(plant)] * 3).curves
+        head_m = reference_head_m(plant)
+        curves = bands_of(unit, head_m, head_m, head_m).curves
         if curves.exists.any():
             yield unit.count, curves.flow_m3s[curves.exists], curves.power_mw[curves.exists]
 
@@ -84,20 +86,23 @@ def warn_of_doubts(case: Case) -> None:
     texts = []
     for name, figures in key_figures(case).items():
         plant = case.plant(name)
-        doubts = [*_of_size(plant, figures, 60 * case.step_minutes), *_of_power(plant, figures)]
+        doubts = [
+            *_doubts_about_size(plant, figures, 60 * case.step_minutes),
+            *_doubts_about_power(plant, figures),
+        ]
         if not is_bare_powerhouse(case):
-            doubts += _of_running(plant, figures, name in fed or bool(plant.intake))
+            doubts += _doubts_about_running(plant, figures, name in fed or bool(plant.intake))
         texts += [f"plant {name!r}, {doubt}" for doubt in doubts]
-    if ranged := [
-        f"{p.name} ({'; '.join(r.key for r in p.ranges)})" for p in case.plants if p.written
-    ]:
+    ranged = [f"{p.name} ({'; '.join(r.key for r in p.ranges)})" for p in case.plants if p.written]
+    if ranged:
         texts.append(f"ranges are taken at their likely values: {', '.join(ranged)}.")
     for text in texts:
         warnings.warn(place(case) + text, TailraceWarning, stacklevel=3)
 
 
-def _of_size(plant: Plant, figures: KeyFigures, step_s: float) -> Iterator[str]:
-    if plant.volume and (hours := figures.storage_hours):
+def _doubts_about_size(plant: Plant, figures: KeyFigures, step_s: float) -> Iterator[str]:
+    hours = figures.storage_hours
+    if plant.volume and hours:
         size_m3 = plant.volume.limits_m3[1]
         if 3600 * hours < min(LEAST_STORAGE_S, step_s / 4):
             unit = "Mm3" if hours * 1e6 < 5 * YEAR_HOURS else "thousand m3"
@@ -112,63 +117,69 @@ def _of_size(plant: Plant, figures: KeyFigures, step_s: float) -> Iterator[str]:
                 "its unit: 1 Mm3 is a million m³."
             )
     inflow_m3s = float(np.mean(plant.inflow))
-    if figures.turbines_m3s and (times := inflow_m3s / figures.turbines_m3s) > MOST_INFLOW:
+    times = inflow_m3s / figures.turbines_m3s if figures.turbines_m3s else 0.0
+    if times > MOST_INFLOW:
         unit = "cfs" if times * (factor("cfs", "m3/s") or 0) < 5 else "l/s"
         yield (
             f"inflow: its mean, {inflow_m3s:,.5g} m³/s, is {times:,.0f} times what the turbines "
             f'take. If it is in {unit}, write "{inflow_m3s:g} {unit}", or unit = "{unit}".'
         )
-    if (hours := plant.travel_times[-1][0]) > MOST_DELAY_HOURS:
+    hours = plant.travel_times[-1][0]
+    if hours > MOST_DELAY_HOURS:
         yield f'delay_hours: that is {hours / 24:.3g} days. If in minutes, write "{hours:g} min".'
 
 
-def _of_power(plant: Plant, figures: KeyFigures) -> Iterator[str]:
+def _doubts_about_power(plant: Plant, figures: KeyFigures) -> Iterator[str]:
     if not figures.kwh_per_m3:
         return
     lossless_m = 3.6 * figures.kwh_per_m3 / MW_PER_FLOW_METRE
     made = f"{figures.power_mw:,.5g} MW from {figures.turbines_m3s:,.5g} m³/s"
     if plant.head is None:
         if not HEADS_M[0] <= lossless_m <= HEADS_M[1]:
-            cure = (
+            advice = (
                 'the power is in kW, write "500 kW"'
                 if lossless_m > 1
                 else 'the flow is in l/s or cfs, write "500 l/s"'
             )
-            yield f"power: {made} needs a head of {lossless_m:,.3g} m. If {cure}, or the like."
+            yield f"power: {made} needs a head of {lossless_m:,.3g} m. If {advice}, or the like."
         return
     efficiency = lossless_m / plant.head
     if not EFFICIENCIES[0] <= efficiency <= EFFICIENCIES[1]:
-        cures = {
+        mistakes = {  # by the factor that would correct the efficiency
             1e-3: "the power is in kW",
             1 / FOOT_M: "the head is in ft",
             FOOT_M**-3: "the flow is in cfs",
             FOOT_M**-4: "the head is in ft and the flow in cfs",
             1e3: "the flow is in l/s",
         }
-        cure = next((text for by, text in cures.items() if 0.6 <= efficiency * by <= 1), "")
+        advice = next((text for by, text in mistakes.items() if 0.6 <= efficiency * by <= 1), "")
         yield (
             f"power: {made} at a head of {plant.head:g} m is an efficiency of {efficiency:,.1%}. "
-            + (f"If {cure}, write that unit after the number." if cure else "Check all three.")
+            + (f"If {advice}, write that unit after the number." if advice else "Check all three.")
         )
     elif plant.head > HEADS_M[1]:
         yield f'head: no plant has {plant.head:g} m. If in feet, write "{plant.head:g} ft".'
 
 
-def _of_running(plant: Plant, figures: KeyFigures, fed: bool) -> Iterator[str]:
+def _doubts_about_running(plant: Plant, figures: KeyFigures, fed: bool) -> Iterator[str]:
     if not figures.turbines_m3s or plant.limits or plant.season.history or plant.season.inflow:
         return
-    most_m3s, cause = np.inf, ""
+    most_m3s = np.inf
+    cause = ""
     if not fed and (
         plant.volume is None
         or (max(each(plant.inflow)) <= 0 and plant.volume.target == plant.volume.initial)
     ):
-        most_m3s, cause = max(each(plant.inflow)), "inflow"
+        most_m3s = max(each(plant.inflow))
+        cause = "inflow"
+    limit = plant.release.max
     if (
-        isinstance(limit := plant.release.max, float | tuple)
+        isinstance(limit, float | tuple)
         and not plant.release.max_price
         and max(each(limit)) < most_m3s
     ):
-        most_m3s, cause = max(each(limit)), "release.max"
+        most_m3s = max(each(limit))
+        cause = "release.max"
     left_m3s = most_m3s - min(each(plant.bypass))
     if left_m3s <= 0 or left_m3s < figures.least_m3s:
         need = f", and a unit needs {figures.least_m3s:.4g}" if figures.least_m3s else ""

@@ -13,9 +13,10 @@ EITHER_MARK = r"[1-9]\d{0,2}([.,])\d{3}"
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "--", "nat"}
 _MISSING |= {"---", "missing", "nodata", "lücke", "?"}
-_PLAIN = str.maketrans({"−": "-", "–": "-", " ": None, "'": None, "\u2019": None})
+_TO_ASCII = str.maketrans({"−": "-", "–": "-", " ": None, "'": None, "\u2019": None})
 _AMBIGUOUS = re.compile(rf"[-+]?{EITHER_MARK}%?")
 _NO_VALUE_CODE = re.compile(r"-999([.,])000")  # the code for no value shows the mark
+# By decimal mark, the form of a number whose thousands may be grouped by the other mark.
 _WITH_MARK = {
     ".": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[-+]?\d+)?%?"),
     ",": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[-+]?\d+)?%?"),
@@ -25,7 +26,7 @@ _ENOUGH_VOTES = 1000
 
 def plain_number(text: str) -> str:
     """Return a number's text in lower case, with a plain minus and no spaces or apostrophes."""
-    return text.translate(_PLAIN).lower()
+    return text.translate(_TO_ASCII).lower()
 
 
 def is_number(cell: str) -> bool:
@@ -70,7 +71,8 @@ def decimal_mark(
     votes: Counter[str] = Counter(_NO_VALUE_CODE.findall(" ".join(preamble)))
     for cells in (heading, *rows):
         for text in map(plain_number, cells):
-            if len(fitting := _fitting_marks(text)) == 1:
+            fitting = _fitting_marks(text)
+            if len(fitting) == 1:
                 votes.update(fitting)
             elif fitting:
                 votes.update(_NO_VALUE_CODE.findall(text))

@@ -28,8 +28,8 @@ _NOT_TABLES = {  # by how their text begins
     r'\s*(\{\s*"|\[\s*[\[{"])': "JSON, which is not read. Download the series as CSV",
     r"(?i)\s*<(!doctype )?html": "a web page, perhaps of an error. Download the series as CSV",
 }
-MAX_POINTS = 500_000
-_AUCTIONS = {"": "day-ahead", "A01": "day-ahead", "A07": "intraday"}
+MAX_ENTSOE_POINTS = 500_000
+_ENTSOE_AUCTIONS = {"": "day-ahead", "A01": "day-ahead", "A07": "intraday"}
 
 
 class Row(NamedTuple):
@@ -55,9 +55,11 @@ def read_pages(path: Path, sheet: str | None = None) -> Pages:
     """Return a file's rows, with its # comments apart. `sheet` picks one of a workbook's."""
     content = read_bytes(path)
     if content.startswith(_ZIP):
-        (pages, notes), typed = _workbook_pages(path, content, sheet), True
+        (pages, notes) = _workbook_pages(path, content, sheet)
+        typed = True
     else:
-        (pages, typed), notes = _all_rows(path, content), []
+        (pages, typed) = _all_rows(path, content)
+        notes = []
         if sheet is not None:
             raise InputError(f"{path}: it has no sheet {sheet!r}. It is no workbook: remove sheet.")
     found = Pages({name: [] for name in pages}, {name: [] for name in pages}, typed, tuple(notes))
@@ -80,7 +82,7 @@ def _all_rows(path: Path, content: bytes) -> tuple[dict[str, list[Row]], bool]:
         if re.match(pattern, text):
             raise InputError(f"{path}: this is {what}.")
     if text.lstrip().startswith("<"):
-        return {"": _rows(enumerate(document_rows(path, text)))}, True
+        return {"": _rows(enumerate(_entsoe_rows(path, text)))}, True
     return _text_pages(path, text), False
 
 
@@ -130,6 +132,7 @@ def csv_rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[
 
 
 def _split_at_spaces(line: str) -> list[str]:
+    """Split a line at its spaces, but not before a bracket, a time of day, AM or PM."""
     if line.startswith("#"):
         return [line]
     return re.split(r" +(?![ (\[]|\d\d?:\d\d|[AP]M\b)", line.strip())
@@ -162,7 +165,7 @@ def _parquet_rows(path: Path, content: bytes) -> list[Row]:
     return _rows(enumerate([table.column_names, *zip(*columns, strict=True)]))
 
 
-def document_rows(path: Path, text: str) -> list[list[str]]:
+def _entsoe_rows(path: Path, text: str) -> list[list[str]]:
     """Return a heading row, and a row for each interval of each of the document's series."""
     from defusedxml import DefusedXmlException, ElementTree
 
@@ -178,18 +181,20 @@ def document_rows(path: Path, text: str) -> list[list[str]]:
         raise InputError(f"{path}: it holds no prices: {reason[:200]}. Download them as CSV.")
     rows = [["ENTSO-E interval", "Area", "Auction", "Resolution", "Sequence", "Currency", "Price"]]
     try:
-        rows += islice(chain.from_iterable(map(_series_rows, all_series)), MAX_POINTS + 1)
+        rows += islice(
+            chain.from_iterable(map(_entsoe_series_rows, all_series)), MAX_ENTSOE_POINTS + 1
+        )
     except (ValueError, OverflowError, ZeroDivisionError) as error:
         raise InputError(
             f"{path}: a Period is not understood ({error}). Download it again."
         ) from None
-    if len(rows) > MAX_POINTS + 1:
-        raise InputError(f"{path}: over the limit of {MAX_POINTS:,} prices. Shorten it.")
+    if len(rows) > MAX_ENTSOE_POINTS + 1:
+        raise InputError(f"{path}: over the limit of {MAX_ENTSOE_POINTS:,} prices. Shorten it.")
     return rows
 
 
-def _series_rows(series: Element) -> Iterator[list[str]]:
-    """With curve type A03, a position that is left out repeats the one before."""
+def _entsoe_series_rows(series: Element) -> Iterator[list[str]]:
+    """Yield a row for each interval. In curve type A03, a missing position repeats the last."""
 
     def text(parent: Element, *names: str) -> str:
         return (parent.findtext("/".join(f"{{*}}{name}" for name in names)) or "").strip()
@@ -202,7 +207,8 @@ def _series_rows(series: Element) -> Iterator[list[str]]:
             datetime.fromisoformat(text(period, "timeInterval", e)) for e in ("start", "end")
         )
         resolution = text(period, "resolution")
-        if not (found := re.fullmatch(r"PT(\d+)([MH])", resolution)):
+        found = re.fullmatch(r"PT(\d+)([MH])", resolution)
+        if not found:
             raise ValueError(f"its resolution is {resolution!r}")
         step = timedelta(minutes=int(found[1]) * (60 if found[2] == "H" else 1))
         points = {
@@ -210,7 +216,7 @@ def _series_rows(series: Element) -> Iterator[list[str]]:
         }
         labels = (
             text(series, "in_Domain.mRID"),
-            _AUCTIONS.get(auction, auction),
+            _ENTSOE_AUCTIONS.get(auction, auction),
             resolution,
             f"sequence {sequence}",
         )

@@ -22,18 +22,20 @@ from tailrace.series.timeseries import TimeSeries, step_of, stretches
 
 STUCK_HOURS = 3
 SPIKE = 5  # times the change that one reading in twenty exceeds
-_WIDE = 12  # neighbours on each side, against which a level is held as well
-_NOT_ALL = r"(?!.*\b(gen|turbines?|spill|spillway|powerhouse)\b)"
+_LEVEL_NEIGHBOURS = 12  # neighbours on each side, against which a level is held as well
+# Rules out headings that name only a part of the outflow.
+_NOT_A_PART = r"(?!.*\b(gen|turbines?|spill|spillway|powerhouse)\b)"
 # By gauge: its unit, and patterns for its heading, of which the first that fits any counts.
 GAUGES = {
     "level": ("m", (r"forebay|headwater|\bpool\b", r"^(?!.*tail).*(level|\belev|stage|vannstand)")),
     "outflow": (
         "m3/s",
-        (r"flow out|out ?flow", rf"^{_NOT_ALL}.*(release|discharge|\bflow\b(?! in\b))"),
+        (r"flow out|out ?flow", rf"^{_NOT_A_PART}.*(release|discharge|\bflow\b(?! in\b))"),
     ),
     "inflow": ("m3/s", (r"flow in\b(?! (m3|k?cfs))|inflow|tributar",)),
     "tailwater": ("m", ("tail",)),
 }
+_LEAST_READINGS = 5
 _NEEDED = ("level", "outflow")
 _WHOLE_OUTFLOW = (
     " It must hold turbine flow and spill together: if they stand apart, add their sum."
@@ -63,13 +65,16 @@ def read_gauges(path: Path, headings: Mapping[str, str], options: ReadOptions) -
 
     `headings` gives, for any gauge, some text that its heading holds.
     """
-    if unknown := sorted(set(headings) - set(GAUGES)):
+    unknown = sorted(set(headings) - set(GAUGES))
+    if unknown:
         raise InputError(
             f"`headings` {unknown[0]}: there is no such gauge. {suggest(unknown[0], GAUGES)}"
         )
-    layout, gauges = read_layout(path), Gauges({}, {}, [])
+    layout = read_layout(path)
+    gauges = Gauges({}, {}, [])
     for gauge, (unit, _) in GAUGES.items():
-        if (heading := _heading(path, layout.sheet.heading.cells, gauge, headings)) is None:
+        heading = _heading(path, layout.sheet.heading.cells, gauge, headings)
+        if heading is None:
             continue
         column = layout.sheet.heading.cells.index(heading)
         if gauge not in _NEEDED and all(is_missing(row.cell(column)) for row in layout.sheet.rows):
@@ -112,25 +117,34 @@ def _heading(
 def _screened(
     series: TimeSeries, gauge: str, repeated: set[datetime], flags: list[Flag]
 ) -> TimeSeries:
-    """Flag and blank the bad readings. A flow that is only read now and then is joined up."""
-    begin, step = series.whole_span[0], step_of(series)
-    values, is_flow = series.values.copy(), GAUGES[gauge][0] != "m"
+    """Flag and blank the bad readings, and interpolate a flow that is read only now and then."""
+    begin = series.whole_span[0]
+    step = step_of(series)
+    values = series.values.copy()
+    is_flow = GAUGES[gauge][0] != "m"
     known = np.flatnonzero(~np.isnan(values))
-    if len(known) < 5:
+    if len(known) < _LEAST_READINGS:
         raise InputError(f"{series.place}the {gauge} has {len(known)} readings. Give some days.")
-    spacing, kinds = int(np.median(np.diff(known))), np.full(len(values), "", object)
+    spacing = int(np.median(np.diff(known)))
+    kinds = np.full(len(values), "", object)
     for first, count in stretches(np.isnan(values)):
         kinds[first : first + count] = "gap" if count >= spacing else ""
     kinds[[round((at - begin) / step) for at in repeated]] = "repeat"
     least = timedelta(hours=STUCK_HOURS) / (step * spacing)
-    kinds[known[_stuck(values[known], least) & ((values[known] != 0) | (not is_flow))]] = "stuck"
+    stuck = _stuck(values[known], least)
+    if is_flow:  # a flow may well stay at 0
+        stuck &= values[known] != 0
+    kinds[known[stuck]] = "stuck"
     known = known[kinds[known] == ""]
-    kinds[known[_spikes(values[known]) | ((values[known] < 0) & (gauge == "outflow"))]] = "spike"
+    spikes = _spikes(values[known])
+    if gauge == "outflow":
+        spikes |= values[known] < 0
+    kinds[known[spikes]] = "spike"
     known = known[kinds[known] == ""]
     if gauge == "level":  # unlike a flow, it cannot jump for some hours and come back
-        kinds[known[_spikes(values[known], _WIDE)]] = "spike"
+        kinds[known[_spikes(values[known], _LEVEL_NEIGHBOURS)]] = "spike"
         known = known[kinds[known] == ""]
-    if len(known) < 5:
+    if len(known) < _LEAST_READINGS:
         raise InputError(
             f"{series.place}the {gauge} is stuck or spoilt throughout. Check the gauge."
         )
@@ -157,7 +171,8 @@ def _stuck(values: Floats, least: float) -> Flags:
 def _spikes(values: Floats, side: int = 2) -> Flags:
     """Mark a reading far from the median of itself and its `side` neighbours on each side."""
     lag = side // 2
-    if not (changes := np.abs(values[lag:] - values[:-lag])).any():
+    changes = np.abs(values[lag:] - values[:-lag])
+    if not changes.any():
         return np.zeros(len(values), bool)
     usual = max(np.percentile(changes, 95), changes[changes > 0].min())
     windows = sliding_window_view(np.pad(values, side, "reflect"), 2 * side + 1)

@@ -47,7 +47,9 @@ _FLOW, _VOLUME, _HEIGHT, _TIME, _POWER, _ENERGY = (
     _any_of(SPELLINGS[kind])
     for kind in (Kind.FLOW, Kind.VOLUME, Kind.HEIGHT, Kind.TIME, Kind.POWER, Kind.ENERGY)
 )
+# The "/" of a ratio, or the word for it in several languages.
 _PER = r"\s*(?:/|\b(?:per|pro|par|por|pr\.?) )\s*"
+# One or more divisors, as in "/MW/h" or "per 15 min".
 _DIVISORS = rf"(?:{_PER}(?:{_ENERGY}\b|(?:\d+ ?)?[\w−-]+))+"
 
 # A currency's code or sign makes a price wherever it stands. The short names are also words and
@@ -55,34 +57,43 @@ _DIVISORS = rf"(?:{_PER}(?:{_ENERGY}\b|(?:\d+ ?)?[\w−-]+))+"
 _CODE = re.compile(_as_word(f"(?:{CURRENCY_CODES})"))
 _SIGN = re.compile(_as_word(_any_of(CURRENCY_SIGNS)) + r"|[€$£]")
 _MONEY = _any_of(HUNDREDTHS, [CURRENCY_CODES], CURRENCY_SIGNS, SHORT_CURRENCY_NAMES)
+# Money and what it pays for, as in "EUR/MWh", "ct kWh" or "$/MMBtu".
 _MONEY_PER = re.compile(
     rf"(?P<money>{_as_word(_MONEY)}|[€$£¢])(?:\W*(?P<energy>{_ENERGY})\b(?!{_PER})|{_DIVISORS})"
 )
+# Anything per unit of energy, with the word before the slash.
 _PER_ENERGY = re.compile(rf"(?P<above>[^\s(\[]*){_PER}(?P<energy>{_ENERGY})\b")
+# A flow, a volume, or a volume per time, as in "cfs", "Mm3" or "m3/15 min".
 _WATER = re.compile(
     rf"(?<![^\W\d])(?:(?P<flow>{_FLOW})|(?P<volume>{_VOLUME})"
     rf"(?:(?:{_PER}(?:\d+ ?)?|\W+)(?P<time>{_TIME})(?:[-−]1)?)?)\b"
 )
 _PER_STEP = re.compile(rf"{_PER}(?:time ?)?(?:step|interval|period)\b")
-_PER_MORE = re.compile(rf"{_DIVISORS}|[ ·.]?(?:km|mi|m)[-−]?2\b|[ ·.]ha\b")
+# A further divisor after a flow, as in "l/s/km2" or "l s-1 km-2".
+_FURTHER_DIVISOR = re.compile(rf"{_DIVISORS}|[ ·.]?(?:km|mi|m)[-−]?2\b|[ ·.]ha\b")
 _ALSO_WORDS = {"af", "gl", "l", "mc", "taf", "maf"}  # a volume only before a time, or in brackets
+# A power or an energy, at the end of a text or of a bracket.
 _ELECTRIC = re.compile(rf"(?:^|(?<=[\s(\[,]))(?:{_ENERGY}(?:/h)?|{_POWER})(?=\W*$|[)\]])")
+# A height at the end of a text, perhaps with its datum, as in "ft NGVD29".
 _LEVEL = re.compile(
     rf"(?:^|(?<=[\s(\[])){_HEIGHT}(?=(?: (?:above|over|ü|nn|nhn|ngvd|navd|amsl|msl|asl).*)?\W*$)"
 )
 
 # A multiple stands just before its unit, or else is marked as one, as in "x1000" or "in thousands".
-_WORDED = r"hundreds?|thousands?|tusen|tsd\.?|millions?|mill?\.|mio\.?"
+_MULTIPLE_WORDS = r"hundreds?|thousands?|tusen|tsd\.?|millions?|mill?\.|mio\.?"
 _MULTIPLE_BEFORE = re.compile(
     rf"(?:(?:[(\[]|\bin )(?P<inside>[\d'][\d.,' e+−-]*s?|mill?)"
-    rf"|(?<![\w.])(?P<outside>(?:1/)?1[, ]?000|10[369]|1?e[369]|k|{_WORDED}))(?: of)?\s*$"
+    rf"|(?<![\w.])(?P<outside>(?:1/)?1[, ]?000|10[369]|1?e[369]|k|{_MULTIPLE_WORDS}))(?: of)?\s*$"
 )
 _MULTIPLE_MARKED = re.compile(
     rf"(?:(?<![a-z])x|[×*÷]) ?(?P<number>\d[\d.,' e+−-]*)"
-    rf"|(?:[(\[,] ?|\bin )(?P<word>{_WORDED}|1?[,']?000'?s|1,?000)(?=\s*(?:$|[)\](\[]))"
+    rf"|(?:[(\[,] ?|\bin )(?P<word>{_MULTIPLE_WORDS}|1?[,']?000'?s|1,?000)(?=\s*(?:$|[)\](\[]))"
 )
+# A text with a slash, a sign of a unit or a multiplier, or else one short word.
 _LOOKS_LIKE_UNIT = re.compile(r".*(?:[/^%°¢]|\bper\b).*|.*\b[x×] ?\d.*|(?:\d+ )?[^\W\d]{1,5}[23]?")
-_ZONE = re.compile(r"[A-Z]{2}\d?(?:[/-][A-Z]{2})*")
+# Bidding zones, such as "NO2" or "DE-LU".
+_BIDDING_ZONE = re.compile(r"[A-Z]{2}\d?(?:[/-][A-Z]{2})*")
+# Short words that stand in brackets and are not units.
 _REMARKS = re.compile(
     r"(?i)mean|avg|ave|average|min|max|sum|total|net|gross|daily|inst|obs|est|raw|calc|sim|spot"
     r"|day|real|model|gauge|meter|lake|dam|river|up|down|upper|lower|north|south|east|west|hub"
@@ -149,8 +160,9 @@ def unit_in(text: str) -> ColumnUnit | None:
     ((<Kind.FLOW: 'a flow'>, 1.0), None)
     """
     text = normalized(re.sub(r"(?<=[a-z])(?=[A-Z]{3}(?![a-z]))|_", " ", text))
-    for find in (_money_per, _water, _electric, _money_alone, _level):
-        if found := find(text):
+    for find in (_money_per, _flow_or_volume, _power_or_energy, _money_alone, _level):
+        found = find(text)
+        if found:
             start, unit = found
             return _with_multiple(unit, text, start)
     return None
@@ -162,8 +174,9 @@ def unit_named(text: str) -> ColumnUnit:
 
 
 def unit_in_heading(heading: str) -> ColumnUnit | None:
-    """As `unit_in`, but whatever looks like a unit in a heading is one, whether known or not."""
-    if known := unit_in(heading):
+    """Return a heading's unit. Unlike `unit_in`, this also returns units that are not known."""
+    known = unit_in(heading)
+    if known:
         return known
     spaced = normalized(heading.replace("_", " "))
     is_price = re.search(PRICE_WORDS, spaced)
@@ -179,7 +192,7 @@ def unit_in_heading(heading: str) -> ColumnUnit | None:
             return ColumnUnit(text, None)
     electric = re.search(rf"(?<!\d )\b(?:{_ENERGY}|{_POWER})\b", spaced)
     if electric:
-        return _known(electric[0], electric[0])
+        return _unit_spelt(electric[0], electric[0])
     per_time = re.search(rf"[^\s(\[]+(?:/| per ){_TIME}\b", normalized(heading))
     return ColumnUnit(per_time[0], None) if per_time else None
 
@@ -187,7 +200,7 @@ def unit_in_heading(heading: str) -> ColumnUnit | None:
 def _is_name(text: str) -> bool:
     """Return whether a short text in brackets is a zone, a remark or a name, and so no unit."""
     is_name = len(text) > 3 and text.isalpha() and (text.istitle() or text.isupper())
-    return bool(_ZONE.fullmatch(text) or _REMARKS.fullmatch(text) or is_name)
+    return bool(_BIDDING_ZONE.fullmatch(text) or _REMARKS.fullmatch(text) or is_name)
 
 
 _Found = tuple[int, ColumnUnit] | None  # where in the text a unit starts, and the unit
@@ -207,7 +220,8 @@ def _money_per(text: str) -> _Found:
             return None
         return found.start(), ColumnUnit(found[0], None)
     # A code says more than a sign or a coin, as in "Price ($/MWh) CAD".
-    money, code = found["money"], _CODE.search(text)
+    money = found["money"]
+    code = _CODE.search(text)
     if code and ("$" in money or same_currency(money, code[0])):
         money = code[0]
     return found.start(), ColumnUnit(found[0], Kind.PRICE, size, money, names_energy=True)
@@ -230,13 +244,15 @@ def _money_alone(text: str) -> _Found:
     coin = re.search(rf"[(\[]({_any_of(HUNDREDTHS)})[)\]]", text)
     if coin and not energy:
         return coin.start(), ColumnUnit(coin[1], None)
-    name = (coin and coin[1]) or (money and money[0]) or ""
+    name = money[0] if money else ""
+    if coin:
+        name = coin[1]
     written = f"{name}/{energy[0] if energy else 'mwh'}"
     unit = ColumnUnit(written, Kind.PRICE, factor(written, "per MWh") or 1, name, bool(energy))
     return (money.start() if money else 0), unit
 
 
-def _water(text: str) -> _Found:
+def _flow_or_volume(text: str) -> _Found:
     """Find a flow or, failing that, a volume."""
     candidates = [
         found
@@ -248,7 +264,7 @@ def _water(text: str) -> _Found:
     if not candidates:
         return None
     found = max(candidates, key=lambda found: bool(found["flow"] or found["time"]))
-    more = _PER_MORE.match(text, found.end())
+    more = _FURTHER_DIVISOR.match(text, found.end())
     if more and not _PER_STEP.fullmatch(more[0]):
         return found.start(), ColumnUnit(text[found.start() : more.end()], None)
     if found["time"]:
@@ -256,34 +272,35 @@ def _water(text: str) -> _Found:
         spelt = f"{found['volume']}/{count[0] if count else ''}{found['time']}"
     else:
         spelt = found[0]
-    return found.start(), _known(text[found.start() : (more or found).end()], spelt)
+    return found.start(), _unit_spelt(text[found.start() : (more or found).end()], spelt)
 
 
-def _electric(text: str) -> _Found:
+def _power_or_energy(text: str) -> _Found:
     """Find a power or an energy, unless it is what a price is paid for."""
     found = _ELECTRIC.search(text)
     is_price = re.search(PRICE_WORDS, text) or _CODE.search(text) or _SIGN.search(text)
     if not found or (is_price and "h" in found[0]) or _PER_ENERGY.search(text):
         return None
-    return found.start(), _known(found[0], found[0])
+    return found.start(), _unit_spelt(found[0], found[0])
 
 
 def _level(text: str) -> _Found:
     found = _LEVEL.search(text)
-    return (found.start(), _known(found[0], found[0])) if found else None
+    return (found.start(), _unit_spelt(found[0], found[0])) if found else None
 
 
-def _known(written: str, spelt: str) -> ColumnUnit:
+def _unit_spelt(written: str, spelt: str) -> ColumnUnit:
     for kind, ours in OUR_UNITS.items():
-        if size := factor(spelt, ours):
+        size = factor(spelt, ours)
+        if size:
             return ColumnUnit(written, kind, size)
     return ColumnUnit(written, None)
 
 
 def _with_multiple(unit: ColumnUnit, text: str, start: int) -> ColumnUnit:
-    """Count in ``x1000``, ``10³`` or ``in thousands``.
+    """Return a unit with the multiplier in its text, such as ``x1000`` or ``in thousands``.
 
-    After a unit, ``x10`` may as well mean that the numbers have been multiplied, and is not read.
+    After a unit, ``x10`` may also mean that the numbers were multiplied, so that unit is not known.
     """
     found = _MULTIPLE_MARKED.search(text) or _MULTIPLE_BEFORE.search(text[:start])
     if not found or unit.kind is None:

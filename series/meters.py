@@ -20,6 +20,7 @@ from tailrace.series.units import Kind
 FAR_BEYOND = 10  # times the next largest flow
 _LEAST_RISES = 5  # that show a running total
 _MOST_NAMED = 3
+# What the words of a heading say of a meter's values.
 _RUNNING_TOTAL = re.compile(
     r"cumul|accumul|running total|totali[sz]|counter\b|register\b|meter (reading|stand)|zählerstand"
     r"|m[åä]l?(er|tar)st(and|ällning)"
@@ -77,7 +78,7 @@ def _changes(series: TimeSeries) -> Floats:
 
 
 def _check_bare_numbers(series: TimeSeries, known_m3s: float) -> None:
-    """Numbers with no unit are taken for m³/s only if they rise and fall like such a flow."""
+    """Refuse numbers with no unit, unless they rise and fall like a flow in m³/s."""
     changes = _changes(series)
     rises, falls = np.sum(changes > 0), np.sum(changes < 0)
     if _RUNNING_TOTAL.search(words(series.heading)) or rises >= _LEAST_RISES * (1 + 2 * falls):
@@ -129,8 +130,12 @@ def _is_running_total(series: TimeSeries) -> bool:
 
 
 def _from_running_total(series: TimeSeries) -> TimeSeries:
-    """A total holds at its stamp, or at its interval's end. Where it falls, the step is a gap."""
-    step, start = step_of(series), series.whole_span[0]
+    """Return the flows between running totals. Where a total falls, the steps are gaps.
+
+    A total is that at its stamp or, if the row has an interval, at the interval's end.
+    """
+    step = step_of(series)
+    start = series.whole_span[0]
     totals_m3 = (
         series.values if series.held is None else np.where(series.held, np.nan, series.values)
     )
@@ -163,11 +168,13 @@ def _from_running_total(series: TimeSeries) -> TimeSeries:
 
 
 def _with_stamps_at_starts(series: TimeSeries) -> TimeSeries:
-    """Where the file does not say, stamps from 01:00 to a later midnight end their hours."""
+    """Move stamps that end their steps, and refuse those that may either start or end them."""
     if series.stamps or series.start is None or step_of(series) >= timedelta(days=1):
         return series
-    step, (begin, end) = step_of(series), series.whole_span
-    first_utc, last_utc = begin.replace(tzinfo=None), (end - step).replace(tzinfo=None)
+    step = step_of(series)
+    (begin, end) = series.whole_span
+    first_utc = begin.replace(tzinfo=None)
+    last_utc = (end - step).replace(tzinfo=None)
     first = first_utc + timedelta(minutes=series.local_minutes[0])
     last = last_utc + timedelta(minutes=series.local_minutes[-1])
     if closes_whole_days(first, last, step):
@@ -187,7 +194,7 @@ def _is_midnight(moment: datetime) -> bool:
 
 
 def _without_held_values(series: TimeSeries) -> TimeSeries:
-    """A meter that was read less often for a while says nothing of the steps between."""
+    """Leave open the steps in which a meter that was read less often has no reading."""
     if series.held is None or not series.held.any():
         return series
     notes = [note for note in series.notes if not note.startswith("The step changes")]
@@ -206,11 +213,11 @@ def _without_outliers(
         return series
     likely = flowing[~np.isin(flowing, _CODES_FOR_NO_READING)]  # a code may fill most of a file
     usual_m3s = max(known_m3s, likely[(len(likely) - 1) // 2] if len(likely) > 2 else 0)
-    ladder = np.r_[usual_m3s or flowing[-1], flowing[flowing > usual_m3s]]
-    jumps = np.flatnonzero(ladder[1:] > FAR_BEYOND * ladder[:-1])
+    rising_m3s = np.r_[usual_m3s or flowing[-1], flowing[flowing > usual_m3s]]
+    jumps = np.flatnonzero(rising_m3s[1:] > FAR_BEYOND * rising_m3s[:-1])
     if not jumps.size:
         return series
-    beyond = np.flatnonzero(sizes_m3s > max(ladder[jumps[0]], highest_m3s or 0))
+    beyond = np.flatnonzero(sizes_m3s > max(rising_m3s[jumps[0]], highest_m3s or 0))
     if not beyond.size:
         return series
     named = [f"{series.values[at]:,.6g} m³/s at {series.when(at)}" for at in beyond[:_MOST_NAMED]]

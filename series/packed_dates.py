@@ -9,6 +9,7 @@ from tailrace.series.tables import words
 from tailrace.series.timestamps import month_named, parse_stamp
 
 TOP_ROWS = 120
+# The headings of columns that hold a date or a part of it, in several languages.
 _YEAR = re.compile(r"year|yr|yyyy|år|jahr|año|ano|année|anno")
 _MONTH = re.compile(r"(month|mm|måned|månad|monat|mes|mês|mois|mese)( \w+)?")
 _DAY = re.compile(r"day|dd|dag|tag|dia|día|jour|giorno")
@@ -18,15 +19,16 @@ _ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d)")
 _DATE = re.compile(r"dat[eoua]|time|fecha|zeit|epoch|unix|yyyymm")
 _HOUR = re.compile(r"(delivery|trading|opr)? ?(hour|hr|he)( ?ending)?")
 _MINUTE = re.compile(r"min(ute)?s?")
-_PART = re.compile(r"(delivery|trading|opr)? ?(interval|quarter)")
+_PART_OF_HOUR = re.compile(r"(delivery|trading|opr)? ?(interval|quarter)")
+# The forms in which a cell packs a date.
 _SERIAL = re.compile(r"[2-6]\d{4}([.,]\d+)?")  # a spreadsheet's count of days
 _UNIX = re.compile(r"(1[0-8]\d{8})(?:\d{3})?(?:\.0+)?")  # seconds, or milliseconds
-_ONE_DATE = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:([0-2]\d)(\d\d)?(?:00)?)?")
-_ONE_MONTH = (
+_PACKED_DATE = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:([0-2]\d)(\d\d)?(?:00)?)?")
+_PACKED_MONTH = (
     re.compile(r"(?P<year>(?:18|19|20)\d\d)(?:[-/ ]?M?(?P<month>0[1-9]|1[0-2]))"),
     re.compile(r"(?P<month>\d\d?|[^\W\d]{3,9})[-/. ](?P<year>(?:18|19|20)\d\d)"),
 )
-_WITH_HOUR = re.compile(r"(\S+)[ T]+(HE ?)?([0-2]?\d)[*X]?")
+_DATE_AND_HOUR = re.compile(r"(\S+)[ T]+(HE ?)?([0-2]?\d)[*X]?")
 
 
 def with_whole_dates(rows: list[Row]) -> list[Row]:
@@ -53,7 +55,8 @@ def _columns(heading: Row, *forms: re.Pattern[str]) -> list[int | None]:
 def _with_joined_date(table: list[Row]) -> list[Row]:
     """Join a year with its month and day, or with the number of its week or day."""
     year, month, day, week, ordinal = _columns(table[0], _YEAR, _MONTH, _DAY, _WEEK, _ORDINAL)
-    rows, months = table[1:], [*map(month_named, table[0].cells)]
+    rows = table[1:]
+    months = [*map(month_named, table[0].cells)]
     if year is not None and sorted(filter(None, months)) == [*range(1, 13)]:
         return [Row(table[0].line, ("date", "value"))] + [
             Row(row.line, (f"{row.cell(year)}-{number}-1", row.cell(column)))
@@ -65,35 +68,44 @@ def _with_joined_date(table: list[Row]) -> list[Row]:
     if any(any(map(parse_stamp, row.cells)) for row in rows[:1]) and None in (year, month, day):
         return table
     if month is not None:
-        firsts = [
-            _month_in(row.cell(month)) or _month_in(f"{row.cell(month)} {row.cell(year)}")
-            if year is not None
-            else _month_in(row.cell(month))
-            for row in rows
-        ]
+        firsts = [_month_of_row(row, month, year) for row in rows]
         dates = [
             f"{first}-{1 if day is None else row.cell(day)}" if first else row.cell(year or 0)
             for first, row in zip(firsts, rows, strict=True)
         ]
-        return _joined(table, [year, month, day], "date", dates) if any(firsts[:2]) else table
+        return (
+            _with_merged_column(table, [year, month, day], "date", dates)
+            if any(firsts[:2])
+            else table
+        )
     if year is not None and ordinal is not None:
-        dates = [_counted(row.cell(year), row.cell(ordinal), 1, False) for row in rows]
-        return _joined(table, [year, ordinal], "date", dates)
+        dates = [_numbered_date(row.cell(year), row.cell(ordinal), 1, False) for row in rows]
+        return _with_merged_column(table, [year, ordinal], "date", dates)
     if year is not None and week is not None:
         iso = any(row.cell(week) == "53" for row in rows)  # otherwise 52 a year
-        dates = [_counted(row.cell(year), row.cell(week), 7, iso) for row in rows]
-        return _joined(table, [year, week], "date", dates)
+        dates = [_numbered_date(row.cell(year), row.cell(week), 7, iso) for row in rows]
+        return _with_merged_column(table, [year, week], "date", dates)
     return table
+
+
+def _month_of_row(row: Row, month: int, year: int | None) -> str | None:
+    """Return a row's month, whose year is in the same cell or in a column of its own."""
+    in_one_cell = _month_in(row.cell(month))
+    if in_one_cell or year is None:
+        return in_one_cell
+    return _month_in(f"{row.cell(month)} {row.cell(year)}")
 
 
 def _month_in(cell: str) -> str | None:
     """Return ``2024-9`` for ``202409``, ``09/2024`` or ``Sep 2024``."""
-    found = _ONE_MONTH[0].fullmatch(cell) or _ONE_MONTH[1].fullmatch(cell)
-    month = found and (month_named(found["month"]) or found["month"])
-    return f"{found['year']}-{month}" if found and str(month).isdecimal() else None
+    found = _PACKED_MONTH[0].fullmatch(cell) or _PACKED_MONTH[1].fullmatch(cell)
+    if not found:
+        return None
+    month = month_named(found["month"]) or found["month"]
+    return f"{found['year']}-{month}" if str(month).isdecimal() else None
 
 
-def _counted(year: str, number: str, days: int, iso: bool) -> str:
+def _numbered_date(year: str, number: str, days: int, iso: bool) -> str:
     """Return the date of a numbered day or week: from 1 January, or from ISO's first Monday."""
     try:
         first = date.fromisocalendar(int(year), 1, 1) if iso else date(int(year), 1, 1)
@@ -104,7 +116,8 @@ def _counted(year: str, number: str, days: int, iso: bool) -> str:
 
 def _with_unpacked_dates(table: list[Row]) -> list[Row]:
     """Spell out ``20250331``, a Unix time, a spreadsheet's day, a month, or a date and hour."""
-    heading, width = table[0], max(len(row.cells) for row in table[:3])
+    heading = table[0]
+    width = max(len(row.cells) for row in table[:3])
     # A heading with a unit in brackets, such as "Data (m3/s)", is over values.
     dated = [
         n
@@ -112,9 +125,9 @@ def _with_unpacked_dates(table: list[Row]) -> list[Row]:
         if _DATE.search(words(cell)) and "/" not in cell.partition("(")[2]
     ]
     plain_forms: tuple[Callable[[str], object], ...] = (
-        _ONE_DATE.fullmatch,
+        _PACKED_DATE.fullmatch,
         _ISO_WEEK.fullmatch,
-        _ONE_MONTH[1].fullmatch,
+        _PACKED_MONTH[1].fullmatch,
         re.compile(r"\d{4}-\d\d").fullmatch,
     )
     if len(table) > 2 and any(all(form(row.cell(0)) for row in table[1:5]) for form in plain_forms):
@@ -127,7 +140,7 @@ def _with_unpacked_dates(table: list[Row]) -> list[Row]:
         Row(line, tuple(_unpacked(c) or c if n in packed else c for n, c in enumerate(cells)))
         for line, cells in table
     ]
-    hours = [_WITH_HOUR.fullmatch(row.cell(packed[0])) for row in table[1:]]
+    hours = [_DATE_AND_HOUR.fullmatch(row.cell(packed[0])) for row in table[1:]]
     if not any(hours[:2]):
         return spelt
     # The hour may label its end, and may come twice, so it gets a column of its own.
@@ -144,8 +157,9 @@ def _with_unpacked_dates(table: list[Row]) -> list[Row]:
 
 def _with_one_hour(table: list[Row]) -> list[Row]:
     """Join an hour with its minute into a clock time, or with its numbered part into a period."""
-    hour, minute, part = _columns(table[0], _HOUR, _MINUTE, _PART)
-    if hour is None or (other := part if minute is None else minute) is None:
+    hour, minute, part = _columns(table[0], _HOUR, _MINUTE, _PART_OF_HOUR)
+    other = part if minute is None else minute
+    if hour is None or other is None:
         return table
     cells = [(row.cell(hour).removesuffix(":00"), row.cell(other)) for row in table[1:]]
     pairs = {cell: (int(cell[0]), int(cell[1])) for cell in cells if all(map(str.isdecimal, cell))}
@@ -157,10 +171,10 @@ def _with_one_hour(table: list[Row]) -> list[Row]:
         labels = {cell: str((h - first) * len(parts) + p) for cell, (h, p) in pairs.items()}
     else:
         return table
-    return _joined(table, [hour, other], "period", [labels.get(c, c[0]) for c in cells])
+    return _with_merged_column(table, [hour, other], "period", [labels.get(c, c[0]) for c in cells])
 
 
-def _joined(
+def _with_merged_column(
     table: list[Row], places: Iterable[int | None], heading: str, cells: list[str]
 ) -> list[Row]:
     """Put one column in the place of the first of several, and empty the others."""
@@ -173,17 +187,22 @@ def _joined(
 
 
 def _unpacked(cell: str) -> str | None:
-    if found := _ONE_DATE.fullmatch(cell):
+    found = _PACKED_DATE.fullmatch(cell)
+    if found:
         return "-".join(found.groups()[:3]) + (
             f" {found[4]}:{found[5] or '00'}" if found[4] else ""
         )
-    if found := _UNIX.fullmatch(cell):
+    found = _UNIX.fullmatch(cell)
+    if found:
         return str(datetime.fromtimestamp(int(found[1]), UTC))
-    if found := _ISO_WEEK.fullmatch(cell):
-        return _counted(found[1], found[2], 7, True)
+    found = _ISO_WEEK.fullmatch(cell)
+    if found:
+        return _numbered_date(found[1], found[2], 7, True)
     if _SERIAL.fullmatch(cell):
         minutes = round(1440 * float(cell.replace(",", ".")))
         return str(datetime(1899, 12, 30) + timedelta(minutes=minutes))
-    if (found := _WITH_HOUR.fullmatch(cell)) and parse_stamp(found[1]):
+    found = _DATE_AND_HOUR.fullmatch(cell)
+    if found and parse_stamp(found[1]):
         return found[1]
-    return f"{month}-1" if (month := _month_in(cell)) else None
+    month = _month_in(cell)
+    return f"{month}-1" if month else None

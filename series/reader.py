@@ -40,7 +40,6 @@ from tailrace.series.units import Kind, same_currency
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
 MAX_FILES = 2_000
 _GAPS_SHOWN = 5
-Name = str | PathLike[str]
 
 
 def read_series(
@@ -146,13 +145,13 @@ def series_in(
         stamps: str | None = options.stamps
     else:
         may_be_prices = repeated is None and (unit is None or unit.kind is Kind.PRICE)
-        stamps = _stamps(layout.publisher, heading, may_be_prices, timing, readings, step)
+        stamps = _what_stamps_mark(layout.publisher, heading, may_be_prices, timing, readings, step)
     steps = _in_steps(readings, step, stamps, keeps_gaps=repeated is not None)
     if repeated is not None:
-        repeated.update(steps.start + (utc - readings[0][0].utc) for utc in clashes or ())
-    values, ahead, held = grid.on_grid(sheet, steps.readings, steps.length)
-    ahead, day_zone = _local_clock(steps, ahead, timing, layout.publisher)
-    midnight = day_zone or ("local time" if ahead.any() else "UTC")
+        repeated.update(steps.start + (utc - readings[0].moment.utc) for utc in clashes or ())
+    values, offset_minutes, held = grid.on_grid(sheet, steps.readings, steps.length)
+    offset_minutes, day_zone = _local_clock(steps, offset_minutes, timing, layout.publisher)
+    midnight = day_zone or ("local time" if offset_minutes.any() else "UTC")
     notes += [*timing.notes, *steps.notes, f"Days begin at midnight, {midnight}."]
     minutes = steps.length / timedelta(minutes=1)
     return TimeSeries(
@@ -160,7 +159,7 @@ def series_in(
         steps.start,
         int(minutes) if minutes.is_integer() else minutes,
         notes=tuple(notes),
-        local_minutes=ahead,
+        local_minutes=offset_minutes,
         zone=day_zone,
         stamps=stamps,
         held=held,
@@ -183,7 +182,7 @@ def _notes_on_column(
         yield f"They are multiplied by {unit.factor:.9g}, to be in {unit.name}."
 
 
-def _stamps(
+def _what_stamps_mark(
     publisher: Publisher,
     heading: str,
     may_be_prices: bool,
@@ -226,39 +225,39 @@ def _in_steps(
     weeks = grid.as_weeks_of_years(readings) if step == grid.WEEK and stamps != "end" else None
     if weeks:
         note = "Weeks are counted from each 1 January, and read as their days."
-        return _Steps(weeks, weeks[0][0].utc, grid.DAY, [note])
+        return _Steps(weeks, weeks[0].moment.utc, grid.DAY, [note])
     months = grid.as_months(readings) if step >= 28 * grid.DAY else None
     if months:
         note = "Each month's value is read as that of all its days."
-        return _Steps(months, months[0][0].utc, grid.DAY, [note])
+        return _Steps(months, months[0].moment.utc, grid.DAY, [note])
     into_step = {"end": step, "middle": step / 2}.get(stamps or "start", timedelta())
     notes = [f"Stamps mark the {stamps} of a step."] if into_step else []
     if keeps_gaps or step >= grid.DAY:
-        return _Steps(readings, readings[0][0].utc - into_step, step, notes)
+        return _Steps(readings, readings[0].moment.utc - into_step, step, notes)
     readings = grid.with_longer_steps(readings, step, at_end=stamps == "end")
     longer = sum(moment.length != step for moment, _, _ in readings)
     if longer:
         notes.append(f"The step changes: {longer:,} longer values are repeated to fill it.")
-    return _Steps(readings, readings[0][0].utc, step, notes)
+    return _Steps(readings, readings[0].moment.utc, step, notes)
 
 
 def _local_clock(
-    steps: _Steps, ahead: Floats, timing: RowTimes, publisher: Publisher
+    steps: _Steps, offset_minutes: Floats, timing: RowTimes, publisher: Publisher
 ) -> tuple[Floats, str | None]:
     """Return the minutes by which the clock of the days is ahead of UTC, and its zone if known.
 
-    `ahead` has those of the stamps. Stamps in UTC fall on the days of their publisher's market.
+    The offsets given are those of the stamps. Stamps in UTC fall on the days of their market.
     """
     zone = timing.day_zone
-    if zone is None and publisher.zone and not ahead.any():
+    if zone is None and publisher.zone and not offset_minutes.any():
         zone = ZoneInfo(publisher.zone)
     if zone and (steps.length < grid.DAY or publisher.noon or timing.day_zone):
-        ahead = grid.offsets_in(zone, steps.start, steps.length, len(ahead))
-    return ahead, str(zone) if zone else None
+        offset_minutes = grid.offsets_in(zone, steps.start, steps.length, len(offset_minutes))
+    return offset_minutes, str(zone) if zone else None
 
 
 def _with_blank_lines(sheet: Sheet, values: Floats) -> Floats:
-    """In a bare column a blank line is a missing value, unless the whole file is double-spaced."""
+    """Return a bare column with a gap for each blank line, unless all lines are double-spaced."""
     lines = np.array([row.line for row in sheet.rows]) - sheet.rows[0].line
     spacing = int(np.diff(lines).min()) if len(lines) > 1 else 1
     if len(sheet.heading.cells) > 1 or (lines % spacing).any():
@@ -268,7 +267,7 @@ def _with_blank_lines(sheet: Sheet, values: Floats) -> Floats:
     return spread
 
 
-def paths_of(names: Name | Sequence[Name], folder: Path = Path()) -> list[Path]:
+def paths_of(names: Paths, folder: Path = Path()) -> list[Path]:
     """Return the files that names or patterns stand for, counted from a folder."""
     paths: list[Path] = []
     for name in [names] if isinstance(names, str | PathLike) else names:
@@ -276,10 +275,11 @@ def paths_of(names: Name | Sequence[Name], folder: Path = Path()) -> list[Path]:
         own = str(whole.relative_to(folder) if whole.is_relative_to(folder) else whole)
         if not has_magic(own) or path.lexists(whole):
             paths.append(whole)
-        elif matches := sorted(glob(own, root_dir=folder)):  # noqa: PTH207 (it may be absolute)
-            paths += [folder / match for match in matches if not match.startswith("~$")]
-        else:
+            continue
+        matches = sorted(glob(own, root_dir=folder))  # noqa: PTH207 (it may be absolute)
+        if not matches:
             raise InputError(f"{whole}: no file fits this pattern. Check it and the folder.")
+        paths += [folder / match for match in matches if not match.startswith("~$")]
     if not 1 <= len(paths) <= MAX_FILES:
         raise InputError(f"{len(paths):,} files are named. Name 1 to {MAX_FILES:,}.")
     return list(dict.fromkeys(paths))
@@ -290,39 +290,47 @@ def join_series(parts: Sequence[TimeSeries]) -> TimeSeries:
     if len(parts) == 1:
         return parts[0]
     parts = sorted(parts, key=lambda part: part.whole_span)
-    first, step = parts[0], min(map(step_of, parts))
+    first = parts[0]
+    step = min(map(step_of, parts))
     count = round((max(part.whole_span[1] for part in parts) - first.whole_span[0]) / step)
     if count > MAX_STEPS:
         raise InputError(f"{first.place}the files span over {MAX_STEPS:,} steps. Check the dates.")
-    values, ahead, sources = np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, int)
-    held, spanned = np.zeros(count, bool), np.ones(count)
+    values = np.full(count, np.nan)
+    offset_minutes = np.full(count, np.nan)
+    sources = np.zeros(count, int)
+    held = np.zeros(count, bool)
+    spanned = np.ones(count)
     for number, part in enumerate(parts):
-        places = _places(part, first, step)
-        own = part.values.repeat(len(places) // len(part.values))
+        places = _steps_covered(part, first, step)
+        repeats = len(places) // len(part.values)
+        own = part.values.repeat(repeats)
         differs = np.abs(values[places] - own) > 1e-9 + 1e-6 * np.abs(own)
         if differs.any():
             at = places[differs.argmax()]
             raise InputError(
-                f"{part.place}it has {own[differs.argmax()]:g} at {_time(first, at, step)} UTC, "
-                f"where {_name(parts[sources[at]])} has {values[at]:g}. Files must agree where "
+                f"{part.place}it has {own[differs.argmax()]:g} at {_in_utc(first, at, step)} UTC, "
+                f"where {_file_of(parts[sources[at]])} has {values[at]:g}. Files must agree where "
                 "they overlap: remove those rows from one."
             )
         known = ~np.isnan(own)
-        values[places[known]], sources[places[known]] = own[known], number
+        values[places[known]] = own[known]
+        sources[places[known]] = number
         own_spans = interval_seconds(part) / step.total_seconds()
-        spanned[places[known]] = own_spans.repeat(len(places) // len(part.values))[known]
+        spanned[places[known]] = own_spans.repeat(repeats)[known]
         if part.held is not None:
-            held[places] = part.held.repeat(len(places) // len(part.values))
-        ahead[places] = part.local_minutes.repeat(len(places) // len(part.values))
+            held[places] = part.held.repeat(repeats)
+        offset_minutes[places] = part.local_minutes.repeat(repeats)
     gaps = [
-        f"{_time(first, at, step)} to {_time(first, at + n, step)}"
-        for at, n in stretches(np.isnan(ahead))
+        f"{_in_utc(first, at, step)} to {_in_utc(first, at + n, step)}"
+        for at, n in stretches(np.isnan(offset_minutes))
     ]
-    ahead = ahead[np.maximum.accumulate(np.where(np.isnan(ahead), 0, np.arange(count)))]
+    offset_minutes = offset_minutes[
+        np.maximum.accumulate(np.where(np.isnan(offset_minutes), 0, np.arange(count)))
+    ]
     notes = [f"Joined from {len(parts)} files.", *(note for part in parts for note in part.notes)]
     if gaps:
         notes.append(f"No file covers {', '.join(gaps[:_GAPS_SHOWN])} UTC.")
-    names = [_name(part) for part in parts]
+    names = [_file_of(part) for part in parts]
     return replace(
         first,
         values=values,
@@ -331,15 +339,15 @@ def join_series(parts: Sequence[TimeSeries]) -> TimeSeries:
         held=held,
         steps_spanned=spanned,
         place=(" to " if len(parts) > 2 else " and ").join([names[0], names[-1]]) + ": ",
-        local_minutes=ahead[0].repeat(count) if step >= DAY else ahead,
+        local_minutes=offset_minutes[0].repeat(count) if step >= DAY else offset_minutes,
     )
 
 
-def _places(part: TimeSeries, first: TimeSeries, step: timedelta) -> Ints:
+def _steps_covered(part: TimeSeries, first: TimeSeries, step: timedelta) -> Ints:
     """Return the steps of the whole that a part covers."""
     if part.unit != first.unit or not same_currency(part.money, first.money):
         raise InputError(
-            f"{part.place}it is in {part.unit or 'no named unit'}, but {_name(first)} is in "
+            f"{part.place}it is in {part.unit or 'no named unit'}, but {_file_of(first)} is in "
             f"{first.unit or 'no named unit'}. Give both one unit, and write it in their headings."
         )
     begin, each = (part.whole_span[0] - first.whole_span[0]) / step, step_of(part) / step
@@ -347,15 +355,15 @@ def _places(part: TimeSeries, first: TimeSeries, step: timedelta) -> Ints:
         begin += timedelta(minutes=part.local_minutes[0] - first.local_minutes[0]) / step
     if abs(begin - round(begin)) > 1e-6 or abs(each - round(each)) > 1e-6:
         raise InputError(
-            f"{part.place}its times are off the steps of {_name(first)}. Resample one of them."
+            f"{part.place}its times are off the steps of {_file_of(first)}. Resample one of them."
         )
     return round(begin) + np.arange(round(each) * len(part.values))
 
 
-def _name(series: TimeSeries) -> str:
+def _file_of(series: TimeSeries) -> str:
     return series.place.removesuffix(": ")
 
 
-def _time(first: TimeSeries, index: int, step: timedelta) -> str:
+def _in_utc(first: TimeSeries, index: int, step: timedelta) -> str:
     moment: datetime = first.whole_span[0] + int(index) * step
     return f"{moment:%Y-%m-%d %H:%M}"

@@ -27,6 +27,7 @@ from tailrace.series.heading_units import unit_in
 from tailrace.series.units import factor
 
 _OTHER_UNITS = {"mw", "kw", "%", "pu", "utc"}
+# A description of dates, such as "yyyy-mm-dd hh:mm", which may stand in a row of units.
 _DATE_FORM = re.compile(r"(?i)[ymdhs]{2,4}([-/.: ][ymdhs]{2,4})+")
 
 
@@ -85,7 +86,7 @@ def names_units(row: Row, heading: Row) -> bool:
 
 
 def _is_unit(cell: str) -> bool:
-    """A name before the unit, as in ``Flow (cfs)``, makes it a heading."""
+    """Return whether a cell is a unit alone, and not a heading such as ``Flow (cfs)``."""
     return (
         not re.search(r"\w\W*[(\[_]", cell)
         and (len(cell) < 12 or " per " in cell)
@@ -98,9 +99,9 @@ def with_units(heading: Row, units: Row) -> Row:
     cells = []
     for column, name in enumerate(heading.cells):
         unit = units.cell(column).strip("()[]")
-        adds = not (is_missing(unit) or _DATE_FORM.fullmatch(unit))
-        adds &= not f" {words(name)}".endswith(f" {words(unit)}")
-        cells.append(f"{name} ({unit})" if adds else name)
+        is_unit = not (is_missing(unit) or _DATE_FORM.fullmatch(unit))
+        is_in_name = f" {words(name)}".endswith(f" {words(unit)}")
+        cells.append(f"{name} ({unit})" if is_unit and not is_in_name else name)
     return Row(heading.line, tuple(cells))
 
 
@@ -112,7 +113,7 @@ class Sheet:
     heading: Row
     rows: tuple[Row, ...]
     typed: bool  # a workbook's numbers need no guess at the decimal mark
-    semicolons: bool  # where they part the cells, a point may group thousands
+    semicolons: bool  # where they separate the cells, a point may group thousands
     preamble: tuple[str, ...] = ()  # the titles and comments, by line
 
     def fault(self, row: Row, text: str) -> InputError:
@@ -146,7 +147,8 @@ class Sheet:
         """Return the factor for a heading's unit, and refuse one that is not known."""
         if quantity.unit_in(heading) == "":
             return self._factor_in_preamble(quantity)
-        if (factor := quantity.factor(heading)) is None:
+        factor = quantity.factor(heading)
+        if factor is None:
             raise self.fault(
                 self.heading,
                 f"the unit in {heading!r} is not known. Write "
@@ -168,7 +170,8 @@ class Sheet:
 
     def numbers(self, quantity: Quantity) -> list[float]:
         """Return a quantity's column, converted, with a number in every row."""
-        if (column := self.column(quantity)) is None:
+        column = self.column(quantity)
+        if column is None:
             raise self.fault(
                 self.heading,
                 f"no column is headed {quantity.names[0]!r}. The headings are: "
@@ -180,8 +183,10 @@ class Sheet:
     def in_unit(self, row: Row, column: int, ours: str, usual: float) -> float:
         """Return a cell's number in our unit: by the cell's own unit, or by the `usual` factor."""
         found = re.fullmatch(r"(.*?\d) ?([^\W\d_].*|[€$£])", row.cell(column))
-        if found and (own := factor(found[2], ours or "money")):
-            return own * self.number(Row(row.line, (*row.cells[:column], found[1])), column)
+        own_factor = factor(found[2], ours or "money") if found else None
+        if found and own_factor:
+            without_unit = Row(row.line, (*row.cells[:column], found[1]))
+            return own_factor * self.number(without_unit, column)
         if not row.cell(column).endswith("%"):
             return self.number(row, column) * usual
         if ours not in ("", "0 to 1"):
@@ -193,7 +198,8 @@ class Sheet:
         given = row.cell(column)
         if optional and is_missing(given):
             return nan
-        text, where = plain_number(given), f"under {self.heading.cell(column)!r}"
+        text = plain_number(given)
+        where = f"under {self.heading.cell(column)!r}"
         mark = self._decimal_mark
         if self.typed and "," in text and "." not in text:  # a number that was typed as text
             mark = None if is_ambiguous(text) else ","
@@ -209,9 +215,11 @@ class Sheet:
                 f"{given!r} {where} may hold a decimal point or a thousands separator. Write "
                 f"{text.replace('.', '')},0 or {text}0 here, and the rest are read likewise.",
             )
-        if (value := number_with(mark or ".", text)) is not None:
+        value = number_with(mark or ".", text)
+        if value is not None:
             return value
-        if unsigned := re.fullmatch(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-", text):
+        unsigned = re.fullmatch(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-", text)
+        if unsigned:
             size = unsigned[1] or unsigned[2]  # accountants mean a minus, and gauges an estimate
             raise self.fault(
                 row, f"{given!r} {where} may be negative, or only marked. Write -{size} or {size}."
@@ -249,7 +257,8 @@ def read_sheet(path: Path, is_heading: Callable[[Sequence[str]], bool], wanted: 
     heading, *body = (Row(row.line, row.cells[margin:]) for row in (heading, *body))
     kept = tuple(row for row in body if row.cells != heading.cells)
     if kept and names_units(kept[0], heading):
-        heading, kept = with_units(heading, kept[0]), kept[1:]
+        heading = with_units(heading, kept[0])
+        kept = kept[1:]
     sheet = Sheet(path, heading, kept, typed, page == ";", lines_of(above))
     if not kept:
         raise sheet.fault(heading, "there are no rows under the headings. Add the data.")

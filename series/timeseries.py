@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
-from math import ceil
+from math import ceil, isnan
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,7 +16,9 @@ from tailrace.series.units import Kind, currency_label
 if TYPE_CHECKING:
     import pandas as pd
 
-FILL_HOURS, FILL_DAYS = 6, 14
+FILL_HOURS = 6
+FILL_DAYS = 14
+_DAY_MINUTES = 1440
 
 
 class GapError(InputError):
@@ -92,9 +94,13 @@ class TimeSeries:
         """The start and end, in UTC, of each local day that the series covers whole."""
         start, step = self._grid()
         begins = self._clock_minutes()
-        first, last = int(np.ceil(begins[0] / 1440)), int((begins[-1] + step) // 1440)
-        midnights = 1440.0 * np.arange(first, last + 1)
-        at = np.maximum(np.searchsorted(np.maximum.accumulate(begins), midnights, "right") - 1, 0)
+        first, last = (
+            int(np.ceil(begins[0] / _DAY_MINUTES)),
+            int((begins[-1] + step) // _DAY_MINUTES),
+        )
+        midnights = float(_DAY_MINUTES) * np.arange(first, last + 1)
+        never_back = np.maximum.accumulate(begins)  # the clock goes back in autumn
+        at = np.maximum(np.searchsorted(never_back, midnights, "right") - 1, 0)
         edges = [start + timedelta(minutes=m) for m in at * step + midnights - begins[at]]
         origin = date(1970, 1, 1) + timedelta(first)
         return {origin + timedelta(n): (edges[n], edges[n + 1]) for n in range(len(edges) - 1)}
@@ -204,13 +210,13 @@ class TimeSeries:
     def to_dict(self) -> dict[str, Any]:
         """Return the series with the keys of the JSON results."""
         return {
-            "start": self.start and f"{self.start:%Y-%m-%dT%H:%M:%SZ}",
+            "start": f"{self.start:%Y-%m-%dT%H:%M:%SZ}" if self.start else None,
             "step_minutes": self.step_minutes,
             "unit": self.unit,
             "kind": self.kind,
             "currency": self.currency or None,
             "stamps": self.stamps,
-            "values": [None if value != value else value for value in self.values.tolist()],
+            "values": [None if isnan(value) else value for value in self.values.tolist()],
             "notes": list(self.notes),
         }
 
@@ -252,7 +258,7 @@ def require_kind(series: TimeSeries, kind: Kind) -> TimeSeries:
 
 
 def _fill_hours(series: TimeSeries) -> float:
-    return FILL_HOURS if (series.step_minutes or 0) < 1440 else 24 * FILL_DAYS
+    return FILL_HOURS if (series.step_minutes or 0) < _DAY_MINUTES else 24 * FILL_DAYS
 
 
 def _duration(hours: float) -> str:
@@ -260,7 +266,7 @@ def _duration(hours: float) -> str:
 
 
 def gap_advice(series: TimeSeries, low: int, high: int) -> str:
-    """Say what cures the gaps among some steps: filling, if they are short enough."""
+    """Return what to do about the gaps between two steps, which depends on the longest."""
     gaps = [n for at, n in series.gaps if at < high and at + n > low]
     hours = max(gaps) * (series.step_minutes or 60) / 60
     if hours <= _fill_hours(series):
@@ -279,7 +285,8 @@ def bridged(values: Floats) -> Floats:
 
 def resampled(values: Floats, edges: Floats) -> Floats:
     """Return the mean of a step function between edges, which are counted in its own steps."""
-    low, high = (edges[:-1] + 1e-9).astype(np.int64), np.ceil(edges[1:] - 1e-9).astype(np.int64)
+    low = (edges[:-1] + 1e-9).astype(np.int64)
+    high = np.ceil(edges[1:] - 1e-9).astype(np.int64)
     area = np.interp(edges, np.arange(len(values) + 1), np.r_[0, np.cumsum(values)])
     return np.where(high - low == 1, values[low], np.diff(area) / np.diff(edges))
 
@@ -297,7 +304,7 @@ def interval_seconds(series: TimeSeries) -> Floats:
 
 
 def stretches(marked: Flags) -> list[tuple[int, int]]:
-    """Return the first place and the length of each stretch that is marked."""
+    """Return the first index and the length of each run of true values."""
     edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
     return [(first, end - first) for first, end in edges.tolist()]
 
@@ -310,7 +317,8 @@ def means_between(values: Floats, edges: Floats) -> Floats:
     inside = np.flatnonzero((edges[:-1] > -1e-9) & (edges[1:] < len(values) + 1e-9))
     means = np.full(len(edges) - 1, np.nan)
     if len(inside):
-        edges, missing = edges[inside[0] : inside[-1] + 2], np.isnan(values)
+        edges = edges[inside[0] : inside[-1] + 2]
+        missing = np.isnan(values)
         known = resampled(np.where(missing, 0, values), edges)
-        means[inside] = np.where(resampled(missing * 1.0, edges) > 1e-9, np.nan, known)
+        means[inside] = np.where(resampled(missing.astype(float), edges) > 1e-9, np.nan, known)
     return means

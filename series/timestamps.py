@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from tailrace.core.errors import InputError, nearest
 
+# The hours by which each abbreviated zone is ahead of UTC.
 _HOURS_EAST = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
     **{"MESZ": 2, "EET": 2, "EEST": 3, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6},
@@ -16,9 +17,13 @@ _HOURS_EAST = {
     **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
 }
 # In a heading, these names stand for a clock that changes in summer.
-_CHANGING = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
-_CHANGING |= {"EPT": "America/New_York", "CPT": "America/Chicago", "PPT": "America/Los_Angeles"}
-_CHANGING |= {"MPT": "America/Denver"}
+_WITH_SUMMER_TIME = {"CET": "Europe/Brussels", "EET": "Europe/Helsinki", "WET": "Europe/Lisbon"}
+_WITH_SUMMER_TIME |= {
+    "EPT": "America/New_York",
+    "CPT": "America/Chicago",
+    "PPT": "America/Los_Angeles",
+}
+_WITH_SUMMER_TIME |= {"MPT": "America/Denver"}
 _WINTER_AND_SUMMER = {
     ("GMT", "BST"): "Europe/London",
     ("GMT", "IST"): "Europe/Dublin",
@@ -37,7 +42,7 @@ _WINTER_AND_SUMMER = {
     ("AEST", "AEDT"): "Australia/Sydney",
     ("NZST", "NZDT"): "Pacific/Auckland",
 }
-_ZONE_NAMES = {*_HOURS_EAST, *_CHANGING}.union(*_WINTER_AND_SUMMER)
+_ZONE_NAMES = {*_HOURS_EAST, *_WITH_SUMMER_TIME}.union(*_WINTER_AND_SUMMER)
 _MONTHS = [
     "january januari",
     "february februari",
@@ -53,10 +58,13 @@ _MONTHS = [
     "december dezember desember",
 ]
 _OFFSET = r"[+-]\d\d?(?::?\d\d)?"
+# A time of day: "14:05", "14.05.30", "2:05 pm" or "2 pm".
 _TIME = (
     r"(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:\.\d+)?))?|(?= ?[ap]m))"
     r"\s*(?P<half>[ap]m)?"
 )
+# A date, as "31.03.2025", "2025-Mar-31" or "March 31, 2025". A time, a zone and the end of an
+# interval may follow.
 _STAMP = re.compile(
     r"(?:(?P<a>\d{4}|\d\d?)(?P<mark>[-/. ])\s?(?P<b>\d\d?|[a-z]{3,9})(?P=mark)\s?(?P<c>\d{4}|\d\d?)"
     r"|(?P<name>[a-z]{3,9})\.? (?P<day>\d\d?),? (?P<year>\d{4}))"
@@ -65,8 +73,10 @@ _STAMP = re.compile(
     r"(?: +[-–] +(?P<end>.+))?",
     re.IGNORECASE,
 )
+# A date without separators, and its time: "20250331T1400Z".
 _PACKED = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T /_](\d\d):?(\d\d)(?::?(\d\d))?(Z?|[+-].+)")
-_LABEL = re.compile(
+# A place within a day: a time, a number such as "HE 14", or a range such as "13 - 14".
+_TIME_LABEL = re.compile(
     rf"(?:he?|hour|hr)? ?(?:{_TIME}|(?P<number>\d{{1,3}})[X*]?)(?P<range> *[-–] *\d.*)?", re.I
 )
 
@@ -84,8 +94,9 @@ class Stamp(NamedTuple):
 
     def day(self, day_first: bool) -> date:
         """Return the date, in that order if the stamp leaves it open. May raise ``ValueError``."""
-        day, month = self[1:3] if self.day_first or day_first else self[2:0:-1]
-        return date(self.year, month, day)
+        if self.day_first or day_first:
+            return date(self.year, self.second, self.first)
+        return date(self.year, self.first, self.second)
 
     def moment(self, day_first: bool) -> datetime:
         """Return the time, less any offset that the stamp states."""
@@ -95,21 +106,29 @@ class Stamp(NamedTuple):
 
 def parse_stamp(text: str) -> Stamp | None:
     """Return the parts of a date, a date and time, or an interval; None for anything else."""
-    if packed := _PACKED.fullmatch(text):
+    packed = _PACKED.fullmatch(text)
+    if packed:
         text = "{}-{}-{} {}:{}:{}".format(*packed.groups("00")[:6]) + packed[7]
-    if not (found := _STAMP.fullmatch(text)):
+    found = _STAMP.fullmatch(text)
+    if not found:
         return None
-    a, b, c = found["a"] or found["day"], found["b"] or found["name"], found["c"] or found["year"]
     offset = offset_of(found["zone"]) if found["zone"] else None
-    named = month_named(b)
-    if not (named or (b.isdigit() and found["mark"] != " ")) or (found["zone"] and offset is None):
+    if found["zone"] and offset is None:
         return None
-    month = named or int(b)
-    rest = _seconds(found), offset, found["end"]
-    if len(a) == 4:
-        return Stamp(int(a), int(c), month, True, *rest)
-    year = int(c) if len(c) == 4 else int(c) + (2000 if int(c) < 70 else 1900)
-    return Stamp(year, int(a), month, True if named or found["mark"] == "." else None, *rest)
+    left = found["a"] or found["day"]
+    middle = found["b"] or found["name"]
+    right = found["c"] or found["year"]
+    named_month = month_named(middle)
+    if not named_month and (not middle.isdigit() or found["mark"] == " "):
+        return None
+    month = named_month or int(middle)
+    if len(left) == 4:
+        return Stamp(int(left), int(right), month, True, _seconds(found), offset, found["end"])
+    year = int(right)
+    if len(right) != 4:
+        year += 2000 if year < 70 else 1900
+    day_first = True if named_month or found["mark"] == "." else None
+    return Stamp(year, int(left), month, day_first, _seconds(found), offset, found["end"])
 
 
 def month_named(text: str) -> int | None:
@@ -126,13 +145,14 @@ def _seconds(found: re.Match[str]) -> int | None:
         return None
     hour = int(found["hour"])
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+        hour = hour % 12 + (12 if found["half"].lower() == "pm" else 0)
     return 3600 * hour + 60 * int(found["minute"] or 0) + round(float(found["second"] or 0))
 
 
 def parse_label(text: str) -> tuple[int, bool] | None:
     """Read a label within a day. Returns its seconds and False, or a period's number and True."""
-    if not (found := _LABEL.fullmatch(text)):
+    found = _TIME_LABEL.fullmatch(text)
+    if not found:
         return None
     if found["number"] is None:
         return _seconds(found) or 0, False
@@ -146,7 +166,8 @@ def offset_of(text: str) -> timedelta | None:
     found = re.fullmatch(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?(\d\d))?", text, re.IGNORECASE)
     if not found or int(found[2]) > 14:
         return None
-    return int(f"{found[1]}1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    size = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    return size if found[1] == "+" else -size
 
 
 def zone_in(heading: str) -> tzinfo | None:
@@ -171,8 +192,8 @@ def zone_in(heading: str) -> tzinfo | None:
     if len(offsets) == 1:
         return timezone(min(offsets)) if min(offsets) else UTC
     names = [name for name in names if name != "WEST"]  # more often a region than a zone
-    if names and names[0] in _CHANGING:
-        return ZoneInfo(_CHANGING[names[0]])
+    if names and names[0] in _WITH_SUMMER_TIME:
+        return ZoneInfo(_WITH_SUMMER_TIME[names[0]])
     hours = {_HOURS_EAST[name] for name in names if name in _HOURS_EAST}
     if offsets or len(hours) != 1:
         return None
@@ -185,7 +206,8 @@ def zone_named(name: str) -> tzinfo:
     known = {zone.casefold(): zone for zone in available_timezones()}
     if name.casefold() in known and not re.match(r"(GMT|UTC)[+-]", name, re.IGNORECASE):
         return ZoneInfo(known[name.casefold()])
-    if (offset := offset_of(name)) is not None:
+    offset = offset_of(name)
+    if offset is not None:
         return timezone(offset)
     cities = {zone.rpartition("/")[2]: zone for zone in sorted(known.values())}
     city = nearest(name.rpartition("/")[2], cities)
@@ -198,7 +220,7 @@ def zone_named(name: str) -> tzinfo:
 def zone_fitting(offsets: Mapping[datetime, timedelta]) -> str:
     """Return a zone for a file that states only offsets: one that changes as they do, if known."""
     if len(set(offsets.values())) > 1:
-        for name in (*_CHANGING.values(), "America/Denver", *sorted(available_timezones())):
+        for name in (*_WITH_SUMMER_TIME.values(), *sorted(available_timezones())):
             zone = ZoneInfo(name)
             if all(at.astimezone(zone).utcoffset() == offset for at, offset in offsets.items()):
                 return name

@@ -95,6 +95,7 @@ SPELLINGS: dict[Kind, dict[str, float]] = {
     Kind.SHARE: {"%|per ?cent": 0.01, "pu": 1},
 }
 
+# The names of money are patterns too, in lower case.
 CURRENCY_CODES = (
     "eur|usd|gbp|dkk|nok|sek|isk|chf|pln|czk|huf|ron|bgn|rsd|uah|try|aud|nzd|cad|mxn|brl|clp|cop"
     "|inr|jpy|cny|krw|zar|rub|sgd|hkd|php|thb|myr|idr|vnd|pkr|kzt|mkd"
@@ -126,6 +127,7 @@ SHORT_CURRENCY_NAMES = {
     r"rs\.?": "INR PKR",
     "¥": "CNY JPY",
 }
+# Coins that are a hundredth of a currency, and the currencies that each may belong to.
 HUNDREDTHS = {
     "(?:euro?|€) ?(?:cents?|cts?|c)|ct? ?€|snt": "EUR",
     "us ?(?:cents?|c|¢)": "USD",
@@ -137,14 +139,15 @@ HUNDREDTHS = {
     "cents?|cts?|c|¢": "AUD BRL CAD CHF EUR MXN NZD USD ZAR",
 }
 
-# Once text is `normalized`, 10³ and 10^3 are both 103.
+# Once a text is normalized, 10³ and 10^3 are both 103.
 _MULTIPLES = {
     r"hundreds?": 1e2,
     r"1[,.' ]?000s?|'?000'?s?|thousands?|tusen|tsd\.?|k": 1e3,
     r"1(?:[,.' ]?000){2}|mill?(?:ions?)?\.?|mio\.?": 1e6,
 }
 _POWER_OF_TEN = r"(?:10|1?e\+?)([-−]?[1-9])"
-_OURS = {"0 to 1": "pu", "per rated MW": "per MW", "money": "EUR"}
+# Units of case keys, in spellings that `measure` understands.
+_KEY_UNITS = {"0 to 1": "pu", "per rated MW": "per MW", "money": "EUR"}
 
 
 class Measure(NamedTuple):
@@ -181,8 +184,8 @@ def normalized(text: str) -> str:
 @lru_cache(maxsize=1024)
 def measure(unit: str) -> Measure | None:
     """Return what a unit's text stands for, or None if it is not known."""
-    text = normalized(_OURS.get(unit, unit)).replace("(m3/s)2", "m3s/m3s")
-    text = re.sub(r"[ ·.](s|h|d)[-−]1$", r"/\1", text)
+    text = normalized(_KEY_UNITS.get(unit, unit)).replace("(m3/s)2", "m3s/m3s")
+    text = re.sub(r"[ ·.](s|h|d)[-−]1$", r"/\1", text)  # "m3 s-1" is "m3/s"
     text = re.sub(r"per ?cent", "%", text)
     first, *divisors = (part.strip() for part in re.split(r"/|\bper\b|\band\b", text))
     found = _with_multiple(first) if first or not divisors else Measure(1, _MONEY_DIMENSION)
@@ -195,18 +198,20 @@ def measure(unit: str) -> Measure | None:
 
 def multiple_of(text: str) -> float | None:
     """Return the number that ``1,000``, ``millions`` or ``106`` (from ``10⁶``) stands for."""
-    if power := re.fullmatch(_POWER_OF_TEN, text):
+    power = re.fullmatch(_POWER_OF_TEN, text)
+    if power:
         return 10.0 ** int(power[1].replace("−", "-"))
     return next((size for form, size in _MULTIPLES.items() if re.fullmatch(form, text)), None)
 
 
 def _with_multiple(text: str) -> Measure | None:
     """Read ``cfs``, ``x1000 cfs`` or ``million m3``."""
-    if simple := _simple(text):
+    simple = _simple_unit(text)
+    if simple:
         return simple
     for form in (*_MULTIPLES, _POWER_OF_TEN):
         found = re.fullmatch(rf"(?:[x×*] ?)?(?P<multiple>{form})(?: of)? ?(?P<unit>.+)", text)
-        inner = _simple(found["unit"]) if found else None
+        inner = _simple_unit(found["unit"]) if found else None
         if found and inner:
             return inner._replace(size=inner.size * (multiple_of(found["multiple"]) or 1))
     return None
@@ -215,13 +220,13 @@ def _with_multiple(text: str) -> Measure | None:
 def _divisor(text: str) -> Measure | None:
     """Read what follows a slash, which may be any length of time, as in ``m3/15 min``."""
     found = re.fullmatch(r"([1-9]\d*) ?(.+)", text)
-    time = _simple(found[2]) if found else None
+    time = _simple_unit(found[2]) if found else None
     if found and time and time.kind is Kind.TIME:
         return time._replace(size=time.size * int(found[1]))
     return _with_multiple(text)
 
 
-def _simple(text: str) -> Measure | None:
+def _simple_unit(text: str) -> Measure | None:
     for kind, spellings in SPELLINGS.items():
         for pattern, size in spellings.items():
             if re.fullmatch(pattern, text):

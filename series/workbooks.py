@@ -30,8 +30,12 @@ from tailrace.series.decimal_marks import is_number
 from tailrace.series.formats import MAX_CELLS
 from tailrace.series.units import factor, measure
 
-_TOKEN = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].|General|[Ee][-+]|.', re.IGNORECASE | re.DOTALL)
+# One part of a number format: quoted text, a [bracket], an escaped character, or a single code.
+_FORMAT_TOKEN = re.compile(
+    r'"[^"]*"|\[[^\]]*\]|[\\_*].|General|[Ee][-+]|.', re.IGNORECASE | re.DOTALL
+)
 _DIGITS = {"0", "#", "?", "general"}
+# The words that a format may print after a number that its commas have scaled.
 _MULTIPLIERS = {
     1e3: r"thousands?|tsd\.?|k",
     1e6: r"millions?|mill?\.?|mio\.?|mn|mm|m",
@@ -50,7 +54,7 @@ MAX_UNPACKED_BYTES = 200_000_000
 TOO_LARGE = f"over the limit of {MAX_CELLS:,} cells. Shorten it."
 _DAY = timedelta(days=1)
 _LONGEST_SPAN_DAYS = 3660  # a larger number that shows only its time of day is a date
-Value = str | bool | float | NumberWithUnit | datetime | timedelta
+
 NumberedRows = list[tuple[int, list[str]]]
 
 
@@ -93,7 +97,7 @@ def number_format(text: str) -> NumberFormat:
     >>> print(number_format('0.0,," Mm3"').shown(2_000_000), number_format("0%").shown(0.6))
     2 Mm3 60 %
     """
-    tokens = _TOKEN.findall(text)
+    tokens = _FORMAT_TOKEN.findall(text)
     if ";" in tokens:
         tokens = tokens[: tokens.index(";")]
     codes = "".join(token for token in tokens if len(token) == 1).casefold()
@@ -108,7 +112,8 @@ def number_format(text: str) -> NumberFormat:
     if divisor in _MULTIPLIERS:  # 2,000,000 shown as 2 M, or as 2 M€, is still two million
         multiplier = re.match(rf"({_MULTIPLIERS[divisor]})(?!\w)\s*", after, re.IGNORECASE)
         if multiplier:
-            after, divisor = after[multiplier.end() :], 1.0
+            after = after[multiplier.end() :]
+            divisor = 1.0
     if "%" in tokens:
         divisor /= 100
     unit = before + after if _is_money(before) else after  # other text there is a label: Hour 7
@@ -139,6 +144,9 @@ def _currency(sign_and_locale: str) -> str:
         if re.fullmatch(pattern, sign_and_locale, re.IGNORECASE):
             return code
     return sign_and_locale.partition("-")[0]
+
+
+Value = str | bool | float | NumberWithUnit | datetime | timedelta
 
 
 @dataclass
@@ -207,7 +215,8 @@ class XlsxFile:
             self._awaits_calculation = any(
                 part.get("fullCalcOnLoad") in ("1", "true") for part in settings
             )
-        self._book, self._cells_read = reader.wb, 0
+        self._book = reader.wb
+        self._cells_read = 0
         self.titles: list[str] = [page.title for page in self._book.worksheets]
         self.hidden = [title for title in self.titles if self._book[title].sheet_state != "visible"]
 
@@ -219,7 +228,8 @@ class XlsxFile:
 
     def sheet(self, title: str) -> SheetCells:
         """Return a sheet's cells. A formula that was never calculated is refused."""
-        sheet, formats = SheetCells(title), dict[int, NumberFormat]()
+        sheet = SheetCells(title)
+        formats = dict[int, NumberFormat]()
         with _explaining_faults():
             parser = self._parser(title)
             for row, cells in parser.parse():
@@ -254,7 +264,9 @@ class XlsxFile:
     def _add(
         self, sheet: SheetCells, row: int, cell: dict[str, Any], meaning: NumberFormat
     ) -> None:
-        value, kind, column = cell["value"], cell["data_type"], cell["column"]
+        value = cell["value"]
+        kind = cell["data_type"]
+        column = cell["column"]
         if kind == "f":
             raise InputError(
                 f"{sheet.place(row, column)}: its formula has no value yet. Open the workbook in "
@@ -332,7 +344,8 @@ def sheets_as_text(content: bytes, wanted: str | None) -> tuple[dict[str, Number
         if wanted.casefold() not in titles:
             raise InputError(f"it has no sheet {wanted!r}. {suggest(wanted, book.titles)}")
         sheets = [book.sheet(titles[wanted.casefold()])]
-    pages, notes = {sheet.title: _rows_as_text(sheet) for sheet in sheets}, []
+    pages = {sheet.title: _rows_as_text(sheet) for sheet in sheets}
+    notes = []
     for title in book.hidden:
         if title in pages:
             notes.append(f"The sheet {title!r} is hidden, and is read all the same.")
@@ -349,7 +362,7 @@ def sheets_as_text(content: bytes, wanted: str | None) -> tuple[dict[str, Number
 
 
 def _holds_table(sheet: SheetCells) -> bool:
-    """A table has a number under a heading or another number; a cover has them beside labels."""
+    """Return whether a sheet has a number under another cell, which a cover sheet seldom has."""
     for above, cells in pairwise(sheet.rows.values()):
         for column in cells.keys() & above.keys():
             first_word = _cell_text(cells[column]).strip(" €$£").partition(" ")[0]

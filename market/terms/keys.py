@@ -97,7 +97,8 @@ class ReleaseTerms(Table):
             raise ValueError(
                 f"travel_hours is {self.travel_hours:g}. Give {MAX_TRAVEL_HOURS} hours or fewer."
             )
-        if (rows := max(len(self.prices), len(self.limits))) > MAX_ROWS:
+        rows = max(len(self.prices), len(self.limits))
+        if rows > MAX_ROWS:
             raise ValueError(f"it has {rows:,} prices or limits. Give {MAX_ROWS} or fewer of each.")
         for number, (low, high) in enumerate(pairwise(self.prices), start=2):
             if low.up_to is None or (high.up_to is not None and high.up_to <= low.up_to):
@@ -143,7 +144,8 @@ class TermsKeys(Table):
     def check(self) -> None:
         if self.first_day and self.last_day and self.last_day < self.first_day:
             raise ValueError("last_day is before first_day. Swap them.")
-        if (minutes := self.metering_minutes) and (minutes < 1 or 1440 % minutes):
+        minutes = self.metering_minutes
+        if minutes and (minutes < 1 or 1440 % minutes):
             raise ValueError(f"metering_minutes: {minutes:g} does not divide a day. Use 15 or 60.")
         if self.payment_days > MAX_PAYMENT_DAYS:
             raise ValueError(
@@ -152,5 +154,6 @@ class TermsKeys(Table):
         plants = [release.plant for release in self.releases]
         if not plants:
             raise ValueError("releases: there are none. Add a [[releases]] table.")
-        if twice := next((name for name in plants if plants.count(name) > 1), None):
+        twice = next((name for name in plants if plants.count(name) > 1), None)
+        if twice:
             raise ValueError(f"releases: two are of plant {twice!r}. Merge them into one.")

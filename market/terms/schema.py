@@ -18,9 +18,6 @@ from tailrace.river.case.written_units import with_written_units
 TERMS_FILE = "terms.toml"
 
 
-TermsSource = StandingTerms | Mapping[str, Any] | Result | str | PathLike[str]
-
-
 class StandingTerms(TermsKeys):
     """A contract under which each owner plans for itself, with no daily negotiation.
 
@@ -50,7 +47,8 @@ class StandingTerms(TermsKeys):
     def _read(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
         if not isinstance(data, dict):
             return validate(data)
-        if (found := data.get("format", FORMAT)) != FORMAT:
+        found = data.get("format", FORMAT)
+        if found != FORMAT:
             raise InputError(
                 f"format: {found!r} is not known to this Tailrace, which reads terms of format "
                 f"{FORMAT}. Upgrade Tailrace, or write format = {FORMAT}."
@@ -81,7 +79,8 @@ class StandingTerms(TermsKeys):
         if isinstance(yearly_fees, Real | str):
             example = {next(iter(fees)): yearly_fees}
             raise InputError(f"{self.place}a fee goes by its plant, as in {example}.")
-        for name in (yearly_fees := dict(yearly_fees)):
+        yearly_fees = dict(yearly_fees)
+        for name in yearly_fees:
             if name not in fees:
                 raise InputError(
                     f"{self.place}a fee goes by its plant, and no release is of {name!r}. "
@@ -97,6 +96,9 @@ class StandingTerms(TermsKeys):
     def to_toml(self) -> str:
         """Return the text of a terms file, with each clause spelt out in a comment."""
         return as_toml(self)
+
+
+TermsSource = StandingTerms | Mapping[str, Any] | Result | str | PathLike[str]
 
 
 def read_terms(source: TermsSource) -> StandingTerms:
@@ -126,7 +128,8 @@ def read_terms(source: TermsSource) -> StandingTerms:
     if isinstance(source, Mapping):
         return StandingTerms.model_validate(dict(source))
     if not isinstance(source, str | PathLike):
-        if isinstance(held := getattr(source, "terms", None), StandingTerms):
+        held = getattr(source, "terms", None)
+        if isinstance(held, StandingTerms):
             return held
         raise InputError(
             f"This {type(source).__name__} holds no standing terms. Give a terms file, or the "

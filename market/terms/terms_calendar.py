@@ -57,9 +57,10 @@ def calendar_of(terms: StandingTerms, start: datetime, step_minutes: float, step
     in_force = (days >= first.toordinal()) & (days <= last.toordinal())
     _, day_starts, which = np.unique(days, return_index=True, return_inverse=True)
     spans = np.array([_year_around(times[step], terms.first_day) for step in day_starts])[which]
-    year_s, opening = spans[:, 1] - spans[:, 0], int(in_force.argmax())
+    year_s = spans[:, 1] - spans[:, 0]
+    opening = int(in_force.argmax())
     before = (times[opening].timestamp() - spans[opening, 0]) / year_s[opening]
-    years = in_force * 60 * step_minutes / year_s
+    years = np.where(in_force, 60 * step_minutes / year_s, 0.0)
     return Calendar(start, step_minutes, in_force, years, day_starts, float(before))
 
 
@@ -81,7 +82,8 @@ def calendar_of_case(terms: StandingTerms, case: Case) -> Calendar:
         start = datetime.combine(terms.first_day, time())
     else:
         for release in terms.releases:
-            if any(any(limit.period[:3]) for limit in release.limits):
+            periods = [limit.period for limit in release.limits]
+            if any(period.first or period.last or period.weekdays for period in periods):
                 raise InputError(
                     f"{terms.place}the limits on {release.plant!r} follow the calendar, but the "
                     "case has no date. Add one at its top, as in start = 2025-06-01."

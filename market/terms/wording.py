@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from tailrace.market.terms.keys import FORMAT, LIMITS, AgreedLimit, ReleaseTerms, TermsKeys
+from tailrace.market.terms.keys import FORMAT, AgreedLimit, ReleaseTerms, TermsKeys
 from tailrace.river.case.fields import Table, keys_of
 
 _PREAMBLE = (
@@ -104,13 +104,14 @@ def release_provisions(release: ReleaseTerms, currency: str) -> list[Provision]:
     if release.limits:
         promises = "; ".join(map(limit_in_words, release.limits))
         charge = _money(release.breach_charge or 0, currency)
-        ramp = " A change beyond a ramp counts as that flow for one metering period."
+        ramp = ""
+        if any(limit.ramp is not None for limit in release.limits):
+            ramp = " A change beyond a ramp counts as that flow for one metering period."
         provisions += [
             Provision("Limits", f"{seller} keeps the release {promises}.", ("limits",)),
             Provision(
                 "Breach",
-                f"{seller} pays {buyer} {charge} for each m³ beyond a limit."
-                + ramp * any(limit.ramp is not None for limit in release.limits),
+                f"{seller} pays {buyer} {charge} for each m³ beyond a limit.{ramp}",
                 ("breach_charge",),
             ),
             Provision("Exceptions", _exceptions(release)),
@@ -130,8 +131,8 @@ def limit_in_words(limit: AgreedLimit) -> str:
         if value is not None
     ]
     first, last = vars(limit)["from"], vars(limit)["to"]
-    dates = " ".join(filter(None, (first and f"from {first}", last and f"to {last}")))
-    when = [dates, limit.weekdays, limit.hours and f"in the hours {limit.hours}"]
+    dates = " ".join(f"{word} {day}" for word, day in (("from", first), ("to", last)) if day)
+    when = [dates, limit.weekdays, f"in the hours {limit.hours}" if limit.hours else ""]
     return f"{' and '.join(bounds)}, {', '.join(filter(None, when)) or 'at all times'}"
 
 
@@ -153,7 +154,8 @@ def _payment(days: int) -> str:
 
 
 def _fee(release: ReleaseTerms, currency: str) -> str:
-    if not (fee := release.yearly_fee):
+    fee = release.yearly_fee
+    if not fee:
         return "There is no yearly fee."
     payer, payee = payer_and_payee(release, fee)
     return (
@@ -163,12 +165,14 @@ def _fee(release: ReleaseTerms, currency: str) -> str:
 
 
 def _price(release: ReleaseTerms) -> str:
-    bands, bottom = [], 0.0
+    bands = []
+    bottom = 0.0
     for band in release.prices:
         if band.up_to is None:
             part = f"above {_flow(bottom)}" if bottom else "at any flow"
         else:
-            part = f"{f'from {bottom:g} ' if bottom else 'up '}to {_flow(band.up_to)}"
+            opening = f"from {bottom:g}" if bottom else "up"
+            part = f"{opening} to {_flow(band.up_to)}"
         bands.append(f"{band.kwh_per_m3:.10g} kWh for each m³ released {part}")
         bottom = band.up_to or 0.0
     later = f"{release.travel_hours:g} h after the release, when the water arrives"
@@ -188,16 +192,15 @@ def _price(release: ReleaseTerms) -> str:
 
 
 def _exceptions(release: ReleaseTerms) -> str:
-    cap, floor, ramp = (
-        any(getattr(row, name) is not None for row in release.limits) for name in LIMITS
-    )
-    return (
-        "No charge is due for a release that the plant's licence requires; "
-        + "for passing on a flood, which is a natural inflow above the cap; " * cap
-        + "for following a change in the natural inflow; " * ramp
-        + "or while a unit of the plant is out of service."
-        + " A drought does not excuse a floor." * floor
-    )
+    text = "No charge is due for a release that the plant's licence requires; "
+    if any(limit.cap is not None for limit in release.limits):
+        text += "for passing on a flood, which is a natural inflow above the cap; "
+    if any(limit.ramp is not None for limit in release.limits):
+        text += "for following a change in the natural inflow; "
+    text += "or while a unit of the plant is out of service."
+    if any(limit.floor is not None for limit in release.limits):
+        text += " A drought does not excuse a floor."
+    return text
 
 
 def _flow(flow_m3s: float) -> str:
@@ -211,42 +214,44 @@ def _money(amount: float, currency: str) -> str:
 
 def as_toml(terms: TermsKeys) -> str:
     """Return the text of a file that reads back as these terms."""
-    lines = [*_comment(_PREAMBLE), f"format = {FORMAT}", *_keys(terms, ("name",))]
-    lines += _spelt_out(terms, general_provisions(terms))
+    lines = [*_comment(_PREAMBLE), f"format = {FORMAT}", *_key_lines(terms, ("name",))]
+    lines += _commented_keys(terms, general_provisions(terms))
     for release in terms.releases:
         provisions = release_provisions(release, terms.currency)
-        lines += ["", "[[releases]]", *_spelt_out(release, provisions)]
+        lines += ["", "[[releases]]", *_commented_keys(release, provisions)]
     return "\n".join(lines) + "\n"
 
 
-def _spelt_out(table: Table, provisions: list[Provision]) -> Iterator[str]:
+def _commented_keys(table: Table, provisions: list[Provision]) -> Iterator[str]:
     """Yield each provision and its keys, and then any key that is given but has no effect."""
     for heading, text, keys in provisions:
-        yield from ("", *_comment(f"{heading}. {text}"), *_keys(table, keys))
+        yield from ("", *_comment(f"{heading}. {text}"), *_key_lines(table, keys))
     told = {"format", "name", "releases", *(name for each in provisions for name in each.keys)}
-    yield from _keys(table, tuple(sorted(table.model_fields_set - told)))
+    yield from _key_lines(table, tuple(sorted(table.model_fields_set - told)))
 
 
-def _keys(table: Table, names: tuple[str, ...]) -> Iterator[str]:
+def _key_lines(table: Table, names: tuple[str, ...]) -> Iterator[str]:
     for name in names:
-        value, unit = getattr(table, name), keys_of(type(table))[name][0].unit
+        value = getattr(table, name)
+        unit = keys_of(type(table))[name][0].unit
         if value in (None, "", ()):
-            yield from [f"# {name} = {_TO_AGREE[name]}"] if name in _TO_AGREE else ()
+            if name in _TO_AGREE:
+                yield f"# {name} = {_TO_AGREE[name]}"
             continue
         if isinstance(value, tuple):
-            rows = (", ".join(_pair(*pair) for pair in row.to_dict().items()) for row in value)
+            rows = (", ".join(_toml_pair(*pair) for pair in row.to_dict().items()) for row in value)
             yield from (f"{name} = [", *(f"  {{ {row} }}," for row in rows), "]")
         else:
-            yield _pair(name, value) + (f"  # {unit}" if unit not in ("", "money") else "")
+            yield _toml_pair(name, value) + (f"  # {unit}" if unit not in ("", "money") else "")
 
 
-def _pair(name: str, value: Any) -> str:
+def _toml_pair(name: str, value: Any) -> str:
     whole = isinstance(value, float) and value.is_integer()
     plain: str | float | date = int(value) if whole else value
     return tomli_w.dumps({name: plain}).strip()
 
 
 def _comment(text: str) -> list[str]:
-    """A name cannot end the comment, whatever it holds."""
+    """Return a text as comment lines. No character in a name can break out of them."""
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
     return [f"# {line}" for line in wrap(printable, 96, break_on_hyphens=False)]

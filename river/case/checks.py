@@ -45,7 +45,8 @@ def check_river(listed: Sequence[Plant], steps: int) -> None:
     name, times = Counter(plant.name for plant in listed).most_common(1)[0]
     if times > 1:
         raise ValueError(f"plant {name!r}, name: {times} plants have it. Give each its own.")
-    plants, faults = {plant.name: plant for plant in listed}, []
+    plants = {plant.name: plant for plant in listed}
+    faults = []
     for plant in listed:
         try:
             check_downstream(plant, plants)
@@ -83,7 +84,8 @@ def check_downstream(plant: Plant, plants: Plants) -> None:
             f"downstream: no plant is named {plant.downstream!r}. {hint} "
             "Leave the key out if the water leaves the river."
         )
-    if (hours := plant.travel_times[-1][0]) > MAX_DELAY_HOURS:
+    hours = plant.travel_times[-1][0]
+    if hours > MAX_DELAY_HOURS:
         raise ValueError(f"delay_hours: {hours:g} is over the limit of {MAX_DELAY_HOURS:,}.")
 
 
@@ -91,27 +93,32 @@ def check_intake(plant: Plant, plants: Plants) -> None:
     """Refuse an outlet that has no water to draw, or that is sent water."""
     if plant.intake is None:
         return
-    if (source := plants.get(plant.intake, plant)) is plant:
+    source = plants.get(plant.intake, plant)
+    if source is plant:
         hint = _suggest_other(plant.intake, plant, plants)
         raise ValueError(f"intake: no other plant is named {plant.intake!r}. {hint}")
     if source.intake is not None:
         raise ValueError(
             f"intake: {source.name!r} is itself an outlet of {source.intake!r}. Name that plant."
         )
-    if sender := next((name for name, p in plants.items() if p.downstream == plant.name), None):
+    sender = next((name for name, p in plants.items() if p.downstream == plant.name), None)
+    if sender:
         raise ValueError(
             f"intake: it draws from {source.name!r}, so {sender!r} cannot release to it. "
             f"Make {source.name!r} the downstream of {sender!r}."
         )
-    if plant.level and (points := plant.level.points):
+    if plant.level and plant.level.points:
         if source.volume is None:
             raise ValueError(f"level: {source.name!r} has no volume, so use one number.")
-        _check_span("level.volume", points, *source.volume.limits_m3)
+        _check_span("level.volume", plant.level.points, *source.volume.limits_m3)
 
 
 def check_stored_above(plant: Plant, plants: Plants) -> None:
     """Refuse a value for the water above where that water may leave by another way."""
-    if plant.above_value and (outlet := next((p for p in plants.values() if p.intake), None)):
+    if not plant.above_value:
+        return
+    outlet = next((other for other in plants.values() if other.intake), None)
+    if outlet:
         raise ValueError(
             f"above_value: it needs a river with one outlet to each reservoir, but {outlet.name!r} "
             "has an intake. Put the value into the reservoirs' final_value."
@@ -119,7 +126,10 @@ def check_stored_above(plant: Plant, plants: Plants) -> None:
 
 
 def check_pond_below(plant: Plant, plants: Plants) -> list[Plant]:
-    """Refuse a tailwater that follows no pond. Returns the plant at that pond's usual extremes."""
+    """Refuse a tailwater that follows a pond where there is none below.
+
+    Returns the plant as it is with that pond at each of its usual extremes.
+    """
     if not follows_pond(plant):
         return [plant]
     if plant.downstream is None or plants[plant.downstream].level is None:
@@ -184,7 +194,8 @@ def check_calendar(plant: Plant) -> None:
             if limit.unit and limit.unit not in counts:
                 hint = suggest(limit.unit, counts)
                 raise ValueError(f"{where}, unit: no group is named {limit.unit!r}. {hint}")
-            if limit.settings[name] > (count := counts[limit.unit or min(counts)]):
+            count = counts[limit.unit or min(counts)]
+            if limit.settings[name] > count:
                 raise ValueError(
                     f"{where}, {name}: the group's count is {count}. Use that or less."
                 )
@@ -192,7 +203,8 @@ def check_calendar(plant: Plant) -> None:
 
 def check_end_volumes(plant: Plant) -> None:
     """Refuse a reservoir that starts or must end outside its hard limits."""
-    if not (volume := plant.volume):
+    volume = plant.volume
+    if not volume:
         return
     low = (0.0,) if volume.min_price else each(volume.min)
     high = (np.inf,) if volume.max_price else each(volume.max)
@@ -216,11 +228,13 @@ def check_end_volumes(plant: Plant) -> None:
 
 def check_curves_span(plant: Plant) -> None:
     """Refuse a level or value curve that would have to be extrapolated."""
-    if not (volume := plant.volume):
+    volume = plant.volume
+    if not volume:
         return
     if plant.level and plant.level.points:
         _check_span("level.volume", plant.level.points, *volume.span_m3)
-    if curve := volume.final_value:
+    curve = volume.final_value
+    if curve:
         least = min(max(each(volume.min)[-1], volume.final_min or 0), volume.initial)
         most = max(each(volume.max)[-1], volume.initial)
         _check_span("volume.final_value.volume", curve.volume, least, most)
@@ -254,7 +268,8 @@ def check_powerhouse(plant: Plant, heads: Heads | None = None) -> None:
 
 def unit_head_ranges(plant: Plant, heads: Heads) -> list[tuple[Unit, Heads]]:
     """Return one unit of each group, with the heads that any shared penstock leaves it."""
-    groups, found = groups_of(plant.units), []
+    groups = groups_of(plant.units)
+    found = []
     for block in blocks_of([group.units[0] for group in groups]):
         members = [groups[place] for place in block]
         span = junction_heads(kinds_of(members), heads)
@@ -263,10 +278,11 @@ def unit_head_ranges(plant: Plant, heads: Heads) -> list[tuple[Unit, Heads]]:
 
 
 def check_penstocks(plant: Plant) -> None:
-    """Refuse one pipe with two losses."""
+    """Refuse a shared penstock that is given two different losses."""
     losses: dict[str, float] = {}
     for unit in plant.units:
-        if (pipe := unit.penstock) and losses.setdefault(pipe.name, pipe.loss) != pipe.loss:
+        pipe = unit.penstock
+        if pipe and losses.setdefault(pipe.name, pipe.loss) != pipe.loss:
             raise ValueError(
                 f"unit {unit.name!r}, penstock: {pipe.name!r} has the loss {pipe.loss:g} here, and "
                 f"{losses[pipe.name]:g} for another group. Use one, or name the pipes apart."
@@ -285,7 +301,8 @@ def check_combinations(plant: Plant) -> None:
             "drop a rough zone."
         )
     for block in blocks_of(units):
-        number, pipe = prod(ways[place] for place in block), units[block[0]].penstock
+        number = prod(ways[place] for place in block)
+        pipe = units[block[0]].penstock
         if pipe and number > MAX_SHARED_WAYS:
             raise ValueError(
                 f"penstock {pipe.name!r}: its units make {number:,} combinations, over the limit "
@@ -308,7 +325,8 @@ def check_head_given(unit: Unit, plant: Plant) -> None:
 
 def check_concave(unit: Unit, plant: Plant) -> None:
     """Refuse a curve of points with a large dent, and warn of a small one."""
-    flow_m3s, power_mw = np.array(unit.flow), stated_power_mw(unit, heads_of(plant).reference_m)
+    flow_m3s = np.array(unit.flow)
+    power_mw = stated_power_mw(unit, heads_of(plant).reference_m)
     hull_mw = concave_hull(flow_m3s, power_mw)
     worst = int(np.argmax(hull_mw - power_mw))
     dent = (hull_mw[worst] - power_mw[worst]) / power_mw.max()
@@ -329,7 +347,8 @@ def check_concave(unit: Unit, plant: Plant) -> None:
 
 def check_on_chart(unit: Unit, heads: Heads) -> None:
     """Refuse a net head that the unit's data does not cover."""
-    runner, gross_m = Runner(unit, heads.reference_m), np.array([heads.low_m, heads.high_m])
+    runner = Runner(unit, heads.reference_m)
+    gross_m = np.array([heads.low_m, heads.high_m])
     least_m3s, most_m3s, _ = runner.allowed_m3s(gross_m)
     lowest_m, highest_m = runner.net_head_m(np.array([most_m3s[0], least_m3s[1]]), gross_m)
     first_m, last_m = runner.surface.heads_m
@@ -351,10 +370,11 @@ def check_on_chart(unit: Unit, heads: Heads) -> None:
 
 
 def check_can_run(unit: Unit, heads: Heads, plant: Plant) -> None:
-    """Refuse limits of flow and load that leave the unit nothing."""
+    """Refuse limits of flow and load that leave a unit no load to run at."""
     if bands_of(unit, *heads).curves.exists.any():
         return
-    runner, head_m = Runner(unit, heads.reference_m), np.array([heads.high_m])
+    runner = Runner(unit, heads.reference_m)
+    head_m = np.array([heads.high_m])
     (flow_m3s,), (power_mw,) = runner.samples(head_m, *runner.charted_m3s(head_m))
     raise ValueError(
         "its limits of flow and load and its rough zones leave it nowhere to run. Its curve"

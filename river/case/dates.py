@@ -45,5 +45,6 @@ def on_local_clock(start: datetime, timezone: str | None) -> datetime:
 
 def clock_times(start: datetime, step_minutes: float, steps: int) -> list[datetime]:
     """Return the local time at which each step begins, and then that at which the last ends."""
-    first, step = start.astimezone(UTC), timedelta(minutes=step_minutes)
+    first = start.astimezone(UTC)
+    step = timedelta(minutes=step_minutes)
     return [(first + number * step).astimezone(start.tzinfo) for number in range(steps + 1)]

@@ -23,7 +23,8 @@ def with_drawn(case: Case, values: Mapping[str, Mapping[str, Any]]) -> Case:
 
 def _drawn(plant: Plant, values: Mapping[str, Any]) -> Plant:
     known = [each.key for each in plant.ranges]
-    if unknown := sorted(set(values) - set(known)):
+    unknown = sorted(set(values) - set(known))
+    if unknown:
         hint = suggest(unknown[0], known) if known else "It has none."
         raise InputError(f"plant {plant.name!r}: {unknown[0]} is no range. {hint}")
 

@@ -25,7 +25,7 @@ from tailrace.river.case.validation_errors import describe, row_label, tables_in
 from tailrace.river.case.value_types import in_unit
 
 Checked = TypeVar("Checked", bound="Table")
-_nested: ContextVar[bool] = ContextVar("nested", default=False)
+_inside_another_table: ContextVar[bool] = ContextVar("nested", default=False)
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,8 @@ def map_values(
         return data
     changed = dict(data)
     for name, (about, inner) in keys_of(model).items():
-        if (value := data.get(name)) is None:
+        value = data.get(name)
+        if value is None:
             continue
         if inner is None:
             changed[name] = change(value, about, where + name)
@@ -108,8 +109,8 @@ class Table(BaseModel):
     @classmethod
     def _convert(cls, value: Any, info: ValidationInfo) -> Any:
         about, inner = keys_of(cls)[str(info.field_name)]
-        plain = not about.unit or (inner and isinstance(value, list | tuple))
-        return value if plain else in_unit(value, about.unit)
+        holds_tables = inner is not None and isinstance(value, list | tuple)
+        return in_unit(value, about.unit) if about.unit and not holds_tables else value
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -119,15 +120,16 @@ class Table(BaseModel):
     @model_validator(mode="wrap")
     @classmethod
     def _explain(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
-        if _nested.get():
+        """Turn pydantic's errors into one `InputError`, in the outermost table only."""
+        if _inside_another_table.get():
             return validate(data)
-        token = _nested.set(True)
+        token = _inside_another_table.set(True)
         try:
             return validate(data)
         except ValidationError as error:
             raise InputError(describe(error, cls, data)) from None
         finally:
-            _nested.reset(token)
+            _inside_another_table.reset(token)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that were given, as the case file would hold them."""
@@ -151,11 +153,11 @@ class HashableDict(dict[str, Any]):
 
 def validate_separately(table: type[Checked], data: Any) -> Checked:
     """Validate a table from inside another's validator, with messages that stand alone."""
-    token = _nested.set(False)
+    token = _inside_another_table.set(False)
     try:
         return table.model_validate(data)
     finally:
-        _nested.reset(token)
+        _inside_another_table.reset(token)
 
 
 def _merged(table: Table, changes: Mapping[str, Any]) -> dict[str, Any]:

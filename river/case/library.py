@@ -30,7 +30,8 @@ def example_files(name: str) -> list[Path]:
     """Return the file of a bundled case, then the data files that it names."""
     if name not in examples():
         raise InputError(f"There is no example {name!r}. {suggest(name, examples())}")
-    if (case := FOLDER / f"{name}.xlsx").exists():
+    case = FOLDER / f"{name}.xlsx"
+    if case.exists():
         return [case, *sorted(FOLDER.glob(f"{name}-*.csv"))]
     case = FOLDER / f"{name}.toml"
     text = case.read_text(encoding="utf-8")
@@ -52,7 +53,7 @@ def read_case(source: str | PathLike[str]) -> Case:
     Raises
     ------
     InputError
-        Naming the file, the plant, the key and the cure.
+        Naming the file, the plant, the key and what to change.
 
     Examples
     --------
@@ -82,7 +83,7 @@ def as_case(case: CaseLike, gets_prices: bool = False) -> Case:
 
 
 def case_with_ranges(case: CaseLike, gets_prices: bool = False) -> Case:
-    """As `as_case`, with no warning that ranges are taken at their likely values."""
+    """Return a case as `as_case` does, but with no warning about its ranges."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*ranges are taken at their likely values")
         return as_case(case, gets_prices)

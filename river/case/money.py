@@ -93,7 +93,7 @@ def currency_with_files(case: Table, own: str, files: Mapping[str, str]) -> str:
         if not same_currency(currency, theirs):
             raise InputError(
                 f"{where}: the file is in {theirs}, but the case has sums in {currency} "
-                f"({list_places(held)}). Give the {theirs} for one {currency} beside the file's name, "
-                'as in { file = "prices.csv", rate = 1.25 }.'
+                f"({list_places(held)}). Give the {theirs} for one {currency} beside the file's "
+                'name, as in { file = "prices.csv", rate = 1.25 }.'
             )
     return currency if sums else currency_label(currency)

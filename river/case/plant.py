@@ -187,7 +187,8 @@ class Plant(Table):
     @property
     def travel_times(self) -> list[tuple[float, float]]:
         """Each travel time to `downstream` in hours, with the share of the water that takes it."""
-        if not isinstance(spread := self.delay_hours, SpreadDelay):
+        spread = self.delay_hours
+        if not isinstance(spread, SpreadDelay):
             return [(spread, 1.0)]
         pairs = zip(spread.hours, spread.share, strict=True)
         return sorted((hours, share / fsum(spread.share)) for hours, share in pairs if share)
@@ -219,7 +220,8 @@ class Plant(Table):
             for number, unit in enumerate(units, start=1)
         )
         names = [unit.name for unit in named]
-        if twice := next((name for name in names if names.count(name) > 1), None):
+        twice = next((name for name in names if names.count(name) > 1), None)
+        if twice:
             raise ValueError(f"two groups are named {twice!r}. Rename one, or use count.")
         return named
 
@@ -240,7 +242,8 @@ class Plant(Table):
         if (self.level is None) != (self.tailwater is None):
             raise ValueError("the head is level less tailwater, so give both, or only head.")
         if self.level and self.tailwater:
-            low, high = self.level.elevation[0], self.tailwater.elevation[-1]
+            low = self.level.elevation[0]
+            high = self.tailwater.elevation[-1]
             if low <= high:
                 raise ValueError(
                     f"tailwater reaches {high:g} m, and level starts at {low:g} m, which leaves "

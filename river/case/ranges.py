@@ -37,9 +37,11 @@ class Range:
         low, likely, high = (float(np.mean(value)) for value in (self.low, self.likely, self.high))
         under = (likely - low) / (high - low) if high > low else 0.0
         if chance < under:
-            end, part = self.low, chance / under
+            end = self.low
+            part = chance / under
         else:
-            end, part = self.high, (1 - chance) / (1 - under or 1)
+            end = self.high
+            part = (1 - chance) / (1 - under or 1)
         value = (end + np.subtract(self.likely, end) * part**0.5).tolist()
         if isinstance(value, list):
             return {"values": value, "unit": self.unit} if self.unit else value

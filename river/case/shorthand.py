@@ -31,10 +31,11 @@ from tailrace.series.units import factor
 
 _RATINGS = {"max_mw": "MW", "max_flow": "m³/s", "energy_equivalent": "kWh/m³"}
 _MW_PER_M3S = 3.6  # at 1 kWh/m³
-_AGREEMENT = 0.05
+_RATINGS_TOLERANCE = 0.05
 ENDS = ("initial", "final", "final_min")
-_MARKS = ("min", "max", *ENDS)
-_SIZING = {*_MARKS, "area"}
+_LEVEL_KEYS = ("min", "max", *ENDS)
+# The keys under `level` that set the reservoir's size or its limits.
+_SIZING = {*_LEVEL_KEYS, "area"}
 _VOLUME_ROUNDING = 1e-7  # of the reservoir's size: a solver may end this far outside a limit
 _LARGE_UNIT_M3 = 1000
 _NEARLY_EMPTY = 0.05  # of the reservoir's size
@@ -45,7 +46,8 @@ def expand_shorthand(data: Any) -> Any:
     if not isinstance(data, Mapping):
         return data
     keys = {name: value for name, value in data.items() if name != "written"}
-    list(ranges_in(written := data.get("written")))  # refuses those that were spoilt by hand
+    written = data.get("written")
+    list(ranges_in(written))  # refuses those that were spoilt by hand
     if list(ranges_in(keys)):
         written = {name: _jsonable(value) for name, value in keys.items()}
         keys = ranges_at_point(keys, "likely")
@@ -54,7 +56,8 @@ def expand_shorthand(data: Any) -> Any:
 
 
 def _jsonable(value: Any) -> Any:
-    if isinstance(value := as_mapping(value), Mapping):
+    value = as_mapping(value)
+    if isinstance(value, Mapping):
         return {name: _jsonable(inner) for name, inner in value.items() if inner is not None}
     if is_list(value):
         return [_jsonable(item) for item in value]
@@ -63,7 +66,7 @@ def _jsonable(value: Any) -> Any:
 
 
 def _with_ratings_as_units(plant: dict[str, Any]) -> dict[str, Any]:
-    """Two ratings make one unit whose power is proportional to its flow."""
+    """Turn two ratings into one unit whose power is proportional to its flow."""
     given = {}
     for name, unit in _RATINGS.items():
         if plant.get(name) is not None:
@@ -82,7 +85,7 @@ def _with_ratings_as_units(plant: dict[str, Any]) -> dict[str, Any]:
     mw_per_m3s = _MW_PER_M3S * given.get("energy_equivalent", 0)
     flow_m3s = given.get("max_flow") or given["max_mw"] / mw_per_m3s
     power_mw = given.get("max_mw") or flow_m3s * mw_per_m3s
-    if mw_per_m3s and abs(power_mw / flow_m3s / mw_per_m3s - 1) > _AGREEMENT:
+    if mw_per_m3s and abs(power_mw / flow_m3s / mw_per_m3s - 1) > _RATINGS_TOLERANCE:
         raise KeyFaultError(
             "energy_equivalent",
             f"max_mw and max_flow make it {power_mw / flow_m3s / _MW_PER_M3S:.4g} kWh/m³, not "
@@ -93,7 +96,7 @@ def _with_ratings_as_units(plant: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_curve_as_unit(plant: dict[str, Any]) -> dict[str, Any]:
-    """A whole plant's curve is one unit that keeps its dents."""
+    """Turn a whole plant's curve into one unit, whose curve is not made concave."""
     if plant.get("curve") is None:
         return plant
     if plant.get("units"):
@@ -114,7 +117,7 @@ def _with_one_unit(plain: dict[str, Any], **unit: Any) -> dict[str, Any]:
 
 
 def _largest_head_m(plant: Mapping[str, Any]) -> float | None:
-    """The ratings hold at the largest head. A fault in either level is reported under its key."""
+    """Return the largest head, at which ratings hold; None if either level is invalid."""
     try:
         level = Level.model_validate(plant["level"])
         tailwater = Tailwater.model_validate(plant["tailwater"])
@@ -149,13 +152,15 @@ def with_volumes_in_m3(volume: Any) -> Any:
     with under_key("max"):
         size_m3 = size_of(volume)
     plain = dict(volume)
-    for name in filter(volume.__contains__, ("min", *ENDS)):
-        with under_key(name):
-            plain[name] = volume_m3(volume[name], size_m3)
+    for name in ("min", *ENDS):
+        if name in volume:
+            with under_key(name):
+                plain[name] = volume_m3(volume[name], size_m3)
     with under_key("min"):
         least_m3 = min(each(as_number_or_steps(plain.get("min", 0))), default=0.0)
     for name in ENDS:
-        if isinstance(given_m3 := plain.get(name), float):
+        given_m3 = plain.get(name)
+        if isinstance(given_m3, float):
             for limit_m3, sign in ((0.0, -1), (least_m3, -1), (size_m3, 1)):
                 if 0 < sign * (given_m3 - limit_m3) <= _VOLUME_ROUNDING * size_m3:
                     plain[name] = limit_m3
@@ -176,14 +181,15 @@ def with_levels_as_volumes(plant: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(volume or {}, Mapping):
         return plant
     _check_bare_volumes(volume or {}, level, plant.get("limits"))
-    plain, sizes = dict(plant), isinstance(level, Mapping) and not _SIZING.isdisjoint(level)
-    if sizes:
-        level, volume = _sized(level, volume or {})
+    plain = dict(plant)
+    levels_set_volumes = isinstance(level, Mapping) and not _SIZING.isdisjoint(level)
+    if levels_set_volumes:
+        level, volume = _curve_and_volumes(level, volume or {})
         plain |= {"level": level, "volume": volume}
     rows = plant.get("limits")
     if isinstance(rows, list | tuple):
-        plain["limits"] = [_plain_limit(row, n, level, volume) for n, row in enumerate(rows)]
-        sizes |= any(
+        plain["limits"] = [_limit_in_m3(row, n, level, volume) for n, row in enumerate(rows)]
+        levels_set_volumes |= any(
             isinstance(row, Mapping) and ("min_level" in row or "max_level" in row) for row in rows
         )
     release = plant.get("release")
@@ -191,8 +197,8 @@ def with_levels_as_volumes(plant: dict[str, Any]) -> dict[str, Any]:
     if isinstance(limits, Mapping) and "level" in limits:
         with under_key("release.by_level"):
             plain["release"] = {**plant["release"], "by_level": _by_volume(limits, level)}
-        sizes = True
-    if sizes and plain.get("tailwater") is None:
+        levels_set_volumes = True
+    if levels_set_volumes and plain.get("tailwater") is None:
         del plain["level"]
     return plain
 
@@ -239,7 +245,7 @@ def _unit_of(value: Any) -> str:
 
 
 def _largest_bare_number(value: Any) -> float:
-    """Return 0 for a value that has a unit, or a fault that is reported under its key."""
+    """Return the largest number that is written with no unit, or 0 if there is none."""
     try:
         if value is None or _unit_of(value):
             return 0.0
@@ -248,44 +254,47 @@ def _largest_bare_number(value: Any) -> float:
         return 0.0
 
 
-def _sized(level: Mapping[str, Any], volume: Mapping[str, Any]) -> tuple[Any, Any]:
+def _curve_and_volumes(level: Mapping[str, Any], volume: Mapping[str, Any]) -> tuple[Any, Any]:
     """Return the level's curve, and the volumes at its limits and ends."""
-    marks = {}
-    for name in filter(level.__contains__, _MARKS):
+    levels_m = {}
+    for name in (name for name in _LEVEL_KEYS if name in level):
         with under_key(f"level.{name}"):
-            marks[name] = as_number(in_unit(level[name], "m"))
+            levels_m[name] = as_number(in_unit(level[name], "m"))
     curve = {name: value for name, value in level.items() if name not in _SIZING}
     by_volume = "elevation" not in curve and "area" not in level
     if "elevation" not in curve:
-        curve |= _straight_curve(level, marks, volume)
+        curve |= _straight_curve(level, levels_m, volume)
     elif "area" in level:
         raise KeyFaultError("level.area", "the curve already gives the area. Remove one of them.")
     volumes = {}
-    for name, level_m in marks.items():
+    for name, level_m in levels_m.items():
         with under_key(f"level.{name}"):
             if name in volume and not (by_volume and name in ("min", "max")):
                 raise ValueError(f"volume.{name} is given too. Keep one.")
-            if not marks.get("min", level_m) <= level_m <= marks.get("max", level_m):
+            if not levels_m.get("min", level_m) <= level_m <= levels_m.get("max", level_m):
                 raise ValueError(f"{level_m:g} m is not between level.min and level.max.")
             volumes[name] = _volume_at(level_m, curve)
     if "initial" not in volumes | dict(volume):
         raise KeyFaultError("level.initial", "missing. Add the level before the first step.")
     with under_key("level"):
-        points = _points(curve)[0]
+        points = _curve_points(curve)[0]
     return curve, {"min": points[0], "max": points[-1], **volumes, **volume}
 
 
 def _straight_curve(
-    level: Mapping[str, Any], marks: Mapping[str, float], volume: Mapping[str, Any]
+    level: Mapping[str, Any], levels_m: Mapping[str, float], volume: Mapping[str, Any]
 ) -> dict[str, list[float]]:
     """Join the lowest and the highest level, by the area or by the volume between them."""
-    if not marks.get("min", np.inf) < marks.get("max", -np.inf):
+    if not levels_m.get("min", np.inf) < levels_m.get("max", -np.inf):
         raise KeyFaultError(
             "level", "give min and a higher max, or a curve of volume and elevation."
         )
     if "area" in level:
         with under_key("level.area"):
-            ends_m3 = [0, as_number(in_unit(level["area"], "m²")) * (marks["max"] - marks["min"])]
+            ends_m3 = [
+                0,
+                as_number(in_unit(level["area"], "m²")) * (levels_m["max"] - levels_m["min"]),
+            ]
     elif "max" in volume:
         with under_key("volume"):
             size_m3 = size_of(volume)
@@ -299,10 +308,10 @@ def _straight_curve(
         raise KeyFaultError(
             "level", "it holds no water between min and max. Give a larger area or volume."
         )
-    return {"volume": ends_m3, "elevation": [marks["min"], marks["max"]]}
+    return {"volume": ends_m3, "elevation": [levels_m["min"], levels_m["max"]]}
 
 
-def _points(curve: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
+def _curve_points(curve: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
     if not (isinstance(curve, Mapping) and "volume" in curve and "elevation" in curve):
         raise ValueError(
             "this needs the reservoir's levels. Add level.min and level.max, or a level curve."
@@ -316,7 +325,7 @@ def _points(curve: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
 
 
 def _volume_at(level_m: float, curve: Any) -> float:
-    volumes, levels = _points(curve)
+    volumes, levels = _curve_points(curve)
     if not levels[0] <= level_m <= levels[-1]:
         raise ValueError(
             f"{level_m:g} m is off the reservoir's levels, {levels[0]:g} to {levels[-1]:g} m. "
@@ -329,7 +338,8 @@ def _by_volume(limits: Mapping[str, Any], curve: Any) -> dict[str, Any]:
     """Return limits of release against the volume, with a point at each bend of either curve."""
     if "volume" in limits:
         raise ValueError("it has both level and volume. Keep one.")
-    (volumes, levels), given = _points(curve), as_numbers(in_unit(limits["level"], "m"))
+    (volumes, levels) = _curve_points(curve)
+    given = as_numbers(in_unit(limits["level"], "m"))
     flows = {n: as_numbers(in_unit(limits[n], "m³/s")) for n in ("min", "max") if n in limits}
     check_same_length(level=given, **flows)
     if any(after <= before for before, after in pairwise(given)):
@@ -345,7 +355,7 @@ def _by_volume(limits: Mapping[str, Any], curve: Any) -> dict[str, Any]:
     return {n: value for n, value in limits.items() if n != "level"} | plain | {"volume": points}
 
 
-def _plain_limit(row: Any, number: int, level: Any, volume: Any) -> Any:
+def _limit_in_m3(row: Any, number: int, level: Any, volume: Any) -> Any:
     if not isinstance(row, Mapping):
         return row
     plain = dict(row)

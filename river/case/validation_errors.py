@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 from tailrace.core.errors import suggest
 
 MOST_FAULTS_SHOWN = 8
+# By each word that keys use, the words that people write for it.
 _SYNONYMS = {
     "min": "minimum lowest least lower low",
     "max": "maximum highest most upper high largest top",
@@ -23,6 +24,7 @@ _SYNONYMS = {
     "flow": "discharge q",
     "mw": "power",
 }
+# By key, other whole names for it.
 _ALIASES = {
     "max_mw": "capacity, installed capacity, installed mw, mw, rated mw, rating",
     "max_flow": "flow, turbine flow, max turbine flow, rated flow, design flow, turbine capacity",
@@ -49,7 +51,7 @@ _ALIASES = {
     "from": "initial, since, begin, initial date",
     "to": "final, until, final date",
 }
-_WORDS = {word: usual for usual, others in _SYNONYMS.items() for word in others.split()}
+_USUAL_WORD = {word: usual for usual, others in _SYNONYMS.items() for word in others.split()}
 _UNIT_WORDS = {"m", "m3", "mm3", "hm3", "m3s", "cf", "cm", "masl", "ft", "km2", "h"}
 _FILLERS = _UNIT_WORDS | {"water", "of", "in"}
 
@@ -57,8 +59,8 @@ _FILLERS = _UNIT_WORDS | {"water", "of", "in"}
 class KeyFaultError(ValueError):
     """A fault in one key of the table that is being validated."""
 
-    def __init__(self, key: str, cure: str) -> None:
-        super().__init__(cure)
+    def __init__(self, key: str, advice: str) -> None:
+        super().__init__(advice)
         self.key = key
 
 
@@ -82,17 +84,18 @@ def row_label(key: str, row: Any, index: int) -> str:
 def describe(error: ValidationError, model: type[BaseModel], data: Any) -> str:
     """Return one line for each fault; unknown keys first, since they often explain the rest."""
     found = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    lines = list(dict.fromkeys(_line(fault, model, data) for fault in found))
+    lines = list(dict.fromkeys(_error_line(fault, model, data) for fault in found))
     if len(lines) > MOST_FAULTS_SHOWN:
         lines[MOST_FAULTS_SHOWN:] = [f"and {len(lines) - MOST_FAULTS_SHOWN} more faults."]
     return "\n".join(lines)
 
 
-def _line(fault: ErrorDetails, root: type[BaseModel], data: Any) -> str:
-    """Follow the fault's location down the data and the models together."""
+def _error_line(fault: ErrorDetails, root: type[BaseModel], data: Any) -> str:
+    """Return one error as a line that names its plant and key."""
     places: list[str] = []
     keys: list[str] = []
-    model, tables = root, []
+    model = root
+    tables = []
     for part in fault["loc"]:
         data = _child(data, part)
         if isinstance(part, int):
@@ -101,13 +104,15 @@ def _line(fault: ErrorDetails, root: type[BaseModel], data: Any) -> str:
             continue
         keys.append(part)
         tables.append(model)
-        if field := model.model_fields.get(part):
+        field = model.model_fields.get(part)
+        if field:
             model = next(tables_in(field.annotation), model)
-    if isinstance(error := fault.get("ctx", {}).get("error"), KeyFaultError):
+    error = fault.get("ctx", {}).get("error")
+    if isinstance(error, KeyFaultError):
         keys.append(error.key)
     place = ", ".join([*places, ".".join(keys)] if keys else places)
-    cure = _cure(fault, tables, keys[-1] if keys else "")
-    return f"{place}: {cure}" if place else cure
+    advice = _problem_and_advice(fault, tables, keys[-1] if keys else "")
+    return f"{place}: {advice}" if place else advice
 
 
 def _child(data: Any, part: str | int) -> Any:
@@ -116,7 +121,7 @@ def _child(data: Any, part: str | int) -> Any:
     return data[part] if isinstance(data, list | tuple) and isinstance(part, int) else None
 
 
-def _cure(fault: ErrorDetails, tables: list[type[BaseModel]], name: str) -> str:
+def _problem_and_advice(fault: ErrorDetails, tables: list[type[BaseModel]], name: str) -> str:
     match fault["type"]:
         case "value_error":
             return str(fault["ctx"]["error"])
@@ -170,7 +175,7 @@ def suggest_key(name: str, tables: list[type[BaseModel]]) -> str:
 
 
 def is_name_for_key(name: str, path: str) -> bool:
-    """Return whether a heading surely means a key. None does whose unit would be lost."""
+    """Return whether a heading surely means a key. One with a unit in it never does."""
     units = _UNIT_WORDS & set(re.findall(r"[^\W_]+", name.casefold()))
     unsure = _words(name) in ({"flow"}, {"size"}) and path != "flow"  # an inflow, or the turbines'?
     known = [path, *_ALIASES.get(path, path).split(", ")]
@@ -179,9 +184,10 @@ def is_name_for_key(name: str, path: str) -> bool:
 
 @cache
 def _words(name: str) -> frozenset[str]:
+    """Return the words of a name, in the singular and in the spelling that keys use."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold())
     singular = (word if word in _FILLERS else word.removesuffix("s") for word in words)
-    return frozenset(_WORDS.get(word, word) for word in singular) - _FILLERS
+    return frozenset(_USUAL_WORD.get(word, word) for word in singular) - _FILLERS
 
 
 def _key_paths(table: type[BaseModel], rows: bool) -> Iterator[str]:

@@ -16,11 +16,13 @@ from tailrace.series.units import factor, measure
 
 LARGEST_NUMBER = 1e15
 _SOLVER_NOISE = 1e-7  # a result that should be 0 may be this far under it
+# A number, whose thousands may be grouped in any way, and then its unit.
 _QUANTITY = re.compile(
     r"([-+]?(?:\d|[.,]\d)(?:[\d.,_']| (?=\d{3}(?!\d)))*(?:e[-+]?\d+)?)\s*(.*)", re.I
 )
 _SPACES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "\u2019": "'"})
-_USUAL = {
+# By each of our units, those that a message suggests.
+_USUAL_UNITS = {
     "m³": "m3, Mm3, hm3 or acre-ft",
     "m³/s": "m3/s, l/s, cfs or kcfs",
     "m": "m or ft",
@@ -77,12 +79,13 @@ def as_number_or_steps(value: Any) -> float | tuple[float, ...]:
 
 
 def each(series: float | tuple[float, ...]) -> tuple[float, ...]:
-    """Return the numbers of a series, be it one or many."""
+    """Return the numbers of a key that holds one number or a series, as a tuple."""
     return series if isinstance(series, tuple) else (series,)
 
 
 def _not_negative(value: Any) -> Any:
-    if (least := min(each(value), default=0)) >= 0:
+    least = min(each(value), default=0)
+    if least >= 0:
         return value
     if least < -_SOLVER_NOISE:
         raise ValueError(f"{least:g} is negative. Use 0 or more.")
@@ -159,17 +162,20 @@ def split_quantity(text: str) -> tuple[float, str] | None:
     >>> split_quantity("1 250,5 l/s")
     (1250.5, 'l/s')
     """
-    if not (found := _QUANTITY.fullmatch(text.translate(_SPACES).strip())):
+    found = _QUANTITY.fullmatch(text.translate(_SPACES).strip())
+    if not found:
         return None
-    digits, unit = re.sub(r"[ _']", "", found[1]), found[2]
+    digits = re.sub(r"[ _']", "", found[1])
+    unit = found[2]
     if "," in digits and is_ambiguous(found[1]):
         either = (f"{digits.replace(',', mark)} {unit}".strip() for mark in (".", ""))
         raise ValueError(
-            f"in {text!r} the comma may be a decimal mark, or part the thousands. Write "
+            f"in {text!r} the comma may be a decimal mark, or group the thousands. Write "
             f"{' or '.join(map(repr, either))}."
         )
     for mark in ".,":
-        if (number := number_with(mark, digits)) is not None:
+        number = number_with(mark, digits)
+        if number is not None:
             return number, unit
     return None
 
@@ -188,26 +194,29 @@ def in_unit(value: Any, ours: str) -> Any:
     if isinstance(value, list | tuple):
         return [in_unit(item, ours) if isinstance(item, str | list) else item for item in value]
     if isinstance(value, Mapping) and set(value) == {"values", "unit"}:
-        return _scaled(in_unit(value["values"], ""), _factor(str(value["unit"]), ours))
-    if not isinstance(value, str) or not (parts := split_quantity(value)):
+        return _scaled(in_unit(value["values"], ""), _factor_or_error(str(value["unit"]), ours))
+    parts = split_quantity(value) if isinstance(value, str) else None
+    if parts is None:
         return value
-    return _scaled(parts[0], _factor(parts[1], ours) if parts[1] else 1)
+    number, unit = parts
+    return _scaled(number, _factor_or_error(unit, ours) if unit else 1)
 
 
 def _scaled(value: Any, times: float) -> Any:
-    """Round off the last digits, so that 0.0072 Mm³ is 7200 m³ exactly."""
+    """Multiply numbers, and round off the last digits so that 0.0072 Mm³ is exactly 7200 m³."""
     if isinstance(value, list):
         return [_scaled(item, times) for item in value]
     return float(f"{value * times:.14g}") if type(value) in (int, float) else value
 
 
-def _factor(unit: str, ours: str) -> float:
-    if (found := factor(unit, ours)) is not None:
+def _factor_or_error(unit: str, ours: str) -> float:
+    found = factor(unit, ours)
+    if found is not None:
         return found
     given, wanted = measure(unit), measure(ours)
     if wanted is None:
         raise ValueError(f"it takes no unit. Remove {unit[:40]!r}.")
-    usual = _USUAL.get(
+    usual = _USUAL_UNITS.get(
         ours, f"EUR {ours}".replace(" rated", "") if ours.startswith("per") else ours
     )
     if given is None:

@@ -63,7 +63,8 @@ def with_written_units(case: type[Table], data: Any, whole: str = "the case") ->
     usual = {
         name: counts[ours].most_common(1)[0][0] for name, ours in _OURS.items() if counts[ours]
     }
-    if shown := {name: unit for name, unit in usual.items() if factor(unit, _OURS[name]) != 1}:
+    shown = {name: unit for name, unit in usual.items() if factor(unit, _OURS[name]) != 1}
+    if shown:
         filled["shown_in"] = data.get("shown_in", shown)
     return {**data, **filled}
 

@@ -17,7 +17,8 @@ from tailrace.core.arrays import Floats, Ints
 
 def concave_hull(x: Floats, y: Floats) -> Floats:
     """Return the least concave function that is nowhere below the points, at each `x`."""
-    xs, ys = x.tolist(), y.tolist()
+    xs = x.tolist()
+    ys = y.tolist()
     kept: list[int] = []
     for point in range(len(xs)):
         while len(kept) > 1:
@@ -37,7 +38,7 @@ def concave_stretches(x: Floats, y: Floats) -> list[tuple[int, int]]:
 
 
 def never_falling(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Return the points of the most that a curve reaches up to each x, as far as its top."""
+    """Return the points of a curve's running maximum, as far as its top."""
     x, y = (part[: y.argmax() + 1] for part in (x, y))
     most = np.maximum.accumulate(y)
     back = np.flatnonzero((y[:-1] < most[:-1]) & (y[1:] > most[:-1]))
@@ -68,15 +69,24 @@ def smooth_concave(x: Floats, y: Floats, at: Floats) -> Floats:
 
 
 def main_points(x: Floats, y: Floats, pieces: int, error: float) -> Ints:
-    """Return the places of a few points of a concave curve, adding the worst missed in turn."""
+    """Return the indices of a few points that follow a concave curve to within an error.
+
+    The point that is missed by the most is added each time, up to so many pieces.
+    """
     kept = np.unique([0, len(x) - 1])
-    while len(kept) <= pieces and (missed := y - np.interp(x, x[kept], y[kept])).max() > error:
+    while len(kept) <= pieces:
+        missed = y - np.interp(x, x[kept], y[kept])
+        if missed.max() <= error:
+            break
         kept = np.union1d(kept, [missed.argmax()])
     return kept
 
 
 def rising_pieces(x: Floats, y: Floats, pieces: int, part: float) -> tuple[Floats, Floats]:
-    """Return a few corners of the concave hull up to its top; fewer if within `part` of that."""
+    """Return a few corners of the concave hull, as far as its top.
+
+    There are fewer than `pieces` if they miss the hull by at most `part` of its top.
+    """
     y = concave_hull(x, y)
     rising = slice(int(np.argmax(y >= y.max() * (1 - 1e-12))) + 1)
     kept = main_points(x[rising], y[rising], pieces, part * y.max())

@@ -47,7 +47,7 @@ def table_heads_m(low_m: float, high_m: float) -> Floats:
 
 
 def bisect(rising: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """Return where a function of an array passes 0, entry by entry; an end if it never does."""
+    """Return where a rising function passes 0, entry by entry, or an end if it never does."""
     for _ in range(48):
         middle = (low + high) / 2
         above = rising(middle) > 0
@@ -115,7 +115,7 @@ def windows_mw(unit: Unit) -> list[tuple[float, float]]:
 
 
 def shape_of(unit: Unit) -> Unit:
-    """Return the unit without the keys that leave its curve alone, as a key for what is kept."""
+    """Return the unit without the keys that do not change its curve, for use as a cache key."""
     others = {"name": None, "count": 1, "running": 0, "available": None, "must_run": 0.0}
     return unit.model_copy(update={**others, "dispatch": Duty()})
 
@@ -127,15 +127,18 @@ def bands_of(unit: Unit, reference_head_m: float, low_m: float, high_m: float) -
 
 @lru_cache(maxsize=256)
 def _bands(unit: Unit, reference_head_m: float, low_m: float, high_m: float) -> Bands:
-    runner, heads_m = Runner(unit, reference_head_m), table_heads_m(low_m, high_m)
+    runner = Runner(unit, reference_head_m)
+    heads_m = table_heads_m(low_m, high_m)
     least_m3s, most_m3s, runs = runner.allowed_m3s(heads_m)
     sampled_m3s, sampled_mw = runner.samples(heads_m, least_m3s, most_m3s)
     if not unit.concave:
-        return _stretches(sampled_m3s, sampled_mw, runs)
+        return _bands_between_dents(sampled_m3s, sampled_mw, runs)
     plain = isinstance(runner.surface, PlainSurface)
     windows = np.array(windows_mw(unit)).reshape(-1, 2)
     shape = (len(heads_m), len(windows), sampled_m3s.shape[1] if plain else PIECES + 1)
-    flow_m3s, power_mw, exists = np.empty(shape), np.empty(shape), np.empty(shape[:2], bool)
+    flow_m3s = np.empty(shape)
+    power_mw = np.empty(shape)
+    exists = np.empty(shape[:2], bool)
     for node, (q, p) in enumerate(zip(sampled_m3s, sampled_mw, strict=True)):
         top = int(p.argmax())
         rising = np.maximum.accumulate(p[: top + 1])
@@ -154,14 +157,15 @@ def _bands(unit: Unit, reference_head_m: float, low_m: float, high_m: float) -> 
     if not used.any():
         return Bands(curves, curves.power_mw)
     lift_mw = curves.power_mw - runner.power_mw(curves.flow_m3s, heads_m[:, None, None])
-    return Bands(curves, lift_mw * curves.exists[..., np.newaxis])
+    return Bands(curves, np.where(curves.exists[..., np.newaxis], lift_mw, 0.0))
 
 
-def _stretches(flow_m3s: Floats, power_mw: Floats, runs: Flags) -> Bands:
+def _bands_between_dents(flow_m3s: Floats, power_mw: Floats, runs: Flags) -> Bands:
     """Cut a whole plant's curve, by head and point, at its dents. The bands then touch."""
     points = np.unique(flow_m3s[0], return_index=True)[1]
     ends = np.array(concave_stretches(flow_m3s[0, points], power_mw[0, points]))
-    kept = points[np.minimum(ends[:, :1] + np.arange(max(np.diff(ends).max(), 1) + 1), ends[:, 1:])]
+    widest = max(np.diff(ends).max(), 1)
+    kept = points[np.minimum(ends[:, :1] + np.arange(widest + 1), ends[:, 1:])]
     curves = Curves(flow_m3s[:, kept], power_mw[:, kept], np.tile(runs[:, np.newaxis], len(ends)))
     return Bands(curves, np.zeros_like(curves.power_mw))
 

@@ -67,7 +67,9 @@ class Sharing:
     def curves(self, head_m: Floats) -> Curves:
         """Return every curve at these heads."""
         cell, weight = self._cells(head_m)
-        near, far, weight = self._values[:, cell], self._values[:, cell + 1], weight[:, np.newaxis]
+        near = self._values[:, cell]
+        far = self._values[:, cell + 1]
+        weight = weight[:, np.newaxis]
         flow_m3s, power_mw = near + weight[..., np.newaxis] * (far - near)
         exists = (self.exists[cell] | (weight == 1)) & (self.exists[cell + 1] | (weight == 0))
         return Curves(flow_m3s, power_mw, exists)
@@ -169,11 +171,13 @@ def _envelope(
     for row in range(out.shape[1]):
         rank = 0  # neighbouring columns have near answers, so each search starts from the last
         for column, flow in enumerate(flows):
-            cell, weight = cells[column], weights[column]
+            cell = cells[column]
+            weight = weights[column]
             out[0, row, column] = _total(values, taken, mix, cell, weight, row, 0, POWER)
             top = _total(values, taken, mix, cell, weight, row, last, POWER)
             out[2, row, column] = top
-            left, right = 0, last
+            left = 0
+            right = last
             at_left = _total(values, taken, mix, cell, weight, row, left, FLOW)
             if flow < at_left - slack or not _runs(exists, mix, cell, weight, row):
                 out[1, row, column] = -np.inf
@@ -185,12 +189,17 @@ def _envelope(
             stride = 1
             while right - left > 1:
                 if not left < rank < right:
-                    rank, stride = (left + right) // 2, last
+                    rank = (left + right) // 2
+                    stride = last
                 found = _total(values, taken, mix, cell, weight, row, rank, FLOW)
                 if found <= flow:
-                    left, at_left, rank = rank, found, rank + stride
+                    left = rank
+                    at_left = found
+                    rank = rank + stride
                 else:
-                    right, at_right, rank = rank, found, rank - stride
+                    right = rank
+                    at_right = found
+                    rank = rank - stride
                 stride *= 2
             rank = left
             part = (flow - at_left) / (at_right - at_left) if flow > at_left else 0.0
@@ -207,8 +216,11 @@ def _points(
     values, taken, exists = table
     out = np.empty((4, len(aims)))
     for entry, aim in enumerate(aims):
-        cell, weight, row = cells[entry], weights[entry], rows[entry]
-        left, right = 0, taken.shape[1] - 1
+        cell = cells[entry]
+        weight = weights[entry]
+        row = rows[entry]
+        left = 0
+        right = taken.shape[1] - 1
         while right - left > 1:
             rank = (left + right) // 2
             if _total(values, taken, mix, cell, weight, row, rank, axis) < aim:

@@ -12,6 +12,7 @@ from tailrace.river.case.keys.turbine_keys import Unit
 from tailrace.river.turbines.concave_curves import concave_hull, never_falling
 
 _SMOOTHING = 1e-5  # lets a dense contour's rounded coordinates pull the surface only a little
+_NEWTON_STEPS = 30
 _LARGEST_MISFIT = 0.05  # of the mean flow
 
 
@@ -82,7 +83,9 @@ class GenericSurface(Surface):
     """
 
     def __init__(self, kind: str, flow_m3s: float, head_m: float) -> None:
-        self._shape, self._flow_m3s, self._head_m = GENERIC_SHAPES[kind], flow_m3s, head_m
+        self._shape = GENERIC_SHAPES[kind]
+        self._flow_m3s = flow_m3s
+        self._head_m = head_m
         self.heads_m = (self._shape.heads[0] * head_m, self._shape.heads[1] * head_m)
 
     def flows_m3s(self, head_m: Floats) -> tuple[Floats, Floats]:
@@ -90,19 +93,21 @@ class GenericSurface(Surface):
         return self._shape.flows[0] * best_m3s, self._shape.flows[1] * best_m3s
 
     def power_mw(self, flow_m3s: Floats, head_m: Floats) -> Floats:
-        shape, ratio = self._shape, head_m / self._head_m
+        shape = self._shape
+        ratio = head_m / self._head_m
         x = flow_m3s / (self._flow_m3s * np.sqrt(ratio))
         by_flow = 1 - shape.part_load * (x - 1) ** 2 / x - shape.overload * (x - 1).clip(0) ** 2
         efficiency = shape.peak * by_flow * (1 - shape.off_head * np.log(ratio) ** 2)
         return MW_PER_FLOW_METRE * head_m * flow_m3s * efficiency
 
 
-class _Scattered(Surface):
+class _ScatteredSurface(Surface):
     """A surface that holds inside the convex hull of its points."""
 
     def __init__(self, head_m: Floats, flow_m3s: Floats) -> None:
         self._heads_m, which = np.unique(head_m, return_inverse=True)
-        least, most = np.full(len(self._heads_m), np.inf), np.zeros(len(self._heads_m))
+        least = np.full(len(self._heads_m), np.inf)
+        most = np.zeros(len(self._heads_m))
         np.minimum.at(least, which, flow_m3s)
         np.maximum.at(most, which, flow_m3s)
         self._edges_m3s = -concave_hull(self._heads_m, -least), concave_hull(self._heads_m, most)
@@ -113,7 +118,7 @@ class _Scattered(Surface):
         return least, np.maximum(least, most)
 
 
-class ChartSurface(_Scattered):
+class ChartSurface(_ScatteredSurface):
     """A cubic radial basis function through a hill chart, with each axis scaled from 0 to 1."""
 
     def __init__(self, chart: Chart, flow_m3s: float | None, head_m: float | None) -> None:
@@ -124,7 +129,8 @@ class ChartSurface(_Scattered):
         peak_m, peak_m3s = points[efficiency == efficiency.max()].mean(axis=0)
         points = points * [(head_m or peak_m) / peak_m, (flow_m3s or peak_m3s) / peak_m3s]
         super().__init__(*points.T)
-        self._corner, self._frame = points.min(axis=0), np.ptp(points, axis=0)
+        self._corner = points.min(axis=0)
+        self._frame = np.ptp(points, axis=0)
         self._fit = RBFInterpolator(
             (points - self._corner) / self._frame, efficiency, kernel="cubic", smoothing=_SMOOTHING
         )
@@ -139,7 +145,7 @@ class ChartSurface(_Scattered):
         return MW_PER_FLOW_METRE * head_m * flow_m3s * self.efficiency(flow_m3s, head_m)
 
 
-class MeasuredSurface(_Scattered):
+class MeasuredSurface(_ScatteredSurface):
     """Least squares on Bass et al.'s nine terms: 1, p, p², p³, 1/h, p/h, p²/h, 1/h² and p/h².
 
     They give flow from power p and head h. Their Eq 1 prints the seventh as p² h.
@@ -183,7 +189,7 @@ class MeasuredSurface(_Scattered):
     def power_mw(self, flow_m3s: Floats, head_m: Floats) -> Floats:
         slopes = np.polynomial.polynomial.polyder(self._terms, scl=1 / self._spread[0])
         power_mw = self._usual_ratio * flow_m3s * head_m
-        for _ in range(30):  # Newton's method
+        for _ in range(_NEWTON_STEPS):
             slope = np.polynomial.polynomial.polyval2d(*self._scaled(power_mw, head_m), slopes)
             if slope.min() <= 0:
                 break

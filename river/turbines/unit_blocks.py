@@ -75,16 +75,20 @@ class TurbineTables:
             widths = [curves.exists.shape[1] for curves in bands]
             in_bands = _ways([count for _, count in own], widths)
             inner, loss = None, 0.0
-            if penstock := own[0][0].penstock:
-                inner, loss = Sharing(table_heads_m(span.low_m, span.high_m), bands), penstock.loss
+            penstock = own[0][0].penstock
+            if penstock:
+                inner = Sharing(table_heads_m(span.low_m, span.high_m), bands)
+                loss = penstock.loss
                 bands = [_through_penstock(inner, in_bands[1:], loss, heads_m)]
             drafts.append((in_bands, np.repeat(groups, widths), inner, loss))
             sets += bands
         self.sharing = Sharing(heads_m, sets)
         self.blocks: list[Block] = []
-        places, begin = np.eye(self.sharing.exists.shape[1], dtype=np.int64), 0
+        places = np.eye(self.sharing.exists.shape[1], dtype=np.int64)
+        begin = 0
         for (in_bands, group_of, inner, loss), curves in zip(drafts, sets, strict=True):
-            own_curves = np.arange(begin, begin := begin + curves.exists.shape[1])
+            own_curves = begin + np.arange(curves.exists.shape[1])
+            begin += len(own_curves)
             held = np.eye(len(in_bands), dtype=np.int64)[:, 1:] if inner else in_bands
             band = np.arange(len(group_of)) if inner else own_curves
             counts = held @ places[own_curves]
@@ -123,7 +127,8 @@ def _ways(counts: list[int], bands: list[int]) -> Ints:
 
 def _through_penstock(inner: Sharing, in_bands: Ints, loss: float, heads_m: Floats) -> Curves:
     """Return each way's power against the flow in the shared penstock."""
-    mix, way = Mixes.of(in_bands), np.arange(len(in_bands))[:, np.newaxis]
+    mix = Mixes.of(in_bands)
+    way = np.arange(len(in_bands))[:, np.newaxis]
     head_m = heads_m[:, np.newaxis, np.newaxis]
 
     def point(aim_m3s: Floats, flow_m3s: Floats) -> Floats:
@@ -135,11 +140,13 @@ def _through_penstock(inner: Sharing, in_bands: Ints, loss: float, heads_m: Floa
     flow_m3s = np.linspace(ends[..., 0], ends.max(axis=2), _SHARED_PIECES + 1, axis=2)
     _, power_mw, _, runs = point(flow_m3s, flow_m3s)
     for place in np.ndindex(flow_m3s.shape[:2]):
-        q, p = flow_m3s[place], power_mw[place]
+        q = flow_m3s[place]
+        p = power_mw[place]
         kept = np.flatnonzero(runs[place])  # a band may come or go as the loss grows
         if len(kept):
             first, top = kept[0], kept[p[kept].argmax()]
-            q[:], p[:] = q.clip(q[first], q[top]), p[np.arange(len(p)).clip(first, top)]
+            q[:] = q.clip(q[first], q[top])
+            p[:] = p[np.arange(len(p)).clip(first, top)]
             if np.diff(p[first : top + 1], 2).max(initial=0) > 0:
                 p[:] = concave_hull(q, p)
     return Curves(flow_m3s, power_mw, runs.any(axis=2))

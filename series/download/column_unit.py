@@ -19,6 +19,7 @@ from tailrace.series.heading_units import (
 from tailrace.series.tables import Sheet, split_words, words
 from tailrace.series.units import Kind
 
+# The headings of a column of units, and of a column that says what is measured.
 _UNIT_COLUMN = re.compile(
     r"currency|((.* )?measure(ment)?|eng|value|ts)? ?units?( ?(of measure\w*|name|code|symbol))?"
     r"|uom|\w*(einheit|enhet)|yksikkö|unité|unidad"
@@ -27,6 +28,7 @@ _PARAMETER_COLUMN = re.compile(
     r"(par(a?m|ameter)|variable|quantity|measure(ment)?|series|sensor|(mess)?gr[öo]sse|storhet)"
     r"( ?(cd|code|name|namn|navn|type|description|paramètre))?"
 )
+# A line such as "Unit: cfs", with the unit as its group.
 _UNIT_LABEL = re.compile(
     r"(?i)(?:^|;\s*)\W*(?:units?(?: of measure\w*)?|\w*(?:einheit|enhet)|unité|unidad)"
     r"\s*[:;=]+\s*([^;]+)$"
@@ -40,7 +42,10 @@ _KIND_BY_HEADING = {
     r"load|power|demand": Kind.POWER,
 }
 _WEATHER = re.compile(r"temp|precip|rain")
-_FIGURE = re.compile(r"(?<![\w^])(?!1,?000 |10\^?[369] )\d[\d.,]* ?[^\s\d]+\d?( \D{0,8})?$")
+# A quantity at the end of a text, such as "50 MW", whose unit is not that of a column.
+_QUANTITY_IN_TEXT = re.compile(
+    r"(?<![\w^])(?!1,?000 |10\^?[369] )\d[\d.,]* ?[^\s\d]+\d?( \D{0,8})?$"
+)
 
 
 class UnitError(InputError):
@@ -54,7 +59,7 @@ def unit_of(layout: Layout, sheet: Sheet, column: int) -> ColumnUnit | None:
     cells = [layout.cell_units.get((row.line, column), "") for row in rows]
     in_cells = _one_unit(sheet, rows, cells)
     in_heading = unit_in_heading(heading)
-    habits = _by_habit(layout, heading)
+    habits = _publishers_units(layout, heading)
     if habits and in_heading and in_heading.written == heading.casefold():
         in_heading = None  # CAISO heads its prices "MW"
     if in_cells and in_heading and not in_cells.agrees_with(in_heading):
@@ -86,7 +91,7 @@ def unit_of(layout: Layout, sheet: Sheet, column: int) -> ColumnUnit | None:
 
 
 def _whole_price(named: list[ColumnUnit]) -> ColumnUnit:
-    """One place may name a price's currency, and another what it is paid for."""
+    """Return a price's unit, whose currency and energy may be named in different places."""
     telling = (unit for unit in named if unit.names_energy or unit.kind is None)
     per_energy = next(telling, named[0])
     monies = [unit.money for unit in named if unit.money]
@@ -95,7 +100,7 @@ def _whole_price(named: list[ColumnUnit]) -> ColumnUnit:
     return per_energy._replace(money=monies[0] if monies else "")
 
 
-def _by_habit(layout: Layout, heading: str) -> list[ColumnUnit]:
+def _publishers_units(layout: Layout, heading: str) -> list[ColumnUnit]:
     """Return the units that the publisher leaves unsaid, or says by a parameter's code."""
     usual = layout.publisher.units
     texts = [unit for pattern, unit in usual.items() if re.search(pattern, heading, re.IGNORECASE)]
@@ -124,7 +129,9 @@ def _in_any_label(sheet: Sheet, rows: list[Row]) -> list[ColumnUnit]:
     units = []
     for column, label in enumerate(rows[0].cells if rows else ()):
         unit = unit_in(label)
-        if unit is None or len(label) < 3 or _FIGURE.search(label):  # not "LS" or "Dam (50 MW)"
+        if (
+            unit is None or len(label) < 3 or _QUANTITY_IN_TEXT.search(label)
+        ):  # not "LS" or "Dam (50 MW)"
             continue
         is_plain = unit.kind in (Kind.FLOW, Kind.ENERGY) or unit.names_energy or "(" in label
         if is_plain and all(row.cell(column) == label for row in rows):
@@ -195,7 +202,7 @@ def _units_in_line(line: str, heading: str, kind: Kind | None) -> Iterator[tuple
         says_level = re.search(_LEVEL_WORDS, words(part)) and not re.search(r"\d", part)
         is_likely = unit.kind in (Kind.FLOW, None) or kind is Kind.POWER or says_level
         is_likely = is_likely or is_labelled or names_column
-        if unit.kind is Kind.PRICE or (is_likely and not _FIGURE.search(part)):
+        if unit.kind is Kind.PRICE or (is_likely and not _QUANTITY_IN_TEXT.search(part)):
             rank = 0 if unit.kind is None else 1
             rank += 2 if is_labelled else 0
             rank += 4 if names_column else 0

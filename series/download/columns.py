@@ -20,34 +20,57 @@ from tailrace.series.heading_units import ColumnUnit
 from tailrace.series.tables import Sheet, split_words, words
 from tailrace.series.units import Kind
 
+# Headings of columns whose numbers are labels, and not values.
 _NOT_A_VALUE = re.compile(
     r"\b(id|ptid|no|nbr|number|cd|code|flag|version|param|parameter|pos|group|quality|sym|index"
     r"|unnamed|status|valid|ok|qc|sequence)\b"
 )
+# Headings of text columns that do not tell one series from another.
 _NOT_A_KEY = re.compile(r"\b(cd|flag|dstflag|currency|units?|sym|quality|status|tz|time ?zone)\b")
 _SUBJECT = re.compile(  # a heading over what a series is of
-    r"(price ?|bidding )?(area|zone)|node|region( ?id)?|auction|(station|site|plant|reservoir|dam)( id| name)?"
+    r"(price ?|bidding )?(area|zone)|node|region( ?id)?|auction"
+    r"|(station|site|plant|reservoir|dam)( id| name)?"
 )
 _MOST_SHOWN = 24
 _NO_READING = {-9999.0, -99999.0, -999999.0}
+# Numbers such as -999, -777.7 or -9998.
 _LIKELY_CODE = re.compile(r"-(\d)\1{2,}(\.\1+)?|-999[78]")
 _MISSING_WORDS = (
     r"missing|no.?data|no value|fill.?value|fehlwert|lücke|manglende|saknas|manquante|gaps?"
 )
 _CODE = r"(?<![\w.,-])(-\d+|9{3,})(?:[.,](\d+))?(?![\w-])"
+# A code that a title declares, as in "missing values: -999" or "-999 = no data".
 _DECLARED = re.compile(
     rf"(?i)(?:{_MISSING_WORDS})[^\d\n]{{0,30}}?{_CODE}|{_CODE}[^\d\n]{{0,15}}(?:{_MISSING_WORDS})"
 )
-_REMARKS = {"ice", "eqp", "ssn", "dis", "rat", "mnt", "bkw", "fld", "pr", "***", "m", "brt", "art"}
-_NO_FLOW = {"dry", "zfl"}
+# What a gauge writes in place of a number, such as ice or an equipment fault.
+_GAUGE_REMARKS = {
+    "ice",
+    "eqp",
+    "ssn",
+    "dis",
+    "rat",
+    "mnt",
+    "bkw",
+    "fld",
+    "pr",
+    "***",
+    "m",
+    "brt",
+    "art",
+}
+_DRY_BED = {"dry", "zfl"}
 
+# A column of flags is headed by one of these, with only fillers or its value's name beside it.
 _FLAG_WORDS = re.compile(
     r"\b(quality|qual|qc|qf|flags?|status|state|valid|validity|ok|kvalitet|qualität|qualité"
     r"|güte|grade|error|invalid|questionable|remarks?|comments?)\b"
 )
 _FLAG_FILLERS = {"data", "code", "value", "reading", "is", "opc", "of", "meter", "sensor", "signal"}
+# The flags that reject a value, and those that need no mention.
 _BAD = re.compile(
-    r"(?i)(?<!no )\b(bad|poor|unusable|schlecht|invalid|not (valid|ok|good|connected)|nok|err(or)?|fault\w*|fail\w*|missing"
+    r"(?i)(?<!no )\b(bad|poor|unusable|schlecht|invalid"
+    r"|not (valid|ok|good|connected)|nok|err(or)?|fault\w*|fail\w*|missing"
     r"|no data|suspect|uncertain|questionable|doubtful|rejected|offline|time ?out|stale"
     r"|ungültig|gestört|fehler\w*|ugyldig|ogiltig|feil|fel|invalide|mauvais)"
 )
@@ -72,12 +95,17 @@ def choose_series(
     keys = [
         n for n in free if n not in numeric and not _NOT_A_KEY.search(words(sheet.heading.cell(n)))
     ]
-    column, picked = None, list[str]()
+    column = None
+    picked = list[str]()
     for name in _names(wanted, sheet, free):
-        if (found := _by_heading(sheet, name, free)) is not None and found not in keys:
+        found = _by_heading(sheet, name, free)
+        if found is not None and found not in keys:
             column = found
-        elif rows := next(filter(None, (_rows_with(sheet, name, n) for n in free)), None):
-            sheet, picked = replace(sheet, rows=rows), [*picked, name]
+            continue
+        rows = next(filter(None, (_rows_with(sheet, name, n) for n in free)), None)
+        if rows:
+            sheet = replace(sheet, rows=rows)
+            picked = [*picked, name]
         elif found is not None:
             raise sheet.fault(
                 sheet.rows[0],
@@ -86,18 +114,22 @@ def choose_series(
             )
         else:
             known = [sheet.heading.cell(n) for n in numeric]
-            known += [name for n in keys for name in _values(sheet, n)][:200]
+            known += [name for n in keys for name in _distinct_cells(sheet, n)][:200]
             raise InputError(
                 f"{sheet.path}: `column` {name}: nothing is called that. {suggest(name, known)}"
             )
     asked = list(picked)
-    sheet = _filtered(layout, sheet, picked)
+    sheet = _publishers_rows(layout, sheet, picked)
     if clock:
         _check_one_series(sheet, keys, clock, asked)
-    return sheet, _default(layout, sheet, numeric, asked) if column is None else column, picked
+    return (
+        sheet,
+        _default_column(layout, sheet, numeric, asked) if column is None else column,
+        picked,
+    )
 
 
-def _filtered(layout: Layout, sheet: Sheet, picked: list[str]) -> Sheet:
+def _publishers_rows(layout: Layout, sheet: Sheet, picked: list[str]) -> Sheet:
     """Keep the rows that the publisher means, unless others have been asked for."""
     only = layout.publisher.only
     for heading, pattern in (layout.publisher.prefers | only).items():
@@ -121,10 +153,14 @@ def _filtered(layout: Layout, sheet: Sheet, picked: list[str]) -> Sheet:
 
 
 def _holds_numbers(sheet: Sheet, column: int) -> bool:
-    step = max(len(sheet.rows) // 500, 1)
-    cells = [cell for row in sheet.rows[::step] if not is_missing(cell := row.cell(column))]
-    cells = cells or [cell for row in sheet.rows if not is_missing(cell := row.cell(column))]
-    return 2 * sum(is_number(cell) or is_gauge_remark(cell) for cell in cells) > len(cells)
+    """Return whether most of a column's cells are numbers, judged by a sample if that has any."""
+
+    def filled_cells(rows: tuple[Row, ...]) -> list[str]:
+        return [row.cell(column) for row in rows if not is_missing(row.cell(column))]
+
+    sample = sheet.rows[:: max(len(sheet.rows) // 500, 1)]
+    cells = filled_cells(sample) or filled_cells(sheet.rows)
+    return 2 * sum(is_number(cell) or _is_gauge_remark(cell) for cell in cells) > len(cells)
 
 
 def _names(wanted: str | None, sheet: Sheet, free: list[int]) -> list[str]:
@@ -149,13 +185,16 @@ def _by_heading(sheet: Sheet, name: str, free: list[int]) -> int | None:
 
 
 def _rows_with(sheet: Sheet, name: str, column: int) -> tuple[Row, ...]:
-    name = name.casefold()
-    return tuple(
-        r for r in sheet.rows if name in (c := r.cell(column).casefold(), c.rpartition("|")[2])
-    )
+    """Return the rows that have a name in a column, alone or as in ``BZN|NO2``."""
+    wanted = name.casefold()
+    cells = {row.cell(column) for row in sheet.rows}
+    fitting = {
+        cell for cell in cells if wanted in (cell.casefold(), cell.casefold().rpartition("|")[2])
+    }
+    return tuple(row for row in sheet.rows if row.cell(column) in fitting)
 
 
-def _values(sheet: Sheet, column: int) -> list[str]:
+def _distinct_cells(sheet: Sheet, column: int) -> list[str]:
     return [name for name in dict.fromkeys(row.cell(column) for row in sheet.rows) if name]
 
 
@@ -165,26 +204,27 @@ def _check_one_series(sheet: Sheet, keys: list[int], clock: list[int], picked: l
     several = []
     for column in keys:
         heading = words(sheet.heading.cell(column))
-        names = _values(sheet, column)
+        names = _distinct_cells(sheet, column)
         overlaps = heading == "resolution" and times < len(sheet.rows)
         if len(names) > 1 and (
             len(sheet.rows) >= 1.5 * times or overlaps or _SUBJECT.fullmatch(heading)
         ):
             several.append(names)
     if several:
-        raise _several(sheet, max(several, key=len), picked)
+        raise _several_series_error(sheet, max(several, key=len), picked)
 
 
-def _default(layout: Layout, sheet: Sheet, numeric: list[int], picked: list[str]) -> int:
+def _default_column(layout: Layout, sheet: Sheet, numeric: list[int], picked: list[str]) -> int:
     """Narrow the columns of numbers by the publisher's habit, then to those that are no label."""
-    headings, habit = sheet.heading.cells, layout.publisher.value
+    headings = sheet.heading.cells
+    habit = layout.publisher.value
     for keep in (
         lambda n: habit and re.search(habit, headings[n], re.IGNORECASE),
         lambda n: not _NOT_A_VALUE.search(words(headings[n])) and not counts_rows(sheet, n),
     ):
         numeric = [n for n in numeric if keep(n)] or numeric
     if len(numeric) > 1:
-        raise _several(sheet, [headings[n] for n in numeric], picked)
+        raise _several_series_error(sheet, [headings[n] for n in numeric], picked)
     if not numeric:
         cells = ", ".join(map(repr, sheet.rows[0].cells))[:120]
         raise sheet.fault(
@@ -194,7 +234,7 @@ def _default(layout: Layout, sheet: Sheet, numeric: list[int], picked: list[str]
     return numeric[0]
 
 
-def _several(sheet: Sheet, names: list[str], picked: list[str]) -> InputError:
+def _several_series_error(sheet: Sheet, names: list[str], picked: list[str]) -> InputError:
     more = f" and {len(names) - _MOST_SHOWN} more" if len(names) > _MOST_SHOWN else ""
     return InputError(
         f"{sheet.path}: it holds several series: {'; '.join(names[:_MOST_SHOWN])}{more}. "
@@ -202,15 +242,15 @@ def _several(sheet: Sheet, names: list[str], picked: list[str]) -> InputError:
     )
 
 
-def is_gauge_remark(cell: str) -> bool:
+def _is_gauge_remark(cell: str) -> bool:
     """Return whether a cell holds a gauge's remark in place of a number."""
-    return cell.lower() in _REMARKS | _NO_FLOW
+    return cell.lower() in _GAUGE_REMARKS | _DRY_BED
 
 
 def values_in(sheet: Sheet, column: int, unit: ColumnUnit | None) -> tuple[Floats, list[str]]:
     """Return a column in our unit, with NaN for no value, and notes on the codes that it held."""
     dry = 0.0 if unit is None or unit.kind is Kind.FLOW else nan
-    remarks = dict.fromkeys(_REMARKS, nan) | dict.fromkeys(_NO_FLOW, dry)
+    remarks = dict.fromkeys(_GAUGE_REMARKS, nan) | dict.fromkeys(_DRY_BED, dry)
     cells = [row.cell(column).lower() for row in sheet.rows]
     remarks |= {cell: nan for cell in set(cells) if cell[:1].isalpha() and _BAD.search(cell)}
     flagged, notes = _flagged_as_bad(sheet, column)
@@ -221,7 +261,7 @@ def values_in(sheet: Sheet, column: int, unit: ColumnUnit | None) -> tuple[Float
             values[place] = remarks[cell] if known else sheet.number(row, column, optional=True)
     codes = _codes_for_no_value(sheet, values, unit)
     notes += [f"{code:g} stands for no value." for code in codes if code in values]
-    if dry == 0 and not _NO_FLOW.isdisjoint(cells):
+    if dry == 0 and not _DRY_BED.isdisjoint(cells):
         notes.append("A dry bed is a flow of 0.")
     values[np.isin(values, codes)] = nan
     return values * (unit.factor if unit else 1), notes

@@ -4,6 +4,7 @@ from collections import Counter
 from datetime import datetime, time, timedelta, tzinfo
 from itertools import groupby, pairwise
 from math import isnan, nan
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,13 @@ MAX_STEPS = 2_000_000
 DAY, WEEK = timedelta(days=1), timedelta(weeks=1)
 _LEAST_RUN = 4  # equal spacings in a row that show another step, and not gaps
 
-Reading = tuple[Moment, float, Row]
+
+class Reading(NamedTuple):
+    """A value, its time, and the row that it came from."""
+
+    moment: Moment
+    value: float
+    row: Row
 
 
 def readings_of(
@@ -36,9 +43,9 @@ def readings_of(
             )
         if moment is None:
             continue
-        _, earlier, other = found.setdefault(moment.utc, (moment, value, row))
+        _, earlier, other = found.setdefault(moment.utc, Reading(moment, value, row))
         if isnan(earlier):
-            found[moment.utc] = moment, value, row
+            found[moment.utc] = Reading(moment, value, row)
         elif value != earlier and not isnan(value):
             if clashes is not None:
                 clashes.add(moment.utc)
@@ -48,13 +55,13 @@ def readings_of(
                 f"its time is also that of line {other.line}, with another value. Remove one; or "
                 "choose one series with `column`; or, at a clock change, add the right `timezone`.",
             )
-    found |= {utc: (found[utc][0], nan, found[utc][2]) for utc in clashes or ()}
+    found |= {utc: found[utc]._replace(value=nan) for utc in clashes or ()}
     return [found[utc] for utc in sorted(found)]
 
 
 def usual_step(sheet: Sheet, readings: list[Reading]) -> timedelta:
     """Return the shortest spacing that is at all common."""
-    gaps = Counter(b[0].utc - a[0].utc for a, b in pairwise(readings))
+    gaps = Counter(b.moment.utc - a.moment.utc for a, b in pairwise(readings))
     stated = [moment.length for moment, _, _ in readings if moment.length]
     common = [gap for gap, count in gaps.items() if count >= min(gaps.total() / 20, 20)]
     if not (common or stated or gaps):
@@ -71,7 +78,7 @@ def as_weeks_of_years(readings: list[Reading]) -> list[Reading] | None:
         return None
     left = (day.replace(year=day.year + 1, month=1, day=1) - day for day in days)
     return [
-        (moment._replace(length=rest if rest < 2 * WEEK else WEEK), value, row)
+        Reading(moment._replace(length=rest if rest < 2 * WEEK else WEEK), value, row)
         for (moment, value, row), rest in zip(readings, left, strict=True)
     ]
 
@@ -80,7 +87,8 @@ def as_months(readings: list[Reading]) -> list[Reading] | None:
     """If each reading is on one day of a month of its own, or on the last, give it that month."""
     walls = [moment.utc + moment.offset for moment, _, _ in readings]
     numbers = [12 * wall.year + wall.month for wall in walls]
-    days, closing = {wall.day for wall in walls}, all((wall + DAY).day == 1 for wall in walls)
+    days = {wall.day for wall in walls}
+    closing = all((wall + DAY).day == 1 for wall in walls)
     if min((b - a for a, b in pairwise(numbers)), default=0) != 1 or not (
         closing or max(days) - min(days) <= 2
     ):
@@ -89,7 +97,7 @@ def as_months(readings: list[Reading]) -> list[Reading] | None:
     for wall, (moment, value, row) in zip(walls, readings, strict=True):
         first = wall.replace(day=1, hour=0, minute=0, second=0)
         length = (first + 31 * DAY).replace(day=1) - first
-        months.append((Moment(first - moment.offset, moment.offset, length), value, row))
+        months.append(Reading(Moment(first - moment.offset, moment.offset, length), value, row))
     return months
 
 
@@ -99,18 +107,18 @@ def with_longer_steps(readings: list[Reading], step: timedelta, at_end: bool) ->
     Each reading then starts its interval, whether or not its stamp is `at_end`.
     """
     lengths: list[timedelta] = []
-    for gap, run in groupby(b[0].utc - a[0].utc for a, b in pairwise(readings)):
+    for gap, run in groupby(b.moment.utc - a.moment.utc for a, b in pairwise(readings)):
         count = len(list(run))
-        lengths += [
-            gap if count >= _LEAST_RUN and step < gap <= DAY and not gap % step else step
-        ] * count
+        is_longer_step = count >= _LEAST_RUN and step < gap <= DAY and not gap % step
+        lengths += [gap if is_longer_step else step] * count
     lengths = [*lengths[:1], *lengths] if at_end else [*lengths, *lengths[-1:]]
     spanned = []
     for (moment, value, row), found in zip(readings, lengths or [step], strict=True):
         length = moment.length or found
         start = moment.utc - length if at_end else moment.utc
-        read_at = None if moment.length else start + length - step if at_end else start
-        spanned.append((Moment(start, moment.offset, length, read_at), value, row))
+        stamped_step = start + length - step if at_end else start
+        read_at = None if moment.length else stamped_step
+        spanned.append(Reading(Moment(start, moment.offset, length, read_at), value, row))
     return spanned
 
 
@@ -125,14 +133,18 @@ def on_grid(sheet: Sheet, readings: list[Reading], step: timedelta) -> tuple[Flo
     A longer interval fills several steps. Where the file does not state that interval, its value
     is only held in all but the step at its stamp.
     """
-    first, daily = readings[0][0], step >= timedelta(1)
-    if (readings[-1][0].utc - first.utc) / step > MAX_STEPS:
+    first = readings[0].moment
+    daily = step >= timedelta(1)
+    if (readings[-1].moment.utc - first.utc) / step > MAX_STEPS:
         raise sheet.fault(
-            readings[-1][2], f"it lies over {MAX_STEPS:,} steps after the first. Check the dates."
+            readings[-1].row, f"it lies over {MAX_STEPS:,} steps after the first. Check the dates."
         )
     places, counts = [], []
     for moment, _, row in readings:
-        place = (moment.utc - first.utc + (moment.offset - first.offset) * daily) / step
+        since = moment.utc - first.utc
+        if daily:  # days are counted on the local clock
+            since += moment.offset - first.offset
+        place = since / step
         if abs(place - round(place)) > 1e-6:
             if step >= timedelta(days=28):
                 raise sheet.fault(
@@ -164,12 +176,16 @@ def steps_spanned(readings: list[Reading], step: timedelta, count: int) -> Float
     spanned = np.ones(count)
     for moment, _, _ in readings:
         if moment.length and moment.length > step and moment.read_at is None:
-            first = round((moment.utc - readings[0][0].utc) / step)
+            first = round((moment.utc - readings[0].moment.utc) / step)
             spanned[first : first + round(moment.length / step)] = moment.length / step
     return spanned
 
 
 def offsets_in(zone: tzinfo, start: datetime, step: timedelta, count: int) -> Floats:
-    """Days are all taken to be 24 hours long in a daily series, so it keeps its first offset."""
-    moments = ((start + n * step * (step < timedelta(1))).astimezone(zone) for n in range(count))
+    """Return a zone's offset from UTC in each step, in minutes.
+
+    A daily series keeps its first offset, since all its days are taken to have 24 hours.
+    """
+    advance = step if step < DAY else timedelta()
+    moments = ((start + number * advance).astimezone(zone) for number in range(count))
     return np.array([(m.utcoffset() or timedelta()) / timedelta(minutes=1) for m in moments])

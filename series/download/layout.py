@@ -15,14 +15,19 @@ from tailrace.series.tables import Sheet, check_one_sheet, lines_of, names_units
 from tailrace.series.timestamps import Stamp, parse_label, parse_stamp
 from tailrace.series.units import Kind, measure
 
+# A spoilt number: a spreadsheet's error, "inf", or a decimal number with text beside it.
 _DAMAGED = re.compile(r"^#[A-Z]|^[-+]?inf$|\d[.,]\d+$|^\d+[.,]\d+ ")
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d\d? [A-Za-z]+ \d{4}|[A-Za-z]+ \d\d?, \d{4}")
+# Headings of dates that say when a row was written, and not when its value holds.
 _ABOUT_THE_RECORD = re.compile(r"modif|updat|creat|publi|issued|retriev|revis|export|download")
-_TYPES = re.compile(r"\d+[sdn]|String|Number|Date|HE|H")  # a row that gives each column's type
+_COLUMN_TYPE = re.compile(
+    r"\d+[sdn]|String|Number|Date|HE|H"
+)  # a row that gives each column's type
+# A number with a unit: its sign, a currency before it, its digits, and a unit after it.
 _WITH_UNIT = re.compile(
     r"(-?)((?:[A-Z]{0,2}[€$£]|[A-Z]{3} )?) ?(-?\d[\d.,' ]*?) ?([^\d.,' :/-].{0,24})?"
 )
-_SAMPLE = 200
+_ROWS_SAMPLED = 200
 
 
 @dataclass(frozen=True)
@@ -40,14 +45,12 @@ class Layout:
 def read_layout(path: Path, sheet: str | None = None) -> Layout:
     """Return the one table of numbers in a file, or in a sheet of it."""
     pages, comments, typed, notes = read_pages(path, sheet)
-    found = {
-        name: layout
-        for name, rows in pages.items()
-        if (
-            layout := _layout(Sheet(path, Row(0, ()), (), typed, name == ";"), rows, comments[name])
-        )
-        if name != SPACES or all(_separator_score(layout))
-    }
+    found = {}
+    for name, rows in pages.items():
+        empty = Sheet(path, Row(0, ()), (), typed, semicolons=name == ";")
+        layout = _layout(empty, rows, comments[name])
+        if layout and (name != SPACES or all(_separator_score(layout))):
+            found[name] = layout
     if not found:
         raise InputError(
             f"{path}: no numbers were found. It needs a column of numbers, alone or beside dates."
@@ -64,13 +67,13 @@ def read_layout(path: Path, sheet: str | None = None) -> Layout:
 
 
 def _separator_score(layout: Layout) -> tuple[bool, bool]:
-    """The right separator sets both dates and numbers apart."""
+    """Return whether a separator has set dates apart, and whether it has set numbers apart."""
     cells = (cell for row in layout.sheet.rows[:TOP_ROWS] for cell in row.cells)
     return bool(layout.dated), any(map(is_number, cells))
 
 
 def _has_decimal_commas(whole: Layout, split: Layout | None) -> bool:
-    """``45,3`` is one number, unless the first parts count the rows or there are two headings."""
+    """Return whether ``45,3`` is one number: not if 45 counts rows, or there are two headings."""
     if whole.dated or not all(
         is_number(r.cell(0)) or is_missing(r.cell(0)) for r in whole.sheet.rows
     ):
@@ -90,12 +93,15 @@ def _layout(empty: Sheet, rows: list[Row], comments: list[Row]) -> Layout | None
     publisher = publisher_of("\n".join(";".join(row.cells) for row in rows[:8]))
     if publisher.headings:
         rows = [Row(rows[0].line, publisher.headings), *rows[1:]]
-    rows, cell_units = without_cell_units(with_whole_dates(rows))
-    if (start := _first_data_row(rows[:TOP_ROWS])) is None:
+    rows, cell_units = _without_cell_units(with_whole_dates(rows))
+    start = _first_data_row(rows[:TOP_ROWS])
+    if start is None:
         return None
-    dated = next(filter(None, map(_stamped, rows[start : start + 2])), [])
+    dated = next(filter(None, map(_date_columns, rows[start : start + 2])), [])
     comments = [row for row in comments if row.line < rows[start].line]
-    heading, preamble = heading_of(rows[:start], comments, rows[start : start + TOP_ROWS], dated)
+    heading, preamble = _heading_and_preamble(
+        rows[:start], comments, rows[start : start + TOP_ROWS], dated
+    )
     repeated = {row.cells for row in rows[max(start - 1, 0) : start]} | {heading.cells}
     body = tuple(_without_note(row, heading) for row in rows[start:] if row.cells not in repeated)
     sheet = replace(empty, heading=heading, rows=body, preamble=lines_of(preamble))
@@ -104,7 +110,7 @@ def _layout(empty: Sheet, rows: list[Row], comments: list[Row]) -> Layout | None
     return Layout(sheet, publisher, own, [n for n in dated if n not in own], cell_units)
 
 
-def _stamped(row: Row) -> list[int]:
+def _date_columns(row: Row) -> list[int]:
     return [n for n, cell in enumerate(row.cells) if parse_stamp(cell)]
 
 
@@ -123,7 +129,7 @@ def _first_data_row(rows: list[Row]) -> int | None:
     """Find the first row with a number; then go up over rows whose value is missing or spoilt."""
     numbered = [n for n, row in enumerate(rows) if any(map(is_number, row.cells))]
     numbered = _past_keys_and_values(rows, numbered)
-    stamped = [n for n, row in enumerate(rows) if _stamped(row)]
+    stamped = [n for n, row in enumerate(rows) if _date_columns(row)]
     plain = [n for n in numbered if all(is_number(c) or parse_label(c) for c in rows[n].cells if c)]
     dated = _past_the_preamble(rows, [n for n in numbered if n in stamped])
     start = next(iter(dated or plain or numbered or stamped), None)
@@ -137,7 +143,7 @@ def _past_keys_and_values(rows: list[Row], numbered: list[int]) -> list[int]:
     opening = [rows[n].cell(0) for n in numbered]
     is_data = [bool(is_number(cell) or parse_stamp(cell) or parse_label(cell)) for cell in opening]
     keys = is_data.index(True) if any(is_data) else 0
-    dated_keys = sum(bool(_stamped(rows[n])) for n in numbered[:keys])
+    dated_keys = sum(bool(_date_columns(rows[n])) for n in numbered[:keys])
     return numbered[keys:] if sum(is_data) > dated_keys > 0 else numbered
 
 
@@ -148,21 +154,22 @@ def _past_the_preamble(rows: list[Row], dated: list[int]) -> list[int]:
     """
 
     def form(number: int) -> tuple[int, bool, int]:
-        column = _stamped(rows[number])[0]
+        column = _date_columns(rows[number])[0]
         stamp = parse_stamp(rows[number].cell(column))
         assert stamp is not None
         return column, stamp.seconds is None, stamp.year
 
     blocks: list[list[int]] = []
     for number in dated:
-        if not blocks or not _stamped(rows[number - 1]):
+        if not blocks or not _date_columns(rows[number - 1]):
             blocks.append([])
         blocks[-1].append(number)
     dense = [block for block in blocks if len({form(n)[2] for n in block}) < len(block)]
     table = max(dense or blocks, key=len, default=[])
     if not table or _is_damaged_data(rows[table[0] - 1], rows[table[0]]):
         return dated
-    above, own = [form(n) for n in dated if n < table[0]], form(table[0])
+    above = [form(n) for n in dated if n < table[0]]
+    own = form(table[0])
     unlike = all(other[:2] != own[:2] for other in above)
     sparse = (
         len({other[2] for other in above}) >= len(above) - 1
@@ -183,7 +190,8 @@ def _is_damaged_data(row: Row, below: Row) -> bool:
 
 def stamp_in(sheet: Sheet, row: Row, column: int) -> Stamp:
     """Return the date in a cell that must hold one."""
-    if (stamp := parse_stamp(row.cell(column))) is None:
+    stamp = parse_stamp(row.cell(column))
+    if stamp is None:
         raise sheet.fault(row, f"{row.cell(column)[:40]!r} is not a date. Write 2025-03-31 14:00.")
     return stamp
 
@@ -197,9 +205,8 @@ def _trimmed(layout: Layout) -> Layout:
             return parse_stamp(row.cell(layout.dated[0])) is not None
         if re.search(r"(?i)total|sum|mean|aver", row.cell(0)):
             return False
-        return any(is_number(c) or _DAMAGED.search(c) for c in row.cells) or is_missing(
-            row.cells[-1]
-        )
+        has_number = any(is_number(cell) or _DAMAGED.search(cell) for cell in row.cells)
+        return has_number or is_missing(row.cells[-1])
 
     last = next((n for n in reversed(range(len(sheet.rows))) if is_data(sheet.rows[n])), 0)
     for number, row in enumerate(sheet.rows[: last + 2]):
@@ -248,14 +255,14 @@ def _unpivoted(layout: Layout) -> Layout:
     )
 
 
-def heading_of(
+def _heading_and_preamble(
     above: list[Row], comments: list[Row], data: list[Row], dated: list[int]
 ) -> tuple[Row, list[Row]]:
     """Return the row of headings, and the rest of what stands above the data."""
-    above = [row for row in above if not all(map(_TYPES.fullmatch, row.cells))]
+    above = [row for row in above if not all(map(_COLUMN_TYPE.fullmatch, row.cells))]
     width = max(len(row.cells) for row in data)
     if len(above) > 1 and (
-        names_units(above[-1], above[-2]) or _continues(above[-2], above[-1], dated)
+        names_units(above[-1], above[-2]) or _continues_heading(above[-2], above[-1], dated)
     ):
         above[-2:] = [with_units(*above[-2:])]
     if above and len(above[-1].cells) >= min(width, 2) and not _is_key_and_value(above[-1], width):
@@ -270,7 +277,8 @@ def heading_of(
     for row in above[-3:] if unnamed else ():
         if len(row.cells) == width and all(map(row.cell, unnamed)):
             cells = tuple(row.cell(n) if n in unnamed else heading.cell(n) for n in range(width))
-            heading, above = Row(heading.line, cells), [other for other in above if other != row]
+            heading = Row(heading.line, cells)
+            above = [other for other in above if other != row]
             break
     notes = [cell for cell in heading.cells[width:] if re.search(r"\w: | in ", cell)]
     return heading, [*comments, *above, *(Row(heading.line, (note,)) for note in notes)]
@@ -282,40 +290,46 @@ def _is_key_and_value(row: Row, width: int) -> bool:
     return gives_unit or any(map(parse_stamp, row.cells[1:]))
 
 
-def _continues(upper: Row, lower: Row, dated: list[int]) -> bool:
-    """A row that is blank under the heading of the dates says more of the headings above it."""
+def _continues_heading(upper: Row, lower: Row, dated: list[int]) -> bool:
+    """Return whether a row adds to the headings above it, being blank in the dates' column."""
     blank = bool(dated) and bool(upper.cell(dated[0])) and not lower.cell(dated[0])
     return blank and len(lower.cells) == len(upper.cells)
 
 
-def without_cell_units(rows: list[Row]) -> tuple[list[Row], dict[tuple[int, int], str]]:
+def _without_cell_units(rows: list[Row]) -> tuple[list[Row], dict[tuple[int, int], str]]:
     """Return the rows with ``12.5`` for ``12.5 cfs`` or ``€12.5``, and the unit of each such cell.
 
     Only columns in which most numbers have a unit are changed.
     """
     votes: Counter[int] = Counter()
-    for row in rows[:: len(rows) // _SAMPLE + 1]:
+    for row in rows[:: len(rows) // _ROWS_SAMPLED + 1]:
         for column, cell in enumerate(row.cells):
-            votes[column] += -1 if is_number(cell) else _split(cell) is not None
+            if is_number(cell):
+                votes[column] -= 1
+            elif _number_and_unit(cell):
+                votes[column] += 1
     columns = [
         column
         for column, vote in votes.items()
-        if vote > 0 and 3 * vote > min(len(rows), _SAMPLE / 2) - 3
+        if vote > 0 and 3 * vote > min(len(rows), _ROWS_SAMPLED / 2) - 3
     ]
     if not columns:
         return rows, {}
-    plain, units = [], {}
+    plain = []
+    units = {}
     for row in rows:
         cells = list(row.cells)
         for column in columns:
-            if parts := _split(row.cell(column)):
+            parts = _number_and_unit(row.cell(column))
+            if parts:
                 cells[column], units[row.line, column] = parts
         plain.append(Row(row.line, tuple(cells)))
     return plain, units
 
 
-def _split(cell: str) -> tuple[str, str] | None:
-    if not (found := _WITH_UNIT.fullmatch(cell)):
+def _number_and_unit(cell: str) -> tuple[str, str] | None:
+    found = _WITH_UNIT.fullmatch(cell)
+    if not found:
         return None
     number, unit = found[1] + found[3], found[2] + (found[4] or "")
     if re.search(r"[;,|\t]|\d\d", unit) or not is_number(number):

@@ -25,6 +25,7 @@ from tailrace.series.timestamps import (
 _HOUR_LONG = timedelta(hours=1)
 _DAY_S = 86_400
 _MARKET_STEPS = {timedelta(minutes=minutes) for minutes in (5, 15, 30, 60)}
+# The most periods that a day of 25 hours has, for each length of a period in minutes.
 _PERIOD_MINUTES = ((25, 60), (50, 30), (100, 15), (300, 5))
 _ABOUT_THE_CLOCK = re.compile(r"(?i)\b(times?|time ?zone|time ?stamps?|hours?|tz|zeit\w*|tid\w*)\b")
 
@@ -64,7 +65,9 @@ class RowTimes:
     def __init__(
         self, layout: Layout, sheet: Sheet, clock: TimeColumns, options: ReadOptions
     ) -> None:
-        self._sheet, self._clock, self._publisher = sheet, clock, layout.publisher
+        self._sheet = sheet
+        self._clock = clock
+        self._publisher = layout.publisher
         self._dates = clock.dates or 0
         self._stamps = [stamp_in(sheet, row, self._dates) for row in sheet.rows]
         self._said_stamps = options.stamps
@@ -90,13 +93,15 @@ class RowTimes:
             ]
             self.day_zone = None
             return
-        self._zone = self._zone or self._zone_in_titles() or self._if_publishers(usual, days)
+        self._zone = (
+            self._zone or self._zone_in_titles() or self._unless_publisher_differs(usual, days)
+        )
         self.day_zone = self.day_zone or usual
         if hours is None:
             seconds = [stamp.seconds or 0 for stamp in self._stamps]
-            self.moments = self._timed(days, seconds, split_words(heading))
+            self.moments = self._from_stamps(days, seconds, split_words(heading))
         else:
-            self.moments = self._labelled(days, hours, split_words(heading))
+            self.moments = self._from_hour_column(days, hours, split_words(heading))
 
     def _zone_in_titles(self) -> tzinfo | None:
         """Return the zone in a line such as "All times are EST", but not that of a dated event."""
@@ -108,15 +113,17 @@ class RowTimes:
         zones = set(filter(None, map(zone_in, lines)))
         return zones.pop() if len(zones) == 1 else None
 
-    def _if_publishers(self, usual: tzinfo | None, days: list[date]) -> tzinfo | None:
-        """The case's zone does not serve a file whose publisher is known to keep another clock."""
+    def _unless_publisher_differs(self, usual: tzinfo | None, days: list[date]) -> tzinfo | None:
+        """Return the case's zone, or None if the publisher is known to keep another clock."""
         if usual is None or not self._publisher.zone:
             return usual
         own = ZoneInfo(self._publisher.zone)
         noons = [datetime(day.year, day.month, day.day, 12) for day in set(days)]
         return usual if all(usual.utcoffset(at) == own.utcoffset(at) for at in noons) else None
 
-    def _timed(self, days: list[date], seconds: list[int], heading: str) -> list[Moment | None]:
+    def _from_stamps(
+        self, days: list[date], seconds: list[int], heading: str
+    ) -> list[Moment | None]:
         """Read stamps that have their time of day."""
         lengths = self._lengths()
         self.has_intervals = self.states_ends = bool(lengths[0])
@@ -129,10 +136,15 @@ class RowTimes:
             self.stamps = "end"
         if not in_last_second:
             seconds = self._without_jitter(days, seconds)
-        walls = [(day, timedelta(seconds=each)) for day, each in zip(days, seconds, strict=True)]
-        moments = self._located(walls, lengths)
+        local_times = [
+            (day, timedelta(seconds=each)) for day, each in zip(days, seconds, strict=True)
+        ]
+        moments = self._in_utc(local_times, lengths)
         if in_last_second:  # 00:59:59 closes the hour, which ends at 01:00
-            return [m and m._replace(utc=m.utc + timedelta(seconds=1)) for m in moments]
+            return [
+                each._replace(utc=each.utc + timedelta(seconds=1)) if each else None
+                for each in moments
+            ]
         return moments
 
     def _without_jitter(self, days: list[date], seconds: list[int]) -> list[int]:
@@ -156,7 +168,8 @@ class RowTimes:
     def _lengths(self) -> list[timedelta | None]:
         """Return each row's length, from its interval or from a column of ends."""
         sheet, stamps = self._sheet, self._stamps
-        if (column := self._clock.ends) is None:
+        column = self._clock.ends
+        if column is None:
             return [_length(stamp, stamp.end) for stamp in stamps]
         lengths = [_length(s, row.cell(column)) for s, row in zip(stamps, sheet.rows, strict=True)]
         # Publishers get the ends wrong beside a clock change, or write 00:59 for 01:00.
@@ -165,7 +178,7 @@ class RowTimes:
     def _days(self, day_first: bool | None) -> list[date]:
         unsettled = [s for s in self._stamps if s.day_first is None and s.first != s.second]
         if unsettled and day_first is None:
-            day_first = self._order(unsettled)
+            day_first = self._is_day_first(unsettled)
             self.notes.append(f"Dates have the {'day' if day_first else 'month'} first.")
         days = []
         for row, stamp in zip(self._sheet.rows, self._stamps, strict=True):
@@ -176,8 +189,12 @@ class RowTimes:
                 raise self._sheet.fault(row, fault) from None
         return days
 
-    def _order(self, stamps: list[Stamp]) -> bool:
-        """A number above 12 settles it, or the publisher's habit, or days that run on."""
+    def _is_day_first(self, stamps: list[Stamp]) -> bool:
+        """Return whether the day comes before the month, and refuse dates that leave it open.
+
+        A number above 12 settles it. So does the publisher, or an order in which the days follow
+        each other.
+        """
         firsts, seconds = max(s.first for s in stamps), max(s.second for s in stamps)
         if max(firsts, seconds) > 12:
             return firsts > 12
@@ -196,103 +213,115 @@ class RowTimes:
             '`date_order="day-first"`, or `date_order="month-first"`.',
         )
 
-    def _labelled(self, days: list[date], column: int, heading: str) -> list[Moment | None]:
+    def _from_hour_column(self, days: list[date], column: int, heading: str) -> list[Moment | None]:
         """Read hours from a column of their own: clock times, ranges, or numbered periods."""
         labels = []
         for row in self._sheet.rows:
-            if (label := parse_label(row.cell(column))) is None:
+            label = parse_label(row.cell(column))
+            if label is None:
                 raise self._sheet.fault(
                     row, f"{row.cell(column)[:40]!r} is not an hour. Write 14:00."
                 )
             labels.append(label)
         values = [value for value, _ in labels]
         if labels[0][1]:
-            return self._numbered(days, values)
+            return self._from_period_numbers(days, values)
         are_ranges = bool(re.search("[-–]", self._sheet.rows[0].cell(column)))
-        return self._clocked(days, values, heading, are_ranges)
+        return self._from_clock_labels(days, values, heading, are_ranges)
 
-    def _clocked(
+    def _from_clock_labels(
         self, days: list[date], seconds: list[int], heading: str, are_ranges: bool
     ) -> list[Moment | None]:
         ending = bool(END.search(heading))
         shown = sorted(set(seconds))
         step = timedelta(seconds=min((b - a for a, b in pairwise(shown)), default=3600))
-        ending |= shown[-1] == _DAY_S and shown[0] > 0
-        ending |= (
+        ends_at_24 = shown[-1] == _DAY_S and shown[0] > 0
+        ends_at_00 = (
             len(shown) > 2
             and seconds[: len(shown)] == [*shown[1:], 0]
-            and len({*days[: len(shown)]}) == 1
+            and len(set(days[: len(shown)])) == 1
         )
+        ending = ending or ends_at_24 or ends_at_00
         if self._said_stamps:
             ending = self._said_stamps == "end"
         if not (ending or are_ranges) and len(shown) > 1:
-            return self._timed(days, seconds, heading)  # as if they stood in the date's cell
-        self.has_intervals, self.stamps = True, "start"  # whatever the labels mark
+            return self._from_stamps(days, seconds, heading)  # as if they stood in the date's cell
+        self.has_intervals = True
+        self.stamps = "start"  # whatever the labels mark
         self.states_ends = ending or are_ranges
         if ending:
             self.notes.append("Hours are labelled by their ends.")
-        walls = []
+        local_times = []
         for place, (day, value) in enumerate(zip(days, seconds, strict=True)):
             follows = place and days[place - 1] == day and seconds[place - 1] == shown[-1]
             closes_the_day = ending and value == 0 and follows  # 00:00 for 24:00
-            walls.append(
-                (day, timedelta(seconds=_DAY_S if closes_the_day else value) - step * ending)
-            )
-        return self._located(walls, [step] * len(walls))
+            label = timedelta(seconds=_DAY_S if closes_the_day else value)
+            local_times.append((day, label - step if ending else label))
+        return self._in_utc(local_times, [step] * len(local_times))
 
-    def _numbered(self, days: list[date], numbers: list[int]) -> list[Moment | None]:
-        """A day of 23 or 25 hours may skip or repeat a number, or count straight through."""
-        first, largest = min(*numbers, 1), max(numbers)
-        self.has_intervals, self.stamps, self.states_ends = True, "start", first == 1
+    def _from_period_numbers(self, days: list[date], numbers: list[int]) -> list[Moment | None]:
+        """Read numbered periods. A day of 23 or 25 hours may skip, repeat or count on."""
+        first = min(*numbers, 1)
+        largest = max(numbers)
+        self.has_intervals = True
+        self.stamps = "start"
+        self.states_ends = first == 1
         self.notes.append(f"The periods of a day are numbered from {first}.")
         by_day: dict[date, list[int]] = {}
         for day, number in zip(days, numbers, strict=True):
             by_day.setdefault(day, []).append(number - first)
-        steps = {day: _period(max(own) + 1, largest, len(own)) for day, own in by_day.items()}
+        steps = {
+            day: _period_length(max(own) + 1, largest, len(own)) for day, own in by_day.items()
+        }
         straight = {
             day
             for day, own in by_day.items()
             if len(own) * steps[day] != timedelta(1) and sorted(own) == list(range(len(own)))
         }
-        walls = [(day, (n - first) * steps[day]) for day, n in zip(days, numbers, strict=True)]
-        moments = self._located(walls, [steps[day] for day in days])
-        for place, (day, since) in enumerate(walls):
+        local_times = [
+            (day, (n - first) * steps[day]) for day, n in zip(days, numbers, strict=True)
+        ]
+        moments = self._in_utc(local_times, [steps[day] for day in days])
+        for place, (day, since) in enumerate(local_times):
             if day in straight:
                 midnight, offset, *_ = self._midnight(place, day)
                 moments[place] = Moment(midnight + since, offset, steps[day])
         return moments
 
     def _midnight(self, place: int, day: date) -> Moment:
-        wall = datetime.combine(day, datetime.min.time())
-        offset = self._offset(place, wall, 0) or timedelta()
-        return Moment(wall.replace(tzinfo=UTC) - offset, offset)
+        local = datetime.combine(day, datetime.min.time())
+        offset = self._offset(place, local, 0) or timedelta()
+        return Moment(local.replace(tzinfo=UTC) - offset, offset)
 
-    def _located(
-        self, walls: list[tuple[date, timedelta]], lengths: list[timedelta | None]
+    def _in_utc(
+        self, local_times: list[tuple[date, timedelta]], lengths: list[timedelta | None]
     ) -> list[Moment | None]:
-        """A clock time that comes twice is first the summer's, in whichever order the rows run."""
-        times = [datetime.combine(day, datetime.min.time()) + since for day, since in walls]
+        """Return local times in UTC. Of a time that comes twice, the earlier is summer time."""
+        times = [datetime.combine(day, datetime.min.time()) + since for day, since in local_times]
         places = range(len(times)) if times[0] <= times[-1] else reversed(range(len(times)))
         moments: list[Moment | None] = [None] * len(times)
         seen: Counter[datetime] = Counter()
         for place in places:
-            wall, fold = times[place], min(seen[times[place]], 1)
+            local = times[place]
+            fold = min(seen[times[place]], 1)
             if self._clock.flags is not None:
                 fold = int(self._sheet.rows[place].cell(self._clock.flags).upper() in ("Y", "TRUE"))
-            seen[wall] += 1
+            seen[local] += 1
             if (
                 lengths[place]
-                and self._offset(place, wall, 0) is None
-                and wall - _HOUR_LONG not in times
+                and self._offset(place, local, 0) is None
+                and local - _HOUR_LONG not in times
             ):
-                wall -= _HOUR_LONG  # in spring, the hour that ends at 03:00 began at 01:00
-            if (offset := self._offset(place, wall, fold)) is not None:
-                moments[place] = Moment(wall.replace(tzinfo=UTC) - offset, offset, lengths[place])
+                local -= _HOUR_LONG  # in spring, the hour that ends at 03:00 began at 01:00
+            offset = self._offset(place, local, fold)
+            if offset is not None:
+                moments[place] = Moment(local.replace(tzinfo=UTC) - offset, offset, lengths[place])
         return moments
 
-    def _offset(self, place: int, wall: datetime, fold: int) -> timedelta | None:
+    def _offset(self, place: int, local: datetime, fold: int) -> timedelta | None:
         """Return a row's offset from UTC; None if its clock time does not exist in the zone."""
-        row, column = self._sheet.rows[place], self._clock.offsets
+        row = self._sheet.rows[place]
+        column = self._clock.offsets
         stated = self._stamps[place].offset
         if stated is None and column is not None:
             stated = offset_of(row.cell(column))
@@ -307,9 +336,11 @@ class RowTimes:
                 f"{self._sheet.path}: its times name no zone. Add `timezone`, such as {example}."
             )
         before, after = (
-            wall.replace(tzinfo=self._zone, fold=f).utcoffset() or timedelta() for f in (0, 1)
+            local.replace(tzinfo=self._zone, fold=f).utcoffset() or timedelta() for f in (0, 1)
         )
-        return None if before < after else after if fold else before
+        if before < after:  # the clock skips this time
+            return None
+        return after if fold else before
 
 
 def _says_stamps_end(title: str) -> bool:
@@ -331,11 +362,14 @@ def _length(stamp: Stamp, until: str | None) -> timedelta | None:
     return (timedelta(seconds=end.seconds - stamp.seconds) - shift) % timedelta(1) or None
 
 
-def _period(last: int, largest: int, count: int) -> timedelta:
-    """A whole day's count tells its periods' length; for part of a day, the file's largest does."""
+def _period_length(last: int, largest: int, count: int) -> timedelta:
+    """Return the length of a day's periods.
+
+    A whole day shows it by its last number. For part of a day, the file's largest number does.
+    """
     whole = count == last and any(
         most * 23 <= 25 * last <= most * 25 for most, _ in _PERIOD_MINUTES
     )
-    return timedelta(
-        minutes=next((m for most, m in _PERIOD_MINUTES if (last if whole else largest) <= most), 1)
-    )
+    periods = last if whole else largest
+    fitting = (minutes for most, minutes in _PERIOD_MINUTES if periods <= most)
+    return timedelta(minutes=next(fitting, 1))

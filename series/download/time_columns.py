@@ -11,15 +11,17 @@ from tailrace.series.formats import Row
 from tailrace.series.tables import Sheet, split_words, words
 from tailrace.series.timestamps import parse_label, parse_stamp, zone_in
 
+# The words in a heading that say that its times end or start their intervals.
 END = re.compile(
-    r"\b(end|ending|ended|he|to|bis|til|until|\w*ende|slutt?|de fin|date fin)\b|end ?time|hourending"
+    r"\b(end|ending|ended|he|to|bis|til|until|\w*ende|slutt?|de fin|date fin)\b"
+    r"|end ?time|hourending"
 )
 START = re.compile(r"\b(start|starting|begin|beginning|from|von|fra|från)\b|start ?time")
 _HOUR = re.compile(
     r"\b(hours?|hr|he|time|period|interval|stunde|uhrzeit|zeit|hora|heure)\b|hourending"
 )
 _OFFSETS = re.compile(r"tz cd|time ?zone|tz|(utc )?offset")
-_FLAGS = re.compile(r"repeated|dst ?flag")
+_REPEATED_HOUR_FLAG = re.compile(r"repeated|dst ?flag")
 
 
 @dataclass(frozen=True)
@@ -35,18 +37,19 @@ class TimeColumns:
 
     @classmethod
     def of(cls, layout: Layout) -> "TimeColumns":
-        """Prefer dates that are in a stated zone, and that start their intervals."""
-        sheet, first = layout.sheet, layout.sheet.rows[0]
+        """Find the columns. Dates that start their intervals, in a stated zone, are preferred."""
+        sheet = layout.sheet
+        first = layout.sheet.rows[0]
         names = [split_words(cell) for cell in sheet.heading.cells]
 
-        def merit(column: int) -> tuple[bool, bool, bool]:
+        def preference(column: int) -> tuple[bool, bool, bool]:
             stamp = parse_stamp(first.cell(column))
             exact = zone_in(sheet.heading.cell(column)) is UTC or bool(
                 stamp and stamp.offset is not None
             )
             return not END.search(names[column]), exact, bool(stamp and stamp.seconds is not None)
 
-        dates = max(layout.dated, key=merit, default=None)
+        dates = max(layout.dated, key=preference, default=None)
         others = [n for n in range(len(names)) if n not in layout.dated]
         labels = [
             n
@@ -57,18 +60,21 @@ class TimeColumns:
             labels = [n for n in others if _numbers_periods(sheet, dates, n)][:1]
         labels = labels if len(labels) < len(others) else []
         offsets = [n for n in others if _OFFSETS.fullmatch(names[n])]
-        flags = [n for n in others if _FLAGS.search(names[n])]
+        flags = [n for n in others if _REPEATED_HOUR_FLAG.search(names[n])]
         hours = min(labels, key=lambda n: bool(END.search(names[n])), default=None)
         if dates is None and hours is not None:
             _check_undated(sheet, hours)
         ends = [n for n in layout.dated if n != dates and END.search(names[n])]
-        end = next((n for n in ends if dates is not None and merit(n)[1] == merit(dates)[1]), None)
+        end = next(
+            (n for n in ends if dates is not None and preference(n)[1] == preference(dates)[1]),
+            None,
+        )
         every = [*layout.dated, *layout.other_dates, *labels, *offsets, *flags]
         return cls(dates, end, hours, min(offsets, default=None), min(flags, default=None), every)
 
 
 def _is_hour(sheet: Sheet, column: int) -> bool:
-    """A price may be headed ``per hour`` too, but not all of its values look like hours."""
+    """Return whether a column holds hours, and not values that are headed ``per hour``."""
     cells = [row.cell(column) for row in sheet.rows[:50]]
     hourly = _HOUR.search(words(sheet.heading.cell(column)))
     return bool(hourly) and not any(is_number(c) and not parse_label(c) for c in cells)
@@ -91,15 +97,17 @@ def _check_undated(sheet: Sheet, column: int) -> None:
     rows: dict[int, Row] = {}
     numbered = True
     for row in sheet.rows:
-        if label := parse_label(row.cell(column)):
+        label = parse_label(row.cell(column))
+        if label:
             numbered = label[1]
             rows.setdefault(label[0], row)
     if len(rows) < 2:
         return
     step = min(b - a for a, b in pairwise(sorted(rows)))
     hour = max(round(len(rows) / 24), 1) if numbered else 3600
+    first_label = 1 if numbered else 0
     for before, after in pairwise(rows):
-        spring = after - before == step + hour and after <= 4 * hour + numbered
+        spring = after - before == step + hour and after <= 4 * hour + first_label
         wraps = (before, after) == (max(rows), min(rows)) and len(rows) > 2
         if after - before != step and not (spring or wraps):
             raise sheet.fault(

@@ -6,7 +6,7 @@ Dates, weekdays and hours are read as a licence writes them.
 import re
 from calendar import monthrange
 from collections.abc import Callable
-from datetime import date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from functools import partial
 from math import ceil, floor
 from typing import Annotated, Any, NamedTuple
@@ -23,7 +23,9 @@ from tailrace.series.timestamps import month_named, parse_stamp
 _DAY = timedelta(days=1)
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _GROUPS = {"weekdays?|workdays?": "mon-fri", "weekends?": "sat-sun"}
+# What joins the two ends of a span: a dash, or "to".
 _THROUGH = r"\s*(?:[-–—]|\bto\b)\s*"
+# A day of every year: "15 May", "May 15" or "May", "15.05." and "--05-15".
 _YEARLY = (
     r"(?P<day>\d\d?)(?:st|nd|rd|th)?[ .-]*(?P<month>[^\W\d]+)\.?",
     r"(?P<month>[^\W\d]+)\.?(?: (?P<day>\d\d?)(?:st|nd|rd|th)?)?",
@@ -51,27 +53,35 @@ def parse_period_end(text: str, closing: bool) -> Yearly | datetime:
 
     A date without a time is counted in, so a period closes at the midnight after it.
     """
-    if found := next(filter(None, (re.fullmatch(form, text) for form in _YEARLY)), None):
-        month = int(found["month"]) if found["month"].isdecimal() else month_named(found["month"])
-        last = monthrange(_LEAP_YEAR, month)[1] if month and month <= 12 else 0
-        day = int(found["day"] or (last if closing else 1))
-        if (
-            "-" in text
-            and found["month"].isdecimal()
-            and month != day
-            and max(month or 0, day) <= 12
-        ):
-            raise ValueError(f"in {text!r} the day or the month may come first. Write 15 May.")
-        if month and 1 <= day <= last:
-            return Yearly(month, day)
-    elif stamp := parse_stamp(text):
-        if stamp.day_first is None and stamp.first != stamp.second and max(stamp[1:3]) <= 12:
-            raise ValueError(f"in {text!r} the day or the month may come first. Write 2025-05-15.")
-        moment = as_moment(stamp.moment(stamp.second <= 12))
-        if stamp.offset is not None:
-            return datetime.fromisoformat(f"{moment}Z")
-        return moment + _DAY * (closing and stamp.seconds is None)
-    raise ValueError(f"{text[:40]!r} is not a day. Write 15 May for every year, or 2025-05-15.")
+    yearly = next(filter(None, (re.fullmatch(form, text) for form in _YEARLY)), None)
+    end = _yearly_day(yearly, closing) if yearly else _dated_moment(text, closing)
+    if end is None:
+        raise ValueError(f"{text[:40]!r} is not a day. Write 15 May for every year, or 2025-05-15.")
+    return end
+
+
+def _yearly_day(found: re.Match[str], closing: bool) -> Yearly | None:
+    text = found.string
+    is_numbered = found["month"].isdecimal()
+    month = int(found["month"]) if is_numbered else month_named(found["month"])
+    last_day = monthrange(_LEAP_YEAR, month)[1] if month and month <= 12 else 0
+    day = int(found["day"] or (last_day if closing else 1))
+    if is_numbered and "-" in text and month != day and max(month or 0, day) <= 12:
+        raise ValueError(f"in {text!r} the day or the month may come first. Write 15 May.")
+    return Yearly(month, day) if month and 1 <= day <= last_day else None
+
+
+def _dated_moment(text: str, closing: bool) -> datetime | None:
+    stamp = parse_stamp(text)
+    if stamp is None:
+        return None
+    either_order = stamp.first != stamp.second and max(stamp.first, stamp.second) <= 12
+    if stamp.day_first is None and either_order:
+        raise ValueError(f"in {text!r} the day or the month may come first. Write 2025-05-15.")
+    moment = as_moment(stamp.moment(day_first=stamp.second <= 12))
+    if stamp.offset is not None:
+        return moment.replace(tzinfo=UTC)
+    return moment + _DAY if closing and stamp.seconds is None else moment
 
 
 def parse_weekdays(text: str) -> set[int]:
@@ -125,7 +135,8 @@ class Period(NamedTuple):
         latest = min(place(self.last), steps) if isinstance(self.last, datetime) else steps
         marked = np.zeros(steps, bool)
         for number in range(ceil(steps * step_minutes / 1440) + 2):
-            if self._has(day := start.date() + number * _DAY):
+            day = start.date() + number * _DAY
+            if self._has(day):
                 for span in self.hours or [(0, 24)]:
                     begin, end = (
                         place(datetime.combine(day, time()) + timedelta(hours=h)) for h in span
@@ -141,12 +152,15 @@ class Period(NamedTuple):
             return True
         last = Yearly(2, 29) if self.last == (2, 28) else self.last
         after, before = self.first <= (day.month, day.day), (day.month, day.day) <= last
-        return after and before if self.first <= last else after or before
+        if self.first <= last:
+            return after and before
+        return after or before  # the period passes New Year
 
 
 def _text_for(read: Callable[[str], object]) -> BeforeValidator:
     def accept(value: Any) -> str:
-        read(text := as_text(value))
+        text = as_text(value)
+        read(text)
         return text
 
     return BeforeValidator(accept)
@@ -193,8 +207,8 @@ class InPeriod(create_model("Dates", __base__=Table, __module__=__name__, **_DAT
         """When it holds."""
         first, last = vars(self)["from"], vars(self)["to"]
         return Period(
-            first and parse_period_end(first, closing=False),
-            last and parse_period_end(last, closing=True),
+            parse_period_end(first, closing=False) if first else None,
+            parse_period_end(last, closing=True) if last else None,
             parse_weekdays(self.weekdays) if self.weekdays else None,
             parse_hours(self.hours) if self.hours else None,
         )
@@ -225,7 +239,8 @@ class Limit(InPeriod):
     @property
     def settings(self) -> dict[str, float]:
         """The limits that it sets, by their keys."""
-        return {name: value for name in SETS if (value := getattr(self, name)) is not None}
+        values = {name: getattr(self, name) for name in SETS}
+        return {name: value for name, value in values.items() if value is not None}
 
     def check(self) -> None:
         super().check()

@@ -49,7 +49,8 @@ def on_case_dates(
     GapError
         If the record lacks a value that is needed.
     """
-    step, record_step = timedelta(minutes=step_minutes), step_of(record)
+    step = timedelta(minutes=step_minutes)
+    record_step = step_of(record)
     begin = start.astimezone(UTC)
     end = begin + steps * step
     in_record = _record_clock(record, start, step, year)
@@ -140,7 +141,8 @@ def _usable_span(
 def _means_between(record: TimeSeries, places: Floats) -> Floats:
     """Return the means between places counted in the record's steps. Its end values hold beyond."""
     places = places.round(_DIGITS)
-    low, high = floor(places[0]), ceil(places[-1])
+    low = floor(places[0])
+    high = ceil(places[-1])
     needed = np.arange(low, high).clip(0, len(record.values) - 1)
     record.check_whole(int(needed[0]), int(needed[-1]) + 1)
     return resampled(record.values[needed], places - low)

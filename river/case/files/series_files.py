@@ -30,7 +30,7 @@ from tailrace.series.timeseries import TimeSeries
 from tailrace.series.timestamps import zone_named
 from tailrace.series.units import Kind
 
-_KINDS = {
+_KIND_BY_UNIT = {
     "per MWh": Kind.PRICE,
     "per MW and hour": Kind.PRICE,
     "m³/s": Kind.FLOW,
@@ -65,8 +65,9 @@ class CaseFiles:
         self.origins: dict[str, Origin] = {}
         self.currencies: dict[str, str] = {}
         self._folder = folder
-        self._filled: dict[str, Any] = {}
-        self._step_minutes, self._steps = 60.0, 0
+        self._keys_from_files: dict[str, Any] = {}
+        self._step_minutes = 60.0
+        self._steps = 0
         self._start: datetime | None = None
         self.timezone: str | None = None
         self._lacks_zone = False
@@ -76,15 +77,17 @@ class CaseFiles:
         """Return a case's keys with a list for each series that names a file."""
         if not isinstance(data, Mapping):
             return data
-        self._step_minutes = _checked(data, "step_minutes", _as_step) or 60.0
-        self.timezone = _checked(data, "timezone", lambda name: as_zone_name(str(name)))
-        if start := _checked(data, "start", as_moment):
+        self._step_minutes = _validated_key(data, "step_minutes", _as_step) or 60.0
+        self.timezone = _validated_key(data, "timezone", lambda name: as_zone_name(str(name)))
+        start = _validated_key(data, "start", as_moment)
+        if start:
             self._start = on_local_clock(start, self.timezone)
         self._lacks_zone = bool(start and not (start.tzinfo or self.timezone))
-        if isinstance(prices := data.get("prices"), Table):
+        prices = data.get("prices")
+        if isinstance(prices, Table):
             self._steps = len(vars(prices)["energy"])
         self._has_currency = bool(data.get("currency"))
-        read = map_values(case, data, self._value) | self._filled
+        read = map_values(case, data, self._read_if_file) | self._keys_from_files
         season = read.get("season")
         if isinstance(season, Mapping) and names_a_file(season.get("prices")):
             with advising_case_keys("season.prices: ", InputError):
@@ -111,17 +114,17 @@ class CaseFiles:
             self.currencies[where] = prices.money
         return prices
 
-    def _value(self, value: Any, about: Key, where: str) -> Any:
-        if about.by_step and about.unit in _KINDS and names_a_file(value):
+    def _read_if_file(self, value: Any, about: Key, where: str) -> Any:
+        if about.by_step and about.unit in _KIND_BY_UNIT and names_a_file(value):
             with advising_case_keys(f"{where}: ", InputError):
                 if isinstance(value, Mapping) and any(map(is_range, value.values())):
                     return {
                         point: self._numbers(
-                            ranges_at_point(value, point), _KINDS[about.unit], where
+                            ranges_at_point(value, point), _KIND_BY_UNIT[about.unit], where
                         )
                         for point in ("low", "high", "likely")  # the last is kept as the origin
                     }
-                value = self._numbers(value, _KINDS[about.unit], where)
+                value = self._numbers(value, _KIND_BY_UNIT[about.unit], where)
         if where == ENERGY:
             listed = value.get("values") if isinstance(value, Mapping) else value
             self._steps = len(listed) if is_list(listed) and isinstance(listed, Sized) else 0
@@ -136,11 +139,11 @@ class CaseFiles:
         if self._start and self._lacks_zone:  # a start with no zone is on the first file's clock
             self._start = self._start.replace(tzinfo=zone_named(series.timezone))
             self._lacks_zone = False
-            self._filled["timezone"] = series.timezone
+            self._keys_from_files["timezone"] = series.timezone
         if kind == Kind.PRICE:
             warn_of_averaging(series, self._step_minutes)
         if source.day or where == ENERGY or not self._start:
-            values = self._own_hours(series, source, where)
+            values = self._on_own_dates(series, source, where)
         else:
             steps = max(self._steps, 1)
             values = on_case_dates(series, self._start, self._step_minutes, steps, source.year)
@@ -150,7 +153,7 @@ class CaseFiles:
             self.origins[where] = Origin(source.model_copy(update={"file": names}), numbers)
         return numbers
 
-    def _own_hours(self, series: TimeSeries, source: SeriesFile, where: str) -> Floats:
+    def _on_own_dates(self, series: TimeSeries, source: SeriesFile, where: str) -> Floats:
         """Take a file's `day`, or else all of it from the case's start."""
         if source.year:
             raise InputError(
@@ -182,7 +185,7 @@ class CaseFiles:
                 raise InputError(
                     f"day is {source.day}, but start is {self._start:%Y-%m-%d %H:%M}. Keep one."
                 )
-            self._filled |= dates
+            self._keys_from_files |= dates
             self._start = dates["start"]
         return series.between(begin, end, self._step_minutes)
 
@@ -193,7 +196,7 @@ def read_prices(source: SeriesFile, folder: Path, timezone: str | None) -> TimeS
     return replace(prices, values=prices.values / source.rate) if source.rate else prices
 
 
-def _checked(data: Mapping[str, Any], name: str, accept: Any) -> Any:
+def _validated_key(data: Mapping[str, Any], name: str, accept: Any) -> Any:
     try:
         return None if data.get(name) is None else accept(data[name])
     except ValueError as error:
@@ -201,7 +204,8 @@ def _checked(data: Mapping[str, Any], name: str, accept: Any) -> Any:
 
 
 def _as_step(value: Any) -> float:
-    if not 1 / 60 <= (minutes := as_number(in_unit(value, "min"))) <= _YEAR_MINUTES:
+    minutes = as_number(in_unit(value, "min"))
+    if not 1 / 60 <= minutes <= _YEAR_MINUTES:
         raise ValueError(f"it is {minutes:g}. Use a step of between a second and a year.")
     return minutes
 

@@ -138,7 +138,7 @@ def read_source(
 
 
 def yearly_mean(series: TimeSeries) -> float:
-    """Part of a year would weigh its season twice, so only whole years from the start count."""
+    """Return the mean over whole years. Part of a year would count its season twice."""
     step = step_of(series)
     years = (step * (len(series.values) + 1)) // _YEAR
     values = series.values[: round(years * (_YEAR + timedelta(hours=6)) / step)]
@@ -162,7 +162,7 @@ def on_case_clock(timezone: str | None) -> Iterator[None]:
 
 @contextmanager
 def advising_case_keys(where: str, fault: type[Exception]) -> Iterator[None]:
-    """Let a reader's advice name the case's keys in place of its arguments."""
+    """Reword the reader's errors so that they name the case's keys, not Python arguments."""
     try:
         yield
     except InputError as error:

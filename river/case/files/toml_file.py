@@ -12,6 +12,7 @@ from tailrace.core.text_files import read_text, shown_path
 from tailrace.river.case.schema import Case
 from tailrace.river.plausibility import warn_of_doubts
 
+# Patterns for the usual mistakes in a line that is not valid TOML, each with its advice.
 _HINTS = (
     ("^```", "Remove the lines of backticks around the text."),
     ("[\u00a0\u202f\u200b]", "It holds a no-break or invisible space. Retype its spaces."),
@@ -31,7 +32,8 @@ def read_case_file(path: Path) -> Case:
     """Read and validate a case file. Every fault is reported with the file's name."""
     text = read_text(path)
     with in_file(path):
-        if not (data := parse_toml(text)):
+        data = parse_toml(text)
+        if not data:
             raise InputError(
                 "the file is empty. A case needs [prices] and [[plants]]; "
                 "`tailrace examples two-plants` copies one out to start from."
@@ -58,7 +60,7 @@ def in_file(path: Path) -> Iterator[None]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Return what a TOML text holds, or say where it is broken and the usual cure."""
+    """Return what a TOML text holds, or say where it is broken and how that is usually mended."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

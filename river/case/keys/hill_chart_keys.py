@@ -61,20 +61,23 @@ class Chart(Table):
         check_same_length(head=self.head, flow=self.flow, efficiency=self.efficiency, **lines)
         points = _check_points(self, label, _LEAST_CHART_POINTS, MAX_CHART_POINTS)
         efficiency = np.array(self.efficiency)
-        if (wrong := _first(efficiency > 1)) is not None:
+        wrong = _first_true(efficiency > 1)
+        if wrong is not None:
             raise ValueError(
                 f"{label(wrong)}: efficiency is {efficiency[wrong]:g}, above 1. If it is in per "
                 f"cent, write {efficiency[wrong] / 100:g}, and likewise for the rest; or head a "
                 "file's column 'efficiency (%)'."
             )
-        if (wrong := _first(efficiency <= 0)) is not None:
+        wrong = _first_true(efficiency <= 0)
+        if wrong is not None:
             raise ValueError(
                 f"{label(wrong)}: efficiency is {efficiency[wrong]:g}. Give one above 0, or leave "
                 "the point out where the unit cannot run."
             )
         _, first, same = np.unique(points, axis=0, return_index=True, return_inverse=True)
         twin = first[same.ravel()]
-        if (wrong := _first(efficiency != efficiency[twin])) is not None:
+        wrong = _first_true(efficiency != efficiency[twin])
+        if wrong is not None:
             raise ValueError(
                 f"{label(wrong)}: head {self.head[wrong]:g} and flow {self.flow[wrong]:g} have "
                 f"efficiency {efficiency[wrong]:g}, but {efficiency[twin[wrong]]:g} at "
@@ -96,7 +99,8 @@ class Measured(Table):
         _check_points(self, label, _LEAST_MEASUREMENTS, MAX_MEASUREMENTS)
         power_mw = np.array(self.power)
         water_mw = MW_PER_FLOW_METRE * np.array(self.head) * self.flow
-        if (wrong := _first((power_mw <= 0) | (power_mw > water_mw))) is not None:
+        wrong = _first_true((power_mw <= 0) | (power_mw > water_mw))
+        if wrong is not None:
             raise ValueError(
                 f"{label(wrong)}: power is {power_mw[wrong]:g} MW, but that head and flow give "
                 f"above 0 and at most {water_mw[wrong]:.5g} MW. Drop the row; or name the units "
@@ -104,7 +108,7 @@ class Measured(Table):
             )
 
 
-def _first(flags: Flags | np.bool_) -> int | None:
+def _first_true(flags: Flags | np.bool_) -> int | None:
     return int(flags.argmax()) if flags.any() else None
 
 
@@ -113,7 +117,8 @@ def _check_points(data: Chart | Measured, label: Label, least: int, most: int) -
     points = np.column_stack([data.head, data.flow])
     if not least <= len(points) <= most:
         raise ValueError(f"there are {len(points):,} points. Give {least} to {most:,}.")
-    if (wrong := _first((points <= 0).any(axis=1))) is not None:
+    wrong = _first_true((points <= 0).any(axis=1))
+    if wrong is not None:
         raise ValueError(
             f"{label(wrong)}: head is {data.head[wrong]:g} and flow {data.flow[wrong]:g}. "
             "Both must be above 0."
@@ -128,6 +133,7 @@ def _check_points(data: Chart | Measured, label: Label, least: int, most: int) -
 
 
 def _check_contours(chart: Chart, points: Floats, label: Label) -> None:
+    """Refuse a contour whose efficiency changes along it, and contours that cross."""
     efficiency = np.array(chart.efficiency)
     if chart.contour is None:  # near neighbours in the list, of one efficiency, are taken as joined
         near = np.linalg.norm(np.diff(points, axis=0), axis=1) < _SHORT_SEGMENT
@@ -136,19 +142,24 @@ def _check_contours(chart: Chart, points: Floats, label: Label) -> None:
     else:
         order = np.argsort(chart.contour, kind="stable")
         joined = np.diff(np.array(chart.contour)[order]) == 0
-        start, end = order[:-1][joined], order[1:][joined]
-    if (wrong := _first(efficiency[start] != efficiency[end])) is not None:
+        start = order[:-1][joined]
+        end = order[1:][joined]
+    wrong = _first_true(efficiency[start] != efficiency[end])
+    if wrong is not None:
         raise ValueError(
             f"{label(end[wrong])}: efficiency is {efficiency[end[wrong]]:g}, but its contour has "
             f"{efficiency[start[wrong]]:g}. Use that, or give the point another contour."
         )
-    origin, along = points[start], points[end] - points[start]
+    origin = points[start]
+    along = points[end] - points[start]
     for one, (first, last) in enumerate(zip(start, end, strict=True)):
-        offset, turn = origin - origin[one], _cross(along[one], along)
+        offset = origin - origin[one]
+        turn = _cross(along[one], along)
         with np.errstate(divide="ignore", invalid="ignore"):
             here, there = _cross(offset, along) / turn, _cross(offset, along[one]) / turn
         meets = (np.abs(here - 0.5) <= 0.5) & (np.abs(there - 0.5) <= 0.5) & (np.abs(turn) > 1e-12)
-        if (other := _first(meets & (efficiency[start] != efficiency[first]))) is not None:
+        other = _first_true(meets & (efficiency[start] != efficiency[first]))
+        if other is not None:
             head_m, flow_m3s = (
                 axis[first] + here[other] * (axis[last] - axis[first])
                 for axis in (chart.head, chart.flow)
@@ -168,12 +179,12 @@ def _cross(a: Floats, b: Floats) -> Floats:
 
 def read_chart(path: Path) -> dict[str, Any]:
     """Return the keys of a `Chart`, from a list of points or a head-by-flow table."""
-    sheet = read_sheet(path, lambda row: _heads_list(row) or _heads_table(row), _CHART_HEADINGS)
-    lines, keys = _listed(sheet) if _heads_list(sheet.heading.cells) else _tabled(sheet)
-    return _checked(Chart, keys, path, lines)
+    sheet = read_sheet(path, lambda row: _heads_list(row) or _heads_grid(row), _CHART_HEADINGS)
+    lines, keys = _from_list(sheet) if _heads_list(sheet.heading.cells) else _from_grid(sheet)
+    return _validated(Chart, keys, path, lines)
 
 
-def _checked(
+def _validated(
     kind: type[Chart | Measured], keys: dict[str, Any], path: Path, lines: list[int]
 ) -> dict[str, Any]:
     try:
@@ -190,11 +201,14 @@ def read_measured(path: Path, name: str) -> dict[str, Any]:
     If there is a ``unit`` column, the rows of one group are kept: ``name``, or ``name 2``.
     """
     sheet = read_sheet(path, _heads_list, "the columns power_mw, head_m and flow_m3s")
-    if (column := sheet.column(UNIT)) is not None:
-        if nameless := next((row for row in sheet.rows if not row.cell(column)), None):
+    column = sheet.column(UNIT)
+    if column is not None:
+        nameless = next((row for row in sheet.rows if not row.cell(column)), None)
+        if nameless:
             raise sheet.fault(nameless, "its unit is empty. Name the unit, or remove the row.")
         own = re.compile(rf"{re.escape(words(name))}( \d+)?")
-        if not (rows := tuple(r for r in sheet.rows if own.fullmatch(words(r.cell(column))))):
+        rows = tuple(r for r in sheet.rows if own.fullmatch(words(r.cell(column))))
+        if not rows:
             known = suggest(name, (row.cell(column) for row in sheet.rows))[:200]
             raise InputError(
                 f"{path}: no row has this group's name in its unit column. Give the group the name "
@@ -206,7 +220,7 @@ def read_measured(path: Path, name: str) -> dict[str, Any]:
     sheet = replace(sheet, rows=rows)
     columns = {"head": HEAD, "flow": FLOW, "power": POWER}
     keys = {name: sheet.numbers(quantity) for name, quantity in columns.items()}
-    return _checked(Measured, keys, sheet.path, [row.line for row in rows])
+    return _validated(Measured, keys, sheet.path, [row.line for row in rows])
 
 
 def _heads_list(cells: Sequence[str]) -> bool:
@@ -214,27 +228,32 @@ def _heads_list(cells: Sequence[str]) -> bool:
     return len(named) > 1
 
 
-def _heads_table(cells: Sequence[str]) -> bool:
+def _heads_grid(cells: Sequence[str]) -> bool:
     corner, *rest = [cell for cell in cells if cell]
     named = any(quantity.unit_in(corner) is not None for quantity in (HEAD, FLOW))
     return named and len(rest) > 1 and all(re.match(r"[\d.,]", cell) for cell in rest)
 
 
-def _listed(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
+def _from_list(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
     columns = {"head": HEAD, "flow": FLOW, "efficiency": EFFICIENCY}
     keys = {name: sheet.numbers(quantity) for name, quantity in columns.items()}
-    if (column := sheet.column(CONTOUR)) is not None:
+    column = sheet.column(CONTOUR)
+    if column is not None:
         numbers: dict[str, int] = {}
         keys["contour"] = []
         for row in sheet.rows:
-            if not (name := row.cell(column)):
+            name = row.cell(column)
+            if not name:
                 raise sheet.fault(row, "the contour is empty. Name the line of every point.")
             keys["contour"].append(numbers.setdefault(name, len(numbers)))
     return [row.line for row in sheet.rows], keys
 
 
-def _tabled(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
-    """The corner names what runs down, and perhaps what runs across: ``head ft / flow cfs``."""
+def _from_grid(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
+    """Read a head-by-flow table, whose corner names the rows and perhaps the columns.
+
+    An example is ``head ft / flow cfs``.
+    """
     corner = words(sheet.heading.cells[0])
     down, across = (HEAD, FLOW) if HEAD.unit_in(corner) is not None else (FLOW, HEAD)
     second = re.search(rf" (?:by )?((?:{'|'.join(across.names)})\b.*)", corner)
@@ -246,7 +265,8 @@ def _tabled(sheet: Sheet) -> tuple[list[int], dict[str, Any]]:
     keys: dict[str, list[float]] = {"head": [], "flow": [], "efficiency": []}
     for row in sheet.rows:
         for column in range(1, len(row.cells)):
-            if not isnan(efficiency := sheet.number(row, column, optional=True)):
+            efficiency = sheet.number(row, column, optional=True)
+            if not isnan(efficiency):
                 lines.append(row.line)
                 keys["efficiency"].append(efficiency)
                 keys[down.names[0]].append(sheet.in_unit(row, 0, down.unit, down_factor))

@@ -128,7 +128,8 @@ class Tailwater(Elevations):
         """Return the level at a release, with the pond below at `pond_m`."""
         rise_m = pond_m - (self.pond_level or 0.0)
         free_m = self.at(release_m3s) + self.pond_share * rise_m
-        if (other := self.encroached) is None:
+        other = self.encroached
+        if other is None:
             return free_m
         backed_m = np.interp(release_m3s, self.points or (0.0,), other.elevation)
         free = np.interp(free_m - pond_m, other.gap, (0, 1))

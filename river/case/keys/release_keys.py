@@ -42,7 +42,8 @@ class SpreadDelay(Table):
                 f"share has {len(self.share)} values but hours has {len(self.hours)}. Give one "
                 "share for each travel time."
             )
-        if abs((total := sum(self.share)) - 1) > _SHARES_ROUNDING:
+        total = sum(self.share)
+        if abs(total - 1) > _SHARES_ROUNDING:
             cure = (
                 'If in per cent, write "25 %" and so on.' if round(total) == 100 else "Make it 1."
             )
@@ -50,7 +51,7 @@ class SpreadDelay(Table):
 
 
 def _as_delay(value: Any) -> Any:
-    """Choose the kind here, so that a fault is reported for that kind alone."""
+    """Validate a delay as a number or as a table, so that only that form's errors are shown."""
     if isinstance(value, Mapping | SpreadDelay):
         return SpreadDelay.model_validate(value)
     if isinstance(value, list | tuple):
@@ -76,7 +77,8 @@ class ByLevel(Table):
         return least, np.interp(volume_m3, self.volume, self.max) if self.max else least + inf
 
     def check(self) -> None:
-        given = {n: flows for n in ("min", "max") if (flows := getattr(self, n)) is not None}
+        limits = {"min": self.min, "max": self.max}
+        given = {name: flows for name, flows in limits.items() if flows is not None}
         if not given:
             raise ValueError("it limits nothing. Add min or max, with a flow for each point.")
         check_same_length(volume=self.volume, **given)
@@ -87,7 +89,8 @@ class ByLevel(Table):
                         f"{name} falls from {before:g} to {after:g} m³/s as the level rises. "
                         f"It may only rise: use {before:g} or more there."
                     )
-        if (excess := np.subtract(*self.at(np.array(self.volume))).max()) > 0:
+        excess = np.subtract(*self.at(np.array(self.volume))).max()
+        if excess > 0:
             raise ValueError(f"min is {excess:g} m³/s above max. Lower the one or raise the other.")
 
 

@@ -37,9 +37,9 @@ from tailrace.series.units import Kind
 
 WEEKS = 52
 BLOCK_HOURS = (42.0, 84.0, 42.0)
-_STATES = 3
+_FITTED_STATES = 3
 _GAPS_SHOWN = 5
-_OUTLIER = 100
+_OUTLIER_FLOODS = 100
 WEEK_HOURS = 168
 MAX_WEEKS = 10 * WEEKS
 MAX_YEARS = 200
@@ -55,7 +55,8 @@ def weekly_years(series: TimeSeries) -> dict[str, Any]:
     for year in range(begin.year, (begin + step * len(series.values)).year + 1):
         starts = [datetime(year, 1, 1) + timedelta(weeks=week) for week in range(WEEKS)]
         edges = np.array([(at - begin) / step for at in (*starts, datetime(year + 1, 1, 1))])
-        if np.diff(edges := edges.clip(0, len(series.values))).all():
+        edges = edges.clip(0, len(series.values))
+        if np.diff(edges).all():
             years[year] = edges
     if not years:
         raise InputError(
@@ -64,7 +65,7 @@ def weekly_years(series: TimeSeries) -> dict[str, Any]:
         )
     _check_gaps(series, int(years[min(years)][0]), int(np.ceil(years[max(years)][-1])))
     flow_m3s = np.array([resampled(np.nan_to_num(series.values), e) for e in years.values()])
-    _check_size(series)
+    _check_flow_sizes(series)
     if (flow_m3s < 0).any():
         year, week = np.argwhere(flow_m3s < 0)[0]
         warnings.warn(
@@ -94,18 +95,21 @@ def fitted_prices(series: TimeSeries) -> dict[str, Any]:
     edges = np.arange(count + 1) * per_week
     weekly = resampled(series.values, edges)
     into_year = (begin - datetime(begin.year, 1, 1)) / timedelta(weeks=1) + np.arange(count)
-    waves = _waves(into_year * 7 / 365.25 * WEEKS)
+    waves = _wave_terms(into_year * 7 / 365.25 * WEEKS)
     if weekly.mean() <= 0:
         raise InputError(f"{series.place}its mean price is {weekly.mean():.4g}. Use other prices.")
-    shape, least = np.linalg.lstsq(waves, weekly, rcond=None)[0], weekly.mean() / 5
+    shape = np.linalg.lstsq(waves, weekly, rcond=None)[0]
+    least = weekly.mean() / 5
     ratio = weekly / np.maximum(waves @ shape, least)
-    state = np.argsort(np.argsort(ratio, kind="stable")) * _STATES // count
-    moves = np.eye(_STATES)[state].T @ np.eye(_STATES)[np.roll(state, -1)]
+    state = np.argsort(np.argsort(ratio, kind="stable")) * _FITTED_STATES // count
+    moves = np.eye(_FITTED_STATES)[state].T @ np.eye(_FITTED_STATES)[np.roll(state, -1)]
     weeks = np.split(series.values, edges.round().astype(int)[1:])[:count]
     blocks = np.mean([block_means(week, BLOCK_HOURS) for week in weeks], axis=0)
     return {
-        "mean": np.maximum(_waves(np.arange(WEEKS, dtype=float)) @ shape, least).round(2).tolist(),
-        "states": [round(float(ratio[state == each].mean()), 4) for each in range(_STATES)],
+        "mean": np.maximum(_wave_terms(np.arange(WEEKS, dtype=float)) @ shape, least)
+        .round(2)
+        .tolist(),
+        "states": [round(float(ratio[state == each].mean()), 4) for each in range(_FITTED_STATES)],
         "transition": (moves / moves.sum(axis=1, keepdims=True)).round(4).tolist(),
         "block_hours": list(BLOCK_HOURS),
         "block_factor": (blocks / weekly.mean()).round(4).tolist(),
@@ -118,13 +122,14 @@ def block_means(prices: Floats, hours: tuple[float, ...]) -> Floats:
     return resampled(np.sort(prices), edges)
 
 
-def _waves(week: Floats) -> Floats:
+def _wave_terms(week: Floats) -> Floats:
     angle = 2 * np.pi * week / WEEKS
     return np.c_[np.ones(len(week)), np.cos(angle), np.sin(angle)]
 
 
 def _local_grid(series: TimeSeries) -> tuple[datetime, timedelta]:
-    begin, step = series.whole_span[0], step_of(series)
+    begin = series.whole_span[0]
+    step = step_of(series)
     if step > timedelta(weeks=1):
         raise InputError(f"{series.place}its values are {step.days} days apart. Give weekly ones.")
     return begin.replace(tzinfo=None) + timedelta(minutes=series.local_minutes[0]), step
@@ -136,13 +141,14 @@ def _days(series: TimeSeries, first: int, count: int) -> str:
     return " to ".join(dict.fromkeys(days))
 
 
-def _check_size(series: TimeSeries) -> None:
-    if not (flows := series.values[series.values > 0]).size:
+def _check_flow_sizes(series: TimeSeries) -> None:
+    flows = series.values[series.values > 0]
+    if not flows.size:
         raise InputError(f"{series.place}no flow is above 0. Name another column or gauge.")
-    if flows.max() > _OUTLIER * np.percentile(flows, 95):
+    if flows.max() > _OUTLIER_FLOODS * np.percentile(flows, 95):
         warnings.warn(
             f"{series.place}the flow of {_days(series, int(np.nanargmax(series.values)), 1)} "
-            f"is {flows.max():,.0f} m³/s, over {_OUTLIER} times a usual flood. It is used. If it "
+            f"is {flows.max():,.0f} m³/s, over {_OUTLIER_FLOODS} times a usual flood. It is used. If it "
             "is a code for no reading, blank it and add `fill=True`.",
             TailraceWarning,
             stacklevel=3,
@@ -150,7 +156,8 @@ def _check_size(series: TimeSeries) -> None:
 
 
 def _check_gaps(series: TimeSeries, low: int, high: int) -> None:
-    if runs := [(low + at, n) for at, n in stretches(np.isnan(series.values[low:high]))]:
+    runs = [(low + at, n) for at, n in stretches(np.isnan(series.values[low:high]))]
+    if runs:
         texts = [_days(series, *run) for run in runs[:_GAPS_SHOWN]]
         more = f", and {len(runs) - _GAPS_SHOWN} more" if len(runs) > _GAPS_SHOWN else ""
         advice = gap_advice(series, low, high)
@@ -177,7 +184,8 @@ def _from_file(data: Any, info: ValidationInfo, kind: Kind) -> Any:
     if not names_a_file(data):
         return data
     with advising_case_keys("", ValueError):
-        if (source := source_of(data)).day or source.year:
+        source = source_of(data)
+        if source.day or source.year:
             raise ValueError("day and year pick a period, but here all is read. Remove them.")
         series = read_source(source, path_from_case_folder("", info), kind, CASE_TIMEZONE.get())
         return weekly_years(series) if kind is Kind.FLOW else fitted_prices(series)
@@ -300,7 +308,8 @@ class Seasons(Table):
 
     def check(self) -> None:
         for name, most in (("weeks", MAX_WEEKS), ("first_week", WEEKS), ("outcomes", MAX_YEARS)):
-            if (value := getattr(self, name)) is not None and not 1 <= value <= most:
+            value = getattr(self, name)
+            if value is not None and not 1 <= value <= most:
                 raise ValueError(f"{name} is {value:,}. Use 1 to {most}.")
 
 

@@ -1,7 +1,7 @@
 """A group of identical turbines, as the case file describes it."""
 
 from collections.abc import Mapping
-from itertools import chain, pairwise
+from itertools import pairwise
 from os import PathLike
 from typing import Annotated, Any, Literal
 
@@ -30,13 +30,15 @@ _CURVES = ("flow", "chart", "measured", "turbine")
 
 
 def _as_zones(value: Any) -> Any:
-    pairs = is_list(value) and all(is_list(zone) and len(zone) == 2 for zone in value)
-    if not pairs or any(b <= a for a, b in pairwise([-1e-9, *chain(*map(as_numbers, value))])):
-        raise ValueError(
-            f"{repr(value)[:60]} is no list of pairs that lie apart. Write MW from the lowest up, "
-            "such as [[20, 35], [60, 70]]."
-        )
-    return value
+    """Accept pairs of loads that are 0 or more, and rise from each edge to the next."""
+    if is_list(value) and all(is_list(zone) and len(zone) == 2 for zone in value):
+        edges_mw = [edge for zone in value for edge in as_numbers(zone)]
+        if all(before < after for before, after in pairwise([-1e-9, *edges_mw])):
+            return value
+    raise ValueError(
+        f"{repr(value)[:60]} is no list of pairs that lie apart. Write MW from the lowest up, "
+        "such as [[20, 35], [60, 70]]."
+    )
 
 
 class Penstock(Table):
@@ -156,7 +158,8 @@ class Unit(Table):
         for name in ("chart", "measured") if isinstance(data, Mapping) else ():
             if isinstance(data.get(name), str | PathLike):
                 with advising_case_keys(f"{name}: ", ValueError):
-                    path, group = path_from_case_folder(data[name], info), str(data.get("name", ""))
+                    path = path_from_case_folder(data[name], info)
+                    group = str(data.get("name", ""))
                     keys = read_chart(path) if name == "chart" else read_measured(path, group)
                 data = {**data, name: keys}
         return data
@@ -178,7 +181,8 @@ class Unit(Table):
         if self.count < 1:
             raise ValueError("count is 0. Use 1 or more, or remove the group.")
         for name in ("running", "available", "must_run"):
-            if (most := max(each(getattr(self, name) or 0), default=0)) > self.count:
+            most = max(each(getattr(self, name) or 0), default=0)
+            if most > self.count:
                 raise ValueError(
                     f"{name} is {most:g} but count is {self.count}. Lower it, or raise count."
                 )
@@ -194,7 +198,8 @@ class Unit(Table):
             raise ValueError("turbine needs rated_flow, the flow of best efficiency. Add it.")
         unused = [] if self.flow else ["efficiency", "power"]
         unused += [] if self.turbine or self.chart else ["rated_flow", "rated_head"]
-        if stray := [name for name in unused if getattr(self, name) is not None]:
+        stray = [name for name in unused if getattr(self, name) is not None]
+        if stray:
             raise ValueError(f"{stray[0]} has no meaning beside {given[0]}. Remove one of them.")
 
     def check_curve(self, flow: tuple[float, ...]) -> None:
@@ -206,7 +211,8 @@ class Unit(Table):
         check_same_length(flow=flow, **{name: values})
         if min(values) < 0 or max(values) == 0:
             raise ValueError(f"{name} must be 0 or more at every flow, and above 0 at some.")
-        if name == "efficiency" and (most := max(values)) > 1:
+        most = max(values)
+        if name == "efficiency" and most > 1:
             raise ValueError(
                 f"efficiency is {most:g} at flow {flow[values.index(most)]:g}, above 1. "
                 f"If it is in per cent, write {most / 100:g}."

@@ -27,10 +27,12 @@ _MOST_DRIFT = timedelta(seconds=10)  # of a date that was filled down, from its 
 _BLANKS = {"-", "–", "—"}
 _DOLLARS = {"AUD", "CAD", "NZD", "USD"}
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
-_NUMBER = r"[-+−]?\d[\d.,]*"
+_NUMBER_BEFORE_UNIT = re.compile(r"[-+−]?\d[\d.,]*(?=$|\s*[^\W\d]|\s*%)")
 _GROUPED_BY_POINTS = r"[-+−]?\d{1,3}(\.\d{3})+(\.\d{3}|,\d+)"
 _GROUPED_BY_COMMAS = r"[-+−]?\d{1,3}(,\d{3}){2,}"
+# What `decimal_marks` returns if points group the thousands.
 _POINTS_GROUP = "1.000,0"
+# A text that begins with a number like "1,500" or "1.500".
 _THOUSANDS_OR_DECIMALS = re.compile(rf"[-+−]?{EITHER_MARK}(?![\d.,]).*")
 
 
@@ -108,17 +110,16 @@ def decimal_marks(sheets: Iterable[Worksheet]) -> str:
     """Return the marks that the numbers written as text show to be decimal ones.
 
     It is ";" if only a CSV file's separator hints at a comma, and `_POINTS_GROUP` if points are
-    seen to part the thousands.
+    seen to group the thousands.
     """
     sheets = list(sheets)
     texts = (c for sheet in sheets for row in sheet.rows.values() for c in row.values())
-    numbers = [
-        found[0]
-        for text in texts
-        if isinstance(text, str)
-        and (found := re.match(rf"{_NUMBER}(?=$|\s*[^\W\d]|\s*%)", text))
-        and not _THOUSANDS_OR_DECIMALS.fullmatch(text)
-    ]
+    numbers = []
+    for text in texts:
+        if isinstance(text, str) and not _THOUSANDS_OR_DECIMALS.fullmatch(text):
+            found = _NUMBER_BEFORE_UNIT.match(text)
+            if found:
+                numbers.append(found[0])
     marks = "".join(
         mark for mark in ".," if any(re.fullmatch(rf"[^{mark}]+[{mark}]\d+", n) for n in numbers)
     )
@@ -134,7 +135,7 @@ def decimal_marks(sheets: Iterable[Worksheet]) -> str:
 def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
     """Return a cell's value, or None if it stands for nothing. `unit` is the heading's.
 
-    A list is parted by semicolons. Anything that TOML allows may be written as it is there.
+    A list is separated by semicolons. Anything that TOML allows may be written as it is there.
     """
     if isinstance(cell, NumberWithUnit):
         if not column.unit and not measure(cell.unit):  # a count, shown as 2 units
@@ -167,7 +168,10 @@ def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
 
 
 def _as_quantity(cell: NumberWithUnit, column: Column, heading_unit: str) -> str:
-    """A format that shows only a currency leaves it to the heading what the money is paid for."""
+    """Return a formatted number as text with its unit.
+
+    If the format shows only a currency, the heading says what that is paid for.
+    """
     if not (column.unit.startswith("per ") and factor(cell.unit, "money")):
         return str(cell)
     money, *divisors = re.split(r"/|\bper\b", heading_unit or column.unit, maxsplit=1)
@@ -200,14 +204,16 @@ def _quantity(text: str, unit: str, marks: str) -> Any:
     if names_a_file(text) or re.match(r"\d{4}-\d\d-\d\d", text):
         return text
     text = _unambiguous(text, marks)
-    if not (parts := split_quantity(text)) or parts[1]:
+    parts = split_quantity(text)
+    if not parts or parts[1]:
         return text
     return _with_unit(int(parts[0]) if parts[0].is_integer() else parts[0], unit)
 
 
 def _unambiguous(text: str, marks: str) -> str:
     """Settle "1,500" by the file's other numbers, and doubt "1.500" among decimal commas."""
-    if not (found := _THOUSANDS_OR_DECIMALS.fullmatch(text)):
+    found = _THOUSANDS_OR_DECIMALS.fullmatch(text)
+    if not found:
         return text
     if marks == _POINTS_GROUP:
         return text.replace(found[1], "" if found[1] == "." else ".", 1)
@@ -216,7 +222,7 @@ def _unambiguous(text: str, marks: str) -> str:
     if found[1] == "." and marks in (",", ";"):
         either = " or ".join(repr(text.replace(".", mark, 1)) for mark in ("", "."))
         raise ValueError(
-            f"in {text!r} the point may part the thousands, or be a decimal mark. For {either}, "
+            f"in {text!r} the point may group the thousands, or be a decimal mark. For {either}, "
             "leave the point out, or add a 0 after the last digit."
         )
     return text

@@ -15,12 +15,14 @@ from tailrace.series.units import factor
 
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 """Turns the digits, letters and signs of East Asian keyboards into ASCII."""
-_BRACKETS = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])", re.DOTALL)
-_IGNORED = re.compile(
+# A name, and then its unit in round or square brackets.
+_NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])", re.DOTALL)
+# Headings of the user's own notes.
+_REMARK = re.compile(
     r"#.*|(notes?|comments?|remarks?|sources?|read ?me)\b.*", re.IGNORECASE | re.DOTALL
 )
 _LEADING = {"volume": "volume.max", "prices": "prices.energy"}  # what a table's name alone means
-_NAMES = {"plant", "plant name", "station", "power plant", "power station"}
+_PLANT_HEADINGS = {"plant", "plant name", "station", "power plant", "power station"}
 
 
 class Column(NamedTuple):
@@ -64,12 +66,11 @@ def _columns(model: type[Table], prefix: str) -> Iterator[Column]:
     for name, (about, inner) in keys_of(model).items():
         if name in row_tables(model):
             continue
-        field, path = model.model_fields[name], prefix + name
-        absent = about.absent or (
-            ""
-            if field.is_required() or field.default is None
-            else str(field.default).removesuffix(".0")
-        )
+        field = model.model_fields[name]
+        path = prefix + name
+        absent = about.absent
+        if not absent and not field.is_required() and field.default is not None:
+            absent = str(field.default).removesuffix(".0")
         note = f"{field.description}. If empty: {absent}." if absent else f"{field.description}."
         kinds = list(_kinds(field.annotation))
         yield Column(
@@ -99,25 +100,28 @@ def _kinds(annotation: Any) -> Iterator[Any]:
 
 def is_remark(heading: object) -> bool:
     """Return whether a column, a row or a sheet is headed as the user's own notes."""
-    return bool(_IGNORED.fullmatch(str(heading)))
+    return bool(_REMARK.fullmatch(str(heading)))
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """Return a heading without what stands in brackets at its end, and that."""
-    found = _BRACKETS.fullmatch(heading.strip())
+    found = _NAME_AND_UNIT.fullmatch(heading.strip())
     return (found[1], (found[2] or found[3] or "").strip()) if found else (heading.strip(), "")
 
 
 def column_for_heading(heading: object, model: type[Table]) -> tuple[Column, str] | None:
     """Return the column that a heading means, and the unit that it names."""
     name, unit = split_unit(" ".join(str(heading).translate(FULL_WIDTH).split())[:200].rstrip(":"))
-    if column := _named(name, model, exactly=True):
+    column = _column_named(name, model, exactly=True)
+    if column:
         return column, unit
     for gap in () if unit else re.finditer(r"(?i)[\s,_]+(in )?", name):  # as in "Storage, Mm3"
-        column, last = _named(name[: gap.start()], model), name[gap.end() :]
+        column = _column_named(name[: gap.start()], model)
+        last = name[gap.end() :]
         if column and column.unit and factor(last, column.unit):
             return column, last
-    return (column, unit) if (column := _named(name, model)) else None
+    column = _column_named(name, model)
+    return (column, unit) if column else None
 
 
 def _spelling(name: str) -> str:
@@ -128,23 +132,27 @@ def _spelling(name: str) -> str:
 def _by_spelling(model: type[Table]) -> dict[str, Column]:
     columns = columns_of(model)
     spelt = {_spelling(path): column for path, column in columns.items()}
-    if own := columns.get("plant") or (model is Plant and columns["name"]):
-        spelt = dict.fromkeys(_NAMES, own) | spelt
+    own = columns["name"] if model is Plant else columns.get("plant")
+    if own:
+        spelt = dict.fromkeys(_PLANT_HEADINGS, own) | spelt
     return spelt
 
 
-def _named(name: str, model: type[Table], exactly: bool = False) -> Column | None:
+def _column_named(name: str, model: type[Table], exactly: bool = False) -> Column | None:
     columns = columns_of(model)
     column = columns.get(name.casefold()) or _by_spelling(model).get(_spelling(name))
     if column is None and not exactly:
         whole = (path for path in columns if path.rpartition(".")[2] not in POINTS)
         column = next((columns[path] for path in whole if is_name_for_key(name, path)), None)
-    return column and columns.get(_LEADING.get(column.path, ""), column)
+    if column and column.path in _LEADING:
+        return columns.get(_LEADING[column.path], column)
+    return column
 
 
 def unknown_heading_message(heading: object, model: type[Table]) -> str:
     """Return the complaint about a heading, with what may have been meant."""
-    name, usual = split_unit(str(heading))[0], [p for p, c in columns_of(model).items() if c.usual]
+    name = split_unit(str(heading))[0]
+    usual = [p for p, c in columns_of(model).items() if c.usual]
     advice = suggest_key(name, [model])
     if not advice.startswith("Did you mean"):
         template = "`tailrace convert` writes a template with every key."

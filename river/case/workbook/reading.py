@@ -44,7 +44,7 @@ class Workbook(NamedTuple):
     notes: list[str]
 
     def priced(self, later: bool) -> "Workbook":
-        """Refuse keys with no prices, unless those come `later`: then a day of zeros stands in."""
+        """Refuse a case with no prices. If those come `later`, a day of zeros stands in."""
         prices = self.keys.get("prices", {})
         if "energy" in prices:
             return self
@@ -71,11 +71,13 @@ class Workbook(NamedTuple):
             return case_from(self.keys, self.path)
         except InputError as error:
             lines = (line.removeprefix(f"{self.path}: ") for line in str(error).split("\n"))
-            raise InputError("\n".join(map(self._placed, lines))) from None
+            raise InputError("\n".join(map(self._with_cell, lines))) from None
 
-    def _placed(self, line: str) -> str:
+    def _with_cell(self, line: str) -> str:
+        """Return a line of an error with the sheet and cell of the key that it is about."""
         opening = [key for key in self.places if re.match(rf"{re.escape(key)}($|[:,. ])", line)]
-        if (key := max(opening, key=len, default="")) and not line.startswith(f"{key}: missing"):
+        key = max(opening, key=len, default="")
+        if key and not line.startswith(f"{key}: missing"):
             inner = {k: k[len(key) :].lstrip(",. ") for k in self.places if k.startswith(key)}
             words = re.findall(r"[\w.]*\w", line[len(key) :])
             key = next((k for word in words for k, name in inner.items() if name == word), key)
@@ -156,10 +158,12 @@ def _notes_on_hidden_rows(sheet: Worksheet, plants: list[Entry]) -> Iterator[str
 
 
 def _titles_by_role(readers: dict[str, Callable[[], Worksheet]]) -> dict[str, str]:
-    titles, found = list(readers), dict[str, str]()
+    titles = list(readers)
+    found = dict[str, str]()
     for title in titles:
         name = _OTHER_TITLES.get(title.strip().casefold(), title)
-        if role := next((role for role in _ROLES if is_name_for_key(name, role)), None):
+        role = next((role for role in _ROLES if is_name_for_key(name, role)), None)
+        if role:
             if role in found:
                 raise InputError(
                     f"the sheets {found[role]!r} and {title!r} are of one kind. Join them."
@@ -175,34 +179,49 @@ def _titles_by_role(readers: dict[str, Callable[[], Worksheet]]) -> dict[str, st
 
 
 def _entries(sheets: dict[str, Worksheet], path: Path) -> tuple[Entry, list[Entry]]:
-    marks, case = decimal_marks(sheets.values()), Entry({}, {})
+    """Return the case's own keys, and each plant's with its units, limits and series."""
+    marks = decimal_marks(sheets.values())
+    case = Entry({}, {})
     plants = _plants(sheets["plants"], marks, path)
     if "case" in sheets:
         read_settings(sheets["case"], case, marks)
     else:
         read_settings(sheets["plants"], case, marks, heading_row(sheets["plants"], Plant))
     by_name = {plant.keys["name"]: plant for plant in plants if "name" in plant.keys}
-    owners: list[str] = []
-    for keys in (plant.keys for plant in plants):
-        for link in filter(keys.__contains__, ("downstream", "intake")):
-            keys[link] = _spelt_as(keys[link], by_name)
-        if "owner" in keys:
-            owners.append(_spelt_as(keys["owner"], owners))
-            keys["owner"] = owners[-1]
+    _unify_spellings(plants, by_name)
     for role, model in row_tables(Plant).items():
         if role in sheets:
-            _add_rows(role, read_entries(sheets[role], model, marks), by_name)
+            _add_rows_to_plants(role, read_entries(sheets[role], model, marks), by_name)
     if "series" in sheets:
         read_series_sheet(sheets["series"], path.name, case, by_name, marks)
-    own = [plant.keys.get("prices") for plant in plants]
-    if "prices" not in case.keys and any(own):  # a CSV file may name the prices beside a plant
-        first = plants[own.index(given := next(filter(None, own)))]
-        if all(each in (None, given) for each in own):
-            case.keys["prices"] = given
-            case.places.update({k: at for k, at in first.places.items() if k.startswith("prices")})
-            for plant in plants:
-                plant.keys.pop("prices", None)
+    if "prices" not in case.keys:
+        _move_shared_prices(plants, case)
     return case, plants
+
+
+def _unify_spellings(plants: list[Entry], names: Iterable[str]) -> None:
+    """Spell each link as the plant's own name is spelt, and each owner as on its first row."""
+    owners: list[str] = []
+    for plant in plants:
+        for link in ("downstream", "intake"):
+            if link in plant.keys:
+                plant.keys[link] = _spelt_as(plant.keys[link], names)
+        if "owner" in plant.keys:
+            plant.keys["owner"] = _spelt_as(plant.keys["owner"], owners)
+            owners.append(plant.keys["owner"])
+
+
+def _move_shared_prices(plants: list[Entry], case: Entry) -> None:
+    """Give the case the prices that a CSV file names beside its plants, if they all agree."""
+    first = next((plant for plant in plants if plant.keys.get("prices")), None)
+    if first is None:
+        return
+    prices = first.keys["prices"]
+    if all(plant.keys.get("prices") in (None, prices) for plant in plants):
+        case.keys["prices"] = prices
+        case.places.update({k: at for k, at in first.places.items() if k.startswith("prices")})
+        for plant in plants:
+            plant.keys.pop("prices", None)
 
 
 def _plants(sheet: Worksheet, marks: str, path: Path) -> list[Entry]:
@@ -220,7 +239,7 @@ def _plants(sheet: Worksheet, marks: str, path: Path) -> list[Entry]:
 
 
 def _without_captions(rows: list[Entry], path: Path) -> list[Entry]:
-    """A row of totals or a lone text, such as a source, is no plant, unless it joins the river."""
+    """Return the rows that are plants. A total or a lone text is none, unless it is linked."""
     linked = {str(row.keys.get("downstream")).casefold() for row in rows}
     plants = []
     for row in rows:
@@ -248,7 +267,7 @@ def _folded(name: str) -> str:
     return " ".join(normalize("NFKC", name).casefold().split()).rstrip(".")
 
 
-def _add_rows(role: str, rows: Iterable[Entry], plants: dict[str, Entry]) -> None:
+def _add_rows_to_plants(role: str, rows: Iterable[Entry], plants: dict[str, Entry]) -> None:
     """Give each row to its plant. One that names none belongs to the plant of the row above."""
     name = ""
     for row in rows:
@@ -273,7 +292,8 @@ def _places(label: str, entry: Entry) -> Iterator[tuple[str, str]]:
     for path, place in entry.places.items():
         yield ", ".join(filter(None, (label, path))), place
     for path, place in reversed(entry.places.items()):
-        table, parts = entry.keys, path.split(".")
+        table = entry.keys
+        parts = path.split(".")
         for depth, part in enumerate(parts[:-1], start=1):
             table = table.get(part) if isinstance(table, dict) else None  # type: ignore[assignment]
             if isinstance(table, dict) and parts[depth] in table:
@@ -282,12 +302,13 @@ def _places(label: str, entry: Entry) -> Iterator[tuple[str, str]]:
 
 def _own_sheets(keys: Any, file: str) -> Iterator[str]:
     """Yield the sheets that series are taken from; one that names no file is in this workbook."""
-    if isinstance(keys, dict) and "sheet" in keys and keys.setdefault("file", file) == file:
-        yield str(keys["sheet"])
-    for inner in (
-        keys.values() if isinstance(keys, dict) else keys if isinstance(keys, list) else ()
-    ):
-        yield from _own_sheets(inner, file)
+    if isinstance(keys, dict):
+        if "sheet" in keys and keys.setdefault("file", file) == file:
+            yield str(keys["sheet"])
+        keys = list(keys.values())
+    if isinstance(keys, list):
+        for inner in keys:
+            yield from _own_sheets(inner, file)
 
 
 def _remarks(sheet: Worksheet) -> Iterator[str]:

@@ -52,19 +52,20 @@ class Entry(NamedTuple):
         if value is None:
             self.places.setdefault(path, place)
             return
-        table, (*outer, last) = self.keys, path.split(".")
+        table = self.keys
+        (*outer, last) = path.split(".")
         for name, inner in zip(outer, [*outer, last][1:], strict=True):
             if not isinstance(table.setdefault(name, {}), dict):
-                table[name] = {_role(table[name], [inner], path, place): table[name]}
+                table[name] = {_key_for_bare_value(table[name], [inner], path, place): table[name]}
             table = table[name]
         if isinstance(table.get(last), dict):
-            table, last = table[last], _role(value, list(table[last]), path, place)
+            table, last = table[last], _key_for_bare_value(value, list(table[last]), path, place)
         if last in table:
             raise InputError(f"{place}: {path} is given twice. Keep one.")
         table[last], self.places[path] = value, place
 
 
-def _role(value: Any, beside: list[str], path: str, place: str) -> str:
+def _key_for_bare_value(value: Any, beside: list[str], path: str, place: str) -> str:
     """Return the key that a bare value takes in the table of the keys `beside` it."""
     if set(beside) <= set(POINTS):
         return "likely"
@@ -80,14 +81,16 @@ def heading_row(sheet: Worksheet, model: type[Table]) -> int | None:
         found = (
             column_for_heading(cell, model) for cell in cells.values() if isinstance(cell, str)
         )
-        if naming in (paths := {each[0].path for each in found if each}) and len(paths) > 1:
+        paths = {each[0].path for each in found if each}
+        if naming in paths and len(paths) > 1:
             return number
     return None
 
 
 def read_entries(sheet: Worksheet, model: type[Table], marks: str) -> Iterator[Entry]:
     """Yield a table for each row under the headings."""
-    if (top := heading_row(sheet, model)) is None:
+    top = heading_row(sheet, model)
+    if top is None:
         first = "Plant" if "plant" in columns_of(model) else "Name"
         where = f"sheet {sheet.title}: " if sheet.title else ""
         raise InputError(
@@ -98,14 +101,17 @@ def read_entries(sheet: Worksheet, model: type[Table], marks: str) -> Iterator[E
     below = [
         number for number in sheet.rows if number > top and sheet.rows[number] != sheet.rows[top]
     ]
-    if below and (units := _units_row(sheet.rows[below[0]], headings)):
+    units = _units_row(sheet.rows[below[0]], headings) if below else {}
+    if units:
         headings |= {at: (headings[at][0], unit) for at, unit in units.items()}
         del below[0]
     for number in below:
-        cells, entry = sheet.rows[number], Entry({}, {"": sheet.place(number)})
+        cells = sheet.rows[number]
+        entry = Entry({}, {"": sheet.place(number)})
         if str(cells.get(1)).startswith("# "):
             continue
-        if stray := [at for at in cells if at not in sheet.rows[top]]:
+        stray = [at for at in cells if at not in sheet.rows[top]]
+        if stray:
             raise sheet.fault(number, stray[0], "its column has no heading. Add a key, or Notes.")
         for at, (column, unit) in headings.items():
             value = read_cell(sheet, number, at, column, unit, marks)
@@ -125,7 +131,8 @@ def read_cell(sheet: Worksheet, row: int, at: int, column: Column, unit: str, ma
 def _headings(sheet: Worksheet, top: int, model: type[Table]) -> dict[int, tuple[Column, str]]:
     found = {}
     for at, heading in sheet.rows[top].items():
-        if meant := column_for_heading(heading, model):
+        meant = column_for_heading(heading, model)
+        if meant:
             found[at] = meant
         elif not is_remark(heading):
             raise sheet.fault(top, at, unknown_heading_message(heading, model))
@@ -149,14 +156,16 @@ def read_settings(sheet: Worksheet, entry: Entry, marks: str, above: int | None 
 
     Among the title rows `above` a table of plants, a row that is like no key is passed over.
     """
-    rows = {number: cells for number, cells in sheet.rows.items() if number < (above or number + 1)}
+    rows = {number: cells for number, cells in sheet.rows.items() if not above or number < above}
     top, headed = _settings_headings(rows)
     for number, cells in rows.items():
         first = headed.get("key", min(cells))
-        at, heading = headed.get("value", first + 1), str(cells.get(first, "#"))
+        at = headed.get("value", first + 1)
+        heading = str(cells.get(first, "#"))
         if number <= top or is_remark(heading):
             continue
-        if meant := column_for_heading(heading, Case):
+        meant = column_for_heading(heading, Case)
+        if meant:
             column, unit = meant
             beside = str(cells.get(headed.get("unit", at + 1), "?"))
             if column.unit and factor(beside, column.unit):
@@ -173,7 +182,8 @@ def _settings_headings(rows: dict[int, dict[int, Content]]) -> tuple[int, dict[s
     """Return the row that heads the keys, values and units, and their columns; if there is one."""
     for number, cells in rows.items():
         words = {str(cell).casefold(): at for at, cell in cells.items()}
-        if key := next(filter(None, map(words.get, _HEADINGS_OF_SETTINGS)), None):
+        key = next(filter(None, map(words.get, _HEADINGS_OF_SETTINGS)), None)
+        if key:
             return number, words | {"key": key}
     return 0, {}
 
@@ -182,7 +192,8 @@ def series_for_heading(heading: str, plants: list[str]) -> tuple[str | None, Col
     """Return the plant, if any, whose series a heading names, and the key and the unit."""
     for plant in (*sorted(plants, key=len, reverse=True), None):
         opening = "" if plant is None else rf"{re.escape(plant)}[:.,\s]+"
-        if found := re.match(opening, heading, re.IGNORECASE):
+        found = re.match(opening, heading, re.IGNORECASE)
+        if found:
             meant = column_for_heading(heading[found.end() :], Case if plant is None else Plant)
             if meant and meant[0].by_step:
                 return plant, *meant
@@ -211,13 +222,15 @@ def read_series_sheet(
     meanings = {at: series_for_heading(text, names) for at, text in headings.items()}
     dated = any(_DATES.fullmatch(text) for at, text in headings.items() if not meanings[at])
     for at, heading in headings.items():
-        if (meant := meanings[at]) is None:
+        meant = meanings[at]
+        if meant is None:
             if is_remark(heading) or _COUNTER.fullmatch(heading) or _DATES.fullmatch(heading):
                 continue
             known = ["prices.energy", *(f"{name}: inflow" for name in names)]
             raise sheet.fault(top, at, f"{heading!r} names no series. {suggest(heading, known)}")
         plant, column, unit = meant
-        entry, place = case if plant is None else plants[plant], sheet.place(top, at)
+        entry = case if plant is None else plants[plant]
+        place = sheet.place(top, at)
         if not any(at in cells for number, cells in sheet.rows.items() if number > top):
             continue
         if dated:
@@ -237,11 +250,13 @@ def _series_values(
     Wholly empty rows are passed over, but a gap in one column would shift its later values.
     """
     last = max(number for number, cells in sheet.rows.items() if at in cells)
-    values, rows_by_unit = [], dict[str, int]()
+    values = []
+    rows_by_unit = dict[str, int]()
     for row in (row for row in sheet.rows if top < row <= last):
         is_formatted = isinstance(sheet.rows[row].get(at), NumberWithUnit)
         value = read_cell(sheet, row, at, column, heading_unit if is_formatted else "", marks)
-        value, unit = (isinstance(value, str) and split_quantity(value)) or (value, "")
+        quantity = split_quantity(value) if isinstance(value, str) else None
+        value, unit = quantity or (value, "")
         if isinstance(value, bool) or not isinstance(value, int | float):
             what = "it is empty" if value is None else f"{str(value)[:40]!r} is not a number"
             raise sheet.fault(row, at, f"{what}. Write a number, and its unit in the heading.")

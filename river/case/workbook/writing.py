@@ -20,7 +20,7 @@ from tailrace.river.case.workbook.columns import Column, columns_of, row_tables
 from tailrace.river.case.workbook.sheets import series_for_heading
 
 MAX_CELL_LETTERS = 32_767
-_FIRST = (
+_FIRST_COLUMNS = (
     *("plant", "name", "owner", "downstream", "delay_hours", "inflow", "max_mw", "max_flow"),
     *("energy_equivalent", "volume.max", "volume.initial", "level.min", "level.max"),
     *("level.initial", "level.area", "release.min", "release.max"),
@@ -42,15 +42,17 @@ Row = dict[str, Any]
 
 def workbook_bytes(keys: Mapping[str, Any], notes: Sequence[str], template: bool = False) -> bytes:
     """Return the xlsx file. A `template` has every usual column, filled or not."""
-    book, plants = Workbook(), keys.get("plants", [])
+    book = Workbook()
+    plants = keys.get("plants", [])
     book.remove(book.worksheets[0])
-    case, rows = dict(_flat(keys, Case)), [dict(_flat(plant, Plant)) for plant in plants]
+    case = dict(_by_path(keys, Case))
+    rows = [dict(_by_path(plant, Plant)) for plant in plants]
     series = _take_series(case, rows)
     _add_settings(book.create_sheet("Case"), case, template)
     _add_table(book.create_sheet("Plants"), Plant, rows, template)
     for role, model in row_tables(Plant).items():
         own = [
-            {"plant": plant["name"], **dict(_flat(row, model))}
+            {"plant": plant["name"], **dict(_by_path(row, model))}
             for plant in plants
             for row in plant.get(role, ())
         ]
@@ -62,11 +64,12 @@ def workbook_bytes(keys: Mapping[str, Any], notes: Sequence[str], template: bool
         page.column_dimensions["A"].width = 110
         for number, note in enumerate(notes, start=1):
             _put(page, number, 1, ILLEGAL_CHARACTERS_RE.sub(" ", note)[:MAX_CELL_LETTERS])
-    book.save(content := BytesIO())
+    content = BytesIO()
+    book.save(content)
     return content.getvalue()
 
 
-def _flat(
+def _by_path(
     table: Mapping[str, Any], model: type[Table], prefix: str = ""
 ) -> Iterator[tuple[str, Any]]:
     """Yield each value by its path. A table whose keys have no columns stays one value."""
@@ -77,14 +80,15 @@ def _flat(
             and value
             and all(f"{path}.{k}" in columns_of(model) for k in value)
         ):
-            yield from _flat(value, model, f"{path}.")
+            yield from _by_path(value, model, f"{path}.")
         elif path not in row_tables(model) and value != {}:
             yield path, value
 
 
 def _take_series(case: Row, plants: list[Row]) -> dict[str, tuple[Column, list[Any]]]:
     """Move the lists by step out of the rows, to columns of their own. Returns them by heading."""
-    names, series = [row["name"] for row in plants], {}
+    names = [row["name"] for row in plants]
+    series = {}
     for name, row in ((None, case), *zip(names, plants, strict=True)):
         for path, value in list(row.items()):
             column = columns_of(Case if name is None else Plant)[path]
@@ -103,7 +107,7 @@ def _heading(column: Column, unit: str) -> str:
     return f"{column.path} ({unit})" if unit else column.path
 
 
-def _shown(model: type[Table], rows: list[Row], template: bool) -> list[Column]:
+def _columns_shown(model: type[Table], rows: list[Row], template: bool) -> list[Column]:
     columns = [
         column
         for path, column in columns_of(model).items()
@@ -112,7 +116,7 @@ def _shown(model: type[Table], rows: list[Row], template: bool) -> list[Column]:
     ]
     if model is not Plant:
         return columns
-    first = [path for path in _FIRST if path in columns_of(model)]
+    first = [path for path in _FIRST_COLUMNS if path in columns_of(model)]
 
     def place(column: Column) -> int:
         whole = column.path if column.usual else column.path.rpartition(".")[0]
@@ -138,10 +142,10 @@ def _unit_of(column: Column, values: list[Any]) -> str:
 
 def _add_settings(page: Any, case: Row, template: bool) -> None:
     for at, heading in enumerate(("Key", "Value"), start=1):
-        _head(
+        _put_heading(
             page, at, heading, "One of the case's keys a row. Point at a key for its meaning.", 34
         )
-    for number, column in enumerate(_shown(Case, [case], template), start=2):
+    for number, column in enumerate(_columns_shown(Case, [case], template), start=2):
         unit = _unit_of(column, [case.get(column.path)])
         _put(page, number, 1, _heading(column, unit)).comment = _note(column.note)
         if column.path in case:
@@ -150,7 +154,7 @@ def _add_settings(page: Any, case: Row, template: bool) -> None:
 
 
 def _add_table(page: Any, model: type[Table], rows: list[Row], template: bool) -> None:
-    shown = _shown(model, rows, template)
+    shown = _columns_shown(model, rows, template)
     if len(shown) == 1:  # a row of headings is known by two of them
         shown.append(next(c for c in columns_of(model).values() if c not in shown))
     for at, column in enumerate(shown, start=1):
@@ -161,31 +165,36 @@ def _add_table(page: Any, model: type[Table], rows: list[Row], template: bool) -
             if column.path in row
         }
         width = max(len(str(text)) for text in (column.path, unit, *cells.values()))
-        _head(page, at, _heading(column, unit), column.note, min(width + 3, 36))
+        _put_heading(page, at, _heading(column, unit), column.note, min(width + 3, 36))
         for number, cell in cells.items():
             _put(page, number, at, cell)
-        for number in range(2, len(rows) + _TEMPLATE_ROWS) if column.is_text else ():
-            page.cell(number, at).number_format = "@"  # or else 06-22 would become a date
+        if column.is_text:
+            for number in range(2, len(rows) + _TEMPLATE_ROWS):
+                page.cell(number, at).number_format = "@"  # or else 06-22 would become a date
     page.freeze_panes = "B2"
 
 
 def _add_series(page: Any, series: dict[str, tuple[Column, list[Any]]]) -> None:
     energy = columns_of(Case)["prices.energy"]
-    _head(page, 1, "step", "Counts the rows. Head it time, to give dates and times instead.", 10)
+    _put_heading(
+        page, 1, "step", "Counts the rows. Head it time, to give dates and times instead.", 10
+    )
     series = series or {_heading(energy, energy.unit): (energy, [])}
     for at, (heading, (column, values)) in enumerate(series.items(), start=2):
         note = f"{column.note} A plant's series is headed like Upper: inflow (m³/s)."
-        _head(page, at, heading, note, 24)
+        _put_heading(page, at, heading, note, 24)
         for step, value in enumerate(values):
             _put(page, step + 2, 1, step)
             _put(page, step + 2, at, cell_for(value, column, ""))
     page.freeze_panes = "B2"
 
 
-def _head(page: Any, at: int, heading: str, note: str, width: int) -> None:
+def _put_heading(page: Any, at: int, heading: str, note: str, width: int) -> None:
     cell = _put(page, 1, at, heading)
-    cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="DDEBF7")
-    cell.alignment, cell.comment = Alignment(wrap_text=True, vertical="top"), _note(note)
+    cell.font = Font(bold=True)
+    cell.fill = PatternFill("solid", fgColor="DDEBF7")
+    cell.alignment = Alignment(wrap_text=True, vertical="top")
+    cell.comment = _note(note)
     page.column_dimensions[cell.column_letter].width = width
     page.row_dimensions[1].height = 32
 
