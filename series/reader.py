@@ -15,7 +15,7 @@ from glob import glob, has_magic
 from math import nan
 from os import PathLike, path
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -124,48 +124,65 @@ def series_in(
     if np.isnan(values).all():
         raise InputError(f"{sheet.path}: {heading!r} holds no value. Choose another with `column`.")
     notes = [*_notes_on_column(layout, heading, picked, unit), *value_notes]
-    described: dict[str, Any] = {
-        "unit": unit.name if unit else None,
-        "place": f"{sheet.path}: ",
-        "kind": unit.kind if unit else None,
-        "money": unit.money_name if unit else "",
-        "heading": f"{heading} ({options.unit})" if options.unit else heading,
-    }
     if clock.dates is None:
         values = _with_blank_lines(sheet, values)
         notes.append("There are no dates.")
-        in_utc = np.zeros(len(values))
-        return TimeSeries(values, None, None, notes=tuple(notes), local_minutes=in_utc, **described)
-
+    by_row = TimeSeries(
+        values,
+        start=None,
+        step_minutes=None,
+        unit=unit.name if unit else None,
+        notes=tuple(notes),
+        place=f"{sheet.path}: ",
+        local_minutes=np.zeros(len(values)),
+        kind=unit.kind if unit else None,
+        money=unit.money_name if unit else "",
+        heading=f"{heading} ({options.unit})" if options.unit else heading,
+    )
+    if clock.dates is None:
+        return by_row
     timing = RowTimes(layout, sheet, clock, options)
+    return _on_steps(by_row, sheet, timing, layout.publisher, heading, options.stamps, repeated)
+
+
+def _on_steps(
+    by_row: TimeSeries,
+    sheet: Sheet,
+    timing: RowTimes,
+    publisher: Publisher,
+    heading: str,
+    given_stamps: str | None,
+    repeated: set[datetime] | None,
+) -> TimeSeries:
+    """Put a series that has one value for each row of a table on regular steps of time."""
     clashes = None if repeated is None else set[datetime]()
-    readings = grid.readings_of(sheet, timing.moments, values, clashes)
+    readings = grid.readings_of(sheet, timing.moments, by_row.values, clashes)
     step = grid.usual_step(sheet, readings)
-    if options.stamps and not timing.has_intervals:
-        stamps: str | None = options.stamps
+    if given_stamps and not timing.has_intervals:
+        stamps: str | None = given_stamps
     else:
-        may_be_prices = repeated is None and (unit is None or unit.kind is Kind.PRICE)
-        stamps = _what_stamps_mark(layout.publisher, heading, may_be_prices, timing, readings, step)
+        may_be_prices = repeated is None and by_row.kind in (None, Kind.PRICE)
+        stamps = _what_stamps_mark(publisher, heading, may_be_prices, timing, readings, step)
     steps = _in_steps(readings, step, stamps, keeps_gaps=repeated is not None)
     if repeated is not None:
         repeated.update(steps.start + (utc - readings[0].moment.utc) for utc in clashes or ())
     values, offset_minutes, held = grid.on_grid(sheet, steps.readings, steps.length)
-    offset_minutes, day_zone = _local_clock(steps, offset_minutes, timing, layout.publisher)
+    offset_minutes, day_zone = _local_clock(steps, offset_minutes, timing, publisher)
     midnight = day_zone or ("local time" if offset_minutes.any() else "UTC")
-    notes += [*timing.notes, *steps.notes, f"Days begin at midnight, {midnight}."]
+    notes = (*by_row.notes, *timing.notes, *steps.notes, f"Days begin at midnight, {midnight}.")
     minutes = steps.length / timedelta(minutes=1)
-    return TimeSeries(
-        values,
-        steps.start,
-        int(minutes) if minutes.is_integer() else minutes,
-        notes=tuple(notes),
+    return replace(
+        by_row,
+        values=values,
+        start=steps.start,
+        step_minutes=int(minutes) if minutes.is_integer() else minutes,
+        notes=notes,
         local_minutes=offset_minutes,
         zone=day_zone,
         stamps=stamps,
         held=held,
         steps_spanned=grid.steps_spanned(steps.readings, steps.length, len(values)),
         states_ends=timing.states_ends,
-        **described,
     )
 
 

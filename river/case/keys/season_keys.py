@@ -39,7 +39,8 @@ WEEKS = 52
 BLOCK_HOURS = (42.0, 84.0, 42.0)
 _FITTED_STATES = 3
 _GAPS_SHOWN = 5
-_OUTLIER_FLOODS = 100
+# A flow of this many usual floods is more likely a code for no reading.
+_FLOODS = 100
 WEEK_HOURS = 168
 MAX_WEEKS = 10 * WEEKS
 MAX_YEARS = 200
@@ -145,10 +146,10 @@ def _check_flow_sizes(series: TimeSeries) -> None:
     flows = series.values[series.values > 0]
     if not flows.size:
         raise InputError(f"{series.place}no flow is above 0. Name another column or gauge.")
-    if flows.max() > _OUTLIER_FLOODS * np.percentile(flows, 95):
+    if flows.max() > _FLOODS * np.percentile(flows, 95):
         warnings.warn(
             f"{series.place}the flow of {_days(series, int(np.nanargmax(series.values)), 1)} "
-            f"is {flows.max():,.0f} m³/s, over {_OUTLIER_FLOODS} times a usual flood. It is used. If it "
+            f"is {flows.max():,.0f} m³/s, over {_FLOODS} times a usual flood. It is used. If it "
             "is a code for no reading, blank it and add `fill=True`.",
             TailraceWarning,
             stacklevel=3,
