@@ -1,5 +1,7 @@
 """Small rivers that run for days, in steps of six hours."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from tailrace import Case
@@ -24,3 +26,14 @@ def peaking_river(days=6, lake=(), mill=(), **keys):
     ]
     usual = {"step_minutes": 360, "flow_step": 1, "boundary": "open", "currency": "EUR"}
     return Case(**usual | {"prices": {"energy": prices.tolist()}, "plants": plants} | keys)
+
+
+def line_of_owners(owners):
+    """Run-of-river plants p1, p2 and so on, from upstream down, with these owners."""
+    plants = [
+        {"name": f"p{number}", "owner": owner, "units": turbines(1)}
+        for number, owner in enumerate(owners, start=1)
+    ]
+    for plant, below in pairwise(plants):
+        plant["downstream"] = below["name"]
+    return Case(prices={"energy": [1, 1]}, plants=plants)

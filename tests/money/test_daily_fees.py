@@ -1,0 +1,223 @@
+"""The worth of stored water between a backtest's days, and the fees that follow from it.
+
+The river is `peaking_river`: steps of six hours, in which 1 m³/s makes 6 MWh at either plant.
+"""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import tailrace
+from tailrace.market.contracts.payments import Payment
+from tailrace.market.settings import load_plugins
+from tailrace.river.model import State
+from tailrace.scenarios.backtest.assumptions import Assumptions
+from tailrace.scenarios.backtest.fees import daily_fees, daily_gains, receipts, whole_receipts
+from tailrace.scenarios.backtest.plan_ends import WaterStock
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.sharing import Sharing
+from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river
+
+PRICES = [10, 20, 30, 40, 15, 50, -5, 35, 60, 25, 45, 12]
+
+
+def three_days(**keys):
+    return peaking_river(3, prices={"energy": PRICES}, **keys)
+
+
+def stock(lake, in_reach=0):
+    """In steps of 1 m³/s."""
+    return WaterStock({"lake": lake * STEP_M3, "mill": 0}, {"lake": in_reach * STEP_M3, "mill": 0})
+
+
+def most_sales(prices, turbines_m3s, water):
+    """Solve for the best use of some water, in steps of 1 m³/s, that may be spilled."""
+    found = linprog(
+        -6.0 * np.array(prices), [np.ones(len(prices))], [water], bounds=(0, turbines_m3s)
+    )
+    return -found.fun
+
+
+@pytest.mark.parametrize(("held", "in_reach"), [(9, 0), (3, 2), (6.5, -1), (12, 9)])
+def test_stored_water_is_worth_what_a_linear_program_makes_of_it(held, in_reach):
+    """The second day plans over 8 steps, with an inflow of 8 and a target of 6."""
+    windows = Assumptions(three_days(), 48).windows
+    worth = windows.end.extra_worth(windows.days[1], stock(held, in_reach), stock(5))
+    ahead = PRICES[4:]
+    assert worth == {
+        "lake": pytest.approx(most_sales(ahead, 4, held + 2) - most_sales(ahead, 4, 7)),
+        "mill": pytest.approx(most_sales(ahead, 2, held + in_reach + 2) - most_sales(ahead, 2, 7)),
+    }
+
+
+def test_water_that_is_lacking_for_the_target_costs_the_best_price():
+    """The day has an inflow of 4 and a target of 6, so an empty lake lacks 2."""
+    windows = Assumptions(three_days(), 24).windows
+    worth = windows.end.extra_worth(windows.days[1], stock(0), stock(2))
+    assert worth == pytest.approx({"lake": -2 * 6 * 50, "mill": -2 * 6 * 50})
+
+
+def test_a_guide_curve_sets_the_targets_and_an_end_that_the_case_leaves_open():
+    guide = {"lake": {"1 Jan": 6 * STEP_M3, "4 Jan": 9 * STEP_M3}}
+    case = three_days(start="2025-01-01")
+    assumed = Assumptions(case, 24, guide)
+    end = assumed.windows.end
+    assert end.of_plan(end.model.state, 8)["lake"].target_m3 == 8 * STEP_M3
+    assert assumed.case.plant("lake").volume.final == 9 * STEP_M3
+    # With a target of 8, a lake at 7 has 3 to release at 50, and one at 9 also has 1 for 35.
+    worth = end.extra_worth(assumed.windows.days[1], stock(9), stock(7))
+    assert worth["lake"] == pytest.approx(6 * (50 + 35))
+    for own_end in ({"final": 2 * STEP_M3}, {"final_min": 2 * STEP_M3}):
+        stated = case.replace_plant("lake", volume=own_end)
+        assert Assumptions(stated, 24, guide).case == stated
+
+
+@pytest.fixture(scope="module")
+def seasonal():
+    """A river in the last two days of week 1 and the first of week 2, and its water values."""
+    history = {"first_year": 2000, "flow": [52 * [1 + year / 10] for year in range(6)]}
+    season = {"weeks": 4, "outcomes": 2, "prices": {"mean": [40, 90, *50 * [20]]}}
+    lake = {"volume": {"max": 200 * STEP_M3, "initial": 100 * STEP_M3}, "inflow": 0.25}
+    case = three_days(lake=lake, start="2025-01-06", season=season | {"history": history})
+    return case, tailrace.season(case, max_iterations=3, workers=1)
+
+
+def worth_in_week(case, season, week, volume):
+    """Return the lake's value of a volume and the mill's of a m³ above, as a day would get them."""
+    valued = tailrace.with_water_values(case, season, week)
+    curve = valued.plant("lake").volume.final_value
+    return np.interp(volume * STEP_M3, curve.volume, curve.value), valued.plant("mill").above_value
+
+
+@pytest.mark.parametrize("transit_value", [None, 0.002])
+def test_with_a_season_stored_water_has_the_values_of_the_week_that_has_passed(
+    seasonal, transit_value
+):
+    case, season = seasonal
+    case = case.replace_plant("mill", transit_value=transit_value)
+    windows = Assumptions(case, 24, season=season).windows
+    worth = windows.end.extra_worth(windows.days[2], stock(130, 3), stock(100, 1))
+    (more, above), (less, _) = (worth_in_week(case, season, 1, held) for held in (130, 100))
+    arriving = transit_value * STEP_M3 if transit_value else 6 * np.mean(PRICES[8:])
+    assert worth == pytest.approx(
+        {"lake": more - less, "mill": above * 30 * STEP_M3 + 2 * arriving}
+    )
+    assert more > less and above > 0
+
+
+@pytest.mark.parametrize(("stop", "week"), [(8, 1), (9, 2)])
+def test_with_a_season_a_plan_ends_at_the_values_of_its_last_step(seasonal, stop, week):
+    case, season = seasonal
+    assumed = Assumptions(case, 24, season=season)
+    ends = assumed.windows.end.of_plan(State({"lake": 100 * STEP_M3, "mill": 0}, {}, {}), stop)
+    value, above = worth_in_week(case, season, week, 130)
+    assert ends["lake"].curve.at(130 * STEP_M3) == pytest.approx(value)
+    assert (ends["lake"].target_m3, ends["lake"].above_value) == (None, 0)
+    assert (ends["mill"].target_m3, ends["mill"].above_value) == (0, above)
+    assert assumed.case.plant("mill").above_value == worth_in_week(case, season, 2, 0)[1]
+    assert assumed.case.name == case.name
+
+
+def run_of(windows, lake_m3s):
+    log = RunLog.empty(windows.model)
+    log.plants["lake"].release_m3s[:] = lake_m3s
+    log.plants["mill"].release_m3s[1:] = lake_m3s[:-1]
+    return RunAccounts(windows.model, log)
+
+
+@pytest.fixture(scope="module")
+def runs():
+    """On the first day the agreed run holds 2 back. Each day it spreads a peak over two steps."""
+    windows = Assumptions(three_days(), 24).windows
+    alone = run_of(windows, [0, 0, 0, 4, 0, 4, 0, 0, 4, 0, 0, 0])
+    agreed = run_of(windows, [0, 0, 2, 0, 2, 2, 0, 2, 2, 0, 0, 2])
+    return windows, alone, agreed
+
+
+# By day. The lake sells 4 × 40, 4 × 50 and 4 × 60 alone. The mill takes at most 2, a step later.
+ALONE = {"lake": [160, 200, 240], "mill": [0, 2 * 15, 2 * 25]}
+AGREED = {"lake": [60, 30 + 100 + 70, 120 + 24], "mill": [80, 100, 120 + 50]}
+# Before day 2 the lake has 2 more, for its second best step at 35, and the reach has 4 fewer, so
+# the mill has 6 and not 8 to pass, and would spill the rest. Before day 3 the reach has 2 more,
+# for the mill's third best step at 25. At the end 2 are on their way, at the mean price.
+STORED = {"lake": [70, -70, 0], "mill": [0, 50, 2 * np.mean(PRICES) - 50]}
+
+
+def test_a_day_gains_its_revenue_and_the_change_in_the_worth_of_the_water(runs):
+    gains = daily_gains(*runs)
+    for found, expected in zip(gains, (ALONE, AGREED, STORED), strict=True):
+        for plant in ("lake", "mill"):
+            assert found[plant] / 6 == pytest.approx(expected[plant])
+    assert gains.of("lake") / 6 == pytest.approx([-30, -70, -96])
+    assert daily_gains(*runs, range(2)).of("lake") / 6 == pytest.approx([-30, -70])
+    later = daily_gains(*runs, range(1, 3))
+    assert later.agreed["mill"] / 6 == pytest.approx(AGREED["mill"][1:])
+    assert later.stored["mill"] / 6 == pytest.approx(STORED["mill"][1:])
+
+
+def plugins(owners=("Up", "Down"), rule="geometric", **more):
+    return load_plugins(owners, "chain", [rule], **more)
+
+
+def test_each_days_fee_covers_the_loss_and_half_of_the_gain(runs):
+    """The mill gains 80, 120, and 70 with the water left. The lake loses 30, 70 and 96."""
+    windows, alone, agreed = runs
+    last_gain = 70 + 2 * np.mean(PRICES)
+    fees = [6 * (30 + 80) / 2, 6 * (70 + 120) / 2, 6 * (96 + last_gain) / 2]
+    assert list(daily_fees(windows, plugins().settings(), alone, agreed)) == [
+        Payment("Down", "Up", step, pytest.approx(fee), "fee")
+        for step, fee in zip((0, 4, 8), fees, strict=True)
+    ]
+    whole = whole_receipts(plugins().settings(), alone, agreed)
+    assert whole == pytest.approx({"Up": sum(fees), "Down": -sum(fees)})
+
+
+@pytest.mark.parametrize("rule", ["geometric", "equal"])
+def test_the_last_payment_is_what_the_fees_left_due(runs, rule):
+    _, alone, agreed = runs
+    due = 6 * (196 + 270 + 2 * np.mean(PRICES)) / 2
+    sharing = Sharing(plugins(rule=rule))
+    paid = [Payment("Down", "Up", 0, due + 0.01, "fee")]
+    assert sharing.last_payments(alone, agreed, paid, None) == [
+        Payment("Up", "Down", None, pytest.approx(0.01), "settlement")
+    ]
+    paid = [Payment("Down", "Up", 0, due + 0.0001, "fee")]
+    assert sharing.last_payments(alone, agreed, paid, None) == []
+
+
+def received(owners, gains, movers=("p1",), rule="fixed-share", **more):
+    """The sellers get their loss and a quarter of the gain."""
+    river = line_of_owners(owners).network()
+    settings = plugins(river.owners, rule, parameters={"share": 0.25}, **more).settings()
+    return receipts(river, settings, dict(zip(river.order, gains, strict=True)), set(movers))
+
+
+@pytest.mark.parametrize(
+    ("owners", "gains", "expected"),
+    [
+        ("AB", [-10, 50], {"A": 20, "B": -20}),
+        ("AB", [0, 40], {"A": 10, "B": -10}),  # A moves for nothing
+        ("AB", [50, -10], {"A": -40, "B": 40}),  # the top sells, even if it gains by chance
+        ("AB", [-10, 0.004], {"A": 0, "B": 0}),  # B is untouched, so there is no deal
+        ("ABC", [-6, -2, 48], {"A": 6 + 7.5, "B": 2 + 2.5, "C": -18}),  # B loses, so it sells
+        ("ABC", [-8, 0.5, 47.5], {"A": 18, "B": 30 / 96 - 0.5, "C": 30 * 95 / 96 - 47.5}),
+        ("ABC", [-10, 0, 50], {"A": 20, "B": 0, "C": -20}),
+        ("AAB", [-15, 5, 50], {"A": 20, "B": -20}),
+        ("ABA", [-1, -10, 51], {"A": -20, "B": 20}),  # each is above the other: the loser sells
+        ("ABA", [-1, 10, 31], {"A": 0, "B": 0}),  # B gains least, and that is just its quarter
+    ],
+)
+def test_the_sellers_are_those_above_and_get_their_loss_and_their_part(owners, gains, expected):
+    assert received(owners, gains) == pytest.approx(expected)
+
+
+def test_fees_follow_what_the_owners_report():
+    """A says that it loses 20, so it gets that and a quarter of the other 30."""
+    behaviours = {"A": "overstate 2"}
+    assert received("AB", [-10, 50], behaviours=behaviours) == {"A": 27.5, "B": -27.5}
+
+
+def test_an_owner_that_stays_out_keeps_its_gain_and_pays_nothing():
+    paid = received("ABC", [-10, 7, 50], behaviours={"B": "stay-out"})
+    assert paid == {"A": 20, "B": 0, "C": -20}
