@@ -18,6 +18,12 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def two_plants():
+    """Beevers (2015), Figure 5. Many tests use its totals, which follow by hand.
+
+    The prices are 30, 50, 40 and 35. Upper has two hours of water, which Lower gets an hour later.
+    Alone, Upper releases in hours 1 and 2 for 90, and Lower earns 75: 165 in all. In hours 0 and 1
+    they earn 80 and 90: 170 in all. Half of the gain each leaves them 92.5 and 77.5.
+    """
     return read_case("two-plants")
 
 

@@ -19,6 +19,7 @@ def loaded(name):
 
 
 def test_a_brook_beside_a_great_river_gets_its_own_grid():
+    """1 m³/s makes 3.53 MW, and the brook sells 4 m³/s at 60, 4 at 50 and 2 at 40: 1,836."""
     result = schedule(FAULTS / "brook.toml")
     brook = result.alone.plants["brook"]
     assert (result.flow_step, result.flow_steps) == (10, {"brook": 0.1})

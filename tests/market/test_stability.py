@@ -21,6 +21,7 @@ def tested():
 
 
 def test_midvale_would_ride_free_on_the_demo(tested):
+    """905 is a recorded figure with no independent answer. The 45 allows for the search."""
     beside = negotiate(DEMO, behaviours={"Midvale": "stay-out"}).agreed.owners["Midvale"]
     assert tested.stay_out["Midvale"] == pytest.approx(beside, abs=25)
     assert beside - tested.alone.owners["Midvale"] == pytest.approx(905, abs=45)

@@ -13,6 +13,7 @@ QUICK = {"idle_rounds": 1, "trials": 0}
 
 @pytest.mark.slow
 def test_the_demos_threat_earns_highland_more_and_is_flagged(tmp_path):
+    """13,400 is a floor under what the threat was recorded to earn, not a worked answer."""
     result = negotiate(DEMO, behaviours={"Highland": "threat"})
     assert_sound(result, below_alone=["Midvale"])
     assert result.agreed.owners["Highland"] >= 13_400

@@ -45,6 +45,7 @@ def test_for_one_plant_it_equals_the_dynamic_program(data):
 
 
 def test_larsons_four_reservoirs():
+    """401.3 is the published optimum of this benchmark (Larson 1968)."""
     result = optimum("four-reservoirs", continuous=True)
     assert (result.status, result.model) == ("proven", "linear program")
     assert result.optimum.total == pytest.approx(401.3) == result.bound

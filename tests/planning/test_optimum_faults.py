@@ -43,7 +43,9 @@ def test_a_flood_is_spilt_evenly():
 
 @pytest.mark.filterwarnings("ignore:.*the turbines empty")
 def test_the_agents_own_agreement_is_a_start():
-    assert optimum(FAULTS / "own-start.toml").optimum.total == pytest.approx(19_221.52, abs=0.01)
+    """The total is a recorded one, which the planner's own bound proves to be the optimum."""
+    result = optimum(FAULTS / "own-start.toml")
+    assert result.optimum.total == pytest.approx(19_221.52, abs=0.01) and result.status == "proven"
 
 
 @pytest.mark.parametrize("short", [0, 1e-9, 8e-7, 1e-5])

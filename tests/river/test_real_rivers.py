@@ -121,13 +121,14 @@ def test_a_stepped_curve_is_not_smoothed():
     plant = {"name": "house", "inflow": [3, 6, 9], "curve": STEPPED}
     case = Case(prices={"energy": [10, 20, 30]}, plants=[plant])
     assert schedule(case).alone.plants["house"].power_mw.tolist() == [1.5, 4, 6]
-    assert optimum(case, continuous=True).optimum.total == pytest.approx(275)
+    assert optimum(case, continuous=True).optimum.total == pytest.approx(15 + 80 + 180)
     assert dispatch(case, power_mw=4).requests["flow_m3s"].tolist() == pytest.approx([6])
     assert dispatch(case, flow_m3s=4.5).requests["power_mw"].tolist() == pytest.approx([3])
     assert Case(**case.to_dict()) == case
 
 
 def test_a_spread_travel_time_is_negotiated(two_plants):
+    """Hour 1 earns both plants 50 + 12.5 + 22.5, and hour 2 earns them 40 + 10 + 37.5."""
     case = two_plants.replace_plant(
         "upper", delay_hours={"hours": [0, "180 min"], "share": ["25 %", 0.75]}
     )

@@ -262,3 +262,47 @@ def test_the_command_shows_saves_and_opens_a_backtest(run):
     }
     assert run("report", "run")[0] == 0
     assert "--look-ahead is 3" in run("backtest", "river.toml", "--look-ahead", 3)[2]
+
+
+def test_a_seller_that_overstates_its_loss_is_paid_by_its_word(river):
+    result = backtest(river, behaviours={"Up": "overstate 1.5"})
+    revenue_gain = result.owners["revenue"] - result.owners["alone"]
+    assert revenue_gain["Up"] < 0 < result.gain
+    fee = (1.5 * -revenue_gain["Up"] + revenue_gain["Down"]) / 2
+    assert result.owners.loc["Up", "net_payments"] == pytest.approx(fee)
+    assert result.settings["behaviours"]["Up"]["parameters"] == {"factor": 1.5}
+
+
+@pytest.mark.parametrize("behaviour", ["stay-out", "threshold 1e9"])
+def test_with_an_owner_that_will_not_deal_the_river_goes_alone(river, behaviour):
+    result = backtest(river, behaviours={"Down": behaviour})
+    assert result.agreed.to_dict() == result.alone.to_dict() and result.payments.empty
+
+
+def test_a_threat_moves_the_fees_as_it_does_in_one_negotiation_of_all_the_days(deals):
+    threat = {"Up": "threat 5"}
+    result = backtest(deals.case, behaviours=threat)
+    at_once = tailrace.negotiate(deals.case, behaviours=threat)
+    assert result.alone.to_dict() == deals.alone.to_dict()
+    assert result.agreed.owners == pytest.approx(at_once.agreed.owners)
+    assert result.agreed.owners != pytest.approx(deals.agreed.owners)
+
+
+def test_each_day_is_negotiated_by_the_mechanism_that_is_named(river, deals, tmp_path):
+    class NoDeal:
+        days = 0
+
+        def rounds(self, broker):
+            NoDeal.days += 1
+            yield broker.strike(broker.position)
+
+    result = backtest(river, mechanism=NoDeal)
+    assert (NoDeal.days, result.gain) == (6, 0) and deals.gain > 0
+    assert 0 < backtest(river, mechanism="prices", folder=tmp_path).gain
+    with pytest.raises(InputError, match="other settings"):
+        backtest(river, folder=tmp_path)
+
+
+def test_a_declared_plant_is_refused(river):
+    with pytest.raises(InputError, match="Up declares other plants"):
+        backtest(river, behaviours={"Up": "declare pond=0.5"})

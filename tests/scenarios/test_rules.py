@@ -115,6 +115,7 @@ def test_coalition_worths_equal_those_worked_by_hand(line):
 
 
 def test_members_deal_across_an_outsider(line):
+    """Releasing in hours 0 and 1 costs Upper 10, and gains Lower 15 and Mouth 100."""
     case = line.replace_plant("mouth", prices={"energy": [0, 0, 100, 0]})
     result = negotiate(case, behaviours={"Lower": "stay-out"})
     assert_sound(result)

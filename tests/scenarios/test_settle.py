@@ -137,6 +137,7 @@ def test_an_agreement_that_is_kept_pays_what_was_agreed(mechanism):
 
 
 def test_the_command_writes_a_workbook_and_a_page(run):
+    """Of the 95 hours, each pays a fee of 1, and the 94 with a reading pay 36 for the water."""
     Path("terms.toml").write_text(TERMS.to_toml(), encoding="utf-8")
     index(), meter(changes={"2025-03-29 05:00": np.nan})
     words = ["settle", "terms.toml", "--metered", "meter.csv", "--prices", "prices.csv"]
