@@ -243,10 +243,11 @@ class Negotiation(Market):
 
     def _check(self, held: object) -> None:
         """Hold a mechanism to its interface: whole positions, in which the water adds up."""
+        subject = f"The mechanism {name_of(self.settings.mechanism)!r}"
         if not isinstance(held, Round):
-            fault = f"yielded {held!r}. Yield what broker.strike returns"
-        elif (stale := self.broker.first_stale(held.position)) is not None:
-            fault = f"left plant {stale!r} with no proposal for the water that it would get"
-        else:
-            return
-        raise PluginError(f"The mechanism {name_of(self.settings.mechanism)!r} {fault}.")
+            raise PluginError(f"{subject} yielded {held!r}. Yield what broker.strike returns.")
+        stale = self.broker.first_stale(held.position)
+        if stale is not None:
+            raise PluginError(
+                f"{subject} left plant {stale!r} with no proposal for the water that it would get."
+            )

@@ -25,7 +25,10 @@ def best_load(
     The revenue is ``-inf`` where the units cannot run. The arguments broadcast.
     """
     low, best, top = envelope
-    aim = (energy_price >= regulation_price) * 0.5 + (energy_price >= -regulation_price) * 0.5
+    # Where in its range the load is best: at the top, in the middle, or at the bottom.
+    pays_in_upper_half = np.where(energy_price >= regulation_price, 0.5, 0.0)
+    pays_in_lower_half = np.where(energy_price >= -regulation_price, 0.5, 0.0)
+    aim = pays_in_upper_half + pays_in_lower_half
     power_mw = np.maximum(np.minimum(low + aim * (top - low), best), low)
     room_mw = np.minimum(top - power_mw, power_mw - low)
     hourly = energy_price * power_mw + regulation_price * room_mw

@@ -15,9 +15,9 @@ def pond_levels_m(plants: Iterable[Plant], plant: Plant) -> list[float]:
     """Return the initial, the lowest and the highest level of the pond below a plant."""
     below = next(other for other in plants if other.name == plant.downstream)
     assert below.level is not None  # check_pond_below
-    if (volume := below.volume) is None:
+    if below.volume is None:
         return [below.level.elevation[0]] * 3
-    volumes_m3 = (volume.initial, *volume.limits_m3)
+    volumes_m3 = (below.volume.initial, *below.volume.limits_m3)
     return [float(below.level.at(each_m3)) for each_m3 in volumes_m3]
 
 

@@ -1,6 +1,6 @@
 """Every rule side by side on one river."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailrace.core.process_pool import Progress
 from tailrace.core.results import Columns, Result, frame
-from tailrace.market.games.game import UndefinedError
+from tailrace.market.games.game import Game, UndefinedError
 from tailrace.market.games.nucleolus import least_core
 from tailrace.market.games.stability import remedies, stability_of, uncertainty_of
 from tailrace.market.games.verdicts import Verdict, superadditive, verdict
@@ -164,77 +164,76 @@ def compare(
     )
     splits = Splits(case, plugins, workers, progress, seed=seed, rights=rights)
     splits.prepare()
-    found: dict[str, Split] = {}
-    undefined, game, base = {}, splits.game, splits.base
+    game, base = splits.game, splits.base
     if game.complete:
-        game.worths(game.coalitions())
+        game.worths(game.coalitions())  # all at once, in parallel
+    by_rule: dict[str, Split] = {}
+    undefined = {}
     for name in plugins.rules:
         try:
-            found[name] = splits.under(name)
+            by_rule[name] = splits.under(name)
         except UndefinedError as error:
             undefined[name] = str(error)
-    best = max((base, *found.values()), key=lambda split: split.agreed.total).agreed
+    best = max((base, *by_rule.values()), key=lambda split: split.agreed.total).agreed
     possible = possible_gain(case, base.alone, best, bound_s, progress)
-    alone, missed = base.alone.owners, possible["optimum"] - base.agreed.total if possible else 0
+    missed = possible["optimum"] - base.agreed.total if possible else 0
     margin = max(uncertainty_of(game, base.internal_gain), missed)
-    incomes = [
-        (name, owner, income, income - alone[owner], (split.standard_error or {}).get(owner))
-        for name, split in found.items()
-        for owner, income in split.agreed.owners.items()
-    ]
-    verdicts = [
-        (
-            name,
-            "deal" if DEAL_RULES.accepts(plugins.rules[name]) else "settlement",
-            *_reach(split, possible),
-            *verdict(game, split.reported_income, margin),
-        )
-        for name, split in found.items()
-    ]
-    worths = [
-        (
-            game.label(s),
-            [o for o in alone if o in s],
-            worth,
-            worth - sum(game.worth(o) for o in sorted(s)),
-        )
-        for s, worth in game.known().items()
-    ]
-    judgements = {
-        n: stability_of(game, s.agreed.owners, s.reported_income, margin) for n, s in found.items()
-    }
-    stability = [{"rule": name, **each, **each["rests_on"]} for name, each in judgements.items()]
-    unreported = {o: base.agreed.owners[o] - said for o, said in base.reported_income.items()}
-    stable = remedies(game, unreported, margin).get("stable_coalition")
+
+    alone = base.alone.owners
+    incomes, verdicts, stability = [], [], []
+    for name, split in by_rule.items():
+        errors = split.standard_error or {}
+        for owner, income in split.agreed.owners.items():
+            incomes.append((name, owner, income, income - alone[owner], errors.get(owner)))
+        kind = "deal" if DEAL_RULES.accepts(plugins.rules[name]) else "settlement"
+        in_core = verdict(game, split.reported_income, margin)
+        verdicts.append((name, kind, *_achievement(split, possible), *in_core))
+        found = stability_of(game, split.agreed.owners, split.reported_income, margin)
+        stability.append({"rule": name, **found, **found["rests_on"]})
+    unreported = {owner: base.agreed.owners[owner] - base.reported_income[owner] for owner in alone}
+    rule_settings = {name: described(rule) for name, rule in plugins.rules.items()}
+    no_deal_differs = any(abs(own - alone[owner]) > CENT for owner, own in game.alone.items())
     return Comparison(
         case,
-        splits.settings.to_dict() | {"rules": {n: described(r) for n, r in plugins.rules.items()}},
+        splits.settings.to_dict() | {"rules": rule_settings},
         base.alone,
         base.agreed,
-        frame(incomes, TABLES["incomes"]),
-        frame(verdicts, TABLES["verdicts"]),
-        frame(worths, TABLES["worths"]),
-        undefined,
-        least_core(game) if game.complete else None,
-        superadditive(game, margin),
-        margin,
-        game.negotiations,
-        possible,
-        frame(stability, TABLES["stability"]),
-        game.stay_out,
-        stable,
-        game.alone if any(abs(own - alone[o]) > CENT for o, own in game.alone.items()) else None,
+        incomes=frame(incomes, TABLES["incomes"]),
+        verdicts=frame(verdicts, TABLES["verdicts"]),
+        worths=frame(_worths(game), TABLES["worths"]),
+        stable_coalition=remedies(game, unreported, margin).get("stable_coalition"),
+        undefined=undefined,
+        least_core=least_core(game) if game.complete else None,
+        superadditive=superadditive(game, margin),
+        margin=margin,
+        negotiations=game.negotiations,
+        possible_gain=possible,
+        stability=frame(stability, TABLES["stability"]),
+        stay_out=game.stay_out,
+        no_deal=game.alone if no_deal_differs else None,
     )
 
 
-def _reach(split: Split, possible: dict[str, Any] | None) -> tuple[float | None, ...]:
-    """Return the gain, its share of the bound and of the best known, and the three counts."""
-    alone, gain = split.alone.total, split.agreed.total - split.alone.total
-    low, high = (
-        min(gain / (possible[total] - alone), 1)
-        if possible and possible[share] is not None
-        else None
-        for share, total in (("low", "bound"), ("high", "optimum"))
-    )
-    below = sum(split.agreed.owners[o] < income - CENT for o, income in split.alone.owners.items())
-    return gain, low, high, split.rounds, split.messages, below
+def _worths(game: Game) -> Iterator[tuple[str, list[str], float, float]]:
+    """Yield each known coalition's label, members and worth, and its gain over them alone."""
+    for members, worth in game.known().items():
+        owners = [owner for owner in game.players if owner in members]
+        yield game.label(members), owners, worth, worth - sum(map(game.worth, sorted(members)))
+
+
+def _achievement(split: Split, possible: dict[str, Any] | None) -> tuple[float | None, ...]:
+    """Return a split's gain, and its share of the planner's bound and of the best known total.
+
+    The counts of its rounds, of its messages and of the owners left worse off follow.
+    """
+    alone, agreed = split.alone, split.agreed
+    gain = agreed.total - alone.total
+
+    def share_of(total: str, known: str) -> float | None:
+        if possible is None or possible[known] is None:
+            return None
+        return min(gain / (possible[total] - alone.total), 1)
+
+    shares = share_of("bound", "low"), share_of("optimum", "high")
+    worse_off = sum(agreed.owners[owner] < income - CENT for owner, income in alone.owners.items())
+    return gain, *shares, split.rounds, split.messages, worse_off

@@ -160,8 +160,10 @@ def negotiate(
             result = _settled(result, rule, game)
         elif isinstance(game, NaturalFlowGame):
             result = _paid(result, game, game.shares_under(rule))
-        result = replace(result, natural_flow=game.alone) if rights == NATURAL_FLOW else result
-        result = _tested(result, game) if stability else result
+        if rights == NATURAL_FLOW:
+            result = replace(result, natural_flow=game.alone)
+        if stability:
+            result = _with_stability(result, game)
     possible = possible_gain(case, result.alone, result.agreed, bound_s, progress)
     return replace(result, possible_gain=possible)
 
@@ -202,12 +204,13 @@ def _paid(result: Equilibrium, game: RiverGame, shares: Shares) -> Equilibrium:
     )
 
 
-def _tested(result: Equilibrium, game: RiverGame) -> Equilibrium:
+def _with_stability(result: Equilibrium, game: RiverGame) -> Equilibrium:
     """Add the verdict on whether the agreement holds and, if it does not, what would."""
     start, income = result.announced or result.alone, result.agreed.owners
     reported = reported_incomes(start, result.reported_gain, payments_of(result))
     uncertainty = uncertainty_of(game, sum(result.internal_gain.values()))
     found = stability_of(game, income, reported, uncertainty)
     if found["verdict"] != HOLDS:
-        found |= remedies(game, {o: income[o] - reported[o] for o in income}, uncertainty)
+        unreported = {owner: income[owner] - reported[owner] for owner in income}
+        found |= remedies(game, unreported, uncertainty)
     return replace(result, stay_out=game.stay_out, stability=found)

@@ -38,9 +38,16 @@ class Circumstances(NamedTuple):
     outage: Flags
 
     @classmethod
-    def of(cls, steps: int, *known: ArrayLike) -> Self:
-        """Return some of them, in order, from a value for all steps or for each."""
-        given = (*known, *(0.0, 0.0, np.inf, False)[len(known) :])
+    def of(
+        cls,
+        steps: int,
+        natural_m3s: ArrayLike = 0.0,
+        least_m3s: ArrayLike = 0.0,
+        most_m3s: ArrayLike = np.inf,
+        outage: ArrayLike = False,
+    ) -> Self:
+        """Return them from values for all steps or for each. The first also holds before."""
+        given = natural_m3s, least_m3s, most_m3s, outage
         return cls(*(np.pad(np.full(steps, each), (1, 0), "edge") for each in given))
 
 
@@ -127,8 +134,10 @@ def agreed_limits_m3s(release: ReleaseTerms, calendar: Calendar) -> dict[str, Fl
     for limit in release.limits:
         held = limit.period.steps(calendar.start, calendar.step_minutes, steps) & calendar.in_force
         for name, values in agreed.items():
-            if (value := getattr(limit, name)) is not None:
-                values[held] = (np.maximum if name == "floor" else np.minimum)(values[held], value)
+            value = getattr(limit, name)
+            if value is not None:
+                stricter = np.maximum if name == "floor" else np.minimum
+                values[held] = stricter(values[held], value)
     agreed["ramp"] = agreed["ramp"] * calendar.step_minutes / 60
     return agreed
 

@@ -14,9 +14,10 @@ def check_fit(terms: StandingTerms, case: Case) -> None:
         if release.plant not in river.owner:
             hint = suggest(release.plant, river.order)
             raise InputError(f"{place}, plant: the case has no such plant. {hint}")
-        if release.seller != (owner := river.owner[release.plant]):
+        owner, below = river.owner[release.plant], river.below[release.plant]
+        if release.seller != owner:
             raise InputError(f"{place}, seller: the plant belongs to {owner!r}. Name that owner.")
-        if (below := river.below[release.plant]) is None or river.owner[below] == owner:
+        if below is None or river.owner[below] == owner:
             fate = "leaves the river" if below is None else f"goes to {owner}'s own {below!r}"
             raise InputError(
                 f"{place}: it {fate}. Name a plant whose water passes to another owner."

@@ -76,6 +76,7 @@ def _flows_m3s(house: Powerhouse) -> Floats:
     """Space flows evenly, and add those at which a group's units all reach a point of a curve."""
     flows = [np.linspace(0, house.capacity_m3s or 1.0, _FLOWS)]
     for group in house.groups:
-        if points := group.units[0].flow:
+        points = group.units[0].flow
+        if points:
             flows += [np.array(points), group.count * np.array(points)]
     return np.unique(np.concatenate(flows).clip(0, flows[0][-1]).round(9))

@@ -93,7 +93,8 @@ def heads_of(plant: Plant) -> Heads:
     if plant.level is None or plant.tailwater is None:
         return Heads(reference_m, reference_m, reference_m)
     volumes_m3, releases_m3s = [0.0, np.inf], [0.0, np.inf]
-    if volume := plant.volume:
+    volume = plant.volume
+    if volume:
         if not volume.min_price:
             volumes_m3[0] = min(*each(volume.min), volume.initial)
         if not volume.max_price:
@@ -120,7 +121,8 @@ def gross_heads(
 
 def junction_heads(kinds: Kinds, heads: Heads) -> Heads:
     """Return the heads that are left to a block's units, after any shared penstock's loss."""
-    if (penstock := kinds[0][0].penstock) is None:
+    penstock = kinds[0][0].penstock
+    if penstock is None:
         return heads
     runners = [Runner(unit, heads.reference_m) for unit, _ in kinds]
     counts = np.array([count for _, count in kinds])

@@ -5,6 +5,7 @@ from calendar import monthrange
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
+from math import ceil
 
 import numpy as np
 
@@ -84,14 +85,16 @@ def steps_under(
         )
     step = timedelta(minutes=minutes)
     begin -= (begin - midnight(on_local_clock(begin, zone).date())) % step
-    if (count := -((begin - end) // step)) > MAX_STEPS:
+    count = ceil((end - begin) / step)
+    if count > MAX_STEPS:
         raise InputError(f"That is {count:,} steps. Settle {MAX_STEPS:,} or fewer, as by `month`.")
     return Steps(on_local_clock(begin, zone), minutes, count)
 
 
 def on_dates_of(case: Case | None, reading: Reading, what: str) -> Reading:
     """Return a number for each step of a dated case as a series, and any other reading as it is."""
-    if not (case and (times := case.clock_times())) or is_dated(reading):
+    times = case.clock_times() if case else None
+    if not (case and times) or is_dated(reading):
         return reading
     values = on_steps(reading, Steps(times[0], case.step_minutes, case.steps), what)
     ahead = np.array([(at.utcoffset() or timedelta()) / timedelta(minutes=1) for at in times[:-1]])

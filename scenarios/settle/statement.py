@@ -1,6 +1,7 @@
 """The result of `settle`: who owes whom, by day and clause, and what is still open."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from math import fsum
 from typing import Any
@@ -106,20 +107,27 @@ class Statement(Result):
     @property
     def balances(self) -> list[dict[str, Any]]:
         """The `payer`, `payee` and `amount` that are left when each pair's lines are set off."""
-        owed = defaultdict[tuple[Any, Any], list[float]](list)
-        for line in rows_of(self.lines):
-            pair = line["payer"], line["payee"]
-            if pair[::-1] in owed:
-                owed[pair[::-1]].append(-line["amount"])
-            else:
-                owed[pair].append(line["amount"])
-        net = {pair: round(fsum(amounts), 2) for pair, amounts in owed.items()}
-        return [
-            {"payer": pair[amount < 0], "payee": pair[amount > 0], "amount": abs(amount)}
-            for pair, amount in net.items()
-            if amount
-        ]
+        return set_off(rows_of(self.lines))
 
     def __repr__(self) -> str:
         owed = "; ".join("{payer} owes {payee} {amount:.2f}".format(**b) for b in self.balances)
         return f"Statement({owed or 'nothing is owed'}{'' if self.complete else '; with gaps'})"
+
+
+def set_off(lines: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Return what is left to pay between each pair of owners, to the cent."""
+    owed: dict[tuple[Any, Any], list[float]] = defaultdict(list)
+    for line in lines:
+        payer, payee = line["payer"], line["payee"]
+        if (payee, payer) in owed:
+            owed[payee, payer].append(-line["amount"])
+        else:
+            owed[payer, payee].append(line["amount"])
+    balances = []
+    for (payer, payee), amounts in owed.items():
+        net = round(fsum(amounts), 2)
+        if net > 0:
+            balances.append({"payer": payer, "payee": payee, "amount": net})
+        elif net < 0:
+            balances.append({"payer": payee, "payee": payer, "amount": -net})
+    return balances

@@ -183,8 +183,8 @@ class Bookkeeping:
     def _circumstances(self, release: ReleaseTerms, inflow: Reading | None) -> Circumstances:
         plant, count, notes = release.plant, self._steps.count, self.workings.notes
         priced = bool(release.prices) and release.reference_flow is None
-        facts = Circumstances.of(count)
-        if case := self._case:
+        facts, case = Circumstances.of(count), self._case
+        if case:
             first = self._first_step_of_case(case)
             whole = binding.circumstances(case, plant)
             facts = Circumstances._make(each[first : first + count + 1] for each in whole)

@@ -21,6 +21,7 @@ from tailrace.market.contracts.payments import (
 )
 from tailrace.market.contracts.standing_clause import StandingClause
 from tailrace.market.rounds import Share
+from tailrace.scenarios.settle.statement import set_off
 from tests.support.long_runs import line_of_owners, turbines
 
 
@@ -305,3 +306,14 @@ def test_standing_terms_can_be_indexed_or_freed_of_their_charge():
     assert doubled[2, "fee"] == 0.67
     free = to_seller(standing_clause().without_charge(), RELEASE)
     assert {kind for _, kind in free} == {"price", "fee"}
+
+
+def test_a_statement_sets_off_what_each_pair_owes_the_other():
+    owed = [("A", "B", 0.1), ("A", "B", 0.2), ("B", "C", 5), ("C", "B", 5.25), ("C", "A", 1.111)]
+    owed += [("A", "D", 2), ("D", "A", 2)]
+    lines = [{"payer": payer, "payee": payee, "amount": amount} for payer, payee, amount in owed]
+    assert set_off(lines) == [
+        {"payer": "A", "payee": "B", "amount": 0.3},
+        {"payer": "C", "payee": "B", "amount": 0.25},
+        {"payer": "C", "payee": "A", "amount": 1.11},
+    ]

@@ -298,7 +298,7 @@ def test_each_day_is_negotiated_by_the_mechanism_that_is_named(river, deals, tmp
 
     result = backtest(river, mechanism=NoDeal)
     assert (NoDeal.days, result.gain) == (6, 0) and deals.gain > 0
-    assert 0 < backtest(river, mechanism="prices", folder=tmp_path).gain
+    assert backtest(river, mechanism="prices", folder=tmp_path).gain > 0
     with pytest.raises(InputError, match="other settings"):
         backtest(river, folder=tmp_path)
 

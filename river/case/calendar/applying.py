@@ -35,7 +35,8 @@ def on_dates(plant: Plant, start: datetime, step_minutes: float, steps: int) -> 
         )
         for unit in plant.units
     )
-    if plant.volume and (band := _changes(plant.volume, "volume", marked)):
+    band = _changes(plant.volume, "volume", marked) if plant.volume else {}
+    if plant.volume and band:
         volume = plant.volume.model_copy(update=band)
         if volume.target is not None:  # it ends as near to its target as the band allows
             low_m3, high_m3 = (np.ravel(limit)[-1] for limit in (volume.min, volume.max))
