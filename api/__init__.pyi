@@ -2,10 +2,12 @@
 from .agents.dispatch.dispatch_result import Dispatch as Dispatch
 from .agents.plant_agent import PlantAgent as PlantAgent
 from .app.board.board_report import board_report as board_report
-from .app.board.term_sheet import term_sheet as term_sheet
+from .app.board.board_report import term_sheet as term_sheet
+from .app.description import Description as Description
 from .app.drawing.plot import figures as figures
 from .app.drawing.plot import plot as plot
 from .app.report.page import report as report
+from .app.result_kinds import describe as describe
 from .app.save_and_load import load as load
 from .app.save_and_load import save as save
 from .core.errors import InfeasibleError as InfeasibleError

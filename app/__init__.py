@@ -1,1 +1,1 @@
-"""What people see: commands, summaries, figures, the report and the dashboard."""
+"""What people see: commands, descriptions, figures, the report and the dashboard."""

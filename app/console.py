@@ -5,25 +5,25 @@ Markup and emoji codes are off, so users' names print as they were typed.
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from threading import Event, Thread
 from time import monotonic
-from typing import Any, NamedTuple
+from typing import Any
 
+import rich.table
 from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from tailrace.app.description import Description, Part, Table, Verbatim, in_short
 from tailrace.app.flags import with_flags
 
+# Control characters other than the line feed print as spaces.
 _CONTROLS = dict.fromkeys((*range(10), *range(11, 32), *range(127, 160)), " ")
+_PADDING = 2  # between two columns
 _ROOM_PER_COLUMN = 4  # for its padding, and for headings and numbers of more than one word
-_recorded: ContextVar["list[str | TextTable | Verbatim] | None"] = ContextVar(
-    "recorded", default=None
-)
+_PROGRESS_INTERVAL_S = 5
 
 
 def _console(stderr: bool = False) -> Console:
@@ -35,16 +35,7 @@ def _console(stderr: bool = False) -> Console:
 
 def say(text: str = "", style: str = "", wrap: bool = True) -> None:
     """Print a part of the result; unwrapped, if it is to be copied."""
-    if (parts := _recorded.get()) is not None:
-        parts.extend(filter(None, text.splitlines()) if wrap else [Verbatim(text)])
-    else:
-        _console().print(Text(with_flags(text).translate(_CONTROLS), style), soft_wrap=not wrap)
-
-
-def advise(text: str) -> None:
-    """Print advice on running the command. A page leaves it out, since its reader runs none."""
-    if _recorded.get() is None:
-        say(text)
+    _console().print(Text(with_flags(text).translate(_CONTROLS), style), soft_wrap=not wrap)
 
 
 def tell(text: str) -> None:
@@ -52,73 +43,79 @@ def tell(text: str) -> None:
     _console(stderr=True).print(Text(with_flags(text).translate(_CONTROLS)), soft_wrap=True)
 
 
-class TextTable(NamedTuple):
-    """A table of text, for the terminal or a page. The first `labels` columns are not numbers."""
-
-    headings: list[str]
-    rows: list[list[str]]
-    labels: int = 1
-
-
-class Verbatim(NamedTuple):
-    """Lines that are to be copied as they stand."""
-
-    text: str
+def show(description: Description) -> None:
+    """Print a description in short. An empty line takes the place of each section's title."""
+    say(description.headline, "bold")
+    show_parts(description.opening)
+    for section in description.sections.values():
+        if in_short(section):
+            say()
+            show_parts(section)
 
 
-def show_table(headings: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:
-    """Print a table whose first `labels` columns are text, and the rest numbers."""
-    if (parts := _recorded.get()) is not None:
-        return parts.append(TextTable(list(headings), [list(row) for row in rows], labels))
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    console, columns = _console(), list(zip(headings, *rows, strict=False))
-    words = [max(map(len, " ".join(cells).split()), default=0) for cells in columns]
-    whole_words = sum(words) + _ROOM_PER_COLUMN * len(words) <= console.width
-    for place, heading in enumerate(headings):
-        number = place >= labels
-        names = whole_words and not any(" " in cell for cell in columns[place])
-        table.add_column(
-            Text(heading.translate(_CONTROLS)),
-            justify="right" if number else "left",
-            no_wrap=number or names,
+def show_parts(parts: Iterable[Part]) -> None:
+    """Print some sentences, lists and tables in short."""
+    for place, part in enumerate(in_short(parts)):
+        if isinstance(part, Table):
+            if place > 0:
+                say()
+            show_table(part)
+        elif isinstance(part, Verbatim):
+            say(f"\n{part.text}", wrap=False)
+        elif isinstance(part, list):
+            say("\n".join(part))
+        else:
+            say(part)
+
+
+def show_table(table: Table) -> None:
+    """Print a table. One of numbers that is too wide is cut between its columns."""
+    console = _console()
+    if table.caption:
+        say(table.caption)
+    pieces = [table]
+    if table.labels == 1:
+        widths = [_PADDING + _widest(cells, "\n") for cells in _columns(table)]
+        pieces = table.split(widths, console.width + _PADDING)
+    for place, piece in enumerate(pieces):
+        if place > 0:
+            say()
+        console.print(_rich_table(piece, console.width))
+
+
+def _columns(table: Table) -> list[tuple[str, ...]]:
+    return list(zip(table.headings, *table.rows, strict=True))
+
+
+def _widest(cells: Iterable[str], separator: str | None) -> int:
+    """Return the length of the longest line, or with no separator of the longest word."""
+    return max((len(piece) for cell in cells for piece in cell.split(separator)), default=0)
+
+
+def _rich_table(table: Table, width: int) -> rich.table.Table:
+    """Numbers never wrap. Nor do one-word names, as long as every word has room."""
+    drawn = rich.table.Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
+    columns = _columns(table)
+    words_fit = sum(_widest(cells, None) + _ROOM_PER_COLUMN for cells in columns) <= width
+    for place, cells in enumerate(columns):
+        holds_numbers = place >= table.labels
+        holds_names = words_fit and not any(" " in cell for cell in cells)
+        drawn.add_column(
+            Text(cells[0].translate(_CONTROLS)),
+            justify="right" if holds_numbers else "left",
+            no_wrap=holds_numbers or holds_names,
             overflow="fold",
         )
-    for row in rows:
-        table.add_row(*(Text(cell.translate(_CONTROLS)) for cell in row))
-    console.print(table)
-
-
-@contextmanager
-def recording() -> Iterator[list[str | TextTable | Verbatim]]:
-    """Collect the lines and tables of a result for a page, in place of printing them."""
-    parts: list[str | TextTable | Verbatim] = []
-    token = _recorded.set(parts)
-    try:
-        yield parts
-    finally:
-        _recorded.reset(token)
-
-
-def room(on_a_screen: int) -> int:
-    """Return how many rows or columns to show. A page has room for all."""
-    return on_a_screen if _recorded.get() is None else sys.maxsize
-
-
-def say_more(count: int, what: str = "more") -> None:
-    """Say that some rows of a table were left out, if any were."""
-    if count > 0:
-        where = "--out saves all" if _recorded.get() is None else "the saved tables have all"
-        say(f"and {count:,} {what}; {where}.")
+    for row in table.rows:
+        drawn.add_row(*(Text(cell.translate(_CONTROLS)) for cell in row))
+    return drawn
 
 
 def show_json(data: dict[str, Any]) -> None:
     """Print one JSON object, in ASCII so that any console can carry it."""
     sys.stdout.write(json.dumps(data, allow_nan=False) + "\n")
-
-
-def money(amount: float, sign: str = "") -> str:
-    """Format an amount to the cent, with no "-0.00"."""
-    return f"{amount:{sign}z,.2f}"
 
 
 @contextmanager
@@ -130,16 +127,22 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
         with console.status(Text(first), spinner=spinner) as status:
             yield lambda text: status.update(Text(text.translate(_CONTROLS)))
         return
-    latest, done, began = [first], Event(), monotonic()
+    latest = first
+    began = monotonic()
+    done = Event()
+
+    def update(text: str) -> None:
+        nonlocal latest
+        latest = text
 
     def report() -> None:
-        while not done.wait(5):
-            tell(f"[{monotonic() - began:.0f} s] {latest[0]}")
+        while not done.wait(_PROGRESS_INTERVAL_S):
+            tell(f"[{monotonic() - began:.0f} s] {latest}")
 
     thread = Thread(target=report, daemon=True)
     thread.start()
     try:
-        yield lambda text: latest.__setitem__(0, text)
+        yield update
     finally:
         done.set()
         thread.join()

@@ -1,4 +1,21 @@
-"""One line on each term that a report or the dashboard uses."""
+"""One line on each term and each built-in plug-in that a report or the dashboard names."""
+
+import inspect
+from typing import Any
+
+import tailrace.market.settings  # noqa: F401 (it registers the built-in plug-ins)
+from tailrace.agents.behaviours import BEHAVIOURS
+from tailrace.core.plugin_loading import Registry, find
+from tailrace.market.protocols import DEAL_RULES, MECHANISMS, SETTLEMENT_RULES
+from tailrace.scenarios.montecarlo.generators import GENERATORS
+
+_REGISTRIES: tuple[Registry[Any], ...] = (
+    MECHANISMS,
+    DEAL_RULES,
+    SETTLEMENT_RULES,
+    BEHAVIOURS,
+    GENERATORS,
+)
 
 MEANINGS = {
     "Release": "The water that a plant lets down the river, through its turbines or past them.",
@@ -42,3 +59,11 @@ MEANINGS = {
 def meanings(*terms: str) -> dict[str, str]:
     """Return some terms with their meanings, as a part of a page."""
     return {term: MEANINGS[term] for term in terms}
+
+
+def idea_of(name: str) -> str:
+    """Return one line on a built-in plug-in. A user's own is never loaded for a report."""
+    for registry in _REGISTRIES:
+        if name in registry.built_in():
+            return (inspect.getdoc(find(name, registry)[1]) or "").partition("\n")[0]
+    return "A plug-in of the user's own."

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Annotated, Any
 
 import typer
 
 import tailrace
 from tailrace.app import console
+from tailrace.app.description import Part
 from tailrace.core.errors import InputError
 from tailrace.market.games.stability_limit import MOST_OWNERS_TESTED
 
@@ -156,22 +156,21 @@ def working(out: Path | None, doing: str = "Starting") -> Iterator[Callable[[str
         yield progress
 
 
-def deliver(
-    result: Any, as_json: bool, out: Path | None, remarks: Callable[[], None] | None = None
-) -> None:
+def deliver(result: Any, as_json: bool, out: Path | None, more: Part = None) -> None:
     """Print a result and then save it, so that a failed write does not lose the answer.
 
-    `remarks` is a function that prints more after the summary.
+    `more` is printed after the result's description.
     """
-    from tailrace.app.result_kinds import KINDS
+    from tailrace.app.result_kinds import KINDS, describe
 
     try:
         if as_json:
             console.show_json(KINDS.as_json(result))
         else:
-            resolve_name(KINDS.find(result)[0].summary)(result)
-            if remarks:
-                remarks()
+            console.show(describe(result))
+            if more:
+                console.say()
+                console.show_parts([more])
     finally:  # also when the reader of a pipe has gone
         if out is not None:
             with console.progress("Drawing the figures"):

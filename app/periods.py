@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
-from itertools import groupby
 
 from tailrace.river.case.schema import Case
 
@@ -12,7 +11,8 @@ def per_period(case: Case) -> str:
     hours = round(case.steps * case.step_hours, 6)
     if hours == 1:
         return "an hour"
-    days, clock_change = round(hours / 24), 1 if case.start else 0
+    days = round(hours / 24)
+    clock_change = 1 if case.start else 0
     if days and abs(hours - 24 * days) <= clock_change:
         times = case.clock_times()
         if times is None or times[0].time() == times[-1].time():
@@ -35,16 +35,11 @@ def date_range(first: date, last: date) -> str:
     return f"{first.day}{month} to {long_date(last)}"
 
 
-def beginning(case: Case) -> str:
-    """Return "From 31 March 2025, 00:00 (Europe/Oslo)", or nothing if the case is undated."""
-    times = case.clock_times()
-    return f"From {long_date(times[0])}, {times[0]:%H:%M} ({times[0].tzinfo})" if times else ""
-
-
 def period_sentence(case: Case, hours: float | None = None) -> str:
     """Return the sentence that says which dates a case covers, or its first hours."""
     hours = hours or case.steps * case.step_hours
-    if (times := case.clock_times()) is None:
+    times = case.clock_times()
+    if times is None:
         return f"It covers {hours:,.6g} h. The case names no date, so its start is shown as 00:00."
     first, last = (f"{long_date(at)}, {at:%H:%M}" for at in (times[0], time_after(times[0], hours)))
     return f"It runs from {first} to {last} ({times[0].tzinfo})."
@@ -53,19 +48,23 @@ def period_sentence(case: Case, hours: float | None = None) -> str:
 def clock(time: datetime, with_day: bool) -> str:
     """Return "06:00" or "31 Mar 06:00". An hour that comes twice names its offset."""
     twice = time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset()
-    text = f"{time:%H:%M:%S}".removesuffix(":00") + f" {time:%Z}" * twice
+    text = f"{time:%H:%M:%S}".removesuffix(":00")
+    if twice:
+        text += f" {time:%Z}"
     return f"{time.day} {time:%b} {text}" if with_day else text
 
 
 def undated_clock(hours: float, with_day: bool) -> str:
     """Return "06:00" or "day 2 06:00", some hours after the start of an undated case."""
     day, minute = divmod(round(60 * hours), 1440)
-    return f"day {day + 1} " * with_day + f"{minute // 60:02}:{minute % 60:02}"
+    text = f"{minute // 60:02}:{minute % 60:02}"
+    return f"day {day + 1} {text}" if with_day else text
 
 
 def clock_labels(case: Case) -> list[str]:
     """Return when each step begins, and when the last ends."""
-    if times := case.clock_times():
+    times = case.clock_times()
+    if times:
         labels = [clock(time, spans_days(times)) for time in times]
     else:
         hours = [step * case.step_hours for step in range(case.steps + 1)]
@@ -91,16 +90,24 @@ def moment(case: Case, hours: float) -> str:
 
 def during(case: Case, steps: Iterable[int], most: int = 4) -> str:
     """Return "06:00-13:00, 18:00-19:00" for some steps; if undated, "6-12, 18"."""
-    runs = [[s for _, s in run] for _, run in groupby(enumerate(steps), lambda at: at[1] - at[0])]
-    times, texts, named = case.clock_times(), [], None
-    for first, last in ((run[0], run[-1]) for run in runs[:most]):
+    runs: list[list[int]] = []
+    for step in steps:
+        if runs and step == runs[-1][-1] + 1:
+            runs[-1].append(step)
+        else:
+            runs.append([step])
+    times = case.clock_times()
+    texts = []
+    day_named = None
+    for run in runs[:most]:
+        first, last = run[0], run[-1]
         if times is None:
             texts.append(f"{first}-{last}" if last > first else str(first))
             continue
         ends_later = times[first].date() != times[last].date()
         end = clock(times[last + 1], ends_later)
         end = "24:00" if end == "00:00" else end
-        new_day = spans_days(times) and times[first].date() != named
+        new_day = spans_days(times) and times[first].date() != day_named
         texts.append(f"{clock(times[first], new_day)}-{end}")
-        named = times[last].date()
+        day_named = times[last].date()
     return ", ".join(texts) + (", ..." if len(runs) > most else "")

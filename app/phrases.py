@@ -1,13 +1,26 @@
-"""Pieces of sentences that several summaries use."""
+"""Numbers, sums of money and short sentences, as every description writes them."""
 
 from collections.abc import Mapping, Sequence
+from math import floor, log10
+from typing import Any
 
-from tailrace.app.console import money
-from tailrace.app.periods import beginning, per_period, period_sentence
+import numpy as np
+
+from tailrace.app.periods import date_range, per_period
+from tailrace.market.settings import NATURAL_FLOW, SELFISH
 from tailrace.river.case.schema import Case
 from tailrace.river.tailwater import follows_pond
 
 NAMELESS_RIVER = "a river with no name"
+STANDING_TERMS = "standing terms, which are prices and limits on the water that stay in force"
+DAILY_DEALS = "daily deals, in which the owners agree each day on when to release water"
+STAYING_OUT_NOT_TESTED = "Whether an owner would do better by staying out was not tested."
+_SHORTEST_DAY_H = 23
+_RIGHTS = {
+    SELFISH: "Splits are measured from the selfish schedules. No threat counts, but a declared "
+    "plant's schedule does.",
+    NATURAL_FLOW: "Splits are measured from the natural flow, which no threat or report moves.",
+}
 
 
 def counted(number: int, noun: str) -> str:
@@ -19,7 +32,41 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     """Return "A, B and C", or the first few and a count of the rest."""
     if len(names) > most:
         return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} more"
-    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+    if len(names) > 1:
+        return f"{', '.join(names[:-1])} and {names[-1]}"
+    return "".join(names)
+
+
+def money(value: float, sign: str = "") -> str:
+    """Return a sum to the cent, and never "-0.00"."""
+    return f"{value:{sign}z,.2f}"
+
+
+def rounded(value: float, sign: str = "") -> str:
+    """Return a sum of a long run: in whole units, unless it is small."""
+    decimals = 0 if abs(value) >= 100 else 2
+    return f"{value:{sign}z,.{decimals}f}"
+
+
+def three_figures(value: float) -> str:
+    """Return an estimate to three figures, and at most to the cent: "1,090,000"."""
+    decimals = min(2 - floor(log10(abs(value))), 2) if value else 0
+    return f"{round(value, decimals):z,.{max(decimals, 0)}f}"
+
+
+def all_digits(value: float) -> str:
+    """Return a term of a tariff with enough digits to reproduce a bill to the cent."""
+    return np.format_float_positional(value + 0.0, precision=12, fractional=False, trim="-")
+
+
+def percent(share: float) -> str:
+    """Return "15 %"."""
+    return f"{100 * share:z.0f} %"
+
+
+def rounded_amount(value: float, case: Case) -> str:
+    """Return "58,169 EUR"."""
+    return f"{rounded(value)} {case.currency}".rstrip()
 
 
 def amount(value: float, case: Case, sign: str = "") -> str:
@@ -77,13 +124,20 @@ def measured_from(incomes: Mapping[str, float], natural: bool) -> str:
     return f"The split is measured from {what} {each}. The gains shown are over going alone."
 
 
-def headline(
-    case: Case,
-    flow_step: float | None,
-    dated: bool = True,
-    own_steps: Mapping[str, float] | None = None,
+def rights_sentence(settings: Mapping[str, Any]) -> str:
+    """Say what splits are measured from. The usual rights are not stored, and go unsaid."""
+    return _RIGHTS.get(settings.get("rights", ""), "")
+
+
+def river_name(case: Case) -> str:
+    """Return the title of a description of a case."""
+    return case.name or "The river"
+
+
+def river_size(
+    case: Case, flow_step: float | None = None, own_steps: Mapping[str, float] | None = None
 ) -> str:
-    """Return the line or two that opens a summary. `own_steps` are plants' finer grids."""
+    """Return "3 plants, 3 owners, 24 steps of 60 min". `own_steps` are plants' finer grids."""
     owners = {plant.owner_name for plant in case.plants}
     parts = [
         counted(len(case.plants), "plant"),
@@ -95,15 +149,25 @@ def headline(
     parts += [f"{step:g} at {name}" for name, step in (own_steps or {}).items()]
     if not case.currency:
         parts.append("no currency named")
-    when = f"\n{beginning(case)}" if dated and case.start else ""
-    return f"{case.name or 'The river'}: {', '.join(parts)}{when}"
+    return ", ".join(parts)
 
 
-def pond_remarks(case: Case) -> list[str]:
+def span(case: Case, days: int) -> str:
+    """Return "28 days, 1 to 28 October 2024"."""
+    times = case.clock_times()
+    dates = f", {date_range(times[0].date(), times[-2].date())}" if times else ""
+    hours = case.steps * case.step_hours
+    if days == 1 and hours < _SHORTEST_DAY_H:
+        return f"{hours:g} h{dates}"
+    return counted(days, "day") + dates
+
+
+def tailwater_remark(case: Case) -> str:
     """Return a sentence on the tailwaters that a plan takes as fixed, if there are any."""
-    if names := sorted(plant.name for plant in case.plants if follows_pond(plant)):
-        return [f"For the tailwater, the pond below {listed(names)} is taken at its initial level."]
-    return []
+    names = sorted(plant.name for plant in case.plants if follows_pond(plant))
+    if not names:
+        return ""
+    return f"For the tailwater, the pond below {listed(names)} is taken at its initial level."
 
 
 def unanswered(undefined: dict[str, str]) -> list[str]:
@@ -119,8 +183,3 @@ def currency_sentence(case: Case) -> str:
     if case.currency:
         return f"All sums are in {case.currency}."
     return "The case names no currency: sums are in that of its prices."
-
-
-def period_and_currency(case: Case, hours: float | None = None) -> str:
-    """Return the sentences that say for which dates a report is made, and in which money."""
-    return f"{period_sentence(case, hours)} {currency_sentence(case)}"

@@ -37,7 +37,8 @@ def save(result: Any, folder: str | PathLike[str], *, draw: bool = True) -> None
     kind, result = KINDS.find(result)
     tables = {name: _with_times(table, result) for name, table in result.tables().items()}
     views = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
-    views |= resolve_name(kind.documents)(result) if kind.documents else {}
+    if kind.documents:
+        views |= resolve_name(kind.documents)(result)
     if draw:
         from tailrace.app.drawing.plot import figures
         from tailrace.app.drawing.style import png_bytes
@@ -57,7 +58,10 @@ def is_report(path: Path) -> bool:
 def _with_times(table: pd.DataFrame, result: Any) -> pd.DataFrame:
     """Add the local time at which each row's step begins, if the case is dated."""
     case = getattr(result, "case", None)
-    if "step" not in table or "time" in table or not (case and (times := case.clock_times())):
+    if case is None or "step" not in table or "time" in table:
+        return table
+    times = case.clock_times()
+    if not times:
         return table
     hours = getattr(result, "settings", {}).get("step_minutes", case.step_minutes) / 60
     steps = table["step"].dropna().unique()

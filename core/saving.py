@@ -32,12 +32,10 @@ class Kind(NamedTuple):
     name: str
     result: str
     """The subclass of `Result`."""
-    summary: str
-    """The function that prints it."""
+    describe: str
+    """The function that describes it, for the terminal, the report and the dashboard."""
     plots: str
     """Its figures, by the names of their files."""
-    report: str
-    """The function that gives what its report says."""
     documents: str | None = None
     """The function that makes its further files, by their names."""
 

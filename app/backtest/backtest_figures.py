@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from tailrace.app.backtest.backtest_summary import month_name
+from tailrace.app.backtest.backtest_description import month_name
+from tailrace.app.drawing.axis_labels import label_dates
 from tailrace.app.drawing.schedule_plots import plants_of
 from tailrace.app.drawing.style import (
     GREY,
@@ -18,7 +19,6 @@ from tailrace.app.drawing.style import (
     plant_colour,
     volume_unit,
 )
-from tailrace.app.drawing.time_axis import label_dates
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS, Backtest
@@ -99,7 +99,8 @@ def plot_release_duration(ax: Axes, result: Backtest, plant: str) -> None:
 
 def _time_axis(ax: Axes, case: Case, steps: Ints) -> Floats:
     """Label the axis by the date, or else by the day, and return where some steps lie on it."""
-    if (times := case.clock_times()) is None:
+    times = case.clock_times()
+    if times is None:
         ax.set_xlabel("Day")
         return steps * case.step_hours / 24
     label_dates(ax)

@@ -1,28 +1,59 @@
-"""The board report: the recommendation on its first page, then the terms and the evidence."""
+"""The board report, which is for one owner only, and the term sheet, which is for all parties."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from tailrace.app.backtest import backtest_summary
+from tailrace.app.backtest.backtest_description import breaches
 from tailrace.app.backtest.backtest_figures import draw_months
 from tailrace.app.board.outlook import Outlook, outlook_of
 from tailrace.app.board.recommendation import key_figures, recommendation, yearly
-from tailrace.app.board.term_sheet import clauses
-from tailrace.app.console import TextTable
-from tailrace.app.contract import contract_summary
+from tailrace.app.contract import contract_description
+from tailrace.app.description import Description, Part, Picture, Signatures, Table, in_full
 from tailrace.app.drawing.style import Plot
-from tailrace.app.phrases import listed
-from tailrace.app.report.layout import Part, page
+from tailrace.app.phrases import listed, percent, span, three_figures
+from tailrace.app.report.page import page
 from tailrace.app.report.pictures import picture
-from tailrace.app.risk import risk_figures, risk_summary
-from tailrace.app.risk.risk_summary import three_figures
+from tailrace.app.risk import risk_description, risk_figures
+from tailrace.app.shared_parts import clauses, clauses_by_title
 from tailrace.core.errors import InputError, suggest
+from tailrace.market.terms.schema import StandingTerms, TermsSource, read_terms
+from tailrace.scenarios.backtest.backtest_result import BEST_DAYS
 from tailrace.scenarios.contract.contract_result import ContractSearch
 from tailrace.scenarios.risk.risk_result import Risk
 
 NOT_ASSESSED = "Competition law and regulatory approval were not assessed."
+
+
+def term_sheet(terms: TermsSource) -> str:
+    """Lay standing terms out as one HTML page, which holds no gain, revenue or plant data.
+
+    Parameters
+    ----------
+    terms : StandingTerms, or the path of their file
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import tailrace
+    >>> sale = {"plant": "upper", "seller": "Upper", "buyer": "Lower", "yearly_fee": 5000}
+    >>> terms = tailrace.StandingTerms(currency="EUR", releases=[sale])
+    >>> "Lower pays Upper 5,000 EUR a year" in tailrace.term_sheet(terms)
+    True
+    """
+    terms = read_terms(terms)
+    sections: dict[str, list[Part]] = {
+        title: [numbered] for title, numbered in clauses_by_title(terms).items()
+    }
+    sections["Signatures"] = [Signatures(list(terms.parties))]
+    subtitle = f"Between {listed(terms.parties, len(terms.parties))}. A draft, subject to contract."
+    if terms.name:
+        subtitle = f"{terms.name}. {subtitle}"
+    return page(Description("Term sheet", subtitle, [], sections))
 
 
 def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
@@ -48,16 +79,16 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
     """
     subtitle = f"Board report for {owner}. Confidential: hand the neighbour only the term sheet."
     if isinstance(result, ContractSearch) and result.terms is None:
-        if owner not in (owners := sorted({plant.owner_name for plant in result.case.plants})):
+        owners = sorted({plant.owner_name for plant in result.case.plants})
+        if owner not in owners:
             raise InputError(f"`owner` {owner} owns no plant. {suggest(owner, owners)}")
-        answer = ["Do not seek standing terms.", *contract_summary.no_terms(result)]
-        return page(
-            "Standing terms", answer, {"Assumptions": [[*result.notes, NOT_ASSESSED]]}, subtitle
-        )
+        answer = ["Do not seek standing terms.", *contract_description.no_terms(result)]
+        assumptions = {"Assumptions": [[*result.notes, NOT_ASSESSED]]}
+        return page(Description("Standing terms", subtitle, answer, assumptions))
     outlook = outlook_of(result, owner, risk)
     sections: dict[str, list[Part]] = {
-        "In short": [key_figures(outlook), *_figure(_first_figure(outlook), outlook), NOT_ASSESSED],
-        "The terms": list(clauses(outlook.terms).values()),
+        "In short": [key_figures(outlook), _first_figure(outlook), NOT_ASSESSED],
+        "The terms": [*clauses(outlook.terms)],
         "The years": list(_years(outlook)),
         "The fee and the unknowns": list(_fee_and_unknowns(outlook)),
         "Other ways to agree": list(_alternatives(outlook)),
@@ -65,14 +96,12 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
         "Assumptions": [list(_assumptions(outlook))],
     }
     title = f"Standing terms with {listed(outlook.neighbours)}"
-    return page(title, recommendation(outlook), sections, subtitle, new_page="The terms")
+    return page(
+        Description(title, subtitle, recommendation(outlook), sections), new_page="The terms"
+    )
 
 
-def _figure(plot: Plot, result: Any) -> list[Part]:
-    return list(filter(None, [picture("", plot, result)]))
-
-
-def _first_figure(outlook: Outlook) -> Plot:
+def _first_figure(outlook: Outlook) -> Picture | None:
     """Return the owner's gain by flow year; or, with one year, by month."""
     risk, run, owner = outlook.risk, outlook.run, outlook.owner
     by_year = risk is not None and len(risk.years) > 1
@@ -84,58 +113,66 @@ def _first_figure(outlook: Outlook) -> Plot:
         elif run:
             draw_months(ax, run.months, run.case)
 
-    dots = " Each dot is one guess at the plants." * bool(risk and risk.settings["draws"])
-    caption = f"{owner}'s gain in each flow year, after payments.{dots}"
-    return Plot(
-        draw,
-        size=lambda _: (8.6, 2.9),
-        when=lambda _: by_year or (run and len(run.months) > 1),
-        caption=caption if by_year else "Each owner's gain by month, after payments.",
-    )
+    if risk and by_year:
+        caption = f"{owner}'s gain in each flow year, after payments."
+        if risk.settings["draws"]:
+            caption += " Each dot is one guess at the plants."
+    elif run and len(run.months) > 1:
+        caption = "Each owner's gain by month, after payments."
+    else:
+        return None
+    return picture(Plot(draw, size=lambda _: (8.6, 2.9), caption=caption), outlook)
 
 
 def _years(outlook: Outlook) -> Iterator[Part]:
+    risk, run = outlook.risk, outlook.run
     unit = outlook.terms.currency or "money"
-    if risk := outlook.risk:
-        yield f"Gains over going alone, after payments and before running costs, in {unit} a year:"
-        yield risk_summary.spread_table(risk)
-        if len(risk.years) > 1:
-            yield risk_summary.year_table(risk, every=True)
-    if run := outlook.run:
-        period = backtest_summary.span(run.case, len(run.daily_gain))
-        fees = [[each.yearly_fee for each in t.releases] for t in (outlook.terms, run.terms) if t]
-        other = ", with the fee that was first proposed" * (fees[0] != fees[-1])
-        yield f"One run in full ({period}){other}, in {unit}:"
+    if risk:
+        caption = (
+            f"Gains over going alone, after payments and before running costs, in {unit} a year:"
+        )
+        yield risk_description.spread_table(risk, caption)
+        yield risk_description.year_table(risk)
+    if run:
+        caption = f"One run in full ({span(run.case, len(run.daily_gain))})"
+        if run.terms and _fees(run.terms) != _fees(outlook.terms):
+            caption += ", with the fee that was first proposed"
         rows = [
-            [str(name), three_figures(alone), *map(three_figures, (revenue - alone, paid, gain))]
+            [str(name), *map(three_figures, (alone, revenue - alone, paid, gain))]
             for name, (alone, revenue, paid, _, gain) in run.owners.iterrows()
         ]
-        yield TextTable(
-            ["Owner", "Revenue alone", "Change in revenue", "Payments received", "Gain"], rows
-        )
-        if share := run.best_days_share:
-            yield f"The best 20 days make {risk_summary.percent(share)} of the river's gain."
+        headings = ["Owner", "Revenue alone", "Change in revenue", "Payments received", "Gain"]
+        yield Table(headings, rows, caption=f"{caption}, in {unit}:")
+        if run.best_days_share:
+            share = percent(run.best_days_share)
+            yield f"The best {BEST_DAYS} days make {share} of the river's gain."
+
+
+def _fees(terms: StandingTerms) -> list[float]:
+    return [release.yearly_fee for release in terms.releases]
 
 
 def _fee_and_unknowns(outlook: Outlook) -> Iterator[Part]:
-    if (risk := outlook.risk) is None:
+    if outlook.risk is None:
         return
-    if fees := risk_summary.fee_table(risk):
-        yield "The chance of a losing year at other fees, before running costs:"
-        yield fees
-    if risk.settings["draws"] and len(risk.sensitivity):
-        yield f"How far each unknown moves the gain, in {outlook.terms.currency or 'money'} a year:"
-        yield risk_summary.unknown_table(risk)
+    unit = outlook.terms.currency or "money"
+    yield risk_description.fee_table(
+        outlook.risk, "The chance of a losing year at other fees, before running costs:"
+    )
+    yield risk_description.unknown_table(
+        outlook.risk, f"How far each unknown moves the gain, in {unit} a year:"
+    )
 
 
 def _alternatives(outlook: Outlook) -> Iterator[Part]:
-    if (search := outlook.search) is None:
+    search = outlook.search
+    if search is None:
         return
-    yield f"{contract_summary.opening(search)} They are the terms of this report."
-    yield contract_summary.candidate_table(search)
-    others = [f"{roles.capitalize()}. {text}." for roles, text, *_ in search.candidates.to_numpy()]
+    yield f"{contract_description.best_gain(search)} They are the terms of this report."
+    yield contract_description.candidate_table(search)
+    others = contract_description.candidates_in_words(search)
     yield [*others, "Daily deals. The owners exchange plans and bids, and agree on every day anew."]
-    yield " ".join(contract_summary.out_of_sample_sentences(search))
+    yield " ".join(contract_description.out_of_sample_sentences(search))
 
 
 def _data(outlook: Outlook) -> Iterator[Part]:
@@ -153,7 +190,7 @@ def _data(outlook: Outlook) -> Iterator[Part]:
             )
         if release.prices:
             rows.append(["The price index", "Public", "Daily"])
-    yield TextTable(["What", "From and to", "When"], rows, 3)
+    yield Table(["What", "From and to", "When"], rows, 3)
     yield (
         "No plan, bid, forecast, cost or water value has to pass. Releases and inflows do reveal "
         f"how a competitor's reservoir stands. {NOT_ASSESSED} Take advice before any data pass."
@@ -167,8 +204,10 @@ def _assumptions(outlook: Outlook) -> Iterator[str]:
         "for itself. Both take the prices as given, and follow their plans."
     )
     yield from dict.fromkeys(note for each in (outlook.run, risk) if each for note in each.notes)
-    yield from risk_summary.cautions(risk) if risk else ()
-    yield from backtest_summary.breach_sentences(outlook.run) if outlook.run else ()
+    if risk:
+        yield from risk_description.cautions(risk)
+    if outlook.run:
+        yield from map(str, in_full(breaches(outlook.run)))
     running, outside = outlook.costs(owner)
     yield (
         f"It costs {owner} {yearly(running, outlook)} to run the contract."

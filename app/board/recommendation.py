@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from math import hypot
 
 from tailrace.app.board.outlook import Outlook
-from tailrace.app.console import TextTable
-from tailrace.app.phrases import counted, listed
-from tailrace.app.report.contents.who_pays import yearly_fee
-from tailrace.app.risk.risk_summary import FEW_SCENARIOS, basis, three_figures, what_matters
+from tailrace.app.description import Clauses
+from tailrace.app.phrases import counted, listed, three_figures
+from tailrace.app.risk.risk_description import FEW_SCENARIOS, basis, what_matters
+from tailrace.app.shared_parts import yearly_fee
 from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.market.terms.wording import day_in_words, payer_and_payee
 from tailrace.river.schedule import CENT
@@ -40,31 +40,35 @@ def _advice(outlook: Outlook) -> str:
 
 
 def _payments(outlook: Outlook) -> str:
-    terms, sentences = outlook.terms, []
+    terms = outlook.terms
+    sentences = []
     for release in outlook.releases:
         if release.yearly_fee:
             sentences.append(f"{yearly_fee(release, terms.currency)} as a fee.")
-        if paid := outlook.paid_by_meter(release):
+        paid = outlook.paid_by_meter(release)
+        if paid:
             payer, payee = payer_and_payee(release, paid)
             sentences.append(
                 f"By the meter, {payer} paid {payee} {yearly(abs(paid), outlook)} in the backtest."
             )
-    first, last = (day and day_in_words(day) for day in (terms.first_day, terms.last_day))
-    dates = f"from {first or 'signing'} {f'to {last}' if last else 'until they are ended'}"
-    return f"{' '.join(sentences) or 'There is no fee.'} The terms hold {dates}."
+    start = day_in_words(terms.first_day) if terms.first_day else "signing"
+    end = f"to {day_in_words(terms.last_day)}" if terms.last_day else "until they are ended"
+    return f"{' '.join(sentences) or 'There is no fee.'} The terms hold from {start} {end}."
 
 
 def _expected(outlook: Outlook) -> str:
-    own, (running, outside) = outlook.margin(outlook.owner), outlook.costs(outlook.owner)
-    part = (
-        f", {100 * abs(own) / outlook.revenue:.1f} % of its revenue" if outlook.revenue > 0 else ""
-    )
-    net = "all payments" + " and its running cost" * bool(running)
-    verb = "gain" if own >= 0 else "lose"
-    return (
-        f"{outlook.owner} can expect to {verb} {yearly(abs(own), outlook)}"
-        f"{part}, after {net}{', against leaving the others to sign' * (outside > CENT)}."
-    )
+    margin = outlook.margin(outlook.owner)
+    running_cost, gain_outside = outlook.costs(outlook.owner)
+    verb = "gain" if margin >= 0 else "lose"
+    text = f"{outlook.owner} can expect to {verb} {yearly(abs(margin), outlook)}"
+    if outlook.revenue > 0:
+        text += f", {100 * abs(margin) / outlook.revenue:.1f} % of its revenue"
+    text += ", after all payments"
+    if running_cost:
+        text += " and its running cost"
+    if gain_outside > CENT:
+        text += ", against leaving the others to sign"
+    return f"{text}."
 
 
 def _how_sure(outlook: Outlook) -> Iterator[str]:
@@ -74,75 +78,84 @@ def _how_sure(outlook: Outlook) -> Iterator[str]:
     else:
         low, high = gains.quantile([0.1, 0.9])
         losses = f"{round(chance * len(gains)) or 'none'} of the {len(gains)} scenarios"
+        if len(gains) < FEW_SCENARIOS:
+            losses += ", too few to be sure"
         yield (
             f"In eight scenarios of ten the gain lies between {three_figures(low)} and "
             f"{yearly(high, outlook)}. "
-            f"It is a loss in {losses}{', too few to be sure' * (len(gains) < FEW_SCENARIOS)}."
+            f"It is a loss in {losses}."
         )
-    if lost := _lost_out_of_sample(outlook):
+    lost = _lost_out_of_sample(outlook)
+    if lost:
         yield (
             f"Terms and a fee that were chosen on the first half of the days lost {outlook.owner} "
             f"{three_figures(lost)} on the second."
         )
-    if (years := horizon_years(outlook)) < WHOLE_YEAR:
+    years = horizon_years(outlook)
+    if years < WHOLE_YEAR:
         days = counted(round(365 * years), "day")
         yield f"These sums are scaled up from {days}, and lack the other seasons."
 
 
 def _lost_out_of_sample(outlook: Outlook) -> float:
     test = outlook.search.out_of_sample if outlook.search else None
-    gain = ((test or {}).get("owners") or {}).get(outlook.owner, 0.0)
+    if test is None or not test["owners"]:
+        return 0.0
+    gain = test["owners"].get(outlook.owner, 0.0)
     return float(-gain) if gain < -CENT else 0.0
 
 
-def key_figures(outlook: Outlook) -> TextTable:
+def key_figures(outlook: Outlook) -> Clauses:
     """Return what the owner signs up to, and its room to bargain."""
     terms, owner = outlook.terms, outlook.owner
     rows = [row for release in outlook.releases for row in _of_release(outlook, release)]
-    rows.append(["Notice", f"{terms.notice or 'Still to be agreed'}."])
-    if risk := outlook.risk:
+    rows.append(("Notice", f"{terms.notice or 'Still to be agreed'}."))
+    risk = outlook.risk
+    if risk:
         worst = float(outlook.net_gains(owner).min())
         kind = f"a {'gain' if worst >= 0 else 'loss'} of {yearly(abs(worst), outlook)}"
-        rows.append(["Downside", f"The worst scenario is {kind}."])
-        rows.append(["Evidence", f"Backtests of {basis(risk)}. {what_matters(risk, owner)}"])
-    return TextTable([], rows, 2)
+        rows.append(("Downside", f"The worst scenario is {kind}."))
+        rows.append(("Evidence", f"Backtests of {basis(risk)}. {what_matters(risk, owner)}"))
+    return Clauses(rows)
 
 
-def _of_release(outlook: Outlook, release: ReleaseTerms) -> Iterator[list[str]]:
-    seller, buyer = release.seller, release.buyer
-    kinds = [
-        k
-        for k in ("cap", "floor", "ramp")
-        if any(vars(row)[k] is not None for row in release.limits)
-    ]
-    duties = [f"{seller} keeps a {listed(kinds)} on the release of {release.plant}."] * bool(kinds)
-    duties += [
-        f"{buyer} pays {seller} by the m³ for the timing of the release of {release.plant}, at a "
-        "price that follows the spot price."
-    ] * bool(release.prices)
-    yield ["The deal", " ".join([*duties, "Each goes on planning for itself."])]
-    for side in sorted((seller, buyer), key=lambda side: side != outlook.owner):
-        limit = outlook.break_even(release, side) * (1 if side == buyer else -1)
-        sum_ = yearly(abs(limit), outlook)
-        text = f"pays more than {sum_}" if limit >= 0 else f"gets less than {sum_}"
+def _of_release(outlook: Outlook, release: ReleaseTerms) -> Iterator[tuple[str, str]]:
+    """Yield the duties on one release, and the fee at which each side would lose."""
+    yield "The deal", " ".join([*_duties(release), "Each goes on planning for itself."])
+    for side in sorted((release.seller, release.buyer), key=lambda side: side != outlook.owner):
+        fee = outlook.break_even(release, side)
+        most_paid = fee if side == release.buyer else -fee
+        size = yearly(abs(most_paid), outlook)
+        text = f"pays more than {size}" if most_paid >= 0 else f"gets less than {size}"
         if side == outlook.owner:
-            yield ["Our limit", f"{side} loses on average if it {text} as a fee."]
+            yield "Our limit", f"{side} loses on average if it {text} as a fee."
         else:
-            yield [
-                "Their limit",
-                f"{side} loses on average if it {text}, by our model.{_doubt(outlook, side)}",
-            ]
+            doubt = _doubt(outlook, side)
+            yield "Their limit", f"{side} loses on average if it {text}, by our model.{doubt}"
+
+
+def _duties(release: ReleaseTerms) -> Iterator[str]:
+    limits = [
+        kind
+        for kind in ("cap", "floor", "ramp")
+        if any(getattr(row, kind) is not None for row in release.limits)
+    ]
+    if limits:
+        yield f"{release.seller} keeps a {listed(limits)} on the release of {release.plant}."
+    if release.prices:
+        yield (
+            f"{release.buyer} pays {release.seller} by the m³ for the timing of the release of "
+            f"{release.plant}, at a price that follows the spot price."
+        )
 
 
 def _doubt(outlook: Outlook, side: str) -> str:
     """Return how far the guesses together move a side's mean gain, taking them as independent."""
-    table = outlook.risk.sensitivity if outlook.risk else None
-    if (
-        table is None
-        or not (
-            swings := table["swing"][(table["owner"] == side) & (table["unknown"] != FLOW_YEAR)]
-        ).any()
-    ):
+    if outlook.risk is None:
+        return ""
+    table = outlook.risk.sensitivity
+    swings = table["swing"][(table["owner"] == side) & (table["unknown"] != FLOW_YEAR)]
+    if not swings.any():
         return ""
     doubt = three_figures(hypot(*swings) / 2)
     return f" Our guesses leave that uncertain by about {doubt} either way."

@@ -6,13 +6,14 @@ from typing import Annotated
 import typer
 
 from tailrace.app import console, options
+from tailrace.app.description import Table
 from tailrace.core.errors import InputError
 
 
 def check(case: options.CaseArgument, as_json: options.JsonOption = False) -> None:
     """Validate a case, and print the river as it was read."""
     from tailrace.agents.dp.size_limit import check_size
-    from tailrace.app.cases.case_summary import show_case
+    from tailrace.app.cases.case_description import describe_case
     from tailrace.river.case.library import read_case
 
     read = read_case(case)
@@ -23,7 +24,9 @@ def check(case: options.CaseArgument, as_json: options.JsonOption = False) -> No
         order, step_m3s = model.river.order, model.grid.step_m3s
         console.show_json({"case": read.to_dict(), "flow_step": step_m3s, "order": order})
     else:
-        show_case(read, model.sites, model.grid.step_m3s, model.own_flow_steps_m3s)
+        console.show(
+            describe_case(read, model.sites, model.grid.step_m3s, model.own_flow_steps_m3s)
+        )
 
 
 def examples(
@@ -45,7 +48,7 @@ def examples(
             console.show_json({"examples": {each: case.name for each, case in cases.items()}})
             return
         rows = [[each, c.name, str(len(c.plants)), str(c.steps)] for each, c in cases.items()]
-        console.show_table(["Example", "River", "Plants", "Steps"], rows, labels=2)
+        console.show_table(Table(["Example", "River", "Plants", "Steps"], rows, labels=2))
         console.say("\nUse a name as CASE, or copy one out: tailrace examples two-plants")
         return
 

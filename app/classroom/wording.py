@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from tailrace.app.console import money
 from tailrace.app.periods import during
+from tailrace.app.phrases import money
 from tailrace.river.case.schema import Case
 
 

@@ -23,7 +23,7 @@ def rules(
     as_json: options.JsonOption = False,
 ) -> None:
     """List the rules and other plug-ins, or test one."""
-    from tailrace.app.compare.plugin_list import show_plugins
+    from tailrace.app.compare.comparison_description import plugin_table
     from tailrace.scenarios.check_plugin import check_plugin, registries
 
     if check is not None:
@@ -36,7 +36,7 @@ def rules(
     elif as_json:
         console.show_json({registry.kind: registry.ideas() for registry in registries()})
     else:
-        show_plugins(registries())
+        console.show_parts([plugin_table(registry) for registry in registries()])
 
 
 def compare(

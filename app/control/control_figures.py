@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from tailrace.app.drawing.axis_labels import label_time
 from tailrace.app.drawing.style import (
     GREY,
     Plot,
@@ -16,7 +17,6 @@ from tailrace.app.drawing.style import (
     stairs,
     volume_unit,
 )
-from tailrace.app.drawing.time_axis import label_time
 from tailrace.planning.mpc.control_result import Control
 
 _RIVER = "The river"

@@ -46,13 +46,15 @@ class Fields:
         """
         counter = self.name(f"{label} uploads")
         count = self.work.settings.get(counter, 0)
-        if files := st.session_state.get(f"{counter} {count}"):
+        files = st.session_state.get(f"{counter} {count}")
+        if files:
             for file in files if isinstance(files, list) else [files]:
                 try:
                     keep(file.name, file.getvalue())
                 except OSError as error:
                     st.error(f"The file could not be kept: {error.strerror}. Try a plainer name.")
-            self.work.settings[counter] = count = count + 1
+            count += 1
+            self.work.settings[counter] = count
         st.file_uploader(label, key=f"{counter} {count}", **options)
 
     def optional_file(self, label: str, meaning: str) -> Upload | None:

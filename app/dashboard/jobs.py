@@ -74,7 +74,9 @@ class Job:
 
     def __init__(self, work: Callable[..., Any], folder: Path, scratch: Path | None = None) -> None:
         self.answer: Answer | None = None
-        self.cancelled, self._began, self._lock = False, monotonic(), Lock()
+        self.cancelled = False
+        self._began = monotonic()
+        self._lock = Lock()
         self._progress_file = None
         if scratch:
             with NamedTemporaryFile(dir=scratch, delete=False) as file:

@@ -4,19 +4,19 @@ from pathlib import Path
 
 import streamlit as st
 
-from tailrace.app.dashboard import agreement_view, sidebar, study_views
+from tailrace.app.dashboard import sidebar, views
 from tailrace.app.dashboard.desk import Desk
 from tailrace.app.dashboard.fields import Fields
 from tailrace.app.dashboard.page_text import plain
 from tailrace.app.dashboard.workspace import Workspace, workspace_of
-from tailrace.app.report.layout import rendered
+from tailrace.app.report.page import rendered
 from tailrace.river.case.library import FOLDER
 
 VIEWS = {
-    "Agreement": agreement_view.agreement,
-    "Compare rules": study_views.comparison,
-    "Monte Carlo": study_views.montecarlo,
-    "Backtest": study_views.backtest,
+    "Agreement": views.agreement,
+    "Compare rules": views.comparison,
+    "Monte Carlo": views.montecarlo,
+    "Backtest": views.backtest,
 }
 
 

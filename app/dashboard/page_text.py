@@ -1,11 +1,13 @@
-"""Put text on the page: a user's own, a message, and the parts of a report."""
+"""Put text on the page: a user's own, a message, and the description of a result."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import streamlit as st
 
-from tailrace.app.report.layout import Part, rendered
+from tailrace.app.description import Description, Part
+from tailrace.app.report.page import Draw, parts_html
+from tailrace.app.report.pictures import pictures_of
 from tailrace.core.errors import reworded
 
 # The field that stands for each argument that a message may name.
@@ -41,13 +43,19 @@ def with_fields(message: str) -> str:
     return re.sub(r"\bAdd(?= the field)", "Use", reworded(message, spell))
 
 
-def show(parts: Iterable[Part]) -> None:
-    """Show paragraphs, tables and figures as a report lays them out."""
-    st.html(rendered("parts.html", parts=list(parts)))
+def show(parts: Iterable[Part], title: str = "", draw: Draw = pictures_of) -> None:
+    """Show some parts as a report lays them out, under any title, unless they are all empty."""
+    html = parts_html(parts, draw)
+    if html and title:
+        st.subheader(plain(title), anchor=False)
+    if html:
+        st.html(html)
 
 
-def section(heading: str, parts: Iterable[Part]) -> None:
-    """Show some parts under a heading, if there are any."""
-    if parts := list(parts):
-        st.subheader(plain(heading), anchor=False)
-        show(parts)
+def show_description(description: Description, draw: Draw, buttons: Callable[[], None]) -> None:
+    """Show the first sentences in a box, then some buttons, and then every section."""
+    with st.container(border=True):
+        show(description.opening)
+    buttons()
+    for title, parts in description.sections.items():
+        show(parts, title, draw)

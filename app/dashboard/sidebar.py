@@ -14,10 +14,9 @@ from tailrace.app.dashboard.desk import Desk
 from tailrace.app.dashboard.fields import Fields
 from tailrace.app.dashboard.page_text import plain
 from tailrace.app.dashboard.workspace import Upload
-from tailrace.app.glossary import MEANINGS
+from tailrace.app.glossary import MEANINGS, idea_of
 from tailrace.app.periods import long_date
 from tailrace.app.phrases import quantity
-from tailrace.app.report.contents.assumptions import idea_of
 from tailrace.market.protocols import MECHANISMS
 from tailrace.river.case.library import example_files
 from tailrace.river.case.money import ENERGY, sums_of_money
@@ -62,7 +61,8 @@ def choices(page: Fields, desk: Desk) -> Choices | None:
     desk.folder, fields = file.path.parent, page.within(f"{name} {file.edition}")
     how = _how_to_negotiate(page)
     in_use = fields.name(_PRICE_FILE) in page.work.uploads  # a message may then name its fields
-    with (price_fields := st.expander("Prices from a file", in_use)):
+    price_fields = st.expander("Prices from a file", in_use)
+    with price_fields:
         price_file = fields.optional_file(_PRICE_FILE, "CSV, xlsx, Parquet or XML.")
     case = desk.quick(tasks.read_case, file, bool(price_file))
     if case is None:
@@ -76,7 +76,9 @@ def choices(page: Fields, desk: Desk) -> Choices | None:
     st.subheader("Change a plant", anchor=False)
     edits = tuple(_edit(fields.within(plant.name), case, plant) for plant in case.plants)
     whole = desk.quick(tasks.edited, case, edits)
-    chosen = whole and desk.quick(tasks.on_day, whole, prices, days[0] if days else None, rate)
+    if whole is None:
+        return None
+    chosen = desk.quick(tasks.on_day, whole, prices, days[0] if days else None, rate)
     return Choices(tasks.Deal(chosen, *how), whole, prices, rate, days, fields) if chosen else None
 
 
@@ -151,8 +153,8 @@ def _days(fields: Fields, case: Case, prices: TimeSeries | None) -> list[date]:
     if prices is not None:
         days = list(prices.days) if prices.start else []
     else:
-        times = (tasks.is_long(case) and case.clock_times()) or []
-        days = sorted({time.date() for time in times[:-1]})
+        times = case.clock_times() if tasks.is_long(case) else None
+        days = sorted({time.date() for time in times[:-1]}) if times else []
     if not days:
         return []
     meaning = "The day that is negotiated, and the first of a backtest."
@@ -164,7 +166,8 @@ def _edit(fields: Fields, case: Case, plant: Plant) -> tasks.Edit:
         meaning = "Plants with the same owner are planned together, with no payment."
         typed = fields(st.text_input, "Owner", plant.owner_name, help=meaning)
         edit = tasks.Edit(plant.name, owner_meant(typed, case) or plant.owner_name)
-        if plant.downstream and isinstance(delay := plant.delay_hours, float | int):
+        delay = plant.delay_hours
+        if plant.downstream and isinstance(delay, float | int):
             meaning = plain(f"The time that water takes to reach {plant.downstream}.")
             scale = {"min_value": 0.0, "max_value": max(12.0, 2.0 * delay), "step": 0.25}
             hours = fields(st.slider, "Delay (h)", float(delay), help=meaning, **scale)

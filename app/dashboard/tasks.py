@@ -6,7 +6,6 @@ Each task keeps to its one process: further workers would not be confined to the
 from datetime import date
 from io import BytesIO
 from pathlib import Path
-from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -15,9 +14,6 @@ import numpy as np
 
 import tailrace
 from tailrace.app.dashboard.workspace import Upload
-from tailrace.app.report.layout import Picture
-from tailrace.app.report.pictures import picture
-from tailrace.app.result_kinds import KINDS
 from tailrace.core.process_pool import Progress
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.terms.schema import StandingTerms
@@ -145,12 +141,6 @@ def backtest(
     return tailrace.backtest(
         case, look_ahead_h, terms=terms, rule=None if terms else rule, workers=1, progress=progress
     )
-
-
-def drawn(result: Any, *names: str) -> list[Picture]:
-    """Draw some of a result's figures; with no names, all."""
-    plots = resolve_name(KINDS.find(result)[0].plots)
-    return list(filter(None, (picture(name, plots[name], result) for name in names or plots)))
 
 
 def report(result: Any) -> str:

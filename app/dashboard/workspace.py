@@ -79,13 +79,15 @@ class Workspace:
     def start(self, task: Task) -> Job:
         """Start long work, in place of any of its kind that still runs."""
         work = partial(task.function, *task.arguments)
-        if (earlier := self._latest.get(task.function)) and earlier.running:
+        earlier = self._latest.get(task.function)
+        if earlier and earlier.running:
             earlier.cancel(_GRACE_S)
             with self._lock:
                 self._jobs = OrderedDict(
                     item for item in self._jobs.items() if item[1] is not earlier
                 )
-        self._latest[task.function] = job = Job(work, task.folder, self._root)
+        job = Job(work, task.folder, self._root)
+        self._latest[task.function] = job
         return self._kept(task, job)
 
     def answer(self, task: Task) -> Answer:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tailrace.agents.dispatch.dispatch_result import Dispatch
-from tailrace.app.dispatch.dispatch_summary import at_head
+from tailrace.app.dispatch.dispatch_description import at_head
 from tailrace.app.drawing.style import Plot, literal
 
 

@@ -6,10 +6,15 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tailrace.app.drawing.fonts import add_fallback_fonts
-from tailrace.app.drawing.style import Plot
+from tailrace.app.drawing.style import Plot, add_fallback_fonts
 from tailrace.app.result_kinds import KINDS
 from tailrace.core.errors import InputError, suggest
+
+
+def plots_of(result: Any) -> dict[str, Plot]:
+    """Return how each figure of a result is drawn, by the name of its file."""
+    kind, _ = KINDS.find(result)
+    return resolve_name(kind.plots)
 
 
 def figures(result: Any) -> dict[str, Figure]:
@@ -30,8 +35,8 @@ def figures(result: Any) -> dict[str, Figure]:
     >>> list(tailrace.figures(tailrace.schedule("two-plants")))
     ['release', 'volume']
     """
-    kind, result = KINDS.find(result)
-    drawn = {name: each.figure(result) for name, each in resolve_name(kind.plots).items()}
+    _, result = KINDS.find(result)
+    drawn = {name: each.figure(result) for name, each in plots_of(result).items()}
     return {name: figure for name, figure in drawn.items() if figure is not None}
 
 
@@ -58,13 +63,15 @@ def plot(result: Any, name: str, of: str | None = None, ax: Axes | None = None) 
     >>> tailrace.plot(tailrace.schedule("two-plants"), "release", of="lower").get_ylabel()
     'Release (m³/s)'
     """
-    kind, result = KINDS.find(result)
-    plots: dict[str, Plot] = resolve_name(kind.plots)
+    _, result = KINDS.find(result)
+    plots = plots_of(result)
     if name not in plots:
         raise InputError(f"This result has no figure {name!r}. {suggest(name, plots)}")
-    chosen, subject = plots[name], []
+    chosen = plots[name]
+    subject = []
     if chosen.panels:
-        if not (known := list(dict.fromkeys(chosen.panels(result)))):
+        known = list(dict.fromkeys(chosen.panels(result)))
+        if not known:
             raise InputError(f"This result has nothing to show in the figure {name!r}.")
         if of is not None and of not in known:
             raise InputError(f"The figure {name!r} has no panel {of!r}. {suggest(of, known)}")

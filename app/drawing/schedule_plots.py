@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from tailrace.app.drawing.axis_labels import label_time
 from tailrace.app.drawing.style import (
     GREY,
     Plot,
@@ -16,7 +17,6 @@ from tailrace.app.drawing.style import (
     stairs,
     volume_unit,
 )
-from tailrace.app.drawing.time_axis import label_time
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import Outcome, Schedule
 

@@ -1,20 +1,23 @@
-"""What all figures share: colours, literal labels, step plots and rendering without a display."""
+"""What all figures share: colours, fonts, labels, step plots and rendering without a display."""
 
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
 from io import BytesIO
 from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.text import Text
 
-from tailrace.app.drawing.fonts import add_fallback_fonts
-from tailrace.app.drawing.ticks import make_legible
+from tailrace.app.drawing.axis_labels import make_legible
 from tailrace.app.periods import per_period
 from tailrace.core.arrays import Floats
+from tailrace.core.errors import TailraceWarning
 from tailrace.river.case.schema import Case
 
 GREY = "#777777"
@@ -149,7 +152,8 @@ def legend_entries(panels: list[Axes]) -> dict[str, Any]:
 def _add_shared_legend(figure: Figure) -> None:
     """Put one legend above the panels."""
     above: Any = "outside upper center"
-    if entries := legend_entries(figure.axes):
+    entries = legend_entries(figure.axes)
+    if entries:
         figure.legend(entries.values(), entries, loc=above, ncols=4, frameon=False)
 
 
@@ -160,3 +164,51 @@ def png_bytes(figure: Figure) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
     return buffer.getvalue()
+
+
+def add_fallback_fonts(figure: Figure | SubFigure) -> None:
+    """Give each text of a figure the fonts that it needs beside its own."""
+    for text in figure.findobj(Text):
+        if text.get_text().isascii():
+            continue
+        own = _letters(font_manager.findfont(text.get_fontproperties()))
+        lacking = {letter for letter in text.get_text() if letter.isprintable()} - own
+        families = {_family_with(letter) for letter in lacking}
+        if families:
+            text.set_fontfamily([*text.get_fontfamily(), *sorted(filter(None, families))])
+            if None in families:
+                _advise_a_font()
+
+
+@cache
+def _letters(file: str) -> frozenset[str]:
+    return frozenset(map(chr, font_manager.get_font(file).get_charmap()))
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    """Ask the system, since matplotlib's stored list lacks the fonts installed after it."""
+    for file in sorted(font_manager.findSystemFonts(), key=_plain_first):
+        with suppress(OSError, RuntimeError, NotImplementedError):  # damaged, or only bitmaps
+            font = font_manager.get_font(file)
+            placeholders = font.family_name.replace(" ", "").endswith("LastResort")
+            if font.get_char_index(ord(letter)) and not placeholders:
+                if file not in {entry.fname for entry in font_manager.fontManager.ttflist}:
+                    font_manager.fontManager.addfont(file)
+                return font.family_name
+    return None
+
+
+def _plain_first(file: str) -> tuple[bool, bool, str]:
+    return "Sans" not in file, "Regular" not in file, file
+
+
+@cache
+def _advise_a_font() -> None:
+    warnings.warn(
+        "no installed font has all the letters of your names, so the figures show boxes. For "
+        "Chinese, Japanese and Korean, install Noto Sans CJK (on Debian and Ubuntu: apt install "
+        "fonts-noto-cjk); for another script, its Noto Sans.",
+        TailraceWarning,
+        stacklevel=2,
+    )

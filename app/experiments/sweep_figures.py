@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tailrace.app.drawing.style import Plot, literal, owner_colours
-from tailrace.app.experiments.sweep_summary import sweep_unit
+from tailrace.app.experiments.sweep_description import sweep_unit
 from tailrace.market.games.verdicts import FAILS
 from tailrace.scenarios.sweep.sweep_result import Sweep
 
@@ -31,10 +31,12 @@ def plot_sweep(ax: Axes, result: Sweep, title: str, column: str = "gain") -> Non
     numeric = pd.api.types.is_numeric_dtype(table[against])
     table = table.sort_values(against, kind="stable") if numeric else table
     x = table[against] if numeric else table[against].map(lambda value: literal(str(value), 22))
-    line, first = "-" if numeric else "", ~x.duplicated()
+    line = "-" if numeric else ""
+    first = ~x.duplicated()
     total = table.groupby(x)[column].transform("sum")
     ax.plot(x[first], total[first], f"ks{line}", markersize=4, label=" All owners")
-    if (fails := first & (table["verdict"] == FAILS)).any():
+    fails = first & (table["verdict"] == FAILS)
+    if fails.any():
         ring: dict[str, Any] = {"markersize": 11, "fillstyle": "none", "label": " It does not hold"}
         ax.plot(x[fails], total[fails], "ko", **ring)
     ax.axhline(0, color="black", linewidth=0.8)

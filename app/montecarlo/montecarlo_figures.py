@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from tailrace.app.drawing.style import GREY, Plot, gain_label, literal, owner_colours
-from tailrace.app.montecarlo.montecarlo_summary import river_gains
+from tailrace.app.montecarlo.montecarlo_description import river_gains
 from tailrace.scenarios.montecarlo.montecarlo_result import MonteCarlo
 
 

@@ -1,6 +1,5 @@
 """`tailrace negotiate` and `tailrace schedule`."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +8,7 @@ import typer
 
 import tailrace
 from tailrace.app import inputs, options
+from tailrace.app.description import Table
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
 from tailrace.market.games.stability_limit import MOST_OWNERS_TESTED
@@ -68,7 +68,7 @@ def negotiate(
     """Negotiate an agreement, and show who pays whom."""
     flags = inputs.FileFlags(timezone, date_order, fill)
     river = inputs.started(inputs.priced_case(case, prices, column, flags, day, rate), state)
-    river, show_values = _valued(river, water_values, week)
+    river, value_table = _valued(river, water_values, week)
     if stability is None:
         stability = len({plant.owner_name for plant in river.plants}) <= MOST_OWNERS_TESTED
     with options.working(out) as progress, ExitStack() as stack:
@@ -91,20 +91,18 @@ def negotiate(
             listener=stack.enter_context(transcribing(transcript)) if transcript else None,
             progress=progress,
         )
-    options.deliver(result, as_json, out, show_values)
+    options.deliver(result, as_json, out, value_table)
 
 
-def _valued(case: Any, folder: Path | None, week: int | None) -> tuple[Any, Callable[[], None]]:
-    """Return the case with a season's values for its end volumes, and what shows them."""
+def _valued(case: Any, folder: Path | None, week: int | None) -> tuple[Any, Table | None]:
+    """Return the case with a season's values for its end volumes, and a table of them."""
     if folder is None and week is None:
-        return case, lambda: None
+        return case, None
     if folder is None or week is None:
         raise InputError("--water-values DIR and --week N go together. Give both.")
-    from tailrace.app.season.season_summary import show_externality
+    from tailrace.app.season.season_description import externality_table
     from tailrace.scenarios.season.with_water_values import marginal_values
 
     season = tailrace.load(folder)
     valued = tailrace.with_water_values(case, season, week)
-    return valued, lambda: show_externality(
-        marginal_values(case, season, week), week, case.currency
-    )
+    return valued, externality_table(marginal_values(case, season, week), week, case.currency)

@@ -3,6 +3,7 @@
 from matplotlib.axes import Axes
 
 from tailrace.app.drawing import schedule_plots
+from tailrace.app.drawing.axis_labels import label_time
 from tailrace.app.drawing.style import (
     Plot,
     literal,
@@ -11,7 +12,6 @@ from tailrace.app.drawing.style import (
     stairs,
     value_label,
 )
-from tailrace.app.drawing.time_axis import label_time
 from tailrace.planning.optimum.optimum_result import Optimum
 
 
@@ -24,7 +24,8 @@ def plot_duals(ax: Axes, result: Optimum, plant: str) -> None:
     ax.axhline(0, color="black", linewidth=0.5)
     ax.set(title=literal(plant), ylabel=value_label(case))
     label_time(ax, case)
-    if (ratio := rows["per_mwh"].abs().max() / (abs(per_1000_m3).max() or 1)) > 0:
+    ratio = rows["per_mwh"].abs().max() / (abs(per_1000_m3).max() or 1)
+    if ratio > 0:
         right = ax.secondary_yaxis("right", functions=(lambda x: x * ratio, lambda x: x / ratio))
         right.set_ylabel(money_label("Value", case, "/MWh"))
 

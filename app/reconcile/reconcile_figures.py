@@ -3,8 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
+from tailrace.app.drawing.axis_labels import label_dates
 from tailrace.app.drawing.style import GREY, Plot, literal, owner_colours
-from tailrace.app.drawing.time_axis import label_dates
 from tailrace.planning.reconcile.reconciliation_result import Reconciliation
 
 

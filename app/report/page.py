@@ -1,11 +1,23 @@
-"""Lay a result out as HTML, with its figures inside."""
+"""Show a description as HTML that fits a screen, a phone and a sheet of paper."""
 
-from pkgutil import resolve_name
+from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any
 
-from tailrace.app.report.layout import Contents, page
-from tailrace.app.report.pictures import picture
-from tailrace.app.result_kinds import KINDS
+import jinja2
+
+from tailrace.app.description import Description, Figures, Part, Picture, Table, in_full
+from tailrace.app.report.pictures import pictures_of
+from tailrace.app.result_kinds import describe
+from tailrace.core.version import __version__
+
+PAGE_LETTERS = 108  # across A4, in the type that layout.css gives a printed table
+PHONE_LETTERS = 47
+_PADDING = 2
+_BOLD = 1.15  # how much wider the letters of a heading are
+_NARROWEST_TEXT = 9
+_TEXT_WRAPS_AT = 14
+Draw = Callable[[Any], list[Picture]]
 
 
 def report(result: Any) -> str:
@@ -26,15 +38,68 @@ def report(result: Any) -> str:
     >>> "<h1>Two plants" in tailrace.report(tailrace.schedule("two-plants"))
     True
     """
-    kind, result = KINDS.find(result)
-    answer, before, after = contents_of(result)
-    pictures = (picture(name, plot, result) for name, plot in resolve_name(kind.plots).items())
-    case = getattr(result, "case", None)
-    sections = {**before, "Figures": list(filter(None, pictures)), **after}
-    return page((case and case.name) or kind.name.capitalize(), answer, sections)
+    return page(describe(result))
 
 
-def contents_of(result: Any) -> Contents:
-    """Return what a report says."""
-    kind, result = KINDS.find(result)
-    return resolve_name(kind.report)(result)
+def page(description: Description, new_page: str = "") -> str:
+    """Return a page that needs no network. In print, the section `new_page` begins a sheet."""
+    sections = {title: parts_html(parts) for title, parts in description.sections.items()}
+    return rendered(
+        "page.html",
+        description=description,
+        sections=sections,
+        new_page=new_page,
+        version=__version__,
+    )
+
+
+def parts_html(parts: Iterable[Part], draw: Draw = pictures_of) -> str:
+    """Return some parts in full, or nothing if all are empty. `draw` draws a result's figures."""
+    shown: list[Part] = []
+    for part in in_full(parts):
+        shown += draw(part.result) if isinstance(part, Figures) else [part]
+    return rendered("parts.html", parts=shown) if shown else ""
+
+
+def column_widths(table: Table) -> list[int]:
+    """Return the letters that each column needs. Headings and text wrap, and numbers do not."""
+    widths = []
+    for place, heading in enumerate(table.headings):
+        longest_cell = max((len(row[place]) for row in table.rows), default=0)
+        longest_word = max(map(len, heading.split()), default=0)
+        width = max(longest_cell, round(_BOLD * longest_word))
+        if place < table.labels:
+            width = min(max(width, _NARROWEST_TEXT), _TEXT_WRAPS_AT)
+        widths.append(_PADDING + width)
+    return widths
+
+
+def pieces(table: Table, letters: int) -> list[Table]:
+    """Cut a table between its columns into pieces that are at most some letters wide."""
+    return table.split(column_widths(table), letters)
+
+
+def on_phone(table: Table) -> str:
+    """Return how a phone shows a table: ``whole``, in narrow ``pieces``, or a row a ``card``."""
+    if sum(column_widths(table)) <= PHONE_LETTERS:
+        return "whole"
+    return "pieces" if table.labels <= 1 else "card"
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("tailrace.app.report", "templates")
+    templates = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    templates.globals |= {
+        "type_of": lambda part: type(part).__name__,
+        "pieces": pieces,
+        "on_phone": on_phone,
+        "PAGE_LETTERS": PAGE_LETTERS,
+        "PHONE_LETTERS": PHONE_LETTERS,
+    }
+    return templates
+
+
+def rendered(template: str, **values: Any) -> str:
+    """Fill in one of the templates. Every value stays text."""
+    return _templates().get_template(template).render(values)

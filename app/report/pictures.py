@@ -9,18 +9,25 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from tailrace.app.drawing.fonts import add_fallback_fonts
-from tailrace.app.drawing.style import Plot, legend_entries, png_bytes
-from tailrace.app.report.layout import Image, Picture
+from tailrace.app.description import Image, Picture
+from tailrace.app.drawing.plot import plots_of
+from tailrace.app.drawing.style import Plot, add_fallback_fonts, legend_entries, png_bytes
 
 _PANEL_INCHES = 4.6
 _PHONE_INCHES = 5.2
 _READ_ON_A_PHONE_INCHES = 6.0
 
 
-def picture(name: str, plot: Plot, result: Any) -> Picture | None:
+def pictures_of(result: Any, *names: str) -> list[Picture]:
+    """Draw some of a result's figures, or with no names all, as far as they show anything."""
+    plots = plots_of(result)
+    drawn = (picture(plots[name], result) for name in names or plots)
+    return [each for each in drawn if each is not None]
+
+
+def picture(plot: Plot, result: Any) -> Picture | None:
     """Return one of a result's figures, if it has anything to show."""
-    caption = plot.caption or f"{name.replace('_', ' ').capitalize()}."
+    caption = plot.caption
     width, height = plot.inches(result)
     if plot.panels is None:
         if not plot.when(result):
@@ -52,7 +59,8 @@ def _drawn(plot: Plot, inches: tuple[float, float], result: Any, *subject: str) 
 
 
 def _legend(panels: list[Figure]) -> Image | None:
-    if not (entries := legend_entries([ax for panel in panels for ax in panel.axes])):
+    entries = legend_entries([ax for panel in panels for ax in panel.axes])
+    if not entries:
         return None
     figure = Figure((_PANEL_INCHES, 0.3))
     keys = [_movable(key) for key in entries.values()]

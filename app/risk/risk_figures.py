@@ -4,10 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tailrace.app.drawing.style import GREY, Plot, literal, money_label, owner_colours
-from tailrace.app.risk.risk_summary import fee_range
+from tailrace.app.phrases import percent
+from tailrace.app.risk.risk_description import fee_range
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, Risk
 
 _MOST_BARS = 8
+_MOST_UPRIGHT_YEARS = 14
 
 
 def plot_years(ax: Axes, result: Risk, owner: str) -> None:
@@ -18,14 +20,17 @@ def plot_years(ax: Axes, result: Risk, owner: str) -> None:
     if result.settings["draws"]:
         own = result.gains[result.gains["owner"] == owner]
         ax.plot(own["year"].fillna(0).map(places), own["gain"], ".", color="black", markersize=4)
-    many = len(places) > 14
-    labels = [
-        f"{year or ''}" + f"\n{100 * wetness:.0f} %" * (not many) for year, wetness in means.index
-    ]
-    ax.set_xticks(list(places.values()), labels, rotation=90 * many, fontsize=8)
+    axis_label = "Flow year, from the driest"
+    crowded = len(places) > _MOST_UPRIGHT_YEARS
+    if crowded:
+        labels = [str(year or "") for year, _ in means.index]
+    else:
+        labels = [f"{year or ''}\n{percent(wetness)}" for year, wetness in means.index]
+        axis_label += ", and its inflow against the mean"
+    ax.set_xticks(list(places.values()), labels, rotation=90 if crowded else 0, fontsize=8)
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set(title=literal(owner), ylabel=money_label("Gain", result.case, " a year"))
-    ax.set_xlabel("Flow year, from the driest" + ", and its inflow against the mean" * (not many))
+    ax.set_xlabel(axis_label)
 
 
 def plot_fees(ax: Axes, result: Risk) -> None:

@@ -119,7 +119,7 @@ def plot_externality(ax: Axes, result: Season, plant: str) -> None:
 
 def _banded(result: Season, quantity: str) -> list[str]:
     names = result.bands.loc[result.bands["quantity"] == quantity, "plant"].dropna().unique()
-    return [RIVER] * (len(names) > 1) + list(names)
+    return [RIVER, *names] if len(names) > 1 else list(names)
 
 
 PLOTS = {

@@ -4,8 +4,8 @@ from datetime import datetime
 
 from matplotlib.axes import Axes
 
+from tailrace.app.drawing.axis_labels import label_clock
 from tailrace.app.drawing.style import GREY, Plot, literal, stairs
-from tailrace.app.drawing.time_axis import label_clock
 from tailrace.scenarios.settle.statement import Statement
 from tailrace.series.timeseries import stretches
 from tailrace.series.timestamps import zone_named
@@ -28,7 +28,8 @@ def plot_metered(ax: Axes, result: Statement, plant: str) -> None:
         span = first * hours, (first + count) * hours
         ax.axvspan(*span, color="#E69F00", alpha=0.5, label="No reading")
     ax.set(title=literal(plant), ylabel="Release (m³/s)")
-    if start := result.period["start"]:
+    start = result.period["start"]
+    if start:
         start = datetime.fromisoformat(start).astimezone(zone_named(result.period["timezone"]))
     label_clock(ax, start, len(rows) * hours)
 

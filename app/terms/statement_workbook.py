@@ -16,9 +16,9 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 
-from tailrace.app.terms import statement_summary as summary
+from tailrace.app.report.page import report
+from tailrace.app.terms import statement_description as described
 from tailrace.app.terms.statement_formulas import Calculation, calculations, rounded
-from tailrace.app.terms.statement_terms import provisions
 from tailrace.core.migrations import FORMAT
 from tailrace.core.results import rows_of
 from tailrace.core.version import __version__
@@ -152,6 +152,11 @@ class Book:
         sheet.repeat_rows(0)
 
 
+def documents(result: Statement) -> dict[str, bytes]:
+    """Return the statement as a page to send and as a workbook, by the names of their files."""
+    return {"statement.html": report(result).encode(), "statement.xlsx": workbook(result)}
+
+
 def workbook(result: Statement) -> bytes:
     """Return the statement as xlsx."""
     found = calculations(result)
@@ -177,13 +182,15 @@ def workbook(result: Statement) -> bytes:
     if not result.waived.empty:
         labels = [("Release of", 20), ("Clause", 10), ("Because of", 34), ("From", 24), ("To", 24)]
         book.add_table("Waived", [*labels, (f"Waived{unit}", 18)], _waived_rows(result, releases))
-    gaps = zip(summary.gap_table(result).headings, (20, 36, 24, 24, 10), strict=True)
+    gaps = zip(described.GAP_HEADINGS, (20, 36, 24, 24, 10), strict=True)
     book.add_table("Gaps", list(gaps), result.gaps.to_numpy().tolist())
     book.add_table(
         "Sources", [("Series", 36), ("From", 30), ("How it was read", 80)], _source_rows(result)
     )
     terms = [
-        [Cell(text, "text") for text in row] for table in provisions(result) for row in table.rows
+        [Cell(text, "text") for text in row]
+        for table in described.provisions(result)
+        for row in table.rows
     ]
     book.add_table("Terms", [("Clause", 18), ("Text", 110)], terms)
     book.file.close()
@@ -194,7 +201,7 @@ def _days_and_totals(
     result: Statement, releases: dict[str, Release]
 ) -> tuple[list[list[Any]], dict[Pair, list[list[Any]]]]:
     """Return the rows of Days, and for each pair of owners a row that adds up each clause."""
-    signed = summary.signed_lines(result)
+    signed = described.signed_lines(result)
     for clause in result.clauses.values():  # a pair that owes nothing can check that too
         pair = clause["buyer"], clause["seller"]
         if pair not in signed and pair[::-1] not in signed:
@@ -249,8 +256,8 @@ def _entries(
             value, formula = figures["tariff_fee"].value or 0.0, release.names["tariff_fee"]
         else:
             value, formula = release.sum_of(clause, 0, len(release.calculation.steps))
-        amount = Cell(billed.get(summary.LUMP_SUM, 0.0), "money", rounded(f"F{top}"))
-        yield Entry(summary.LUMP_SUM, amount, Cell(sign * value, "unrounded", minus + formula))
+        amount = Cell(billed.get(described.LUMP_SUM, 0.0), "money", rounded(f"F{top}"))
+        yield Entry(described.LUMP_SUM, amount, Cell(sign * value, "unrounded", minus + formula))
         return
     accrued = None
     if clause == "fee":
@@ -271,14 +278,14 @@ def _summary_rows(
     result: Statement, totals: dict[Pair, list[list[Any]]], unit: str
 ) -> list[list[Any]]:
     title = f"Statement: {result.name}" if result.name else "Statement"
-    rows: list[list[Any]] = [[Cell(title, "bold")], ["Period", summary.period_of(result)]]
+    rows: list[list[Any]] = [[Cell(title, "bold")], ["Period", described.period_of(result)]]
     if result.issued and result.due:
         rows += [
             ["Number", result.number],
             ["Issued", Cell(date.fromisoformat(result.issued), "date")],
             ["Payment due", Cell(date.fromisoformat(result.due), "date")],
         ]
-    rows += [[], *_paragraphs([*summary.answer(result), *summary.waivers_of(result)]), []]
+    rows += [[], *_paragraphs([*described.answer(result), described.waived_total(result)]), []]
     headings = ["Payer", "Payee", "Release of", "Clause", f"Amount{unit}"]
     rows.append([Cell(heading, "heading") for heading in headings])
     for pair, clauses in totals.items():

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from tailrace.app.drawing.style import GREY, Plot, literal
 from tailrace.app.phrases import listed
-from tailrace.app.tournament.tournament_summary import (
+from tailrace.app.tournament.tournament_description import (
     WITH_DEFICIT,
     scores_of,
     subsidised,
@@ -33,7 +33,7 @@ def _panels(result: Tournament, among: Iterable[str]) -> dict[str, tuple[str, st
     """Return the kind of owner and the score of each panel, by its title."""
     kinds = result.scores["kind"].unique()
     return {
-        SCORES[score].title + f", all {kind}" * (len(kinds) > 1): (kind, score)
+        SCORES[score].title + (f", all {kind}" if len(kinds) > 1 else ""): (kind, score)
         for kind in kinds
         for score in among
         if score in varying_scores(result, kind)
@@ -69,7 +69,7 @@ def plot_trade_off(ax: Axes, result: Tournament, title: str) -> None:
         ax.plot(*np.c_[points[place], rings[place]], color=colours[place], linewidth=0.5)
         x, y = rings[place]
         ax.text(x, y, f"{place + 1:^2}", fontsize=7, ha="center", bbox=ring, **style)
-        label = listed(list(names), 2) + WITH_DEFICIT * bool(outside[place])
+        label = listed(list(names), 2) + (WITH_DEFICIT if outside[place] else "")
         key = f"{place + 1}  {literal(label, 30)}"
         ax.text(1.03, 1 - (place + 0.5) * line, key, fontsize=8, transform=ax.transAxes, **style)
     ax.set(xlabel=f"{literal(title)} ({_WAY[SCORES[score].best]})", ylabel="The agreement holds")

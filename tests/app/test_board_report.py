@@ -12,7 +12,6 @@ import tailrace
 from tailrace.app.board.outlook import outlook_of
 from tailrace.app.board.recommendation import key_figures, recommendation
 from tailrace.app.inputs import saved_terms
-from tailrace.app.report.page import contents_of
 from tailrace.core.results import frame
 from tailrace.scenarios.risk.risk_result import TABLES
 
@@ -65,7 +64,7 @@ def test_each_side_is_told_its_own_limit():
 
 
 def test_the_report_of_a_risk_opens_with_the_gain_the_fee_and_the_losses():
-    text = " ".join(contents_of(risk_of([-10, 30], [20, 60], 7)).answer)
+    text = " ".join(tailrace.describe(risk_of([-10, 30], [20, 60], 7)).sentences)
     for words in ("gain 50.0 EUR a year", "Down pays Up 100 EUR a year", "Up in 50 %", "7 days"):
         assert words in text
 
@@ -96,7 +95,7 @@ def test_the_command_writes_a_report_and_a_sheet_with_only_the_terms(run):
     fee = found.terms.releases[0].yearly_fee
     net = outlook_of(found, "Down", None).paid_by_meter(found.terms.releases[0]) + fee
     assert net * found.years == pytest.approx(found.backtest.owners["net_payments"]["Up"], abs=0.02)
-    assert f"Down pays Up {fee:,.0f} EUR a year" in " ".join(contents_of(found).answer)
+    assert f"Down pays Up {fee:,.0f} EUR a year" in " ".join(tailrace.describe(found).sentences)
     assert "7,780" in report and "Data that must pass" in report
     assert sheet == tailrace.term_sheet("deal/terms.toml")
     assert not any(word in sheet for word in ("7,78", " gain", "revenue", "mill"))
@@ -117,7 +116,7 @@ def test_terms_that_were_edited_after_the_search_are_the_ones_that_count(run):
 def test_with_no_terms_the_report_says_so():
     found = tailrace.contract("one-plant")
     assert "Do not seek" in tailrace.board_report(found, found.case.plants[0].owner_name)
-    assert contents_of(found).answer[0].startswith("No terms help")
+    assert tailrace.describe(found).sentences[0].startswith("No terms help")
 
 
 def test_the_first_lines_say_who_pays_whom_and_for_how_long():

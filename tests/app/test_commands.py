@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import tailrace
 from tailrace import InputError, load, negotiate, save
 from tailrace.app.console import show_table
+from tailrace.app.description import Table
 from tailrace.app.result_kinds import KINDS
 from tailrace.core import atomic_write as folder
 
@@ -231,5 +232,5 @@ def test_axes_that_are_shared_or_used_again_can_be_drawn_on():
 
 
 def test_a_table_wraps_a_phrase_before_it_breaks_a_name(capsys):
-    show_table(["Rule", "Why", "How"], [["a" * 50, "some words " * 9, "more words " * 9]], labels=3)
+    show_table(Table(["Rule", "Why", "How"], [["a" * 50, "some words " * 9, "more words " * 9]], 3))
     assert "a" * 50 in capsys.readouterr().out

@@ -166,7 +166,7 @@ def test_the_download_and_its_command_give_the_answer_on_screen(user, two_plants
 
 def test_the_rounds_start_from_going_alone(user, two_plants):
     user.open(two_plants, "rounds")
-    for text in ("The agreement holds", "Charge (USD per 1,000 m³)", "The river gains 5.00 USD"):
+    for text in ("The agreement holds", "are in USD per 1,000 m³", "The river gains 5.00 USD"):
         user.sees(text)
     figure = user.page.get_by_alt_text("upper: Each plant's release")
     agreed = figure.get_attribute("src")

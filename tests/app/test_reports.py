@@ -9,15 +9,13 @@ import pytest
 from matplotlib.figure import Figure
 
 import tailrace
-from tailrace.app import console
-from tailrace.app.compare.comparison_summary import verdict_table
-from tailrace.app.console import TextTable
+from tailrace.app import shared_parts
+from tailrace.app.compare.comparison_description import best_rule, verdict_table
+from tailrace.app.description import Description, Table, in_full
+from tailrace.app.drawing.axis_labels import label_time
 from tailrace.app.drawing.style import Plot
-from tailrace.app.drawing.time_axis import label_time
-from tailrace.app.report import layout
-from tailrace.app.report.contents import negotiation_report, schedule_terms, who_pays
-from tailrace.app.report.contents.comparison_report import best_rule
-from tailrace.app.report.page import contents_of
+from tailrace.app.negotiate.agreement_description import tariffs
+from tailrace.app.report import page as layout
 
 NASTY = "<b>$x$ *y*"
 SAVED = Path(__file__).parents[1] / "data" / "format-1"
@@ -25,7 +23,7 @@ QUICK = {"idle_rounds": 1}
 
 
 def opening(result):
-    return " ".join(contents_of(result).answer)
+    return " ".join(tailrace.describe(result).sentences)
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +35,7 @@ def test_the_first_lines_of_a_negotiation_say_all_that_is_signed(two_plants):
     case = two_plants.replace(start="2025-03-30", timezone="Europe/Oslo")
     text = opening(tailrace.negotiate(case, stability=True))
     for words in (
-        "5.00 USD more in 4 hours",
+        "gains the owners 5.00 USD in 4 hours",
         "upper releases 1 m³/s more from 00:00 to 01:00 and 1 m³/s less from 03:00 to 04:00",
         "Lower pays Upper 12.50 USD",
         "from 30 March 2025, 00:00 to 30 March 2025, 05:00 (Europe/Oslo)",
@@ -66,15 +64,15 @@ def test_a_plant_with_no_head_is_given_none():
 def test_a_price_that_never_changes_is_given_once(two_plants):
     result = tailrace.negotiate(two_plants)
     flat = replace(result, tariffs=result.tariffs.assign(price_per_m3=[[0.002] * 4]))
-    table, *_, sentence, releases = negotiation_report.tariffs(flat)
-    assert table.rows[0][4] == "2.00" and "a price of 2 and" in sentence
+    table, *_, releases = in_full(tariffs(flat))
+    assert table.rows[0][4] == "2.00" and "a price of 2 and" in releases.caption
     assert releases.headings == ["From", "Agreed release (m³/s)"]
 
 
 def test_an_undated_case_is_told_by_the_clock_too(two_plants):
     case, more_m3s = two_plants.replace(prices={"energy": [1] * 48}), np.zeros(48)
     more_m3s[[1, 23, 24, 30]] = 1, 2, 3, -6
-    assert schedule_terms.change_in_words(case, more_m3s) == (
+    assert shared_parts.change_in_words(case, more_m3s) == (
         "up to 3 m³/s more from day 1 23:00 to day 2 01:00 and 6 m³/s less from day 2 06:00 to "
         "day 2 07:00, with 1 other change"
     )
@@ -89,8 +87,9 @@ def test_the_map_shows_every_payment(rule):
 
 
 def test_a_comparison_ends_in_a_recommendation_and_its_terms(comparison):
-    heading, parts = list(contents_of(comparison).after_figures.items())[-1]
-    money, releases = (part for part in parts if isinstance(part, TextTable))
+    heading, parts = list(tailrace.describe(comparison).sections.items())[-1]
+    parts = in_full(parts)
+    money, releases = (part for part in parts if isinstance(part, Table))
     assert heading == "Recommendation" and "by the rule equal. It holds" in parts[0]
     assert money.rows[0] == ["Upper", "90.00", "+12.50", "92.50", "+2.50"]
     assert releases.rows[0][:2] == ["00:00", "1"]
@@ -114,8 +113,8 @@ def test_the_advice_says_whom_its_rule_leaves_worse_off(comparison):
     failing = comparison.stability.assign(verdict="fails", gain=[3.0, 4.0, 1.0])
     incomes = comparison.incomes.copy()
     incomes.loc[incomes["rule"] == "loss-only", "income"] += [-1.0, 1.0]
-    answer, _, after = contents_of(replace(comparison, stability=failing, incomes=incomes))
-    for text in (answer[0], after["Recommendation"][0]):
+    description = tailrace.describe(replace(comparison, stability=failing, incomes=incomes))
+    for text in (description.sentences[0], in_full(description.sections["Recommendation"])[0]):
         assert "It leaves Upper worse off than alone, by 1.00 USD in all." in text
         assert "Of the rules that leave nobody so, the best is equal." in text
 
@@ -138,7 +137,7 @@ def test_monte_carlo_claims_only_what_was_varied(two_plants, spread, inflows_fix
 def test_monte_carlo_says_who_pays_whom_if_the_run_recorded_it(two_plants):
     result = tailrace.Study(two_plants, parameters={"error": 0}).run(2, workers=1)
     assert "Lower pays 12.50 USD; Upper receives 12.50 USD." in opening(result)
-    earlier = replace(result, table=result.table.drop(columns="net_payments"))
+    earlier = replace(result, table=result.table.assign(net_payments=np.nan))
     assert "did not record who pays whom" in opening(earlier)
 
 
@@ -159,7 +158,7 @@ def test_limits_that_follow_the_date_are_not_called_fixed(two_plants):
 
 def test_many_payers_are_summed_and_none_is_dropped(two_plants):
     net = {"Top": 28.0} | {f"P{n}": -float(n) for n in range(1, 8)}
-    assert who_pays.payers_and_payees(net, two_plants).endswith(
+    assert shared_parts.payers_and_payees(net, two_plants).endswith(
         "P4 pays 4.00 USD and 3 others pay 6.00 USD in all; Top receives 28.00 USD"
     )
 
@@ -174,13 +173,6 @@ def test_a_backtest_says_who_paid_whom_and_when():
     run = tailrace.backtest(tailrace.over_dates("peaker-year", days=1), 24, effort="quick")
     text, paid = opening(run), run.owners["net_payments"]["Upland"]
     assert f"Valley pays Upland {paid:,.2f} EUR." in text and "from 1 January 2025, 00:00" in text
-
-
-def test_a_page_has_room_for_the_rows_that_a_screen_leaves_out():
-    with console.recording() as parts:
-        console.say_more(15 - console.room(8))
-        console.advise("Raise --max-iterations.")
-    assert (parts, console.room(8)) == ([], 8)
 
 
 @pytest.mark.parametrize(
@@ -219,12 +211,12 @@ def test_large_numbers_on_a_narrow_axis_do_not_meet():
 
 
 def test_the_pieces_of_a_table_are_even():
-    table = TextTable(["Owner", *"abcdef"], [["Upper", *["1,234"] * 6]])
+    table = Table(["Owner", *"abcdef"], [["Upper", *["1,234"] * 6]])
     assert [len(piece.headings) for piece in layout.pieces(table, layout.PHONE_LETTERS)] == [4, 4]
 
 
 def test_a_table_is_cut_between_columns_and_loses_none():
-    table = TextTable(["From", *map(str, range(40))], [["06:00", *["1,234.5"] * 40]])
+    table = Table(["From", *map(str, range(40))], [["06:00", *["1,234.5"] * 40]])
     pieces = list(layout.pieces(table, layout.PHONE_LETTERS))
     assert [name for piece in pieces for name in piece.headings[1:]] == table.headings[1:]
     assert all(piece.rows[0][0] == "06:00" for piece in pieces)
@@ -236,12 +228,12 @@ def test_a_table_is_cut_between_columns_and_loses_none():
 def test_tables_of_15_plants_fit_a_phone_and_a4(browser, media, width):
     names = [f"Kvistforsen {n}" for n in range(15)]
     tables = [
-        TextTable(["From", *names], [["31 Mar 06:00", *["1,554,722.95"] * 15]] * 30),
-        TextTable(["Payer", "Payee", "For", "Amount"], [[*names[:2], "water " * 30, "1.00"]], 3),
+        Table(["From", *names], [["31 Mar 06:00", *["1,554,722.95"] * 15]] * 30),
+        Table(["Payer", "Payee", "For", "Amount"], [[*names[:2], "water " * 30, "1.00"]], 3),
     ]
     page = browser.new_page(viewport={"width": width, "height": 800})
     page.emulate_media(media=media)
-    page.set_content(layout.page("River", [], {"Tables": tables}))
+    page.set_content(layout.page(Description("River", "", [], {"Tables": tables})))
     edges = page.locator("td:visible").evaluate_all(
         "all => all.map(each => each.getBoundingClientRect().right)"
     )

@@ -8,12 +8,12 @@ from contextlib import closing
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pandas as pd
 import pytest
 
 import tailrace
+from tailrace.app import console
 from tailrace.app.classroom.web_app import create_app
 from tailrace.app.result_kinds import KINDS
 from tailrace.scenarios.classroom.school import School
@@ -95,8 +95,7 @@ def test_an_agreement_with_no_tariffs_opens_but_is_neither_settled_nor_followed(
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_prints_its_summary(name, capsys):
-    kind, result = KINDS.find(tailrace.load(DATA / name))
-    resolve_name(kind.summary)(result)
+    console.show(tailrace.describe(tailrace.load(DATA / name)))
     summary = capsys.readouterr().out
     assert len(summary.splitlines()) >= 3
     assert {"None", "nan"}.isdisjoint(summary.split())

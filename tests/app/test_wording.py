@@ -15,7 +15,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib import font_manager
 
 import tailrace
-from tailrace.app.drawing import fonts
+from tailrace.app.drawing import style
 from tailrace.app.periods import during, per_period
 from tailrace.market.games.game import label_of, members_of
 
@@ -59,8 +59,8 @@ def test_a_dated_result_speaks_in_clock_times(run, two_plants):
     case = two_plants.replace(start="2025-03-30", timezone="Europe/Oslo")
     Path("c.toml").write_text(case.to_toml())
     out = run("negotiate", "c.toml")[1]
-    assert "30 March 2025, 00:00 (Europe/Oslo)" in out and "5.00 USD in 4 hours" in out
-    assert "more in 00:00-01:00; less in 03:00-04:00" in out
+    assert "from 30 March 2025, 00:00 to" in out and "5.00 USD in 4 hours" in out
+    assert "1 m³/s more from 00:00 to 01:00 and 1 m³/s less from 03:00" in out
     result = tailrace.negotiate(case)
     tailrace.save(result, "result", draw=False)
     assert pd.read_csv("result/schedules.csv")["time"][2] == "2025-03-30 03:00:00+02:00"
@@ -130,7 +130,7 @@ def font_with(letters, path):
 def test_a_font_is_found_or_advised_once(two_plants, tmp_path, monkeypatch, installed):
     files = [font_with("下游", tmp_path / "han.ttf")] * installed
     monkeypatch.setattr(font_manager, "findSystemFonts", lambda: files)
-    fonts._family_with.cache_clear(), fonts._advise_a_font.cache_clear()
+    style._family_with.cache_clear(), style._advise_a_font.cache_clear()
     result = tailrace.schedule(two_plants.replace_plant("lower", owner="下游"))
     with warnings.catch_warnings(record=True, action="always") as caught:
         for figure in tailrace.figures(result).values():

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 from audit import assert_sound
+from described import said
 
 import tailrace
 from tailrace import Game, InputError, negotiate, solve_game
-from tailrace.app import console
-from tailrace.app.compare.comparison_summary import remarks
-from tailrace.app.compare.game_summary import show_game
+from tailrace.app.compare.comparison_description import remarks
 
 QUICK = {"idle_rounds": 1, "trials": 0}
 
@@ -30,8 +29,8 @@ def test_the_report_names_the_money_from_outside(two_plants):
 def test_vcg_runs_only_when_named(two_plants):
     game = Game(["A", "B"], {"A": 1, "B": 2, ("A", "B"): 5})
     assert "vcg" not in [*tailrace.all_rules(), *solve_game(game).shares]
-    said = remarks(tailrace.compare(two_plants, ["equal", "vcg"], parameters=QUICK))
-    assert [text[:17] for text in said if "unbalanced" in text] == ["vcg is unbalanced"]
+    texts = remarks(tailrace.compare(two_plants, ["equal", "vcg"], parameters=QUICK))
+    assert [text[:17] for text in texts if "unbalanced" in text] == ["vcg is unbalanced"]
 
 
 def test_vcg_leaves_money_over_where_owners_can_replace_one_another():
@@ -39,9 +38,7 @@ def test_vcg_leaves_money_over_where_owners_can_replace_one_another():
     worths |= {("A", "B"): 6, ("A", "B", "C"): 7}
     result = solve_game(Game(["A", "B", "C"], worths), ["vcg"])
     assert result.shares["vcg"] == {"A": 1, "B": 1, "C": 1}
-    with console.recording() as parts:
-        show_game(result)
-    assert "leaves 4.0000 over" in str(parts)
+    assert "leaves 4.0000 over" in said(result)
 
 
 def test_the_rivers_gain_over_scenarios_leaves_the_subsidy_out(two_plants):

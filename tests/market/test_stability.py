@@ -8,7 +8,8 @@ from scipy.optimize import linprog
 
 import tailrace
 from tailrace import Game, TailraceWarning, negotiate, solve_game
-from tailrace.app.negotiate.stability_summary import verdict
+from tailrace.app.description import in_full
+from tailrace.app.negotiate.stability_description import verdict
 from tailrace.market.games import river_game, stability
 from tailrace.market.rules.river_rules import StayOutFirst
 
@@ -42,7 +43,7 @@ def test_the_rule_that_is_named_does_hold():
 
 def test_an_untested_agreement_claims_nothing(summer):
     assert (summer.verdict, summer.stay_out, summer.would_stay_out) == ("not tested", None, None)
-    assert "not tested" in verdict(summer)[0]
+    assert "not tested" in in_full(verdict(summer))[0]
 
 
 @pytest.mark.parametrize("tests", [True, False])

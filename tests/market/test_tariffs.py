@@ -10,7 +10,7 @@ from hypothesis import given
 
 import tailrace
 from tailrace import Case, InfeasibleError, InputError, Negotiation, Study, negotiate
-from tailrace.app.negotiate.stability_summary import keeping
+from tailrace.app.negotiate.stability_description import verdict
 from tailrace.market.contracts import tariffs
 from tailrace.market.contracts.best_responses import regret, replanned
 from tailrace.market.contracts.contract import Contract
@@ -84,7 +84,7 @@ def test_a_tariff_with_its_charge_removed_is_caught(summer):
     gain = left.revenue + by_hand(tariff, left.release_m3s) - summer.agreed.owners["Highland"]
     assert found["Highland"] == summer.temptation["Highland"] == pytest.approx(gain)
     assert gain > 1 and not summer.self_enforcing
-    (sentence,) = keeping(replace(summer, regret=found))
+    sentence = verdict(replace(summer, regret=found))[-1]
     assert f"no equilibrium: Highland would gain {gain:.2f} USD" in sentence
 
 

@@ -5,7 +5,7 @@ from audit import assert_sound
 
 import tailrace
 from tailrace import InputError, compare, negotiate
-from tailrace.app.negotiate.agreement_summary import context
+from tailrace.app.negotiate.agreement_description import context
 
 DEMO = "three-plants-summer"
 QUICK = {"idle_rounds": 1, "trials": 0}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from described import said
 from filelock import FileLock
 
 from tailrace import (
@@ -23,7 +24,6 @@ from tailrace import (
     read_series,
     with_prices,
 )
-from tailrace.app.montecarlo.montecarlo_summary import opening
 
 QUICK = {"idle_rounds": 1, "trials": 0}
 
@@ -259,7 +259,7 @@ def test_a_dask_worker_that_is_killed_loses_nothing(two_plants, undisturbed):
 def test_the_first_days_are_named_and_the_advised_generator_spreads_over_all(two_plants, year):
     with pytest.warns(TailraceWarning, match='2024-10-01 to 2024-10-02.*generator="sample"'):
         result = Study(two_plants, year, parameters=QUICK).run(2, workers=1)
-    assert "only 1 to 2 October 2024, the first of the history's 40" in opening(result)[0]
+    assert "only 1 to 2 October 2024, the first of the history's 40" in said(result)
     orders = []
     for seed in (0, 1):
         job = Study(two_plants, year, "sample", seed=seed)._job

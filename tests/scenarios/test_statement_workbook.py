@@ -13,7 +13,8 @@ import pandas as pd
 import pytest
 
 import tailrace
-from tailrace.app.report.contents.negotiation_report import tariffs
+from tailrace.app.description import in_full
+from tailrace.app.negotiate.agreement_description import tariffs
 
 HOURS = pd.date_range("2024-12-30", "2025-01-03", freq="h", tz="Europe/Oslo", inclusive="left")
 LAKE = {
@@ -329,9 +330,9 @@ def test_a_statement_has_a_number_dates_and_sources(run):
 
 
 def test_the_tariff_in_a_report_reproduces_the_bill(summer):
-    *_, sentence, table = tariffs(summer)
+    table = in_full(tariffs(summer))[-1]
     plant, seller = summer.tariffs.iloc[-1][["plant", "seller"]]
-    charge = float(sentence.split("charge of ")[1].split()[0])
+    charge = float(table.caption.split("charge of ")[1].split()[0])
     release, price = (float(text) for text in table.rows[0][1:])
     metered = {
         name: summer.agreed.plants[name].release_m3s.copy() for name in summer.tariffs["plant"]

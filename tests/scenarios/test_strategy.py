@@ -3,12 +3,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from described import said
 
 import tailrace
 from tailrace import InputError, strategy
-from tailrace.app import console
-from tailrace.app.experiments.strategy_summary import show_strategy
-from tailrace.app.report.page import contents_of
 from tailrace.scenarios.strategy.misreports import LIES, best_factor
 from tailrace.scenarios.strategy.payoff_tables import nfg_text
 
@@ -16,12 +14,6 @@ CHOICES = {
     "Lower": ["truthful", "understate 1.25", "declare efficiency=0.7"],
     "Upper": ["truthful", "overstate 1.4"],
 }
-
-
-def said(result):
-    with console.recording() as parts:
-        show_strategy(result)
-    return " ".join(part for part in parts if isinstance(part, str))
 
 
 @pytest.mark.slow
@@ -60,7 +52,7 @@ def test_a_gain_that_only_a_weak_search_allows_is_not_confirmed(two_plants):
     result = strategy(two_plants, best_for="Upper", **options)
     assert result.outcomes[["earned", "earned_thorough"]].iloc[0].tolist() == [3.5, -2.5]
     assert "Upper's gain is not confirmed" in said(result)
-    assert contents_of(result).answer[0].endswith("does not confirm it.")
+    assert tailrace.describe(result).sentences[0].endswith("does not confirm it.")
 
 
 @pytest.mark.slow
@@ -77,7 +69,7 @@ def test_the_best_of_several_kinds_of_lie_is_played_and_flagged(two_plants):
     )
     assert "would cost it 5.00 USD" in said(result)
     assert "Under vcg that raises the deficit by 45.00 USD" in said(result)
-    assert "Upper gains 40.00 USD in 4 hours, with threat" in contents_of(result).answer[0]
+    assert "Upper gains 40.00 USD in 4 hours, with threat" in tailrace.describe(result).sentences[0]
 
 
 @pytest.fixture(scope="module")
@@ -149,7 +141,7 @@ def test_awkward_names_become_labels_that_gambit_takes():
 
 def test_a_table_that_two_rules_share_is_shown_once(payoffs):
     assert said(payoffs).count("True income under") == 1
-    assert contents_of(payoffs).answer == [
+    assert tailrace.describe(payoffs).sentences == [
         "Under geometric and equal, every owner plays a best reply in 2 profiles of 6."
     ]
 

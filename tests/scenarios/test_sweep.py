@@ -1,8 +1,8 @@
 import pytest
+from described import said
 
 import tailrace
 from tailrace import InputError, sweep
-from tailrace.app.report.page import contents_of
 
 
 def test_a_sweep_is_a_tidy_table(two_plants):
@@ -35,7 +35,7 @@ def test_a_sweep_says_which_rows_hold(two_plants):
     assert table["verdict"].tolist() == ["holds", "fails"]
     assert table["way_out"].iloc[1] == "Lower alone"
     assert sweep(two_plants, stability=False)["verdict"].isna().all()
-    assert "The agreement holds in 1 of 2 runs." in contents_of(table).answer
+    assert "The agreement holds in 1 of 2 runs." in tailrace.describe(table).sentences
     drawn = {line.get_label().strip(): line for line in tailrace.plot(table, "sweep").lines}
     assert list(drawn["It does not hold"].get_xdata()) == ["Greedy"]
 
@@ -49,9 +49,8 @@ def test_rivers_of_one_name_stay_apart_and_a_repeated_value_counts_once(two_plan
 
 def test_a_run_with_no_answer_is_named(two_plants):
     table = sweep(two_plants, {"upper.release.min": [1]}, effort="quick", workers=1)
-    answer, sections, _ = contents_of(table)
-    assert answer[0] == "No run has an answer."
-    assert sections["In detail"][-1].startswith("No answer in 1 run. With upper.release.min 1: ")
+    assert tailrace.describe(table).sentences[0] == "No run has an answer."
+    assert "No answer in 1 run. With upper.release.min 1: " in said(table)
 
 
 @pytest.mark.parametrize(("name", "message"), [("rule", "with `rules`"), ("gain", "a column")])

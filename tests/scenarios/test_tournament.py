@@ -4,14 +4,13 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
+from described import said
 from scipy import stats
 from scipy.spatial.distance import pdist
 
 import tailrace
 from tailrace import InputError, tournament
-from tailrace.app import console
-from tailrace.app.report.contents.assumptions import idea_of
-from tailrace.app.tournament.tournament_summary import opening, show_tournament
+from tailrace.app.glossary import idea_of
 from tailrace.market import model
 from tailrace.market.games.stability import WayOut, passes
 from tailrace.market.rules.deal_rules import FixedShare
@@ -23,12 +22,6 @@ QUICK = {"effort": "quick", "workers": 1}
 class AllToTheMouth:
     def split(self, game):
         return game.alone | {game.players[-1]: game.worth(game.players[-1]) + game.surplus}
-
-
-def said(result):
-    with console.recording() as parts:
-        show_tournament(result)
-    return " ".join(part for part in parts if isinstance(part, str))
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +74,7 @@ def test_on_one_river_the_figures_stand_as_they_are(two_plants):
 def test_a_verdict_that_all_rules_share_is_still_called_close(line):
     """The rules give Upper and Mouth together just what they would get without Lower."""
     text = said(tournament(line, ["nucleolus", "gately"], **QUICK))
-    assert "All owners truthful" in text
+    assert "With all owners truthful" in text
     assert "In the core: 100.0 % under every rule. Too close to call: 1 verdict." in text
 
 
@@ -255,8 +248,8 @@ def test_a_users_rule_enters_on_several_cores_and_is_saved_and_reported(run, tmp
 
 
 def test_the_opening_names_a_rule_that_never_answered(line):
-    first = opening(tournament(line, ["equal", "rubinstein"], **QUICK))[0]
-    assert first.endswith("Of those rules, rubinstein had no answer on any.")
+    first = tailrace.describe(tournament(line, ["equal", "rubinstein"], **QUICK)).sentences[0]
+    assert first == "Of the rules, rubinstein had no answer on any river."
 
 
 @pytest.mark.slow

@@ -1,0 +1,175 @@
+"""Describe a backtest."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+
+from tailrace.app import shared_parts
+from tailrace.app.description import (
+    Description,
+    Detail,
+    Figures,
+    Part,
+    Table,
+    detail,
+)
+from tailrace.app.periods import moment
+from tailrace.app.phrases import (
+    DAILY_DEALS,
+    STANDING_TERMS,
+    STAYING_OUT_NOT_TESTED,
+    counted,
+    listed,
+    relative,
+    river_name,
+    river_size,
+    rounded,
+    rounded_amount,
+    span,
+    tailwater_remark,
+)
+from tailrace.river.case.schema import Case
+from tailrace.river.schedule import CENT
+from tailrace.scenarios.backtest.backtest_result import BEST_DAYS, Backtest
+
+_MOST_OWNERS_BY_MONTH = 5  # side by side in a terminal
+_MOST_BREACHES = 6
+
+
+def describe_backtest(result: Backtest) -> Description:
+    """Say what was gained, by owner and by month, what it rests on, and which limits gave way."""
+    case = result.case
+    how = STANDING_TERMS if result.terms else DAILY_DEALS
+    opening = [
+        *_gain(result),
+        detail(
+            "The river was run day by day, once with each owner planning alone, and once under "
+            f"{how}.",
+            f"Over the whole period: {shared_parts.between_owners(result.payments, case)}",
+            shared_parts.period_and_currency(case),
+        ),
+        _worse_off(result),
+        detail(STAYING_OUT_NOT_TESTED),
+    ]
+    currency = f", in {case.currency}" if case.currency else ""
+    sections: dict[str, list[Part]] = {
+        "Who earns what": [
+            *shared_parts.incomes(result.owners, f"Over the whole period{currency}:", rounded),
+            _month_table(result.months, f"Gain by month{currency}:"),
+            _metered_table(result),
+        ],
+        "Remarks": [*_remarks(result), *breaches(result)],
+        "Figures": [Figures(result)],
+        "The terms": [*shared_parts.clauses(result.terms)],
+    }
+    return Description(river_name(case), river_size(case, result.flow_step), opening, sections)
+
+
+def _gain(result: Backtest) -> Iterator[str]:
+    """Yield sentences on what was gained."""
+    case, gain, daily = result.case, result.gain, result.daily_gain
+    subject = "The standing terms" if result.terms else "Daily deals"
+    period = span(case, len(daily))
+    if abs(gain) <= CENT:
+        yield f"{subject} gain nothing over going alone ({period})."
+    else:
+        size = f"{rounded_amount(abs(gain), case)}{relative(gain, result.alone.total)}"
+        yield f"{subject} {'gain' if gain > 0 else 'lose'} {size} against going alone ({period})."
+    if result.best_days_share is not None:
+        yield (
+            f"The best {BEST_DAYS} days make {100 * result.best_days_share:.0f} % of that. "
+            f"{counted(int((daily < -CENT).sum()), 'day')} ended with a loss."
+        )
+
+
+def _worse_off(result: Backtest) -> Part:
+    if not result.below_alone:
+        return detail("No owner ends worse off than alone.")
+    cure = " Another yearly_fee would cure that." if result.terms and result.gain > 0 else ""
+    return f"Worse off than alone: {listed(result.below_alone)}.{cure}"
+
+
+def month_name(month: str) -> str:
+    """Return "Mar 2025" for ``2025-03``, and any other label as it is."""
+    return f"{date.fromisoformat(f'{month}-01'):%b %Y}" if month[0].isdigit() else month
+
+
+def _month_table(months: pd.DataFrame, caption: str) -> Table | None:
+    """Return the river's gain in each month, and each owner's."""
+    if len(months) < 2:
+        return None
+    rows = [
+        [month_name(str(month)), *(rounded(gain, "+") for gain in (gains.sum(), *gains))]
+        for month, gains in months.iterrows()
+    ]
+    key_columns = [0, 1] if len(months.columns) > _MOST_OWNERS_BY_MONTH else None
+    headings = ["Month", "The river", *months.columns]
+    return Table(headings, rows, caption=caption, key_columns=key_columns)
+
+
+def _metered_table(result: Backtest) -> Table | None:
+    """Return each metered plant's sales and water, beside those of going alone."""
+    if result.metered.empty:
+        return None
+    rows = [
+        [
+            plant,
+            rounded(real),
+            rounded(alone),
+            rounded(real - alone, "+"),
+            f"{real_m3 - alone_m3:+z,.0f}",
+        ]
+        for plant, _, real, alone, real_m3, alone_m3 in result.metered.to_numpy().tolist()
+    ]
+    headings = ["Plant", "Metered", "Alone", "Difference", "More released (m³)"]
+    caption = "What really happened, beside going alone. The difference is no part of the gain."
+    return Table(headings, rows, caption=caption)
+
+
+def _remarks(result: Backtest) -> Iterator[str]:
+    """Yield sentences on the payments, the water left and the assumptions."""
+    case, left = result.case, result.water_left
+    last = result.payments.loc[result.payments["step"].isna(), "amount"].sum()
+    if result.rule and len(result.payments):
+        closing = f", with a last payment of {rounded_amount(last, case)}" if last > CENT else ""
+        yield f"The fees follow the rule {result.rule}{closing}."
+    if abs(result.deficit) > CENT:
+        yield f"Someone outside the river must pay in {rounded_amount(result.deficit, case)}."
+    value, counted_in = left["value"].sum(), left["counted"].sum()
+    if max(abs(value), abs(counted_in)) > CENT:
+        share = f"{rounded(counted_in, '+')} of that"
+        yield (
+            f"The water left is worth {rounded_amount(abs(value), case)} "
+            f"{'more' if value > 0 else 'less'} than alone; the gain counts "
+            f"{'that' if abs(value - counted_in) <= CENT else share} in."
+        )
+    yield from result.notes
+    yield tailwater_remark(case)
+
+
+def breaches(result: Backtest) -> list[Part]:
+    """Return a sentence on each limit that gave way in each run. A terminal gives a few."""
+    groups = result.breaches.groupby(["outcome", "plant", "limit"], sort=False)
+    sentences = [_breach(result.case, rows) for _, rows in groups]
+    if not sentences:
+        return []
+    parts: list[Part] = [*sentences[:_MOST_BREACHES]]
+    others = sentences[_MOST_BREACHES:]
+    if others:
+        count = f"{counted(len(others), 'more limit')} gave way; --out saves all."
+        parts.append(Detail(others, short=[count]))
+    return [*parts, "No schedule could keep those limits. The gain puts no cost on breaking them."]
+
+
+def _breach(case: Case, rows: pd.DataFrame) -> str:
+    first = rows.iloc[0]
+    if first["limit"].startswith("volume.final"):
+        when = "at the end"
+    else:
+        hours = rows["steps"].sum() * case.step_hours
+        when = f"for {hours:,g} h, first at {moment(case, first['step'] * case.step_hours)}"
+    return (
+        f"Breach, {first['outcome']}: {first['plant']} misses {first['limit']} by up to "
+        f"{rounded(rows['worst'].max())} {first['unit']} {when}."
+    )

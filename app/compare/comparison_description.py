@@ -1,0 +1,316 @@
+"""Describe a comparison of rules on a river, which ends in a recommendation and its terms."""
+
+from collections.abc import Collection
+from typing import Any
+
+import pandas as pd
+
+from tailrace.app import shared_parts
+from tailrace.app.compare.game_description import core_sentence, core_word
+from tailrace.app.description import Description, Figures, Part, Table, detail, largest
+from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.negotiate.stability_description import WAYS_OUT, no_split_holds
+from tailrace.app.periods import period_sentence
+from tailrace.app.phrases import (
+    amount,
+    counted,
+    earned,
+    listed,
+    measured_from,
+    money,
+    money_unit,
+    rights_sentence,
+    river_name,
+    river_size,
+    unanswered,
+    unbalanced,
+)
+from tailrace.core.errors import InputError
+from tailrace.core.plugin_loading import Registry, find, parameters_of
+from tailrace.market.games.verdicts import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
+from tailrace.market.settings import NATURAL_FLOW
+from tailrace.planning.optimum.gain_share import GainShare, per_cent
+from tailrace.river.schedule import ALMOST_NOTHING, CENT
+from tailrace.scenarios.compare import Comparison
+
+_MOST_OWNERS = 5  # side by side in a terminal
+_BEST_FIRST = [HOLDS, TOO_CLOSE, NOT_TESTED, FAILS]
+_COLUMN_MEANINGS = {
+    "Gains": "What the best way out would gain those who take it.",
+    "Below\nalone": "How many owners the rule leaves worse off than with no agreement.",
+    "Of the best\nknown gain": "The agreement's gain, as a part of the best that any search found.",
+}
+Choice = dict[Any, Any]
+"""A rule's row of `Comparison.stability`, with what the river gains under it as `river_gain`."""
+
+
+def describe_comparison(result: Comparison) -> Description:
+    """Say who gets what under each rule, which rules hold, and which to choose."""
+    case = result.case
+    best = best_rule(result)
+    opening: list[Part] = [
+        _advice(result, best),
+        *shared_parts.gain_sentences(case, result.alone, result.agreed),
+        detail(f"This report compares {counted(len(result.rules), 'rule')} for dividing the gain."),
+    ]
+    if _is_trifling(result):
+        opening.append(
+            "There is almost nothing to split, so the choice of rule hardly matters here."
+        )
+    if best and _has_its_schedules(result, best):
+        paid = shared_parts.payers_and_payees(_net_payments(result, best["rule"]), case)
+        opening.append(detail(f"Under {best['rule']}, {paid}."))
+    opening.append(shared_parts.period_and_currency(case))
+    verdicts = verdict_table(result)
+    columns = {name: text for name, text in _COLUMN_MEANINGS.items() if name in verdicts.headings}
+    sections: dict[str, list[Part]] = {
+        "Who gets what": [
+            _gain_table(result),
+            *_context(result),
+            {rule: idea_of(rule) for rule in result.rules},
+        ],
+        "Which rules hold?": [
+            detail(
+                f"Sums are in {money_unit(case)}, and negative where the agreement is better than "
+                "the way out."
+            ),
+            verdicts,
+            meanings("Holds", "Best way out", "Core", "Coalition") | columns,
+            *remarks(result),
+            *_conclusion(result),
+        ],
+        "Figures": [Figures(result)],
+        "Assumptions": [shared_parts.assumptions(case, result.settings, case.flow_step)],
+        "Recommendation": [detail(_advice(result, best), *_terms(result, best))],
+    }
+    return Description(river_name(case), river_size(case), opening, sections)
+
+
+def _is_trifling(result: Comparison) -> bool:
+    gain = result.agreed.total - result.alone.total
+    return not result.no_deal and gain <= ALMOST_NOTHING * abs(result.alone.total)
+
+
+def _context(result: Comparison) -> list[str]:
+    """Say how much could have been gained, and what the splits are measured from."""
+    sentences = []
+    if result.possible_gain:
+        sentences.append(GainShare.from_dict(result.possible_gain).sentence(result.case.currency))
+    natural = result.settings.get("rights") == NATURAL_FLOW
+    if not natural:
+        sentences.append(rights_sentence(result.settings))
+    if result.no_deal:
+        sentences.append(measured_from(result.no_deal, natural))
+    return sentences
+
+
+def _gain_table(result: Comparison) -> Table:
+    gains = result.gains
+    rows = [["(income alone)", *(money(result.alone.owners[owner]) for owner in gains.columns)]]
+    rows += [[str(rule), *map(money, row)] for rule, row in gains.iterrows()]
+    most_at_stake = largest(gains.abs().mean(), _MOST_OWNERS)
+    return Table(
+        ["Rule", *gains.columns],
+        rows,
+        caption=f"Each owner's gain over planning alone, in {money_unit(result.case)}. Add the "
+        "first row for its income.",
+        key_columns=[0, *(1 + place for place in most_at_stake)],
+    )
+
+
+def verdict_table(result: Comparison) -> Table:
+    """Return each rule's verdict and best way out. Columns with nothing in them are left out."""
+    rows = []
+    for found, verdict in zip(
+        result.stability.to_dict("records"), result.verdicts.to_dict("records"), strict=True
+    ):
+        in_core = core_word(verdict["in_core"])
+        if found["verdict"] == FAILS and found["way"] != "out":  # even if others were not tested
+            in_core = "no"
+        rows.append(
+            [
+                found["rule"],
+                found["verdict"],
+                f"{in_core}*" if verdict["close"] else in_core,
+                f"{listed(found['owners'], 3)}: {WAYS_OUT[found['way']]}",
+                money(found["gain"], "+"),
+                str(verdict["below_alone"] or ""),
+                per_cent(verdict["share_high"]) if pd.notna(verdict["share_high"]) else "",
+            ]
+        )
+    headings = ["Rule", "Verdict", "In the\ncore", "Best way out", *_COLUMN_MEANINGS]
+    filled = [place for place in range(len(headings)) if any(row[place] for row in rows)]
+    return Table(headings, rows, labels=4).with_columns(filled or [0])
+
+
+def _rules_with(result: Comparison, verdict: str) -> list[str]:
+    return list(result.stability.loc[result.stability["verdict"] == verdict, "rule"])
+
+
+def remarks(result: Comparison) -> list[str]:
+    """Return the sentences that go under the verdicts."""
+    case, verdicts = result.case, result.verdicts
+    errors = result.incomes.dropna().groupby("rule", sort=False)["standard_error"].max()
+    sentences = [
+        f"{rule} is sampled, with standard errors of up to {amount(error, case)}."
+        for rule, error in errors.items()
+    ]
+    if _rules_with(result, TOO_CLOSE) or verdicts["close"].any():
+        margin = amount(result.margin, case)
+        sentences.append(f"* Too close to call: negotiated values are uncertain by {margin}.")
+    if not verdicts["below_alone"].any():
+        sentences.append("No rule leaves an owner below going alone.")
+    deficits = result.gains.sum(axis=1) - verdicts.set_index("rule")["gain"]
+    for rule, deficit in deficits[deficits.abs() > CENT].items():
+        sentences.append(unbalanced(str(rule), deficit, earned(abs(deficit), case)))
+    sentences.append(core_sentence(result.least_core, result.margin, case))
+    if result.superadditive is False:
+        sentences.append(
+            "The game is not superadditive: some coalitions are worth more apart than together."
+        )
+    return sentences + unanswered(result.undefined)
+
+
+def _conclusion(result: Comparison) -> list[str]:
+    """Say which rules hold or, if no split can, what is left."""
+    holding = _rules_with(result, HOLDS)
+    if holding:
+        return [f"The agreement holds under {listed(holding, 20)}."]
+    rest = no_split_holds(result.stable_coalition, result.case) if result.stable_coalition else []
+    return ["The agreement was not shown to hold under any of these rules.", *rest]
+
+
+def best_rule(result: Comparison, but: Collection[str] = ()) -> Choice | None:
+    """Return the rule with the best verdict, then the largest gain, then the least urge to leave.
+
+    One that needs money from outside the river is passed over, and so is one that gains nothing.
+    """
+    river_gains = result.verdicts.set_index("rule")["gain"]
+    shared_out = result.gains.sum(axis=1)
+    candidates = []
+    for row in result.stability.to_dict("records"):
+        gain = river_gains[row["rule"]]
+        balanced = abs(shared_out[row["rule"]] - gain) <= CENT
+        if gain > CENT and balanced and row["rule"] not in but:
+            candidates.append({**row, "river_gain": gain})
+
+    def rank(choice: Choice) -> tuple[int, float, float]:
+        gain_that_holds = round(choice["river_gain"], 2) if choice["verdict"] == HOLDS else 0.0
+        return _BEST_FIRST.index(choice["verdict"]), -gain_that_holds, round(choice["gain"], 2)
+
+    return min(candidates, key=rank, default=None)
+
+
+def _advice(result: Comparison, best: Choice | None) -> str:
+    if best is None:
+        return "Recommended: no agreement. No rule here gains anything without money from outside."
+    return " ".join([_recommendation(result, best), *_cautions(result, best["rule"])])
+
+
+def _recommendation(result: Comparison, best: Choice) -> str:
+    rule, verdict = best["rule"], best["verdict"]
+    if verdict == HOLDS:
+        return (
+            f"Recommended: agree, and divide the gain by the rule {rule}. It holds: no owner or "
+            "group does better by leaving or by staying out."
+        )
+    if verdict == NOT_TESTED:
+        return (
+            f"Recommended, with care: the rule {rule}. No owner is worse off than alone, but it "
+            "was not shown to hold, since not every way out of it was tested."
+        )
+    gain = amount(best["gain"], result.case, "+" if verdict == TOO_CLOSE else "")
+    way = f"{listed(best['owners'], 3)} would gain {gain} by {WAYS_OUT[best['way']]}"
+    if verdict == TOO_CLOSE:
+        return (
+            f"Recommended, with care: the rule {rule}. Whether it holds is too close to call: "
+            f"{way}, and that is uncertain by {amount(result.margin, result.case)}."
+        )
+    return (
+        f"None of these rules holds. If all owners will commit all the same, {rule} comes "
+        f"nearest: under it, {way}."
+    )
+
+
+def _cautions(result: Comparison, rule: str) -> list[str]:
+    """Return what an owner should know before signing under a rule, beyond its verdict."""
+    case = result.case
+    sentences = []
+    losing = result.gains < -CENT
+    losers = [owner for owner in losing.columns if losing.at[rule, owner]]
+    if losers:
+        loss = sum(result.alone.owners[owner] - result.rules[rule][owner] for owner in losers)
+        sentences.append(
+            f"It leaves {listed(losers, 3)} worse off than alone, by {amount(loss, case)} in all."
+        )
+        other = best_rule(result, but=list(losing.index[losing.any(axis=1)]))
+        if other:
+            sentences.append(f"Of the rules that leave nobody so, the best is {other['rule']}.")
+    error = result.incomes.loc[result.incomes["rule"] == rule, "standard_error"].max()
+    if error > 0:
+        sentences.append(
+            f"The shares under {rule} are sampled, with standard errors of up to "
+            f"{amount(error, case)}."
+        )
+    return sentences
+
+
+def _has_its_schedules(result: Comparison, best: Choice) -> bool:
+    """A deal rule negotiates anew, and a comparison keeps the schedules of only one agreement."""
+    return bool(abs(result.alone.total + best["river_gain"] - result.agreed.total) <= CENT)
+
+
+def _net_payments(result: Comparison, rule: str) -> dict[str, float]:
+    """Return what each owner receives under a rule, less what it pays."""
+    net = dict(result.rules[rule])
+    for plant in result.case.plants:
+        net[plant.owner_name] -= result.agreed.plants[plant.name].revenue
+    return net
+
+
+def _terms(result: Comparison, best: Choice | None) -> list[Part]:
+    """Return why a rule is recommended, and its incomes, payments and releases."""
+    if best is None:
+        return []
+    case, rule = result.case, best["rule"]
+    parts: list[Part] = [{rule: idea_of(rule)}]
+    if best["verdict"] == HOLDS:
+        parts.append(
+            "Of the rules that hold, it gains the river most, and then leaves the widest margin "
+            "against the best way out."
+        )
+    paid = _net_payments(result, rule)
+    rows = []
+    for owner, alone in result.alone.owners.items():
+        income = result.rules[rule][owner]
+        gain = money(income - alone, "+")
+        rows.append([owner, money(alone), money(paid[owner], "+"), money(income), gain])
+    caption = f"Its terms, in {money_unit(case)}. {period_sentence(case)}"
+    table = Table(["Owner", "Alone", "Payments", "Income", "Gain"], rows, caption=caption)
+    releases: list[Part]
+    if _has_its_schedules(result, best):
+        releases = [
+            shared_parts.main_changes(case, result.alone, result.agreed),
+            shared_parts.release_schedule(case, result.agreed),
+            f"For the tariffs that keep each owner to these releases, negotiate under {rule}.",
+        ]
+    else:
+        table = table.with_columns([0, 1, 3, 4])  # the payments depend on the schedules
+        releases = [f"Its schedules are its own: negotiate under {rule} to get them."]
+    income_meaning = {"Income": "What an owner's plants earn, plus its payments."}
+    return [*parts, table, meanings(*table.headings[1:]) | income_meaning, *releases]
+
+
+def plugin_table(registry: Registry[Any]) -> Table:
+    """Return the idea of each rule or other plug-in of one kind, and its parameters' defaults."""
+    rows = []
+    for name, idea in registry.ideas().items():
+        try:
+            defaults = parameters_of(find(name, registry)[1])
+        except InputError:
+            defaults = {}
+        settings = (
+            f"{key}.OWNER" if value == {} else f"{key}={value}" for key, value in defaults.items()
+        )
+        rows.append([name, idea, "\n".join(settings)])
+    return Table([registry.kind.capitalize(), "Idea", "--set"], rows, labels=3)

@@ -1,0 +1,87 @@
+"""Describe a typed-in game, and the core of any game."""
+
+import pandas as pd
+
+from tailrace.app.description import Description, Figures, Part, Table, detail
+from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.phrases import amount, listed, unanswered, unbalanced
+from tailrace.market.games.game import label_of, members_of
+from tailrace.river.case.schema import Case
+from tailrace.scenarios.solve_game import GameSolution
+
+_ROUNDING_ERROR = 1e-8  # as a part of the largest worth
+
+
+def describe_game(result: GameSolution) -> Description:
+    """Say what is shared, how each rule shares it, and who would break away."""
+    total = result.worths[label_of(result.players, result.players)]
+    decimals = 2 if abs(total) >= 100 else 4
+    in_core = list(result.verdicts.loc[result.verdicts["in_core"].eq(True), "rule"])
+    if in_core:
+        verdict = f"No group would break away from the split under {listed(in_core, 6)}."
+    else:
+        verdict = "None of these rules was shown to keep every group from breaking away."
+    rows = [
+        [rule, *(f"{share:z,.{decimals}f}" for share in shares.values())]
+        for rule, shares in result.shares.items()
+    ]
+    sections: dict[str, list[Part]] = {
+        "Each player's share": [
+            Table(["Rule", *result.players], rows),
+            {rule: idea_of(rule) for rule in result.shares},
+        ],
+        "Who would break away": [
+            _core_table(result, decimals),
+            *_imbalances(result, total, decimals),
+            *unanswered(result.undefined),
+            meanings("Core", "Coalition"),
+        ],
+        "Figures": [Figures(result)],
+    }
+    kind = "cost" if result.costs else "worth"
+    subtitle = f"{len(result.players)} players share a {kind} of {total:,.10g}"
+    opening: list[Part] = [detail(verdict), core_sentence(result.least_core)]
+    return Description("Game", subtitle, opening, sections)
+
+
+def _core_table(result: GameSolution, decimals: int) -> Table:
+    rows = []
+    for row in result.verdicts.to_dict("records"):
+        word = core_word(row["in_core"])
+        leaving = ["", ""]
+        if word == "no":
+            members = members_of(row["coalition"], result.players)
+            leaving = [listed(members, 3), f"{row['excess']:,.{decimals}f}"]
+        rows.append([row["rule"], f"{word}*" if row["close"] else word, *leaving])
+    return Table(["Rule", "In the\ncore", "Would leave", "For"], rows, labels=3)
+
+
+def _imbalances(result: GameSolution, total: float, decimals: int) -> list[str]:
+    sentences = []
+    for rule, shares in result.shares.items():
+        excess = sum(shares.values()) - total
+        deficit = -excess if result.costs else excess
+        if abs(deficit) > _ROUNDING_ERROR * max(map(abs, result.worths.values())):
+            sentences.append(unbalanced(rule, deficit, f"{abs(deficit):,.{decimals}f}"))
+    return sentences
+
+
+def core_word(in_core: bool | None) -> str:
+    """Return how a table says whether a split is in the core."""
+    if pd.isna(in_core):
+        return "not known"
+    return "yes" if in_core else "no"
+
+
+def core_sentence(least_core: float | None, margin: float = 0.0, case: Case | None = None) -> str:
+    """Say whether any split keeps every coalition, and by how much."""
+    if least_core is None:
+        return "The coalitions are too many to test them all; only those negotiated were asked."
+    size = amount(abs(least_core), case) if case else f"{abs(least_core):,.6g}"
+    if least_core > 0:
+        text = (
+            f"The core is empty: under any split, some coalition gains {size} or more by leaving."
+        )
+    else:
+        text = f"The core is not empty: one split leaves every coalition {size} or more to spare."
+    return f"{text} That is close." if abs(least_core) < margin else text

@@ -1,0 +1,185 @@
+"""Describe a search for terms, and make the files that hold them."""
+
+from collections.abc import Iterator
+
+from tailrace.app import shared_parts
+from tailrace.app.backtest.backtest_description import breaches
+from tailrace.app.description import (
+    Description,
+    Figures,
+    Part,
+    Table,
+    detail,
+)
+from tailrace.app.phrases import (
+    STANDING_TERMS,
+    counted,
+    currency_sentence,
+    listed,
+    percent,
+    river_name,
+    river_size,
+    rounded,
+    rounded_amount,
+    span,
+)
+from tailrace.market.terms.schema import StandingTerms
+from tailrace.river.schedule import CENT
+from tailrace.scenarios.contract.contract_result import ContractSearch
+
+_FULL_YEAR = 0.9
+_MOST_OWNERS = 4  # with a column each in the table of candidates
+_MEANINGS = {
+    "Out of sample": "On days that played no part in choosing the terms.",
+    "Seller's least, buyer's most": "The fees at which each would gain nothing by signing.",
+}
+
+
+def describe_contract(result: ContractSearch) -> Description:
+    """Say which terms are proposed, how they were tested, and whether every owner can sign."""
+    case = result.case
+    title, size = river_name(case), river_size(case)
+    if result.terms is None or result.backtest is None:
+        opening: list[Part] = [*no_terms(result), detail(shared_parts.period_and_currency(case))]
+        return Description(
+            title, size, opening, {"Remarks": result.notes, "Figures": [Figures(result)]}
+        )
+    paid = shared_parts.between_owners(result.backtest.payments, case)
+    opening = [
+        best_gain(result),
+        detail(
+            f"Proposed: {STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, case.currency)}",
+            f"In those days, counting the fees and all that is paid by the meter: {paid}",
+        ),
+        _willingness(result),
+        detail(currency_sentence(case)),
+    ]
+    if result.years < _FULL_YEAR:
+        opening.append(
+            "The yearly sums are scaled up from less than a year, so they lack its seasons."
+        )
+    sections: dict[str, list[Part]] = {
+        "The candidates": [candidate_table(result), candidates_in_words(result)],
+        "Out of sample": [*out_of_sample_sentences(result)],
+        "The fees": [*_fees(result), _MEANINGS],
+        "Remarks": [_method(result), *result.notes, *breaches(result.backtest)],
+        "Figures": [Figures(result)],
+        "The terms": [*shared_parts.clauses(result.terms)],
+    }
+    return Description(title, size, opening, sections)
+
+
+def terms_files(result: ContractSearch) -> dict[str, bytes]:
+    """Return the best terms as terms.toml, and the others where they differ."""
+    others = {
+        f"{role}-terms": StandingTerms.model_validate(keys)
+        for role, keys in result.alternatives.items()
+    }
+    files = {name: terms for name, terms in others.items() if terms != result.terms}
+    if result.terms:
+        files["terms"] = result.terms
+    return {f"{name}.toml": terms.to_toml().encode() for name, terms in files.items()}
+
+
+def no_terms(result: ContractSearch) -> Iterator[str]:
+    """Yield sentences on why nothing is recommended."""
+    case, period = result.case, span(result.case, result.settings["days"])
+    if result.trials.empty:
+        yield "No terms help: no release passes to another owner's turbines."
+        return
+    yield f"No terms help: none of the {len(result.trials)} tried gains 0.01 % of the revenue."
+    gain = (
+        rounded_amount(result.negotiated_gain, case) if result.negotiated_gain > CENT else "nothing"
+    )
+    yield f"Daily deals gain {gain} ({period})."
+
+
+def best_gain(result: ContractSearch) -> str:
+    """Return what the best terms gain."""
+    case, daily = result.case, result.negotiated_gain
+    share = f", {_share(result.gain, daily)} of what daily deals do" if daily > CENT else ""
+    period = span(case, result.settings["days"])
+    return f"The best terms found gain {rounded_amount(result.gain, case)}{share} ({period})."
+
+
+def candidate_table(result: ContractSearch) -> Table:
+    """Return each candidate's gain, and each owner's worst period with the fee paid."""
+    worst = result.worst_periods
+    owners = list(worst["owner"].unique())
+    each_owner = len(owners) <= _MOST_OWNERS
+    period = {"Week": "week", "Day": "day"}.get(worst["period"].iloc[0].split()[0], "month")
+    rows = []
+    for roles, _, gain, *_ in result.candidates.to_numpy():
+        gains = worst[worst["roles"] == roles]["gain"]
+        worst_gains = [rounded(each, "+") for each in (gains if each_owner else [gains.min()])]
+        share = _share(gain, result.negotiated_gain)
+        rows.append([roles.capitalize(), rounded(gain), share, *worst_gains])
+    headings = [f"Worst {period},\n{owner}" for owner in (owners if each_owner else ["any owner"])]
+    rows.append(["Daily deals", rounded(result.negotiated_gain), "", *("" for _ in headings)])
+    return Table(["Terms", "Gain", "Of daily deals", *headings], rows)
+
+
+def candidates_in_words(result: ContractSearch) -> list[str]:
+    """Say what each candidate's terms are."""
+    return [f"{roles.capitalize()}. {text}." for roles, text, *_ in result.candidates.to_numpy()]
+
+
+def out_of_sample_sentences(result: ContractSearch) -> Iterator[str]:
+    """Yield sentences on how terms from the first half of the days did on the second."""
+    test = result.out_of_sample
+    if test is None:
+        yield "Not tested out of sample: there are too few days."
+        return
+    first, rest = (counted(test[key], "day") for key in ("chosen_on_days", "tested_on_days"))
+    if test["description"] is None:
+        yield f"Out of sample: on the first {first} no terms helped, and none would be signed."
+        return
+    verb = "gain" if test["gain"] >= 0 else "lose"
+    yield (
+        f"Out of sample: terms chosen on the first {first} "
+        f"{verb} {rounded_amount(abs(test['gain']), result.case)} "
+        f"on the other {rest}. There the best terms gain {rounded(test['best_gain'])}, and daily "
+        f"deals {rounded(test['negotiated_gain'])}."
+    )
+    owners = [f"{owner} {rounded(gain, '+')}" for owner, gain in test["owners"].items()]
+    yield f"With the fee of those first days, that leaves {listed(owners, 6)}."
+
+
+def _fees(result: ContractSearch) -> Iterator[Part]:
+    """Yield each fee between its two break-even fees, and what those rest on."""
+    rows = [
+        [plant, seller, buyer, *map(rounded, (least, fee, most))]
+        for plant, seller, buyer, fee, least, most in result.fees.to_numpy()
+    ]
+    headings = ["Release", "Seller", "Buyer", "Seller's least", "Fee", "Buyer's most"]
+    caption = f"Yearly fees of the best terms, from buyer to seller, under the rule {result.rule}:"
+    yield Table(headings, rows, labels=3, caption=caption)
+    cost = result.margins["running_cost"].sum()
+    net = "no running cost"
+    if cost:
+        net = f"running costs of {rounded_amount(cost, result.case)} a year"
+    yield f"Each side breaks even against the better of going alone and staying out, with {net}."
+    if (result.fees["fee"] < 0).any():
+        yield "A negative fee goes from the seller to the buyer."
+
+
+def _willingness(result: ContractSearch) -> Part:
+    """Say whether every owner would sign at these fees."""
+    margins = result.margins
+    if not result.can_be_signed:
+        lacking = rounded_amount(-margins["margin"].sum(), result.case)
+        return f"No fees suit every owner: the gain is {lacking} a year too small."
+    short = list(margins.loc[margins["margin"] < -1, "owner"])  # fees are in whole units
+    if short:
+        return f"At these fees {listed(short)} would not break even. Other fees would suit all."
+    return detail("At these fees, no owner does better by going alone or by staying out.")
+
+
+def _method(result: ContractSearch) -> str:
+    days, sampled = result.settings["days"], result.settings["sampled_days"]
+    where = f" on {sampled} of the days, and the most promising on all" if sampled < days else ""
+    return f"{len(result.trials)} terms were tried{where}. Better ones may exist."
+
+
+def _share(part: float, whole: float) -> str:
+    return percent(part / whole) if whole > CENT else ""

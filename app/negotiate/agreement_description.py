@@ -1,0 +1,340 @@
+"""Describe going alone, and an agreement: its gain, its payments, its tariffs and its verdict."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailrace.app import shared_parts
+from tailrace.app.description import (
+    Description,
+    Detail,
+    Figures,
+    Part,
+    Table,
+    advice,
+    detail,
+    largest,
+)
+from tailrace.app.glossary import MEANINGS, meanings
+from tailrace.app.negotiate import stability_description as stability
+from tailrace.app.periods import clock, during, spans_days
+from tailrace.app.phrases import (
+    all_digits,
+    counted,
+    earned,
+    figure,
+    measured_from,
+    money,
+    money_unit,
+    river_name,
+    river_size,
+    tailwater_remark,
+    unbalanced,
+    unit,
+)
+from tailrace.app.shared_parts import MOST_OWNERS
+from tailrace.market.contracts.payments import payment_name
+from tailrace.market.equilibrium import Baseline, Equilibrium
+from tailrace.planning.optimum.gain_share import GainShare
+from tailrace.river.case.schema import Case
+from tailrace.river.schedule import CENT, Outcome
+
+_OUTSIDE = "Someone outside the river"
+_SCREEN_ROWS = 14  # shared by the payments and the two tables of owners
+_FEWEST_PAYMENTS = 3
+# A terminal lists the prices step by step only for a few tariffs and a day of hours.
+_MOST_TARIFFS_PRICED = 4
+_MOST_STEPS_PRICED = 25
+_STEPS_A_LINE = 12
+
+
+def describe_schedule(result: Baseline) -> Description:
+    """Say what each plant earns with no payment."""
+    case = result.case
+    rows = [
+        [
+            name,
+            case.plant(name).owner_name,
+            money(plan.revenue),
+            f"{plan.power_mw.sum() * case.step_hours:,.1f}",
+            figure(round(plan.spill_m3s.sum() * case.step_hours * 3600), case, "m³"),
+        ]
+        for name, plan in result.alone.plants.items()
+    ]
+    headings = ["Plant", "Owner", "Revenue", "Energy (MWh)", f"Spill ({unit(case, 'm³')})"]
+    opening: list[Part] = [
+        f"With no payments the river earns {earned(result.alone.total, case)}.",
+        detail(
+            "No agreement is proposed: each owner plans for itself, with the water that reaches it."
+        ),
+        shared_parts.period_and_currency(case),
+    ]
+    sections: dict[str, list[Part]] = {
+        "What each plant earns": [
+            Table(headings, rows, labels=2),
+            _internal_gain(result),
+            tailwater_remark(case),
+        ],
+        "Figures": [Figures(result)],
+        "Releases": [shared_parts.planned_releases(case, result.alone)],
+    }
+    size = river_size(case, result.flow_step, result.flow_steps)
+    return Description(river_name(case), size, opening, sections)
+
+
+def describe_negotiation(result: Equilibrium) -> Description:
+    """Say what is proposed, who earns and pays what, and whether anyone would leave."""
+    case = result.case
+    how = f"Mechanism {result.mechanism}, rule {result.rule}, {counted(result.rounds, 'round')}."
+    opening = proposal(result)
+    evidence = stability.evidence(result)
+    if is_proposed(result):
+        opening += stability.verdict(result)
+    else:
+        evidence += stability.verdict(result)
+    sections: dict[str, list[Part]] = {
+        "Who earns what": [*incomes(result), how, *context(result)],
+        "Who pays whom": payments(result),
+        "Does it hold?": evidence,
+        "Tariffs": tariffs(result),
+        "Releases": [meanings("Release"), detail(*releases(result))],
+        "Figures": [Figures(result)],
+        "Assumptions": [shared_parts.assumptions(case, result.settings, result.flow_step)],
+    }
+    size = river_size(case, result.flow_step, result.flow_steps)
+    return Description(river_name(case), size, opening, sections)
+
+
+def is_proposed(result: Equilibrium) -> bool:
+    """Return whether the negotiation ended in anything to sign."""
+    return abs(result.gain) > CENT or not result.payments.empty
+
+
+def proposal(result: Equilibrium) -> list[Part]:
+    """Say what is gained, which releases change, who pays whom, and when."""
+    case, alone, agreed = result.case, result.alone, result.agreed
+    if not is_proposed(result):
+        return [
+            "No agreement is proposed: none was found that beats planning alone.",
+            f"Alone, the owners together earn {earned(alone.total, case)}.",
+            shared_parts.period_and_currency(case),
+        ]
+    return [
+        *shared_parts.gain_sentences(case, alone, agreed),
+        detail(
+            shared_parts.main_changes(case, alone, agreed, set(result.payments["plant"])),
+            shared_parts.between_owners(result.payments, case),
+        ),
+        shared_parts.period_and_currency(case),
+    ]
+
+
+def context(result: Equilibrium) -> list[str]:
+    """Return sentences on what could have been gained, and on what the split starts from."""
+    case = result.case
+    sentences = []
+    if result.possible_gain:
+        sentences.append(GainShare.from_dict(result.possible_gain).sentence(case.currency))
+    sentences += [_internal_gain(result), _room_to_trade(result)]
+    if result.deficit:
+        sentences.append(unbalanced("The rule", result.deficit, earned(abs(result.deficit), case)))
+    sentences += [*_announcements(result), tailwater_remark(case)]
+    return [sentence for sentence in sentences if sentence]
+
+
+def _count_reaches(case: Case) -> tuple[int, int]:
+    """Return how many reaches join two owners, and how many there are."""
+    river = case.network()
+    return len(river.handovers()), len(river.reach)
+
+
+def _internal_gain(result: Baseline) -> str:
+    between_owners, reaches = _count_reaches(result.case)
+    if between_owners == reaches:
+        return ""
+    gain = earned(sum(result.internal_gain.values()), result.case)
+    return f"Alone includes {gain} that owners gain by coordinating their own neighbouring plants."
+
+
+def _room_to_trade(result: Equilibrium) -> str:
+    between_owners, reaches = _count_reaches(result.case)
+    if not between_owners:
+        return "No water passes between owners, so there is nothing to trade."
+    if between_owners == reaches:
+        return ""
+    text = f"Water changes hands on only {between_owners} of {reaches} reaches"
+    if result.gain < sum(result.internal_gain.values()):
+        return f"{text}, so there is little to trade."
+    return f"{text}."
+
+
+def _announcements(result: Equilibrium) -> list[str]:
+    """Say what the split starts from, and which announcements the true plants do not bear out."""
+    sentences = [
+        f"{owner} announces a go-alone schedule that would cost it {earned(cost, result.case)} to "
+        "keep: a threat, or the plan of another plant than its own."
+        for owner, cost in result.announcement_cost.items()
+    ]
+    alone = result.alone.owners
+    if any(abs(income - alone[owner]) > CENT for owner, income in result.no_deal.items()):
+        sentences.append(measured_from(result.no_deal, result.natural_flow is not None))
+    behaviours = {each["name"] for each in result.settings["behaviours"].values()}
+    if result.announcement_cost and "rights" not in result.settings and behaviours != {"declare"}:
+        sentences.append("With --rights selfish, no threat counts.")
+    if result.announced and (result.payments["kind"] == "deviation").any():
+        sentences.append("A declared plant cannot deliver, so the owners replan under the tariffs.")
+    return sentences
+
+
+def incomes(result: Equilibrium) -> list[Part]:
+    """Return each owner's income; and, if stored water has a value, its part in that."""
+    case = result.case
+    parts = [detail(f"In {money_unit(case)}:"), *shared_parts.incomes(result.owners)]
+    stored_alone = _stored_value(case, result.alone)
+    stored_agreed = _stored_value(case, result.agreed)
+    if not (any(stored_alone.values()) or any(stored_agreed.values())):
+        return parts
+    rows = []
+    for owner, alone in result.alone.owners.items():
+        cash_alone = alone - stored_alone[owner]
+        cash_agreed = result.agreed.owners[owner] - stored_agreed[owner]
+        sums = cash_alone, stored_alone[owner], cash_agreed, stored_agreed[owner]
+        rows.append([owner, *map(money, sums)])
+    headings = ["Owner", "Cash alone", "Stored alone", "Cash agreed", "Stored agreed"]
+    table = Table(headings, rows, caption="The incomes' two parts:", key_rows=range(MOST_OWNERS))
+    return [*parts, table, meanings("Stored")]
+
+
+def _stored_value(case: Case, outcome: Outcome) -> dict[str, float]:
+    """Return the change in the value of each owner's stored water."""
+    stored = dict.fromkeys(outcome.owners, 0.0)
+    for name, plan in outcome.plants.items():
+        stored[case.plant(name).owner_name] += plan.accounts["stored"]
+    return stored
+
+
+def payments(result: Equilibrium) -> list[Part]:
+    """Return every sum that is paid, in the river's order, and what it buys."""
+    if result.payments.empty:
+        return ["Nobody pays anybody."]
+    paid = result.payments.fillna({"plant": "", "payer": _OUTSIDE, "payee": _OUTSIDE})
+    paid["kind"] = list(map(payment_name, paid["kind"], paid["plant"]))
+    rows = []
+    totals = []
+    for key, group in paid.groupby(["payer", "payee", "kind", "plant"], sort=False):
+        payer, payee, kind, plant = map(str, key)
+        totals.append(group["amount"].sum())
+        rows.append([payer, payee, _purpose(result, kind, plant, group["step"]), money(totals[-1])])
+    room = max(_SCREEN_ROWS - 2 * len(result.alone.owners), _FEWEST_PAYMENTS)
+    headings = ["Payer", "Payee", "For", "Amount"]
+    lump_sums = [kind for kind in paid["kind"].str.capitalize().unique() if kind in MEANINGS]
+    return [
+        detail(f"In {money_unit(result.case)}:"),
+        Table(headings, rows, labels=3, key_rows=largest(totals, room)),
+        meanings(*lump_sums),
+    ]
+
+
+def _purpose(result: Equilibrium, kind: str, plant: str, steps: "pd.Series[int]") -> str:
+    if not plant:
+        return kind.capitalize()
+    if kind == "deviation":
+        return f"A departure from the schedule of {plant}"
+    if kind == "offer":
+        when = during(result.case, steps)
+        if not result.case.start:
+            when = f"steps {when}" if len(steps) > 1 else f"step {when}"
+        return f"The release of {plant} in {when}"
+    return f"{kind.capitalize()}: {_change(result, plant)}"
+
+
+def _change(result: Equilibrium, plant: str) -> str:
+    more_m3s = shared_parts.changes_m3s(result.alone, result.agreed)[plant]
+    return f"{plant} releases {shared_parts.change_in_words(result.case, more_m3s)}"
+
+
+def releases(result: Equilibrium) -> list[Part]:
+    """Return the agreed releases, and how those change that are paid for step by step."""
+    plants = result.payments.loc[result.payments["kind"] == "offer", "plant"].unique()
+    changes = [f"Plant {_change(result, plant)}." for plant in plants]
+    if changes and not result.case.start:
+        changes.append("The payments count the steps from 0.")
+    return [changes, shared_parts.release_schedule(result.case, result.agreed)]
+
+
+def tariffs(result: Equilibrium) -> list[Part]:
+    """Return the terms on which water passes between owners, and their prices over time."""
+    case = result.case
+    signed = result.tariffs.to_dict("records")
+    if not signed:
+        return []
+    rows = []
+    for tariff in signed:
+        prices = tariff["price_per_m3"]
+        low, high = _per_1000_m3([min(prices), max(prices)])
+        price = low if low == high else f"{low} to {high}"
+        [charge] = _per_1000_m3([tariff["charge_per_m3"]])
+        parties = [tariff["plant"], tariff["seller"], tariff["buyer"]]
+        rows.append([*parties, money(tariff["fee"]), price, charge])
+    caption = (
+        "The fee pays for the agreed release. Each m³ more earns its step's price, each m³ less "
+        f"costs it, and both cost the charge; these are in {_price_unit(case)}."
+    )
+    headings = ["Release of", "Seller", "Buyer", "Fee", "Price", "Charge"]
+    as_billed: list[Part] = [
+        f"Fees are in {money_unit(case)}. That table rounds the prices and charges. Those below "
+        "are the ones that are billed. Each row holds until the next.",
+        *(_billed_prices(case, tariff) for tariff in signed),
+    ]
+    return [
+        Table(headings, rows, 3, caption, key_rows=range(MOST_OWNERS)),
+        meanings("Tariff", "Fee", "Price", "Charge"),
+        Detail(as_billed, short=_rounded_prices(case, signed)),
+        advice(
+            "They are rounded here. The report, tariffs.csv and tariff_prices.csv have them as "
+            "billed."
+        ),
+    ]
+
+
+def _price_unit(case: Case) -> str:
+    return f"{case.currency or 'money'} per 1,000 m³"
+
+
+def _per_1000_m3(prices_per_m3: Iterable[float]) -> list[str]:
+    """Return prices as text, with as many decimals as three figures of the largest need."""
+    prices = 1000 * np.array(prices_per_m3)
+    decimals = max(2 - int(np.floor(np.log10(np.abs(prices).max() or 1))), 0)
+    return [f"{price:z,.{decimals}f}" for price in prices]
+
+
+def _billed_prices(case: Case, tariff: dict[Any, Any]) -> Table:
+    """Return one tariff's releases and prices with all their digits."""
+    columns = {"Agreed release (m³/s)": [all_digits(flow) for flow in tariff["release"]]}
+    prices = [all_digits(1000 * price) for price in tariff["price_per_m3"]]
+    fixed = f"a charge of {all_digits(1000 * tariff['charge_per_m3'])}"
+    if len(set(prices)) > 1:
+        columns[f"Price ({_price_unit(case)})"] = prices
+    else:
+        fixed = f"a price of {prices[0]} and {fixed}"
+    caption = f"The release of {tariff['plant']}, with {fixed} {_price_unit(case)}:"
+    return shared_parts.by_clock(case, columns, caption)
+
+
+def _rounded_prices(case: Case, signed: list[dict[Any, Any]]) -> list[Table]:
+    """Return every tariff's prices in a few lines, with the steps across."""
+    if len(signed) > _MOST_TARIFFS_PRICED or case.steps > _MOST_STEPS_PRICED:
+        return []
+    times = case.clock_times()
+    if times:
+        headings = ["From", *(clock(time, spans_days(times)) for time in times[:-1])]
+    else:
+        headings = ["Hour" if case.step_minutes == 60 else "Step", *map(str, range(case.steps))]
+    rows = [[tariff["plant"], *_per_1000_m3(tariff["price_per_m3"])] for tariff in signed]
+    steps = range(1, len(headings))
+    return [
+        Table(headings, rows).with_columns([0, *steps[first : first + _STEPS_A_LINE]])
+        for first in range(0, len(steps), _STEPS_A_LINE)
+    ]

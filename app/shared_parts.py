@@ -1,0 +1,258 @@
+"""The parts that several kinds of result share: incomes, payments, releases and terms."""
+
+from collections.abc import Callable, Collection, Mapping
+from itertools import count, groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailrace.app.description import Clauses, Detail, Part, Table, detail, largest
+from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.periods import clock_labels, period_sentence
+from tailrace.app.phrases import (
+    amount,
+    counted,
+    currency_sentence,
+    earned,
+    figure,
+    listed,
+    money,
+    quantity,
+    relative,
+    unit,
+)
+from tailrace.core.arrays import Floats
+from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.schema import StandingTerms
+from tailrace.market.terms.wording import general_provisions, payer_and_payee, release_provisions
+from tailrace.river.case.schema import Case
+from tailrace.river.schedule import CENT, Outcome
+
+MOST_OWNERS = 16  # in a terminal's table
+_MOST_NAMED = 5  # in a sentence
+_MOST_CHANGES = 2
+_MOST_STEPS_LISTED = 200  # a week of hours is a few pages, and a year is a book
+_NO_CHANGE_M3S = 1e-6
+_ROLES = {
+    "mechanism": "How schedules are found",
+    "deal_rule": "How each deal is paid",
+    "settlement_rule": "How the gain is divided",
+    "generator": "How prices are drawn",
+}
+
+
+def period_and_currency(case: Case) -> Part:
+    """Say for which dates a result is made, and in which money. A terminal gives only dates."""
+    period = period_sentence(case)
+    return Detail([f"{period} {currency_sentence(case)}"], short=[period] if case.start else [])
+
+
+def gain_sentences(case: Case, alone: Outcome, agreed: Outcome) -> list[str]:
+    """Say what the owners earn by agreeing, and what they earn without."""
+    gain = agreed.total - alone.total
+    return [
+        f"Agreeing on when to release water {'loses' if gain < -CENT else 'gains'} the owners "
+        f"{earned(abs(gain), case)}{relative(gain, alone.total)}.",
+        f"Together they earn {money(agreed.total)}, against {money(alone.total)} if each plans "
+        "alone.",
+    ]
+
+
+def incomes(
+    owners: pd.DataFrame, caption: str = "", as_text: Callable[[float, str], str] = money
+) -> list[Part]:
+    """Return each owner's income, alone and agreed, and what the columns mean."""
+    signs = {"alone": "", "revenue": "", "net_payments": "+", "income": "", "gain": "+"}
+    rows = [
+        [str(owner), *(as_text(row[name], sign) for name, sign in signs.items())]
+        for owner, row in owners.iterrows()
+    ]
+    headings = ["Alone", "Revenue", "Payments", "Income", "Gain"]
+    most_at_stake = largest(owners["gain"].abs(), MOST_OWNERS)
+    return [
+        Table(["Owner", *headings], rows, caption=caption, key_rows=most_at_stake),
+        meanings(*headings),
+    ]
+
+
+def between_owners(payments: pd.DataFrame, case: Case) -> str:
+    """Return the largest sums that pass, set off pair by pair, and then any deficit."""
+    net: dict[tuple[str, str], float] = {}
+    for row in payments.dropna(subset=["payer", "payee"]).to_dict("records"):
+        pair, back = (row["payer"], row["payee"]), (row["payee"], row["payer"])
+        left = net.pop(pair, 0.0) - net.pop(back, 0.0) + row["amount"]
+        net[pair if left > 0 else back] = abs(left)
+    pairs = sorted((pair for pair in net if net[pair] >= CENT), key=net.__getitem__, reverse=True)
+    texts = [f"{a} pays {b} {amount(net[a, b], case)}" for a, b in pairs[:_MOST_NAMED]]
+    sentences = [f"{listed(texts, _MOST_NAMED)}."] if texts else []
+    if len(pairs) > _MOST_NAMED:
+        sentences.append("The other payments are smaller.")
+    outside = payments.loc[payments["payer"].isna(), "amount"].sum()
+    if abs(outside) >= CENT:
+        way = "pay in" if outside > 0 else "be paid"
+        sentences.append(f"Someone outside the river must {way} {amount(abs(outside), case)}.")
+    return " ".join(sentences) or "Nobody pays anybody."
+
+
+def payers_and_payees(net: Mapping[str, float], case: Case) -> str:
+    """Return "A pays 5.00 USD; B receives 5.00 USD", from what each receives less what it pays."""
+    largest_first = sorted(net, key=lambda owner: -abs(net[owner]))
+    sides = []
+    for sign, verb in ((-1, "pay"), (1, "receive")):
+        owners = [owner for owner in largest_first if sign * net[owner] >= CENT]
+        named = owners if len(owners) <= _MOST_NAMED else owners[: _MOST_NAMED - 1]
+        texts = [f"{owner} {verb}s {amount(abs(net[owner]), case)}" for owner in named]
+        others = owners[len(named) :]
+        if others:
+            total = amount(sum(abs(net[owner]) for owner in others), case)
+            texts.append(f"{len(others)} others {verb} {total} in all")
+        sides.append(listed(texts, _MOST_NAMED))
+    return "; ".join(filter(None, sides)) or "nobody pays anybody"
+
+
+def yearly_fee(release: ReleaseTerms, currency: str) -> str:
+    """Return "Valley pays Upland 20,000 EUR a year"."""
+    payer, payee = payer_and_payee(release, release.yearly_fee)
+    fee = f"{abs(release.yearly_fee):,.0f} {currency}".strip()
+    return f"{payer} pays {payee} {fee} a year"
+
+
+def fixed_fees(terms: StandingTerms, currency: str) -> str:
+    """Say who pays whom each year under some terms, the largest fee first."""
+    fees = [
+        f"{yearly_fee(release, currency)} for the release of {release.plant}"
+        for release in sorted(terms.releases, key=lambda release: -abs(release.yearly_fee))
+        if release.yearly_fee
+    ]
+    return f"As a fixed fee, {listed(fees, _MOST_NAMED)}." if fees else "There is no fixed fee."
+
+
+def clauses_by_title(terms: StandingTerms) -> dict[str, Clauses]:
+    """Return the numbered clauses on each release, and then those on all."""
+    groups = {
+        f"The release of {release.plant}": release_provisions(release, terms.currency)
+        for release in terms.releases
+    }
+    groups["General"] = general_provisions(terms)
+    numbers = count(1)
+    return {
+        title: Clauses([(f"{next(numbers)}. {each.heading}", each.text) for each in provisions])
+        for title, provisions in groups.items()
+    }
+
+
+def clauses(terms: StandingTerms | None) -> list[Clauses]:
+    """Return the clauses of some terms, if there are any, with no titles between them."""
+    return list(clauses_by_title(terms).values()) if terms else []
+
+
+def changes_m3s(alone: Outcome, agreed: Outcome) -> dict[str, Floats]:
+    """Return how much more each plant releases than alone."""
+    return {
+        name: agreed.plants[name].release_m3s - plan.release_m3s
+        for name, plan in alone.plants.items()
+    }
+
+
+def change_in_words(case: Case, more_m3s: Floats) -> str:
+    """Return "12 m³/s more from 06:00 to 13:00 and ...": the largest rise and the largest cut."""
+    signs = np.where(np.abs(more_m3s) > _NO_CHANGE_M3S, np.sign(more_m3s), 0)
+    runs = [list(steps) for sign, steps in groupby(range(len(signs)), signs.__getitem__) if sign]
+    if not runs:
+        return "as it would alone"
+    by_volume = sorted(runs, key=lambda run: abs(more_m3s[run].sum()))
+    largest_by_sign = {signs[run[0]]: run for run in by_volume}
+    times = clock_labels(case)
+    texts = []
+    for run in sorted(largest_by_sign.values()):
+        sizes_m3s = np.abs(more_m3s[run])
+        size = quantity(sizes_m3s.max(), case, "m³/s")
+        if np.ptp(sizes_m3s) > _NO_CHANGE_M3S:
+            size = f"up to {size}"
+        way = "more" if signs[run[0]] > 0 else "less"
+        texts.append(f"{size} {way} from {times[run[0]]} to {times[run[-1] + 1]}")
+    if len(runs) > len(texts):
+        return f"{listed(texts)}, with {counted(len(runs) - len(texts), 'other change')}"
+    return listed(texts)
+
+
+def main_changes(
+    case: Case, alone: Outcome, agreed: Outcome, paid_for: Collection[str] = ()
+) -> str:
+    """Return sentences on the largest changes: first in releases that are paid for, or sold."""
+    river = case.network()
+    changes = changes_m3s(alone, agreed)
+
+    def importance(name: str) -> int:
+        below = river.below[name]
+        sold = below is not None and river.owner[below] != river.owner[name]
+        return sum([sold, name in paid_for])
+
+    names = [name for name in changes if np.abs(changes[name]).max() > _NO_CHANGE_M3S]
+    names.sort(key=lambda name: (importance(name), np.abs(changes[name]).sum()), reverse=True)
+    shown = [name for name in names[:_MOST_CHANGES] if importance(name)] or names[:1]
+    texts = [f"Plant {name} releases {change_in_words(case, changes[name])}." for name in shown]
+    others = [name for name in names if name not in shown]
+    if others:
+        texts.append(f"The releases of {listed(others)} change too.")
+    return " ".join(texts) or "No release changes."
+
+
+def by_clock(case: Case, columns: dict[str, list[str]], caption: str) -> Table:
+    """Return a table with a row for each time at which any of the columns changes."""
+    rows: list[list[str]] = []
+    for step, time in enumerate(clock_labels(case)[:-1]):
+        cells = [column[step] for column in columns.values()]
+        if not rows or cells != rows[-1][1:]:
+            rows.append([time, *cells])
+    return Table(["From", *columns], rows, caption=caption)
+
+
+def release_schedule(case: Case, outcome: Outcome, kind: str = "agreed") -> Table:
+    """Return every plant's releases."""
+    columns = {
+        name: [figure(flow_m3s, case, "m³/s") for flow_m3s in plan.release_m3s]
+        for name, plan in outcome.plants.items()
+    }
+    caption = (
+        f"The {kind} release of each plant, in {unit(case, 'm³/s')}. Each row holds until the "
+        f"next, and the last until {clock_labels(case)[-1]}."
+    )
+    return by_clock(case, columns, caption)
+
+
+def planned_releases(case: Case, outcome: Outcome) -> Part:
+    """Return the releases of a plan that nobody signs, unless they are too many to list."""
+    if case.steps > _MOST_STEPS_LISTED:
+        return None
+    return detail(release_schedule(case, outcome, "planned"))
+
+
+def assumptions(case: Case, settings: Mapping[str, Any], flow_step: float | None) -> Part:
+    """Return the model's assumptions, and the plug-ins with their parameters."""
+    plugins = {role: settings.get(key) for key, role in _ROLES.items()}
+    plugins |= {f"How {owner} bargains": each for owner, each in settings["behaviours"].items()}
+    rows = [(role, _plugin_in_words(plugin)) for role, plugin in plugins.items() if plugin]
+    ends = (
+        "arrives at the start, as if the period repeated"
+        if case.boundary == "cyclic"
+        else "is credited at a stated value"
+    )
+    owners = len({plant.owner_name for plant in case.plants})
+    grid = f", and releases in steps of {quantity(flow_step, case, 'm³/s')}" if flow_step else ""
+    return detail(
+        f"The river has {counted(len(case.plants), 'plant')} and {counted(owners, 'owner')}. It is "
+        f"planned in {counted(case.steps, 'step')} of {case.step_minutes:g} min{grid}.",
+        "Every owner takes the prices as given, and plans as if it knew them and the inflows for "
+        "the whole period. Water takes a fixed time to travel; what is still on its way at the end "
+        f"{ends}.",
+        Clauses([*rows, ("Random seed", str(settings["seed"]))]),
+    )
+
+
+def _plugin_in_words(plugin: dict[str, Any]) -> str:
+    given = {name: value for name, value in plugin["parameters"].items() if value not in (None, {})}
+    parameters = ", ".join(f"{name} = {value}" for name, value in given.items())
+    text = f"{plugin['name']}: {idea_of(plugin['name'])}"
+    return f"{text} ({parameters})" if parameters else text
