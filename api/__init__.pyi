@@ -35,7 +35,7 @@ from .river.schedule import Schedule as Schedule
 from .scenarios.check_plugin import check_plugin as check_plugin
 from .scenarios.compare import Comparison as Comparison
 from .scenarios.compare import compare as compare
-from .scenarios.control.operating import control as control
+from .scenarios.control import control as control
 from .scenarios.convert import convert as convert
 from .scenarios.dispatch import dispatch as dispatch
 from .scenarios.montecarlo.montecarlo_result import MonteCarlo as MonteCarlo

@@ -18,7 +18,7 @@ from tailrace.planning.river_system import RiverSystem
 def charges(result: tailrace.Equilibrium) -> list[float]:
     """Return each charge over what a m³ earns in the plants below, at their mean price."""
     system = RiverSystem(result.case.compile())
-    worth = system.down_the_river(lambda s: np.abs(s.energy_price).mean() * s.powerhouse.mwh_per_m3)
+    worth = system.sum_downstream(lambda s: np.abs(s.energy_price).mean() * s.powerhouse.mwh_per_m3)
     rows = result.tariffs.to_dict("records")
     return [each["charge_per_m3"] / worth[str(system.river.below[each["plant"]])] for each in rows]
 

@@ -14,10 +14,9 @@ from measure import heading, once, row
 from scipy import sparse
 
 import tailrace
-from tailrace.planning.mpc import closed_loop
-from tailrace.planning.mpc.controller import Controller, Observation
+from tailrace.planning.mpc.controller import Controller
 from tailrace.planning.mpc.dams import Dams
-from tailrace.planning.mpc.simulator import Setpoints
+from tailrace.planning.mpc.simulator import Observation, Setpoints, draw_disturbances, simulate
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from modelled import modelled
@@ -79,27 +78,25 @@ found: dict[str, list[tuple[float, float]]] = {name: [] for name in (OURS, *othe
 
 def operator(observed: Observation) -> Setpoints:
     inputs = controller.inputs(observed)
-    seconds, order = once(lambda: controller.order(observed))
+    seconds, order = once(lambda: controller.setpoints(observed))
 
     def afresh() -> np.ndarray:
         problem, turbine, _ = modelled(dams, controller, inputs)
         problem.solve("CLARABEL")
-        return turbine.value[:, 0] * controller.flow_m3s
+        return turbine.value[:, 0] * controller.unit_m3s
 
     layer_s, turbine_m3s = once(afresh)
     found[LAYER].append((layer_s, 0.0))
     found[OURS].append((seconds, np.abs(order.turbine_m3s - turbine_m3s).max()))
     for name, solver in others.items():
         seconds, point = once(lambda solver=solver: solver.solve(controller.program.data))
-        first_m3s = controller.program.plan(point).turbine[:, 0] * controller.flow_m3s
+        first_m3s = controller.program.plan_at(point).turbine[:, 0] * controller.unit_m3s
         found[name].append((seconds, np.abs(first_m3s - turbine_m3s).max()))
     return order
 
 
-load_mw = dams.spread(np.array(case.load))
-closed_loop.simulate(
-    dams, closed_loop.draw_disturbances(dams, STEPS, dams.start(), load_mw, 0.02, 0), operator
-)
+load_mw = dams.step_means(np.array(case.load))
+simulate(dams, draw_disturbances(dams, STEPS, dams.initial_flows(), load_mw, 0.02, 0), operator)
 heading("One step, median", "Time", "Ratio", "Largest difference from CVXPY's flows")
 ours_s = median(seconds for seconds, _ in found[OURS])
 for name, runs in found.items():

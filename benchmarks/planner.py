@@ -12,7 +12,7 @@ import pypsa
 from measure import heading, row, warm
 
 import tailrace
-from tailrace.planning.lp.highs_solver import Clock, solve
+from tailrace.planning.highs_solver import Clock, solve
 from tailrace.planning.optimum.planner import Planner
 
 
@@ -56,7 +56,7 @@ def with_pypsa(case: tailrace.Case) -> float:
 
 def highs_s(case: tailrace.Case) -> float:
     clock = Clock()
-    solve(Planner(case, continuous=True).model.program, clock)
+    solve(Planner(case.compile(), continuous=True).formulation.program, clock)
     return clock.solver_s
 
 

@@ -34,7 +34,7 @@ def solved(case: tailrace.Case, limit_s: float) -> tuple[list[tuple[float, float
     for name, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-8}.items():
         highs.setOptionValue(name, value)
     with TemporaryDirectory() as folder:
-        (path := Path(folder, "river.mps")).write_bytes(Planner(case).mps())
+        (path := Path(folder, "river.mps")).write_bytes(Planner(case.compile()).mps())
         highs.readModel(str(path))
     began = process_time()
     highs.cbMipImprovingSolution.subscribe(

@@ -13,9 +13,9 @@ from measure import heading, once, row
 
 import tailrace
 from tailrace.core.process_pool import parallel_map_in_chunks, worker_count
-from tailrace.planning.lp.highs_solver import WarmStartSolver
+from tailrace.planning.highs_solver import WarmStartSolver
 from tailrace.planning.sddp import policy as policies
-from tailrace.planning.sddp.training import StoppingRule, train
+from tailrace.planning.sddp.policy import StoppingRule, train
 from tailrace.scenarios.season.season_study import SeasonStudy
 
 
@@ -78,7 +78,7 @@ def backward_pass_s(trained: policies.Policy) -> float:
     """Time one more pass along two of the trial paths, with every inflow, in this process."""
     policy = policies.Policy(trained.model)
     policy.cuts, policy.trials = [list(week) for week in trained.cuts], trained.trials
-    return once(lambda: policy.improve(trained.trials[-2:]))[0]
+    return once(lambda: policy.backward_pass(trained.trials[-2:]))[0]
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""One planner for the whole river."""
+"""Central planning of a whole river: its optimum, seasonal water values and real-time control."""

@@ -65,3 +65,9 @@ def check_result(argument: str, given: object, kind: type, what: str, source: st
         )
     if not isinstance(given, kind):
         raise InputError(f"`{argument}`: this is no {what}. Give the result of {source}.")
+
+
+def check_time_limit(seconds: float | None, argument: str = "time_limit_s") -> None:
+    """Refuse a time limit that leaves no time."""
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"`{argument}` is {seconds:g}. Give seconds, above 0.")

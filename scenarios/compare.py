@@ -15,10 +15,10 @@ from tailrace.market.games.verdicts import Verdict, superadditive, verdict
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.settings import ANNOUNCED, all_rules, described, load_plugins
 from tailrace.market.splits import Split, Splits
-from tailrace.planning.lp.time_limit import check_time_limit
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
+from tailrace.scenarios.arguments import check_time_limit
 from tailrace.scenarios.negotiate import possible_gain
 
 _COUNTS = {"rounds": int, "messages": int, "below_alone": int}

@@ -23,11 +23,11 @@ from tailrace.market.protocols import SettlementRule
 from tailrace.market.rules.settlement_rules import Shares, split_under
 from tailrace.market.settings import ANNOUNCED, MAX_ROUNDS, NATURAL_FLOW, described, load_plugins
 from tailrace.market.splits import reported_incomes
-from tailrace.planning.lp.time_limit import check_time_limit
 from tailrace.planning.optimum.gain_share import gain_share
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import Outcome
+from tailrace.scenarios.arguments import check_time_limit
 
 
 def schedule(case: CaseLike, *, program: str = "exact") -> Baseline:
@@ -176,7 +176,7 @@ def possible_gain(
         return None
     if progress:
         progress(f"Searching for the river's optimum, for up to {bound_s:g} s")
-    return gain_share(case, alone, agreed, time_limit_s=bound_s).to_dict()
+    return gain_share(case.compile(), alone, agreed, time_limit_s=bound_s).to_dict()
 
 
 def _settled(result: Equilibrium, rule: SettlementRule, game: RiverGame) -> Equilibrium:

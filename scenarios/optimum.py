@@ -1,4 +1,4 @@
-"""The river's optimum, which joins the planner to the agents by a starting schedule."""
+"""The river's optimum: a central planner's search, which may start from the agents' agreement."""
 
 from collections.abc import Callable
 from math import inf
@@ -6,12 +6,17 @@ from time import monotonic
 from typing import Literal
 
 from tailrace.core.errors import InputError, TailraceError
-from tailrace.planning.lp.time_limit import check_time_limit
 from tailrace.planning.optimum.optimum_result import Optimum
 from tailrace.planning.optimum.planner import Planner
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.case.schema import Case, warn_of_unused_seasons
+from tailrace.river.case.schema import (
+    Case,
+    check_negotiable,
+    warn_of_no_water,
+    warn_of_unused_seasons,
+)
 from tailrace.river.schedule import Outcome
+from tailrace.scenarios.arguments import check_time_limit
 
 
 def optimum(
@@ -33,12 +38,12 @@ def optimum(
     time_limit_s : float or None
         After this, return the best schedule so far and the bound that is proven.
     start : Outcome, "negotiate" or None
-        On the grid, the answer is never worse than this. By default, any search harder than one
-        linear program starts from the chain's agreement. With None, HiGHS is on its own.
+        The schedules to start from. On the grid, the answer is never worse than these. By default,
+        any search harder than one linear program starts from the chain mechanism's agreement.
     method : {"exact", "affine", "affine-head", "direct"}
-        The last three are the papers' baselines.
+        The last three are published methods, for comparison.
     progress : callable, optional
-        Is called with a few words on what is going on.
+        A function that is called with a few words on what is going on.
 
     Returns
     -------
@@ -59,25 +64,39 @@ def optimum(
 
     def report(best: float | None, bound: float | None) -> None:
         if progress:
-            found, proven = ("none" if x is None else f"{x:,.2f}" for x in (best, bound))
-            progress(f"Best so far {found}, bound {proven}. Ctrl-C stops and keeps it")
+            progress(
+                f"Best so far {_amount(best)}, bound {_amount(bound)}. Ctrl-C stops and keeps it"
+            )
 
-    case, began = as_case(case), monotonic()
+    case = as_case(case)
+    began = monotonic()
     check_time_limit(time_limit_s)
-    warn_of_unused_seasons(case)
-    planner, limit_s = Planner(case, continuous, method), time_limit_s or inf
+    if method == "direct":  # it plans each plant as that plant's agent would
+        check_negotiable(case)
+    else:
+        warn_of_unused_seasons(case)
+        warn_of_no_water(case)
+    planner = Planner(case.compile(), continuous, method)
+
+    # The negotiation may take half of the time, and the search always gets a quarter.
+    limit_s = time_limit_s or inf
     if isinstance(start, str):
         if start != "negotiate":
             raise InputError(f"`start` is {start!r}. Give an Outcome, 'negotiate' or None.")
-        helps = planner.gains_by_a_start
-        start = _negotiated(case, began + limit_s / 2, progress) if helps else None
-    return planner.solve(max(began + limit_s - monotonic(), limit_s / 4), start, report)
+        deadline = began + limit_s / 2
+        start = _negotiate_start(case, deadline, progress) if planner.benefits_from_start else None
+    search_s = max(began + limit_s - monotonic(), limit_s / 4)
+    return planner.result(case, planner.solve(search_s, start, report))
 
 
-def _negotiated(
+def _amount(total: float | None) -> str:
+    return "none" if total is None else f"{total:,.2f}"
+
+
+def _negotiate_start(
     case: Case, deadline: float, progress: Callable[[str], None] | None
 ) -> Outcome | None:
-    """Return the chain's schedules, if the agents can plan this river."""
+    """Return the schedules agreed by the deadline, or None if the agents cannot plan this river."""
     from tailrace.market.model import Negotiation
 
     if progress:

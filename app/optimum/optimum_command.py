@@ -36,7 +36,7 @@ def optimum(
         from tailrace.planning.optimum.planner import Planner
 
         if mps is not None:
-            write_file(mps, Planner(river, continuous, method).mps())
+            write_file(mps, Planner(river.compile(), continuous, method).mps())
         result = tailrace.optimum(
             river,
             continuous=continuous,

@@ -1,1 +1,1 @@
-"""Operate a river in real time, by the model predictive control of Hamann (2015), section 2."""
+"""Real-time operation by model predictive control, after Hamann (2015). Start at `controller`."""

@@ -1,4 +1,4 @@
-"""The record of a river run in real time."""
+"""The result of operating a river in real time."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,17 +8,27 @@ import pandas as pd
 from tailrace.core.results import Columns, Result, rows_of
 from tailrace.river.case.schema import Case
 
-RUNS = ("controlled", "baseline")
-_BOTH = dict.fromkeys(RUNS, float)
+RUNS = ("controlled", "baseline")  # the two simulations, as the tables name them
 TABLES: dict[str, Columns] = {
-    "scores": {"figure": str, **_BOTH},
+    "scores": {"figure": str, "controlled": float, "baseline": float},
     "events": {"run": str, "kind": str, "plant": str, "steps": int, "first": int, "most": float},
     "dams": {"plant": str, "weight": float, "sections": int, "fit_error": float},
-    "deliveries": {"plant": str, "seller": str, "buyer": str, "promised_m3": float, **_BOTH},
+    "deliveries": {
+        "plant": str,
+        "seller": str,
+        "buyer": str,
+        "promised_m3": float,
+        "controlled": float,
+        "baseline": float,
+    },
     "owners": {
         "run": str,
         "owner": str,
-        **dict.fromkeys(("agreed", "revenue", "net_payments", "income", "water_left"), float),
+        "agreed": float,
+        "revenue": float,
+        "net_payments": float,
+        "income": float,
+        "water_left": float,
     },
 }
 
@@ -35,12 +45,12 @@ class Control(Result):
         Efficiency, energy, ramping, spill, tracking error and violations, for both runs.
     events : pandas.DataFrame
         Each `kind` of trouble: a broken ``level`` (in m³), ``flow`` or ``ramp`` (in m³/s), a
-        missed ``load`` (in MW), or a failure of the ``solver``. It has the number of steps, the
-        first of them, and the most by which.
+        missed ``load`` (in MW), or a failure of the ``solver``. Each row has the number of steps
+        affected, the `first` of them, and the largest excess (`most`).
     dams : pandas.DataFrame
-        Each dam's weight by the thesis's Eq 2.31, and its planes' error as a part of its power.
+        Each dam's weight by Hamann's Eq 2.31, and the relative error of its fitted power.
     deliveries : pandas.DataFrame
-        When an agreement is followed: the part of each promised release that came in its step.
+        When an agreement is followed: the share of each promised release that was made on time.
     owners : pandas.DataFrame
         When an agreement is followed: each owner's income after payments, beside the `agreed` one.
         `water_left` is the worth of ending with more water than was agreed, and is not income.
@@ -78,8 +88,8 @@ class Control(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
-        own = {name: table for name, table in super().tables().items() if len(table)}
-        return {**own, "steps": self.steps}
+        filled = {name: table for name, table in super().tables().items() if len(table)}
+        return {**filled, "steps": self.steps}
 
     def __repr__(self) -> str:
         return f"Control({self.case.name!r}, {self.settings['hours']:g} h)"

@@ -1,1 +1,1 @@
-"""The best schedules of the whole river, with a bound."""
+"""The schedules that earn a whole river the most, with an upper bound. Start at `planner`."""

@@ -4,8 +4,10 @@ from dataclasses import asdict, dataclass
 from math import floor
 from typing import Any, Self
 
-from tailrace.river.case.schema import Case
+from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
+
+_NO_GAIN = 1e-8  # of the turnover; a smaller gain is only rounding
 
 
 @dataclass(frozen=True)
@@ -15,13 +17,13 @@ class GainShare:
     Attributes
     ----------
     low : float or None
-        Measured against the bound. None if there is no bound, or nothing to gain.
+        The share of the gain up to the bound. It is None if there is no bound, or nothing to gain.
     high : float or None
-        Measured against the best schedule found. None if that gains nothing.
+        The share of the best schedule's gain. It is None if that schedule gains nothing.
     optimum : float
-        The total of the best schedule found.
+        The total revenue of the best schedule found.
     bound : float or None
-        No schedule on the flow grid earns more.
+        An upper bound on the total revenue of any schedule on the flow grid.
     proven : bool
         Whether `optimum` meets `bound`, so that `low` equals `high`.
     """
@@ -38,7 +40,7 @@ class GainShare:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        """Undo `to_dict`."""
+        """Return the share that `to_dict` wrote."""
         return cls(data["low"], data["high"], data["optimum"], data["bound"], data["proven"])
 
     def __str__(self) -> str:
@@ -68,33 +70,33 @@ class GainShare:
                 f"optimum is {best}."
             )
         low, high = per_cent(self.low), per_cent(self.high)
+        share = low if low == high else f"{low} to {high}"
         return (
-            f"The agreement reaches {low if low == high else f'{low} to {high}'} of the possible "
-            f"gain: the river's optimum lies between {self.optimum:,.2f} and "
-            f"{self.bound:,.2f}{unit}."
+            f"The agreement reaches {share} of the possible gain: the river's optimum lies between "
+            f"{self.optimum:,.2f} and {self.bound:,.2f}{unit}."
         )
 
 
 def gain_share(
-    case: Case, alone: Outcome, agreed: Outcome, *, time_limit_s: float | None
+    model: RiverModel, alone: Outcome, agreed: Outcome, *, time_limit_s: float | None
 ) -> GainShare:
     """Search for the optimum on the flow grid, starting from the agreement, and compare the two."""
-    from tailrace.planning.optimum.planner import Planner
+    from tailrace.planning.optimum.planner import Planner  # loads HiGHS, so only on demand
 
     start = max(agreed, alone, key=lambda outcome: outcome.total)
-    found = Planner(case).solve(time_limit_s, start)
+    found = Planner(model).solve(time_limit_s, start)
 
     def share_of(total: float | None) -> float | None:
-        if total is None or total - alone.total <= 1e-8 * found.optimum.turnover:
+        if total is None or total - alone.total <= _NO_GAIN * found.outcome.turnover:
             return None
         return min((agreed.total - alone.total) / (total - alone.total), 1.0)
 
-    best = found.optimum.total
+    best = found.outcome.total
     proven = found.status == "proven"
     low = share_of(best if proven else found.bound)
     return GainShare(low, share_of(best), best, found.bound, proven)
 
 
 def per_cent(share: float) -> str:
-    """Round down, so that only the whole gain reads as 100 %."""
+    """Format a share, rounded down so that only the whole gain reads as 100 %."""
     return f"{floor(1000 * share + 1e-4) / 10:g} %"

@@ -1,8 +1,9 @@
-"""Plan plants whose power depends on the head, by successive linearisation.
+"""Plan plants whose power depends on the head, by successive linear programming.
 
-Around a plan, each unit's curve is taken at the plan's head, and a change of volume or release adds
-the first-order effect that it has on that head. A step stands only if the true physics pays more.
-Otherwise the region in which the model is trusted is halved. The end is a local optimum.
+Each iteration takes the units' curves at the heads of the best plan so far, and adds the
+first-order effect that a change of volume or release has on those heads. It solves that program
+within a trust region around the plan, and replays the answer on the true physics. The answer is
+kept if it earns more; otherwise the trust region is halved. The end is a local optimum.
 """
 
 from contextlib import suppress
@@ -12,112 +13,150 @@ import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
 from tailrace.core.errors import InfeasibleError
-from tailrace.planning.lp.highs_solver import FINISHING_S, Clock, solve
+from tailrace.planning.highs_solver import FINISHING_S, Clock, solve
 from tailrace.planning.optimum.river_program import RiverProgram
-from tailrace.planning.optimum.turbine_constraints import PowerModel, at_heads
-from tailrace.planning.river_system import RiverSystem, step_revenue
+from tailrace.planning.optimum.turbine_constraints import PowerModel
+from tailrace.planning.river_system import RiverSystem, revenue_by_combination
 from tailrace.river.case.keys.level_keys import Elevations
 from tailrace.river.reservoir import slope
 from tailrace.river.schedule import Outcome, Schedule
 from tailrace.river.site import Site
 from tailrace.river.turbines.powerhouse import Band
 
-SMALLEST_REGION = 1e-3  # of a plant's capacity
-_PROGRESS = 1e-8  # of the total
-_STEP_GAP = 1e-5
-_FEW_POINTS = 9
-_NUDGE = 1e-4
+# A trust region is a part of each plant's capacity.
+_FIRST_REGION = 0.25
+_SMALLEST_REGION_WITH_FREE_UNITS = 0.05
+_SMALLEST_REGION = 1e-3
+_LEAST_IMPROVEMENT = 1e-8  # of the total revenue
+_ITERATION_MIP_GAP = 1e-5
+_COARSE_POINTS = 9
+_DIFFERENCE_STEP = 1e-4  # of a curve's span
 
 
-def nominal(system: RiverSystem) -> dict[str, PowerModel]:
-    """Return each plant's power at its initial volume and half of its turbines' flow."""
-    models = {}
+def power_at_nominal_heads(system: RiverSystem) -> dict[str, PowerModel]:
+    """Return each plant's power at the head of its initial volume and half of its capacity."""
+    power = {}
     for name, site in system.sites.items():
         volume_m3 = np.full(site.steps + 1, system.sites[system.source[name]].initial_m3)
-        usual_m3s = np.clip(site.powerhouse.capacity_m3s / 2, site.release.low, site.release.high)
-        models[name] = at_heads(site, site.heads_m(volume_m3, usual_m3s))
-    return models
+        flow_m3s = np.clip(site.powerhouse.capacity_m3s / 2, site.release.low, site.release.high)
+        bands = site.powerhouse.bands(site.heads_m(volume_m3, flow_m3s))
+        power[name] = PowerModel(bands, site.energy_price, site.regulation_price)
+    return power
 
 
-def around(system: RiverSystem, outcome: Outcome) -> dict[str, PowerModel]:
-    """Return each plant's power, linear in the head around an outcome."""
+def power_linearised_at(system: RiverSystem, outcome: Outcome) -> dict[str, PowerModel]:
+    """Return each plant's power at an outcome's heads, with the first-order effect of a change."""
     plan = system.plan_of(outcome)
-    volumes = system.volumes_m3(plan.release_m3s)
+    volumes_m3 = system.volumes_m3(plan.release_m3s)
     return {
-        name: _linearised(site, outcome.plants[name], plan.running[name], volumes[name])
+        name: _linearise(site, outcome.plants[name], plan.running[name], volumes_m3[name])
         for name, site in system.sites.items()
     }
 
 
-def improve(system: RiverSystem, outcome: Outcome, clock: Clock) -> tuple[Outcome, bool]:
-    """Return a better outcome, and whether it is a local optimum or the time ran out first.
+def with_coarse_curves(power: dict[str, PowerModel]) -> dict[str, PowerModel]:
+    """Keep only a few points of each band, which makes a mixed-integer search far faster."""
 
-    At first the running units are free, on thinned curves. Then they are held, on the full ones.
-    """
-    opening = Clock(min(clock.left_s * 2 / 3, FINISHING_S))
-    outcome, _ = _climb(system, outcome, opening, hold_units=False)
-    clock.interrupted |= opening.interrupted
-    return _climb(system, outcome, clock, hold_units=True)
-
-
-def _climb(
-    system: RiverSystem, outcome: Outcome, clock: Clock, hold_units: bool
-) -> tuple[Outcome, bool]:
-    region, solved = 0.25, False
-    while region >= (SMALLEST_REGION if hold_units else 0.05) and clock.left_s > 0:
-        power, plan = around(system, outcome), system.plan_of(outcome)
-        model = RiverProgram(system, power if hold_units else thinned(power))
-        start = solve(model.following(plan), clock).values
-        near, share_s = model.near(plan, region, hold_units), min(clock.left_s / 2, FINISHING_S)
-        found = solve(near, clock, seconds=share_s, start=start, mip_rel_gap=_STEP_GAP)
-        trial, solved = outcome, found.finished
-        if found.values is not None:
-            # At the true head, a must-run unit may need more water than it was given.
-            with suppress(InfeasibleError):
-                trial = system.replay(system.committed(model.plan(found.values).release_m3s))
-        if trial.total <= outcome.total + _PROGRESS * abs(outcome.total):
-            capacity_m3s = {n: site.powerhouse.capacity_m3s for n, site in system.sites.items()}
-            finer = any(region * capacity_m3s[n] > step for n, step in system.grid_m3s.items())
-            region = region / 2 if finer or not system.on_grid else 0.0
-        outcome = max(outcome, trial, key=lambda each: each.total)
-    return outcome, solved and region < SMALLEST_REGION
-
-
-def thinned(power: dict[str, PowerModel]) -> dict[str, PowerModel]:
-    """Keep a few points of each smooth curve, which makes a mixed-integer search far faster."""
-
-    def thin(band: Band) -> Band:
-        kept = np.unique(np.linspace(0, len(band.flow_m3s) - 1, _FEW_POINTS).round().astype(int))
+    def coarsen(band: Band) -> Band:
+        evenly_spaced = np.linspace(0, len(band.flow_m3s) - 1, _COARSE_POINTS)
+        kept = np.unique(evenly_spaced.round().astype(int))
         return Band(band.flow_m3s[kept], band.power_mw[kept])
 
     return {
-        name: replace(model, bands=[[thin(band) for band in group] for group in model.bands])
+        name: replace(model, bands=[list(map(coarsen, bands)) for bands in model.bands])
         for name, model in power.items()
     }
 
 
-def _linearised(site: Site, schedule: Schedule, running: Ints, volume_m3: Floats) -> PowerModel:
-    house, release_m3s = site.powerhouse, schedule.release_m3s
-    head_m, mean_m3 = site.heads_m(volume_m3, release_m3s), (volume_m3[1:] + volume_m3[:-1]) / 2
-    as_run = (house.running[:, np.newaxis] == running).all(axis=2)
+def improve(system: RiverSystem, outcome: Outcome, clock: Clock) -> tuple[Outcome, bool]:
+    """Return the improved outcome, and whether it reached a local optimum within the time.
 
-    def revenue(at_m: Floats) -> Floats:
-        return np.where(as_run, step_revenue(site, release_m3s, at_m), -np.inf).max(axis=0)
+    A first phase also chooses the running units, on coarse curves. A second phase keeps those
+    units, and uses the full curves.
+    """
+    first_phase = Clock(min(clock.left_s * 2 / 3, FINISHING_S))
+    outcome, _ = _iterate(system, outcome, first_phase, fix_units=False)
+    clock.interrupted |= first_phase.interrupted
+    return _iterate(system, outcome, clock, fix_units=True)
 
-    per_m = slope(revenue, head_m, (house.heads.low_m, house.heads.high_m), _NUDGE)
-    level_m_per_m3 = slope(site.level_m, mean_m3, _span(site.outlet.level), _NUDGE)
-    lost_m_per_m3s = slope(site.tailwater_m, release_m3s, _span(site.outlet.tailwater), _NUDGE)
-    lost_m = np.zeros(running.shape[::-1])
+
+def _iterate(
+    system: RiverSystem, best: Outcome, clock: Clock, fix_units: bool
+) -> tuple[Outcome, bool]:
+    smallest_region = _SMALLEST_REGION if fix_units else _SMALLEST_REGION_WITH_FREE_UNITS
+    region = _FIRST_REGION
+    solved = False
+    while region >= smallest_region and clock.left_s > 0:
+        power = power_linearised_at(system, best)
+        formulation = RiverProgram(system, power if fix_units else with_coarse_curves(power))
+        plan = system.plan_of(best)
+        start = solve(formulation.with_integers_of(plan), clock).values
+        program = formulation.within_trust_region(plan, region, fix_units)
+        seconds = min(clock.left_s / 2, FINISHING_S)
+        found = solve(program, clock, seconds=seconds, start=start, mip_rel_gap=_ITERATION_MIP_GAP)
+        solved = found.finished
+
+        trial = best
+        if found.values is not None:
+            # At the true head, a must-run unit may need more water than it was given.
+            with suppress(InfeasibleError):
+                trial = system.replay_with_best_units(formulation.plan_at(found.values).release_m3s)
+        if trial.total <= best.total + _LEAST_IMPROVEMENT * abs(best.total):
+            region = region / 2 if _can_shrink(system, region) else 0.0
+        if trial.total > best.total:
+            best = trial
+    return best, solved and region < _SMALLEST_REGION
+
+
+def _can_shrink(system: RiverSystem, region: float) -> bool:
+    """Return whether a smaller trust region would differ. On the grid, one step is the least."""
+    return not system.on_grid or any(
+        region * system.sites[name].powerhouse.capacity_m3s > step_m3s
+        for name, step_m3s in system.grid_m3s.items()
+    )
+
+
+def _linearise(site: Site, schedule: Schedule, running: Ints, volume_m3: Floats) -> PowerModel:
+    house = site.powerhouse
+    release_m3s = schedule.release_m3s
+    head_m = site.heads_m(volume_m3, release_m3s)
+    mean_m3 = (volume_m3[1:] + volume_m3[:-1]) / 2
+    is_chosen = (house.running[:, np.newaxis] == running).all(axis=2)  # by combination and step
+
+    def revenue(at_head_m: Floats) -> Floats:
+        by_combination = revenue_by_combination(site, release_m3s, at_head_m)
+        return np.where(is_chosen, by_combination, -np.inf).max(axis=0)
+
+    head_span_m = (house.heads.low_m, house.heads.high_m)
+    revenue_per_m = slope(revenue, head_m, head_span_m, _DIFFERENCE_STEP)
+    rise_per_m3 = slope(site.level_m, mean_m3, _span(site.outlet.level), _DIFFERENCE_STEP)
+    drop_per_m3s = slope(
+        site.tailwater_m, release_m3s, _span(site.outlet.tailwater), _DIFFERENCE_STEP
+    )
+
+    # The flow is shared among the penstocks in proportion to the rated power that runs on each.
     turbine_m3s = release_m3s - schedule.spill_m3s
-    sizes = running * house.rated_mw
-    pipes = [group.units[0].penstock for group in house.groups]
-    for pipe in filter(None, dict.fromkeys(pipes)):
-        fed = np.array([other == pipe for other in pipes])
-        part = sizes @ fed / np.maximum(sizes.sum(axis=1), 1e-300)
-        lost_m[fed] = pipe.loss * (part * turbine_m3s) ** 2
-        lost_m_per_m3s += 2 * pipe.loss * part**3 * turbine_m3s
-    model = at_heads(site, head_m, None if house.separable else lost_m)
-    return replace(model, per_m3=per_m * level_m_per_m3, per_m3s=-per_m * lost_m_per_m3s)
+    running_mw = running * house.rated_mw
+    total_mw = np.maximum(running_mw.sum(axis=1), 1e-300)
+    penstocks = [group.units[0].penstock for group in house.groups]
+    loss_m = np.zeros((len(house.groups), site.steps))
+    for penstock in filter(None, dict.fromkeys(penstocks)):
+        feeds = np.array([other == penstock for other in penstocks])
+        share = running_mw @ feeds / total_mw
+        loss_m[feeds] = penstock.loss * (share * turbine_m3s) ** 2
+        drop_per_m3s += 2 * penstock.loss * share**3 * turbine_m3s
+
+    if house.separable:
+        bands = house.bands(head_m)
+    else:
+        bands = [house.bands(head_m - loss)[group] for group, loss in enumerate(loss_m)]
+    return PowerModel(
+        bands,
+        site.energy_price,
+        site.regulation_price,
+        revenue_per_m3=revenue_per_m * rise_per_m3,
+        revenue_per_m3s=-revenue_per_m * drop_per_m3s,
+    )
 
 
 def _span(curve: Elevations | None) -> tuple[float, float]:

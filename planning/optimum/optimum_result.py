@@ -1,4 +1,4 @@
-"""The record of one planner's answer."""
+"""The result of planning a whole river centrally."""
 
 from dataclasses import dataclass
 
@@ -8,10 +8,15 @@ from tailrace.core.results import Columns, Result
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import Outcome
 
-_FIT = ("constant_mw", "mw_per_m3s", "mw_per_m", "largest_error_mw")
 TABLES: dict[str, Columns] = {
     "water_values": {"plant": str, "step": int, "per_m3": float, "per_mwh": float},
-    "fits": {"plant": str, **dict.fromkeys(_FIT, float)},
+    "fits": {
+        "plant": str,
+        "constant_mw": float,
+        "mw_per_m3s": float,
+        "mw_per_m": float,
+        "largest_error_mw": float,
+    },
 }
 
 
@@ -23,23 +28,23 @@ class Optimum(Result):
     ----------
     case : Case
     optimum : Outcome
-        Scored by the same accounts as the agents' schedules.
+        The schedules, scored by the same accounts as the agents' schedules.
     bound : float or None
-        No schedule earns more. There is none where power depends on the head.
+        An upper bound on the total revenue. There is none where power depends on the head.
     status : str
-        ``proven``; ``local``, an optimum among nearby schedules; ``stopped`` by the time limit; or
-        ``baseline``, for a method that does not look for the optimum.
+        ``proven`` if the total meets the bound, ``local`` for an optimum among nearby schedules,
+        ``stopped`` if the time ran out, or ``baseline`` for a method that seeks no optimum.
     method, model : str
         The method asked for, and the program that was solved, in words.
     flow_step : float or None
-        The grid, unless any flow was allowed.
+        The step of the flow grid in m³/s, or None if any flow was allowed.
     water_values : pandas.DataFrame
-        What a m³ more inflow adds to the river's total, with the running units held. It is also
-        given per MWh that the m³ could make at this plant and all below.
+        What one more m³ of inflow adds to the river's total, with the running units fixed. It is
+        also given per MWh that the m³ could make at this plant and all those below.
     fits : pandas.DataFrame
-        The coefficients of the affine methods.
+        The fitted coefficients of the affine methods.
     flow_steps : dict of str to float
-        The grids of the plants that have a finer one of their own.
+        The flow steps of the plants that have a finer grid of their own.
 
     Examples
     --------
@@ -64,8 +69,8 @@ class Optimum(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
-        own = {name: table for name, table in super().tables().items() if len(table)}
-        return {"schedules": self.optimum.table, **own}
+        filled = {name: table for name, table in super().tables().items() if len(table)}
+        return {"schedules": self.optimum.table, **filled}
 
     def __repr__(self) -> str:
         return f"Optimum({self.case.name!r}, {self.optimum.total:.2f}, {self.status})"

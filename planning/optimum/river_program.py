@@ -1,176 +1,237 @@
-"""The whole river as one program, whose objective is the sum of the plants' revenues."""
+"""The whole river as one linear or mixed-integer program.
+
+It maximises the sum, over the plants, of
+
+    energy and regulation revenue − start costs − the price of breaking soft limits
+      + the value of the water that is stored or still travelling at the end.
+
+`WaterConstraints` has the releases, volumes and water balance, and `TurbineConstraints` the units.
+They are joined here: a plant's turbines take at most its release less its bypass, and the rest is
+spilled.
+"""
 
 import numpy as np
 
 from tailrace.core.arrays import Floats
-from tailrace.planning.lp.highs_solver import FINISHING_S, Clock, solve
-from tailrace.planning.lp.linear_program import Builder, Program, Term, scaled
-from tailrace.planning.lp.piecewise import add_curve
+from tailrace.planning.highs_solver import FINISHING_S, Clock, solve
+from tailrace.planning.linear_program import (
+    LinearProgram,
+    ProgramBuilder,
+    Term,
+    add_piecewise_curve,
+    scaled,
+)
 from tailrace.planning.optimum.turbine_constraints import PowerModel, TurbineConstraints
-from tailrace.planning.optimum.water_constraints import WaterConstraints
-from tailrace.planning.river_system import Plan, RiverSystem
+from tailrace.planning.optimum.water_constraints import MAXIMUM, MINIMUM, WaterConstraints
+from tailrace.planning.river_system import RiverPlan, RiverSystem
 from tailrace.river.site import Limits
 
 
 class RiverProgram:
-    """The program for one river, and the way between its points and plans.
+    """The program for one river, and the translation between its points and plans.
 
     Attributes
     ----------
-    program : Program
+    program : LinearProgram
     water : WaterConstraints
-    whole_for : set of str
-        What makes whole numbers necessary; nothing, in a linear program.
+    integer_reasons : set of str
+        What makes integer variables necessary, in words. It is empty for a linear program.
     """
 
     def __init__(self, system: RiverSystem, power: dict[str, PowerModel]) -> None:
         self.system = system
-        self._build = build = Builder()
-        self.water = WaterConstraints(build, system)
-        self.whole_for = {"the flow grid"} if self.water.gridded else set()
+        self._builder = ProgramBuilder()
+        self.water = WaterConstraints(self._builder, system)
+        self.integer_reasons = {"the flow grid"} if system.grid_m3s else set()
         self._turbines: dict[str, TurbineConstraints] = {}
-        for name, site in system.sites.items():
-            turbines = TurbineConstraints(build, self.water.prefix[name], site, power[name])
-            self._turbines[name] = turbines
-            self.whole_for |= turbines.whole_for
-            self._add_spill(name)
-            if site.outlet.ramp_m3s < np.inf:
-                self.water.ramp_rows(name, "ramp", -site.outlet.ramp_m3s, site.outlet.ramp_m3s)
-            if any(whole for _, _, whole in self.water.level_rows(name)):
-                self.whole_for.add("a limit that follows the level")
-            self._add_priced_limits(name)
-            self._add_end_value(name)
-            self._add_head_effects(name, power[name])
-        self._add_transit()
-        self._add_stored_above()
-        self.program = build.program()
+        for name in system.sites:
+            self._add_plant(name, power[name])
+        self._add_value_in_transit()
+        self._add_value_stored_above()
+        self.program = self._builder.build()
 
-    def plan(self, values: Floats) -> Plan:
+    def plan_at(self, values: Floats) -> RiverPlan:
         """Return the decisions at a point of the program."""
-        running = {n: values[t.running].round().astype(int).T for n, t in self._turbines.items()}
-        return Plan(self.water.releases_m3s(values), running)
+        running = {
+            name: values[turbines.running].round().astype(int).T
+            for name, turbines in self._turbines.items()
+        }
+        return RiverPlan(self.water.releases_m3s(values), running)
 
-    def following(self, plan: Plan) -> Program:
-        """Return the program with the plan's running units, and its releases on the grid."""
-        program = self._with_units(plan)
-        for name in self.water.gridded:
-            whole = np.round(plan.release_m3s[name] / self.water.column_m3s[name])
-            program = program.within(self.water.release[name], whole, whole)
+    def with_units_of(self, plan: RiverPlan) -> LinearProgram:
+        """Return the program with the running units fixed at a plan's."""
+        program = self.program
+        for name, turbines in self._turbines.items():
+            program = program.with_fixed(turbines.running, plan.running[name].T)
         return program
 
-    def at_fixed_heads(self, plan: Plan) -> Program:
-        """Return the program with the plan's units, and with its water wherever a head varies."""
-        program, water = self._with_units(plan), self.water
-        volumes_m3 = self.system.volumes_m3(plan.release_m3s)
-        for name, site in self.system.sites.items():
-            if not site.fixed_head:
-                source, release = self.system.source[name], plan.release_m3s[name]
-                release = release / water.column_m3s[name]
-                release = release.round() if name in water.gridded else release
-                stored = water.as_stored(source, volumes_m3[name][1:])
-                program = program.within(water.release[name], release, release)
-                program = program.within(water.stored[source], stored, stored)
+    def with_integers_of(self, plan: RiverPlan) -> LinearProgram:
+        """Return the program with a plan's running units, and those of its releases on the grid."""
+        program = self.with_units_of(plan)
+        for name, step_m3s in self.system.grid_m3s.items():
+            grid_steps = np.round(plan.release_m3s[name] / step_m3s)
+            program = program.with_fixed(self.water.release[name], grid_steps)
         return program
 
-    def near(self, plan: Plan, part: float, hold_units: bool) -> Program:
-        """Return the program with each release near a plan's, within a part of the capacity."""
-        program = self._with_units(plan) if hold_units else self.program
-        for name, site in self.system.sites.items():
-            if self.system.draws_on_storage(name):
-                unit_m3s, now_m3s = self.water.column_m3s[name], plan.release_m3s[name]
-                radius = part * max(site.powerhouse.capacity_m3s, now_m3s.max()) / unit_m3s
-                radius = np.ceil(radius) if name in self.water.gridded else radius
-                ends = (now_m3s / unit_m3s + way * radius for way in (-1, 1))
-                program = program.within(self.water.release[name], *ends)
+    def with_heads_of(self, plan: RiverPlan) -> LinearProgram:
+        """Return the program with a plan's units, and its water too wherever the head varies."""
+        system, water = self.system, self.water
+        program = self.with_units_of(plan)
+        volumes_m3 = system.volumes_m3(plan.release_m3s)
+        for name, site in system.sites.items():
+            if site.fixed_head:
+                continue
+            release = plan.release_m3s[name] / water.column_m3s[name]
+            if name in system.grid_m3s:
+                release = release.round()
+            program = program.with_fixed(water.release[name], release)
+            source = system.source[name]
+            stored = water.as_stored(source, volumes_m3[name][1:])
+            program = program.with_fixed(water.stored[source], stored)
+        return program
+
+    def within_trust_region(self, plan: RiverPlan, region: float, fix_units: bool) -> LinearProgram:
+        """Return the program with each release near a plan's. `region` is a part of capacity."""
+        system = self.system
+        program = self.with_units_of(plan) if fix_units else self.program
+        for name, site in system.sites.items():
+            if not system.draws_on_storage(name):
+                continue
+            column_m3s = self.water.column_m3s[name]
+            release_m3s = plan.release_m3s[name]
+            radius = region * max(site.powerhouse.capacity_m3s, release_m3s.max()) / column_m3s
+            if name in system.grid_m3s:
+                radius = np.ceil(radius)
+            centre = release_m3s / column_m3s
+            columns = self.water.release[name]
+            program = program.with_bounds(columns, centre - radius, centre + radius)
         return program
 
     def water_values_per_m3(
         self, values: Floats, clock: Clock, duals: Floats | None = None
-    ) -> dict[str, Floats] | None:
-        """Return what a m³ more inflow adds, with the running units of a point and any flow."""
+    ) -> dict[str, Floats]:
+        """Return the duals of the water balance by plant, or nothing if they cannot be found.
+
+        Unless the `duals` are given, they come from the linear program that keeps the running
+        units of the point `values`, and allows any release.
+        """
         if duals is None:
             releases = np.concatenate(list(self.water.release.values()))
-            program = self.program.holding(values, releases).relaxed()
+            program = self.program.with_integers_fixed(values, except_for=releases).relaxed()
             duals = solve(program, clock, seconds=FINISHING_S).duals
         if duals is None:
-            return None
-        seconds, balance = self.system.river.step_seconds, self.water.balance
-        return {name: duals[balance[of]] / seconds + 0.0 for name, of in self.system.source.items()}
+            return {}
+        seconds = self.system.river.step_seconds
+        return {
+            name: duals[self.water.balance[source]] / seconds + 0.0  # adding 0 turns −0 into 0
+            for name, source in self.system.source.items()
+        }
 
-    def _with_units(self, plan: Plan) -> Program:
-        program = self.program
-        for name, turbines in self._turbines.items():
-            program = program.within(turbines.running, plan.running[name].T, plan.running[name].T)
-        return program
+    def _add_plant(self, name: str, power: PowerModel) -> None:
+        site, water = self.system.sites[name], self.water
+        self._turbines[name] = TurbineConstraints(self._builder, water.prefix[name], site, power)
+        self.integer_reasons |= self._turbines[name].integer_reasons
+        self._add_spill(name)
+        if site.outlet.ramp_m3s < np.inf:
+            water.add_ramp_limit(name, "ramp", -site.outlet.ramp_m3s, site.outlet.ramp_m3s)
+        level_limits = water.add_level_limits(name)
+        if any(limit.needs_integers for limit in level_limits):
+            self.integer_reasons.add("a limit that follows the level")
+        self._add_soft_limits(name, "release", site.release, water.release_term(name))
+        stored = (1.0, water.stored[name])
+        self._add_soft_limits(name, "volume", site.volume, stored, site.initial_m3, site.seconds)
+        self._add_end_value(name)
+        self._add_head_effects(name, power)
 
     def _add_spill(self, name: str) -> None:
-        """Leave the turbines no more than the release, less the bypass."""
-        site, prefix = self.system.sites[name], self.water.prefix[name]
-        if not (flow := self._turbines[name].flow):
+        """Give the turbines no more than the release less the bypass."""
+        turbine_flow = self._turbines[name].flow
+        if not turbine_flow:
             return
-        build, spare = self._build, [self.water.release_term(name), *scaled(-1, flow)]
-        may_lack = site.release.floor < site.outlet.bypass_m3s
-        if not may_lack.any():
-            build.rows(f"{prefix}_spill", site.steps, spare, low=site.outlet.bypass_m3s)
+        builder, site = self._builder, self.system.sites[name]
+        prefix = self.water.prefix[name]
+        bypass_m3s = site.outlet.bypass_m3s
+        spill = [self.water.release_term(name), *scaled(-1, turbine_flow)]
+        always_met = site.release.floor >= bypass_m3s
+        if always_met.all():
+            builder.add_rows(f"{prefix}_spill", site.steps, spill, low=bypass_m3s)
             return
-        # A release short of the bypass leaves the turbines nothing, rather than less than nothing.
-        self.whole_for.add("a priced bypass")
-        met = build.variables(f"{prefix}_bypass_met", site.steps, ~may_lack, 1, integer=True)
-        build.rows(f"{prefix}_spill", site.steps, [*spare, (-site.outlet.bypass_m3s, met)], low=0)
+        # The release may fall short of a priced bypass. The turbines then get nothing.
+        self.integer_reasons.add("a priced bypass")
+        met = builder.add_variables(f"{prefix}_bypass_met", site.steps, always_met, 1, integer=True)
+        builder.add_rows(f"{prefix}_spill", site.steps, [*spill, (-bypass_m3s, met)], low=0)
         capacity = (-site.powerhouse.capacity_m3s, met)
-        build.rows(f"{prefix}_bypass_first", site.steps, [*flow, capacity], high=0)
+        builder.add_rows(f"{prefix}_bypass_first", site.steps, [*turbine_flow, capacity], high=0)
 
-    def _add_priced_limits(self, name: str) -> None:
-        site, stored = self.system.sites[name], (1.0, self.water.stored[name])
-        self._price(name, "release", self.water.release_term(name), 0.0, 1.0)
-        self._price(name, "volume", stored, site.initial_m3, site.seconds)
-
-    def _price(self, name: str, key: str, term: Term, origin: float, unit: float) -> None:
-        """Charge for each `unit` by which `origin + unit × term` lies outside its limits."""
-        limits: Limits = getattr(self.system.sites[name], key)
-        build, label = self._build, f"{self.water.prefix[name]}_{key}"
+    def _add_soft_limits(
+        self,
+        name: str,
+        quantity: str,
+        limits: Limits,
+        term: Term,
+        origin: float = 0.0,
+        scale: float = 1.0,
+    ) -> None:
+        """Charge for how far the quantity ``origin + scale × term`` lies outside its limits."""
+        builder = self._builder
+        steps = self.system.river.steps
+        label = f"{self.water.prefix[name]}_{quantity}"
         for side, sign, limit, price in (
-            ("under", -1, limits.low, limits.low_price),
-            ("over", 1, limits.high, limits.high_price),
+            ("under", MINIMUM, limits.low, limits.low_price),
+            ("over", MAXIMUM, limits.high, limits.high_price),
         ):
-            if price:
-                small_m3s = self.system.unit_m3s[name]
-                breach = build.variables(f"{label}_{side}", len(limit), unit=small_m3s)
-                build.earn(-price * unit, [(1, breach)])
-                terms, most = [*scaled(sign, [term]), (-1, breach)], sign * (limit - origin) / unit
-                build.rows(f"{label}_is_{side}", len(limit), terms, high=most)
+            if not price:
+                continue
+            unit_m3s = self.system.unit_m3s[name]
+            breach = builder.add_variables(f"{label}_{side}", steps, unit=unit_m3s)
+            builder.add_revenue(-price * scale, [(1, breach)])
+            terms = [*scaled(sign, [term]), (-1, breach)]
+            high = sign * (limit - origin) / scale
+            builder.add_rows(f"{label}_is_{side}", steps, terms, high=high)
 
     def _add_end_value(self, name: str) -> None:
-        """Value the end volume by pieces, which whole numbers keep in order if the curve needs."""
-        site, build, label = self.system.sites[name], self._build, f"{self.water.prefix[name]}_end"
+        """Value the final volume by the plant's water value curve, if it has one."""
+        site = self.system.sites[name]
         if site.end.curve is None:
             return
         points_m3 = site.end.curve.volume_m3
-        stored, value = self.water.as_stored(name, points_m3), site.stored_value(points_m3)
-        at, unit = [(1, self.water.stored[name][-1:])], self.system.unit_m3s[name]
-        rise, whole = add_curve(build, label, 1, at, stored, value, unit)
-        build.constant += value[0]
-        build.earn(1, [rise])
-        if whole:
-            self.whole_for.add("a final_value that is not concave")
+        values = site.stored_value(points_m3)
+        curve = add_piecewise_curve(
+            self._builder,
+            f"{self.water.prefix[name]}_end",
+            steps=1,
+            argument=[(1, self.water.stored[name][-1:])],
+            points=self.water.as_stored(name, points_m3),
+            values=values,
+            unit=self.system.unit_m3s[name],
+        )
+        self._builder.constant += values[0]
+        self._builder.add_revenue(1, [curve.rise])
+        if curve.needs_integers:
+            self.integer_reasons.add("a final_value that is not concave")
 
     def _add_head_effects(self, name: str, power: PowerModel) -> None:
-        site, stored = self.system.sites[name], self.water.stored[self.system.source[name]]
-        half = np.full(site.steps, power.per_m3 * site.seconds / 2)
-        self._build.earn(1, [(half, stored), (half[1:], stored[:-1])])
-        self._build.earn(power.per_m3s, [self.water.release_term(name)])
+        """Add the first-order effect on revenue of each step's mean volume and release."""
+        site = self.system.sites[name]
+        stored = self.water.stored[self.system.source[name]]
+        half = np.full(site.steps, power.revenue_per_m3 * site.seconds / 2)
+        self._builder.add_revenue(1, [(half, stored), (half[1:], stored[:-1])])
+        self._builder.add_revenue(power.revenue_per_m3s, [self.water.release_term(name)])
 
-    def _add_transit(self) -> None:
+    def _add_value_in_transit(self) -> None:
+        """Value the water that is still in a reach at the end, for all the plants below it."""
         river = self.system.river
-        worth = self.system.down_the_river(lambda site: site.transit_value)
+        value_per_m3 = self.system.sum_downstream(lambda site: site.transit_value)
         for name, reach in river.reach.items():
-            per_m3 = worth[str(river.below[name])]
-            late = reach.carry_back(np.zeros(river.steps), np.ones(()))
-            self._build.earn(per_m3 * river.step_seconds * late, [self.water.release_term(name)])
-            self._build.constant += per_m3 * reach.deliver(np.zeros(river.steps)).travelling_m3
+            per_m3 = value_per_m3[str(river.below[name])]
+            late_share = reach.carry_back(np.zeros(river.steps), np.ones(()))
+            release = self.water.release_term(name)
+            self._builder.add_revenue(per_m3 * river.step_seconds * late_share, [release])
+            self._builder.constant += per_m3 * reach.deliver(np.zeros(river.steps)).travelling_m3
 
-    def _add_stored_above(self) -> None:
-        worth = self.system.down_the_river(lambda site: site.end.above_value)
+    def _add_value_stored_above(self) -> None:
+        """Value each reservoir's final volume for the plants below it that put a price on it."""
+        value_per_m3 = self.system.sum_downstream(lambda site: site.end.above_value)
         for name, site in self.system.sites.items():
-            per_m3 = worth[name] - site.end.above_value
-            self._build.earn(per_m3 * site.seconds, [(1, self.water.stored[name][-1:])])
+            per_m3 = value_per_m3[name] - site.end.above_value
+            self._builder.add_revenue(per_m3 * site.seconds, [(1, self.water.stored[name][-1:])])

@@ -1,143 +1,208 @@
-"""The water's part of the program: releases, volumes and the balance that ties them together.
+"""The hydraulic part of the river's program: releases, volumes and the water balance.
 
-Volumes are counted from the initial one, in m³/s for one step, so that every coefficient of the
-balance is near 1.
+A volume is counted from the initial one, in m³/s for one step, so that every coefficient of the
+balance is near 1. A release on the flow grid is an integer variable that counts grid steps.
 """
 
 from math import floor, log10
+from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
-from tailrace.planning.lp.linear_program import Builder, Term, scaled
-from tailrace.planning.lp.piecewise import add_curve
-from tailrace.planning.lp.water_balance import add_balance
-from tailrace.planning.optimum.grid_volumes import volume_ranges_m3
+from tailrace.planning.linear_program import (
+    ProgramBuilder,
+    Term,
+    UpstreamRelease,
+    add_piecewise_curve,
+    add_water_balance,
+    scaled,
+)
+from tailrace.planning.optimum.water_limits import volume_ranges_m3
 from tailrace.planning.river_system import RiverSystem
 from tailrace.river.flow_grid import GRID_TOLERANCE
 
-_DIGITS = 10  # that a release keeps below its plant's unit of flow
+MINIMUM, MAXIMUM = -1, 1  # the signs that write either limit as sign × value ≤ sign × limit
+_DIGITS = 10  # a release is rounded to this many digits below its plant's unit of flow
+
+
+class LevelLimit(NamedTuple):
+    """The rows of a `MINIMUM` or `MAXIMUM` release that follows the reservoir's level."""
+
+    sign: int
+    rows: Ints
+    needs_integers: bool
 
 
 class WaterConstraints:
-    """The variables and rows of the river's water, `limited` by the case or else only by 0.
+    """The variables and rows of the river's water.
+
+    Parameters
+    ----------
+    builder : ProgramBuilder
+    system : RiverSystem
+    with_limits : bool
+        Whether the hard limits bound the releases and volumes. If not, only zero bounds them.
 
     Attributes
     ----------
     prefix : dict of str to str
-        What each plant's names begin with: ``p0``, ``p1``, ... from upstream down.
-    release, stored, balance : dict of str to numpy.ndarray
-        By plant, the columns or rows for each step.
+        What the names of each plant's variables begin with: ``p0``, ``p1``, ... from upstream down.
+    release, stored : dict of str to numpy.ndarray
+        Each plant's columns, by step.
+    balance : dict of str to numpy.ndarray
+        Each reservoir's rows, by step.
     column_m3s : dict of str to float
-        What 1 in a plant's release column stands for.
-    gridded : list of str
-        The plants whose release columns are whole.
+        The flow that 1 in a plant's release column stands for.
     """
 
-    def __init__(self, build: Builder, system: RiverSystem, limited: bool = True) -> None:
-        self._build, self._system, sites = build, system, system.sites
-        self.prefix = {name: f"p{number}" for number, name in enumerate(system.sites)}
-        self.gridded, self._limited = list(system.grid_m3s), limited
+    def __init__(
+        self, builder: ProgramBuilder, system: RiverSystem, with_limits: bool = True
+    ) -> None:
+        self._builder = builder
+        self._system = system
+        self._with_limits = with_limits
+        sites = system.sites
+        self.prefix = {name: f"p{number}" for number, name in enumerate(sites)}
         self.column_m3s = dict.fromkeys(sites, 1.0) | system.grid_m3s
-        ranges = {n: (s.release.floor, s.release.ceiling) for n, s in sites.items()}
-        volume_m3 = volume_ranges_m3(system)
-        if not limited:
-            zero, free = np.zeros(system.river.steps), np.full(system.river.steps, np.inf)
-            ranges = dict.fromkeys(sites, (zero, free))
-            volume_m3 = {n: (zero, free if site.stores else zero) for n, site in sites.items()}
-        self.release = {name: self._add_release(name, *ranges[name]) for name in sites}
-        self.stored = {name: self._add_stored(name, *volume_m3[name]) for name in sites}
-        self.balance = {n: self._add_balance(n) for n, own in system.source.items() if own == n}
+        if with_limits:
+            flows_m3s = {
+                name: (site.release.floor, site.release.ceiling) for name, site in sites.items()
+            }
+            volumes_m3 = volume_ranges_m3(system)
+        else:
+            zero = np.zeros(system.river.steps)
+            unlimited = np.full(system.river.steps, np.inf)
+            flows_m3s = dict.fromkeys(sites, (zero, unlimited))
+            volumes_m3 = {
+                name: (zero, unlimited if site.stores else zero) for name, site in sites.items()
+            }
+        self.release = {name: self._add_release(name, *flows_m3s[name]) for name in sites}
+        self.stored = {name: self._add_stored(name, *volumes_m3[name]) for name in sites}
+        self.balance = {
+            name: self._add_balance(name) for name in sites if name not in system.river.intake
+        }
 
-    def release_term(self, name: str, factor: Floats | float = 1.0) -> Term:
-        """Return a plant's releases in m³/s, times `factor`."""
+    def release_term(self, name: str, factor: float = 1.0) -> Term:
+        """Return the term for a plant's releases in m³/s, times `factor`."""
         return factor * self.column_m3s[name], self.release[name]
 
     def as_stored(self, name: str, volume_m3: Floats) -> Floats:
-        """Return volumes in the terms of a plant's `stored` columns."""
+        """Convert volumes to the values of a plant's `stored` variables."""
         site = self._system.sites[name]
         return (volume_m3 - site.initial_m3) / site.seconds
 
-    def ramp_rows(self, name: str, kind: str, low_m3s: float, high_m3s: float) -> Ints:
-        """Keep each change of a plant's release in a range, and return the rows."""
-        release, unit = self.release[name], self.column_m3s[name]
-        before = self._system.sites[name].release_before_m3s
+    def releases_m3s(self, values: Floats) -> dict[str, Floats]:
+        """Return the releases at a point of the program, cleared of the solver's rounding."""
+        system = self._system
+        releases_m3s: dict[str, Floats] = {}
+        for name, columns in self.release.items():
+            if name in system.grid_m3s:
+                flow_m3s = np.round(values[columns]) * self.column_m3s[name]
+            else:
+                limits = system.sites[name].release
+                flow_m3s = values[columns].clip(limits.floor, limits.ceiling)
+            digits = _DIGITS - floor(log10(system.unit_m3s[name]))
+            releases_m3s[name] = np.round(flow_m3s, digits) + 0.0  # adding 0 turns −0 into 0
+        # A run-of-river plant passes exactly what the rounded releases bring it.
+        for name in self.balance:
+            site = system.sites[name]
+            if not site.stores:
+                arriving_m3s = system.river.water(releases_m3s)[name].arriving_m3s
+                releases_m3s[name] = np.maximum(site.reservoir.inflow_m3s + arriving_m3s, 0)
+        return releases_m3s
+
+    def add_ramp_limit(self, name: str, label: str, low_m3s: float, high_m3s: float) -> Ints:
+        """Keep the change of a plant's release from step to step in a range; return the rows."""
+        release = self.release[name]
+        unit_m3s = self.column_m3s[name]
+        before_m3s = self._system.sites[name].release_before_m3s
         low, high = np.full(len(release), low_m3s), np.full(len(release), high_m3s)
-        low[0] = -np.inf if before is None else before + low_m3s
-        high[0] = np.inf if before is None else before + high_m3s
-        if name in self.gridded and self._limited:
-            low, high = (unit * steps for steps in self._whole_steps(name, low, high))
-        rows = self._build.rows(f"{self.prefix[name]}_{kind}", len(release), [], low, high)
-        self._build.enter(rows, (unit, release))
-        self._build.enter(rows[1:], (-unit, release[:-1]))
+        low[0] = -np.inf if before_m3s is None else before_m3s + low_m3s
+        high[0] = np.inf if before_m3s is None else before_m3s + high_m3s
+        if name in self._system.grid_m3s and self._with_limits:
+            low_steps, high_steps = self._in_grid_steps(name, low, high)
+            low, high = unit_m3s * low_steps, unit_m3s * high_steps
+        label = f"{self.prefix[name]}_{label}"
+        rows = self._builder.add_rows(label, len(release), [(unit_m3s, release)], low, high)
+        self._builder.add_term(rows[1:], (-unit_m3s, release[:-1]))
         return rows
 
-    def level_rows(self, name: str) -> list[tuple[int, Ints, bool]]:
-        """Keep a plant's release within its limits by level.
-
-        Returns, for each limit: −1 for a least and 1 for a most, its rows, and whether it needs
-        whole numbers.
-        """
-        system, source = self._system, self._system.source[name]
-        if not (limits := system.sites[name].outlet.by_level):
+    def add_level_limits(self, name: str) -> list[LevelLimit]:
+        """Keep a plant's release within `release.by_level`, at each step's mean volume."""
+        system = self._system
+        by_level = system.sites[name].outlet.by_level
+        if not by_level:
             return []
-        lake, stored = system.sites[source], self.stored[source]
-        ends_m3 = np.array([0.0, system.most_water_m3])
-        if self._limited:
-            ends_m3 = ends_m3.clip(lake.volume.floor.min(), lake.volume.ceiling.max())
-        low_m3, high_m3 = min(ends_m3[0], lake.initial_m3), max(ends_m3[1], lake.initial_m3)
-        points_m3 = np.unique(np.clip([low_m3, *limits.volume, high_m3], low_m3, high_m3))
-        mean = [(0.5, stored), (np.r_[0, np.full(lake.steps - 1, 0.5)], np.roll(stored, 1))]
-        points, unit, found = self.as_stored(source, points_m3), system.unit_m3s[name], []
-        for sign, side, flows_m3s in zip(
-            (-1, 1), ("min", "max"), limits.at(points_m3), strict=True
+        source = system.source[name]
+        steps = system.river.steps
+        low_m3, high_m3 = self._reachable_volumes_m3(source)
+        points_m3 = np.unique(np.clip([low_m3, *by_level.volume, high_m3], low_m3, high_m3))
+        points = self.as_stored(source, points_m3)
+        stored = self.stored[source]
+        earlier_weight = np.r_[0, np.full(steps - 1, 0.5)]  # `stored` is 0 before the first step
+        mean_stored: list[Term] = [(0.5, stored), (earlier_weight, np.roll(stored, 1))]
+
+        min_m3s, max_m3s = by_level.at(points_m3)
+        limits = []
+        for sign, side, given, flows_m3s in (
+            (MINIMUM, "min", by_level.min, min_m3s),
+            (MAXIMUM, "max", by_level.max, max_m3s),
         ):
-            if getattr(limits, side):
-                label, most = f"{self.prefix[name]}_{side}_by_level", sign * flows_m3s
-                rise, whole = add_curve(self._build, label, lake.steps, mean, points, most, unit)
-                terms = [self.release_term(name, sign), *scaled(-1, [rise])]
-                found.append(
-                    (sign, self._build.rows(label, lake.steps, terms, high=most[0]), whole)
-                )
-        return found
+            if not given:
+                continue
+            label = f"{self.prefix[name]}_{side}_by_level"
+            signed_m3s = sign * flows_m3s
+            curve = add_piecewise_curve(
+                self._builder, label, steps, mean_stored, points, signed_m3s, system.unit_m3s[name]
+            )
+            terms = [self.release_term(name, sign), *scaled(-1, [curve.rise])]
+            rows = self._builder.add_rows(label, steps, terms, high=signed_m3s[0])
+            limits.append(LevelLimit(sign, rows, curve.needs_integers))
+        return limits
 
-    def releases_m3s(self, values: Floats) -> dict[str, Floats]:
-        """Return the releases at a point of the program, free of the solver's rounding."""
-        river, sites = self._system.river, self._system.sites
-        releases: dict[str, Floats] = {}
-        for name, columns in self.release.items():
-            if name in self.gridded:
-                found = np.round(values[columns]) * self.column_m3s[name]
-            else:
-                found = values[columns].clip(sites[name].release.floor, sites[name].release.ceiling)
-            digits = _DIGITS - floor(log10(self._system.unit_m3s[name]))
-            releases[name] = np.round(found, digits) + 0.0
-        for name in self.balance:
-            if not sites[name].stores:
-                arriving_m3s = river.water(releases)[name].arriving_m3s
-                releases[name] = np.maximum(sites[name].reservoir.inflow_m3s + arriving_m3s, 0)
-        return releases
+    def _reachable_volumes_m3(self, name: str) -> tuple[float, float]:
+        """Return a finite range that the reservoir's volume never leaves."""
+        site = self._system.sites[name]
+        ends_m3 = np.array([0.0, self._system.total_water_m3])
+        if self._with_limits:
+            ends_m3 = ends_m3.clip(site.volume.floor.min(), site.volume.ceiling.max())
+        return min(ends_m3[0], site.initial_m3), max(ends_m3[1], site.initial_m3)
 
-    def _whole_steps(self, name: str, low_m3s: Floats, high_m3s: Floats) -> tuple[Floats, Floats]:
-        """Round a range inward to a plant's grid, as its agent does."""
+    def _in_grid_steps(self, name: str, low_m3s: Floats, high_m3s: Floats) -> tuple[Floats, Floats]:
+        """Round a range of flows inward to whole steps of a plant's grid, as its agent does."""
         low, high = low_m3s / self.column_m3s[name], high_m3s / self.column_m3s[name]
         return np.ceil(low - GRID_TOLERANCE), np.floor(high + GRID_TOLERANCE)
 
-    def _add_release(self, name: str, low: Floats, high: Floats) -> Ints:
-        label, steps = f"{self.prefix[name]}_release", len(low)
-        if name not in self.gridded:
-            return self._build.variables(label, steps, low, high, unit=self._system.unit_m3s[name])
-        low, high = self._whole_steps(name, low, high)
-        return self._build.variables(label, steps, low, high, integer=True)
+    def _add_release(self, name: str, low_m3s: Floats, high_m3s: Floats) -> Ints:
+        label = f"{self.prefix[name]}_release"
+        if name in self._system.grid_m3s:
+            low, high = self._in_grid_steps(name, low_m3s, high_m3s)
+            return self._builder.add_variables(label, len(low), low, high, integer=True)
+        unit_m3s = self._system.unit_m3s[name]
+        return self._builder.add_variables(label, len(low_m3s), low_m3s, high_m3s, unit=unit_m3s)
 
-    def _add_stored(self, name: str, low: Floats, high: Floats) -> Ints:
-        low, high = self.as_stored(name, low), self.as_stored(name, high)
-        label, unit = f"{self.prefix[name]}_stored", self._system.unit_m3s[name]
-        return self._build.variables(label, len(low), low, high, unit=unit)
+    def _add_stored(self, name: str, low_m3: Floats, high_m3: Floats) -> Ints:
+        return self._builder.add_variables(
+            f"{self.prefix[name]}_stored",
+            len(low_m3),
+            self.as_stored(name, low_m3),
+            self.as_stored(name, high_m3),
+            unit=self._system.unit_m3s[name],
+        )
 
     def _add_balance(self, name: str) -> Ints:
-        river, label = self._system.river, f"{self.prefix[name]}_balance"
-        outlets = [self.release_term(n) for n, of in self._system.source.items() if of == name]
-        above = [(river.reach[n], self.column_m3s[n], self.release[n]) for n in river.above[name]]
-        inflow_m3s = self._system.sites[name].reservoir.inflow_m3s
-        return add_balance(self._build, label, self.stored[name], inflow_m3s, outlets, above)
+        system = self._system
+        outlets = [plant for plant, source in system.source.items() if source == name]
+        upstream = [
+            UpstreamRelease(system.river.reach[above], self.column_m3s[above], self.release[above])
+            for above in system.river.above[name]
+        ]
+        return add_water_balance(
+            self._builder,
+            f"{self.prefix[name]}_balance",
+            self.stored[name],
+            system.sites[name].reservoir.inflow_m3s,
+            [self.release_term(outlet) for outlet in outlets],
+            upstream,
+        )

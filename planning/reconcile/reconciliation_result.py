@@ -1,4 +1,4 @@
-"""The record of reconciled gauges."""
+"""The result of reconciling a river's measured levels and flows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,23 +7,36 @@ import pandas as pd
 
 from tailrace.core.results import Columns, Result
 
-
-def _floats(*names: str) -> dict[str, type]:
-    return dict.fromkeys(names, float)
-
-
-_METHODS = ("estimator", "plain", "restarted", "line")
 TABLES: dict[str, Columns] = {
     "dams": {
         "plant": str,
-        **_floats("area_km2", "area_low", "area_high", "explained", "area_used_km2"),
+        "area_km2": float,
+        "area_low": float,
+        "area_high": float,
+        "explained": float,
+        "area_used_km2": float,
         "bias_is": str,
-        **_floats("mean_bias_m3s", "residual_m"),
+        "mean_bias_m3s": float,
+        "residual_m": float,
     },
-    "reaches": {"plant": str, "downstream": str, **_floats("delay_hours", "low", "high", "used")},
-    "held_out": {"plant": str, "readings": int, **_floats(*_METHODS)},
+    "reaches": {
+        "plant": str,
+        "downstream": str,
+        "delay_hours": float,
+        "low": float,
+        "high": float,
+        "used": float,
+    },
+    "held_out": {
+        "plant": str,
+        "readings": int,
+        "estimator": float,
+        "plain": float,
+        "restarted": float,
+        "line": float,
+    },
     "tailwaters": {"plant": str, "model": int, "error_m": float, "chosen": bool},
-    "state": {"plant": str, **_floats("level_m", "release_m3s", "inflow_m3s")},
+    "state": {"plant": str, "level_m": float, "release_m3s": float, "inflow_m3s": float},
     "flags": {"plant": str, "gauge": str, "kind": str, "start": str, "readings": int},
 }
 
@@ -36,19 +49,19 @@ class Reconciliation(Result):
     ----------
     settings : dict
     dams : pandas.DataFrame
-        The estimated area, with the least and the most that a quarter of the data gives, and the
-        part of the level's quick moves that the flows explain. The bias is the flow that closes
-        the balance: ``inflow`` that no gauge sees, or what the ``outflow`` gauge reads too much.
+        Each pond's estimated area, with the range of the estimates from each quarter of the data,
+        and the part of the level's quick moves that the flows explain. The bias is the flow that
+        closes the water balance: either an ungauged ``inflow``, or an error of the ``outflow``.
     reaches : pandas.DataFrame
-        The estimated travel times, with the same range.
+        The estimated travel times, with their ranges over the quarters.
     held_out : pandas.DataFrame
         Root mean square errors in m, on levels that a second fit was not given: of the
         `estimator`, of the `plain` balance of the measured flows, of that balance `restarted` at
         the last level given, and of a straight `line` between the levels given.
     tailwaters : pandas.DataFrame
-        Each model's error on those same times.
+        Each tailwater model's error on the same held-out times.
     state : pandas.DataFrame
-        The last level and release, and the last day's mean inflow beside the measured dams'.
+        The last level and release, and the last day's mean inflow other than from measured dams.
     flags : pandas.DataFrame
         Each stretch of readings that was left out, from its `start` in UTC.
     case_lines : str

@@ -1,6 +1,16 @@
-"""Fit the three tailwater models of a case to measured levels and flows."""
+"""Fit Hamann's three tailwater models to measured levels and flows.
+
+1. The tailwater is a straight line in the release.
+2. It also follows a share of the level of the pond below.
+3. There are two such lines. The *free* one holds when the tailwater stands well above that pond,
+   and the *encroached* one when the pond backs up to it. In between, the two are blended.
+
+A line has three parameters: its height at no release, its rise up to the largest release, and its
+share of the pond's level.
+"""
 
 from itertools import combinations
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,14 +19,18 @@ from scipy.optimize import least_squares, lsq_linear
 from tailrace.core.arrays import Flags, Floats
 from tailrace.river.case.keys.level_keys import Tailwater
 
-LEAST_READINGS = 30
-HEADROOM = 1.5  # the curve reaches to this times the largest release, since a plant keeps within it
-_MOST_READINGS = 5000
-_LINE = np.array([[-np.inf, 0, 0], [np.inf, np.inf, 1]])  # bounds on height, rise and pond share
+MIN_READINGS = 30
+HEADROOM = 1.5  # the curve reaches this times the largest release, since a plant must stay on it
+_MAX_READINGS = 5000
+_NEARLY_AS_GOOD = 1.05  # times the least error
+_LINE_LOW = np.array([-np.inf, 0, 0])
+_LINE_HIGH = np.array([np.inf, np.inf, 1])
+_MIN_BLEND_M = 0.01
+_BLEND_PERCENTILES = (10, 30, 50, 70, 90)
 
 
-class Fitted(NamedTuple):
-    """A model, by the thesis's number, and its error in m on the readings that were held out."""
+class TailwaterFit(NamedTuple):
+    """A model with its number, and its root mean square error on the readings held out."""
 
     model: int
     tailwater: Tailwater
@@ -25,65 +39,88 @@ class Fitted(NamedTuple):
 
 def fitted_tailwaters(
     tailwater_m: Floats, release_m3s: Floats, pond_m: Floats | None, held_out: Flags
-) -> list[Fitted]:
-    """Return the first model and, given the level of the pond below, the other two."""
-    known = ~np.isnan(tailwater_m + release_m3s + (0 if pond_m is None else pond_m))
-    fit, test = np.flatnonzero(known & ~held_out), known & held_out
-    if len(fit) < LEAST_READINGS or not test.any() or release_m3s[fit].max() <= 0:
+) -> list[TailwaterFit]:
+    """Fit the first model and, given the level of the pond below, the other two.
+
+    With too few readings, there are no fits.
+    """
+    below_m = np.zeros(len(tailwater_m)) if pond_m is None else pond_m
+    known = ~np.isnan(tailwater_m + release_m3s + below_m)
+    training = np.flatnonzero(known & ~held_out)
+    test = known & held_out
+    if len(training) < MIN_READINGS or not test.any() or release_m3s[training].max() <= 0:
         return []
-    fit = fit[:: -(-len(fit) // _MOST_READINGS)]
-    level_m = 0.0 if pond_m is None else round(float(pond_m[fit].mean()), 2)
-    below_m = np.zeros(len(known)) if pond_m is None else pond_m
-    most_m3s = float(f"{HEADROOM * release_m3s[known].max():.2g}")
-    terms = np.c_[np.ones(len(fit)), release_m3s[fit] / most_m3s, below_m[fit] - level_m]
-    height_m, base = tailwater_m[fit], dict[str, Any](release=[0, most_m3s])
-    tables = [base | {"elevation": _line([*_linear(terms[:, :2], height_m), 0])["elevation"]}]
-    if pond_m is not None:
-        base["pond_level"] = level_m
-        found = _blended(terms, height_m, below_m[fit])
-        gap = [round(found[6], 3), round(found[6] + found[7], 3)]
-        tables.append(base | _line(_linear(terms, height_m)))
-        tables.append(base | _line(found[:3]) | {"encroached": _line(found[3:6]) | {"gap": gap}})
-    models = [Tailwater.model_validate(table) for table in tables]
-    errors = (model.over(release_m3s[test], below_m[test]) - tailwater_m[test] for model in models)
-    return [
-        Fitted(number, model, float(np.sqrt(np.mean(error**2))))
-        for number, (model, error) in enumerate(zip(models, errors, strict=True), start=1)
+    training = training[:: ceil(len(training) / _MAX_READINGS)]
+
+    pond_level_m = round(float(below_m[training].mean()), 2)
+    max_m3s = float(f"{HEADROOM * release_m3s[known].max():.2g}")
+    height_m = tailwater_m[training]
+    design = np.c_[
+        np.ones(len(training)), release_m3s[training] / max_m3s, below_m[training] - pond_level_m
     ]
+    common: dict[str, Any] = {"release": [0, max_m3s]}
+    tables = [common | _line_keys(_fit_line(design[:, :2], height_m))]
+    if pond_m is not None:
+        common["pond_level"] = pond_level_m
+        tables.append(common | _line_keys(_fit_line(design, height_m)))
+        tables.append(common | _fit_blend(design, height_m, pond_m[training]))
+
+    fits = []
+    for number, table in enumerate(tables, start=1):
+        tailwater = Tailwater.model_validate(table)
+        error_m = tailwater.over(release_m3s[test], below_m[test]) - tailwater_m[test]
+        fits.append(TailwaterFit(number, tailwater, float(np.sqrt(np.mean(error_m**2)))))
+    return fits
 
 
-def simplest_good(fits: list[Fitted]) -> Fitted:
-    """Return the first model whose error is within a twentieth of the least."""
-    return next(fit for fit in fits if fit.error_m <= 1.05 * min(f.error_m for f in fits))
+def simplest_good(fits: list[TailwaterFit]) -> TailwaterFit:
+    """Return the simplest model whose error is within 5 % of the least."""
+    least_m = min(fit.error_m for fit in fits)
+    return next(fit for fit in fits if fit.error_m <= _NEARLY_AS_GOOD * least_m)
 
 
-def _line(found: Any) -> dict[str, Any]:
-    height, rise, share = map(float, found)
-    return {"elevation": [round(height, 3), round(height + rise, 3)], "pond_share": round(share, 4)}
+def _fit_line(design: Floats, height_m: Floats) -> Floats:
+    count = design.shape[1]
+    return lsq_linear(design, height_m, (_LINE_LOW[:count], _LINE_HIGH[:count]), method="bvls").x
 
 
-def _linear(terms: Floats, height_m: Floats) -> Floats:
-    return lsq_linear(terms, height_m, tuple(_LINE[:, : terms.shape[1]]), method="bvls").x
+def _line_keys(parameters: Floats) -> dict[str, Any]:
+    """Return a line as the keys of a case's tailwater. It may lack a share of the pond's level."""
+    height_m, rise_m = parameters[:2].tolist()
+    keys: dict[str, Any] = {"elevation": [round(height_m, 3), round(height_m + rise_m, 3)]}
+    if len(parameters) > 2:
+        keys["pond_share"] = round(float(parameters[2]), 4)
+    return keys
 
 
-def _blended(terms: Floats, height_m: Floats, pond_m: Floats) -> list[float]:
-    """Return the free line, the encroached one, and where the blend starts and how wide it is.
+def _fit_blend(design: Floats, height_m: Floats, pond_m: Floats) -> dict[str, Any]:
+    """Fit the third model, and return it as the keys of a case's tailwater.
 
-    As in the thesis, the blend's place is searched for on the measured gaps. Each find is then
-    refined on the model itself.
+    Its parameters are the free line, the encroached line, and the start and width of the blend in
+    the gap between the tailwater and the pond. As in the thesis, several blends are tried on the
+    measured gaps, which leaves a linear fit. Each is then refined on the model itself.
     """
 
-    def misfit(found: Floats) -> Floats:
-        free_m = terms @ found[:3]
-        free = ((free_m - pond_m - found[6]) / found[7]).clip(0, 1)
-        return free * free_m + (1 - free) * (terms @ found[3:6]) - height_m
+    def errors_m(parameters: Floats) -> Floats:
+        free, encroached, (start_m, width_m) = np.split(parameters, [3, 6])
+        free_m = design @ free
+        free_share = ((free_m - pond_m - start_m) / width_m).clip(0, 1)
+        return free_share * free_m + (1 - free_share) * (design @ encroached) - height_m
 
-    bounds = np.c_[_LINE, _LINE, [-np.inf, np.inf], [0.01, np.inf]]
-    gap_m, tries = height_m - pond_m, []
-    for low_m, high_m in combinations(np.percentile(gap_m, [10, 30, 50, 70, 90]), 2):
-        width_m = max(high_m - low_m, 0.02)
-        free = ((gap_m - low_m) / width_m).clip(0, 1)[:, np.newaxis]
-        both = lsq_linear(np.c_[free * terms, (1 - free) * terms], height_m, tuple(bounds[:, :6]))
-        start = np.r_[both.x, low_m, width_m]
-        tries.append(least_squares(misfit, start, bounds=tuple(bounds), max_nfev=60))
-    return min(tries, key=lambda each: each.cost).x.tolist()
+    low = np.r_[_LINE_LOW, _LINE_LOW, -np.inf, _MIN_BLEND_M]
+    high = np.r_[_LINE_HIGH, _LINE_HIGH, np.inf, np.inf]
+    gap_m = height_m - pond_m
+    attempts = []
+    for start_m, end_m in combinations(np.percentile(gap_m, _BLEND_PERCENTILES), 2):
+        width_m = max(end_m - start_m, 2 * _MIN_BLEND_M)
+        free_share = ((gap_m - start_m) / width_m).clip(0, 1)[:, np.newaxis]
+        both_lines = np.c_[free_share * design, (1 - free_share) * design]
+        lines = lsq_linear(both_lines, height_m, (low[:6], high[:6])).x
+        guess = np.r_[lines, start_m, width_m]
+        attempts.append(least_squares(errors_m, guess, bounds=(low, high), max_nfev=60))
+
+    best = min(attempts, key=lambda attempt: attempt.cost).x
+    free, encroached, blend = np.split(best, [3, 6])
+    start_m, width_m = blend.tolist()
+    gap = [round(start_m, 3), round(start_m + width_m, 3)]
+    return _line_keys(free) | {"encroached": _line_keys(encroached) | {"gap": gap}}

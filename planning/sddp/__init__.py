@@ -1,1 +1,1 @@
-"""Value water over the seasons, by stochastic dual dynamic programming (SDDP)."""
+"""Seasonal water values, by stochastic dual dynamic programming (SDDP). Start at `policy`."""

@@ -1,4 +1,4 @@
-"""The record of the seasons' water values."""
+"""The result of a seasonal study, and the future value of water that its cuts describe."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,20 +12,72 @@ from tailrace.river.case.schema import Case
 
 RIVER = "the river as one"
 PERCENTILES = {"p05": 5, "p25": 25, "p50": 50, "p75": 75, "p95": 95}
-SLOPE = "per_m3 "  # and a plant's name, for a column of the cuts
-_PROGRESS = {"bound": float, "mean": float, "low": float, "high": float, "cuts": int}
-_SHORTFALL = ("chance", "weeks", "short_m3")
-_POLICY = {"planner": str, "head_weight": float}
-_AT = {"plant": str, "week": int, "volume_m3": float}
+SLOPE = "per_m3 "  # followed by a plant's name, it heads a column of slopes in the cuts
 TABLES: dict[str, Columns] = {
-    "policies": {**_POLICY, "iterations": int, **_PROGRESS, "stopped": str, "used": bool},
-    "convergence": {**_POLICY, "iteration": int, **_PROGRESS},
-    "water_values": {**_AT, "per_m3": float, "per_mwh": float},
-    "externality": {**_AT, **{f"{n}_per_m3": float for n in ("river", "own", "below", "gap")}},
+    "policies": {
+        "planner": str,
+        "head_weight": float,
+        "iterations": int,
+        "bound": float,
+        "mean": float,
+        "low": float,
+        "high": float,
+        "cuts": int,
+        "stopped": str,
+        "used": bool,
+    },
+    "convergence": {
+        "planner": str,
+        "head_weight": float,
+        "iteration": int,
+        "bound": float,
+        "mean": float,
+        "low": float,
+        "high": float,
+        "cuts": int,
+    },
+    "water_values": {
+        "plant": str,
+        "week": int,
+        "volume_m3": float,
+        "per_m3": float,
+        "per_mwh": float,
+    },
+    "externality": {
+        "plant": str,
+        "week": int,
+        "volume_m3": float,
+        "river_per_m3": float,
+        "own_per_m3": float,
+        "below_per_m3": float,
+        "gap_per_m3": float,
+    },
     "stored_above": {"plant": str, "week": int, "per_m3": float},
-    "bands": {"quantity": str, "plant": str, "stage": int, **dict.fromkeys(PERCENTILES, float)},
-    "heads": {"figure": str, **dict.fromkeys(("nominal", "aware", "change", "low", "high"), float)},
-    "shortfalls": {"planner": str, "plant": str, **dict.fromkeys(_SHORTFALL, float)},
+    "bands": {
+        "quantity": str,
+        "plant": str,
+        "stage": int,
+        "p05": float,
+        "p25": float,
+        "p50": float,
+        "p75": float,
+        "p95": float,
+    },
+    "heads": {
+        "figure": str,
+        "nominal": float,
+        "aware": float,
+        "change": float,
+        "low": float,
+        "high": float,
+    },
+    "shortfalls": {
+        "planner": str,
+        "plant": str,
+        "chance": float,
+        "weeks": float,
+        "short_m3": float,
+    },
 }
 
 
@@ -33,36 +85,37 @@ TABLES: dict[str, Columns] = {
 class Season(Result):
     """What stored water is worth in each week of the year, and the policies behind that.
 
-    A `week` is one of the year, from 1, and its values are those of the water left at its end. A
-    `stage` counts the weeks of the horizon, from 0.
+    A `week` is a week of the year, counted from 1, and its values are those of the water left at
+    its end. A `stage` counts the weeks of the horizon from 0.
 
     Attributes
     ----------
     case : Case
-        With the history and the prices in its `season` table.
+        The case, with the inflow history and the prices in its `season` table.
     settings : dict
     policies, convergence : pandas.DataFrame
-        For the river as one and for each owner: the bound, and the simulated value with its 95 %
-        confidence interval, at the end and by iteration. `stopped` is the rule that ended it.
-        `head_weight` is the part of the head's price that a policy knows, and each planner's values
-        come from the one that is `used`.
+        For the whole river and for each owner: the upper bound, and the simulated income with its
+        95 % confidence interval, at the end and by iteration. `stopped` says what ended training.
+        `head_weight` is the part of the head's price that a policy counts. Each planner's values
+        come from the policy that is marked as `used`.
     water_values : pandas.DataFrame
-        To the river as one, by plant, week and volume, with the other reservoirs at their medians.
+        The value of a m³ to the whole river by plant, week and volume, with the other reservoirs
+        at their median volumes.
     externality : pandas.DataFrame
-        At the median volumes: a m³'s worth to the river as one, to its owner, and to the other
+        At the median volumes, the value of a m³ to the whole river, to its owner, and to the other
         owners below. The gap is the first less the second.
     stored_above : pandas.DataFrame
-        What a m³ in the reservoirs above is worth to the owner that gets it at `plant`.
+        What a m³ in the reservoirs above is worth to the owner who will receive it at `plant`.
     bands : pandas.DataFrame
-        Percentiles of ``volume_m3`` and ``energy_mwh``. The plant is missing for the whole river.
+        Percentiles of ``volume_m3`` and ``energy_mwh``. The rows with no plant are the river's.
     heads : pandas.DataFrame
         The policies with and without head sensitivity, and the paired change with its confidence
-        interval. It is empty where no head varies.
+        interval. It is empty if no head varies.
     shortfalls : pandas.DataFrame
-        For each planner and plant whose least flow is ever broken: in what part of the scenarios,
-        and for how many weeks and m³ on average.
+        For each planner and plant whose minimum flow is ever broken: the share of the scenarios in
+        which it is, and the mean number of weeks and m³.
     cuts : pandas.DataFrame
-        Those of the first year, at the mean inflow.
+        The cuts of the first year, at the mean inflow.
 
     Examples
     --------
@@ -91,12 +144,12 @@ class Season(Result):
 
     @property
     def bound(self) -> float:
-        """No policy for the river as one earns more, in expectation and at nominal heads."""
+        """An upper bound on the whole river's expected income, at nominal heads."""
         return float(self.policies["bound"].iloc[0])
 
     @property
     def simulated(self) -> dict[str, float]:
-        """What that river's policy earns: the `mean`, and its interval from `low` to `high`."""
+        """The whole river's simulated income: the `mean`, and its interval from `low` to `high`."""
         return rows_of(self.policies[["mean", "low", "high"]])[0]
 
     @property
@@ -112,31 +165,39 @@ def policy_name(planner: str, head_weight: float) -> str:
     """Return what a policy is called, such as "the river as one, head-aware"."""
     if head_weight <= 0:
         return planner
-    return f"{planner}, head-aware" + (f" × {head_weight:g}" if head_weight < 1 else "")
+    if head_weight < 1:
+        return f"{planner}, head-aware × {head_weight:g}"
+    return f"{planner}, head-aware"
 
 
 class FutureValue:
-    """The value of the water left after one week, by the cuts of the river or the owners."""
+    """The expected future value of the water left after one week, read from `Season.cuts`.
+
+    It uses the cuts of the whole river, or else those of the owners, if they have any.
+    """
 
     def __init__(self, cuts: pd.DataFrame, week: int, whole_river: bool) -> None:
         rows = cuts[cuts["week"] == week]
-        whole = rows["planner"] == RIVER
-        self._rows = rows[whole] if whole_river or whole.all() else rows[~whole]
+        of_river = rows["planner"] == RIVER
+        self._rows = rows[of_river] if whole_river or of_river.all() else rows[~of_river]
 
     def along(self, plant: str, volume_m3: Floats, others_m3: dict[str, float]) -> Floats:
-        """Return the value against one volume, with the planner's other reservoirs held.
+        """Return the value at each of a plant's volumes, with the other reservoirs fixed.
 
-        It is the lowest cut in each state of the market, weighted by the states' chances.
+        It is the lowest cut in each state of the market, weighted by the states' probabilities.
         """
         rows = self._rows[self._rows[SLOPE + plant].notna()]
-        held_m3 = {**others_m3, plant: 0.0}
-        slopes = rows[[SLOPE + name for name in held_m3]].fillna(0).to_numpy()
-        base = rows["intercept"].to_numpy() + slopes @ list(held_m3.values())
-        heights = base + np.outer(volume_m3, rows[SLOPE + plant])
-        starts = np.flatnonzero(np.diff(rows["state"], prepend=-1))
-        return np.minimum.reduceat(heights, starts, axis=1) @ rows["chance"].to_numpy()[starts]
+        fixed_m3 = {**others_m3, plant: 0.0}
+        slopes = rows[[SLOPE + name for name in fixed_m3]].fillna(0).to_numpy()
+        at_empty = rows["intercept"].to_numpy() + slopes @ list(fixed_m3.values())
+        heights = at_empty + np.outer(volume_m3, rows[SLOPE + plant])
+        first_of_state = np.flatnonzero(np.diff(rows["state"], prepend=-1))
+        lowest_by_state = np.minimum.reduceat(heights, first_of_state, axis=1)
+        return lowest_by_state @ rows["chance"].to_numpy()[first_of_state]
 
     def per_m3(self, plant: str, volumes_m3: dict[str, float], span_m3: Floats) -> float:
-        """Return the slope at some volumes, over a twentieth of the plant's `span_m3`."""
-        ends_m3 = (volumes_m3[plant] + np.ptp(span_m3) / 40 * np.array([-1, 1])).clip(*span_m3)
-        return float(np.diff(self.along(plant, ends_m3, volumes_m3))[0] / np.ptp(ends_m3))
+        """Return a plant's water value: the slope over a twentieth of its range, `span_m3`."""
+        half_width_m3 = np.ptp(span_m3) / 40
+        ends_m3 = (volumes_m3[plant] + np.array([-half_width_m3, half_width_m3])).clip(*span_m3)
+        lower, upper = self.along(plant, ends_m3, volumes_m3)
+        return float((upper - lower) / np.ptp(ends_m3))

@@ -1,13 +1,19 @@
-"""One week's linear program, held in HiGHS and solved again for each state that it is given.
+"""One week's linear program, which stays in HiGHS and is solved again for each state.
 
-With volumes v, inflows q at the gauges, and flows through the pieces of each power curve,
+The state is the volumes v₀ at the start of the week and the week's flows q at the gauges. The
+program chooses, for each price block, the spill and the flow through each piece of each power
+curve. With the final volumes v and the future value θ, it is
 
-    max  Σ price × hours × power − breaches + head price × v + θ
-    s.t. v = v₀ + inflow + arrivals − release,      θ ≤ a + b·v + c·q  for each cut.
+    max  Σ price × hours × power − penalties + head price × v + θ
+    s.t. v = v₀ + inflow + arrivals − release,
+         θ ≤ a + b·v + c·q  for each cut.
 
-v₀ and q are columns with fixed values, so that their reduced costs are the next cut's slopes. A
-reservoir balances over the week, and a plant without one in each block. Inside HiGHS, flows and
-money are counted in units that are usual for the river, and volumes in a week of that flow.
+v₀ and q are variables with fixed values, so their reduced costs are the slopes of a new cut. A
+reservoir balances over the week, and a run-of-river plant in each block. Minimum and maximum flows
+may be broken at a penalty, so that every state is feasible.
+
+Inside HiGHS, flows are counted in the largest turbine capacity, volumes in a week of that flow, and
+money in about what that volume earns.
 """
 
 from dataclasses import replace
@@ -16,157 +22,179 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
-from tailrace.planning.lp.highs_solver import WarmStartSolver
-from tailrace.planning.lp.linear_program import Builder
-from tailrace.planning.sddp.weekly_river import NOWHERE, WEEK_S, WeeklyModel
+from tailrace.planning.highs_solver import WarmStartSolver
+from tailrace.planning.linear_program import ProgramBuilder
+from tailrace.planning.sddp.weekly_model import WEEK_S, WeeklyModel
 
-_KEEPING = 1e-6  # a reward for stored water, so that none is spilt sooner than it has to be
+_STORAGE_REWARD = 1e-6  # breaks ties, so that no water is spilled sooner than it has to be
 
 
 class Cuts(NamedTuple):
-    """Planes over the value of the future: money at the origin, and slopes by state variable.
+    """Benders cuts: planes that lie above the future value, each with a slope by state variable.
 
-    The state variables are each plant's volume in m³, then each gauge's flow in m³/s.
+    The state variables are each plant's volume in m³, and then each gauge's flow in m³/s.
     """
 
     intercept: Floats
     slope: Floats
 
-    def at(self, points: Floats) -> Floats:
-        """Return the height of each plane (last axis) at some states."""
-        return points @ self.slope.T + self.intercept
+    def at(self, states: Floats) -> Floats:
+        """Return the height of each cut (last axis) at some states."""
+        return states @ self.slope.T + self.intercept
 
 
 class Decisions(NamedTuple):
-    """What was done, with leading axes for the paths and the weeks.
+    """What a policy does. Each array has a leading axis of paths and, in a simulation, of weeks.
 
-    The flows are by plant and block; `short_m3s` and `volume_m3`, at the week's end, by plant.
+    Attributes
+    ----------
+    earned : numpy.ndarray
+        The week's objective, without the future value.
+    volume_m3 : numpy.ndarray
+        By plant, at the end of the week.
+    turbine_m3s, release_m3s : numpy.ndarray
+        By plant and price block.
+    shortfall_m3s : numpy.ndarray
+        By plant, the mean flow that a minimum release or a withdrawal lacks.
+    value_per_m3 : numpy.ndarray
+        By plant, the marginal value of water at the start of the week.
     """
 
     earned: Floats
     volume_m3: Floats
     turbine_m3s: Floats
     release_m3s: Floats
-    short_m3s: Floats
+    shortfall_m3s: Floats
     value_per_m3: Floats
 
 
 class StageProblem:
-    """The columns and rows that all weeks of a model share."""
+    """The variables and rows that all the weeks of a model share."""
 
     def __init__(self, model: WeeklyModel) -> None:
-        self.model, plants = model, model.plants
-        self.flow_m3s = float(plants.piece_m3s.sum(axis=1).max()) or 1.0
-        self.volume_m3 = self.flow_m3s * WEEK_S
-        worth = np.abs(model.market.price).mean() * plants.mwh_per_m3.mean()
-        self.money = float(worth * self.volume_m3) or 1.0
-        self.units = np.repeat([self.volume_m3, self.flow_m3s], plants.share.shape)
-        self.part = model.market.hours / model.market.hours.sum()
-        self._build = build = Builder()
-        self.state = build.variables("state", len(self.units), 0, 0)
-        limits = plants.low_m3 / self.volume_m3, plants.high_m3 / self.volume_m3
-        self.volume = build.variables("volume", len(plants), *limits)
-        self.future = build.variables("future", 1, -np.inf)
-        self.spill = build.variables("spill", (len(plants), len(self.part)))
-        self.pieces: list[Ints] = []
-        self.short: list[tuple[int, Ints]] = []
-        self.least: list[tuple[int, Ints]] = []
-        for plant, width_m3s in enumerate(plants.piece_m3s):
-            widths = width_m3s[width_m3s > 0, np.newaxis] / self.flow_m3s
-            self.pieces.append(build.variables("turbine", (len(widths), len(self.part)), 0, widths))
-            self._add_limits(plant)
+        self.model = model
+        plants, market = model.plants, model.market
+        self._unit_m3s = float(plants.piece_m3s.sum(axis=1).max()) or 1.0
+        self._unit_m3 = self._unit_m3s * WEEK_S
+        income_per_m3 = np.abs(market.price).mean() * plants.mwh_per_m3.mean()
+        self._unit_money = float(income_per_m3 * self._unit_m3) or 1.0
+        self._state_units = np.repeat([self._unit_m3, self._unit_m3s], plants.gauge_share.shape)
+        self._block_share = market.hours / market.hours.sum()
+        self._blocks = len(market.hours)
+
+        builder = ProgramBuilder()
+        self._state = builder.add_variables("state", len(self._state_units), 0, 0)
+        self._volume = builder.add_variables(
+            "volume", len(plants), plants.low_m3 / self._unit_m3, plants.high_m3 / self._unit_m3
+        )
+        self._future = builder.add_variables("future", 1, -np.inf)
+        self._spill = builder.add_variables("spill", (len(plants), self._blocks))
+        self._pieces: list[Ints] = []
+        self._shortfalls: list[tuple[int, Ints]] = []
+        self._min_release_rows: dict[int, Ints] = {}
+        for plant, piece_m3s in enumerate(plants.piece_m3s):
+            widths = piece_m3s[piece_m3s > 0, np.newaxis] / self._unit_m3s
+            shape = (len(widths), self._blocks)
+            self._pieces.append(builder.add_variables("turbine", shape, 0, widths))
+            self._add_release_limits(builder, plant)
         for plant in np.unique(plants.source):
-            self._add_balance(plant)
-        self.program = build.program()
-        del self._build  # it is sent to other processes
+            self._add_balance(builder, plant)
+        self._program = builder.build()
 
-    def _released(self, plant: int) -> Ints:
-        return np.r_[self.pieces[plant], self.spill[plant : plant + 1]]
-
-    def _priced(self, price_per_m3: float) -> Ints:
-        breach = self._build.variables("breach", len(self.part))
-        self._build.earn(-price_per_m3 * self.volume_m3 / self.money, [(self.part, breach)])
-        return breach
-
-    def _add_limits(self, plant: int) -> None:
-        plants, build, blocks = self.model.plants, self._build, len(self.part)
-        if plants.least_m3s[plant].any() or plants.bypass_m3s[plant]:
-            short = self._priced(plants.short_price[plant])
-            self.short.append((plant, short))
-            terms = [(1, self._released(plant)), (1, short)]
-            self.least.append((plant, build.rows("least", blocks, terms, 0)))
-            if bypass := plants.bypass_m3s[plant] / self.flow_m3s:
-                build.rows("bypass", blocks, [(1, self.spill[plant]), (1, short)], bypass)
-        if plants.over_price[plant]:
-            over = self._priced(plants.over_price[plant])
-            most = plants.most_m3s[plant] / self.flow_m3s
-            build.rows("most", blocks, [(1, self._released(plant)), (-1, over)], high=most)
-
-    def _add_balance(self, plant: int) -> None:
-        plants, build, blocks = self.model.plants, self._build, len(self.part)
-        taken = plants.withdrawal_m3s[plant] / self.flow_m3s
-        weekly = plants.stores[plant]
-        rows = build.rows("balance", 1 if weekly else blocks, [], -taken, -taken)
-        weight = self.part if weekly else 1.0
-        build.enter(rows, (1, self.volume[plant]))
-        build.enter(rows, (-1, self.state[plant]))
-        build.enter(rows, (-plants.share[plant, :, None], self.state[len(plants) :, None]))
-        for sign, others in ((1, plants.source == plant), (-1, plants.below == plant)):
-            for other in np.flatnonzero(others).tolist():
-                build.enter(rows, (sign * weight, self._released(other)))
-        if taken:
-            unmet = build.variables("unmet", blocks, 0, taken)
-            price = plants.short_price[plant] * self.volume_m3 / self.money
-            build.earn(-price, [(self.part, unmet)])
-            build.enter(rows, (-weight, unmet))
-            self.short.append((plant, unmet))
-
-    def loaded(self, week: int, state: int, cuts: Cuts) -> WarmStartSolver:
-        """Return the program of one week and state of the market."""
+    def load(self, week: int, market_state: int, cuts: Cuts) -> WarmStartSolver:
+        """Return a solver that holds the program of one week and state of the market."""
         plants, market = self.model.plants, self.model.market
-        gain, row_low = self.program.gain.copy(), self.program.row_low.copy()
-        per_mw = market.price[week, state] * market.hours * self.flow_m3s / self.money
-        for plant, columns in enumerate(self.pieces):
-            slope = plants.price_factor[plant] * plants.mw_per_m3s[plant, : len(columns)]
-            gain[columns] = np.outer(slope * plants.head_ratio[plant, week], per_mw)
+        objective = self._program.objective.copy()
+        per_mw = market.price[week, market_state] * market.hours * self._unit_m3s / self._unit_money
+        for plant, columns in enumerate(self._pieces):
+            slopes = plants.price_factor[plant] * plants.mw_per_m3s[plant, : len(columns)]
+            objective[columns] = np.outer(slopes * plants.head_ratio[plant, week], per_mw)
         head_price = plants.head_price[:, week]
-        gain[self.volume] = head_price * self.volume_m3 / self.money + _KEEPING
-        gain[self.future] = 1
-        for plant, rows in self.least:
-            row_low[rows] = plants.least_m3s[plant, week] / self.flow_m3s
-        constant = -float(head_price @ plants.nominal_m3) / self.money
-        program = replace(self.program, gain=gain, row_low=row_low, constant=constant)
-        solver = WarmStartSolver(program, self.state)
-        columns = np.r_[self.volume, self.state[len(plants) :], self.future]
-        planes = np.c_[-cuts.slope * self.units / self.money, np.ones(len(cuts.slope))]
-        solver.add_rows(columns, planes, cuts.intercept / self.money)
+        objective[self._volume] = head_price * self._unit_m3 / self._unit_money + _STORAGE_REWARD
+        objective[self._future] = 1
+        constant = -float(head_price @ plants.nominal_m3) / self._unit_money
+        row_low = self._program.row_low.copy()
+        for plant, rows in self._min_release_rows.items():
+            row_low[rows] = plants.min_m3s[plant, week] / self._unit_m3s
+        program = replace(self._program, objective=objective, row_low=row_low, constant=constant)
+
+        solver = WarmStartSolver(program, self._state)
+        cut_slopes = cuts.slope * self._state_units / self._unit_money
+        solver.add_rows(
+            np.r_[self._volume, self._state[len(plants) :], self._future],
+            np.c_[-cut_slopes, np.ones(len(cut_slopes))],
+            cuts.intercept / self._unit_money,
+        )
         return solver
 
     def values(self, solver: WarmStartSolver, states: Floats) -> tuple[Floats, Floats]:
-        """Return the value at each of some states, and its slopes."""
-        value, duals, _ = solver.solve_each(states / self.units)
-        return value * self.money, duals * (self.money / self.units)
+        """Return the optimal value at each of some states, and its slopes by state variable."""
+        value, duals, _ = solver.solve_each(states / self._state_units)
+        return value * self._unit_money, duals * (self._unit_money / self._state_units)
 
     def decisions(self, solver: WarmStartSolver, states: Floats) -> Decisions:
-        """Return what is best done at each of some states."""
-        value, duals, points = solver.solve_each(states / self.units, points=True)
-        flows = points.clip(0) * self.flow_m3s
-        turbine = np.stack([flows[:, columns].sum(axis=1) for columns in self.pieces], axis=1)
-        short = np.zeros((len(points), len(self.pieces)))
-        for plant, columns in self.short:
-            short[:, plant] += flows[:, columns] @ self.part
+        """Return the optimal decisions at each of some states."""
+        plant_count = len(self._pieces)
+        value, duals, points = solver.solve_each(states / self._state_units, points=True)
+        flows_m3s = points.clip(0) * self._unit_m3s
+        by_plant = [flows_m3s[:, columns].sum(axis=1) for columns in self._pieces]
+        turbine_m3s = np.stack(by_plant, axis=1)
+        shortfall_m3s = np.zeros((len(points), plant_count))
+        for plant, columns in self._shortfalls:
+            shortfall_m3s[:, plant] += flows_m3s[:, columns] @ self._block_share
         return Decisions(
-            (value - points[:, self.future[0]]) * self.money,
-            points[:, self.volume] * self.volume_m3,
-            turbine,
-            turbine + flows[:, self.spill],
-            short,
-            duals[:, : len(self.pieces)] * self.money / self.volume_m3,
+            earned=(value - points[:, self._future[0]]) * self._unit_money,
+            volume_m3=points[:, self._volume] * self._unit_m3,
+            turbine_m3s=turbine_m3s,
+            release_m3s=turbine_m3s + flows_m3s[:, self._spill],
+            shortfall_m3s=shortfall_m3s,
+            value_per_m3=duals[:, :plant_count] * self._unit_money / self._unit_m3,
         )
 
+    def _release(self, plant: int) -> Ints:
+        """Return the columns whose sum is a plant's release in each block."""
+        return np.r_[self._pieces[plant], self._spill[plant : plant + 1]]
 
-def leaving_m3s(model: WeeklyModel, decisions: Decisions) -> Floats:
-    """Return the mean flow that leaves a model's plants."""
-    hours = model.market.hours
-    leaving = decisions.release_m3s[..., model.plants.below == NOWHERE, :].sum(-2)
-    return leaving @ hours / sum(hours)
+    def _add_breach(
+        self, builder: ProgramBuilder, price_per_m3: float, high: float = np.inf
+    ) -> Ints:
+        """Add a flow in each block by which a limit is broken, at a penalty."""
+        breach = builder.add_variables("breach", self._blocks, 0, high)
+        penalty = price_per_m3 * self._unit_m3 / self._unit_money
+        builder.add_revenue(-penalty, [(self._block_share, breach)])
+        return breach
+
+    def _add_release_limits(self, builder: ProgramBuilder, plant: int) -> None:
+        plants, blocks = self.model.plants, self._blocks
+        release = (1, self._release(plant))
+        bypass = plants.bypass_m3s[plant] / self._unit_m3s
+        if plants.min_m3s[plant].any() or bypass:
+            shortfall = self._add_breach(builder, plants.shortfall_price[plant])
+            self._shortfalls.append((plant, shortfall))
+            rows = builder.add_rows("min_release", blocks, [release, (1, shortfall)], low=0)
+            self._min_release_rows[plant] = rows  # `load` gives them each week's minimum
+            if bypass:
+                spill = (1, self._spill[plant])
+                builder.add_rows("bypass", blocks, [spill, (1, shortfall)], low=bypass)
+        if plants.excess_price[plant]:
+            excess = self._add_breach(builder, plants.excess_price[plant])
+            maximum = plants.max_m3s[plant] / self._unit_m3s
+            builder.add_rows("max_release", blocks, [release, (-1, excess)], high=maximum)
+
+    def _add_balance(self, builder: ProgramBuilder, plant: int) -> None:
+        plants = self.model.plants
+        withdrawal = plants.withdrawal_m3s[plant] / self._unit_m3s
+        row_count = 1 if plants.stores[plant] else self._blocks
+        weight = self._block_share if plants.stores[plant] else 1.0
+        change = [(1, self._volume[plant]), (-1, self._state[plant])]
+        rows = builder.add_rows("balance", row_count, change, -withdrawal, -withdrawal)
+        gauges = self._state[len(plants) :, np.newaxis]
+        builder.add_term(rows, (-plants.gauge_share[plant, :, np.newaxis], gauges))
+        for outlet in np.flatnonzero(plants.source == plant).tolist():
+            builder.add_term(rows, (weight, self._release(outlet)))
+        for above in np.flatnonzero(plants.below == plant).tolist():
+            builder.add_term(rows, (-weight, self._release(above)))
+        if withdrawal:
+            unmet = self._add_breach(builder, plants.shortfall_price[plant], high=withdrawal)
+            builder.add_term(rows, (-weight, unmet))
+            self._shortfalls.append((plant, unmet))

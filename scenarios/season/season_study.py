@@ -16,13 +16,18 @@ from tailrace.core.results import frame
 from tailrace.planning.river_system import RiverSystem
 from tailrace.planning.sddp import owner_policies, season_tables
 from tailrace.planning.sddp.head_sensitivity import Evaluation, head_varies
-from tailrace.planning.sddp.policy import Mapper, Policy
+from tailrace.planning.sddp.policy import (
+    Iteration,
+    Mapper,
+    Policy,
+    StoppingRule,
+    random_stream,
+    train,
+)
 from tailrace.planning.sddp.season_result import RIVER, TABLES, Season, policy_name
 from tailrace.planning.sddp.stage_problem import Cuts
 from tailrace.planning.sddp.stochastic_process import Scenarios
-from tailrace.planning.sddp.training import Iteration, StoppingRule, stream, train
-from tailrace.planning.sddp.weekly_river import WeeklyModel
-from tailrace.planning.sddp.weekly_steps import weekly_model, weeks_of_year
+from tailrace.planning.sddp.weekly_model import WeeklyModel, weekly_model, weeks_of_year
 from tailrace.river.case.keys.season_keys import WEEKS
 from tailrace.river.case.schema import Case
 from tailrace.river.turbines.production_function import Production
@@ -71,7 +76,7 @@ class SeasonStudy:
         tables = season_tables.SeasonTables(plants, evaluation, self.weeks)
         self.rows["water_values"] += tables.water_values(cuts)
         self.rows["bands"] += tables.bands()
-        self.rows["shortfalls"] += season_tables.shortfalls(RIVER, plants, evaluation.done)
+        self.rows["shortfalls"] += season_tables.shortfalls(RIVER, plants, evaluation.decisions)
         if by_owner and len(self.system.river.segments()) > 1 and not self.system.river.intake:
             cuts = self._add_owners(learning, cuts, tables)
 
@@ -90,11 +95,13 @@ class SeasonStudy:
             best, _ = self._solve(self._planner_name(model), model, scenarios)
             return best
 
-        owners = owner_policies.planned_apart(self.river, places, learning, solve)
+        owners = owner_policies.plan_segments(self.river, places, learning, solve)
         for owner in owners:
             model = owner.policy.model
             planner = self._planner_name(model)
-            self.rows["shortfalls"] += season_tables.shortfalls(planner, model.plants, owner.done)
+            self.rows["shortfalls"] += season_tables.shortfalls(
+                planner, model.plants, owner.decisions
+            )
             own_cuts = season_tables.cut_table(planner, owner.policy, self.weeks)
             cuts = pd.concat([cuts, own_cuts], ignore_index=True)
 
@@ -106,7 +113,7 @@ class SeasonStudy:
         return cuts
 
     def _draw(self, paths: int, purpose: str) -> Scenarios:
-        rng = stream(self.seed, purpose)
+        rng = random_stream(self.seed, purpose)
         return Scenarios.drawn(self.truth.inflows, self.truth.market, paths, rng)
 
     def _evaluate(self, policy: Policy, scenarios: Scenarios) -> Evaluation:

@@ -7,8 +7,8 @@ from os import PathLike
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.process_pool import Progress, parallel_map_in_chunks, worker_count
 from tailrace.market.settings import check_whole
+from tailrace.planning.sddp.policy import StoppingRule
 from tailrace.planning.sddp.season_result import Season
-from tailrace.planning.sddp.training import StoppingRule
 from tailrace.river.case.calendar.applying import weekly_min_release
 from tailrace.river.case.keys.season_keys import fitted_prices, weekly_years
 from tailrace.river.case.library import CaseLike, as_case
@@ -85,7 +85,10 @@ def season(
     study = SeasonStudy(case, rule, seed, progress or (lambda _: None))
     river = study.river
     processes = worker_count(workers)
-    if processes > 1 and river.weeks * river.states * len(river.inflows.chances) > _WORTH_A_POOL:
+    if (
+        processes > 1
+        and river.weeks * river.market_states * len(river.inflows.chances) > _WORTH_A_POOL
+    ):
         study.mapper = partial(parallel_map_in_chunks, workers=processes)
     settings = {"case": case_digest(case), "seed": seed, "tolerance": tolerance}
     with open_store(folder, "season", settings) as store:

@@ -219,7 +219,9 @@ class Entries:
         )
         total = best.agreed.total
         if self.bound_s is not None:
-            total = gain_share(case, best.alone, best.agreed, time_limit_s=self.bound_s).optimum
+            total = gain_share(
+                case.compile(), best.alone, best.agreed, time_limit_s=self.bound_s
+            ).optimum
         return max(total - best.alone.total, *(row.get("river_gain", 0.0) for row in rows))
 
 

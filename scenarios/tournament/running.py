@@ -14,9 +14,14 @@ from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame, rows_of
 from tailrace.market.protocols import MECHANISMS
 from tailrace.market.settings import ANNOUNCED, all_rules, check_whole, described, load_plugins
-from tailrace.planning.lp.time_limit import check_time_limit
 from tailrace.river.case.library import CaseLike
-from tailrace.scenarios.arguments import SeriesLike, as_list, as_series, check_rate_has_prices
+from tailrace.scenarios.arguments import (
+    SeriesLike,
+    as_list,
+    as_series,
+    check_rate_has_prices,
+    check_time_limit,
+)
 from tailrace.scenarios.montecarlo.generators import GENERATORS
 from tailrace.scenarios.runs.digests import plugin_digests, series_digest
 from tailrace.scenarios.runs.executors import run_scenarios

@@ -3,11 +3,9 @@ import pytest
 from modelled import modelled
 
 from tailrace import random_river, read_case
-from tailrace.planning.mpc import closed_loop
-from tailrace.planning.mpc.controller import AgreedFlows, Controller
+from tailrace.planning.mpc.controller import Controller, PowerPlanes, hamann_weights
 from tailrace.planning.mpc.dams import Dams
-from tailrace.planning.mpc.hydraulics import thesis_weights
-from tailrace.planning.mpc.power_planes import PowerPlanes
+from tailrace.planning.mpc.simulator import AgreedFlows, draw_disturbances, simulate
 
 
 def small(name):
@@ -22,9 +20,9 @@ def small(name):
 def test_the_program_agrees_with_another_model_and_solver(name, follows):
     case = small(name)
     dams = Dams(case, 25, 4 + 8)
-    load_mw, promise = dams.spread(np.array(case.load)), None
+    load_mw, promise = dams.step_means(np.array(case.load)), None
     if follows == "promise":
-        wanted_m3s = np.outer(dams.usual_m3s, np.repeat([0.7, 1.5, 0.9, 1.2], 3))
+        wanted_m3s = np.outer(dams.natural_m3s, np.repeat([0.7, 1.5, 0.9, 1.2], 3))
         load_mw, promise = None, AgreedFlows(wanted_m3s, np.zeros_like(wanted_m3s), 3, 9)
     controller, compared = Controller(dams, 8, promise), []
 
@@ -36,17 +34,15 @@ def test_the_program_agrees_with_another_model_and_solver(name, follows):
         assert plan.turbine + plan.spill == pytest.approx(turbine.value + spill.value, abs=2e-3)
         assert plan.spill == pytest.approx(spill.value, abs=2e-3)
         compared.append(observed.step)
-        return controller.order(observed)
+        return controller.setpoints(observed)
 
-    closed_loop.simulate(
-        dams, closed_loop.draw_disturbances(dams, 4, dams.start(), load_mw, 0.05, 0), operator
-    )
+    simulate(dams, draw_disturbances(dams, 4, dams.initial_flows(), load_mw, 0.05, 0), operator)
     assert compared == [0, 1, 2, 3]
 
 
 def test_the_weights_are_those_of_equation_2_31():
     """The figures are the equation's on the areas and efficiencies of the thesis's Table 2-2."""
-    weights = thesis_weights(Dams(read_case("mid-columbia"), 5, 1))
+    weights = hamann_weights(Dams(read_case("mid-columbia"), 5, 1))
     assert weights == pytest.approx([0.203, 2.091, 0.674, 0.127, 22.562, 0.236, 100], rel=3e-3)
 
 

@@ -134,7 +134,7 @@ def test_the_share_of_the_possible_gain():
 
 
 def test_an_mps_file_solves_to_the_same_optimum(tmp_path, two_plants):
-    (tmp_path / "m.mps").write_bytes(Planner(two_plants).mps())
+    (tmp_path / "m.mps").write_bytes(Planner(two_plants.compile()).mps())
     highs = highspy.Highs()
     highs.silent()
     highs.readModel(str(tmp_path / "m.mps"))

@@ -8,11 +8,17 @@ from tailrace import Case, read_case, season
 from tailrace.planning.river_system import RiverSystem
 from tailrace.planning.sddp import owner_policies
 from tailrace.planning.sddp.head_sensitivity import Evaluation
-from tailrace.planning.sddp.policy import Policy, pruned
+from tailrace.planning.sddp.policy import (
+    Policy,
+    StoppingRule,
+    control_variates,
+    estimate,
+    pruned,
+    train,
+)
 from tailrace.planning.sddp.stage_problem import Cuts, StageProblem
 from tailrace.planning.sddp.stochastic_process import InflowModel, Scenarios
-from tailrace.planning.sddp.training import StoppingRule, control_variates, estimate, train
-from tailrace.planning.sddp.weekly_steps import weekly_model
+from tailrace.planning.sddp.weekly_model import weekly_model
 from tailrace.river.turbines.production_function import Production
 
 
@@ -78,13 +84,13 @@ def test_pruning_keeps_the_lowest_cut_at_every_trial():
     assert kept.at(trials).min(axis=1) == pytest.approx(cuts.at(trials).min(axis=1))
 
 
-def test_the_inflow_model_recovers_a_planted_memory():
+def test_the_inflow_model_recovers_a_planted_persistence():
     rng, flows = np.random.default_rng(0), [np.full((4000, 1), 10.0)]
     for _ in range(12):
         flows.append((4 + 0.6 * flows[-1]) * rng.gamma(20, 1 / 20, (4000, 1)))
     flows = np.stack(flows, axis=1)
     model = InflowModel.fitted(flows[:, 5:], flows[:, 4:-1], True)
-    assert model.memory == pytest.approx(0.6, abs=0.04)
+    assert model.persistence == pytest.approx(0.6, abs=0.04)
     assert model.sample(4000, rng)[:, -1].std() == pytest.approx(flows[:, -1].std(), rel=0.05)
 
 
@@ -108,9 +114,9 @@ def short_snow_river(**season_keys):
 def test_the_controls_narrow_the_interval_and_keep_its_cover():
     model = weekly(short_snow_river(first_week=18, outcomes=None))[0]
     policy, scenarios = trained(model), drawn(model, 4000)
-    done = policy.simulate(scenarios)
-    values = done.earned.sum(axis=1) + done.volume_m3[:, -1] @ model.plants.final_value
-    controls = control_variates(policy, scenarios, done)
+    decisions = policy.simulate(scenarios)
+    values = decisions.earned.sum(axis=1) + decisions.volume_m3[:, -1] @ model.plants.final_value
+    controls = control_variates(policy, scenarios, decisions)
     assert controls.shape == (4000, 4)
     assert np.abs(controls.mean(axis=0)).max() < 3 / np.sqrt(4000)
     whole, plain = estimate(values, controls), estimate(values)
@@ -125,8 +131,8 @@ def test_cuts_from_pooled_outcomes_lie_above_the_value_with_all_of_them():
     model = weekly(Case(**data))[0]
     exact, trials = deterministic_equivalent(data, model.inflows), trained(model).trials
     pooled, whole = Policy(model), Policy(model)
-    pooled.improve(trials, 1)
-    whole.improve(trials)
+    pooled.backward_pass(trials, 1)
+    whole.backward_pass(trials)
     assert pooled.bound() > whole.bound() + 1e-4 * abs(exact)
     assert whole.bound() >= exact - 1e-7 * abs(exact)
 
@@ -135,15 +141,15 @@ def test_the_head_price_is_what_a_stored_m3_adds_to_the_true_income():
     tailwater = {"elevation": 640, "pond_level": 620, "pond_share": 0.8}
     model, production = weekly(short_snow_river().replace_plant("Summit", tailwater=tailwater))
     scenarios = drawn(model, 20)
-    done = trained(model).simulate(scenarios)
-    done = done._replace(volume_m3=0.1 * model.plants.high_m3 + 0.8 * done.volume_m3)
-    price = Evaluation(model, production, scenarios, done).head_price()
+    decisions = trained(model).simulate(scenarios)
+    decisions = decisions._replace(volume_m3=0.1 * model.plants.high_m3 + 0.8 * decisions.volume_m3)
+    price = Evaluation(model, production, scenarios, decisions).head_price()
     for lake, week in ((0, 3), (1, 4), (1, 9)):
-        more_m3 = done.volume_m3.copy()
+        more_m3 = decisions.volume_m3.copy()
         more_m3[:, week, lake] += 1000
         before, after = (
             Evaluation(model, production, scenarios, each).income.sum() / 20
-            for each in (done, done._replace(volume_m3=more_m3))
+            for each in (decisions, decisions._replace(volume_m3=more_m3))
         )
         assert price[lake, week] == pytest.approx((after - before) / 1000, rel=0.01)
 
@@ -156,17 +162,19 @@ def test_water_stored_above_is_worth_what_it_adds_below():
     )
     model = weekly(case)[0]
     scenarios, places = drawn(model, 48), [np.array([0]), np.array([1, 2])]
-    upper, lower = owner_policies.planned_apart(model, places, scenarios, trained)
+    upper, lower = owner_policies.plan_segments(model, places, scenarios, trained)
     worth = owner_policies.stored_above(model, [upper, lower])[1][0, 0]
 
     def earned_below(more_m3):
-        jumps_m3 = np.full(upper.done.volume_m3.shape, np.nan)
-        jumps_m3[:, 0] = upper.done.volume_m3[:, 0] + more_m3
-        done = upper.policy.simulate(upper.scenarios, jumps_m3)
+        jumps_m3 = np.full(upper.decisions.volume_m3.shape, np.nan)
+        jumps_m3[:, 0] = upper.decisions.volume_m3[:, 0] + more_m3
+        decisions = upper.policy.simulate(upper.scenarios, jumps_m3)
         inflow_m3s = lower.scenarios.inflow_m3s.copy()
-        inflow_m3s[..., -1] = done.release_m3s[:, :, 0] @ model.market.hours / 168
-        earned = lower.policy.simulate(Scenarios(inflow_m3s, scenarios.state)).earned.sum(axis=1)
-        return (earned + done.volume_m3[:, -1, 0] * model.plants.final_value[1]).mean()
+        inflow_m3s[..., -1] = decisions.release_m3s[:, :, 0] @ model.market.hours / 168
+        earned = lower.policy.simulate(Scenarios(inflow_m3s, scenarios.market_state)).earned.sum(
+            axis=1
+        )
+        return (earned + decisions.volume_m3[:, -1, 0] * model.plants.final_value[1]).mean()
 
     assert worth == pytest.approx((earned_below(2e6) - earned_below(0)) / 2e6, rel=0.05)
 
@@ -187,6 +195,6 @@ def test_a_price_chain_starts_at_its_long_run_chances(transition, chances):
 
 def test_a_fresh_start_leaves_the_later_solves_warm():
     model = weekly(short_snow_river())[0]
-    solver = StageProblem(model).loaded(9, 0, Policy(model).cuts[9][0])
+    solver = StageProblem(model).load(9, 0, Policy(model).cuts[9][0])
     solver._start_afresh()
     assert solver._highs.getOptions().presolve == "off"

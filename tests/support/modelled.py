@@ -8,15 +8,15 @@ from tailrace.planning.mpc.quadratic_program import LEVEL_PRICE, LOAD_PRICE
 
 def modelled(dams, controller, inputs):
     """Return the problem of one step, and its variables for turbine flow and spill."""
-    (count, horizon), unit_m3s = inputs.supply.shape, controller.flow_m3s
+    (count, horizon), unit_m3s = inputs.supply.shape, controller.unit_m3s
     spill, near, beyond = (cp.Variable((count, horizon), nonneg=True) for _ in range(3))
     volume, missed = cp.Variable((count, horizon)), cp.Variable(horizon)
     sections = [cp.Variable((len(slopes), horizon), nonneg=True) for slopes in inputs.slopes]
     turbine = cp.vstack([cp.sum(own, axis=0) for own in sections])
     release = turbine + spill
-    change = cp.diff(cp.hstack([inputs.before[:, np.newaxis], release]), axis=1)
+    change = cp.diff(cp.hstack([inputs.last_release[:, np.newaxis], release]), axis=1)
     rules = [
-        release >= inputs.least,
+        release >= inputs.min_release,
         spill >= inputs.bypass,
         near <= inputs.margin,
         volume >= inputs.low + inputs.margin - near - beyond,
@@ -33,13 +33,13 @@ def modelled(dams, controller, inputs):
             )
         rules.append(cp.diff(cp.hstack([np.zeros(1), volume[dam]])) == kept)
         rules.append(sections[dam] <= controller.planes[dam].widths_m3s[:, np.newaxis] / unit_m3s)
-        if np.isfinite(inputs.most[dam]).all():
-            rules.append(release[dam] <= inputs.most[dam])
+        if np.isfinite(inputs.max_release[dam]).all():
+            rules.append(release[dam] <= inputs.max_release[dam])
         if np.isfinite(ramp := dams.ramp_m3s[dam] / unit_m3s):
             rules += [change[dam] <= ramp, change[dam] >= -ramp]
         power += inputs.slopes[dam] @ sections[dam]
         cost += cp.sum(inputs.section_price[dam] @ sections[dam])
-    squared = turbine - inputs.turbine_aim, spill - inputs.spill_aim, change, near
+    squared = turbine - inputs.turbine_target, spill - inputs.spill_target, change, near
     for weights, values in zip(controller.weights, squared, strict=True):
         cost += cp.sum_squares(cp.multiply(np.sqrt(weights)[:, np.newaxis], values))
     if inputs.load is not None:

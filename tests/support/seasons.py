@@ -87,7 +87,7 @@ def deterministic_equivalent(data, inflows):
             branch(number + 1, prices["transition"][state], chance, flow, after)
 
     def branch(number, chances, chance, flow, before):
-        forecast = inflows.base_m3s[number, 0] + inflows.memory[number, 0] * flow
+        forecast = inflows.base_m3s[number, 0] + inflows.persistence[number, 0] * flow
         for state, outcome in product(np.flatnonzero(chances), range(len(inflows.chances))):
             both = chance * chances[state] * inflows.chances[outcome]
             week(number, state, both, forecast * inflows.noise[number, outcome, 0], before)

@@ -1,1 +1,0 @@
-"""Build linear and mixed-integer programs, and solve them with HiGHS."""
