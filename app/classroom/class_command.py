@@ -1,4 +1,4 @@
-"""`tailrace class`."""
+"""The command `tailrace class`, which serves the game on the local network."""
 
 import logging
 import socket
@@ -14,10 +14,12 @@ from tailrace.app import console
 from tailrace.app.options import option
 from tailrace.core.errors import InputError, missing_extra
 
-BUNDLED = ("three-owners", "four-owners", "two-plants")
+BUNDLED_RIVERS = ("three-owners", "four-owners", "two-plants")
 _LIBRARIES = {"flask": "flask>=3.1", "waitress": "waitress>=3.0.2"}
-_MOST_CONNECTIONS = 480  # select() watches at most 512 sockets on Windows
+_MAX_CONNECTIONS = 480  # select() watches at most 512 sockets on Windows
 _OTHER_FILES = 64  # the database and its journal, templates, and the files being sent
+_IDLE_TIMEOUT_S = 20
+_MAX_FORM_BYTES = 65_536
 
 
 def serve_class(
@@ -29,7 +31,7 @@ def serve_class(
         "tailrace-class.sqlite"
     ),
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="To listen on; 0 takes a free one.")
+        int, typer.Option(metavar="N", min=0, max=65535, help="The port to listen on; 0 picks a free one.")
     ] = 8600,
     address: Annotated[
         str, option("HOST", "This computer's address on the network, to let phones in.")
@@ -45,23 +47,25 @@ def serve_class(
     from tailrace.scenarios.classroom.class_river import ClassRiver
     from tailrace.scenarios.classroom.school import School
 
-    with _listening(address, port) as listener:
+    with _listen(address, port) as listener:
         with console.progress("Planning the rivers"):
-            names = dict.fromkeys([*(cases or ()), *BUNDLED])
+            names = dict.fromkeys([*(cases or ()), *BUNDLED_RIVERS])
             rivers = [ClassRiver(tailrace.read_case(name)).case for name in names]
-        school, home = School(database), _home(listener)
+        school = School(database)
+        home = _home_url(listener)
         console.say(f"Teacher, or playing alone: {home}/key/{school.teacher_key}", wrap=False)
         console.say(f"Students: {home}", wrap=False)
         if listener.getsockname()[0].startswith(("127.", "::1")):
             console.say("Only this computer can connect. To let phones in, use --address.")
-        console.say(f"All is kept in {database}. Ctrl-C stops, and the same command goes on.")
-        logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a class clicks in bursts
+        console.say(f"Everything is saved in {database}. Stop with Ctrl-C, and resume with this command.")
+        # A class clicks in bursts, so a queue of requests is no cause for a warning.
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         create_server(
             create_app(school, rivers),
             sockets=[listener],
             connection_limit=_make_room_for_connections(),
-            channel_timeout=20,
-            max_request_body_size=65_536,
+            channel_timeout=_IDLE_TIMEOUT_S,
+            max_request_body_size=_MAX_FORM_BYTES,
         ).run()
         school.close()
 
@@ -72,11 +76,11 @@ def _make_room_for_connections() -> int:
     Connections must never use up the files, or the database could not write its journal.
     """
     if sys.platform == "win32":  # its sockets do not count as files
-        return _MOST_CONNECTIONS
+        return _MAX_CONNECTIONS
     import resource
 
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    files = _MOST_CONNECTIONS + _OTHER_FILES
+    files = _MAX_CONNECTIONS + _OTHER_FILES
     if hard != resource.RLIM_INFINITY:
         files = min(files, hard)
     if soft != resource.RLIM_INFINITY and soft < files:
@@ -84,7 +88,7 @@ def _make_room_for_connections() -> int:
     return max(files - _OTHER_FILES, files // 2)
 
 
-def _listening(address: str, port: int) -> socket.socket:
+def _listen(address: str, port: int) -> socket.socket:
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     try:
         return socket.create_server((address, port), family=family)
@@ -95,7 +99,7 @@ def _listening(address: str, port: int) -> socket.socket:
         ) from None
 
 
-def _home(listener: socket.socket) -> str:
+def _home_url(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     if host in ("0.0.0.0", "::"):
         host = socket.gethostname()

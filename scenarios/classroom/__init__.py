@@ -1,1 +1,1 @@
-"""The game that `tailrace class` serves: its rules and its state, with nothing of the web."""
+"""The rules and the state of the game that `tailrace class` serves, apart from its web pages."""

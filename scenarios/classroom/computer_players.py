@@ -1,93 +1,128 @@
-"""The players of the seats that no student holds. They use no chance, so luck decides nothing.
+"""The players of the seats that no student holds. They are deterministic, so luck decides nothing.
 
-The broker tells them what a deal leaves its parties in all. They offer an equal split of that,
-accept the `firmness` of their equal share or more, and otherwise counter with the equal split.
+The broker tells them the joint gain of a deal. They offer an equal split of it. They accept an
+offer that gives them the part `firmness` of an equal share, and otherwise counter with the equal
+split.
 """
 
-from contextlib import suppress
+from tailrace.scenarios.classroom.bargaining import Bargaining, joint_gain
+from tailrace.scenarios.classroom.class_river import CannotRunError, ClassRiver, StepValues
+from tailrace.scenarios.classroom.records import Group, Lesson, Offer
 
-from tailrace.scenarios.classroom.bargaining import Bargaining, joint_gain, negotiable
-from tailrace.scenarios.classroom.class_river import CannotRunError, Series
-from tailrace.scenarios.classroom.records import Group, Offer
-
-PATIENCE = 3  # counter-offers in a row, after which a computer player accepts or refuses
-SHIFTS = 2  # of water from one step to another, in one of its offers
-LEAST_GAIN = 0.1  # money; it leaves every party a cent
+MAX_COUNTER_OFFERS = 3  # in a row; after that, a computer player accepts or refuses
+SHIFTS_PER_OFFER = 2  # each moves water from one step to another
+MIN_GAIN = 0.1  # in money; it is enough to leave every party a cent
+_ROUNDING_PER_PARTY = 0.01  # payments are rounded to the cent
+_TIE = 1e-6  # gains that differ by less are equal
 
 
-def suggestion(table: Bargaining, buyer: str, seller: str, shifts: int = 1) -> Series | None:
-    """Return the seller's releases after the shifts of water that gain the parties most, if any."""
-    best, most = None, LEAST_GAIN
+def let_computers_play(river: ClassRiver, lesson: Lesson, group: Group) -> None:
+    """Make the computer players' moves in the open round, until only students can move."""
+    if not lesson.is_open:
+        return
+    if lesson.kind == "bargaining":
+        bargaining = Bargaining(river, lesson, group)
+        moved = True
+        while moved:
+            moved = _answer_an_offer(bargaining) or _make_an_offer(bargaining)
+    elif lesson.kind in ("planning", "prices"):
+        for seat in group.seats.values():
+            if seat.computer:
+                seat.plans.setdefault(lesson.kind, None)
+
+
+def suggest_releases(
+    bargaining: Bargaining, buyer: str, seller: str, shifts: int = 1
+) -> StepValues | None:
+    """Return the seller's releases after the shifts of water that gain the parties most.
+
+    The shifts are chosen one after another. Returns None if no shift gains anything.
+    """
+    best_m3s = None
+    best_gain = MIN_GAIN
     for _ in range(shifts):
-        start = best
-        for release_m3s in table.river.shifts(start or table.operations[seller].release_m3s):
-            with suppress(CannotRunError):
-                effect = table.effect(buyer, seller, release_m3s)
-                gain = joint_gain(effect.revenue_changes, [buyer, *effect.payees])
-                willing = not any(table.group.seats[owner].stays_out for owner in effect.payees)
-                if willing and gain > most + 1e-6:
-                    best, most = release_m3s, gain
-        if best == start:
+        previous_m3s = best_m3s
+        start_m3s = previous_m3s or bargaining.operations[seller].release_m3s
+        for release_m3s in bargaining.river.shifted_releases(start_m3s):
+            try:
+                effect = bargaining.effect(buyer, seller, release_m3s)
+            except CannotRunError:
+                continue
+            if any(bargaining.group.seats[payee].stays_out for payee in effect.payees):
+                continue
+            gain = joint_gain(effect.revenue_changes, [buyer, *effect.payees])
+            if gain > best_gain + _TIE:
+                best_m3s = release_m3s
+                best_gain = gain
+        if best_m3s == previous_m3s:
             break
-    return best
+    return best_m3s
 
 
-def play(table: Bargaining) -> None:
-    """Let the computer players answer and make offers, until only students can move."""
-    while _answer_one(table) or _offer_one(table):
-        pass
-
-
-def _answer_one(table: Bargaining) -> bool:
-    for offer in table.group.open_offers:
+def _answer_an_offer(bargaining: Bargaining) -> bool:
+    """Answer the first offer that waits for a computer player. Returns whether there was one."""
+    for offer in bargaining.group.open_offers:
         for owner in offer.waiting_for:
-            if table.group.seats[owner].computer:
-                table.group.seats[owner].computer_bargained = True
-                _answer(table, owner, offer)
+            seat = bargaining.group.seats[owner]
+            if seat.computer:
+                seat.computer_bargained = True
+                _answer(bargaining, owner, offer)
                 return True
     return False
 
 
-def _answer(table: Bargaining, owner: str, offer: Offer) -> None:
-    share = joint_gain(offer.revenue_changes, offer.parties) / len(offer.parties)
-    fair = _equal_split(offer.revenue_changes, offer.buyer, list(offer.payments))
-    wanted = {payee: fair[payee] for payee in negotiable(offer, owner)}
-    if offer.gain(owner) > max(table.rules.firmness * share - 0.01 * len(offer.parties), 0):
-        table.accept(owner, offer.number)
-    elif share > LEAST_GAIN and _counters_before(table.group, offer) < PATIENCE:
-        table.counter(owner, offer.number, wanted)
+def _answer(bargaining: Bargaining, owner: str, offer: Offer) -> None:
+    parties = len(offer.parties)
+    equal_share = joint_gain(offer.revenue_changes, offer.parties) / parties
+    least_gain = max(bargaining.rules.firmness * equal_share - _ROUNDING_PER_PARTY * parties, 0)
+    may_counter = _counter_offers_so_far(bargaining.group, offer) < MAX_COUNTER_OFFERS
+    if offer.gain(owner) > least_gain:
+        bargaining.accept(owner, offer.number)
+    elif equal_share > MIN_GAIN and may_counter:
+        equal = _equal_split(offer.revenue_changes, offer.buyer, list(offer.payments))
+        payments = {payee: equal[payee] for payee in offer.negotiable_by(owner)}
+        bargaining.counter(owner, offer.number, payments)
     else:
-        table.refuse(owner, offer.number)
+        bargaining.refuse(owner, offer.number)
 
 
-def _offer_one(table: Bargaining) -> bool:
-    """Each asks each owner above it once a round, and again if its offer lapses unanswered."""
-    group = table.group
+def _make_an_offer(bargaining: Bargaining) -> bool:
+    """Let one computer player make an offer. Returns whether any had one to make.
+
+    Each asks each owner above it once a round, and again if its offer lapses unanswered.
+    """
+    group = bargaining.group
     for buyer, seat in group.seats.items():
-        busy = any(buyer in offer.parties for offer in group.open_offers)
-        if not seat.computer or seat.stays_out or busy:
+        has_open_offer = any(buyer in offer.parties for offer in group.open_offers)
+        if not seat.computer or seat.stays_out or has_open_offer:
             continue
-        asked = {
+        already_asked = {
             offer.seller
             for offer in group.offers
-            if (offer.buyer, offer.round) == (buyer, table.round) and offer.status != "lapsed"
+            if offer.buyer == buyer and offer.round == bargaining.round and offer.status != "lapsed"
         }
-        for seller in (owner for owner in table.sellers(buyer) if owner not in asked):
-            if release_m3s := suggestion(table, buyer, seller, SHIFTS):
-                effect = table.effect(buyer, seller, release_m3s)
+        for seller in bargaining.sellers(buyer):
+            if seller in already_asked:
+                continue
+            release_m3s = suggest_releases(bargaining, buyer, seller, SHIFTS_PER_OFFER)
+            if release_m3s:
+                effect = bargaining.effect(buyer, seller, release_m3s)
                 payments = _equal_split(effect.revenue_changes, buyer, effect.payees)
-                table.offer(buyer, seller, release_m3s, payments)
+                bargaining.offer(buyer, seller, release_m3s, payments)
                 seat.computer_bargained = True
                 return True
     return False
 
 
-def _equal_split(changes: dict[str, float], buyer: str, payees: list[str]) -> dict[str, float]:
-    share = joint_gain(changes, [buyer, *payees]) / (1 + len(payees))
-    return {owner: share - changes[owner] for owner in payees}
+def _equal_split(
+    revenue_changes: dict[str, float], buyer: str, payees: list[str]
+) -> dict[str, float]:
+    """Return the payments that leave every party with the same gain."""
+    equal_share = joint_gain(revenue_changes, [buyer, *payees]) / (1 + len(payees))
+    return {payee: equal_share - revenue_changes[payee] for payee in payees}
 
 
-def _counters_before(group: Group, offer: Offer) -> int:
+def _counter_offers_so_far(group: Group, offer: Offer) -> int:
     if offer.counters is None:
         return 0
-    return 1 + _counters_before(group, group.offers[offer.counters - 1])
+    return 1 + _counter_offers_so_far(group, group.offers[offer.counters - 1])

@@ -1,16 +1,130 @@
-"""What each group made of its river, and the tables that the teacher exports."""
+"""The debrief: what a river could gain, what each group made of it, and the teacher's tables."""
 
 from math import fsum
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy.optimize import linprog
 
+from tailrace.market.games.river_game import RiverGame
+from tailrace.market.model import Negotiation
+from tailrace.market.rules.settlement_rules import Shapley, split_under
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.classroom.class_river import ClassRiver, Series
-from tailrace.scenarios.classroom.planning import Planning, posted_payments
-from tailrace.scenarios.classroom.records import Group, Lesson
+from tailrace.scenarios.classroom.class_river import (
+    CannotRunError,
+    ClassRiver,
+    Delivery,
+    Operation,
+    StepValues,
+)
+from tailrace.scenarios.classroom.planning import Planning
+from tailrace.scenarios.classroom.records import Group, Lesson, Reference
+from tailrace.scenarios.negotiate import negotiate
+from tailrace.scenarios.optimum import optimum
 
-_ROUNDING = 0.05  # money: payments are in cents, and a few of them add up
+OPTIMUM_TIME_LIMIT_S = 10
+_CORE_TOLERANCE = 0.05  # in money; each payment is rounded to the cent, and the errors add up
+
+
+# The reference, which is worked out once for a class
+
+
+def compute_reference(river: ClassRiver) -> Reference:
+    """Return the possible gain, the owners' cooperative game, and the prices to post.
+
+    All owners together are worth the optimum, and a smaller coalition what it can negotiate.
+    """
+    negotiation = Negotiation(river.model)
+    alone = negotiation.alone()
+    best = optimum(river.case, time_limit_s=OPTIMUM_TIME_LIMIT_S)
+    gains = {owner: best.optimum.owners[owner] - alone.owners[owner] for owner in river.owners}
+    prices = _prices_to_post(river)
+    posted_gains = _revenue_gains_at(river, prices)
+    posted_gain = fsum(posted_gains.values())
+    if posted_gain > fsum(gains.values()):  # an optimum that is not proven can be beaten
+        gains = posted_gains
+
+    game = RiverGame(river.model, negotiation.settings, alone, gains, workers=1)
+    coalition_gains = []
+    for coalition in game.coalitions():
+        members = [owner for owner in river.owners if owner in coalition]
+        gain = game.worth(members) - fsum(alone.owners[owner] for owner in members)
+        coalition_gains.append((members, gain))
+    shapley = split_under(Shapley(), game)
+    return Reference(
+        possible_gain=game.surplus,
+        proven=best.status == "proven",
+        coalition_gains=coalition_gains,
+        shapley={owner: shapley[owner] - alone.owners[owner] for owner in river.owners},
+        core=core_ranges(river.owners, coalition_gains),
+        prices=prices,
+        posted_gain=posted_gain,
+    )
+
+
+def core_ranges(
+    owners: list[str], coalition_gains: list[tuple[list[str], float]]
+) -> dict[str, tuple[float, float]]:
+    """Return each owner's least and most gain in the core, or no entries if the core is empty.
+
+    In the core, each coalition gets at least its own gain. The last coalition, which must be that
+    of all owners, gets exactly its gain.
+    """
+    membership = np.array([np.isin(owners, members) for members, _ in coalition_gains], dtype=float)
+    gains = np.array([gain for _, gain in coalition_gains])
+    ranges = {}
+    for owner, own_gain in zip(owners, np.eye(len(owners)), strict=True):
+        least, most = (
+            linprog(
+                objective,
+                A_ub=-membership,
+                b_ub=-gains,
+                A_eq=membership[-1:],
+                b_eq=gains[-1:],
+                bounds=(None, None),
+            )
+            for objective in (own_gain, -own_gain)
+        )
+        if not (least.success and most.success):
+            return {}
+        ranges[owner] = least.fun, -most.fun
+    return ranges
+
+
+def _prices_to_post(river: ClassRiver) -> dict[str, StepValues]:
+    """Return the prices, by seller, under which the owners' best plans gain the river most.
+
+    The candidates are the tariffs in which the `prices` mechanism ends, the prices of each of its
+    rounds, and no prices at all.
+    """
+    network = river.model.river
+    result = negotiate(river.case, "prices")
+    tariffs = {row["plant"]: row["price_per_m3"] for row in result.to_dict()["tariffs"]}
+    candidates = []
+    for by_plant in (tariffs, *result.posted_prices, {}):
+        by_seller = {}
+        for plant, prices_per_m3 in by_plant.items():
+            per_m3s = (round(network.step_seconds * price, 2) for price in prices_per_m3)
+            by_seller[network.owner[plant]] = tuple(per_m3s)
+        candidates.append(by_seller)
+    return max(candidates, key=lambda prices: fsum(_revenue_gains_at(river, prices).values()))
+
+
+def _revenue_gains_at(river: ClassRiver, prices: dict[str, StepValues]) -> dict[str, float]:
+    """Return each owner's gain before payments, if all plan their best at some posted prices."""
+
+    def choose(owner: str, delivery: Delivery) -> Operation | None:
+        return river.best_operation(owner, delivery, prices.get(owner))
+
+    try:
+        operations = river.operate(choose)
+    except CannotRunError:
+        return dict.fromkeys(river.owners, -np.inf)
+    return {owner: each.revenue - river.alone[owner].revenue for owner, each in operations.items()}
+
+
+# Each group's result
 
 
 class SeatResult(NamedTuple):
@@ -21,11 +135,11 @@ class SeatResult(NamedTuple):
     planning_loss : float
         How far its own plan fell short of the best for the water that it got.
     gain, gain_from_others : float
-        From bargaining: in all, and from the deals to which it was no party.
+        What it gained by bargaining: in all, and from the deals to which it was no party.
     core_least, core_most : float or None
-        None if the core is empty.
+        Its least and most gain in the core, or None if the core is empty.
     posted_gain : float or None
-        Under posted prices, if that round was played.
+        What it gained under posted prices, if that round was played.
     """
 
     owner: str
@@ -48,10 +162,11 @@ class GroupResult(NamedTuple):
     Attributes
     ----------
     share, posted_share : float or None
-        Of the possible gain, by bargaining and under posted prices. None if nothing can be gained.
+        The part of the possible gain that it won by bargaining, and under posted prices. Both are
+        None if nothing can be gained.
     objection : (list of str, float) or None
-        The owners who would gain most by dealing only among themselves, and how much more. With
-        none, the split is in the core.
+        The owners who would gain most by dealing only among themselves, and how much more. It is
+        None if the split is in the core.
     """
 
     number: int
@@ -64,11 +179,14 @@ class GroupResult(NamedTuple):
 
 
 def group_result(river: ClassRiver, lesson: Lesson, group: Group) -> GroupResult:
-    """Set a group's rounds beside the possible gain, the core and the Shapley value."""
-    reference, planning = lesson.reference, Planning(river, lesson, group, "planning")
-    planned, posted, seats = planning.operations(), _posted_gains(river, lesson, group), {}
+    """Compare what a group gained with the possible gain, the core and the Shapley value."""
+    reference = lesson.reference
+    planning = Planning(river, lesson, group, "planning")
+    planned = planning.operations()
+    posted_gains = _gains_at_posted_prices(river, lesson, group)
+    seats = {}
     for owner, seat in group.seats.items():
-        best = planning.best(owner, planned[owner].delivery) or planned[owner]
+        best = planning.best_operation(owner, planned[owner].delivery) or planned[owner]
         core_least, core_most = reference.core.get(owner, (None, None))
         seats[owner] = SeatResult(
             owner=owner,
@@ -82,28 +200,53 @@ def group_result(river: ClassRiver, lesson: Lesson, group: Group) -> GroupResult
             shapley=reference.shapley[owner],
             core_least=core_least,
             core_most=core_most,
-            posted_gain=posted.get(owner),
+            posted_gain=posted_gains.get(owner),
         )
 
-    def share(gain: float) -> float | None:
+    def share_of_possible(gain: float) -> float | None:
         return gain / reference.possible_gain if reference.possible_gain > CENT else None
 
-    excesses = [(m, worth - fsum(map(group.gain, m))) for m, worth in reference.coalition_gains]
-    objection = max(excesses, key=lambda each: round(each[1], 2))
-    gain = fsum(map(group.gain, group.seats))
+    gain = fsum(seat.gain for seat in seats.values())
     return GroupResult(
         number=group.number,
         deals=len(group.deals),
         gain=gain,
-        share=share(gain),
-        posted_share=share(fsum(posted.values())) if posted else None,
-        objection=objection if objection[1] > _ROUNDING else None,
+        share=share_of_possible(gain),
+        posted_share=share_of_possible(fsum(posted_gains.values())) if posted_gains else None,
+        objection=_strongest_objection(reference, group),
         seats=seats,
     )
 
 
+def _strongest_objection(reference: Reference, group: Group) -> tuple[list[str], float] | None:
+    """Return the coalition that would gain most by leaving and how much, if any would gain."""
+    excesses = [
+        (members, gain - fsum(group.gain(owner) for owner in members))
+        for members, gain in reference.coalition_gains
+    ]
+    members, excess = max(excesses, key=lambda each: round(each[1], 2))
+    return (members, excess) if excess > _CORE_TOLERANCE else None
+
+
+def _gains_at_posted_prices(river: ClassRiver, lesson: Lesson, group: Group) -> dict[str, float]:
+    """Return each owner's gain after payments in the round of posted prices, if it was played."""
+    if "prices" not in lesson.rounds:
+        return {}
+    planning = Planning(river, lesson, group, "prices")
+    operations = planning.operations()
+    received = planning.net_payments(operations)
+    return {
+        owner: operation.revenue + received[owner] - river.alone[owner].revenue
+        for owner, operation in operations.items()
+    }
+
+
+# The tables that the teacher exports
+
+
 def results_table(river: ClassRiver, lesson: Lesson, groups: list[Group]) -> pd.DataFrame:
     """Return a row for each seat."""
+    results = [group_result(river, lesson, group) for group in groups]
     rows = [
         {
             "river": result.number,
@@ -115,10 +258,12 @@ def results_table(river: ClassRiver, lesson: Lesson, groups: list[Group]) -> pd.
             "in_core": result.objection is None,
             "currency": river.case.currency,
         }
-        for result in (group_result(river, lesson, group) for group in groups)
+        for result in results
         for seat in result.seats.values()
     ]
-    return pd.DataFrame(rows, columns=None if rows else ["river", *SeatResult._fields]).round(2)
+    if not rows:
+        return pd.DataFrame(columns=["river", *SeatResult._fields])
+    return pd.DataFrame(rows).round(2)
 
 
 def offers_table(river: ClassRiver, groups: list[Group]) -> pd.DataFrame:
@@ -133,38 +278,24 @@ def offers_table(river: ClassRiver, groups: list[Group]) -> pd.DataFrame:
             "author_is_computer": offer.by_computer,
             "buyer": offer.buyer,
             "seller": offer.seller,
-            "release_m3s": _spelt(offer.release_m3s),
+            "release_m3s": " ".join(f"{flow_m3s:g}" for flow_m3s in offer.release_m3s),
             "payee": payee,
             "payment": payment,
             "payee_revenue_change": offer.revenue_changes[payee],
             "buyer_revenue_change": offer.revenue_changes[offer.buyer],
             "status": offer.status,
             "closed_by": offer.answered_by,
-            "closed_by_computer": offer.answered_by and offer.answered_by_computer,
+            "closed_by_computer": offer.answered_by_computer if offer.answered_by else None,
             "currency": river.case.currency,
         }
         for group in groups
         for offer in group.offers
         for payee, payment in offer.payments.items()
     ]
-    table = pd.DataFrame(rows, columns=None if rows else ["river", "offer"]).round(2)
-    return table.astype({"counters_offer": "Int64"}) if rows else table
-
-
-def _posted_gains(river: ClassRiver, lesson: Lesson, group: Group) -> dict[str, float]:
-    if "prices" not in lesson.rounds:
-        return {}
-    planning = Planning(river, lesson, group, "prices")
-    operations = planning.operations()
-    received = posted_payments(river, planning.prices, operations)
-    return {
-        o: each.revenue + received[o] - river.alone[o].revenue for o, each in operations.items()
-    }
+    if not rows:
+        return pd.DataFrame(columns=["river", "offer"])
+    return pd.DataFrame(rows).round(2).astype({"counters_offer": "Int64"})
 
 
 def _percent(share: float | None) -> float | None:
     return None if share is None else 100 * share
-
-
-def _spelt(release_m3s: Series) -> str:
-    return " ".join(f"{flow_m3s:g}" for flow_m3s in release_m3s)

@@ -1,4 +1,7 @@
-"""All that is kept of a class: its rules and rounds, and each group's seats, plans and offers."""
+"""The stored state of a class: its rules and rounds, and each group's seats, plans and offers.
+
+The fields' names are the keys in the database, so a change to one needs a new `store.FORMAT`.
+"""
 
 from math import fsum
 from typing import Literal
@@ -6,14 +9,14 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from tailrace.core.errors import InputError
-from tailrace.scenarios.classroom.class_river import Series
+from tailrace.scenarios.classroom.class_river import StepValues
 
 RoundKind = Literal["planning", "bargaining", "prices", "debrief"]
-Status = Literal["open", "struck", "refused", "countered", "withdrawn", "lapsed"]
+OfferStatus = Literal["open", "struck", "refused", "countered", "withdrawn", "lapsed"]
 
 
 class StaleError(InputError):
-    """A click was repeated, or made on a page that the game has since left behind."""
+    """A click was repeated, or made on a page that is out of date."""
 
     def __init__(self) -> None:
         super().__init__("A repeated or late click was ignored. This is how things stand now.")
@@ -31,7 +34,8 @@ class Rules(BaseModel):
     firmness : float
         The part of an equal share of a deal's gain that a computer player insists on.
     away_minutes : float
-        A computer takes a seat whose page is silent for this long in an open round; 0 is never.
+        The computer takes over a seat whose page has not been open for this long during a round.
+        With 0, it never does.
     """
 
     hints: bool = True
@@ -41,18 +45,22 @@ class Rules(BaseModel):
 
 
 class Reference(BaseModel):
-    """What a group's result is set beside. Gains are over going alone.
+    """The figures with which each group's result is compared. Gains are over going alone.
 
     Attributes
     ----------
     possible_gain : float
-        One planner's for the whole river; `proven` if no schedule can gain more.
+        What one planner for the whole river gains.
+    proven : bool
+        Whether it is proven that no schedule gains more.
     coalition_gains : list of (list of str, float)
         What each set of owners gains by dealing among themselves.
-    shapley, core : dict
-        By owner: its Shapley value, and its least and most in the core, which may be empty.
+    shapley : dict of str to float
+        Each owner's Shapley value.
+    core : dict of str to (float, float)
+        Each owner's least and most gain in the core. It has no entries if the core is empty.
     prices : dict of str to tuple
-        By seller: what is posted for each m³/s that it releases in a step.
+        For each seller and step, the price that is posted for each m³/s that it releases.
     posted_gain : float
         The river's gain at those prices, if every owner plans its best.
     """
@@ -62,12 +70,15 @@ class Reference(BaseModel):
     coalition_gains: list[tuple[list[str], float]]
     shapley: dict[str, float]
     core: dict[str, tuple[float, float]]
-    prices: dict[str, Series]
+    prices: dict[str, StepValues]
     posted_gain: float
 
 
 class Lesson(BaseModel):
-    """One class. The last of its `rounds` is the present one, and may be open or closed."""
+    """One class. The last of its `rounds` is the present one, and may be open or closed.
+
+    A `solo` class has one student, who also opens the rounds.
+    """
 
     code: str
     case_toml: str
@@ -80,11 +91,11 @@ class Lesson(BaseModel):
     @property
     def stage(self) -> int:
         """A number that rises whenever a round opens or closes."""
-        return 2 * len(self.rounds) - self.is_open
+        return 2 * len(self.rounds) - 1 if self.is_open else 2 * len(self.rounds)
 
     @property
     def kind(self) -> RoundKind | None:
-        """Of the present round; None before the first."""
+        """The kind of the present round, or None before the first."""
         return self.rounds[-1] if self.rounds else None
 
     @property
@@ -110,13 +121,13 @@ class Seat(BaseModel):
     student : str or None
         The name of whoever holds its token, even while the `computer` plays for them.
     students : list of str
-        All who have held it.
+        Everyone who has held the seat.
     computer_bargained : bool
         Whether the computer has made or answered an offer for this owner.
     turn : int
-        How many actions the student has taken. A click names the turn that its page showed.
+        How many actions the student has taken. It tells a repeated click from a new one.
     plans : dict
-        The student's releases, by the kind of round. The computer's have None.
+        The student's releases in each kind of round, or None where the computer planned.
     """
 
     student: str | None = None
@@ -125,11 +136,11 @@ class Seat(BaseModel):
     computer_bargained: bool = False
     stays_out: bool = False
     turn: int = 0
-    plans: dict[RoundKind, Series | None] = {}
+    plans: dict[RoundKind, StepValues | None] = {}
 
     @property
     def played_by(self) -> str:
-        """``student``, ``computer``, or ``student and computer``."""
+        """Who has played the seat: ``student``, ``computer``, or ``student and computer``."""
         if not self.students:
             return "computer"
         helped = self.computer_bargained or None in self.plans.values()
@@ -150,31 +161,35 @@ class Offer(BaseModel):
     waiting_for : list of str
         The parties who have yet to accept.
     revenue_changes : dict of str to float
-        Every owner's, if the deal is struck. No owner is shown another's.
+        How each owner's revenue changes if the deal is struck. An owner sees only its own.
     """
 
     number: int
     round: int
     buyer: str
     seller: str
-    release_m3s: Series
+    release_m3s: StepValues
     payments: dict[str, float]
     revenue_changes: dict[str, float]
     author: str
     by_computer: bool
     waiting_for: list[str]
     counters: int | None = None
-    status: Status = "open"
+    status: OfferStatus = "open"
     answered_by: str | None = None
     answered_by_computer: bool = False
 
     @property
     def parties(self) -> list[str]:
-        """Those who must agree."""
+        """The owners who must agree: the buyer and the payees."""
         return [self.buyer, *self.payments]
 
+    def negotiable_by(self, owner: str) -> list[str]:
+        """Return the payees whose payments an owner may change in a counter-offer."""
+        return list(self.payments) if owner == self.buyer else [owner]
+
     def received(self, owner: str) -> float:
-        """Return the payment to an owner; negative if it pays."""
+        """Return the payment to an owner, which is negative if it pays."""
         return -fsum(self.payments.values()) if owner == self.buyer else self.payments.get(owner, 0)
 
     def gain(self, owner: str) -> float:
@@ -183,10 +198,10 @@ class Offer(BaseModel):
 
 
 class Promise(BaseModel):
-    """The releases that an owner has sold, and all who have been party to buying them."""
+    """The releases that an owner has sold, and the owners who must agree to change them."""
 
     holders: list[str]
-    release_m3s: Series
+    release_m3s: StepValues
 
 
 class Group(BaseModel):
@@ -218,5 +233,5 @@ class Group(BaseModel):
         return fsum(deal.gain(owner) for deal in self.deals)
 
     def gain_from_others(self, owner: str) -> float:
-        """Return the part of that which comes from deals to which it was no party."""
+        """Return the part of an owner's gain that comes from deals to which it was no party."""
         return fsum(deal.gain(owner) for deal in self.deals if owner not in deal.parties)

@@ -21,15 +21,15 @@ _TABLES = (
 )
 
 
-class UnknownError(InputError):
-    """No class has this code, or no seat this token."""
+class NotFoundError(InputError):
+    """No class has this code, or no seat has this token."""
 
 
-class Place(NamedTuple):
-    """Where a seat is: the class, the group's number and the owner."""
+class SeatId(NamedTuple):
+    """What identifies a seat: its class's code, its group's number and its owner."""
 
     code: str
-    number: int
+    group: int
     owner: str
 
 
@@ -39,9 +39,10 @@ def new_secret() -> str:
 
 
 class Store:
-    """The file. Read and write only within a `transaction`.
+    """The database of classes. Read and write it only within a `transaction`.
 
-    A *ticket* is a secret that a form carries, so that sending it twice makes one class or seat.
+    A *token* is the secret in the address of a seat's page. A *ticket* is a secret that a form
+    carries, so that sending the form twice makes only one class or seat.
     """
 
     def __init__(self, path: Path) -> None:
@@ -52,14 +53,14 @@ class Store:
             self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
             with self.transaction():
                 self._prepare(path)
-                self.teacher_key: str = self._one("SELECT key FROM teacher")
-            # Each commit then goes into the file itself, which is whole however the server ends.
-            # A file in WAL mode, whose latest moves may lie beside it, takes them in here.
+                self.teacher_key: str = self._fetch_text("SELECT key FROM teacher")
+            # In this mode each commit goes into the file itself, which is then complete however
+            # the server stops. If the file was in WAL mode, its log is merged into it here.
             self._db.execute("PRAGMA journal_mode = DELETE")
         except (OSError, sqlite3.Error) as error:
             reason = getattr(error, "strerror", error)
             raise InputError(
-                f"{path}: cannot keep classes there: {reason}. Name another."
+                f"{path}: cannot keep classes there: {reason}. Name another file."
             ) from None
 
     @contextmanager
@@ -70,7 +71,7 @@ class Store:
             yield
 
     def close(self) -> None:
-        """Let go of the file."""
+        """Close the database."""
         with self._lock:
             self._db.close()
 
@@ -79,22 +80,23 @@ class Store:
         return [code for (code,) in self._db.execute("SELECT code FROM lessons ORDER BY -rowid")]
 
     def code_for(self, ticket: str) -> str:
-        """Return the class that was made with a ticket, or nothing."""
-        return self._one("SELECT code FROM lessons WHERE ticket = ?", ticket)
+        """Return the code of the class that was made with a ticket, or "" if none was."""
+        return self._fetch_text("SELECT code FROM lessons WHERE ticket = ?", ticket)
 
     def lesson(self, code: str) -> Lesson:
-        """Return a class."""
-        if record := self._one("SELECT record FROM lessons WHERE code = ?", code):
-            return Lesson.model_validate_json(record)
-        raise UnknownError("No class has that code. Check it against the teacher's screen.")
+        """Return the class that has a code."""
+        record = self._fetch_text("SELECT record FROM lessons WHERE code = ?", code)
+        if not record:
+            raise NotFoundError("No class has that code. Check it against the teacher's screen.")
+        return Lesson.model_validate_json(record)
 
     def add_lesson(self, lesson: Lesson, ticket: str) -> None:
-        """Keep a new class."""
+        """Store a new class."""
         row = lesson.code, ticket, lesson.model_dump_json()
         self._db.execute("INSERT INTO lessons VALUES (?, ?, ?)", row)
 
     def save_lesson(self, lesson: Lesson) -> None:
-        """Keep a class's changes."""
+        """Store the changes to a class."""
         row = lesson.model_dump_json(), lesson.code
         self._db.execute("UPDATE lessons SET record = ? WHERE code = ?", row)
 
@@ -103,57 +105,61 @@ class Store:
         query = "SELECT record FROM river_groups WHERE code = ? ORDER BY number"
         return [Group.model_validate_json(record) for (record,) in self._db.execute(query, (code,))]
 
-    def group(self, place: Place) -> Group:
+    def group(self, seat_id: SeatId) -> Group:
         """Return the group of a seat."""
         query = "SELECT record FROM river_groups WHERE code = ? AND number = ?"
-        return Group.model_validate_json(self._one(query, place.code, place.number))
+        return Group.model_validate_json(self._fetch_text(query, seat_id.code, seat_id.group))
 
     def save_group(self, code: str, group: Group) -> None:
-        """Keep a group, as its next revision."""
+        """Store a group, as its next revision."""
         group.revision += 1
         row = code, group.number, group.model_dump_json()
         self._db.execute("REPLACE INTO river_groups VALUES (?, ?, ?)", row)
 
-    def place(self, token: str) -> Place:
+    def seat_id(self, token: str) -> SeatId:
         """Return the seat that a token holds."""
         query = "SELECT code, number, owner FROM seats WHERE token = ?"
-        if row := self._db.execute(query, (token,)).fetchone():
-            return Place(*row)
-        raise UnknownError("This address holds no seat. Join the class with its code.")
+        row = self._db.execute(query, (token,)).fetchone()
+        if row is None:
+            raise NotFoundError("This address holds no seat. Join the class with its code.")
+        return SeatId(*row)
 
     def token_for(self, ticket: str) -> str:
-        """Return the token that was given for a ticket, or nothing."""
-        return self._one("SELECT token FROM seats WHERE ticket = ?", ticket)
+        """Return the token that was given for a ticket, or "" if none was."""
+        return self._fetch_text("SELECT token FROM seats WHERE ticket = ?", ticket)
 
     def token_in(self, code: str) -> str:
-        """Return the token of one of a class's seats, or nothing."""
-        return self._one("SELECT token FROM seats WHERE code = ?", code)
+        """Return the token of one of a class's seats, or "" if it has none."""
+        return self._fetch_text("SELECT token FROM seats WHERE code = ?", code)
 
-    def add_token(self, place: Place, ticket: str) -> str:
+    def add_token(self, seat_id: SeatId, ticket: str) -> str:
         """Return a new token that holds a seat."""
         token = new_secret()
-        self._db.execute("INSERT INTO seats VALUES (?, ?, ?, ?, ?)", (token, ticket, *place))
+        self._db.execute("INSERT INTO seats VALUES (?, ?, ?, ?, ?)", (token, ticket, *seat_id))
         return token
 
-    def revoke_token(self, place: Place) -> None:
-        """Make a seat's token useless."""
-        self._db.execute("DELETE FROM seats WHERE code = ? AND number = ? AND owner = ?", place)
+    def revoke_token(self, seat_id: SeatId) -> None:
+        """Delete a seat's token, so that its address no longer works."""
+        self._db.execute("DELETE FROM seats WHERE code = ? AND number = ? AND owner = ?", seat_id)
 
-    def _one(self, query: str, *values: object) -> str:
+    def _fetch_text(self, query: str, *values: object) -> str:
+        """Return the first value that a query finds, or "" if it finds none."""
         row = self._db.execute(query, values).fetchone()
         return str(row[0]) if row else ""
 
     def _prepare(self, path: Path) -> None:
-        if not self._one("SELECT name FROM sqlite_master"):
+        """Create the tables in an empty file, and refuse a file that this release cannot read."""
+        if not self._fetch_text("SELECT name FROM sqlite_master"):
             self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
             for table in _TABLES:
                 self._db.execute(f"CREATE TABLE {table}")
             self._db.execute("INSERT INTO teacher VALUES (?)", (new_secret(),))
-        if int(self._one("PRAGMA application_id")) != _APPLICATION_ID:
+        if int(self._fetch_text("PRAGMA application_id")) != _APPLICATION_ID:
             raise InputError(f"{path}: it is another program's database. Name another file.")
-        if (found := int(self._one("PRAGMA user_version"))) != FORMAT:
+        stored_format = int(self._fetch_text("PRAGMA user_version"))
+        if stored_format != FORMAT:
             raise InputError(
-                f"{path}: it has format {found}, and this release reads {FORMAT}. "
+                f"{path}: it has format {stored_format}, and this release reads {FORMAT}. "
                 "Upgrade Tailrace, or name another file."
             )

@@ -14,9 +14,9 @@ from tailrace import InputError
 from tailrace.scenarios.classroom.class_river import ClassRiver
 from tailrace.scenarios.classroom.debrief import group_result, offers_table, results_table
 from tailrace.scenarios.classroom.records import Rules, StaleError
-from tailrace.scenarios.classroom.reference import core_ranges, reference_of
+from tailrace.scenarios.classroom.debrief import core_ranges, compute_reference
 from tailrace.scenarios.classroom.school import School
-from tailrace.scenarios.classroom.store import Place, UnknownError
+from tailrace.scenarios.classroom.store import SeatId, NotFoundError
 
 EARLY = (1, 1, 0, 0)  # the worked example's deal: it costs Upper 10, and brings Lower 15
 FOR_BIRCH, FOR_CEDAR = (0, 30, 70, 30, 50, 0), (40, 10, 70, 0, 60, 0)
@@ -91,7 +91,7 @@ def test_the_worked_example_is_bargained_and_debriefed(room):
     game = room("two-plants", 2)
     assert game.view("Lower").preview("Upper", EARLY).revenue_change == 15
     game.do("Lower", "offer", "Upper", EARLY, {"Upper": 9})
-    assert game.view("Upper").offers()[0].gain == -1
+    assert game.view("Upper").offers[0].gain == -1
     game.do("Upper", "counter", 1, {"Upper": 14})
     assert game.result.objection == (["Upper", "Lower"], 5)
     game.do("Lower", "accept", 2)
@@ -127,8 +127,8 @@ def test_the_core_of_the_harder_river_is_empty(room):
 
 def test_the_possible_gain_is_never_below_that_of_the_posted_prices(monkeypatch, two_plants):
     stopped = SimpleNamespace(optimum=tailrace.schedule(two_plants).alone, status="stopped")
-    monkeypatch.setattr("tailrace.scenarios.classroom.reference.optimum", lambda *_, **__: stopped)
-    reference = reference_of(ClassRiver(two_plants))
+    monkeypatch.setattr("tailrace.scenarios.classroom.debrief.optimum", lambda *_, **__: stopped)
+    reference = compute_reference(ClassRiver(two_plants))
     assert (reference.possible_gain, reference.posted_gain, reference.proven) == (5, 5, False)
 
 
@@ -149,7 +149,7 @@ def test_the_same_water_cannot_be_sold_twice(room):
     game.do("Cedar", "offer", "Alder", FOR_CEDAR, {"Alder": 5, "Birch": 7})
     game.do("Alder", "accept", 2)
     assert len(game.group.deals) == 1
-    assert game.view("Alder").offers()[0].payments == {"Alder": 5}
+    assert game.view("Alder").offers[0].payments == {"Alder": 5}
     with pytest.raises(InputError):
         game.do("Birch", "counter", 2, {"Alder": 0})
     game.do("Birch", "counter", 2, {"Birch": 9})
@@ -315,8 +315,8 @@ def test_students_fill_as_many_rivers_as_it_takes(room):
     for name, words in (("LATE COMER", "joined already"), (" ", "1 to 30"), ("x" * 31, "1 to 30")):
         with pytest.raises(InputError, match=words):
             game.join(name)
-    game.school.free_seat(Place(game.code, 1, "Lower"), "Student Lower")
-    with pytest.raises(UnknownError):
+    game.school.free_seat(SeatId(game.code, 1, "Lower"), "Student Lower")
+    with pytest.raises(NotFoundError):
         game.view("Lower")
     game.tokens["Lower"] = game.join("Student Lower")
     assert (game.view("Lower").owner, game.view("Lower").group_number) == ("Lower", 1)

@@ -11,6 +11,7 @@ function markupOf(parent) {
   return new Map([...parent.children].map((part) => [part.id, part.outerHTML]));
 }
 
+// Copy what was typed, and which details were open, into a part's new version.
 function carryOver(old, fresh) {
   const twin = (element) => fresh.querySelector(`#${CSS.escape(element.id)}`) ?? {};
   for (const field of old.querySelectorAll("input[id]")) {
@@ -25,14 +26,18 @@ function update(page) {
   const focused = document.activeElement.id;
   const isNewRound = served.get("heading") !== markup.get("heading");
   for (const old of [...main.children]) if (!markup.has(old.id)) old.remove();
-  [...fresh.children].forEach((part, place) => {
+  [...fresh.children].forEach((part, index) => {
     const old = document.getElementById(part.id);
     if (old && served.get(part.id) === markup.get(part.id)) return;
-    if (old) carryOver(old, part);
-    old ? old.replaceWith(part) : main.insertBefore(part, main.children[place] ?? null);
+    if (old) {
+      carryOver(old, part);
+      old.replaceWith(part);
+    } else {
+      main.insertBefore(part, main.children[index] ?? null);
+    }
   });
   if (String([...served.keys()]) !== String([...markup.keys()])) {
-    // Parts came or went, so the buttons have moved and must rest again: see classroom.css.
+    // Parts came or went, so the buttons have moved. Block clicks briefly: see classroom.css.
     for (const animation of main.getAnimations()) animation.currentTime = 0;
   }
   served = markup;
@@ -93,7 +98,8 @@ function showCall() {
 document.addEventListener("input", showSums);
 document.addEventListener("scroll", showCall);
 document.addEventListener("submit", (event) => {
-  const [form, question] = [event.target, event.submitter?.dataset.confirm];
+  const form = event.target;
+  const question = event.submitter?.dataset.confirm;
   if (question && !confirm(question)) return event.preventDefault();
   quietUntil = Date.now() + 30 * POLL_MS;
   if (form.dataset.wait) form.querySelector("button").textContent = form.dataset.wait;
