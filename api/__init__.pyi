@@ -57,8 +57,8 @@ from .scenarios.solve_game import GameSolution as GameSolution
 from .scenarios.solve_game import solve_game as solve_game
 from .scenarios.strategy.strategy_result import Strategy as Strategy
 from .scenarios.strategy.strategy_study import strategy as strategy
-from .scenarios.sweep.sweep_result import Sweep as Sweep
-from .scenarios.sweep.sweep_study import sweep as sweep
+from .scenarios.sweep import Sweep as Sweep
+from .scenarios.sweep import sweep as sweep
 from .scenarios.tournament.running import tournament as tournament
 from .scenarios.tournament.tournament_result import Tournament as Tournament
 from .scenarios.with_prices import with_prices as with_prices

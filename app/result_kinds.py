@@ -45,7 +45,7 @@ KINDS = Kinds(
     ),
     Kind(
         "sweep",
-        "tailrace.scenarios.sweep.sweep_result:Sweep",
+        "tailrace.scenarios.sweep:Sweep",
         "tailrace.app.experiments.sweep_description:describe_sweep",
         "tailrace.app.experiments.sweep_figures:PLOTS",
     ),

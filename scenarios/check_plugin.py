@@ -1,4 +1,8 @@
-"""One suite that holds every plug-in, ours or a user's, to its interface."""
+"""Check that a plug-in, bundled or a user's, keeps to its interface.
+
+Each kind of plug-in has a suite. A suite yields the plug-in's answers, which must be the same each
+time, and as strings any remarks on them.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
@@ -21,7 +25,9 @@ from tailrace.scenarios.negotiate import negotiate
 from tailrace.scenarios.random_river import random_river
 from tailrace.series.timeseries import TimeSeries
 
-_OWNERS = ("p1", "p2", "p3")
+_OWNERS = ("p1", "p2", "p3")  # as `random_river` names them
+_TOLERANCE = 1e-6
+_WORSE_THAN_ALONE = "It can leave an owner worse off than going alone."
 
 
 def check_plugin(plugin: Any, parameters: Mapping[str, Any] | None = None) -> list[str]:
@@ -47,7 +53,8 @@ def check_plugin(plugin: Any, parameters: Mapping[str, Any] | None = None) -> li
     []
     """
     registry, found = find(plugin, *_SUITES)
-    loaded, suite = registry.load(found, parameters), _SUITES[registry]
+    loaded = registry.load(found, parameters)
+    suite = _SUITES[registry]
     with plugin_errors(loaded):
         copy = cloudpickle.loads(cloudpickle.dumps(loaded))
     answers = list(suite(loaded))
@@ -59,76 +66,90 @@ def check_plugin(plugin: Any, parameters: Mapping[str, Any] | None = None) -> li
     return list(dict.fromkeys(answer for answer in answers if isinstance(answer, str)))
 
 
-def _on_a_river(*arguments: Any, **options: Any) -> Iterator[Any]:
-    result = negotiate(random_river(0, len(_OWNERS), 8), *arguments, **options, workers=1)
+def _try_on_a_river(*arguments: Any, **options: Any) -> Iterator[Any]:
+    """Negotiate on a small river. The arguments are those of `negotiate` after the case."""
+    case = random_river(seed=0, plants=len(_OWNERS), steps=8)
+    result = negotiate(case, *arguments, **options, workers=1)
     yield result.agreed.owners
     if not result.converged:
         yield f"It had not finished after {result.rounds} rounds on a small river."
     if result.gain < 0:
         yield "It can leave the river worse off than going alone."
     if result.below_alone:
-        yield "It can leave an owner worse off than going alone."
+        yield _WORSE_THAN_ALONE
 
 
-def _deal_rule(rule: Any) -> Iterator[Any]:
-    for loss, gain, buyers, steps in product((0.0, 3.0, 1e6), (0.01, 4.0), (2, 3), (1, 2, 64)):
-        yield (paid := payment_under(rule, Deal(_OWNERS[:1], _OWNERS[1:buyers], loss, gain, steps)))
+def _try_deal_rule(rule: Any) -> Iterator[Any]:
+    sellers = _OWNERS[:1]
+    losses = (0.0, 3.0, 1e6)
+    gains = (0.01, 4.0)
+    sets_of_buyers = (_OWNERS[1:2], _OWNERS[1:])
+    grid_steps = (1, 2, 64)
+    for loss, gain, buyers, steps in product(losses, gains, sets_of_buyers, grid_steps):
+        paid = payment_under(rule, Deal(sellers, buyers, loss, gain, steps))
+        yield paid
         if paid < loss:
             yield "It can pay the sellers less than they lose."
-        if paid > loss + steps * gain * (1 + 1e-6):
+        if paid > loss + steps * gain * (1 + _TOLERANCE):
             yield "It can charge the buyers more than they gain."
     for mechanism in ("chain", "pairwise"):
-        yield from _on_a_river(mechanism, rule)
+        yield from _try_on_a_river(mechanism, rule)
 
 
-def _settlement_rule(rule: Any) -> Iterator[Any]:
+def _try_settlement_rule(rule: Any) -> Iterator[Any]:
     rng = np.random.default_rng(0)
-    for count, surplus in product((1, 2, 3, 5), (0, 10)):
-        players = [f"p{number + 1}" for number in range(count)]
-        alone = dict(zip(players, rng.uniform(10, 100, count).tolist(), strict=True))
-        worths: dict[Any, float] = {
-            members: fsum(map(alone.__getitem__, members))
-            + surplus * (size - 1) ** 2 * rng.uniform(1, 1.1)
-            for size in range(1, count + 1)
-            for members in combinations(players, size)
-        }
-        sizes = dict.fromkeys(("energy", "capacity"), alone)
-        game = Game(players, worths, dict(pairwise(players)), sizes)
+    for player_count, surplus in product((1, 2, 3, 5), (0, 10)):
+        game = _random_game(rng, player_count, surplus)
         try:
-            yield (shares := split_under(rule, game))
+            shares = split_under(rule, game)
         except UndefinedError as error:
             yield f"It has no answer for some games: {error}"
             continue
-        if abs(fsum(shares.values()) - game.worth(players)) > 1e-6:
+        yield shares
+        if abs(fsum(shares.values()) - game.worth(game.players)) > _TOLERANCE:
             yield "It is unbalanced: someone outside the river must pay the difference."
-        if any(shares[name] < alone[name] - 1e-6 for name in players):
-            yield "It can leave an owner worse off than going alone."
+        if any(shares[player] < game.worth([player]) - _TOLERANCE for player in game.players):
+            yield _WORSE_THAN_ALONE
 
 
-def _generator(generator: Any) -> Iterator[Any]:
+def _random_game(rng: np.random.Generator, player_count: int, surplus: float) -> Game:
+    """Return a game of players in a line, in which a coalition's gain grows with its size."""
+    players = [f"p{number + 1}" for number in range(player_count)]
+    alone = dict(zip(players, rng.uniform(10, 100, player_count).tolist(), strict=True))
+    worths: dict[Any, float] = {}
+    for size in range(1, player_count + 1):
+        for members in combinations(players, size):
+            gain = surplus * (size - 1) ** 2 * rng.uniform(1, 1.1)
+            worths[members] = fsum(alone[player] for player in members) + gain
+    downstream = dict(pairwise(players))
+    return Game(players, worths, downstream, {"energy": alone, "capacity": alone})
+
+
+def _try_generator(generator: Any) -> Iterator[Any]:
     case = random_river(0, len(_OWNERS))
     prices = np.concatenate([random_river(seed).prices.energy for seed in range(10)])
-    history = TimeSeries(prices, datetime(2025, 1, 1, tzinfo=UTC), 60, None, (), "", 0 * prices)
+    start = datetime(2025, 1, 1, tzinfo=UTC)
+    history = TimeSeries(prices, start, 60, None, (), "", np.zeros_like(prices))
     basis = Basis.of(case, history)
     for number in range(3):
         yield draw_prices(generator, basis, number, np.random.default_rng(number)).prices.tolist()
 
 
-def _behaviour(behaviour: Any) -> Iterator[Any]:
+def _try_behaviour(behaviour: Any) -> Iterator[Any]:
     for change in (-1e6, -3.0, 0.0, 4.0, 1e6):
         yield reported(behaviour, "p1", change), accepts(behaviour, abs(change))
     if reported(behaviour, "p1", 0.0):
         yield "It reports a change where there is none."
     for mechanism in ("chain", "pairwise"):
-        yield from _on_a_river(mechanism, behaviours={"p1": behaviour})
+        yield from _try_on_a_river(mechanism, behaviours={"p1": behaviour})
 
 
 _SUITES: dict[Registry[Any], Callable[[Any], Iterator[Any]]] = {
-    DEAL_RULES: _deal_rule,
-    SETTLEMENT_RULES: _settlement_rule,
-    MECHANISMS: _on_a_river,
-    BEHAVIOURS: _behaviour,
-    GENERATORS: _generator,
+    DEAL_RULES: _try_deal_rule,
+    SETTLEMENT_RULES: _try_settlement_rule,
+    MECHANISMS: _try_on_a_river,
+    BEHAVIOURS: _try_behaviour,
+    GENERATORS: _try_generator,
 }
 
 

@@ -20,8 +20,10 @@ from tailrace.river.case.schema import FORMAT, Case
 from tailrace.river.case.workbook.reading import read_workbook
 from tailrace.river.case.workbook.writing import GUIDE, workbook_bytes
 
+# Strings are matched too, so that a # inside one is not taken for a comment.
 _STRING_OR_COMMENT = re.compile(r'''"""(?s:.*?)"""|"(?:\\.|[^"\\])*"|'[^']*'|#+ ?(.*)''')
-_LABELS = ("name", "owner", "downstream", "intake", "column", "sheet", "unit")
+# The values of these keys are never files, even if they look like one.
+_LABEL_KEYS = ("name", "owner", "downstream", "intake", "column", "sheet", "unit")
 
 
 def convert(case: library.CaseLike | None, target: str | PathLike[str]) -> None:
@@ -56,7 +58,11 @@ def convert(case: library.CaseLike | None, target: str | PathLike[str]) -> None:
         write_file(target, workbook_bytes({"format": FORMAT}, GUIDE, template=True))
         return
     original = library.as_case(case)
-    keys, notes = (case.to_dict(), []) if isinstance(case, Case) else _as_written(case, target)
+    notes: list[str] = []
+    if isinstance(case, Case):
+        keys = case.to_dict()
+    else:
+        keys, notes = _keys_and_notes(case, target)
     keys = {"format": FORMAT, "name": original.name, **keys}
     with (
         replacing(target) as draft,
@@ -69,46 +75,65 @@ def convert(case: library.CaseLike | None, target: str | PathLike[str]) -> None:
         else:
             draft.write_bytes(workbook_bytes(keys, notes))
             written = read_workbook(draft).keys
-        _check_same(original, case_from(written, target), target)
+        _check_reads_back(original, case_from(written, target), target)
 
 
-def _as_written(source: str | PathLike[str], target: Path) -> tuple[dict[str, Any], list[str]]:
-    """Return a file's keys and notes. The files that it names are counted from the new folder."""
+def _keys_and_notes(source: str | PathLike[str], target: Path) -> tuple[dict[str, Any], list[str]]:
+    """Return a case file's keys and notes, with its paths made relative to the target's folder."""
     path = library.case_path(source)
     if path.suffix.lower() in library.SPREADSHEETS:
-        with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once
+        # Reading the case has given these warnings already.
+        with warnings.catch_warnings(action="ignore", category=TailraceWarning):
             _, keys, _, notes = read_workbook(path)
     else:
-        keys = parse_toml(text := read_text(path))
+        text = read_text(path)
+        keys = parse_toml(text)
         notes = [found[1] for found in _STRING_OR_COMMENT.finditer(text) if found[1]]
     if path.parent != library.FOLDER:
-        return _moved(keys, path.parent, target.parent), notes
-    for file in library.example_files(path.stem)[1:]:  # an example's data come along
-        if not (copy := target.with_name(file.name)).exists():
+        return _with_moved_paths(keys, path.parent, target.parent), notes
+    for file in library.example_files(path.stem)[1:]:  # copy an example's data files too
+        copy = target.with_name(file.name)
+        if not copy.exists():
             write_file(copy, file.read_bytes())
     return keys, notes
 
 
-def _moved(value: Any, old: Path, new: Path) -> Any:
+def _with_moved_paths(value: Any, old_folder: Path, new_folder: Path) -> Any:
+    """Return a value of a case file, with each relative path in it starting from a new folder."""
     if isinstance(value, dict):
-        return {k: inner if k in _LABELS else _moved(inner, old, new) for k, inner in value.items()}
+        return {
+            key: inner if key in _LABEL_KEYS else _with_moved_paths(inner, old_folder, new_folder)
+            for key, inner in value.items()
+        }
     if isinstance(value, list):
-        return [_moved(item, old, new) for item in value]
+        return [_with_moved_paths(item, old_folder, new_folder) for item in value]
     if not (isinstance(value, str) and names_a_file(value)) or user_path(value).is_absolute():
         return value
+    file = old_folder.resolve() / value
     try:
-        return Path(os.path.relpath(old.resolve() / value, new.resolve())).as_posix()
-    except ValueError:  # on another of Windows's drives
-        return (old.resolve() / value).as_posix()
+        return Path(os.path.relpath(file, new_folder.resolve())).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return file.as_posix()
 
 
-def _check_same(original: Case, copy: Case, target: Path) -> None:
-    olds: list[Plant | Case] = [*original.plants, original]
-    for old, new in zip(olds, [*copy.plants, copy], strict=False):
-        before, after = (each.model_dump(exclude={"written", "plants"}) for each in (old, new))
-        changed = [key for key in before if before[key] != after.get(key)]
-        if changed or len(original.plants) != len(copy.plants):
-            raise InputError(
-                f"{target}: not written, since {(changed or ['plants'])[0]} of {old.name!r} would "
-                "not read back as it is. Keep the case in its present form."
-            )
+def _check_reads_back(original: Case, copy: Case, target: Path) -> None:
+    """Refuse a converted file that reads back as a different case."""
+
+    def refusal(key: str, name: str) -> InputError:
+        return InputError(
+            f"{target}: not written, since {key} of {name!r} would not read back as it is. "
+            "Keep the case in its present form."
+        )
+
+    if len(original.plants) != len(copy.plants):
+        raise refusal("plants", original.name)
+    pairs: list[tuple[Plant | Case, Plant | Case]] = [
+        *zip(original.plants, copy.plants, strict=True),
+        (original, copy),
+    ]
+    for old, new in pairs:
+        before = old.model_dump(exclude={"written", "plants"})
+        after = new.model_dump(exclude={"written", "plants"})
+        for key in before:
+            if before[key] != after.get(key):
+                raise refusal(key, old.name)

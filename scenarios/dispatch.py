@@ -1,6 +1,6 @@
 """Dispatch one plant of a case, from whichever kind of request is given."""
 
-from math import isfinite
+from math import inf
 from os import PathLike
 from pathlib import Path
 
@@ -34,7 +34,7 @@ def dispatch(
     ----------
     case : Case, path or name of an example
     plant : str, optional
-        Needed if the case has several.
+        It is needed if the case has several plants.
     power_mw : float
         Make this net power with the least water.
     flow_m3s : float
@@ -44,9 +44,9 @@ def dispatch(
     log : path
         A table of the loads that the units really carried, to compare with the best.
     head_m : float, optional
-        Gross head, where a table has none. If absent, that at the initial volume and release.
+        The gross head, unless a table gives it. If absent, that at the initial volume and release.
     up_margin_mw : float
-        What the running units must be able to add, where a table has none.
+        The power that the running units must be able to add, unless a table gives it.
     step : int
         The step of the case whose outages and must-run duties hold.
 
@@ -70,19 +70,27 @@ def dispatch(
     if sum(given is not None for given in (power_mw, flow_m3s, requests, log)) != 1:
         raise InputError("Give one of `power_mw`, `flow_m3s`, `requests` and `log`.")
     _check_numbers(power_mw=power_mw, flow_m3s=flow_m3s, head_m=head_m, up_margin_mw=up_margin_mw)
-    rows = Rows([""], np.array([case.step_hours]), np.array([power_mw or 0.0]))
     if requests is not None:
         rows = read_requests(Path(requests), case.step_hours)
     elif log is not None:
         rows = read_log(Path(log), case.step_hours, list(unit_names(case.plant(name))))
-    heads = _heads_m(case, name, rows, head_m)
-    station = Station(case, name, heads, step)
+    else:
+        rows = Rows([""], np.array([case.step_hours]), np.array([power_mw or 0.0]))
+    heads_m = _heads_m(case, name, rows, head_m)
+    station = Station(case, name, heads_m, step)
     if flow_m3s is not None:
-        rows.power_mw[0] = station.most_power(flow_m3s, heads[0], up_margin_mw)
-        if rows.power_mw[0] == -np.inf:
-            raise station.flow_refusal(flow_m3s, heads[0], up_margin_mw)
-    margins = np.full(len(heads), up_margin_mw) if rows.up_margin_mw is None else rows.up_margin_mw
-    asked = [Request(*map(float, row)) for row in zip(rows.power_mw, heads, margins, strict=True)]
+        # A request for a flow is met as a request for the most power that the flow can make.
+        most_mw = station.most_power(flow_m3s, heads_m[0], up_margin_mw)
+        if most_mw == -np.inf:
+            raise station.flow_refusal(flow_m3s, heads_m[0], up_margin_mw)
+        rows.power_mw[0] = most_mw
+    margins_mw = rows.up_margin_mw
+    if margins_mw is None:
+        margins_mw = np.full(len(heads_m), up_margin_mw)
+    asked = [
+        Request(float(power), float(head), float(margin))
+        for power, head, margin in zip(rows.power_mw, heads_m, margins_mw, strict=True)
+    ]
     return dispatch_rows(case, station, rows, asked)
 
 
@@ -95,16 +103,17 @@ def _plant_name(case: Case, plant: str | None) -> str:
 
 def _check_numbers(**numbers: float | None) -> None:
     for name, value in numbers.items():
-        if value is not None and (
-            not isfinite(value) or value < 0 or (name, value) == ("head_m", 0)
-        ):
-            least = "above 0" if name == "head_m" else "of 0 or more"
-            raise InputError(f"`{name}` is {value:g}. Use a number {least}.")
+        if value is None:
+            continue
+        if name == "head_m" and not 0 < value < inf:
+            raise InputError(f"`{name}` is {value:g}. Use a number above 0.")
+        if not 0 <= value < inf:
+            raise InputError(f"`{name}` is {value:g}. Use a number of 0 or more.")
 
 
 def _heads_m(case: Case, name: str, rows: Rows, head_m: float | None) -> Floats:
-    plant = case.plant(name)
-    if not plant.has_head and (head_m or rows.head_m is not None):
+    """Return each row's gross head: the table's, or else `head_m`, or else the initial one."""
+    if not case.plant(name).has_head and (head_m or rows.head_m is not None):
         raise InputError(
             f"{place(case, name)}head: missing, so its power curves cannot be scaled to another. "
             "Add the head at which they hold."
@@ -113,5 +122,5 @@ def _heads_m(case: Case, name: str, rows: Rows, head_m: float | None) -> Floats:
         return rows.head_m
     site = case.compile(needs_date=False).sites[name]
     release_m3s = np.array([site.release_before_m3s or 0.0])
-    usual_m = site.heads_m(np.full(2, site.initial_m3), release_m3s)
-    return np.full(len(rows.hours), head_m or usual_m[0])
+    initial_head_m = site.heads_m(np.full(2, site.initial_m3), release_m3s)
+    return np.full(len(rows.hours), head_m or initial_head_m[0])

@@ -21,18 +21,20 @@ from tailrace.scenarios.arguments import SeriesLike, as_series, check_rate_has_p
 from tailrace.scenarios.backtest.days import days_of
 from tailrace.scenarios.with_prices import (
     Horizon,
-    first_day,
-    horizon,
     in_currency_of,
-    repriced,
-    with_files_again,
+    parse_day,
+    price_horizon,
+    with_files_reread,
+    with_horizon,
 )
 from tailrace.series.timeseries import TimeSeries
 from tailrace.series.units import Kind
 
+FLOW_YEARS = range(1800, 2501)
+
 
 class DatedCase(NamedTuple):
-    """A case on other dates, and for each of its steps the step that it had before."""
+    """A case on other dates, and for each of its steps the step of the original that it is from."""
 
     case: Case
     source_steps: Ints
@@ -81,14 +83,15 @@ def over_dates(
     case = as_case(case, gets_prices=prices is not None)
     prices = as_series(prices, Kind.PRICE, usual_zone=case.timezone)
     inflow = as_series(inflow, Kind.FLOW, usual_zone=case.timezone)
-    if year is not None and year not in range(1800, 2501):
+    if year is not None and year not in FLOW_YEARS:
         raise InputError(f"`year` is {year!r}. Write one like 2019.")
     case = in_study_currency(case, prices, rate)
     if inflow is not None:
         dated = on_days(case, prices, day, days, [plant.name for plant in case.plants]).case
-        return _with_record(case, dated, inflow, year)
+        return _with_flow_record(case, dated, inflow, year)
     if year is not None:
-        return _with_own_files(on_days(case, prices, day, days, inflow_files(case)).case, year)
+        dated = on_days(case, prices, day, days, inflow_files(case)).case
+        return _with_flow_year(dated, year)
     return on_days(case, prices, day, days).case
 
 
@@ -114,49 +117,54 @@ def on_days(
         check_whole("days", days, 1)
     if awaiting_flows:
         plants = [
-            plant.replace(inflow=_mean_m3s(plant)) if plant.name in awaiting_flows else plant
+            plant.replace(inflow=_mean_inflow_m3s(plant)) if plant.name in awaiting_flows else plant
             for plant in case.plants
         ]
         case = case.replace(plants=plants)
     if prices is not None:
-        return _through_prices(case, prices, day, days)
+        return _on_days_of_prices(case, prices, day, days)
     if day is not None or days is not None:
-        return _part(case, day, days)
+        return _on_own_days(case, day, days)
     return DatedCase(case, np.arange(case.steps))
 
 
-def _through_prices(
+def _on_days_of_prices(
     case: Case, prices: TimeSeries, day: date | str | None, days: int | None
 ) -> DatedCase:
     if not prices.days:
         raise InputError(f"{prices.place}it holds no whole day. Download more.")
     warn_of_averaging(prices, case.step_minutes)
-    first = min(prices.days) if day is None else first_day(day)
+    first = min(prices.days) if day is None else parse_day(day)
     days = days or max((max(prices.days) - first).days + 1, 1)
-    if days > (most := int((MAX_STEPS * case.step_hours - 1) // 24)):
+    max_days = int((MAX_STEPS * case.step_hours - 1) // 24)  # one day may have 25 hours
+    if days > max_days:
         raise InputError(
             f"{prices.place}{days:,} days are more than the {MAX_STEPS:,} steps that a case may "
-            f"have. Take a part with `day` and `days={most}`, or give the case longer steps."
+            f"have. Take a part with `day` and `days={max_days}`, or give the case longer steps."
         )
-    new = horizon(case, prices, first, days)._replace(day=None)
-    if case.steps * case.step_hours == 24:
+    new = price_horizon(case, prices, first, days)._replace(day=None)  # a day would rename the case
+    if case.steps * case.step_hours == 24:  # the series of a one-day case repeat every day
         new = new._replace(clock=new.clock % case.steps)
-    return DatedCase(with_files_again(case, new), new.clock)
+    return DatedCase(with_files_reread(case, new), new.clock)
 
 
-def _part(case: Case, day: date | str | None, days: int | None) -> DatedCase:
+def _on_own_days(case: Case, day: date | str | None, days: int | None) -> DatedCase:
     """Return some days of a case. They begin at its initial volumes."""
-    every, times, skipped = days_of(case.time, 24), case.clock_times(), 0
+    own_days = days_of(case.time, look_ahead_h=24)
+    times = case.time.clock_times
     if day is not None:
-        dates = [each.date for each in every]
-        if (wanted := first_day(day)) not in dates:
-            held = f"runs from {dates[0]} to {dates[-1]}" if times else "has no date"
-            raise InputError(f"{place(case)}`day` is {wanted}, but the case {held}. Add `prices`.")
-        skipped = dates.index(wanted)
-    if len(taken := every[skipped:][:days]) < (days or 0):
-        raise InputError(f"{place(case)}`days` is {days:,}, but only {len(taken):,} are left.")
-    first, stop = taken[0].first, taken[-1].stop
-    part = case.replace(**_cut_series(case, first, stop), start=times and times[first])
+        wanted = parse_day(day)
+        dates = [each.date for each in own_days]
+        if wanted not in dates:
+            span = f"runs from {dates[0]} to {dates[-1]}" if times else "has no date"
+            raise InputError(f"{place(case)}`day` is {wanted}, but the case {span}. Add `prices`.")
+        own_days = own_days[dates.index(wanted) :]
+    if days is not None and days > len(own_days):
+        raise InputError(f"{place(case)}`days` is {days:,}, but only {len(own_days):,} are left.")
+    taken = own_days[:days]
+    first = taken[0].first
+    stop = taken[-1].stop
+    part = case.replace(**_cut_series(case, first, stop), start=times[first] if times else None)
     return DatedCase(part, np.arange(first, stop))
 
 
@@ -186,17 +194,20 @@ def _inflow_place(plant: str) -> str:
     return f"plant {plant!r}, inflow"
 
 
-def _with_own_files(case: Case, year: int) -> Case:
+def _with_flow_year(case: Case, year: int) -> Case:
+    """Return the case with its inflow files read again for another year."""
     sources = {
         _inflow_place(name): source.to_dict() | {"year": year}
         for name, source in inflow_files(case).items()
     }
     if not sources:
         raise InputError(f"{place(case)}`year`: no inflow comes from a dated file. Add `inflow`.")
-    return repriced(case, Horizon(np.array(case.prices.energy), np.arange(case.steps)), 1, sources)
+    same_prices = Horizon(np.array(case.prices.energy), np.arange(case.steps))
+    return with_horizon(case, same_prices, sources=sources)
 
 
-def _with_record(written: Case, dated: Case, record: TimeSeries, year: int | None) -> Case:
+def _with_flow_record(written: Case, dated: Case, record: TimeSeries, year: int | None) -> Case:
+    """Return the `dated` case with a record's inflows, scaled to those of the case as `written`."""
     shape = record_shape(record, dated, year)
     plants = [
         plant.replace(inflow=inflow_with_shape(written.plant(plant.name), shape))
@@ -226,10 +237,10 @@ def record_shape(record: TimeSeries, case: Case, year: int | None) -> Floats:
 
 
 def inflow_with_shape(plant: Plant, shape: Floats) -> Any:
-    """Return a plant's `inflow` with the shape of a record. A withdrawal stays level."""
-    mean_m3s = _mean_m3s(plant)
+    """Return a plant's `inflow` with the shape of a record. A withdrawal stays constant."""
+    mean_m3s = _mean_inflow_m3s(plant)
     return (mean_m3s * shape).round(10).tolist() if mean_m3s > 0 else mean_m3s
 
 
-def _mean_m3s(plant: Plant) -> float:
+def _mean_inflow_m3s(plant: Plant) -> float:
     return float(np.mean(plant.inflow if plant.season.inflow is None else plant.season.inflow))

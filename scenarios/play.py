@@ -18,8 +18,13 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.negotiate import negotiate
 
-CANDIDATES = 12  # moves that the broker weighs for one deal
-HELD_BACK = (0.1, 0.45)  # the part of a deal's gain that the others insist on lies in this range
+ATTEMPTS_PER_PLANT = 3  # searches for a deal that involves the student, before the game ends
+MOVES_PER_SEARCH = 12
+OTHERS_LEAST_SHARE = (0.1, 0.45)  # the part of a deal's gain that they insist on is drawn from this
+MOVE_SIZE = (0.05, 0.25)  # a move's part of the plant's largest release is drawn from this
+MAX_GRID_STEPS = 32  # by which a move changes a release
+PRICE_NOISE = 0.05
+_LOG_COLUMNS = ["offer", "revenue_change", "offered", "answer", "asked", "struck", "income"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +36,11 @@ class Offer:
     number : int
         Counted from 1.
     revenue_change : float
-        Of the owner's own plants.
+        The change in the revenue of the owner's own plants.
     payment : float
-        To the owner; negative if it pays.
+        The payment to the owner, which is negative if it pays.
     releases : pandas.DataFrame
-        Each of its plants' release by step, ``now`` and as ``offered``.
+        The release of each of its plants by step, ``now`` and as ``offered``.
     """
 
     number: int
@@ -59,113 +64,130 @@ class Play:
     """
 
     def __init__(self, case: CaseLike, owner: str, seed: int = 0, offers: int = 6) -> None:
-        self.case, self.owner, self.seed, self._offers = as_case(case), owner, seed, offers
+        self.case = as_case(case)
+        self.owner = owner
+        self.seed = seed
+        self._max_offers = offers
         check_owners([owner], self.case.network().owners, "Play")
         check_whole("offers", offers, 1)
-        self._model = Negotiation(self.case, seed=seed)
-        self._broker = self._model.broker
+        negotiation = Negotiation(self.case, seed=seed)
+        self._broker = negotiation.broker
         self._cascades = [Cascade(self._broker, plants) for plants in self._broker.river.basins()]
-        self.income = self._alone = self._model.baseline().alone.owners[owner]
-        self._answers: list[dict[str, Any]] = []
+        self._alone_income = negotiation.alone().owners[owner]
+        self.income = self._alone_income
+        self._log_rows: list[tuple[Any, ...]] = []
         self._searches = 0
         self.offer: Offer | None = None
-        self._next()
+        self._offered_position = self._broker.position
+        self._most_payment = 0.0  # that the others would agree to, for the open offer
+        self._find_next_offer()
 
     @property
     def log(self) -> pd.DataFrame:
         """Each offer so far, the answer, and what came of it."""
-        columns = ["offer", "revenue_change", "offered", "answer", "asked", "struck", "income"]
-        return pd.DataFrame(self._answers, columns=columns)
+        return pd.DataFrame(self._log_rows, columns=_LOG_COLUMNS)
 
     def accept(self) -> None:
         """Take the offer as it is."""
-        self._answer("accept", self._open().payment, True)
+        self._answer("accept", self._open_offer().payment, struck=True)
 
     def refuse(self) -> None:
-        """Let the offer go."""
-        self._answer("refuse", None, False)
+        """Turn the offer down."""
+        self._answer("refuse", None, struck=False)
 
     def counter(self, payment: float) -> bool:
-        """Name the payment to get instead. Returns whether the others agree; if not, it is off."""
+        """Ask for another payment. Returns whether the others agree; if not, the deal is off."""
         if not isfinite(payment):
-            raise InputError(f"A counter-offer of {payment} is no sum of money. Give a number.")
-        struck = payment <= max(self._most, self._open().payment)
+            raise InputError(f"A counter-offer of {payment} is not a sum of money. Give a number.")
+        struck = payment <= max(self._most_payment, self._open_offer().payment)
         self._answer("counter", payment, struck)
         return struck
 
     def score(self) -> "pd.Series[float]":
         """Return the income beside going alone, accepting every offer, and the Shapley value."""
-        truthful = Play(self.case, self.owner, self.seed, self._offers)
+        truthful = Play(self.case, self.owner, self.seed, self._max_offers)
         while truthful.offer:
             truthful.accept()
-        shapley = negotiate(self.case, rule="shapley", seed=self.seed).agreed.owners[self.owner]
-        incomes = {"You": self.income, "Going alone": self._alone, "Truthful play": truthful.income}
-        return pd.Series({**incomes, "Shapley value": shapley}, name="income")
+        shapley = negotiate(self.case, rule="shapley", seed=self.seed)
+        incomes = {
+            "You": self.income,
+            "Going alone": self._alone_income,
+            "Truthful play": truthful.income,
+            "Shapley value": shapley.agreed.owners[self.owner],
+        }
+        return pd.Series(incomes, name="income")
 
-    def _open(self) -> Offer:
+    def _open_offer(self) -> Offer:
         if self.offer is None:
             raise InputError("The game is over, so there is no offer to answer. See its score.")
         return self.offer
 
     def _answer(self, answer: str, payment: float | None, struck: bool) -> None:
-        offer = self._open()
+        offer = self._open_offer()
         if struck and payment is not None:
-            self._broker.position = self._offered
+            self._broker.position = self._offered_position
             self.income += offer.revenue_change + payment
-        row = (
-            offer.number,
-            offer.revenue_change,
-            offer.payment,
-            answer,
-            payment,
-            struck,
-            self.income,
-        )
-        self._answers.append(dict(zip(self.log.columns, row, strict=True)))
-        self._next()
+        offered = offer.number, offer.revenue_change, offer.payment
+        self._log_rows.append((*offered, answer, payment, struck, self.income))
+        self._find_next_offer()
 
-    def _next(self) -> None:
-        """Find the next deal that touches the student. The others strike theirs meanwhile."""
-        self.offer, broker = None, self._broker
-        for _ in range(3 * len(broker.river.order) * (len(self._answers) < self._offers)):
+    def _find_next_offer(self) -> None:
+        """Find the next deal that involves the student. The others strike theirs meanwhile."""
+        self.offer = None
+        answered = len(self._log_rows)
+        if answered >= self._max_offers:
+            return
+        for _ in range(ATTEMPTS_PER_PLANT * len(self._broker.river.order)):
             self._searches += 1
             rng = np.random.default_rng([self.seed, self._searches])
-            self._offered, shares = self._deal(rng)
+            position, shares = self._search_for_deal(rng)
             own = next((share for share in shares if share.owner == self.owner), None)
             if own is None:
-                broker.position = self._offered
+                self._broker.position = position
                 continue
             gain = fsum(share.reported for share in shares)
-            self._most = -own.reported + (1 - rng.uniform(*HELD_BACK)) * gain
-            self.offer = Offer(len(self._answers) + 1, own.reported, own.received, self._releases())
+            self._offered_position = position
+            self._most_payment = (1 - rng.uniform(*OTHERS_LEAST_SHARE)) * gain - own.reported
+            self.offer = Offer(answered + 1, own.reported, own.received, self._releases(position))
             return
 
-    def _deal(self, rng: np.random.Generator) -> tuple[Position, list[Share]]:
-        """Return the best of a few small moves, each by one plant on a noisy quote."""
-        broker = self._broker
+    def _search_for_deal(self, rng: np.random.Generator) -> tuple[Position, list[Share]]:
+        """Return the best of a few random moves with its shares, or no shares if none gains."""
+        best: tuple[Position, list[Share]] = self._broker.position, []
         movers = [(cascade, name) for cascade in self._cascades for name in cascade.movers]
-        best: tuple[Position, list[Share]] = broker.position, []
-        most = CENT
-        for _ in range(CANDIDATES * bool(movers)):
+        if not movers:
+            return best
+        best_gain = CENT
+        for _ in range(MOVES_PER_SEARCH):
             cascade, name = movers[rng.integers(len(movers))]
-            largest = broker.position[name].release_m3s.max() / broker.flow_steps_m3s[name]
-            reach = int(np.clip(largest * rng.uniform(0.05, 0.25), 1, 32))
-            bids = cascade.bids(broker.position, reach, name)
-            if bid := bids[name]:
-                price = straightened(bid.amount) * rng.normal(1, 0.05, len(bid.amount))
-                bids[name] = repriced(bid, price, rng.random())
-            if moved := cascade.follow(broker.position, name, bids, reach):
-                shares = broker.price(cascade.plants, moved)
-                if (gain := fsum(share.reported for share in shares)) > most:
-                    best, most = (moved, shares), gain
+            position = self._random_move(cascade, name, rng)
+            if not position:
+                continue
+            shares = self._broker.price(cascade.plants, position)
+            gain = fsum(share.reported for share in shares)
+            if gain > best_gain:
+                best = position, shares
+                best_gain = gain
         return best
 
-    def _releases(self) -> pd.DataFrame:
-        river, sides = self._broker.river, {"now": self._broker.position, "offered": self._offered}
-        columns = {
-            (name, side): position[name].release_m3s
-            for name in river.order
-            if river.owner[name] == self.owner
-            for side, position in sides.items()
-        }
+    def _random_move(
+        self, cascade: Cascade, plant: str, rng: np.random.Generator
+    ) -> Position | None:
+        """Let one plant make a small move in answer to a noisy bid from the plants below."""
+        position = self._broker.position
+        largest = position[plant].release_m3s.max() / self._broker.flow_steps_m3s[plant]
+        grid_steps = int(np.clip(largest * rng.uniform(*MOVE_SIZE), 1, MAX_GRID_STEPS))
+        bids = cascade.bids(position, grid_steps, plant)
+        bid = bids[plant]
+        if bid:
+            price = straightened(bid.amount) * rng.normal(1, PRICE_NOISE, len(bid.amount))
+            bids[plant] = repriced(bid, price, rng.random())
+        return cascade.follow(position, plant, bids, grid_steps)
+
+    def _releases(self, offered: Position) -> pd.DataFrame:
+        columns = {}
+        for plant, owner in self._broker.river.owner.items():
+            if owner == self.owner:
+                columns[plant, "now"] = self._broker.position[plant].release_m3s
+                columns[plant, "offered"] = offered[plant].release_m3s
         return pd.DataFrame(columns).rename_axis("step")

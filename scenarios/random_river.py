@@ -43,39 +43,43 @@ def random_river(seed: int, plants: int | None = None, steps: int = 24) -> Case:
     if seed < 0 or steps < 1 or (plants is not None and plants < 1):
         raise InputError("`seed` must be 0 or more, and `plants` and `steps` 1 or more.")
     rng = np.random.default_rng(seed)
-    drawn = int(rng.integers(2, 7))
-    plants = plants or drawn
-    branching = rng.random() < 0.5
-    # Plants are numbered downstream, so each one releases to a later one.
-    below = [
-        min(place + 1 + int(branching and rng.random() < 0.4), plants - 1)
-        for place in range(plants - 1)
-    ]
-    mean_m3s = np.zeros(plants)
+    drawn_count = int(rng.integers(2, 7))  # drawn in any case, so that the later draws are the same
+    count = plants or drawn_count
+    digits = len(str(count))
+    names = [f"p{number:0{digits}}" for number in range(1, count + 1)]
+    below = _draw_downstream(rng, count)
+    mean_m3s = np.zeros(count)
     tables = []
-    for place in range(plants):
-        table = _plant(rng, mean_m3s[place])
-        mean_m3s[place] += table["inflow"]
-        if place < plants - 1:
-            mean_m3s[below[place]] += mean_m3s[place]
-            table["downstream"] = _name(below[place], plants)
+    for index, name in enumerate(names):
+        table = _draw_plant(rng, from_above_m3s=mean_m3s[index])
+        mean_m3s[index] += table["inflow"]
+        if index < count - 1:
+            mean_m3s[below[index]] += mean_m3s[index]
+            table["downstream"] = names[below[index]]
             table["delay_hours"] = int(rng.integers(1, 17)) / 4
-        tables.append({"name": _name(place, plants), **table})
+        tables.append({"name": name, **table})
     return Case.model_validate(
         {
             "name": f"Random river {seed}",
             "flow_step": 1,
-            "prices": {"energy": _prices(rng, steps)},
+            "prices": {"energy": _draw_prices(rng, steps)},
             "plants": tables,
         }
     )
 
 
-def _name(place: int, plants: int) -> str:
-    return f"p{place + 1:0{len(str(plants))}}"
+def _draw_downstream(rng: np.random.Generator, count: int) -> list[int]:
+    """Return the index of the plant below each but the last. In a tree, some skip the next one."""
+    is_tree = rng.random() < 0.5
+    below = []
+    for index in range(count - 1):
+        skips_one = is_tree and rng.random() < 0.4
+        below.append(min(index + 2 if skips_one else index + 1, count - 1))
+    return below
 
 
-def _prices(rng: np.random.Generator, steps: int) -> Floats:
+def _draw_prices(rng: np.random.Generator, steps: int) -> Floats:
+    """Return hourly prices with a morning and an evening peak, and perhaps a dip at midday."""
     hours = np.arange(steps) % 24
 
     def bump(centre: float, width: float) -> Floats:
@@ -88,27 +92,36 @@ def _prices(rng: np.random.Generator, steps: int) -> Floats:
     return np.round(prices + rng.normal(0, 2.5, steps), 2)
 
 
-def _plant(rng: np.random.Generator, from_above_m3s: float) -> dict[str, Any]:
-    inflow_m3s = round(rng.uniform(0, 1.5) if from_above_m3s else rng.uniform(6, 14), 1)
+def _draw_plant(rng: np.random.Generator, from_above_m3s: float) -> dict[str, Any]:
+    """Return the keys of a plant that is sized for its mean flow."""
+    is_headwater = not from_above_m3s
+    inflow_m3s = round(rng.uniform(6, 14) if is_headwater else rng.uniform(0, 1.5), 1)
     mean_m3s = from_above_m3s + inflow_m3s
     capacity_m3s = mean_m3s * rng.uniform(1.5, 2.6)
     table: dict[str, Any] = {"inflow": inflow_m3s, "head": int(rng.integers(15, 90))}
+    table |= _draw_turbines(rng, capacity_m3s)
+    if not is_headwater and rng.random() < 0.2:
+        return table  # a plant without storage
+
+    storage_hours = rng.uniform(24, 48) if is_headwater else rng.uniform(0.3, 3)
+    # Half of it, which is the initial volume, is a whole number of hours at 1 m³/s.
+    max_m3 = 7200 * max(round(storage_hours * mean_m3s / 2), 1)
+    table["volume"] = {"max": max_m3, "initial": max_m3 / 2}
+    if is_headwater and rng.random() < 0.5:
+        table["release"] = {
+            "max": round(1.2 * capacity_m3s),
+            "ramp": round(capacity_m3s * rng.uniform(0.25, 0.5)),
+            "initial": round(mean_m3s),
+        }
+    return table
+
+
+def _draw_turbines(rng: np.random.Generator, capacity_m3s: float) -> dict[str, Any]:
+    """Return the keys of units with a minimum load and a start cost, or of one with neither."""
     if rng.random() < 0.5:
         count = int(rng.integers(1, 4))
         flow = [round(load * capacity_m3s / count / _LOADS[-1], 2) for load in _LOADS]
-        table["start_cost"] = int(rng.integers(1, 6))
-        table["units"] = [{"count": count, "flow": flow, "efficiency": _EFFICIENCIES}]
-    else:
-        flow = [0, round(0.75 * capacity_m3s, 2), round(capacity_m3s, 2)]
-        table["units"] = [{"flow": flow, "efficiency": [0.9, 0.9, 0.88]}]
-    table["units"][0]["name"] = "turbine"
-    if from_above_m3s and rng.random() < 0.2:
-        return table
-    hours = rng.uniform(0.3, 3) if from_above_m3s else rng.uniform(24, 48)
-    most_m3 = 7200 * max(round(hours * mean_m3s / 2), 1)
-    table["volume"] = {"max": most_m3, "initial": most_m3 / 2}
-    if not from_above_m3s and rng.random() < 0.5:
-        ramp = round(capacity_m3s * rng.uniform(0.25, 0.5))
-        table["release"] = {"max": round(1.2 * capacity_m3s), "ramp": ramp}
-        table["release"]["initial"] = round(mean_m3s)
-    return table
+        unit = {"count": count, "flow": flow, "efficiency": _EFFICIENCIES, "name": "turbine"}
+        return {"start_cost": int(rng.integers(1, 6)), "units": [unit]}
+    flow = [0, round(0.75 * capacity_m3s, 2), round(capacity_m3s, 2)]
+    return {"units": [{"flow": flow, "efficiency": [0.9, 0.9, 0.88], "name": "turbine"}]}

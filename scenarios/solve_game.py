@@ -35,7 +35,7 @@ class GameSolution(Result):
     undefined : dict of str to str
         Why each of the other rules has no answer.
     least_core : float
-        The least that the largest gain from leaving can be.
+        The most that a coalition can gain by leaving, under the split that makes this smallest.
     verdicts : pandas.DataFrame
         By rule: whether it is in the core, and the coalition that gains most by leaving.
     """
@@ -59,7 +59,11 @@ class GameSolution(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
-        rows = [(rule, *pair) for rule, shares in self.shares.items() for pair in shares.items()]
+        rows = [
+            (rule, player, share)
+            for rule, shares in self.shares.items()
+            for player, share in shares.items()
+        ]
         return {
             "shares": pd.DataFrame(rows, columns=["rule", "player", "share"]),
             **super().tables(),
@@ -86,7 +90,7 @@ def solve_game(
     costs : bool
         Whether a `Game` holds costs. A file says so itself.
     parameters : mapping, optional
-        Of the rules.
+        The parameters of the rules.
 
     Returns
     -------
@@ -101,23 +105,37 @@ def solve_game(
     """
     if not isinstance(game, Game):
         game, costs = read_game(user_path(game))
-    sign, known = -1 if costs else 1, game.known()
+    known = game.known()
     worths = {game.label(members): worth for members, worth in known.items()}
-    if costs:
-        game = Game(game.players, {s: -worth for s, worth in known.items()}, game.downstream)
-    specs = balanced_rules() if rules is None else [rules] if isinstance(rules, str) else rules
-    loaded = labelled(load_together([(SETTLEMENT_RULES, spec) for spec in specs], parameters))
-    shares, undefined, verdicts = {}, {}, []
+    if costs:  # the rules split gains, so they get the costs with the opposite sign
+        negated: dict[Any, float] = {members: -cost for members, cost in known.items()}
+        game = Game(game.players, negated, game.downstream)
+    sign = -1 if costs else 1
+
+    if rules is None:
+        rules = balanced_rules()
+    elif isinstance(rules, str):
+        rules = [rules]
+    loaded = labelled(load_together([(SETTLEMENT_RULES, spec) for spec in rules], parameters))
+    shares = {}
+    undefined = {}
+    verdicts = []
     for name, rule in loaded.items():
         try:
             split = split_under(rule, game)
         except UndefinedError as error:
             undefined[name] = str(error)
             continue
+        # Adding 0.0 turns -0.0 into 0.0.
         shares[name] = {player: sign * share + 0.0 for player, share in split.items()}
         verdicts.append((name, *verdict(game, split)))
-    table = frame(verdicts, GameSolution.COLUMNS["verdicts"])
-    players = list(game.players)
     return GameSolution(
-        players, costs, game.downstream, worths, shares, undefined, least_core(game), table
+        players=list(game.players),
+        costs=costs,
+        downstream=game.downstream,
+        worths=worths,
+        shares=shares,
+        undefined=undefined,
+        least_core=least_core(game),
+        verdicts=frame(verdicts, GameSolution.COLUMNS["verdicts"]),
     )

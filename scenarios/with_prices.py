@@ -28,9 +28,16 @@ from tailrace.series.units import Kind, same_currency
 
 
 class Horizon(NamedTuple):
-    """Prices by step, and for each the step of an ordinary day that the clock then shows.
+    """The prices of a case's new horizon, and where its steps lie in time.
 
-    Without a `start` or a `day`, a case that takes them keeps its own dates.
+    Attributes
+    ----------
+    prices : numpy.ndarray
+    clock : numpy.ndarray
+        For each step, the step of the case that has the same time on the local clock. Where the
+        clocks change, some steps are left out or repeated.
+    day, start, timezone : optional
+        Without a `day` or a `start`, a case that takes these prices keeps its own dates.
     """
 
     prices: Floats
@@ -74,47 +81,56 @@ def with_prices(
     prices = as_series(prices, Kind.PRICE, usual_zone=case.timezone)
     case = in_currency_of(case, prices, rate)
     warn_of_averaging(prices, case.step_minutes)
-    return with_files_again(case, horizon(case, prices, day))
+    return with_files_reread(case, price_horizon(case, prices, day))
 
 
 def on_day(case: Case, day: date | str) -> Case:
     """Return a case on another day, with the files that it names read again."""
-    if (origin := case._origins.get(ENERGY)) and origin.values == list(case.prices.energy):
+    origin = case._origins.get(ENERGY)
+    if origin and origin.values == list(case.prices.energy):
         prices = read_prices(origin.source, Path(), case.timezone)
-        whole = origin.source.day is None and "days" not in origin.source.model_fields_set
-        return with_files_again(case, horizon(case, prices, day, 1 if whole else None))
+        took_whole_file = origin.source.day is None and "days" not in origin.source.model_fields_set
+        days = 1 if took_whole_file else None
+        return with_files_reread(case, price_horizon(case, prices, day, days))
     if not (case._origins or case.start or any(plant.follows_calendar for plant in case.plants)):
         raise InputError("`day` changes nothing in this case without a price file. Add `prices`.")
-    same = Horizon(np.array(case.prices.energy), np.arange(case.steps), first_day(day))
-    return with_files_again(case, same)
+    same_prices = Horizon(np.array(case.prices.energy), np.arange(case.steps), parse_day(day))
+    return with_files_reread(case, same_prices)
 
 
-def with_files_again(case: Case, new: Horizon) -> Case:
-    """Read the case's dated files for the new dates. One that lacks them keeps its old values."""
-    sources: dict[str, Any] = {}
+def with_files_reread(case: Case, new: Horizon) -> Case:
+    """Return the case over a new horizon, with its dated files read again for the new dates.
 
-    def note(value: Any, _: Key, where: str) -> None:
-        if where != ENERGY and (origin := case._origins.get(where)) and origin.values == value:
-            sources[where] = origin.source.to_dict()
-
-    if new.start or new.day:
-        map_values(Case, case.to_dict(), note)
+    A series whose file lacks those dates keeps its old values, with a warning.
+    """
+    sources = _file_sources(case) if new.start or new.day else {}
     while True:
         try:
-            return repriced(case, new, sources=sources)
+            return with_horizon(case, new, sources=sources)
         except InputError as error:
-            lacking = next(
-                (where for where in sources if str(error).startswith(f"{where}: ")), None
-            )
-            if lacking is None:
+            failed = [where for where in sources if str(error).startswith(f"{where}: ")]
+            if not failed:
                 raise
-            del sources[lacking]
+            del sources[failed[0]]
             message = f"{place(case)}{error} The values of the case's own dates are used."
             warnings.warn(message, TailraceWarning, stacklevel=3)
 
 
-def first_day(day: date | str) -> date:
-    """Return the date that the argument `day` stands for."""
+def _file_sources(case: Case) -> dict[str, Any]:
+    """Return the file of each series that still has that file's values, except the prices."""
+    sources = {}
+
+    def note_source(value: Any, _: Key, where: str) -> None:
+        origin = case._origins.get(where)
+        if where != ENERGY and origin and origin.values == value:
+            sources[where] = origin.source.to_dict()
+
+    map_values(Case, case.to_dict(), note_source)
+    return sources
+
+
+def parse_day(day: date | str) -> date:
+    """Return the argument `day` as a date."""
     try:
         return as_day(day)
     except ValueError as error:
@@ -126,13 +142,13 @@ def days_in(case: Case) -> int:
     return max(round(case.steps * case.step_hours / 24), 1)
 
 
-def horizon(
+def price_horizon(
     case: Case, prices: TimeSeries, day: date | str | None, days: int | None = None
 ) -> Horizon:
-    """Return the prices that one run of the case takes from a series."""
+    """Return the prices that a case takes from a series, for some `days` from a `day` on."""
     if prices.start is None and day is None:
-        return _undated(case, prices)
-    first = None if day is None else first_day(day)
+        return _undated_horizon(case, prices)
+    first = None if day is None else parse_day(day)
     if first is not None:
         begin, end = prices.span(first, days or days_in(case))
     elif len(prices.days) > days_in(case):
@@ -148,60 +164,64 @@ def horizon(
     return Horizon(values, clock, first, **dates_from(prices, begin, case.timezone))
 
 
-def _undated(case: Case, prices: TimeSeries) -> Horizon:
-    """A bare column is one value a step, or else one day's hours, half-hours or quarter-hours."""
+def _undated_horizon(case: Case, prices: TimeSeries) -> Horizon:
+    """Read undated prices as one a step, or else as a day's hours, half-hours or quarter-hours."""
     prices.check_whole()
-    values, count = prices.values, len(prices.values)
-    per_hour = next((n for n in (1, 2, 4) if count / n in (23, 24, 25)), None)
-    hours = count / (per_hour or 1)
-    steps = hours / case.step_hours
-    if count != case.steps and per_hour and days_in(case) == 1 and abs(steps - round(steps)) < 1e-9:
-        values = resampled(values, np.linspace(0, count, round(steps) + 1))
-        if hours != 24:
-            message = f"{prices.place}its {count} values are read as a day of {hours:g} hours."
-            warnings.warn(message, TailraceWarning, stacklevel=2)
-    elif count != case.steps:
-        raise InputError(
-            f"{prices.place}it has {count:,} values and no dates. Give one for each of the case's "
-            f"{case.steps} steps, or one day's hours or quarter-hours, or add a time column."
-        )
-    return Horizon(values, np.arange(len(values)))
+    count = len(prices.values)
+    if count == case.steps:
+        return Horizon(prices.values, np.arange(count))
+    day_lengths = [count / per_hour for per_hour in (1, 2, 4) if count / per_hour in (23, 24, 25)]
+    if day_lengths and days_in(case) == 1:
+        hours = day_lengths[0]
+        steps = round(hours / case.step_hours)
+        if abs(hours / case.step_hours - steps) < 1e-9:
+            if hours != 24:
+                message = f"{prices.place}its {count} values are read as a day of {hours:g} hours."
+                warnings.warn(message, TailraceWarning, stacklevel=2)
+            values = resampled(prices.values, np.linspace(0, count, steps + 1))
+            return Horizon(values, np.arange(steps))
+    raise InputError(
+        f"{prices.place}it has {count:,} values and no dates. Give one for each of the case's "
+        f"{case.steps} steps, or one day's hours or quarter-hours, or add a time column."
+    )
 
 
-def repriced(
+def with_horizon(
     case: Case, new: Horizon, inflow: Floats | float = 1.0, sources: Mapping[str, Any] | None = None
 ) -> Case:
     """Return the case with new prices, and with each positive inflow multiplied by `inflow`.
 
-    Its other series follow the clock, so an hour that comes twice has its value twice. Those
-    with `sources`, by their places, are read from these files.
+    Its other series follow the clock, so an hour that comes twice has its value twice. A series
+    whose place in the case is a key of `sources` is read from that file instead.
     """
-    data, fits = case.to_dict(), abs(int(new.clock[-1]) + 1 - case.steps) * case.step_hours <= 1
-    data["prices"]["energy"] = 0
+    extra_hours = (int(new.clock[-1]) + 1 - case.steps) * case.step_hours
+    data = case.to_dict()
+    data["prices"]["energy"] = 0  # the old prices need not fit the new horizon
 
-    def by_the_clock(value: Any, about: Key, where: str) -> Any:
+    def on_new_steps(value: Any, about: Key, where: str) -> Any:
         if sources and where in sources:
             return sources[where]
         if not (about.by_step and isinstance(value, list)):
             return value
-        if not fits:
+        if abs(extra_hours) > 1:  # more than a change of the clocks explains
             raise InputError(
                 f"{place(case)}{where} has a value for each of its {case.steps} steps, but the "
                 f"new prices have {len(new.prices)}. Make it one number, or match the horizons."
             )
         return np.take(value, new.clock, mode="clip").tolist()
 
-    data = map_values(Case, data, by_the_clock)
+    data = map_values(Case, data, on_new_steps)
     data["prices"]["energy"] = new.prices.tolist()
     if np.any(inflow != 1):
         for plant in data["plants"]:
-            own = np.asarray(plant.get("inflow", 0.0))
-            plant["inflow"] = np.where(own > 0, own * inflow, own).tolist() if own.any() else 0.0
+            own_m3s = np.asarray(plant.get("inflow", 0.0))
+            scaled_m3s = np.where(own_m3s > 0, own_m3s * inflow, own_m3s)
+            plant["inflow"] = scaled_m3s.tolist() if own_m3s.any() else 0.0
     if new.start or new.day:
         data |= {"start": new.start or new.day, "timezone": case.timezone or new.timezone}
     if new.day:
-        data["name"] = f"{case.name}, {new.day}".removeprefix(", ")
-    return _like(case, data)
+        data["name"] = f"{case.name}, {new.day}" if case.name else str(new.day)
+    return _replace_quietly(case, data)
 
 
 def in_currency_of(
@@ -215,7 +235,7 @@ def in_currency_of(
     if rate is not None:
         return _converted(case, rate, currency)
     if same_currency(case.currency, prices.money):
-        return _like(case, {"currency": case.currency or currency})
+        return _replace_quietly(case, {"currency": case.currency or currency})
     sums = sums_of_money(case, but=replaced)
     if sums:
         raise InputError(
@@ -223,16 +243,16 @@ def in_currency_of(
             f"{case.currency} ({list_places(sums)}). Add `rate`, the {currency or 'units'} for one "
             f"{case.currency}."
         )
-    return _like(case, {"currency": currency})
+    return _replace_quietly(case, {"currency": currency})
 
 
 def _converted(case: Case, rate: float, currency: str) -> Case:
-    """Convert a case's sums, and what its price files will give when they are read again."""
+    """Convert a case's sums of money, including those that its files give when read again."""
     if not 0 < rate < inf:
         raise InputError(
-            f"`rate` is {rate:g}. Give the price of one of the case's currency, above 0."
+            f"`rate` is {rate:g}. Give the price of one unit of the case's currency, above 0."
         )
-    converted = _like(case, {**converted_keys(case, rate), "currency": currency})
+    converted = _replace_quietly(case, {**converted_keys(case, rate), "currency": currency})
     for where in case._origins.keys() & sums_of_money(case):
         source, values = case._origins[where]
         source = source.replace(rate=(source.rate or 1) / rate)
@@ -240,6 +260,7 @@ def _converted(case: Case, rate: float, currency: str) -> Case:
     return converted
 
 
-def _like(case: Case, data: dict[str, Any]) -> Case:
-    with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
+def _replace_quietly(case: Case, data: dict[str, Any]) -> Case:
+    """Change a case without repeating the warnings that it gave when it was read."""
+    with warnings.catch_warnings(action="ignore", category=TailraceWarning):
         return case.replace(**data)

@@ -31,7 +31,10 @@ def serve_class(
         "tailrace-class.sqlite"
     ),
     port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="The port to listen on; 0 picks a free one.")
+        int,
+        typer.Option(
+            metavar="N", min=0, max=65535, help="The port to listen on; 0 picks a free one."
+        ),
     ] = 8600,
     address: Annotated[
         str, option("HOST", "This computer's address on the network, to let phones in.")
@@ -57,7 +60,9 @@ def serve_class(
         console.say(f"Students: {home}", wrap=False)
         if listener.getsockname()[0].startswith(("127.", "::1")):
             console.say("Only this computer can connect. To let phones in, use --address.")
-        console.say(f"Everything is saved in {database}. Stop with Ctrl-C, and resume with this command.")
+        console.say(
+            f"Everything is saved in {database}. Stop with Ctrl-C, and resume with this command."
+        )
         # A class clicks in bursts, so a queue of requests is no cause for a warning.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         create_server(

@@ -40,7 +40,7 @@ def sweep(
 ) -> None:
     """Vary parameters or case values, and tabulate the gains."""
     with options.working(out) as progress:
-        from tailrace.scenarios.sweep.sweep_study import run_sweep
+        from tailrace.scenarios.sweep import run_sweep
 
         varied = options.assignments("--vary", vary, "upper.delay_hours=1,2,3")
         result = run_sweep(

@@ -25,7 +25,7 @@ def plot_misreports(ax: Axes, result: Strategy, search: str) -> None:
         label = " " + literal(str(owner), 24)
         ax.plot(last["factor"], last["earned"], ".:", color=colours[str(owner)], label=label)
     ax.axhline(0, color="black", linewidth=0.8)
-    ax.set(title=literal(search), xlabel=f"{lie.factor}; {lie.truth:g} is the truth")
+    ax.set(title=literal(search), xlabel=f"{lie.factor_label}; {lie.truth:g} is the truth")
     ax.set_ylabel(gain_label("The lie earns", result.case).replace(" (", "\n(", 1))
 
 

@@ -24,7 +24,7 @@ from tailrace.app.phrases import (
 from tailrace.core.errors import TailraceWarning
 from tailrace.market.games.verdicts import HOLDS, NOT_TESTED
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.sweep.sweep_result import Sweep
+from tailrace.scenarios.sweep import Sweep
 
 _MOST_RUNS = 40  # in a terminal
 _MOST_OWNERS = 5

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from tailrace.app.drawing.style import Plot, literal, owner_colours
 from tailrace.app.experiments.sweep_description import sweep_unit
 from tailrace.market.games.verdicts import FAILS
-from tailrace.scenarios.sweep.sweep_result import Sweep
+from tailrace.scenarios.sweep import Sweep
 
 MOST_PANELS = 24
 

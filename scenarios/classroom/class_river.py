@@ -203,7 +203,9 @@ class ClassRiver:
         time = self.model.time
         penalty = 10 * (1 + sum(abs(each.revenue) for each in self.alone.values()))
         damping = penalty / (self.flow_step_m3s * time.seconds) ** 2
-        terms = WaterPrice(time.seconds, np.array(wanted_m3s), np.zeros(time.steps), damping=damping)
+        terms = WaterPrice(
+            time.seconds, np.array(wanted_m3s), np.zeros(time.steps), damping=damping
+        )
         return self._plan(owner, delivery, terms)
 
     def _plan(self, owner: str, delivery: Delivery, terms: WaterPrice | None) -> Operation | None:

@@ -12,7 +12,12 @@ import numpy as np
 
 from tailrace.river.schedule import CENT, Schedule
 from tailrace.scenarios.classroom.bargaining import Bargaining, Effect
-from tailrace.scenarios.classroom.class_river import CannotRunError, ClassRiver, Operation, StepValues
+from tailrace.scenarios.classroom.class_river import (
+    CannotRunError,
+    ClassRiver,
+    Operation,
+    StepValues,
+)
 from tailrace.scenarios.classroom.computer_players import suggest_releases
 from tailrace.scenarios.classroom.debrief import SeatResult, group_result
 from tailrace.scenarios.classroom.planning import Planning

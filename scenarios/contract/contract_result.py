@@ -9,20 +9,22 @@ from tailrace.core.results import Columns, Result
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.backtest.backtest_result import Backtest
-from tailrace.scenarios.contract.yearly_fees import Fee
+from tailrace.scenarios.contract.yearly_fees import Fee, Margin
 
-BEST, SIMPLEST, SAFEST = "best", "simplest", "safest"
+BEST = "best"
+SIMPLEST = "simplest"
+SAFEST = "safest"
 TABLES: dict[str, Columns] = {
     "candidates": {
-        **{"roles": str, "description": str, "gain": float, "gain_per_year": float},
+        "roles": str,
+        "description": str,
+        "gain": float,
+        "gain_per_year": float,
         "share_of_negotiated": float | None,
     },
     "worst_periods": {"roles": str, "owner": str, "period": str, "gain": float},
     "fees": Fee.__annotations__,
-    "margins": {
-        "owner": str,
-        **dict.fromkeys(("gain", "stay_out", "running_cost", "margin"), float),
-    },
+    "margins": Margin.__annotations__,
     "trials": {"description": str, "clauses": int, "gain": float},
 }
 
@@ -40,7 +42,7 @@ class ContractSearch(Result):
     terms : StandingTerms or None
         The best by total gain, with the rule's fees.
     backtest : Backtest or None
-        Of those terms.
+        The backtest of those terms.
     alternatives : dict
         The keys of the `simplest` and the `safest` terms, with their fees.
     rule : str
@@ -51,7 +53,7 @@ class ContractSearch(Result):
     candidates, worst_periods : pandas.DataFrame
         The best, the simplest and the safest terms, and each owner's worst period under them.
     fees, margins : pandas.DataFrame
-        By release and by owner, for one year.
+        Each release's yearly fee with its break-even values, and each party's yearly margin.
     out_of_sample : dict or None
         How terms that are chosen on the first half of the days do on the second.
     trials : pandas.DataFrame
@@ -98,8 +100,9 @@ class ContractSearch(Result):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
-        run = self.backtest.tables() if self.backtest else {}
-        return Result.tables(self) | {n: run[n] for n in ("owners", "months", "days") if n in run}
+        of_backtest = self.backtest.tables() if self.backtest else {}
+        names = [name for name in ("owners", "months", "days") if name in of_backtest]
+        return Result.tables(self) | {name: of_backtest[name] for name in names}
 
     def __repr__(self) -> str:
         return f"ContractSearch({self.case.name!r}, gain={self.gain:.2f})"

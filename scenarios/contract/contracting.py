@@ -1,4 +1,4 @@
-"""From a case to the terms that can be signed."""
+"""Find the standing terms that win the most on a river, with the fees that share the gain."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -28,20 +28,19 @@ from tailrace.scenarios.backtest.guide_curve import Guide
 from tailrace.scenarios.backtest.policies import GoingAlone
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.contract_result import BEST, TABLES, ContractSearch
-from tailrace.scenarios.contract.descriptions import describe
-from tailrace.scenarios.contract.out_of_sample import out_of_sample
-from tailrace.scenarios.contract.search import Search, clauses_in
-from tailrace.scenarios.contract.shortlist import Shortlist
+from tailrace.scenarios.contract.families import count_clauses, terms_in_one_line
+from tailrace.scenarios.contract.search import Search, Shortlist, best_among
 from tailrace.scenarios.contract.trials import Trial, Trials, sample_of
 from tailrace.scenarios.contract.yearly_fees import (
-    break_even,
-    settled,
+    break_even_fees,
     shares_of_gain,
-    staying_out,
     with_fees,
+    yearly_margins,
 )
 
 SAMPLE_WEEKS = 12
+OUT_OF_SAMPLE_WEEKS = 6  # the sample on which the out-of-sample test chooses its terms
+OUT_OF_SAMPLE_MIN_DAYS = 4
 
 
 def contract(
@@ -70,11 +69,11 @@ def contract(
     rule : plug-in, optional
         A deal rule or a settlement rule, which sets the fees. `geometric` if absent.
     parameters : mapping, optional
-        Of that rule.
+        The parameters of that rule.
     running_cost : float, or mapping of owner to float
         What the contract costs each party to run for a year. It narrows the break-even fees.
     workers : int, optional
-        Processes for the trials. All cores if absent.
+        How many processes run the trials. All cores if absent.
 
     Returns
     -------
@@ -88,52 +87,71 @@ def contract(
     [['Upper', 'Lower']]
     """
     assumed = Assumptions(as_case(case), look_ahead_h, guide, season, forecast_error, seed)
-    windows, case = assumed.windows, assumed.case
+    windows = assumed.windows
     owners = windows.model.river.owners
-    costs = _running_costs(running_cost, owners)
-    rules = [rule or "geometric"]
-    sharing = Sharing(
-        load_plugins(owners, "chain", rules, parameters, effort=effort, max_seconds=max_seconds)
+    running_costs = _running_costs(running_cost, owners)
+    plugins = load_plugins(
+        owners, "chain", [rule or "geometric"], parameters, effort=effort, max_seconds=max_seconds
     )
+    sharing = Sharing(plugins)
     if not is_balanced(sharing.rule):
         raise InputError(
             f"The rule {name_of(sharing.rule)!r} needs money from outside the river, which no fee "
             "between owners can bring. Choose another rule."
         )
     with assumed.runner("contract", folder, progress, effort=[effort, max_seconds]) as runner:
-        worker_count(workers)
+        worker_count(workers)  # refuses a bad number before the long work begins
         alone = runner.accounts(GoingAlone(), ALONE)
         with_deals = negotiated_run(runner, sharing.negotiating, alone)
-        negotiated = owner_days(windows, alone, with_deals, []).gain.sum(axis=0)
-        trials, days = Trials(Trial(case, runner, alone), workers), range(len(windows.days))
-        sample = sample_of(days, SAMPLE_WEEKS)
-        search = Search(trials, days, sample)
-        shortlist, sampled = Shortlist(trials, search, sample), sum(map(len, sample))
-        tried = ((describe(t), clauses_in(t), search.found[t].sum()) for t in search.ranked())
-        result = ContractSearch(
-            case=case,
-            terms=None,
-            backtest=None,
-            alternatives={},
-            rule=name_of(sharing.rule),
-            years=case.steps * case.step_hours / YEAR_HOURS,
-            negotiated_gain=float(negotiated.sum()),
-            out_of_sample=None,
-            settings=assumed.settings
-            | {
-                "parameters": parameters_of(sharing.rule),
-                "days": len(days),
-                "sampled_days": sampled,
-            },
-            notes=assumed.notes,
-            **{name: frame(tried if name == "trials" else [], TABLES[name]) for name in TABLES},
-        )
+        negotiated_by_day = owner_days(windows, alone, with_deals, []).gain.sum(axis=0)
+
+        trials = Trials(Trial(assumed.case, runner, alone), workers)
+        days = range(len(windows.days))
+        search = Search(trials, days, sample_of(days, SAMPLE_WEEKS))
+        shortlist = Shortlist(trials, search)
+        result = _result_without_terms(assumed, sharing, search, float(negotiated_by_day.sum()))
         if shortlist.best is None:
             return result
+
         shares = shares_of_gain(trials, shortlist.best, sharing, workers)
-        result = _with_terms(result, assumed, trials, shortlist, shares, costs)
-        best = shortlist.gains[shortlist.best].sum(axis=0)
-        return replace(result, out_of_sample=out_of_sample(trials, shares, best, negotiated))
+        result = _with_terms(result, assumed, trials, shortlist, shares, running_costs)
+        best_by_day = shortlist.gains[shortlist.best].sum(axis=0)
+        test = _test_out_of_sample(trials, shares, best_by_day, negotiated_by_day)
+        return replace(result, out_of_sample=test)
+
+
+def _result_without_terms(
+    assumed: Assumptions, sharing: Sharing, search: Search, negotiated_gain: float
+) -> ContractSearch:
+    """Return the record of the search itself, which is all there is if no terms help."""
+    time = assumed.windows.model.time
+    tried = [
+        (terms_in_one_line(terms), count_clauses(terms), search.gains[terms].sum())
+        for terms in search.ranked()
+    ]
+    settings = {
+        **assumed.settings,
+        "parameters": parameters_of(sharing.rule),
+        "days": len(assumed.windows.days),
+        "sampled_days": sum(len(stretch) for stretch in search.sample),
+    }
+    return ContractSearch(
+        case=assumed.case,
+        terms=None,
+        backtest=None,
+        alternatives={},
+        rule=name_of(sharing.rule),
+        years=time.steps * time.hours / YEAR_HOURS,
+        negotiated_gain=negotiated_gain,
+        candidates=frame([], TABLES["candidates"]),
+        worst_periods=frame([], TABLES["worst_periods"]),
+        fees=frame([], TABLES["fees"]),
+        margins=frame([], TABLES["margins"]),
+        out_of_sample=None,
+        trials=frame(tried, TABLES["trials"]),
+        settings=settings,
+        notes=assumed.notes,
+    )
 
 
 def _with_terms(
@@ -142,39 +160,83 @@ def _with_terms(
     trials: Trials,
     shortlist: Shortlist,
     shares: Floats,
-    costs: Mapping[str, float],
+    running_costs: Mapping[str, float],
 ) -> ContractSearch:
-    """Add the best terms with their fees and their backtest, and the alternatives beside them."""
-    alone, roles = trials.alone, shortlist.roles(shares)
-    years = years_of(next(iter(roles)), result.case)
-    candidates, worst, priced = [], [], dict[str, StandingTerms]()
-    for terms, names in roles.items():
-        gains, label = shortlist.gains[terms].sum(axis=1), ", ".join(names)
-        gain, daily = float(gains.sum()), result.negotiated_gain
-        share = gain / daily if daily > CENT else None
-        candidates.append((label, describe(terms), gain, gain / years, share))
-        worst += [(label, *row) for row in shortlist.worst_periods(terms, shares)]
-        priced |= dict.fromkeys(names, with_fees(terms, alone.river.owners, gains, shares, years))
-    best = priced.pop(BEST)
-    run = recorded(assumed, alone, *settled(trials, best), best)
-    margins = []
-    for owner, outside in staying_out(trials, best).items():
-        gain, stay_out = (
-            x - alone.outcome.owners[owner] for x in (run.agreed.owners[owner], outside)
-        )
-        margin = (gain - max(stay_out, 0)) / years - costs[owner]
-        margins.append((owner, gain / years, stay_out / years, costs[owner], margin))
+    """Add the best terms with their fees and their backtest, and the alternatives to them."""
+    roles_of = shortlist.roles(shares)
+    years = years_of(next(iter(roles_of)), result.case)
+    candidates = []
+    worst_periods = []
+    by_role: dict[str, StandingTerms] = {}
+    for terms, roles in roles_of.items():
+        label = ", ".join(roles)
+        owner_gains = shortlist.gains[terms].sum(axis=1)
+        gain = float(owner_gains.sum())
+        share = gain / result.negotiated_gain if result.negotiated_gain > CENT else None
+        candidates.append((label, terms_in_one_line(terms), gain, gain / years, share))
+        worst_periods += [(label, *row) for row in shortlist.worst_periods(terms, shares)]
+        for role in roles:
+            by_role[role] = with_fees(terms, trials.alone.river.owners, owner_gains, shares, years)
+
+    best = by_role.pop(BEST)
+    agreed, payments = trials.settle(best)
+    backtest = recorded(assumed, trials.alone, agreed, payments, best)
+    margins = yearly_margins(trials, best, backtest.agreed.owners, running_costs, years)
     return replace(
         result,
         terms=best,
-        backtest=run,
-        alternatives={role: terms.to_dict() for role, terms in priced.items()},
+        backtest=backtest,
+        alternatives={role: terms.to_dict() for role, terms in by_role.items()},
         years=years,
         candidates=frame(candidates, TABLES["candidates"]),
-        worst_periods=frame(worst, TABLES["worst_periods"]),
-        fees=frame(break_even(best, {row[0]: row[-1] for row in margins}), TABLES["fees"]),
+        worst_periods=frame(worst_periods, TABLES["worst_periods"]),
+        fees=frame(break_even_fees(best, margins), TABLES["fees"]),
         margins=frame(margins, TABLES["margins"]),
     )
+
+
+def _test_out_of_sample(
+    trials: Trials, shares: Floats, best_by_day: Floats, negotiated_by_day: Floats
+) -> dict[str, Any] | None:
+    """Choose terms and fees on the first half of the days, and see how they do on the second.
+
+    They are compared with the river's gains under the recommended terms and under daily deals.
+    Returns None if there are too few days for the test.
+    """
+    days = len(trials.windows.days)
+    if days < OUT_OF_SAMPLE_MIN_DAYS:
+        return None
+    half = days // 2
+    test: dict[str, Any] = {
+        "chosen_on_days": half,
+        "tested_on_days": days - half,
+        "best_gain": float(best_by_day[half:].sum()),
+        "negotiated_gain": float(negotiated_by_day[half:].sum()),
+        "negotiated_gain_before": float(negotiated_by_day[:half].sum()),
+    }
+    terms = _best_terms_on(trials, range(half))
+    if terms is None:
+        return test | {"description": None, "gain_before": 0.0, "gain": 0.0, "owners": {}}
+    gains = trials.daily_gains(terms)
+    before = gains[:, :half].sum(axis=1)
+    after = gains[:, half:].sum(axis=1)
+    fees = (shares * before.sum() - before) * (days - half) / half
+    return test | {
+        "description": terms_in_one_line(terms),
+        "gain_before": float(before.sum()),
+        "gain": float(after.sum()),
+        "owners": dict(zip(trials.alone.river.owners, (after + fees).tolist(), strict=True)),
+    }
+
+
+def _best_terms_on(trials: Trials, days: range) -> StandingTerms | None:
+    """Return the terms that a search on only these days would choose, if any gain."""
+    finalists = Search(trials, days, sample_of(days, OUT_OF_SAMPLE_WEEKS)).finalists()
+    if not finalists:
+        return None
+    gains = dict(zip(finalists, trials.gains((days,), finalists), strict=True))
+    best = best_among(gains)
+    return best if gains[best].sum() > 0 else None
 
 
 def _running_costs(given: float | Mapping[str, float], owners: list[str]) -> dict[str, float]:

@@ -7,18 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.core.arrays import Floats
-from tailrace.market.contracts.payments import Payment, incomes
+from tailrace.market.contracts.payments import incomes
 from tailrace.market.games.game import Coalition
-from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.sharing import Sharing
-from tailrace.scenarios.contract.search import clauses_in
 from tailrace.scenarios.contract.trials import Trial, Trials
+
+WHOLE_FEES_ABOVE = 10_000  # with a larger yearly gain than this, fees have no cents
 
 
 class Fee(NamedTuple):
-    """One release's yearly fee; the least that its seller can take, and the most for its buyer."""
+    """A release's yearly fee, the least that its seller can take and the most its buyer can pay."""
 
     plant: str
     seller: str
@@ -28,63 +28,91 @@ class Fee(NamedTuple):
     buyer_break_even: float
 
 
-def settled(trials: Trials, terms: StandingTerms) -> tuple[RunAccounts, list[Payment]]:
-    """Return the run under some terms, and what they pay for it."""
-    (log,) = trials.runs([terms.without_fees()])
-    payments = contract_under(terms, trials.case).settle(log.releases_m3s)
-    return RunAccounts(trials.windows.model, log), payments
+class Margin(NamedTuple):
+    """One party's figures for a year. Gains are over going alone.
+
+    Its `margin` is its `gain` under the terms, less its running cost, and less what it would gain
+    if it chose to `stay_out` while the others kept their clauses.
+    """
+
+    owner: str
+    gain: float
+    stay_out: float
+    running_cost: float
+    margin: float
 
 
 def shares_of_gain(
     trials: Trials, terms: StandingTerms, sharing: Sharing, workers: int | None
 ) -> Floats:
     """Return the part of the gain under some terms that a rule gives each owner."""
-    alone, (agreed, _) = trials.alone, settled(trials, terms)
-    among = partial(incomes_among, trials.trial, terms)
-    due = sharing.last_payments(alone, agreed, [], among, workers)
-    income = incomes(agreed.outcome.owners, due)
+    alone = trials.alone
+    agreed, _ = trials.settle(terms)
+    coalition_revenues = partial(_revenues_if_signed_by, trials.trial, terms)
+    payments = sharing.last_payments(alone, agreed, [], coalition_revenues, workers)
+    income = incomes(agreed.outcome.owners, payments)
     gains = np.array([income[owner] - alone.outcome.owners[owner] for owner in alone.river.owners])
     return gains / gains.sum()
-
-
-def incomes_among(trial: Trial, terms: StandingTerms, members: Coalition) -> dict[str, float]:
-    """Return each owner's revenue, if only the clauses between some of them are signed."""
-    kept = [release for release in terms.releases if {release.seller, release.buyer} <= members]
-    if not kept or not clauses_in(among := terms.replace(releases=kept)):
-        return trial.alone.outcome.owners
-    return RunAccounts(trial.alone.model, trial.whole(among)).outcome.owners
 
 
 def with_fees(
     terms: StandingTerms, owners: list[str], gains: Floats, shares: Floats, years: float
 ) -> StandingTerms:
-    """Return terms with the fees that turn each owner's gain, in some years, into its share.
+    """Return the terms with the fees that turn each owner's gain over some years into its share.
 
     Money passes from neighbour to neighbour, so an owner passes on what those above it are due.
     """
-    passing = fee_matrix(terms, owners)
-    fees = np.linalg.lstsq(passing, (shares * gains.sum() - gains) / years, rcond=None)[0]
-    digits = 0 if gains.sum() / years > 10_000 else 2
-    plants = (release.plant for release in terms.releases)
-    return terms.with_fees(dict(zip(plants, (fees.round(digits) + 0.0).tolist(), strict=True)))
+    receives = np.zeros((len(owners), len(terms.releases)))  # of each release's fee
+    for column, release in enumerate(terms.releases):
+        receives[owners.index(release.seller), column] += 1
+        receives[owners.index(release.buyer), column] -= 1
+    due_a_year = (shares * gains.sum() - gains) / years
+    fees = np.linalg.lstsq(receives, due_a_year, rcond=None)[0]
+    digits = 0 if gains.sum() / years > WHOLE_FEES_ABOVE else 2
+    rounded = (fees.round(digits) + 0.0).tolist()  # adding 0.0 turns -0.0 into 0.0
+    plants = [release.plant for release in terms.releases]
+    return terms.with_fees(dict(zip(plants, rounded, strict=True)))
 
 
-def fee_matrix(terms: StandingTerms, owners: list[str]) -> Floats:
-    """Return what each owner (rows) gets of each release's fee."""
-    return np.array(
-        [[(r.seller == o) - (r.buyer == o) for r in terms.releases] for o in owners], float
-    )
+def yearly_margins(
+    trials: Trials,
+    terms: StandingTerms,
+    income: Mapping[str, float],
+    running_costs: Mapping[str, float],
+    years: float,
+) -> list[Margin]:
+    """Return each party's margin, given its `income` under the terms over some years."""
+    margins = []
+    for owner in terms.parties:
+        others = frozenset(terms.parties) - {owner}
+        alone = trials.alone.outcome.owners[owner]
+        gain = income[owner] - alone
+        stay_out = _revenues_if_signed_by(trials.trial, terms, others)[owner] - alone
+        margin = (gain - max(stay_out, 0)) / years - running_costs[owner]
+        margins.append(Margin(owner, gain / years, stay_out / years, running_costs[owner], margin))
+    return margins
 
 
-def staying_out(trials: Trials, terms: StandingTerms) -> dict[str, float]:
-    """Return each party's revenue if it signs nothing, while the others keep their clauses."""
-    everyone = frozenset(terms.parties)
-    return {o: incomes_among(trials.trial, terms, everyone - {o})[o] for o in terms.parties}
+def break_even_fees(terms: StandingTerms, margins: list[Margin]) -> Iterator[Fee]:
+    """Yield each fee with the fees at which a side has no margin left, if the others stay put."""
+    margin_of = {each.owner: each.margin for each in margins}
+    for release in terms.releases:
+        yield Fee(
+            plant=release.plant,
+            seller=release.seller,
+            buyer=release.buyer,
+            fee=release.yearly_fee,
+            seller_break_even=release.yearly_fee - margin_of[release.seller],
+            buyer_break_even=release.yearly_fee + margin_of[release.buyer],
+        )
 
 
-def break_even(terms: StandingTerms, yearly_margin: Mapping[str, float]) -> Iterator[Fee]:
-    """Yield each fee, and where it leaves a side no margin while the other fees stay."""
-    for each in terms.releases:
-        least = each.yearly_fee - yearly_margin[each.seller]
-        most = each.yearly_fee + yearly_margin[each.buyer]
-        yield Fee(each.plant, each.seller, each.buyer, each.yearly_fee, least, most)
+def _revenues_if_signed_by(
+    trial: Trial, terms: StandingTerms, members: Coalition
+) -> dict[str, float]:
+    """Return each owner's revenue if only the clauses between some of the owners are signed."""
+    releases = [each for each in terms.releases if {each.seller, each.buyer} <= members]
+    if not any(each.prices or each.limits for each in releases):
+        return trial.alone.outcome.owners
+    log = trial.run_all_days(terms.replace(releases=releases))
+    return RunAccounts(trial.alone.model, log).outcome.owners

@@ -17,7 +17,13 @@ from tailrace.core.plugin_errors import PluginError, name_of, plugin_errors
 from tailrace.core.plugin_loading import Registry
 from tailrace.river.case.files.series_files import warn_of_averaging
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.with_prices import Horizon, days_in, horizon, in_currency_of, repriced
+from tailrace.scenarios.with_prices import (
+    Horizon,
+    days_in,
+    in_currency_of,
+    price_horizon,
+    with_horizon,
+)
 from tailrace.series.timeseries import GapError, TimeSeries
 
 _WAVE_PERIODS_H = (72.0, 24.0, 12.0, 8.0)
@@ -61,7 +67,7 @@ class Basis:
             length = days_in(case)
             for day in dates[: max(len(dates) - length + 1, 0) : length]:
                 try:
-                    days.append(horizon(case, history, day))
+                    days.append(price_horizon(case, history, day))
                 except GapError as error:
                     gaps.append((day, str(error)))
         return cls(np.array(case.prices.energy), case.step_hours, history, days, gaps)
@@ -95,12 +101,12 @@ def on_forecast(
     if day is None and len(basis.days) + len(basis.gaps) > 1:
         forecast = Horizon(basis.table.mean(axis=0), np.arange(basis.table.shape[1]))
     else:
-        chosen = horizon(case, prices, day)
+        chosen = price_horizon(case, prices, day)
         steps = int(chosen.clock[-1]) + 1
         forecast = chosen._replace(
             prices=by_the_clock(chosen, steps), clock=np.arange(steps), day=None
         )
-    return repriced(case, forecast), replace(basis, forecast=forecast.prices)
+    return with_horizon(case, forecast), replace(basis, forecast=forecast.prices)
 
 
 def by_the_clock(day: Horizon, steps: int) -> Floats:

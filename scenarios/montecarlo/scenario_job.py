@@ -20,7 +20,7 @@ from tailrace.river.schedule import Outcome
 from tailrace.scenarios.montecarlo.commitment import Commitment, deviations_m3
 from tailrace.scenarios.montecarlo.generators import Basis, Generator, by_the_clock, draw_prices
 from tailrace.scenarios.runs.executors import Row
-from tailrace.scenarios.with_prices import Horizon, days_in, repriced
+from tailrace.scenarios.with_prices import Horizon, days_in, with_horizon
 from tailrace.series.timeseries import GapError, TimeSeries, require_kind, step_of
 from tailrace.series.units import Kind
 
@@ -149,7 +149,7 @@ class MonteCarloJob:
             labels["day"] = str(horizon.day) if horizon.day else None
             labels["mean_price"] = horizon.prices.mean()
             labels["inflow_factor"] = np.mean(inflow)
-            case = repriced(self.case, horizon, inflow)
+            case = with_horizon(self.case, horizon, inflow)
             rows = self._committed(case, inflow) if self.promised else self._renegotiated(case)
             return [labels | row for row in rows]
         except (InfeasibleError, GapError, UndefinedError) as error:

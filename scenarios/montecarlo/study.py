@@ -30,7 +30,7 @@ from tailrace.scenarios.negotiate import negotiate
 from tailrace.scenarios.runs.digests import case_digest, plugin_digests, series_digest
 from tailrace.scenarios.runs.executors import run_scenarios
 from tailrace.scenarios.runs.store import PLUGIN_CODE, open_store
-from tailrace.scenarios.with_prices import repriced
+from tailrace.scenarios.with_prices import with_horizon
 from tailrace.series.timeseries import GapError, TimeSeries
 from tailrace.series.units import Kind
 
@@ -215,7 +215,7 @@ class Study:
         """
         self._check_number("number", number, 0)
         job = self._with_agreement() if self._commit else self._with_price_level()
-        return repriced(job.case, *job.draw(number))
+        return with_horizon(job.case, *job.draw(number))
 
     def replay(self, number: int) -> Equilibrium:
         """Return the full record of one scenario, under the first rule.
@@ -226,7 +226,7 @@ class Study:
         self._check_number("number", number, 0)
         job = self._with_agreement()
         prices, inflow = job.draw(number)
-        case = repriced(job.case, prices, inflow)
+        case = with_horizon(job.case, prices, inflow)
         plugins = job.plugins
         name, rule = next(iter(plugins.rules.items()))
         base = {} if DEAL_RULES.accepts(rule) else parameters_of(plugins.base)
@@ -285,7 +285,7 @@ class Study:
     def _check_generator(self) -> None:
         """Let a generator that cannot work say so, before a folder is made for it."""
         with suppress(GapError):
-            repriced(self._job.case, *self._job.draw(0))
+            with_horizon(self._job.case, *self._job.draw(0))
 
     def _with_price_level(self) -> MonteCarloJob:
         """Return the job, once it knows how the mean price varies, if the inflow follows that."""

@@ -1,6 +1,7 @@
 """Reconcile the gauges of a river, dam by dam from upstream down."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from tailrace.core.results import frame
 from tailrace.planning.reconcile.reconciliation_result import TABLES, Reconciliation
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
-from tailrace.scenarios.reconcile.estimates import Estimates
+from tailrace.scenarios.reconcile.estimates import Estimator
 from tailrace.scenarios.reconcile.with_state import case_lines
 from tailrace.series.gauges import read_gauges
 from tailrace.series.read_options import ReadOptions
@@ -50,9 +51,9 @@ def reconcile(
     timezone, date_order : str, optional
         As for `read_series`.
     knot_hours : float
-        Between the spline's knots.
+        The time between the knots of the spline that is fitted to each level.
     ramp_limit : float
-        The bias may ramp by this part of what the dam's outflow does.
+        The bias may change by at most this part of the change in the dam's outflow.
     gauge_bias : bool
         Take the bias as an error of each lower dam's outflow gauge, as Hamann (2015) does, and
         pass the corrected flow on. Otherwise the bias is a side inflow.
@@ -76,59 +77,74 @@ def reconcile(
             f"`knot_hours` is {knot_hours:g} and `ramp_limit` {ramp_limit:g}. The first must be "
             "above 0, and the second 0 or more."
         )
-    river = None if case is None else as_case(case)
-    paths, above = _joined(files, river)
-    options = ReadOptions(None, timezone, date_order, usual_zone=river.timezone if river else None)
+    case = None if case is None else as_case(case)
+    paths, above = _arrange_dams(_files_by_dam(files, case), case)
+    options = ReadOptions(None, timezone, date_order, usual_zone=case.timezone if case else None)
     dams = {name: read_gauges(path, headings or {}, options) for name, path in paths.items()}
     for gauge, text in (headings or {}).items():
         if not any(gauge in dam.headings for dam in dams.values()):
             raise InputError(
                 f'`headings={{"{gauge}": "{text}"}}`: no file has such a column. Check it.'
             )
-    work = Estimates(dams, above, river, _areas_m2(areas_km2 or {}, list(paths)))
+    areas_m2 = _areas_m2(areas_km2 or {}, list(paths))
+
+    estimator = Estimator(dams, above, case, areas_m2, knot_hours, ramp_limit, gauge_bias)
     for name, path in paths.items():
         try:
-            work.add(name, work.pond(name, knot_hours), ramp_limit, gauge_bias)
+            estimator.add_dam(name)
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
     settings = {
         "knot_hours": knot_hours,
         "ramp_limit": ramp_limit if ramp_limit < np.inf else None,
         "gauge_bias": gauge_bias,
-        "step_minutes": work.seconds / 60,
+        "step_minutes": estimator.clock.seconds / 60,
         "headings": {name: dam.headings for name, dam in dams.items()},
     }
-    tables = {name: frame(rows, TABLES[name]) for name, rows in work.rows.items()}
-    tables["steps"] = pd.concat(work.steps, ignore_index=True)
-    return Reconciliation(settings, case_lines=case_lines(tables, work.tailwaters), **tables)
+    tables = {name: frame(rows, TABLES[name]) for name, rows in estimator.rows.items()}
+    tables["steps"] = pd.concat(estimator.step_tables, ignore_index=True)
+    return Reconciliation(settings, case_lines=case_lines(tables, estimator.tailwaters), **tables)
 
 
-def _joined(
-    files: Mapping[str, File] | Sequence[File], case: Case | None
+def _files_by_dam(files: Mapping[str, File] | Sequence[File], case: Case | None) -> dict[str, Path]:
+    """Return the files by dam. A file that is given without a name is for the dam of its own name.
+
+    If those are not the case's plants, but there is a file for each plant, they go by their order.
+    """
+    if isinstance(files, Mapping):
+        return {name: Path(file) for name, file in files.items()}
+    paths = [Path(files)] if isinstance(files, str | PathLike) else [Path(file) for file in files]
+    names = [path.stem for path in paths]
+    if case is not None:
+        plants = case.network().order
+        if not set(names) <= set(plants) and len(names) == len(plants):
+            names = plants
+    if len(set(names)) < len(names):
+        raise InputError("Two files have one name. Name each dam, as in Upper=file.csv.")
+    return dict(zip(names, paths, strict=True))
+
+
+def _arrange_dams(
+    paths: dict[str, Path], case: Case | None
 ) -> tuple[dict[str, Path], dict[str, list[str]]]:
-    """Return each dam's file from upstream down, and the measured dams that feed each."""
-    river = None if case is None else case.network()
-    if not isinstance(files, Mapping):
-        listed = [files] if isinstance(files, str | PathLike) else list(files)
-        names = [Path(file).stem for file in listed]
-        if river and not set(names) <= set(river.order) and len(names) == len(river.order):
-            names = river.order
-        if len(set(names)) < len(names):
-            raise InputError("Two files have one name. Name each dam, as in Upper=file.csv.")
-        files = dict(zip(names, listed, strict=True))
-    if not (names := list(files)):
+    """Return the files from upstream down, and for each dam the measured dams that feed it."""
+    if not paths:
         raise InputError("Name a file for each dam, from upstream down.")
-    if case is None or river is None:
-        in_line = {name: names[:at][-1:] for at, name in enumerate(names)}
-        return {name: Path(files[name]) for name in names}, in_line
-    for name in names:
-        if name not in river.order or name in {*river.intake, *river.intake.values()}:
+    above: dict[str, list[str]] = {name: [] for name in paths}
+    if case is None:
+        for upper, lower in pairwise(paths):
+            above[lower] = [upper]
+        return paths, above
+    river = case.network()
+    with_several_outlets = {*river.intake, *river.intake.values()}
+    for name in paths:
+        if name not in river.order or name in with_several_outlets:
             raise InputError(
-                f"{place(case)}{name!r} is no plant with one outlet. Write PLANT=FILE, with: "
-                f"{', '.join(river.order)}."
+                f"{place(case)}{name!r} is not a plant with one outlet. Write PLANT=FILE, with "
+                f"one of: {', '.join(river.order)}."
             )
-    paths = {name: Path(files[name]) for name in river.order if name in files}
-    return paths, {name: [n for n in river.above[name] if n in files] for name in paths}
+        above[name] = [other for other in river.above[name] if other in paths]
+    return {name: paths[name] for name in river.order if name in paths}, above
 
 
 def _areas_m2(areas_km2: Mapping[str, Any], names: list[str]) -> dict[str, float]:

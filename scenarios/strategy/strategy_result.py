@@ -1,32 +1,46 @@
-"""The record of strategic play."""
+"""The record of strategic play, and its payoff tables in Gambit's file format."""
 
+import re
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
+from tailrace.core.distinct_names import distinct
 from tailrace.core.errors import InputError, suggest
 from tailrace.core.results import Columns, Result
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.strategy.payoff_tables import nfg_text, wide
-from tailrace.scenarios.strategy.profiles import Score
 
-_MONEY = Score.__annotations__
+_SCORE_COLUMNS = {"income": float, "earned": float, "river_cost": float}
 TABLES: dict[str, Columns] = {
     "outcomes": {
-        **dict.fromkeys(("rule", "owner", "behaviour"), str),
-        **_MONEY,
+        "rule": str,
+        "owner": str,
+        "behaviour": str,
+        **_SCORE_COLUMNS,
         "settled": bool,
-        **dict.fromkeys(("earned_thorough", "announcement_cost"), float | None),
+        "earned_thorough": float | None,
+        "announcement_cost": float | None,
     },
     "trials": {
-        **{"rule": str, "turn": int, "owner": str, "factor": float},
-        **_MONEY,
+        "rule": str,
+        "turn": int,
+        "owner": str,
+        "factor": float,
+        **_SCORE_COLUMNS,
         "lie": str | None,
     },
     "payoffs": {
-        **{"rule": str, "profile": int, "owner": str, "strategy": str, "income": float},
-        **dict.fromkeys(("best_reply", "equilibrium"), bool),
+        "rule": str,
+        "profile": int,
+        "owner": str,
+        "strategy": str,
+        "income": float,
+        "best_reply": bool,
+        "equilibrium": bool,
     },
 }
 
@@ -43,7 +57,8 @@ class Strategy(Result):
         By rule and owner: its behaviour in the end, its true income, what it `earned` beyond its
         income when all are truthful, and what the river lost. `settled` is False where the owners
         were still changing their reports. After a search, `earned_thorough` is what it earned when
-        both were negotiated again at that effort. `announcement_cost` is as in `Equilibrium`.
+        the lies and the truth were negotiated again at the effort ``thorough``.
+        `announcement_cost` is as in `Equilibrium`.
     trials : pandas.DataFrame
         Each factor of each kind of `lie` that an owner tried in its turn.
     undefined : dict of str to str
@@ -77,14 +92,20 @@ class Strategy(Result):
 
         The rule is the first, if none is named.
         """
-        return wide(self.payoffs[self.payoffs["rule"] == self._played(rule)])
+        rows = self.payoffs[self.payoffs["rule"] == self._tabulated_rule(rule)]
+        players = list(rows["owner"].unique())
+        strategies = rows.pivot(index="profile", columns="owner", values="strategy")[players]
+        incomes = rows.pivot(index="profile", columns="owner", values="income")[players]
+        table = incomes.set_axis(pd.MultiIndex.from_frame(strategies))
+        return table.rename_axis(columns="income of")
 
     def nfg(self, rule: str | None = None) -> str:
         """Return `payoff_table`, to the cent, as the text of a file that Gambit opens."""
-        return nfg_text(self.payoff_table(rule), f"{self.case.name}: {self._played(rule)}")
+        return nfg_text(self.payoff_table(rule), f"{self.case.name}: {self._tabulated_rule(rule)}")
 
-    def _played(self, rule: str | None) -> str:
-        if not (rules := list(self.payoffs["rule"].unique())):
+    def _tabulated_rule(self, rule: str | None) -> str:
+        rules = list(self.payoffs["rule"].unique())
+        if not rules:
             raise InputError("This result has no payoff table. Give `strategies` to get one.")
         if rule is not None and rule not in rules:
             raise InputError(f"There is no payoff table under {rule!r}. {suggest(rule, rules)}")
@@ -92,7 +113,58 @@ class Strategy(Result):
 
 
 def nfg_files(result: Strategy) -> dict[str, bytes]:
-    """Return a Gambit file for each rule that has a payoff table, by its name."""
-    rules = result.payoffs["rule"].unique()
-    names = ("".join(c if c.isalnum() else "-" for c in rule) for rule in rules)
-    return {f"payoffs-{n}.nfg": result.nfg(r).encode() for n, r in zip(names, rules, strict=True)}
+    """Return a Gambit file for each rule that has a payoff table, by the file's name."""
+    files = {}
+    for rule in result.payoffs["rule"].unique():
+        name = "".join(letter if letter.isalnum() else "-" for letter in rule)
+        files[f"payoffs-{name}.nfg"] = result.nfg(rule).encode()
+    return files
+
+
+def nfg_text(table: pd.DataFrame, title: str) -> str:
+    """Return a `Strategy.payoff_table` in Gambit's format for games in strategic form."""
+    strategies = [list(table.index.unique(level)) for level in range(table.index.nlevels)]
+    incomes = dict(zip(table.index, table.to_numpy(), strict=True))
+    # In this format, the first player's strategy changes fastest.
+    profiles = [labels[::-1] for labels in product(*reversed(strategies))]
+    outcomes = []
+    for profile in profiles:
+        amounts = ", ".join(f"{to_cent(income):z.2f}" for income in incomes[profile])
+        outcomes.append(f'{{ "" {amounts} }}')
+    lines = [
+        f"NFG 1 R {_quoted(_ascii_label(title))} {_label_list(table.columns)}",
+        "",
+        f"{{ {' '.join(map(_label_list, strategies))} }}",
+        '""',
+        "",
+        "{",
+        *outcomes,
+        "}",
+        " ".join(str(number + 1) for number in range(len(profiles))),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def to_cent(amount: float) -> float:
+    """Round an income as the Gambit file does, so that both find the same ties.
+
+    The first rounding keeps floating-point noise from breaking a tie at half a cent.
+    """
+    return round(round(float(amount), 6), 2)
+
+
+def _label_list(names: Iterable[str]) -> str:
+    labels = distinct(_ascii_label(name) for name in names)
+    return f"{{ {' '.join(map(_quoted, labels))} }}"
+
+
+def _ascii_label(name: str) -> str:
+    """Gambit 16 takes only printable ASCII with single spaces, and cannot escape a backslash."""
+    decomposed = unicodedata.normalize("NFKD", name)
+    without_accents = "".join(each for each in decomposed if not unicodedata.combining(each))
+    text = " ".join(without_accents.split()).replace("\\", "/")
+    return re.sub("[^ -~]", lambda found: f"<U+{ord(found[0]):04X}>", text)
+
+
+def _quoted(label: str) -> str:
+    return '"' + label.replace('"', '\\"') + '"'

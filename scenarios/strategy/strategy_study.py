@@ -3,26 +3,26 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import product
 from math import inf, prod
 from typing import Any
 
 from tailrace.agents.behaviour_labels import behaviour_from, label_of
 from tailrace.agents.behaviours import Behaviour
-from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning
+from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning, suggest
 from tailrace.core.process_pool import Progress
 from tailrace.core.results import frame
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.settings import ANNOUNCED, all_rules, check_owners, load_plugins
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.schedule import CENT
-from tailrace.scenarios.strategy.misreports import Lie, best_factor, lies_named
-from tailrace.scenarios.strategy.payoff_tables import Strategies, payoff_rows
-from tailrace.scenarios.strategy.profiles import Profile, Profiles
-from tailrace.scenarios.strategy.strategy_result import TABLES, Strategy
+from tailrace.scenarios.strategy.misreports import LIES, BestReplies, Lie, Profile, Profiles
+from tailrace.scenarios.strategy.strategy_result import TABLES, Strategy, to_cent
 
-SEARCHED_RULES = ("geometric", "equal", "shapley")
-MAX_TURNS = 6  # for each owner
+DEFAULT_SEARCH_RULES = ("geometric", "equal", "shapley")
 MAX_PROFILES = 1000
+
+Strategies = Mapping[str, Mapping[str, Behaviour]]
+"""For each player, the behaviours that it chooses among, by their labels."""
 
 
 def strategy(
@@ -43,16 +43,16 @@ def strategy(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Strategy:
-    """Set strategic owners beside truthful ones, under each rule.
+    """Compare what strategic owners earn with what truthful ones do, under each rule.
 
     Parameters
     ----------
     case : Case, path or name of an example
     behaviours : mapping of owner to plug-in, optional
-        Fixed behaviours.
+        The behaviours of owners who do not search or choose.
     best_for : owners
-        These take turns to choose their best lie, until none wants to change. With one owner, that
-        is its best misreport. The result is confirmed at the effort ``thorough``.
+        These owners take turns to choose their best lie, until none wants to change. With one
+        owner, that is its best misreport. The result is confirmed at the effort ``thorough``.
     factors : numbers, optional
         The only factors to `shade` by. If absent, the search is continuous, to 0.01.
     lies : {"shade", "start-cost", "efficiency", "pond", "threat"}
@@ -75,111 +75,132 @@ def strategy(
     >>> lie.outcomes[["behaviour", "earned"]].round(2).to_numpy().tolist()
     [['shade 1.49', 2.45], ['truthful', -2.45]]
     """
-    case, best_for = as_case(case), [best_for] if isinstance(best_for, str) else list(best_for)
+    case = as_case(case)
     owners = case.network().owners
+    best_for = [best_for] if isinstance(best_for, str) else list(best_for)
     check_owners(best_for, owners, "best misreport")
-    choices, kinds = _choices(strategies or {}, owners), _kinds(lies, factors)
+    choices = _load_strategies(strategies or {}, owners)
+    searched_lies = _lies_to_search(lies, factors)
     if not (behaviours or best_for or choices):
         raise InputError("Give an owner `behaviours` or `strategies`, or name it in `best_for`.")
-    if not best_for and (factors is not None or list(kinds) != ["shade"]):
+    if not best_for and (factors is not None or list(searched_lies) != ["shade"]):
         advice = "`lies` and `factors` have no effect, unless an owner is named in `best_for`."
         warnings.warn(advice, TailraceWarning, stacklevel=2)
-    specs = (SEARCHED_RULES if best_for or choices else all_rules()) if rules is None else rules
+    if rules is None:
+        rules = DEFAULT_SEARCH_RULES if best_for or choices else all_rules()
     plugins = load_plugins(
-        owners, mechanism, specs, parameters, behaviours, effort=effort, max_seconds=max_seconds
+        owners, mechanism, rules, parameters, behaviours, effort=effort, max_seconds=max_seconds
     )
     settings = plugins.settings(seed=seed, rights=rights).to_dict() | {"best_for": best_for}
-    negotiating = partial(Profiles, case, plugins, workers, progress, seed=seed, rights=rights)
-    profiles = negotiating()
-    thorough = profiles if effort == "thorough" else negotiating(effort="thorough")
-    turns = _Turns(profiles, kinds, continuous=factors is None)
-    rows: dict[str, list[tuple[Any, ...]]] = {"outcomes": [], "payoffs": []}
+
+    make_profiles = partial(Profiles, case, plugins, workers, progress, seed=seed, rights=rights)
+    profiles = make_profiles()
+    thorough = None
+    if best_for:
+        thorough = profiles if effort == "thorough" else make_profiles(effort="thorough")
+    best_replies = BestReplies(profiles, searched_lies, continuous=factors is None)
+    outcomes = []
+    payoffs = []
     undefined = {}
     for rule in plugins.rules:
         try:
-            profile, settled = turns.taken(rule, plugins.behaviours, best_for)
-            found = list(
-                _outcomes(rule, profile, settled, profiles, thorough if best_for else None)
-            )
-            rows["payoffs"] += list(payoff_rows(profiles, rule, plugins.behaviours, choices))
-            rows["outcomes"] += found
+            profile, settled = best_replies.play(rule, plugins.behaviours, best_for)
+            rule_outcomes = list(_outcome_rows(rule, profile, settled, profiles, thorough))
+            rule_payoffs = list(_payoff_rows(profiles, rule, plugins.behaviours, choices))
         except UndefinedError as error:
             undefined[rule] = str(error)
-    tables = {n: frame(own, TABLES[n]) for n, own in (rows | {"trials": turns.trials}).items()}
-    return Strategy(case, settings, undefined=undefined, **tables)
+        else:
+            outcomes += rule_outcomes
+            payoffs += rule_payoffs
+    return Strategy(
+        case=case,
+        settings=settings,
+        outcomes=frame(outcomes, TABLES["outcomes"]),
+        trials=frame(best_replies.trials, TABLES["trials"]),
+        undefined=undefined,
+        payoffs=frame(payoffs, TABLES["payoffs"]),
+    )
 
 
-def _kinds(lies: Iterable[str], factors: Sequence[float] | None) -> dict[str, Lie]:
-    kinds = lies_named(lies)
+def _lies_to_search(names: Iterable[str], factors: Sequence[float] | None) -> dict[str, Lie]:
+    """Return the kinds of lie with these names. Any `factors` replace the grid of `shade`."""
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names or [""]:  # an empty list is refused too
+        if name not in LIES:
+            raise InputError(f"`lies`: there is no kind of lie {name!r}. {suggest(name, LIES)}")
     if factors is None:
-        return kinds
-    if not len(factors) or not all(1 <= factor < inf for factor in factors):
+        return {name: LIES[name] for name in names}
+    if len(factors) == 0 or not all(1 <= factor < inf for factor in factors):
         raise InputError(f"`factors` are {list(factors)}. Each must be 1, the truth, or more.")
-    if list(kinds) != ["shade"]:
+    if set(names) != {"shade"}:
         raise InputError(
-            "`factors` are those of the lie shade. Leave them out, or the other `lies`."
+            "`factors` are those of the lie shade. Leave them out, or leave out the other `lies`."
         )
-    return {"shade": kinds["shade"]._replace(grid=list(factors))}
+    return {"shade": LIES["shade"]._replace(grid=list(factors))}
 
 
-def _choices(strategies: Mapping[str, Iterable[Any]], owners: list[str]) -> Strategies:
+def _load_strategies(strategies: Mapping[str, Iterable[Any]], owners: list[str]) -> Strategies:
     """Load each player's strategies, with the players from upstream down."""
     check_owners(strategies, owners, "`strategies`")
     choices = {}
-    for owner in (owner for owner in owners if owner in strategies):
-        specs = strategies[owner]
-        loaded = map(behaviour_from, [specs] if isinstance(specs, str) else specs)
-        choices[owner] = {label_of(behaviour): behaviour for behaviour in loaded}
-    if not 0 < (count := prod(map(len, choices.values()))) <= MAX_PROFILES:
+    for owner in owners:
+        if owner in strategies:
+            specs = strategies[owner]
+            behaviours = map(behaviour_from, [specs] if isinstance(specs, str) else specs)
+            choices[owner] = {label_of(behaviour): behaviour for behaviour in behaviours}
+    count = prod(map(len, choices.values()))
+    if not 0 < count <= MAX_PROFILES:
         raise InputError(f"`strategies` make {count:,} profiles. Give 1 to {MAX_PROFILES:,}.")
     return choices
 
 
-def _outcomes(
+def _outcome_rows(
     rule: str, profile: Profile, settled: bool, profiles: Profiles, thorough: Profiles | None
 ) -> Iterator[tuple[Any, ...]]:
-    costs = profiles.split(rule, profile).announcement_cost
+    """Yield each owner's row of `Strategy.outcomes`."""
+    announcement_costs = profiles.split(rule, profile).announcement_cost
     for owner, behaviour in profile.items():
-        confirmed = thorough.score(rule, profile, owner).earned if thorough else None
+        earned_thorough = thorough.score(rule, profile, owner).earned if thorough else None
         score = profiles.score(rule, profile, owner)
-        yield rule, owner, label_of(behaviour), *score, settled, confirmed, costs.get(owner, 0.0)
+        cost = announcement_costs.get(owner, 0.0)
+        yield rule, owner, label_of(behaviour), *score, settled, earned_thorough, cost
 
 
-class _Turns:
-    """Owners take turns to play their best reply."""
+def _payoff_rows(
+    profiles: Profiles, rule: str, fixed: Profile, strategies: Strategies
+) -> Iterator[tuple[Any, ...]]:
+    """Yield the rows of `Strategy.payoffs`: one for each choice of strategies and each player."""
+    players = list(strategies)
+    incomes = {
+        labels: _incomes_if_played(profiles, rule, fixed, strategies, labels)
+        for labels in product(*strategies.values())
+    }
 
-    def __init__(self, profiles: Profiles, kinds: dict[str, Lie], continuous: bool) -> None:
-        self._profiles, self._kinds, self._continuous = profiles, kinds, continuous
-        self.trials: list[tuple[Any, ...]] = []
+    def is_best_reply(labels: tuple[str, ...], player: str) -> bool:
+        index = players.index(player)
+        deviations = [
+            (*labels[:index], other, *labels[index + 1 :]) for other in strategies[player]
+        ]
+        income = to_cent(incomes[labels][player])
+        return all(to_cent(incomes[each][player]) <= income for each in deviations)
 
-    def taken(self, rule: str, first: Profile, owners: list[str]) -> tuple[Profile, bool]:
-        """Return where best replies lead, and whether they came to rest there."""
-        profile, content = dict(first), 0
-        for turn, owner in enumerate(owners * MAX_TURNS):
-            if content == len(owners):
-                break
-            reply, most = profile[owner], self._profiles.score(rule, profile, owner).income
-            for kind in self._kinds:
-                behaviour, income = self._best(rule, profile, turn, owner, kind)
-                if income > most + CENT:
-                    reply, most = behaviour, income
-            content = content + 1 if reply == profile[owner] else 1
-            profile[owner] = reply
-        return profile, content == len(owners)
+    for number, (labels, income) in enumerate(incomes.items()):
+        best_replies = [is_best_reply(labels, player) for player in players]
+        is_equilibrium = all(best_replies)
+        for player, label, is_best in zip(players, labels, best_replies, strict=True):
+            yield rule, number, player, label, income[player], is_best, is_equilibrium
 
-    def _best(
-        self, rule: str, profile: Profile, turn: int, owner: str, kind: str
-    ) -> tuple[Behaviour, float]:
-        lie, scores = self._kinds[kind], {}
 
-        def income(factor: float) -> float:
-            try:
-                score = self._profiles.score(rule, profile | {owner: lie.at(factor)}, owner)
-            except (InfeasibleError, UndefinedError):  # that story has no schedule, or no split
-                return -inf
-            scores[factor] = score
-            return score.income
-
-        best = best_factor(income, lie, self._continuous)
-        self.trials += [(rule, turn, owner, f, *scores[f], kind) for f in sorted(scores)]
-        return lie.at(best), scores[best].income if best in scores else -inf
+def _incomes_if_played(
+    profiles: Profiles, rule: str, fixed: Profile, strategies: Strategies, labels: tuple[str, ...]
+) -> dict[str, float]:
+    """Return each owner's income if the players choose these strategies. An error names them."""
+    label_of_player = dict(zip(strategies, labels, strict=True))
+    chosen = {player: strategies[player][label] for player, label in label_of_player.items()}
+    played = " and ".join(f"{player} plays {label}" for player, label in label_of_player.items())
+    try:
+        return profiles.split(rule, fixed | chosen).agreed.owners
+    except UndefinedError as error:
+        raise UndefinedError(f"if {played}, {error}") from None
+    except InfeasibleError as error:
+        raise InfeasibleError(f"If {played}: {error}") from None

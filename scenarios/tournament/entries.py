@@ -33,7 +33,7 @@ from tailrace.scenarios.montecarlo.study import Study
 from tailrace.scenarios.random_river import random_river
 from tailrace.scenarios.runs.digests import case_digest
 from tailrace.scenarios.runs.executors import Row
-from tailrace.scenarios.strategy.profiles import Profile, Profiles
+from tailrace.scenarios.strategy.misreports import Profile, Profiles
 from tailrace.series.timeseries import GapError, TimeSeries
 
 # Each test of stability, with the way out that it does not count.

@@ -12,11 +12,16 @@ import pytest
 import tailrace
 from tailrace import InputError
 from tailrace.scenarios.classroom.class_river import ClassRiver
-from tailrace.scenarios.classroom.debrief import group_result, offers_table, results_table
+from tailrace.scenarios.classroom.debrief import (
+    compute_reference,
+    core_ranges,
+    group_result,
+    offers_table,
+    results_table,
+)
 from tailrace.scenarios.classroom.records import Rules, StaleError
-from tailrace.scenarios.classroom.debrief import core_ranges, compute_reference
 from tailrace.scenarios.classroom.school import School
-from tailrace.scenarios.classroom.store import SeatId, NotFoundError
+from tailrace.scenarios.classroom.store import NotFoundError, SeatId
 
 EARLY = (1, 1, 0, 0)  # the worked example's deal: it costs Upper 10, and brings Lower 15
 FOR_BIRCH, FOR_CEDAR = (0, 30, 70, 30, 50, 0), (40, 10, 70, 0, 60, 0)

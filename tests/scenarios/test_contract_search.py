@@ -32,7 +32,7 @@ def test_a_price_follows_the_curve_of_the_plant_below_less_its_other_water():
     unit = {"flow": [0, 4, 8], "power": [0, 3.6, 5.4]}
     case = peaking_river(mill={"units": [unit], "inflow": 1})
     (sale,) = sales_of(case, case.compile(), slice(None))
-    keys = sale.keys(Choice(0.5, 0.5))
+    keys = sale.release_keys(Choice(0.5, 0.5))
     assert [band["up_to"] for band in keys["prices"]] == [3, 7]
     assert [band["kwh_per_m3"] for band in keys["prices"]] == pytest.approx([0.125, 0.0625], 0.01)
     assert keys["travel_hours"] == 6
@@ -146,5 +146,5 @@ def test_the_first_days_of_a_whole_run_are_not_planned_again(river, found, monke
     terms, sample = found.terms.without_fees(), (range(2),)
     planned = trials.trial.gains(sample, terms)
     trials.runs([terms])
-    monkeypatch.delattr(Trial, "_stretch")
+    monkeypatch.delattr(Trial, "_gains_in_stretch")
     assert planned.any() and np.array_equal(trials.gains(sample, [terms])[0], planned)

@@ -8,7 +8,7 @@ from described import said
 import tailrace
 from tailrace import InputError, strategy
 from tailrace.scenarios.strategy.misreports import LIES, best_factor
-from tailrace.scenarios.strategy.payoff_tables import nfg_text
+from tailrace.scenarios.strategy.strategy_result import nfg_text
 
 CHOICES = {
     "Lower": ["truthful", "understate 1.25", "declare efficiency=0.7"],

@@ -1,1 +1,0 @@
-"""Rivers by mechanisms by rules, while parameters or case values vary."""
