@@ -207,7 +207,7 @@ class SeatView:
         return promise.holders if promise else []
 
     def preview(self, seller: str, release_m3s: Sequence[float]) -> Change:
-        """Return what a request would do to this seat, or raise an `InputError` if it is refused."""
+        """Return what a request would do to this seat, or refuse it with an `InputError`."""
         checked_m3s = self._river.checked_releases(release_m3s)
         effect = self._bargaining.checked_effect(self.owner, seller, checked_m3s)
         return self._change(seller, effect)
