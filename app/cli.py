@@ -66,7 +66,7 @@ for command in (
     convert_command.convert,
     case_commands.examples,
 ):
-    app.command()(command)
+    app.command()(flags.with_setting_groups(command))
 app.command("class")(class_command.serve_class)
 
 
@@ -85,7 +85,7 @@ def _options(
     ] = False,
 ) -> None:
     command = context.command.commands[context.invoked_subcommand]  # type: ignore[attr-defined]
-    flags.offer(flag for parameter in command.params for flag in parameter.opts)
+    flags.offer(command.params)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -12,7 +12,7 @@ import tailrace
 from tailrace.app import console
 from tailrace.app.description import Part
 from tailrace.core.errors import InputError
-from tailrace.market.games.stability_limit import MOST_OWNERS_TESTED
+from tailrace.market.search_effort import MOST_OWNERS_TESTED
 
 
 def option(value: str, meaning: str, *flag: str) -> Any:
@@ -30,12 +30,16 @@ OutOption = Annotated[
     Path | None, option("DIR", "Save the result in this folder, with tables and figures.")
 ]
 RunOption = Annotated[
-    Path | None, option("DIR", "Save the work here as it is done; resume from here.")
+    Path | None, option("DIR", "Save the work here as it is done; resume from here.", "--out")
 ]
 MechanismOption = Annotated[str, option("NAME", "chain, pairwise, or FILE.py:CLASS for your own.")]
 RulesOption = Annotated[
     list[str] | None,
     option("NAME", "A name from `tailrace rules`, or FILE.py:CLASS. Repeatable.", "--rule"),
+]
+RuleOption = Annotated[
+    str | None,
+    option("NAME", "A name from `tailrace rules`, or FILE.py:CLASS. geometric if absent."),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -58,12 +62,6 @@ StabilityOption = Annotated[
     ),
 ]
 SeedOption = Annotated[int, option("S", "Seed of all that is random.")]
-EffortOption = Annotated[
-    str, option("NAME", "How hard the chain searches: quick, normal or thorough.")
-]
-MaxSecondsOption = Annotated[
-    float | None, option("SECONDS", "End each negotiation's rounds then, with the best so far.")
-]
 ProgramOption = Annotated[
     str,
     option(
@@ -76,12 +74,6 @@ ColumnOption = Annotated[
     str | None, option("NAME", "The heading, or the zone or node, if the file has several.")
 ]
 InflowColumnOption = Annotated[str | None, option("NAME", "As --column, for the --inflow file.")]
-TimezoneOption = Annotated[
-    str | None, option("ZONE", "Of times that name none, and of days: Europe/Oslo, UTC+1.")
-]
-DateOrderOption = Annotated[
-    str | None, option("ORDER", "day-first or month-first, if it is ambiguous.")
-]
 UnitOption = Annotated[
     str | None,
     option("UNIT", "The unit of the readings, in place of what the file says.", "--unit"),
@@ -89,11 +81,11 @@ UnitOption = Annotated[
 StampsOption = Annotated[
     str | None, option("WHICH", "start or end: what each time marks of its step.")
 ]
-FillOption = Annotated[bool, typer.Option("--fill", help="Bridge gaps with straight lines.")]
 PricesOption = Annotated[Path | None, option("FILE", "Take the energy prices from this download.")]
+YearOption = Annotated[int | None, option("YEAR", "Take the flows of this year.")]
 DayOption = Annotated[str | None, option("DATE", "The day to take from it, as 2025-03-31.")]
 StateOption = Annotated[
-    Path | None, option("DIR", "Start from the state that `reconcile` has saved here.")
+    Path | None, option("DIR", "Start from the state that `reconcile` has saved here.", "--state")
 ]
 RateOption = Annotated[
     float | None, option("R", "Units of the file's currency to one of the case's.")
@@ -121,15 +113,15 @@ def assignments(
     return parsed
 
 
-def parameters(settings: list[str] | None) -> dict[str, str]:
+def parsed_parameters(parameters: list[str] | None) -> dict[str, str]:
     """Return the plug-ins' parameters that `--set` stands for."""
-    return assignments("--set", settings, "first_term=0.3")
+    return assignments("--set", parameters, "first_term=0.3")
 
 
-def plugin_options(settings: list[str] | None, behaviours: list[str] | None) -> dict[str, Any]:
+def plugin_options(parameters: list[str] | None, behaviours: list[str] | None) -> dict[str, Any]:
     """Return the keyword arguments that `--set` and `--behaviour` stand for."""
     return {
-        "parameters": parameters(settings),
+        "parameters": parsed_parameters(parameters),
         "behaviours": assignments("--behaviour", behaviours, "Upper=overstate", _WITH_VALUES),
     }
 

@@ -18,6 +18,7 @@ from tailrace.market.mesa_support import PlantCollector
 from tailrace.market.owners_market import Market
 from tailrace.market.post import Listener
 from tailrace.market.rounds import Round
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import MAX_ROUNDS, checked_start, load_plugins
 from tailrace.market.true_scorer import TrueScorer
 from tailrace.river.case.library import CaseLike, as_case
@@ -105,8 +106,7 @@ class Negotiation(Market):
             [rule],
             parameters,
             behaviours,
-            effort=effort,
-            max_seconds=max_seconds,
+            search=SearchEffort(effort, max_seconds),
         )
         if plugins.base not in plugins.rules.values():
             raise InputError(

@@ -24,7 +24,6 @@ from tailrace.agents.behaviours import (
     without_threat,
 )
 from tailrace.agents.dp.approximations import SEARCHES
-from tailrace.agents.search.effort import EFFORTS
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning, suggest
 from tailrace.core.plugin_errors import is_finite_number, is_ours, name_of
@@ -32,10 +31,12 @@ from tailrace.core.plugin_loading import Registry, find, labelled, load_together
 from tailrace.market.contracts.contract import releases_of
 from tailrace.market.protocols import DEAL_RULES, MECHANISMS, SETTLEMENT_RULES, DealRule, Mechanism
 from tailrace.market.rules.settlement_rules import balanced_rules
+from tailrace.market.search_effort import SearchEffort
 from tailrace.river.network import River
 from tailrace.river.schedule import Outcome
 
 MAX_ROUNDS = 200
+USUAL_SEARCH = SearchEffort()
 RIGHTS = ANNOUNCED, SELFISH, NATURAL_FLOW = "announced", "selfish", "natural-flow"
 
 
@@ -50,27 +51,21 @@ class Settings:
     program: str = "exact"
     max_rounds: int = MAX_ROUNDS
     rights: str = ANNOUNCED
-    effort: str = "normal"
-    max_seconds: float | None = None
+    search: SearchEffort = USUAL_SEARCH
 
     def __post_init__(self) -> None:
         if self.rights not in RIGHTS:
             raise InputError(f"`rights` is {self.rights!r}. {suggest(str(self.rights), RIGHTS)}")
         check_whole("seed", self.seed, 0)
         check_whole("max_rounds", self.max_rounds, 1)
-        if self.effort not in EFFORTS:
-            hint = suggest(self.effort, EFFORTS)
-            raise InputError(f"There is no `effort` {self.effort!r}. {hint}")
-        seconds = self.max_seconds
-        if seconds is not None and not (is_finite_number(seconds) and seconds > 0):
-            raise InputError(f"`max_seconds` is {seconds!r}. Use a number of seconds above 0.")
         if self.program not in SEARCHES:
             hint = suggest(self.program, SEARCHES)
             raise InputError(f"There is no program {self.program!r}. {hint}")
 
     def arguments(self) -> dict[str, Any]:
         """Return the keyword arguments that make a `Negotiation` with these settings."""
-        arguments = dict(vars(self))
+        arguments = vars(self) | vars(self.search)
+        del arguments["search"]
         if arguments.pop("rights") != ANNOUNCED:
             arguments["behaviours"] = {
                 owner: without_threat(each) for owner, each in self.behaviours.items()
@@ -99,8 +94,8 @@ class Settings:
             "program": self.program,
             "max_rounds": int(self.max_rounds),
             **({} if self.rights == ANNOUNCED else {"rights": self.rights}),
-            "effort": self.effort,
-            "max_seconds": self.max_seconds and float(self.max_seconds),
+            "effort": self.search.effort,
+            "max_seconds": self.search.max_seconds and float(self.search.max_seconds),
         }
 
 
@@ -112,13 +107,12 @@ class Plugins(NamedTuple):
     base: DealRule
     behaviours: dict[str, Behaviour]
     others: list[Any]
-    effort: str = "normal"
-    max_seconds: float | None = None
+    search: SearchEffort
 
     def settings(self, rule: Any = None, **options: Any) -> Settings:
         """Return the settings of the negotiation that a rule of either kind needs."""
         rule = rule if DEAL_RULES.accepts(rule) else self.base
-        options = {"effort": self.effort, "max_seconds": self.max_seconds} | options
+        options.setdefault("search", self.search)
         return Settings(self.mechanism, rule, self.behaviours, **options)
 
 
@@ -130,8 +124,7 @@ def load_plugins(
     behaviours: Mapping[str, Any] | None = None,
     others: Sequence[tuple[Registry[Any], Any]] = (),
     *,
-    effort: str = "normal",
-    max_seconds: float | None = None,
+    search: SearchEffort = USUAL_SEARCH,
 ) -> Plugins:
     """Load what the specs stand for. A parameter such as `Upper.factor` is that owner's alone.
 
@@ -166,9 +159,7 @@ def load_plugins(
     _warn_of_true_plants(
         {name: everyone[name] for name in owners if behaviours.get(name) == "declare"}
     )
-    plugins = Plugins(mechanism, named, base, everyone, list(loaded), effort, max_seconds)
-    plugins.settings()  # refuses a bad effort now, before a study has begun
-    return plugins
+    return Plugins(mechanism, named, base, everyone, list(loaded), search)
 
 
 def _split_parameters(

@@ -13,6 +13,7 @@ from tailrace.market.games.nucleolus import least_core
 from tailrace.market.games.stability import remedies, stability_of, uncertainty_of
 from tailrace.market.games.verdicts import Verdict, superadditive, verdict
 from tailrace.market.protocols import DEAL_RULES
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import ANNOUNCED, all_rules, described, load_plugins
 from tailrace.market.splits import Split, Splits
 from tailrace.river.case.library import CaseLike, as_case
@@ -159,8 +160,7 @@ def compare(
         specs,
         parameters,
         behaviours,
-        effort=effort,
-        max_seconds=max_seconds,
+        search=SearchEffort(effort, max_seconds),
     )
     splits = Splits(case, plugins, workers, progress, seed=seed, rights=rights)
     splits.prepare()

@@ -21,6 +21,7 @@ from tailrace.market.model import Negotiation
 from tailrace.market.post import Listener
 from tailrace.market.protocols import SettlementRule
 from tailrace.market.rules.settlement_rules import Shares, split_under
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import ANNOUNCED, MAX_ROUNDS, NATURAL_FLOW, described, load_plugins
 from tailrace.market.splits import reported_incomes
 from tailrace.planning.optimum.gain_share import gain_share
@@ -135,8 +136,7 @@ def negotiate(
         [rule],
         parameters,
         behaviours,
-        effort=effort,
-        max_seconds=max_seconds,
+        search=SearchEffort(effort, max_seconds),
     )
     (rule,) = plugins.rules.values()
     settings = plugins.settings(

@@ -21,7 +21,7 @@ from tailrace.core.process_pool import Progress, parallel_map
 from tailrace.core.results import REST_OF_RESULT, Result, rows_of
 from tailrace.market.contracts.payments import deficit_of
 from tailrace.market.games.game import UndefinedError
-from tailrace.market.games.stability_limit import MOST_OWNERS_TESTED
+from tailrace.market.search_effort import MOST_OWNERS_TESTED
 from tailrace.market.settings import ANNOUNCED, Plugins, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.river.case.library import CaseLike, as_case

@@ -55,7 +55,9 @@ def examples(
     from tailrace.core.atomic_write import write_file
 
     source, *data = library.example_files(name)
-    target = Path(source.name) if to is None else to / source.name if to.is_dir() else to
+    target = to or Path()
+    if target.is_dir():
+        target /= source.name
     if (target.suffix.lower() == ".xlsx") != (source.suffix == ".xlsx"):
         raise InputError(
             f"{target}: this example is a {source.suffix} file. For another form, use: "

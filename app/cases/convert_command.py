@@ -26,7 +26,8 @@ def convert(
     as_json: options.JsonOption = False,
 ) -> None:
     """Turn a case into a workbook or into TOML, or write a workbook to fill in."""
-    if (file := target or template) is None or (case is None) == (template is None):
+    file = target or template
+    if file is None or (case is None) == (template is None):
         raise InputError(
             "Name a case and a new file, as in: tailrace convert two-plants river.xlsx. For an "
             "empty workbook: tailrace convert --template river.xlsx"

@@ -5,15 +5,14 @@ from typing import Annotated
 
 import typer
 
-from tailrace.app import console, options
+from tailrace.app import console, inputs, options
 
 
 def series(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, xlsx, Parquet or XML.")],
+    *,
     column: options.ColumnOption = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
-    fill: options.FillOption = False,
+    reading: inputs.FileReading,
     unit: options.UnitOption = None,
     stamps: options.StampsOption = None,
     as_json: options.JsonOption = False,
@@ -23,9 +22,7 @@ def series(
 
     from tailrace.series.reader import read_series
 
-    read = read_series(
-        file, column, timezone, date_order=date_order, fill=fill, unit=unit, stamps=stamps
-    )
+    read = read_series(file, column, **vars(reading), unit=unit, stamps=stamps)
     if as_json:
         console.show_json(read.to_dict())
         return

@@ -9,6 +9,7 @@ import tailrace
 from tailrace.app import console, options
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
+from tailrace.market.search_effort import SearchEffort
 
 OnlyOption = Annotated[
     bool, typer.Option("--only", help="Leave out the rules that no --rule names.")
@@ -19,7 +20,7 @@ def rules(
     check: Annotated[
         str | None, option("FILE.py:CLASS", "Hold a plug-in of your own to its interface.")
     ] = None,
-    settings: options.SetOption = None,
+    parameters: options.SetOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """List the rules and other plug-ins, or test one."""
@@ -28,7 +29,7 @@ def rules(
 
     if check is not None:
         with console.progress(f"Checking {check}"):
-            remarks = check_plugin(check, options.parameters(settings))
+            remarks = check_plugin(check, options.parsed_parameters(parameters))
         if as_json:
             console.show_json({"remarks": remarks})
         else:
@@ -41,18 +42,18 @@ def rules(
 
 def compare(
     case: options.CaseArgument,
-    added: options.RulesOption = None,
+    *,
+    rules: options.RulesOption = None,
     only: OnlyOption = False,
     mechanism: options.MechanismOption = "chain",
-    settings: options.SetOption = None,
+    parameters: options.SetOption = None,
     behaviours: options.BehaviourOption = None,
     rights: options.RightsOption = "announced",
-    time_limit: Annotated[
-        float, option("SECONDS", "For finding the possible gain; 0 leaves it out.")
+    bound_s: Annotated[
+        float, option("SECONDS", "For finding the possible gain; 0 leaves it out.", "--time-limit")
     ] = 10,
     seed: options.SeedOption = 0,
-    effort: options.EffortOption = "normal",
-    max_seconds: options.MaxSecondsOption = None,
+    search: SearchEffort,
     workers: options.WorkersOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
@@ -61,14 +62,13 @@ def compare(
     with options.working(out) as progress:
         result = tailrace.compare(
             case,
-            chosen_rules(tailrace.all_rules(), added, only),
+            chosen_rules(tailrace.all_rules(), rules, only),
             mechanism,
-            **options.plugin_options(settings, behaviours),
+            **options.plugin_options(parameters, behaviours),
             seed=seed,
-            effort=effort,
-            max_seconds=max_seconds,
+            **vars(search),
             rights=rights,
-            bound_s=time_limit or None,
+            bound_s=bound_s or None,
             workers=workers,
             progress=progress,
         )
@@ -77,18 +77,19 @@ def compare(
 
 def game(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A game, as TOML, CSV or xlsx.")],
-    added: options.RulesOption = None,
+    rules: options.RulesOption = None,
     only: OnlyOption = False,
-    settings: options.SetOption = None,
+    parameters: options.SetOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Split a game that you have typed in, under every settlement rule."""
     from tailrace.market.rules.settlement_rules import balanced_rules
 
-    parameters = options.parameters(settings)
     result = tailrace.solve_game(
-        file, chosen_rules(balanced_rules(), added, only), parameters=parameters
+        file,
+        chosen_rules(balanced_rules(), rules, only),
+        parameters=options.parsed_parameters(parameters),
     )
     options.deliver(result, as_json, out)
 
@@ -97,4 +98,5 @@ def chosen_rules(known: list[str], added: list[str] | None, only: bool) -> list[
     """Return the rules that `--rule` and `--only` stand for."""
     if only and not added:
         raise InputError("--only needs at least one --rule.")
-    return list(dict.fromkeys([*(() if only else known), *(added or ())]))
+    usual = [] if only else known
+    return list(dict.fromkeys(usual + (added or [])))

@@ -16,13 +16,12 @@ def control(
         str | None,
         typer.Argument(metavar="[CASE]", help="A file or an example; the agreement's if absent."),
     ] = None,
+    *,
     load: Annotated[Path | None, option("FILE", "The river's MW, in place of the case's.")] = None,
     follow: Annotated[Path | None, option("DIR", "Keep this saved negotiation instead.")] = None,
     column: options.ColumnOption = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
-    fill: options.FillOption = False,
-    state: options.StateOption = None,
+    reading: inputs.FileReading,
+    estimate: options.StateOption = None,
     hours: Annotated[float | None, option("H", "Stop before the load ends.")] = None,
     step_minutes: Annotated[float, option("M", "Length of a step.")] = 5,
     horizon: Annotated[int, option("N", "Steps to look ahead.")] = 48,
@@ -33,13 +32,11 @@ def control(
 ) -> None:
     """Operate the river minute by minute, to meet a load or to keep an agreement."""
     agreement = None if follow is None else tailrace.load(follow)
-    if (
-        river := getattr(agreement, "case", None) if case is None else tailrace.read_case(case)
-    ) is None:
+    river = getattr(agreement, "case", None) if case is None else tailrace.read_case(case)
+    if river is None:
         raise InputError("Name a CASE, or add --follow DIR with a saved negotiation.")
-    river = inputs.started(river, state)
-    flags = inputs.FileFlags(timezone, date_order, fill)
-    series = inputs.read_series(load, column, flags, river.timezone, "--load")
+    river = inputs.started(river, estimate)
+    series = inputs.read_series(load, column, reading, river.timezone, "--load")
     with options.working(out, "Fitting the planes") as progress:
         result = tailrace.control(
             river,

@@ -18,8 +18,8 @@ from tailrace.app.phrases import amount, earned
 from tailrace.app.report.pictures import pictures_of
 from tailrace.app.result_kinds import describe
 from tailrace.market.equilibrium import Equilibrium
-from tailrace.market.games.stability_limit import MOST_OWNERS_TESTED
 from tailrace.market.games.verdicts import FAILS, HOLDS
+from tailrace.market.search_effort import MOST_OWNERS_TESTED
 from tailrace.river.schedule import CENT
 
 _FIGURES = {

@@ -8,6 +8,7 @@ import tailrace
 from tailrace.app import options
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
+from tailrace.market.search_effort import SearchEffort
 
 MAX_VALUES = 10_000
 
@@ -16,6 +17,7 @@ def sweep(
     cases: Annotated[
         list[str], typer.Argument(metavar="CASE...", help="Case files, or names of examples.")
     ],
+    *,
     vary: Annotated[
         list[str] | None,
         option(
@@ -27,13 +29,12 @@ def sweep(
         list[str] | None, option("NAME", "chain if absent. Repeatable.", "--mechanism")
     ] = None,
     rules: options.RulesOption = None,
-    settings: options.SetOption = None,
+    parameters: options.SetOption = None,
     behaviours: options.BehaviourOption = None,
     rights: options.RightsOption = "announced",
     stability: options.StabilityOption = None,
     seed: options.SeedOption = 0,
-    effort: options.EffortOption = "normal",
-    max_seconds: options.MaxSecondsOption = None,
+    search: SearchEffort,
     workers: options.WorkersOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
@@ -48,12 +49,11 @@ def sweep(
             {name: _values(f"--vary {name}", text) for name, text in varied.items()},
             mechanisms or ["chain"],
             rules or ["geometric"],
-            **options.plugin_options(settings, behaviours),
+            **options.plugin_options(parameters, behaviours),
             rights=rights,
             stability=stability,
             seed=seed,
-            effort=effort,
-            max_seconds=max_seconds,
+            **vars(search),
             workers=workers,
             progress=progress,
         )
@@ -62,9 +62,10 @@ def sweep(
 
 def strategy(
     case: options.CaseArgument,
+    *,
     behaviours: options.BehaviourOption = None,
-    best: Annotated[
-        list[str] | None, option("OWNER", "Find this owner's best misreport. Repeatable.")
+    best_for: Annotated[
+        list[str] | None, option("OWNER", "Find this owner's best misreport. Repeatable.", "--best")
     ] = None,
     equilibrium: Annotated[
         bool, typer.Option("--equilibrium", help="Let every owner in turn play its best.")
@@ -80,37 +81,37 @@ def strategy(
             "--lie",
         ),
     ] = None,
-    play: Annotated[
+    strategies: Annotated[
         list[str] | None,
-        option("OWNER=A,B", "Tabulate the payoffs among an owner's behaviours. Repeatable."),
+        option(
+            "OWNER=A,B", "Tabulate the payoffs among an owner's behaviours. Repeatable.", "--play"
+        ),
     ] = None,
     rules: options.RulesOption = None,
     mechanism: options.MechanismOption = "chain",
-    settings: options.SetOption = None,
+    parameters: options.SetOption = None,
     rights: options.RightsOption = "announced",
-    effort: options.EffortOption = "normal",
-    max_seconds: options.MaxSecondsOption = None,
+    search: SearchEffort,
     seed: options.SeedOption = 0,
     workers: options.WorkersOption = None,
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Show what a lie earns the liar and costs the river, under each rule."""
-
-    river, choices = tailrace.read_case(case), _values("--factors", factors) if factors else None
+    river = tailrace.read_case(case)
+    choices = _values("--factors", factors) if factors else None
     if not all(isinstance(choice, int | float) for choice in choices or ()):
         raise InputError(f"--factors {factors}: give numbers, such as 1,1.5,2.")
     with options.working(out) as progress:
         result = tailrace.strategy(
             river,
-            **options.plugin_options(settings, behaviours),
-            best_for=river.network().owners if equilibrium else best or (),
+            **options.plugin_options(parameters, behaviours),
+            best_for=river.network().owners if equilibrium else best_for or (),
             factors=choices,
             lies=lies or ["shade"],
-            strategies=_strategies(play or [], river.network().owners),
+            strategies=_strategies(strategies or [], river.network().owners),
             rights=rights,
-            effort=effort,
-            max_seconds=max_seconds,
+            **vars(search),
             rules=rules,
             mechanism=mechanism,
             seed=seed,
@@ -126,7 +127,8 @@ def _strategies(given: list[str], owners: list[str]) -> dict[str, list[str]]:
     for text in given:
         named = (owner for owner in owners if text.startswith(f"{owner}="))
         owner = max(named, key=len, default=text.partition("=")[0])
-        if not (listed := text[len(owner) + 1 :]):
+        listed = text[len(owner) + 1 :]
+        if not listed:
             raise InputError(f"--play {text}: write OWNER=A,B, as in Upper=truthful,overstate.")
         strategies.setdefault(owner.strip(), []).extend(part.strip() for part in listed.split(","))
     return strategies

@@ -8,10 +8,12 @@ import typer
 import tailrace
 from tailrace.app import inputs, options
 from tailrace.app.options import option
+from tailrace.market.search_effort import SearchEffort
 
 
 def montecarlo(
     case: options.CaseArgument,
+    *,
     scenarios: Annotated[
         int | None, option("N", "Every day of a history, or 100, if absent.")
     ] = None,
@@ -24,9 +26,7 @@ def montecarlo(
         str | None, option("DATE", "The forecast; the file's mean day if absent.")
     ] = None,
     column: options.ColumnOption = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
-    fill: options.FillOption = False,
+    reading: inputs.FileReading,
     rate: options.RateOption = None,
     commit: Annotated[
         bool, typer.Option("--commit", help="Agree on the forecast, and settle on each scenario.")
@@ -48,23 +48,23 @@ def montecarlo(
     inflow_correlation: Annotated[float, option("R", "Of that variation with the mean price.")] = 0,
     rules: options.RulesOption = None,
     mechanism: options.MechanismOption = "chain",
-    settings: options.SetOption = None,
+    parameters: options.SetOption = None,
     behaviours: options.BehaviourOption = None,
-    effort: options.EffortOption = "normal",
-    max_seconds: options.MaxSecondsOption = None,
+    search: SearchEffort,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
-    replay: Annotated[int | None, option("N", "Show this one scenario in full instead.")] = None,
-    out: options.RunOption = None,
+    number: Annotated[
+        int | None, option("N", "Show this one scenario in full instead.", "--replay")
+    ] = None,
+    folder: options.RunOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Find what an agreement is worth over many scenarios of price and inflow."""
     river = inputs.read_case(case, prices)
-    flags = inputs.FileFlags(timezone, date_order, fill)
     history, flows = inputs.read_prices_and_flows(
-        prices, column, inflow, inflow_column, flags, river.timezone
+        prices, column, inflow, inflow_column, reading, river.timezone
     )
-    with options.working(out) as progress:
+    with options.working(folder) as progress:
         study = tailrace.Study(
             river,
             history,
@@ -79,19 +79,18 @@ def montecarlo(
             inflow_correlation=inflow_correlation,
             rules=rules or ["geometric"],
             mechanism=mechanism,
-            **options.plugin_options(settings, behaviours),
+            **options.plugin_options(parameters, behaviours),
             seed=seed,
-            effort=effort,
-            max_seconds=max_seconds,
+            **vars(search),
         )
-        if replay is not None:
-            one = study.replay(replay)
+        if number is not None:
+            one = study.replay(number)
         else:
-            with options.resumable(out):
+            with options.resumable(folder):
                 result = study.run(
-                    scenarios, out, workers=workers, scheduler=scheduler, progress=progress
+                    scenarios, folder, workers=workers, scheduler=scheduler, progress=progress
                 )
-    if replay is not None:
-        options.deliver(one, as_json, out and out / f"scenario-{replay}")
+    if number is not None:
+        options.deliver(one, as_json, folder and folder / f"scenario-{number}")
     else:
-        options.deliver(result, as_json, out)
+        options.deliver(result, as_json, folder)

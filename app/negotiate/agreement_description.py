@@ -209,10 +209,8 @@ def incomes(result: Equilibrium) -> list[Part]:
 
 def _stored_value(case: Case, outcome: Outcome) -> dict[str, float]:
     """Return the change in the value of each owner's stored water."""
-    stored = dict.fromkeys(outcome.owners, 0.0)
-    for name, plan in outcome.plants.items():
-        stored[case.plant(name).owner_name] += plan.accounts["stored"]
-    return stored
+    stored = {name: plan.accounts["stored"] for name, plan in outcome.plants.items()}
+    return case.network().by_owner(stored)
 
 
 def payments(result: Equilibrium) -> list[Part]:

@@ -11,7 +11,7 @@ from tailrace.app import inputs, options
 from tailrace.app.description import Table
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
-from tailrace.market.games.stability_limit import MOST_OWNERS_TESTED
+from tailrace.market.search_effort import MOST_OWNERS_TESTED, SearchEffort
 
 
 def schedule(
@@ -29,21 +29,20 @@ def schedule(
 
 def negotiate(
     case: options.CaseArgument,
+    *,
     mechanism: options.MechanismOption = "chain",
     rule: Annotated[
         str, option("NAME", "A name from `tailrace rules`, or FILE.py:CLASS.")
     ] = "geometric",
-    settings: options.SetOption = None,
+    parameters: options.SetOption = None,
     prices: options.PricesOption = None,
     day: options.DayOption = None,
     column: options.ColumnOption = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
-    fill: options.FillOption = False,
+    reading: inputs.FileReading,
     rate: options.RateOption = None,
-    state: options.StateOption = None,
-    water_values: Annotated[
-        Path | None, option("DIR", "Value the water left by this saved `season`.")
+    estimate: options.StateOption = None,
+    season: Annotated[
+        Path | None, option("DIR", "Value the water left by this saved `season`.", "--water-values")
     ] = None,
     week: Annotated[int | None, option("N", "The week of the year for that, from 1.")] = None,
     behaviours: options.BehaviourOption = None,
@@ -52,10 +51,11 @@ def negotiate(
     bound: Annotated[
         bool, typer.Option("--bound", help="Also say what share of the possible gain was reached.")
     ] = False,
-    time_limit: Annotated[float, option("SECONDS", "For the search that --bound makes.")] = 20,
+    bound_s: Annotated[
+        float, option("SECONDS", "For the search that --bound makes.", "--time-limit")
+    ] = 20,
     seed: options.SeedOption = 0,
-    effort: options.EffortOption = "normal",
-    max_seconds: options.MaxSecondsOption = None,
+    search: SearchEffort,
     program: options.ProgramOption = "exact",
     max_rounds: Annotated[int, option("N", "Stop after N rounds.")] = 200,
     workers: options.WorkersOption = None,
@@ -66,9 +66,8 @@ def negotiate(
     as_json: options.JsonOption = False,
 ) -> None:
     """Negotiate an agreement, and show who pays whom."""
-    flags = inputs.FileFlags(timezone, date_order, fill)
-    river = inputs.started(inputs.priced_case(case, prices, column, flags, day, rate), state)
-    river, value_table = _valued(river, water_values, week)
+    river = inputs.started(inputs.priced_case(case, prices, column, reading, day, rate), estimate)
+    river, value_table = _valued(river, season, week)
     if stability is None:
         stability = len({plant.owner_name for plant in river.plants}) <= MOST_OWNERS_TESTED
     with options.working(out) as progress, ExitStack() as stack:
@@ -78,15 +77,14 @@ def negotiate(
             river,
             mechanism,
             rule,
-            **options.plugin_options(settings, behaviours),
+            **options.plugin_options(parameters, behaviours),
             seed=seed,
-            effort=effort,
-            max_seconds=max_seconds,
+            **vars(search),
             program=program,
             max_rounds=max_rounds,
             rights=rights,
             stability=stability,
-            bound_s=time_limit if bound else None,
+            bound_s=bound_s if bound else None,
             workers=workers,
             listener=stack.enter_context(transcribing(transcript)) if transcript else None,
             progress=progress,

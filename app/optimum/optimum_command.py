@@ -16,8 +16,9 @@ def optimum(
     continuous: Annotated[
         bool, typer.Option("--continuous", help="Allow any flow, not only the agents' grid.")
     ] = False,
-    time_limit: Annotated[
-        float, option("SECONDS", "Then give the best so far, and the bound; or inf.")
+    time_limit_s: Annotated[
+        float,
+        option("SECONDS", "Then give the best so far, and the bound; or inf.", "--time-limit"),
     ] = 60,
     start: Annotated[
         str, option("DIR", "Search from a saved result, from `negotiate`, or `none`.")
@@ -40,7 +41,7 @@ def optimum(
         result = tailrace.optimum(
             river,
             continuous=continuous,
-            time_limit_s=time_limit,
+            time_limit_s=time_limit_s,
             start=_start(start),
             method=method,
             progress=progress,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import tailrace
-from tailrace.app import console, options
+from tailrace.app import console, inputs, options
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
 
@@ -21,7 +21,8 @@ def reconcile(
     case: Annotated[
         str | None, option("CASE", "Use its network, delays and level curves.", "--case")
     ] = None,
-    areas: Annotated[
+    *,
+    areas_km2: Annotated[
         list[str] | None, option("PLANT=KM2", "A pond's area, if known. Repeatable.", "--area")
     ] = None,
     headings: Annotated[
@@ -32,8 +33,7 @@ def reconcile(
             "--heading",
         ),
     ] = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
+    dates: inputs.DateReading,
     knot_hours: Annotated[float, option("H", "Between the spline's knots.")] = 12,
     ramp_limit: Annotated[
         float, option("PART", "Of the outflow's ramp, for the bias's; or inf.")
@@ -50,10 +50,9 @@ def reconcile(
         result = tailrace.reconcile(
             named,
             case,
-            areas_km2=options.assignments("--area", areas, "Upper=38.5"),
+            areas_km2=options.assignments("--area", areas_km2, "Upper=38.5"),
             headings=options.assignments("--heading", headings, "level=Forebay"),
-            timezone=timezone,
-            date_order=date_order,
+            **vars(dates),
             knot_hours=knot_hours,
             ramp_limit=ramp_limit,
             gauge_bias=gauge_bias,

@@ -12,6 +12,7 @@ from tailrace.app.options import option
 
 def season(
     case: options.CaseArgument,
+    *,
     inflow: Annotated[
         Path | None, option("FILE", "Years of flows, in place of season.history.")
     ] = None,
@@ -20,9 +21,7 @@ def season(
         Path | None, option("FILE", "A year of prices or more, to fit season.prices to.")
     ] = None,
     column: options.ColumnOption = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
-    fill: options.FillOption = False,
+    reading: inputs.FileReading,
     rate: options.RateOption = None,
     weeks: Annotated[int | None, option("N", "The horizon, in place of season.weeks.")] = None,
     river_only: Annotated[
@@ -32,18 +31,17 @@ def season(
     max_iterations: Annotated[int, option("N", "Stop each policy after N iterations.")] = 50,
     seed: options.SeedOption = 0,
     workers: options.WorkersOption = None,
-    out: options.RunOption = None,
+    folder: options.RunOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Value stored water week by week, over years of uncertain inflow and price."""
     river = tailrace.read_case(case)
     if weeks is not None:
         river = river.replace(season={"weeks": weeks})
-    flags = inputs.FileFlags(timezone, date_order, fill)
     history, flows = inputs.read_prices_and_flows(
-        prices, column, inflow, inflow_column, flags, river.timezone
+        prices, column, inflow, inflow_column, reading, river.timezone
     )
-    with options.working(out, "Training the policies"), options.resumable(out):
+    with options.working(folder, "Training the policies"), options.resumable(folder):
         result = tailrace.season(
             river,
             flows,
@@ -53,8 +51,8 @@ def season(
             tolerance=tolerance,
             max_iterations=max_iterations,
             seed=seed,
-            folder=out,
+            folder=folder,
             workers=workers,
             progress=console.tell,
         )
-    options.deliver(result, as_json, out)
+    options.deliver(result, as_json, folder)

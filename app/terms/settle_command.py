@@ -15,6 +15,7 @@ def settle(
     source: Annotated[
         Path, typer.Argument(metavar="TERMS", help="A terms file, or a saved agreement's folder.")
     ],
+    *,
     metered: Annotated[
         Path, option("FILE", "Releases, in a column for each plant; or a saved backtest.")
     ],
@@ -38,8 +39,7 @@ def settle(
     number: Annotated[
         str | None, option("TEXT", "The statement's number, in place of one made from its period.")
     ] = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
+    dates: inputs.DateReading,
     unit: Annotated[
         str | None,
         option("UNIT", 'Of readings that leave it open: cfs, "m3 per step".', "--unit"),
@@ -47,8 +47,9 @@ def settle(
     stamps: Annotated[
         str | None, option("WHICH", "start or end: what each reading's time marks of its step.")
     ] = None,
-    highest_flow: Annotated[
-        float | None, option("FLOW", "Bill readings up to this, in m³/s, however unusual.")
+    highest_flow_m3s: Annotated[
+        float | None,
+        option("FLOW", "Bill readings up to this, in m³/s, however unusual.", "--highest-flow"),
     ] = None,
     out: Annotated[
         Path | None, option("DIR", "Save the statement here, as a workbook and a page.")
@@ -66,8 +67,8 @@ def settle(
         readings = _releases(run, [release.plant for release in agreement.releases])
         river = river or run.case
     zone = getattr(agreement, "timezone", None) or (river.timezone if river else None)
-    flags = inputs.FileFlags(timezone, date_order) if prices else inputs.FileFlags()
-    index = inputs.read_series(prices, column, flags, zone)
+    reading = inputs.FileReading(**vars(dates)) if prices else inputs.FileReading()
+    index = inputs.read_series(prices, column, reading, zone)
     with options.working(out, "Settling"):
         result = tailrace.settle(
             agreement,
@@ -79,11 +80,10 @@ def settle(
             first_day=first_day,
             last_day=last_day,
             excused=excused or (),
-            timezone=timezone,
-            date_order=date_order,
+            **vars(dates),
             unit=unit,
             stamps=stamps,
-            highest_flow_m3s=highest_flow,
+            highest_flow_m3s=highest_flow_m3s,
             issued=issued,
             number=number,
         )

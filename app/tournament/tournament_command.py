@@ -10,6 +10,7 @@ from tailrace.app import inputs, options
 from tailrace.app.compare.rule_commands import OnlyOption, chosen_rules
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
+from tailrace.market.search_effort import SearchEffort
 
 USUAL_RIVERS = 20
 
@@ -19,13 +20,14 @@ def tournament(
         list[str] | None,
         typer.Argument(metavar="[CASE...]", help="Files or examples; random rivers if absent."),
     ] = None,
+    *,
     rivers: Annotated[
         int | None, option("N", f"How many random rivers; {USUAL_RIVERS} if absent.")
     ] = None,
     owners: Annotated[
         str | None, option("LEAST-MOST", "Owners on a random river; 3-5 if absent.")
     ] = None,
-    added: options.RulesOption = None,
+    rules: options.RulesOption = None,
     only: OnlyOption = False,
     mechanisms: Annotated[
         list[str] | None, option("NAME", "chain if absent. Repeatable.", "--mechanism")
@@ -49,35 +51,33 @@ def tournament(
     prices: options.PricesOption = None,
     rate: options.RateOption = None,
     column: options.ColumnOption = None,
-    timezone: options.TimezoneOption = None,
-    date_order: options.DateOrderOption = None,
-    fill: options.FillOption = False,
-    settings: options.SetOption = None,
+    reading: inputs.FileReading,
+    parameters: options.SetOption = None,
     rights: options.RightsOption = "announced",
-    time_limit: Annotated[
-        float | None, option("SECONDS", "Let the planner look for a larger gain on each river.")
+    bound_s: Annotated[
+        float | None,
+        option("SECONDS", "Let the planner look for a larger gain on each river.", "--time-limit"),
     ] = None,
-    effort: options.EffortOption = "normal",
-    max_seconds: options.MaxSecondsOption = None,
+    search: SearchEffort,
     seed: options.SeedOption = 0,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
-    out: options.RunOption = None,
+    folder: options.RunOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Rank the rules over many rivers, on stability, fairness, lies and risk."""
     if cases and (rivers is not None or owners):
         raise InputError("--rivers and --owners are about random rivers. Give them, or cases.")
-    if not (sizes := re.fullmatch(r"(\d+)(?:-(\d+))?", owners or "3-5")):
+    sizes = re.fullmatch(r"(\d+)(?:-(\d+))?", owners or "3-5")
+    if not sizes:
         raise InputError(f"--owners {owners}: write a number, or two as in 3-5.")
     own_rivers = [tailrace.read_case(case) for case in cases or ()]
     zones = {river.timezone for river in own_rivers}
-    flags = inputs.FileFlags(timezone, date_order, fill)
-    history = inputs.read_series(prices, column, flags, zones.pop() if len(zones) == 1 else None)
-    with options.working(out) as progress, options.resumable(out):
+    history = inputs.read_series(prices, column, reading, zones.pop() if len(zones) == 1 else None)
+    with options.working(folder) as progress, options.resumable(folder):
         result = tailrace.tournament(
             own_rivers or (USUAL_RIVERS if rivers is None else rivers),
-            chosen_rules(tailrace.all_rules(), added, only),
+            chosen_rules(tailrace.all_rules(), rules, only),
             mechanisms or ["chain"],
             kinds or ["truthful"],
             owners=(int(sizes[1]), int(sizes[2] or sizes[1])),
@@ -86,15 +86,14 @@ def tournament(
             prices=history,
             rate=rate,
             generator=generator,
-            parameters=options.parameters(settings),
+            parameters=options.parsed_parameters(parameters),
             rights=rights,
             seed=seed,
-            effort=effort,
-            max_seconds=max_seconds,
-            bound_s=time_limit,
-            folder=out,
+            **vars(search),
+            bound_s=bound_s,
+            folder=folder,
             workers=workers,
             scheduler=scheduler,
             progress=progress,
         )
-    options.deliver(result, as_json, out)
+    options.deliver(result, as_json, folder)

@@ -8,11 +8,11 @@ from typing import Any
 from tailrace.core.errors import InputError
 from tailrace.core.process_pool import Progress
 from tailrace.market.settings import check_whole
-from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.schema import Case, check_negotiable
 from tailrace.scenarios.arguments import check_between
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.days import days_of
-from tailrace.scenarios.backtest.guide_curve import Guide, guide_volumes_m3
+from tailrace.scenarios.backtest.guide_curve import guide_volumes_m3
 from tailrace.scenarios.backtest.plan_ends import PlanEnd, SeasonValues
 from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.backtest.windows import Windows
@@ -21,7 +21,7 @@ from tailrace.scenarios.runs.store import open_store
 
 
 class Assumptions:
-    """The windows of a case, and the assumptions behind them. `backtest` has the parameters.
+    """The windows of a case, and the assumptions behind them.
 
     Attributes
     ----------
@@ -32,15 +32,9 @@ class Assumptions:
     notes : list of str
     """
 
-    def __init__(
-        self,
-        case: Case,
-        look_ahead_h: float,
-        guide: Guide | None = None,
-        season: Season | None = None,
-        forecast_error: float = 0.0,
-        seed: int = 0,
-    ) -> None:
+    def __init__(self, case: Case, planning: DailyPlanning) -> None:
+        look_ahead_h, guide, season = planning.look_ahead_h, planning.guide, planning.season
+        forecast_error, seed = planning.forecast_error, planning.seed
         check_negotiable(case)
         check_whole("seed", seed, 0)
         check_between("forecast_error", forecast_error, 0, 1, "Use 0 to 1; 10 % is 0.1.")

@@ -13,6 +13,7 @@ from tailrace.core.results import frame
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.equilibrium import payments_of
 from tailrace.market.games.game import Coalition
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import Settings, load_plugins
 from tailrace.market.terms.schema import TermsSource, read_terms
 from tailrace.planning.sddp.season_result import Season
@@ -22,6 +23,7 @@ from tailrace.river.relaxed_limits import NoScheduleError
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtest_result import TABLES, Backtest
 from tailrace.scenarios.backtest.comparison import recorded
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.fees import daily_fees
 from tailrace.scenarios.backtest.guide_curve import Guide
 from tailrace.scenarios.backtest.metered import MeteredReleases, beside_alone, metered_releases_m3s
@@ -84,7 +86,7 @@ def backtest(
     season : Season, optional
         Or end each plan at these water values. With neither, it ends at the initial volumes.
     forecast_error : float
-        Of prices and inflows after the kept day: a standard deviation, as a part of each.
+        Forecast error of prices and inflows after the first day, as a relative standard deviation.
     metered : mapping of plant to path, TimeSeries or array_like, optional
         The releases that really happened, to show beside going alone.
     effort : {"quick", "normal", "thorough"}
@@ -110,7 +112,8 @@ def backtest(
     >>> tailrace.backtest(tailrace.over_dates("peaker-year", days=3)).gain > 0
     True
     """
-    assumed = Assumptions(as_case(case), look_ahead_h, guide, season, forecast_error, seed)
+    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed)
+    assumed = Assumptions(as_case(case), planning)
     case = assumed.case
     metered_m3s = metered_releases_m3s(case, {} if metered is None else metered)
     worker_count(workers)
@@ -124,8 +127,7 @@ def backtest(
         [rule or "geometric"],
         parameters,
         behaviours,
-        effort=effort,
-        max_seconds=max_seconds,
+        search=SearchEffort(effort, max_seconds),
     )
     if terms is None:
         sharing = Sharing(plugins)

@@ -94,7 +94,7 @@ class PlanEnd:
 
 
 class SeasonValues(PlanEnd):
-    """Each plan ends where it pays to, at the owners' water values for that week of the year."""
+    """Water left at the end of each plan is valued at the owners' water values for that week."""
 
     def __init__(self, case: Case, season: Season) -> None:
         check_result("season", season, Season, "season", "a season")
@@ -102,7 +102,7 @@ class SeasonValues(PlanEnd):
         self._spans_m3 = valued_spans_m3(case, season)
         super().__init__(with_water_values(case, season, self._weeks[-1]).replace(name=case.name))
         self.name = "season"
-        self.note = "Each plan ends where it pays to, at the season's water values for that week."
+        self.note = "Water left at the end of each plan is valued at that week's water value."
 
     def of_plan(self, start: State, stop: int) -> dict[str, EndValue]:
         curves, above_values = self._values(start.volume_m3, stop)

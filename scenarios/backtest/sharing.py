@@ -84,10 +84,12 @@ def _for_daily_use(settings: Settings) -> Settings:
         return settings
     if all(type(behaviour) is Truthful for behaviour in settings.behaviours.values()):
         settings = replace(settings, rule=Geometric())
-    if settings.effort == "thorough":
+    search = settings.search
+    if search.effort == "thorough":
         return settings
-    effort = "quick" if settings.effort == "quick" else "thorough"
-    return replace(settings, mechanism=Chain(trials=0, idle_rounds=1), effort=effort)
+    if search.effort == "normal":
+        search = replace(search, effort="thorough")
+    return replace(settings, mechanism=Chain(trials=0, idle_rounds=1), search=search)
 
 
 def _gains(

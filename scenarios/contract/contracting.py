@@ -14,6 +14,7 @@ from tailrace.core.plugin_loading import parameters_of
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame
 from tailrace.market.rules.settlement_rules import is_balanced
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import check_owners, load_plugins
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import years_of
@@ -24,6 +25,7 @@ from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtesting import ALONE, negotiated_run
 from tailrace.scenarios.backtest.comparison import owner_days, recorded
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.guide_curve import Guide
 from tailrace.scenarios.backtest.policies import GoingAlone
 from tailrace.scenarios.backtest.sharing import Sharing
@@ -86,20 +88,20 @@ def contract(
     >>> found.fees[["seller", "buyer"]].to_numpy().tolist()
     [['Upper', 'Lower']]
     """
-    assumed = Assumptions(as_case(case), look_ahead_h, guide, season, forecast_error, seed)
+    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed)
+    assumed = Assumptions(as_case(case), planning)
     windows = assumed.windows
     owners = windows.model.river.owners
     running_costs = _running_costs(running_cost, owners)
-    plugins = load_plugins(
-        owners, "chain", [rule or "geometric"], parameters, effort=effort, max_seconds=max_seconds
-    )
+    daily_search = SearchEffort(effort, max_seconds)
+    plugins = load_plugins(owners, "chain", [rule or "geometric"], parameters, search=daily_search)
     sharing = Sharing(plugins)
     if not is_balanced(sharing.rule):
         raise InputError(
             f"The rule {name_of(sharing.rule)!r} needs money from outside the river, which no fee "
             "between owners can bring. Choose another rule."
         )
-    with assumed.runner("contract", folder, progress, effort=[effort, max_seconds]) as runner:
+    with assumed.runner("contract", folder, progress, search=vars(daily_search)) as runner:
         worker_count(workers)  # refuses a bad number before the long work begins
         alone = runner.accounts(GoingAlone(), ALONE)
         with_deals = negotiated_run(runner, sharing.negotiating, alone)

@@ -18,6 +18,7 @@ from tailrace.core.version import __version__
 from tailrace.market.contracts.payments import deficit_of
 from tailrace.market.equilibrium import TABLES, Equilibrium
 from tailrace.market.protocols import DEAL_RULES
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import check_whole, described, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.river.case.library import CaseLike, as_case
@@ -125,8 +126,7 @@ class Study:
             parameters,
             behaviours,
             [(GENERATORS, generator)],
-            effort=effort or "normal",
-            max_seconds=max_seconds,
+            search=SearchEffort(effort or "normal", max_seconds),
         )
         flows = Flows(inflow) if inflow else None
         if flows:
@@ -237,8 +237,7 @@ class Study:
             parameters={f"geometric.{key}": value for key, value in base.items()},
             behaviours=plugins.behaviours,
             seed=job.seed,
-            effort=plugins.effort,
-            max_seconds=plugins.max_seconds,
+            **vars(plugins.search),
             start=None if self._commit else job.start_for(case),
         )
         if not self._commit:

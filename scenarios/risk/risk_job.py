@@ -19,6 +19,7 @@ from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.case.value_types import split_quantity
 from tailrace.scenarios.backtest.backtesting import backtest
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.risk.flow_years import FlowYear
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, TABLES
 from tailrace.scenarios.risk.scenario_cases import ScenarioCases, Unknown
@@ -54,8 +55,7 @@ class RiskJob:
     ----------
     terms : StandingTerms or None
         Without their fees, which change no plan.
-    planning : dict
-        Arguments of `backtest`.
+    planning : DailyPlanning
     """
 
     columns = COLUMNS
@@ -65,7 +65,7 @@ class RiskJob:
     terms: StandingTerms | None
     years: list[FlowYear]
     unknowns: list[Unknown]
-    planning: dict[str, Any]
+    planning: DailyPlanning
 
     def scenario(self, number: int) -> Scenario:
         """Return what a scenario's number stands for."""
@@ -77,7 +77,7 @@ class RiskJob:
         draw, year_index = divmod(number - one_at_a_time, len(self.years))
         flows = self.years[year_index]
         pair, is_mirrored = divmod(draw, 2)
-        rng = np.random.default_rng([self.planning["seed"], flows.year or 0, pair])
+        rng = np.random.default_rng([self.planning.seed, flows.year or 0, pair])
         chances = rng.random(len(self.unknowns))
         if is_mirrored:
             chances = 1 - chances
@@ -96,7 +96,7 @@ class RiskJob:
         try:
             with warnings.catch_warnings(action="ignore", category=TailraceWarning):
                 case = self.case_of(self.scenario(number))
-                run = backtest(case, terms=self.terms, workers=1, **self.planning)
+                run = backtest(case, terms=self.terms, workers=1, **vars(self.planning))
         except (InfeasibleError, InputError) as error:
             return [{"scenario": number, "breaches": 0, "error": str(error)}]
         return [

@@ -1,7 +1,7 @@
 """`risk`: backtest a contract in many flow years, with draws of what is only guessed."""
 
 from collections.abc import Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from datetime import date
 from os import PathLike
 from typing import Any
@@ -20,6 +20,7 @@ from tailrace.river.case.library import CaseLike, case_with_ranges
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.scenarios.backtest.assumptions import Assumptions
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.guide_curve import Guide, read_guide
 from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.flow_years import Years
@@ -101,18 +102,12 @@ def risk(
     written = in_study_currency(written, prices, rate)
     cases, flows = scenario_cases(written, prices, inflow, years, day, days)
     middle = cases.case(flows[len(flows) // 2], {})
-    assumed = Assumptions(middle, look_ahead_h, guide, season, forecast_error, seed)
+    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed)
+    assumed = Assumptions(middle, planning)
     unknowns = unknowns_of(written) if draws else []
     check_scalable(written, unknowns, has_record=inflow is not None)
     if guide is not None:  # a worker may not have the file
-        guide = read_guide(guide)
-    planning = {
-        "look_ahead_h": look_ahead_h,
-        "guide": guide,
-        "season": season,
-        "forecast_error": forecast_error,
-        "seed": seed,
-    }
+        planning = replace(planning, guide=read_guide(guide))
     job = RiskJob(cases, _terms_to_try(standing, middle), flows, unknowns, planning)
     count = 2 * len(unknowns) + len(flows) * (draws if unknowns else 1)
     fingerprint = _fingerprint(job) | assumed.fingerprint()

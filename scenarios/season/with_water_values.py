@@ -170,6 +170,6 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
         )
     if len(case.network().segments()) > 1 and (season.cuts["planner"] == RIVER).all():
         raise InputError(
-            "`season`: the season holds no owner's own values. Run it again without "
-            "`by_owner=False`, on a river whose reservoirs have one outlet each."
+            "`season`: the season holds no owner's own values. Run it again for the owners "
+            "too, on a river whose reservoirs have one outlet each."
         )

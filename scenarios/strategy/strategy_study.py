@@ -13,6 +13,7 @@ from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning, s
 from tailrace.core.process_pool import Progress
 from tailrace.core.results import frame
 from tailrace.market.games.game import UndefinedError
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import ANNOUNCED, all_rules, check_owners, load_plugins
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.scenarios.strategy.misreports import LIES, BestReplies, Lie, Profile, Profiles
@@ -88,16 +89,16 @@ def strategy(
         warnings.warn(advice, TailraceWarning, stacklevel=2)
     if rules is None:
         rules = DEFAULT_SEARCH_RULES if best_for or choices else all_rules()
-    plugins = load_plugins(
-        owners, mechanism, rules, parameters, behaviours, effort=effort, max_seconds=max_seconds
-    )
+    search = SearchEffort(effort, max_seconds)
+    plugins = load_plugins(owners, mechanism, rules, parameters, behaviours, search=search)
     settings = plugins.settings(seed=seed, rights=rights).to_dict() | {"best_for": best_for}
 
     make_profiles = partial(Profiles, case, plugins, workers, progress, seed=seed, rights=rights)
     profiles = make_profiles()
     thorough = None
     if best_for:
-        thorough = profiles if effort == "thorough" else make_profiles(effort="thorough")
+        hardest = SearchEffort("thorough", max_seconds)
+        thorough = profiles if search == hardest else make_profiles(search=hardest)
     best_replies = BestReplies(profiles, searched_lies, continuous=factors is None)
     outcomes = []
     payoffs = []

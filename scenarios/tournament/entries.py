@@ -22,6 +22,7 @@ from tailrace.market.games.stability import passes, uncertainty_of, ways_out
 from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.protocols import Mechanism
 from tailrace.market.rules.deal_rules import Geometric
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import Plugins, Settings, check_whole
 from tailrace.market.splits import Split, Splits, negotiated
 from tailrace.planning.optimum.gain_share import gain_share
@@ -213,9 +214,10 @@ class Entries:
     def _possible_gain(self, case: Case, rows: list[Row]) -> float:
         """Return the largest gain known: of a harder search, any entrant, or the planner."""
         truthful: Profile = dict.fromkeys(case.network().owners, Truthful())
-        effort = "normal" if self.plugins.effort == "quick" else "thorough"
+        effort = "normal" if self.plugins.search.effort == "quick" else "thorough"
         best = negotiated(
-            case.compile(), Settings(Chain(), Geometric(), truthful, self.seed, effort=effort)
+            case.compile(),
+            Settings(Chain(), Geometric(), truthful, self.seed, search=SearchEffort(effort)),
         )
         total = best.agreed.total
         if self.bound_s is not None:

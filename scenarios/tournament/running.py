@@ -13,6 +13,7 @@ from tailrace.core.plugin_loading import labelled
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame, rows_of
 from tailrace.market.protocols import MECHANISMS
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import ANNOUNCED, all_rules, check_whole, described, load_plugins
 from tailrace.river.case.library import CaseLike
 from tailrace.scenarios.arguments import (
@@ -123,8 +124,7 @@ def tournament(
         all_rules() if rules is None else _at_least_one("rules", rules),
         parameters,
         others=others,
-        effort=effort,
-        max_seconds=max_seconds,
+        search=SearchEffort(effort, max_seconds),
     )
     entries = Entries(
         rivers=entered,

@@ -5,25 +5,27 @@ import shlex
 from pathlib import Path
 
 import pytest
+import typer
 
 import tailrace
 from tailrace.app import flags
+from tailrace.app.cli import app
 
 
 @pytest.mark.parametrize(
     ("message", "shown"),
     [
-        ("`time_limit_s` is 0", "--time-limit is 0"),
+        ("`bound_s` is 0", "--time-limit is 0"),
         ("Add `fill=True`", "Add --fill"),
         ('Add `column="NO2"`', "Add --column NO2"),
         ('Add `column="Sør, 1"`', 'Add --column "Sør, 1"'),
         ('Add `parameters={"weight.Upper": VALUE}`', "Add --set weight.Upper=VALUE"),
-        ("Without `by_owner=False`", "Without --river-only"),
-        ("Add `timezone`, or run `reconcile`", "Add `timezone`, or run `reconcile`"),
+        ("`max_seconds` is 0", "--max-seconds is 0"),
+        ("Add `stamps`, or run `reconcile`", "Add `stamps`, or run `reconcile`"),
     ],
 )
 def test_an_argument_becomes_a_flag_if_the_command_has_it(message, shown):
-    flags.offer(["--time-limit", "--fill", "--column", "--set"])
+    flags.offer(typer.main.get_command(app).commands["negotiate"].params)
     assert flags.with_flags(message) == shown
 
 

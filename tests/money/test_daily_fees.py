@@ -3,15 +3,23 @@
 The river is `peaking_river`: steps of six hours, in which 1 m³/s makes 6 MWh at either plant.
 """
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 import tailrace
-from tailrace.market.contracts.payments import Payment
+from tailrace import InputError
+from tailrace.market.contracts.payments import Payment, incomes
+from tailrace.market.mechanisms.chain import Chain
+from tailrace.market.rules.deal_rules import Deal, Geometric, LossOnly
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import load_plugins
 from tailrace.river.model import State
 from tailrace.scenarios.backtest.assumptions import Assumptions
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.fees import daily_fees, daily_gains, receipts, whole_receipts
 from tailrace.scenarios.backtest.plan_ends import WaterStock
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
@@ -42,7 +50,7 @@ def most_sales(prices, turbines_m3s, water):
 @pytest.mark.parametrize(("held", "in_reach"), [(9, 0), (3, 2), (6.5, -1), (12, 9)])
 def test_stored_water_is_worth_what_a_linear_program_makes_of_it(held, in_reach):
     """The second day plans over 8 steps, with an inflow of 8 and a target of 6."""
-    windows = Assumptions(three_days(), 48).windows
+    windows = Assumptions(three_days(), DailyPlanning(48)).windows
     worth = windows.end.extra_worth(windows.days[1], stock(held, in_reach), stock(5))
     ahead = PRICES[4:]
     assert worth == {
@@ -53,7 +61,7 @@ def test_stored_water_is_worth_what_a_linear_program_makes_of_it(held, in_reach)
 
 def test_water_that_is_lacking_for_the_target_costs_the_best_price():
     """The day has an inflow of 4 and a target of 6, so an empty lake lacks 2."""
-    windows = Assumptions(three_days(), 24).windows
+    windows = Assumptions(three_days(), DailyPlanning(24)).windows
     worth = windows.end.extra_worth(windows.days[1], stock(0), stock(2))
     assert worth == pytest.approx({"lake": -2 * 6 * 50, "mill": -2 * 6 * 50})
 
@@ -61,7 +69,7 @@ def test_water_that_is_lacking_for_the_target_costs_the_best_price():
 def test_a_guide_curve_sets_the_targets_and_an_end_that_the_case_leaves_open():
     guide = {"lake": {"1 Jan": 6 * STEP_M3, "4 Jan": 9 * STEP_M3}}
     case = three_days(start="2025-01-01")
-    assumed = Assumptions(case, 24, guide)
+    assumed = Assumptions(case, DailyPlanning(24, guide))
     end = assumed.windows.end
     assert end.of_plan(end.model.state, 8)["lake"].target_m3 == 8 * STEP_M3
     assert assumed.case.plant("lake").volume.final == 9 * STEP_M3
@@ -70,7 +78,16 @@ def test_a_guide_curve_sets_the_targets_and_an_end_that_the_case_leaves_open():
     assert worth["lake"] == pytest.approx(6 * (50 + 35))
     for own_end in ({"final": 2 * STEP_M3}, {"final_min": 2 * STEP_M3}):
         stated = case.replace_plant("lake", volume=own_end)
-        assert Assumptions(stated, 24, guide).case == stated
+        assert Assumptions(stated, DailyPlanning(24, guide)).case == stated
+
+
+@pytest.mark.parametrize(("aim", "final"), [(12, 10), (0, 3)])
+def test_the_real_end_is_as_near_the_guide_curve_as_the_last_steps_limits_allow(aim, final):
+    limits = {"min": [*11 * [0], 3 * STEP_M3], "max": [*11 * [12 * STEP_M3], 10 * STEP_M3]}
+    case = three_days(start="2025-01-01").replace_plant("lake", volume=limits)
+    guide = {"lake": {"1 Jan": aim * STEP_M3}}
+    assumed = Assumptions(case, DailyPlanning(24, guide))
+    assert assumed.case.plant("lake").volume.final == final * STEP_M3
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +113,7 @@ def test_with_a_season_stored_water_has_the_values_of_the_week_that_has_passed(
 ):
     case, season = seasonal
     case = case.replace_plant("mill", transit_value=transit_value)
-    windows = Assumptions(case, 24, season=season).windows
+    windows = Assumptions(case, DailyPlanning(24, season=season)).windows
     worth = windows.end.extra_worth(windows.days[2], stock(130, 3), stock(100, 1))
     (more, above), (less, _) = (worth_in_week(case, season, 1, held) for held in (130, 100))
     arriving = transit_value * STEP_M3 if transit_value else 6 * np.mean(PRICES[8:])
@@ -109,7 +126,7 @@ def test_with_a_season_stored_water_has_the_values_of_the_week_that_has_passed(
 @pytest.mark.parametrize(("stop", "week"), [(8, 1), (9, 2)])
 def test_with_a_season_a_plan_ends_at_the_values_of_its_last_step(seasonal, stop, week):
     case, season = seasonal
-    assumed = Assumptions(case, 24, season=season)
+    assumed = Assumptions(case, DailyPlanning(24, season=season))
     ends = assumed.windows.end.of_plan(State({"lake": 100 * STEP_M3, "mill": 0}, {}, {}), stop)
     value, above = worth_in_week(case, season, week, 130)
     assert ends["lake"].curve.at(130 * STEP_M3) == pytest.approx(value)
@@ -129,7 +146,7 @@ def run_of(windows, lake_m3s):
 @pytest.fixture(scope="module")
 def runs():
     """On the first day the agreed run holds 2 back. Each day it spreads a peak over two steps."""
-    windows = Assumptions(three_days(), 24).windows
+    windows = Assumptions(three_days(), DailyPlanning(24)).windows
     alone = run_of(windows, [0, 0, 0, 4, 0, 4, 0, 0, 4, 0, 0, 0])
     agreed = run_of(windows, [0, 0, 2, 0, 2, 2, 0, 2, 2, 0, 0, 2])
     return windows, alone, agreed
@@ -156,6 +173,11 @@ def test_a_day_gains_its_revenue_and_the_change_in_the_worth_of_the_water(runs):
     assert later.stored["mill"] / 6 == pytest.approx(STORED["mill"][1:])
 
 
+def test_a_run_gains_nothing_over_itself(runs):
+    windows, _, agreed = runs
+    assert not np.any([daily_gains(windows, agreed, agreed).of(plant) for plant in ALONE])
+
+
 def plugins(owners=("Up", "Down"), rule="geometric", **more):
     return load_plugins(owners, "chain", [rule], **more)
 
@@ -171,6 +193,33 @@ def test_each_days_fee_covers_the_loss_and_half_of_the_gain(runs):
     ]
     whole = whole_receipts(plugins().settings(), alone, agreed)
     assert whole == pytest.approx({"Up": sum(fees), "Down": -sum(fees)})
+
+
+def test_a_seller_is_paid_only_on_the_days_on_which_it_moves():
+    """At the lake's flat price its changes cost it nothing, and only the second day has any.
+
+    The mill gets 1 + 1 m³/s at 50 and 35, where it got 2 at 35, and so gains 6 × 15.
+    """
+    case = three_days(lake={"prices": {"energy": 12 * [30]}})
+    windows = Assumptions(case, DailyPlanning(24)).windows
+    alone = run_of(windows, [2, 2, 0, 0, 0, 0, 2, 0, 2, 2, 2, 0])
+    agreed = run_of(windows, [2, 2, 0, 0, 1, 0, 1, 0, 2, 2, 2, 0])
+    settings = plugins().settings()
+    assert list(daily_fees(windows, settings, alone, agreed)) == [
+        Payment("Down", "Up", 4, 45, "fee")
+    ]
+    assert whole_receipts(settings, alone, agreed) == {"Up": 45, "Down": -45}
+
+
+def test_an_owner_whose_release_is_unchanged_that_day_is_no_party_to_its_deal():
+    """On the second day the mill's revenue changes only by the first day's last water."""
+    case = three_days(lake={"prices": {"energy": 12 * [30]}}, mill={"transit_value": 0})
+    windows = Assumptions(case, DailyPlanning(24)).windows
+    alone = run_of(windows, [2, 0, 2, 0, 2, 2, 0, 0, 2, 2, 0, 0])
+    agreed = run_of(windows, [2, 0, 0, 1, 2, 2, 0, 0, 2, 0, 2, 0])
+    assert daily_gains(windows, alone, agreed).of("mill")[1] != 0
+    fees = daily_fees(windows, plugins().settings(), alone, agreed)
+    assert [fee.step for fee in fees] == [0, 8]
 
 
 @pytest.mark.parametrize("rule", ["geometric", "equal"])
@@ -210,6 +259,74 @@ def received(owners, gains, movers=("p1",), rule="fixed-share", **more):
 )
 def test_the_sellers_are_those_above_and_get_their_loss_and_their_part(owners, gains, expected):
     assert received(owners, gains) == pytest.approx(expected)
+
+
+def test_the_rule_is_told_the_sides_and_the_sellers_loss():
+    """B moves for nothing, and so sells. Its part is next to nothing beside A's."""
+    told = []
+
+    class Listening:
+        def payment(self, deal):
+            told.append(deal)
+            return deal.loss + 4
+
+    river = line_of_owners("ABC").network()
+    settings = plugins("ABC", Listening).settings()
+    paid = receipts(river, settings, {"p1": -10, "p2": 0, "p3": 50}, {"p1", "p2"})
+    assert told == [Deal(("A", "B"), ("C",), 10, 40)]
+    assert paid == pytest.approx({"A": 14, "B": 0, "C": -14}, abs=1e-4)
+
+
+def test_an_owner_on_two_rivers_is_paid_on_each():
+    first = line_of_owners("AB")
+    second = [plant.replace(name=f"other {plant.name}") for plant in first.plants]
+    second[0] = second[0].replace(downstream="other p2")
+    river = first.replace(plants=[*first.plants, *second]).network()
+    gains = {"p1": -10, "p2": 30, "other p1": -1, "other p2": 5}
+    assert receipts(river, plugins("AB").settings(), gains, set()) == {"A": 23, "B": -23}
+
+
+def test_a_settlement_rule_takes_each_coalitions_worth_from_its_run():
+    """All three gain 60, A and B gain 30, and other pairs nothing: Shapley gives 25, 25 and 10."""
+    model = line_of_owners("ABC").compile()
+
+    def accounts(*revenues):
+        outcome = replace(idle.outcome, owners=dict(zip("ABC", revenues, strict=True)))
+        return SimpleNamespace(model=model, outcome=outcome)
+
+    def coalition_run(members):
+        return {"A": 90, "B": 140, "C": 107} if members == {"A", "B"} else dict.fromkeys("ABC", 100)
+
+    idle = RunAccounts(model, RunLog.empty(model))
+    alone, agreed = accounts(100, 100, 100), accounts(90, 120, 150)
+    paid = Sharing(plugins("ABC", "shapley")).last_payments(alone, agreed, [], coalition_run, 1)
+    assert incomes(agreed.outcome.owners, paid) == pytest.approx({"A": 125, "B": 125, "C": 110})
+    with pytest.raises(InputError, match="'rubinstein' has no answer for this run: it is for two"):
+        Sharing(plugins("ABC", "rubinstein")).last_payments(alone, agreed, [], coalition_run, 1)
+
+
+@pytest.mark.parametrize(
+    ("effort", "chain", "used"),
+    [
+        ("quick", Chain(trials=0, idle_rounds=1), "quick"),
+        ("normal", Chain(trials=0, idle_rounds=1), "thorough"),
+        ("thorough", Chain(), "thorough"),
+    ],
+)
+def test_the_daily_search_follows_the_effort_and_not_the_rule(effort, chain, used):
+    sharing = Sharing(plugins(rule="loss-only", search=SearchEffort(effort, 9)))
+    daily = sharing.negotiating.settings
+    assert (daily.mechanism, daily.search, daily.rule) == (
+        chain,
+        SearchEffort(used, 9),
+        Geometric(),
+    )
+    assert sharing.settings.rule == LossOnly()
+
+
+def test_an_owner_that_may_refuse_a_deal_is_offered_it_under_the_rule():
+    sharing = Sharing(plugins(rule="loss-only", behaviours={"Up": "threshold"}))
+    assert sharing.negotiating.settings.rule == LossOnly()
 
 
 def test_fees_follow_what_the_owners_report():

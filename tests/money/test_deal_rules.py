@@ -25,22 +25,22 @@ class Recording:
 
 
 @pytest.mark.parametrize(
-    ("rule", "payment"),
+    ("rule", "parameters", "payment"),
     [
-        (Geometric(), 10 + 40 * (0.5 + 0.25 + 0.125)),
-        (Geometric(0.2, 1), 10 + 40 * 0.6),
-        (FixedShare(0.25), 20),
-        (FixedShare(0), 10),
-        (LossOnly(), 10),
-        (NashBargaining(), 10 + 40 / 3),
-        (NashBargaining(weights={"A": 6, "C": 0.5}), 10 + 40 * 6 / 7.5),
-        (NashBargaining(patience={"A": exp(-1 / 2), "B": exp(-1), "C": exp(-1 / 5)}), 20),
-        (NashBargaining(patience={"A": 0.9}), 10 + 40 / 3),
+        (Geometric, {}, 10 + 40 * (0.5 + 0.25 + 0.125)),
+        (Geometric, {"first_term": 0.2, "ratio": 1}, 10 + 40 * 0.6),
+        (FixedShare, {"share": 0.25}, 20),
+        (FixedShare, {"share": 0}, 10),
+        (LossOnly, {}, 10),
+        (NashBargaining, {}, 10 + 40 / 3),
+        (NashBargaining, {"weights": {"A": 6, "C": 0.5}}, 10 + 40 * 6 / 7.5),
+        (NashBargaining, {"patience": {"A": exp(-1 / 2), "B": exp(-1), "C": exp(-1 / 5)}}, 20),
+        (NashBargaining, {"patience": {"A": 0.9}}, 10 + 40 / 3),
     ],
 )
-def test_a_rule_pays_the_loss_and_its_part_of_the_gain(rule, payment):
+def test_a_rule_pays_the_loss_and_its_part_of_the_gain(rule, parameters, payment):
     deal = Deal(("A",), ("B", "C"), loss=10, gain=40, grid_steps=3)
-    assert payment_under(rule, deal) == pytest.approx(payment)
+    assert payment_under(rule(**parameters), deal) == pytest.approx(payment)
 
 
 @pytest.mark.parametrize(

@@ -62,11 +62,16 @@ def game(ab=30, ac=0, bc=0, free_ride=0):
         ((10, 10, 40), 11, Verdict(False, True, "A+B", 10)),
         ((-1, 36, 25), 11, Verdict(False, False, "A", 1)),
         ((0, 35, 25), 11, Verdict(True, True, "A", 0)),
+        ((29.5, 29.5, 1), 5, Verdict(True, False, "C", -1)),
         ((20, 20, 19.5), 0, Verdict(False, False, "A+B+C", 0.5)),
     ],
 )
 def test_a_split_is_in_the_core_if_no_coalition_is_worth_more_than_it_gets(gains, margin, expected):
     assert verdict(typed_game(), incomes(*gains), margin) == expected
+
+
+def test_with_no_margin_no_verdict_is_close_and_a_rounding_error_is_no_excess():
+    assert verdict(typed_game(), incomes(15, 15 - 1e-9, 30 + 1e-9)) == (True, False, "A+B", 0)
 
 
 def test_one_player_has_nobody_to_leave():
@@ -91,6 +96,8 @@ def test_with_too_many_owners_only_a_fault_can_be_shown(monkeypatch):
     too_good = game(bc=70)
     assert too_good.worth(["B", "C"]) == 270
     assert superadditive(too_good) is False
+    fair = game(ab=30)
+    assert fair.worth(["A", "B"]) == 230 and superadditive(fair) is None
 
 
 @pytest.mark.parametrize(
@@ -160,6 +167,22 @@ def test_a_rule_is_named_only_if_it_holds_on_true_incomes():
 def test_the_stable_coalition_is_the_best_that_no_member_leaves_and_no_outsider_joins():
     assert largest_stable_coalition(game(ab=30, bc=45)) == {"owners": ["B", "C"], "gain": 45}
     assert largest_stable_coalition(game(ab=-1, ac=-1, bc=-1))["gain"] == 0
+
+
+def test_a_member_counts_what_it_would_get_beside_the_others_deal():
+    """Of four owners, any pair gains 10 and A, B and C gain 25. C gets 30 beside A and B's deal."""
+    alone = dict.fromkeys("ABCD", 100)
+    case = line_of_owners("ABCD")
+
+    def negotiate(members):
+        name = "".join(sorted(members))
+        gain = {"AB": 12, "ABC": 25}.get(name, 10 if len(name) == 2 else -1)
+        return gain, alone | ({"C": 130} if name == "AB" else {})
+
+    settings = load_plugins("ABCD", "chain", ["geometric"]).settings()
+    start = replace(schedule(case).alone, owners=alone)
+    four = RiverGame(case.compile(), settings, start, dict.fromkeys(alone, 9), 1, None, negotiate)
+    assert largest_stable_coalition(four) == {"owners": ["A", "B"], "gain": 12}
 
 
 def test_a_settlement_pays_what_the_deals_left_due():

@@ -3,8 +3,23 @@
 import numpy as np
 import pytest
 
-from tailrace import StandingTerms
-from tailrace.scenarios.contract.yearly_fees import Fee, break_even, with_fees
+from tailrace import StandingTerms, backtest
+from tailrace.market.settings import load_plugins
+from tailrace.scenarios.backtest.assumptions import Assumptions
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
+from tailrace.scenarios.backtest.policies import GoingAlone
+from tailrace.scenarios.backtest.runner import Runner
+from tailrace.scenarios.backtest.sharing import Sharing
+from tailrace.scenarios.contract.trials import Trial, Trials
+from tailrace.scenarios.contract.yearly_fees import (
+    Fee,
+    break_even,
+    settled,
+    shares_of_gain,
+    staying_out,
+    with_fees,
+)
+from tests.support.long_runs import peaking_river, turbines
 
 TERMS = StandingTerms(
     releases=[
@@ -27,7 +42,11 @@ def test_a_fee_passes_on_what_those_above_are_due():
 
 @pytest.mark.parametrize(
     ("gains", "years", "expected"),
-    [([0, 0, 1000], 3, [166.67, 250]), ([0, 0, 40_000], 3, [6667, 10_000])],
+    [
+        ([0, 0, 1000], 3, [166.67, 250]),
+        ([0, 0, 20_000], 3, [3333.33, 5000]),
+        ([0, 0, 40_000], 3, [6667, 10_000]),
+    ],
 )
 def test_a_large_fee_is_in_whole_units_and_a_small_one_in_cents(gains, years, expected):
     assert fees(gains, years) == expected
@@ -39,3 +58,47 @@ def test_a_side_breaks_even_where_the_fee_has_used_up_its_margin():
         Fee("p1", "A", "B", 140, 40, 190),
         Fee("p2", "B", "C", 130, 80, 125),
     ]
+
+
+CAPPED = {"plant": "lake", "seller": "Up", "buyer": "Down", "limits": [{"cap": 2}]}
+CAPPED |= {"breach_charge": 1, "yearly_fee": 8760}
+PASSED_ON = {"plant": "mill", "seller": "Down", "buyer": "Last"}
+THREE_PARTIES = StandingTerms(releases=[CAPPED, PASSED_ON])
+
+
+@pytest.fixture(scope="module")
+def trials():
+    """Two days of a lake that is capped for the mill. The last plant has the mill's turbines."""
+    river = peaking_river(2)
+    lake, mill = river.plants
+    last = {"name": "last", "owner": "Last", "units": turbines(2)}
+    case = river.replace(plants=[lake, mill.replace(downstream="last"), last])
+    runner = Runner(Assumptions(case, DailyPlanning()).windows)
+    return Trials(Trial(case, runner, runner.accounts(GoingAlone(), "Alone")), workers=1)
+
+
+def test_terms_earn_and_pay_in_a_search_what_they_do_in_a_backtest(trials):
+    """The fee is 1 an hour."""
+    accounts, payments = settled(trials, THREE_PARTIES)
+    run = backtest(trials.case, terms=THREE_PARTIES)
+    assert accounts.outcome.total == run.agreed.total > run.alone.total
+    assert [(each.kind, each.amount) for each in payments] == 2 * [("fee", 24)]
+
+
+def test_an_owner_below_the_cap_keeps_its_gain_by_staying_out_and_a_party_does_not(trials):
+    revenue = backtest(trials.case, terms=THREE_PARTIES).owners["revenue"]
+    alone = trials.alone.outcome.owners
+    assert staying_out(trials, THREE_PARTIES) == alone | {"Last": revenue["Last"]}
+    assert revenue["Last"] > alone["Last"]
+
+
+def test_the_shares_of_the_gain_are_the_rules(trials):
+    def shares(rule):
+        sharing = Sharing(load_plugins(["Up", "Down", "Last"], "chain", [rule]))
+        return shares_of_gain(trials, THREE_PARTIES, sharing, workers=1)
+
+    assert shares("equal") == pytest.approx([1 / 3, 1 / 3, 1 / 3])
+    # Last gets what it adds to the two above it, who keep the cap without it: its own gain.
+    run = backtest(trials.case, terms=THREE_PARTIES).owners
+    own_part = (run.loc["Last", "revenue"] - run.loc["Last", "alone"]) / run["gain"].sum()
+    assert shares("downstream-incremental") == pytest.approx([0, 1 - own_part, own_part])

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from tailrace import Case, InfeasibleError, backtest, negotiate, schedule
 from tailrace.scenarios.backtest.assumptions import Assumptions
+from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.run_log import RunLog
 from tests.support import samples
 from tests.support.long_runs import STEP_M3, peaking_river, turbines
@@ -58,7 +59,7 @@ def test_the_water_on_its_way_arrives_the_next_day():
     lake = {"name": "lake", "downstream": "mill", "delay_hours": 2.5, "units": turbines(8)}
     plants = [lake, {"name": "mill", "units": turbines(8)}]
     case = Case(boundary="open", prices={"energy": 48 * [1]}, plants=plants)
-    windows, log = Assumptions(case, 24).windows, RunLog.empty(case.compile())
+    windows, log = Assumptions(case, DailyPlanning(24)).windows, RunLog.empty(case.compile())
     log.plants["lake"].release_m3s[21:24] = 0, 0, 8
     water = windows.of(windows.days[1], log).river.water({"lake": np.zeros(24)})
     assert water["mill"].arriving_m3s[:4].tolist() == [0, 4, 4, 0]
@@ -105,7 +106,7 @@ def test_a_day_has_the_hours_of_the_clock(start, hours):
 def test_a_chosen_grid_is_that_of_the_whole_run():
     lake = {"inflow": [*12 * [1], *12 * [400]]}
     case = peaking_river(lake=lake, flow_step=None)
-    windows, log = Assumptions(case, 24).windows, RunLog.empty(case.compile())
+    windows, log = Assumptions(case, DailyPlanning(24)).windows, RunLog.empty(case.compile())
     grids = {windows.of(day, log).grid.step_m3s for day in windows.days[::5]}
     assert grids == {backtest(case, 24).flow_step}
 

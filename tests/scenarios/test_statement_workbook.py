@@ -15,6 +15,7 @@ import pytest
 import tailrace
 from tailrace.app.description import in_full
 from tailrace.app.negotiate.agreement_description import tariffs
+from tailrace.core.migrations import migrate
 
 HOURS = pd.date_range("2024-12-30", "2025-01-03", freq="h", tz="Europe/Oslo", inclusive="left")
 LAKE = {
@@ -350,6 +351,6 @@ def test_a_statement_that_was_saved_without_its_figures_still_opens():
     stored = {key: value for key, value in statement.to_dict().items() if key in kept}
     for line in stored["lines"]:
         line["clause"] = line["clause"].replace("fee", "delivery")
-    opened = tailrace.Statement.from_dict(stored)
+    opened = tailrace.Statement.from_dict(migrate(stored | {"kind": "statement", "format": 1}))
     assert "delivery" not in tailrace.report(opened).lower()
     check_values(saved(opened), statement)

@@ -1,0 +1,187 @@
+"""Statements, step by step. Every figure is invented, and worked out by hand."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailrace
+from tailrace import InputError
+from tests.support.long_runs import turbines
+
+NAN = float("nan")
+PARTIES = {"plant": "upper", "seller": "Upper", "buyer": "Lower"}
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def by_step(statement, *columns):
+    return statement.steps[list(columns)].fillna(-99).T.to_numpy().round(9).tolist()
+
+
+@pytest.fixture(scope="module")
+def agreement():
+    """Its agreed release is 1, 1, 0 and 0 m³/s, in four hours."""
+    return tailrace.negotiate("two-plants")
+
+
+def test_a_tariff_bills_each_steps_deviation_and_leaves_a_gap_as_agreed(agreement):
+    """1 m³/s for an hour costs a charge of 3.60, and has a price of 36, 72, 108 and 144."""
+    terms = {"fee": 12.5, "release": [1, 1, 0, 0], "price_per_m3": [0.01, 0.02, 0.03, 0.04]}
+    tariffs = pd.DataFrame([PARTIES | terms | {"charge_per_m3": 0.001}])
+    statement = tailrace.settle(replace(agreement, tariffs=tariffs), {"upper": [0.5, None, 1, 0]})
+    columns = "metered_m3s", "reference_m3s", "price_per_m3", "price", "charge", "deviation"
+    assert by_step(statement, *columns) == [
+        [0.5, -99, 1, 0],
+        [1, 1, 0, 0],
+        [0.01, 0.02, 0.03, 0.04],
+        [-18, -99, 108, 0],
+        [-1.8, -99, -3.6, 0],
+        [-19.8, -99, 104.4, 0],
+    ]
+    sides = {"seller": "Upper", "buyer": "Lower"}
+    assert (
+        statement.clauses["upper"]
+        == {"kind": "tariff", "fee": 12.5, "charge_per_m3": 0.001} | sides
+    )
+    assert repr(statement) == "Statement(Lower owes Upper 97.10; with gaps)"
+
+
+def test_offers_bill_the_nearest_grid_step_and_nothing_for_a_gap(agreement):
+    table = {"base_m3s": [0.5, 0.5, 0.25, 0], "flow_step": 0.25, "amount": 4 * [[1, 3, 7]]}
+    offered = replace(
+        agreement,
+        tariffs=agreement.tariffs.iloc[:0],
+        standing_offers=pd.DataFrame([PARTIES | table]),
+    )
+    statement = tailrace.settle(offered, {"upper": [0.8, None, 0.7, 0.1]})
+    assert by_step(statement, "reference_m3s", "price") == [[1, 1, 0, 0], [3, -99, 7, 1]]
+    assert statement.balances == [{"payer": "Lower", "payee": "Upper", "amount": 11}]
+    assert statement.clauses["upper"] == {
+        "kind": "offers",
+        "seller": "Upper",
+        "buyer": "Lower",
+        "flow_step_m3s": 0.25,
+        "base_m3s": table["base_m3s"],
+        "amounts": table["amount"],
+    }
+
+
+SALE = {"plant": "lake", "seller": "Up", "buyer": "Down", "breach_charge": 0.01, "tolerance": 0.5}
+SALE |= {"prices": [{"kwh_per_m3": 1}], "travel_hours": 6, "yearly_fee": 8760}
+SALE |= {"limits": [{"cap": 4, "floor": 2, "ramp": 3}]}
+TERMS = tailrace.StandingTerms(currency="EUR", timezone="UTC", releases=[SALE])
+PRICES = [10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 110, 120]
+INFLOW_M3S = [1, 1, 1, 1, 1, 7, 1, 1, 1, 1, 1, 1]
+
+
+def case(**changes):
+    """Three days in steps of six hours, with a flood in the second."""
+    lake = {"name": "lake", "owner": "Up", "downstream": "mill", "inflow": INFLOW_M3S}
+    lake |= {
+        "units": turbines(9),
+        "volume": {"max": 1e6, "initial": 5e5},
+        "release": {"initial": 9},
+    }
+    keys = {"step_minutes": 360, "start": "2025-01-01", "timezone": "UTC", "currency": "EUR"}
+    plants = [lake, {"name": "mill", "owner": "Down", "units": turbines(9)}]
+    return tailrace.Case(prices={"energy": PRICES}, plants=plants, **keys | changes)
+
+
+def meter(release_m3s, first="2025-01-01"):
+    hours = pd.date_range(first, periods=len(release_m3s), freq="6h", tz="UTC")
+    pd.DataFrame({"lake (m3/s)": release_m3s}, hours).rename_axis("time").to_csv("meter.csv")
+    return "meter.csv"
+
+
+def test_a_day_within_a_case_takes_its_index_and_its_flood_from_the_right_steps():
+    """In a step, 1 m³/s makes 21.6 MWh, and 1 m³/s beyond a limit costs 216.
+
+    The flood lifts the cap from 4 to 7 in the second step. The ramp of 3 an hour never binds.
+    """
+    readings = meter([3, 3, 3, 3, 6, 8, 1, 3, 3, 3, 3, 3])
+    day = {"first_day": "2025-01-02", "last_day": "2025-01-02"}
+    statement = tailrace.settle(TERMS, readings, case=case(), **day)
+    assert by_step(statement, "published_index", "index", "natural_m3s", "reference_m3s") == [
+        [50, 60, 70, 80],
+        [60, 70, 80, 90],
+        [1, 7, 1, 1],
+        [1, 7, 1, 1],
+    ]
+    assert by_step(statement, "agreed_cap_m3s", "cap_m3s", "floor_m3s", "ramp_m3s") == [
+        [4, 4, 4, 4],
+        [4.5, 7.5, 4.5, 4.5],
+        [1.5, 1.5, 1.5, 1.5],
+        [18.5, 18.5, 18.5, 18.5],
+    ]
+    assert by_step(statement, "price", "cap", "floor", "fee", "cap_waived", "year_hours") == [
+        [5 * 21.6 * 60, 21.6 * 70, 0, 2 * 90 * 216 / 10],
+        [-1.5 * 216, -0.5 * 216, 0, 0],
+        [0, 0, -0.5 * 216, 0],
+        [6, 6, 6, 6],
+        [0, 3 * 216, 0, 0],
+        [8760, 8760, 8760, 8760],
+    ]
+    ((plant, clause, reason, start, end, *sums),) = statement.waived.to_numpy().tolist()
+    assert (plant, clause, reason, sums) == ("lake", "cap", "a flood", [648, 1, 1])
+    assert (start[:16], end[:16]) == ("2025-01-02 06:00", "2025-01-02 12:00")
+    assert statement.clauses["lake"] == {
+        "kind": "terms",
+        "seller": "Up",
+        "buyer": "Down",
+        "before_m3s": 3,
+        "year_hours": 8760,
+        "hours_before": 24,
+        "index_after": [90],
+    }
+    assert repr(statement) == "Statement(Down owes Up 11364.00)"
+
+
+def test_the_first_ramp_is_from_the_cases_release_only_if_both_begin_together():
+    gentle = TERMS.replace(releases=[SALE | {"limits": [{"ramp": 0.25}]}])
+    first = tailrace.settle(gentle, meter([3, 3, 6, 3]), case=case())
+    assert by_step(first, "ramp") == [[-4 * 216, 0, -216, -216]]
+    later = tailrace.settle(gentle, meter([3, 3, 3, 3], "2025-01-03"), case=case())
+    assert by_step(later, "ramp") == [[0, 0, 0, 0]] and later.clauses["lake"]["before_m3s"] is None
+
+
+def test_the_last_water_is_paid_at_the_last_price_and_the_statement_says_so():
+    statement = tailrace.settle(TERMS, meter([3, 3, 3, 3], "2025-01-03"), case=case())
+    assert by_step(statement, "index") == [[100, 110, 120, 120]] and statement.complete
+    assert sum("arrives after the last price" in note for note in statement.notes) == 1
+    earlier = tailrace.settle(TERMS, meter([3, 3, 3, 3]), case=case())
+    assert not any("last price" in note for note in earlier.notes)
+
+
+def test_an_excused_period_waives_each_limit_by_what_it_would_have_cost():
+    strict = TERMS.replace(releases=[SALE | {"limits": [{"cap": 4, "floor": 2, "ramp": 0.5}]}])
+    excused = ["2025-01-01 06:00/2025-01-01 18:00"]
+    statement = tailrace.settle(strict, meter([6, 6, 0, 1]), case=case(), excused=excused)
+    assert by_step(statement, "cap", "floor", "ramp") == [[-324, 0, 0, 0], [0, 0, 0, -108], 4 * [0]]
+    assert statement.waived[["clause", "amount", "step", "steps"]].to_numpy().tolist() == [
+        ["cap", 1.5 * 216, 1, 2],
+        ["floor", 1.5 * 216, 1, 2],
+        ["ramp", 2.5 * 216, 1, 2],
+    ]
+
+
+def test_a_negative_reading_is_a_gap_and_a_zero_is_billed():
+    statement = tailrace.settle(TERMS, meter([0, -1, NAN, 3]), case=case())
+    assert by_step(statement, "price") == [[-21.6 * 20, -99, -99, 2 * 21.6 * 50]]
+    assert sorted(statement.gaps["missing"]) == [
+        "meter reading",
+        "valid meter reading (it is negative)",
+    ]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"start": "2025-01-01 06:00"}, {"start": "2024-12-29 18:00"}, {"start": "2024-12-31 23:00"}],
+)
+def test_a_case_that_lacks_a_step_of_the_statement_is_refused(changes):
+    with pytest.raises(InputError, match="do not hold those settled"):
+        tailrace.settle(TERMS, meter(np.full(4, 3)), case=case(**changes))
