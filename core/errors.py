@@ -79,7 +79,8 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
 def suggest(word: str, known: Iterable[str]) -> str:
     """Return a sentence that names the nearest known word, or else lists them."""
     names = list(dict.fromkeys(known))
-    if (meant := nearest(word, names)) is not None:
+    meant = nearest(word, names)
+    if meant is not None:
         return f"Did you mean {meant!r}?"
     return f"Choose from: {', '.join(names)}."
 

@@ -13,6 +13,7 @@ from charset_normalizer import from_bytes
 from tailrace.core.errors import InputError, TailraceWarning
 
 MAX_FILE_BYTES = 20_000_000
+MAX_CELLS = 3_000_000  # in a table of any format
 _ENCODINGS = ["utf_8", "utf_16", "cp1252"]  # among all encodings, "øre" is taken for Chinese
 _only_folder: ContextVar[Path | None] = ContextVar("only_folder", default=None)
 

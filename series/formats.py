@@ -12,9 +12,8 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 from tailrace.core.errors import InputError
-from tailrace.core.text_files import read_bytes, read_text
+from tailrace.core.text_files import MAX_CELLS, read_bytes, read_text
 
-MAX_CELLS = 3_000_000
 WHOLE_LINES = "\0"  # a separator that no text file holds
 SPACES = " "
 _ZIP, _PARQUET = b"PK\x03\x04", b"PAR1"

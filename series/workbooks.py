@@ -26,8 +26,8 @@ from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 from openpyxl.xml.functions import fromstring
 
 from tailrace.core.errors import InputError, suggest
+from tailrace.core.text_files import MAX_CELLS
 from tailrace.series.decimal_marks import is_number
-from tailrace.series.formats import MAX_CELLS
 from tailrace.series.units import factor, measure
 
 # One part of a number format: quoted text, a [bracket], an escaped character, or a single code.

@@ -40,11 +40,12 @@ class Desk:
                 st.info("Cancelled.")
             label = button or "Start again"
             st.button(label, type="primary", on_click=self._start, args=(task,))
-        elif answer := job.wait(_QUICK_S):
+            return None
+        answer = job.wait(_QUICK_S)
+        if answer:
             return self._value(answer)
-        else:
-            _show_progress(job)
-            st.button("Cancel", on_click=job.cancel)
+        _show_progress(job)
+        st.button("Cancel", on_click=job.cancel)
         return None
 
     def downloads(self, result: Any) -> None:

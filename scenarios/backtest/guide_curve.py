@@ -46,7 +46,8 @@ def guide_volumes_m3(case: Case, guide: Guide) -> dict[str, Floats]:
             raise InputError(
                 'it is empty. Write [plant], and under it points like "1 May" = "20 %".'
             )
-        if (times := case.clock_times()) is None:
+        times = case.clock_times()
+        if times is None:
             raise InputError(
                 "it follows the calendar, but the case has no date. Add one at the case's top, as "
                 "in start = 2025-01-01."
@@ -59,12 +60,15 @@ def guide_volumes_m3(case: Case, guide: Guide) -> dict[str, Floats]:
 def _curve_m3(case: Case, name: str, points: Any, times: list[datetime]) -> Floats:
     if not (isinstance(points, Mapping) and points):
         raise InputError(f'{name!r} has no points. Write [plant], and under it "1 May" = "20 %".')
-    if (volume := case.plant(name).volume) is None:
+    volume = case.plant(name).volume
+    if volume is None:
         raise InputError(f"plant {name!r} has no reservoir. Remove its curve.")
-    (low_m3, high_m3), by_day = volume.limits_m3, dict[Yearly, float]()
+    low_m3, high_m3 = volume.limits_m3
+    by_day: dict[Yearly, float] = {}
     for day, given in points.items():
         try:
-            if not isinstance(yearly := parse_period_end(as_text(day), closing=False), Yearly):
+            yearly = parse_period_end(as_text(day), closing=False)
+            if not isinstance(yearly, Yearly):
                 raise ValueError("a curve holds in every year. Write the day as 15 May.")
             if yearly in by_day:
                 raise ValueError("this day is given twice. Keep one.")

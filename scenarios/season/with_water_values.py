@@ -1,5 +1,6 @@
 """Give a day's plants the seasons' value for the water that they leave, in place of a target."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -96,11 +97,9 @@ def marginal_values(case: Case, season: Season, week: int) -> pd.DataFrame:
         values[side] = {name: future.per_m3(name, initial_m3, spans[name]) for name in names}
     worth = _stored_above(season, week)
     for name in names:
-        plant = name
-        while below := river.below[plant]:
+        for plant, below in pairwise([name, *river.all_below(name)]):
             if river.owner[plant] != river.owner[below] == river.owner[name]:
                 values["own"][name] += worth.get(below, 0.0)
-            plant = below
     return pd.DataFrame(values)
 
 
@@ -117,7 +116,8 @@ def valued_spans_m3(case: Case, season: Season) -> dict[str, Floats]:
 
 
 def _initial_m3(case: Case, names: dict[str, Floats]) -> dict[str, float]:
-    return {name: volume.initial for name in names if (volume := case.plant(name).volume)}
+    valued = (plant for plant in case.plants if plant.name in names)
+    return {plant.name: plant.volume.initial for plant in valued if plant.volume}
 
 
 def _above_values(
@@ -128,11 +128,12 @@ def _above_values(
     An `above_value` covers all the water above its plant, so it is taken off the values there.
     """
     wanted = _stored_above(season, week)
-    above, counted = dict[str, float](), dict[str, float]()
-    for run in river.segments():
-        for name in reversed(run):
+    above: dict[str, float] = {}
+    counted: dict[str, float] = {}
+    for segment in river.segments():
+        for name in reversed(segment):
             below = river.all_below(name)
-            counted[name] = sum(above.get(other, 0.0) for other in run if other in below)
+            counted[name] = sum(above.get(other, 0.0) for other in segment if other in below)
             if name in wanted:
                 above[name] = wanted[name] - counted[name]
     return above, counted
@@ -148,13 +149,15 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
         {p.name: (p.owner_name, p.downstream, p.intake, bool(p.volume)) for p in each.plants}
         for each in (case, season.case)
     )
-    if other := sorted(name for name in mine | theirs if mine.get(name) != theirs.get(name)):
+    other = sorted(name for name in mine | theirs if mine.get(name) != theirs.get(name))
+    if other:
         raise InputError(
             f"{place(case, other[0])}the water values are for a river in which this plant is "
             "absent, or has another owner, place or storage. Run `tailrace season` on this one."
         )
     for plant in case.plants:
-        if plant.volume and (solved := season.case.plant(plant.name).volume):
+        solved = season.case.plant(plant.name).volume
+        if plant.volume and solved:
             (low, high), (least, most) = plant.volume.span_m3, solved.span_m3
             if low < least or high > most:
                 raise InputError(
