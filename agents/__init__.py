@@ -1,1 +1,1 @@
-"""One owner deciding for itself."""
+"""One owner deciding for itself: its Mesa agents, their messages, and how they plan."""

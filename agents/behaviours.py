@@ -1,17 +1,37 @@
-"""How an owner speaks to the broker.
+"""How an owner speaks to the broker: truthfully, with a lie or a threat, or not at all.
 
-A behaviour has one method, ``report(change)``: given what a deal would truly add to the owner's
-revenue, it returns what the owner says. It may also have ``accepts(gain)``, which can refuse a deal
-for the gain that it leaves the owner, and ``takes_part = False``. With ``declares(site)`` the owner
-negotiates as the plant that this returns, and with a ``spite`` above 0 it announces a threat.
+A behaviour has one method, ``report(change)``. Given what a deal would truly add to the owner's
+revenue, it returns what the owner says. It may also have any of these:
+
+``accepts(gain)``
+    Returns whether the owner agrees to a deal that leaves it this gain.
+``takes_part = False``
+    The owner stays out of the negotiation.
+``declares(site)``
+    Returns the plant that the owner pretends to have. Its quotes, plans and appraisals then all
+    tell the same lie.
+``spite``
+    If it is above 0, the owner announces a threat.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
-from tailrace.agents.declared_plant import scaled_site
-from tailrace.core.plugin_errors import PluginError, is_finite_number, name_of, plugin_errors
-from tailrace.core.plugin_loading import Registry
+import numpy as np
+
+from tailrace.core.arrays import Floats
+from tailrace.core.errors import InputError, TailraceWarning
+from tailrace.core.plugin_errors import (
+    PluginError,
+    class_of,
+    is_finite_number,
+    name_of,
+    plugin_errors,
+)
+from tailrace.core.plugin_loading import Registry, find, parameters_of
+from tailrace.core.plugin_parameters import declared
+from tailrace.river.reservoir import Reservoir
 from tailrace.river.site import Site
 
 
@@ -25,90 +45,7 @@ class Behaviour(Protocol):
 BEHAVIOURS: Registry[Behaviour] = Registry("behaviour", "report", "tailrace.behaviours")
 
 
-def reported(behaviour: Behaviour, owner: str, change: float) -> float:
-    """Ask a behaviour what it says of a true change, and refuse anything but a finite number."""
-    if type(behaviour) is Truthful:
-        return change
-    with plugin_errors(behaviour):
-        said = behaviour.report(change)
-    if not is_finite_number(said):
-        raise PluginError(
-            f"The behaviour {name_of(behaviour)!r} of {owner!r} reported {said!r} for a change of "
-            f"{change:,.2f}. Its report must be a finite number."
-        )
-    return float(said)
-
-
-def accepts(behaviour: Behaviour, gain: float) -> bool:
-    """Return whether an owner agrees to a deal that, by its report, leaves it this gain."""
-    with plugin_errors(behaviour):
-        return not hasattr(behaviour, "accepts") or bool(behaviour.accepts(gain))
-
-
-def takes_part(behaviour: Behaviour) -> bool:
-    """Return whether an owner negotiates at all."""
-    return bool(getattr(behaviour, "takes_part", True))
-
-
-def declared_site(behaviour: Behaviour, site: Site) -> Site:
-    """Return the plant that an owner negotiates as."""
-    with plugin_errors(behaviour):
-        declared = behaviour.declares(site) if hasattr(behaviour, "declares") else site
-    if not isinstance(declared, Site):
-        raise PluginError(
-            f"The behaviour {name_of(behaviour)!r} declared {declared!r} for plant "
-            f"{site.name!r}. Return the site that it is given, or a changed copy."
-        )
-    return declared
-
-
-def spite_of(behaviour: Behaviour) -> float:
-    """Return what an owner would give up, going alone, for each 1 that those below lose by it."""
-    spite = getattr(behaviour, "spite", 0.0)
-    if not is_finite_number(spite) or spite < 0:
-        raise PluginError(
-            f"The behaviour {name_of(behaviour)!r} has a spite of {spite!r}. Use 0 or more."
-        )
-    return float(spite)
-
-
-def is_candid(behaviour: Behaviour) -> bool:
-    """Return whether an owner plans with its true plants, and for its own revenue."""
-    threatens = spite_of(behaviour)
-    while isinstance(behaviour, Curbed):
-        behaviour = behaviour.behaviour
-    return not threatens and not hasattr(behaviour, "declares")
-
-
-def staying_out(behaviour: Behaviour) -> Behaviour:
-    """Return an owner's behaviour outside a coalition. Its story about itself stays the same."""
-    return (
-        StayOut() if type(behaviour) is Truthful else Curbed(behaviour, spite_of(behaviour), False)
-    )
-
-
-def without_threat(behaviour: Behaviour) -> Behaviour:
-    """Return a behaviour that is held to its selfish schedule."""
-    return Curbed(behaviour, 0.0, takes_part(behaviour)) if spite_of(behaviour) else behaviour
-
-
-@dataclass(frozen=True)
-class Curbed:
-    """Another behaviour, with its threat or its part in the negotiation taken away."""
-
-    behaviour: Behaviour
-    spite: float
-    takes_part: bool
-
-    def report(self, change: float) -> float:
-        with plugin_errors(self.behaviour):
-            return self.behaviour.report(change)
-
-    def accepts(self, gain: float) -> bool:
-        return accepts(self.behaviour, gain)
-
-    def declares(self, site: Site) -> Site:
-        return declared_site(self.behaviour, site)
+# The built-in behaviours.
 
 
 @BEHAVIOURS.register("truthful")
@@ -166,11 +103,49 @@ class Declare(Truthful):
         if self.start_cost < 0:
             raise ValueError(f"start_cost is {self.start_cost:g}. Use 0 or more; 1 is the truth.")
         for name in ("efficiency", "pond"):
-            if (factor := getattr(self, name)) <= 0:
+            factor = getattr(self, name)
+            if factor <= 0:
                 raise ValueError(f"{name} is {factor:g}. Use a number above 0; 1 is the truth.")
 
     def declares(self, site: Site) -> Site:
-        return scaled_site(site, self.start_cost, self.efficiency, self.pond)
+        reservoir = site.reservoir
+        if site.stores and self.pond != 1:
+            reservoir = _scaled_reservoir(site, self.pond)
+        # More power from each m³ earns just what higher prices would, so the prices are scaled.
+        return replace(
+            site,
+            start_cost=self.start_cost * site.start_cost,
+            energy_price=self.efficiency * site.energy_price,
+            regulation_price=self.efficiency * site.regulation_price,
+            transit_value=self.efficiency * site.transit_value,
+            reservoir=reservoir,
+        )
+
+
+def _scaled_reservoir(site: Site, factor: float) -> Reservoir:
+    """Scale the room on either side of an even path from the initial to the final volume.
+
+    The limits on the final volume stay as they are.
+    """
+    end_m3 = site.end.target_m3
+    if end_m3 is None:
+        end_m3 = max(site.initial_m3, site.volume.floor[-1])
+    path_m3 = np.linspace(site.initial_m3, end_m3, site.steps + 1)[1:]
+    path_m3 = path_m3.clip(site.volume.low, site.volume.high)
+
+    def scaled(limit_m3: Floats) -> Floats:
+        scaled_m3 = path_m3 + factor * (limit_m3 - path_m3)
+        scaled_m3[-1] = limit_m3[-1]
+        return scaled_m3
+
+    reservoir = site.reservoir
+    return replace(
+        reservoir,
+        min_m3=scaled(reservoir.min_m3),
+        max_m3=scaled(reservoir.max_m3),
+        floor_m3=scaled(reservoir.floor_m3),
+        ceiling_m3=scaled(reservoir.ceiling_m3),
+    )
 
 
 @BEHAVIOURS.register("threat")
@@ -201,3 +176,138 @@ class StayOut(Truthful):
     """Take no part: plan alone for whatever water comes, and neither pay nor be paid."""
 
     takes_part = False
+
+
+# Asking a behaviour. These supply the defaults of its optional parts, and check its answers.
+
+
+def reported(behaviour: Behaviour, owner: str, change: float) -> float:
+    """Ask a behaviour what it says of a true change, and refuse anything but a finite number."""
+    if type(behaviour) is Truthful:
+        return change
+    with plugin_errors(behaviour):
+        said = behaviour.report(change)
+    if not is_finite_number(said):
+        raise PluginError(
+            f"The behaviour {name_of(behaviour)!r} of {owner!r} reported {said!r} for a change of "
+            f"{change:,.2f}. Its report must be a finite number."
+        )
+    return float(said)
+
+
+def accepts(behaviour: Behaviour, gain: float) -> bool:
+    """Return whether an owner agrees to a deal that, by its report, leaves it this gain."""
+    with plugin_errors(behaviour):
+        return not hasattr(behaviour, "accepts") or bool(behaviour.accepts(gain))
+
+
+def takes_part(behaviour: Behaviour) -> bool:
+    """Return whether an owner negotiates at all."""
+    return bool(getattr(behaviour, "takes_part", True))
+
+
+def declared_site(behaviour: Behaviour, site: Site) -> Site:
+    """Return the plant that an owner pretends to have, which is usually the true one."""
+    with plugin_errors(behaviour):
+        pretended = behaviour.declares(site) if hasattr(behaviour, "declares") else site
+    if not isinstance(pretended, Site):
+        raise PluginError(
+            f"The behaviour {name_of(behaviour)!r} declared {pretended!r} for plant "
+            f"{site.name!r}. Return the site that it is given, or a changed copy."
+        )
+    return pretended
+
+
+def spite_of(behaviour: Behaviour) -> float:
+    """Return how much revenue an owner would give up, going alone, to cost those below it 1."""
+    spite = getattr(behaviour, "spite", 0.0)
+    if not is_finite_number(spite) or spite < 0:
+        raise PluginError(
+            f"The behaviour {name_of(behaviour)!r} has a spite of {spite!r}. Use 0 or more."
+        )
+    return float(spite)
+
+
+def is_candid(behaviour: Behaviour) -> bool:
+    """Return whether an owner plans with its true plants, and for its own revenue."""
+    if spite_of(behaviour):
+        return False
+    while isinstance(behaviour, Curbed):
+        behaviour = behaviour.behaviour
+    return not hasattr(behaviour, "declares")
+
+
+# Changing a behaviour.
+
+
+@dataclass(frozen=True)
+class Curbed:
+    """Another behaviour, with its threat or its part in the negotiation taken away."""
+
+    behaviour: Behaviour
+    spite: float
+    takes_part: bool
+
+    def report(self, change: float) -> float:
+        with plugin_errors(self.behaviour):
+            return self.behaviour.report(change)
+
+    def accepts(self, gain: float) -> bool:
+        return accepts(self.behaviour, gain)
+
+    def declares(self, site: Site) -> Site:
+        return declared_site(self.behaviour, site)
+
+
+def staying_out(behaviour: Behaviour) -> Behaviour:
+    """Return an owner's behaviour outside a coalition. It keeps any lie or threat."""
+    if type(behaviour) is Truthful:
+        return StayOut()
+    return Curbed(behaviour, spite_of(behaviour), takes_part=False)
+
+
+def without_threat(behaviour: Behaviour) -> Behaviour:
+    """Return the same behaviour, but going alone on the schedule that earns the owner most."""
+    if not spite_of(behaviour):
+        return behaviour
+    return Curbed(behaviour, spite=0.0, takes_part=takes_part(behaviour))
+
+
+# Labels: a behaviour's name and its parameters, as in "shade 1.2" or "declare pond=0.5".
+
+
+def has_values(spec: Any) -> bool:
+    """Return whether this is a behaviour's name with values after it."""
+    words = spec.split() if isinstance(spec, str) else []
+    return len(words) > 1 and words[0] in BEHAVIOURS.names()
+
+
+def behaviour_from(spec: Any) -> Behaviour:
+    """Load a behaviour from its label, or from anything else that names a plug-in."""
+    if spec == "declare":
+        advice = 'With no factor, declare is the truth. Add one, as in "declare pond=0.5".'
+        warnings.warn(advice, TailraceWarning, stacklevel=2)
+    if not has_values(spec):
+        return BEHAVIOURS.load(spec)
+    name, *values = spec.split()
+    known = list(declared(class_of(find(name, BEHAVIOURS)[1])))
+    if len(known) == len(values) == 1 and "=" not in values[0]:
+        values = [f"{known[0]}={values[0]}"]
+    if not all("=" in value for value in values):
+        advice = f"Write each as NAME=VALUE, with {', '.join(known)}." if known else "It has none."
+        raise InputError(f"The behaviour {spec!r}: its parameters are not understood. {advice}")
+    return BEHAVIOURS.load(name, dict(value.split("=", 1) for value in values))
+
+
+def label_of(behaviour: Behaviour) -> str:
+    """Return the label from which `behaviour_from` would load this behaviour."""
+    given = parameters_of(behaviour)
+    defaults = parameters_of(class_of(behaviour))
+    words = [name_of(behaviour)]
+    for name, value in given.items():
+        text = f"{value:g}" if isinstance(value, float) else str(value)
+        if len(given) == 1:
+            words.append(text)
+        elif value != defaults.get(name):
+            words.append(f"{name}={text}")
+    return " ".join(words)

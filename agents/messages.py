@@ -1,7 +1,7 @@
 """What passes between the owners and the broker: water, schedules, bids, quotes and probes.
 
-They are plain values that pickle, and none holds a curve, a volume or a revenue. `Water` is the
-river's own type, and `questions` has what the broker asks.
+They are plain values that can be pickled, and none reveals a plant's curves, volumes or revenue.
+`Water` is defined with the river's routing. The broker's side of the talk is in `questions`.
 """
 
 from collections.abc import Mapping
@@ -18,8 +18,8 @@ from tailrace.river.routing import Water
 class Proposal:
     """The release that a plant would make in each step, if it got this water.
 
-    The plant numbers its proposals, so the same `id` means the same proposal. One that somebody
-    else made up has the `id` -1.
+    A plant numbers its proposals, so the same `id` means the same proposal. A proposal that the
+    plant did not make has the `id` -1.
     """
 
     water: Water
@@ -35,9 +35,9 @@ Position = Mapping[str, Proposal]
 class Bid:
     """What the plants below would pay for each release (columns) in each step (rows).
 
-    Column j stands for `base_m3s` plus j times `flow_step_m3s`, which is the river's grid if
-    absent. Beyond either end the nearest column holds, and ``-inf`` marks a release that they
-    could not cope with.
+    Column j stands for a release of `base_m3s` plus j times `flow_step_m3s`, which defaults to the
+    river's grid. Beyond either end the nearest column holds. ``-inf`` marks a release that would
+    leave a plant below with no feasible schedule.
 
     Examples
     --------
@@ -71,9 +71,10 @@ class WaterPrice:
     release_m3s, price_per_m3 : numpy.ndarray
         By step.
     charge_per_m3 : float
-        On a deviation either way.
+        The charge on a deviation in either direction.
     damping : float
-        On each step's deviation in m³, squared. It steadies a search, and is never paid.
+        A cost on the square of each step's deviation in m³. It steadies a search, and nobody ever
+        pays it.
     """
 
     step_seconds: float
@@ -90,7 +91,7 @@ class WaterPrice:
 
 
 Terms = Bid | WaterPrice | StandingPrice | None
-"""What a plant's release may be paid by."""
+"""The ways in which a plant can be paid for its release. With None it is not paid."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -102,7 +103,7 @@ class Quote:
     amount : numpy.ndarray
         By step (rows), for -k to k grid steps more water (columns).
     late_per_m3 : float
-        For water that is still on its way at the end of an open river.
+        The value of water that is still on its way when the horizon of an open river ends.
     flow_step_m3s : float
         The grid step of the columns.
     """
@@ -119,7 +120,8 @@ class Probes:
     Attributes
     ----------
     loss : numpy.ndarray
-        In revenue plus receipts, by step and direction (up, down); ``inf`` if it cannot.
+        The loss of revenue plus receipts, by step and direction (up, down). It is ``inf`` where
+        the change is infeasible.
     release_m3s : numpy.ndarray
         By step and direction, the whole schedule that it would then keep.
     """
@@ -137,7 +139,18 @@ class Appraisal:
 
 @dataclass(frozen=True, slots=True)
 class Introduction:
-    """Whether an owner takes part, its plants' reservoirs and grids, and how finely it counts."""
+    """What an owner tells the broker about itself at the start.
+
+    Attributes
+    ----------
+    takes_part : bool
+    stores : dict of str to bool
+        Which of its plants have a reservoir.
+    flow_steps_m3s : dict of str to float
+        Each plant's flow grid.
+    negligible : float
+        An amount of money so small that it may be only the rounding of the owner's sums.
+    """
 
     takes_part: bool
     stores: dict[str, bool]

@@ -1,6 +1,7 @@
 """An owner as a Mesa agent: the one party that sees its plants' revenue, and speaks for them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import fsum
 from typing import Any
 
@@ -18,16 +19,23 @@ from tailrace.agents.behaviours import (
     takes_part,
 )
 from tailrace.agents.exchange import Exchange
-from tailrace.agents.messages import Appraisal, Introduction, Position, Probes, Terms
+from tailrace.agents.messages import (
+    Appraisal,
+    Bid,
+    Introduction,
+    Position,
+    Probes,
+    Terms,
+    WaterPrice,
+)
 from tailrace.agents.plant_agent import PlantAgent
 from tailrace.agents.questions import Question
-from tailrace.agents.search.own_plants import THOROUGH, OwnPlants
-from tailrace.agents.threat import threat_terms
+from tailrace.agents.search.own_plants import THOROUGH, SegmentPlanner
 from tailrace.core.arrays import Floats
 from tailrace.river.model import OwnerPart
 from tailrace.river.schedule import CENT, Schedule
 
-_ROUNDING = 2e-11  # of the sums of money that its plants form: less than this counts as nothing
+_ROUNDING = 2e-11  # less than this part of the sums of money that the plants form is negligible
 
 
 class OwnerAgent(mesa.Agent):
@@ -40,7 +48,7 @@ class OwnerAgent(mesa.Agent):
         From `Case.split`.
     flow_step_m3s : float
     behaviour : Behaviour, optional
-        What it makes of the truth when it answers. Truthful if absent.
+        How it answers. By default it is truthful.
     program : {"exact", "refined", "interpolated"}
     plant_class : type
         `PlantAgent`, or a subclass.
@@ -51,6 +59,8 @@ class OwnerAgent(mesa.Agent):
     plants : dict of str to PlantAgent
     inbox, outbox : sequence
         The broker's questions, and the answers to them.
+    own_effort : Effort
+        How hard it searches to coordinate its own neighbouring plants. A subclass may change it.
 
     Examples
     --------
@@ -60,7 +70,7 @@ class OwnerAgent(mesa.Agent):
     ['upper']
     """
 
-    own_effort = THOROUGH  # with which it coordinates its neighbouring plants
+    own_effort = THOROUGH
 
     def __init__(
         self,
@@ -72,7 +82,8 @@ class OwnerAgent(mesa.Agent):
         plant_class: type[PlantAgent] = PlantAgent,
     ) -> None:
         super().__init__(model)
-        self.name, self.behaviour = part.name, behaviour or Truthful()
+        self.name = part.name
+        self.behaviour = behaviour or Truthful()
         steps_m3s = dict.fromkeys(part.sites, flow_step_m3s) | part.finer_steps_m3s
         self.plants = {
             name: plant_class(model, declared_site(self.behaviour, site), steps_m3s[name], program)
@@ -80,12 +91,15 @@ class OwnerAgent(mesa.Agent):
         }
         self.inbox: Sequence[Question] = ()
         self.outbox: list[Any] = []
-        stores = {name: plant.stores for name, plant in self.plants.items()}
-        # Rounded, so that it tells the broker no more than the owner's order of size.
-        negligible = float(f"{_ROUNDING * fsum(p.scale for p in self.plants.values()):.0e}")
-        self._said = Introduction(takes_part(self.behaviour), stores, steps_m3s, negligible)
-        exchange = Exchange(part.river, flow_step_m3s, self._ask_itself, [self._said])
-        self._own = OwnPlants(exchange, self.plants, self._change, self.own_effort)
+        negligible = _ROUNDING * fsum(plant.scale for plant in self.plants.values())
+        self._introduction = Introduction(
+            takes_part=takes_part(self.behaviour),
+            stores={name: plant.stores for name, plant in self.plants.items()},
+            flow_steps_m3s=steps_m3s,
+            negligible=float(f"{negligible:.0e}"),  # more digits would give its revenue away
+        )
+        exchange = Exchange(part.river, flow_step_m3s, self._ask_itself, [self._introduction])
+        self._planner = SegmentPlanner(exchange, self.plants, self._true_change, self.own_effort)
 
     def step(self) -> None:
         """Answer the questions that the broker has sent."""
@@ -95,62 +109,68 @@ class OwnerAgent(mesa.Agent):
     def answer(self, question: Question) -> Any:
         """Return the answer to one question. Only `Announce` changes what stands."""
         match question:
-            case questions.Plan():
-                plant, water, bid, around, bands = question
-                agent = self.plants[plant]
+            case questions.ProposeSchedule():
+                name, water, terms, around, bands = question
+                plant = self.plants[name]
                 if around is None:
-                    return agent.best_response(water, bid)
-                return agent.propose(water, agent.tabulated(bid, water), around, bands)
+                    return plant.best_response(water, terms)
+                return plant.propose(water, plant.as_bid(terms, water), around, bands)
             case questions.Appraise():
-                return Appraisal(self._report(self._change(*question)))
+                return Appraisal(self._report(self._true_change(*question)))
             case questions.PriceWater():
-                return self.plants[question.plant].quote(*question[1:])
+                name, held, bid, max_grid_steps, bands = question
+                return self.plants[name].quote(held, bid, max_grid_steps, bands)
             case questions.PriceProbes():
-                return self._probes(question)
-            case questions.PlanRun():
-                return self._own.plan(question)
-            case questions.Improve(run, position, bid):
-                return self._own.improved(run, position, bid)
+                return self._reported_probes(question)
+            case questions.PlanSegment(segment, position, terms, afresh):
+                return self._planner.plan(segment, position, terms, afresh)
+            case questions.Improve(segment, position, terms):
+                return self._planner.improve(segment, position, terms)
             case questions.Consent(gain):
                 return accepts(self.behaviour, gain)
-            case questions.AsksForQuotes():
+            case questions.WantsQuotes():
                 return spite_of(self.behaviour) > 0
-            case questions.Reconsider(run, position, worth_below):
-                terms = threat_terms(worth_below, spite_of(self.behaviour))
-                return self._own.improved(run, position, terms)
-            case questions.Prefer(before, after, others):
-                return self._change(before, after) - spite_of(self.behaviour) * others > CENT
+            case questions.Reconsider(segment, position, worth_below):
+                terms = _threat_terms(worth_below, spite_of(self.behaviour))
+                return self._planner.improve(segment, position, terms)
+            case questions.Prefer(before, after, others_gain):
+                own_gain = self._true_change(before, after)
+                return own_gain - spite_of(self.behaviour) * others_gain > CENT
             case questions.Introduce():
-                return self._said
-            case questions.Announce(plant, proposal, bid):
-                agent = self.plants[plant]
-                agent.water, agent.bid, agent.proposal = proposal.water, bid, proposal
+                return self._introduction
+            case questions.Announce(name, proposal, bid):
+                plant = self.plants[name]
+                plant.water, plant.bid, plant.proposal = proposal.water, bid, proposal
         return None
 
-    # The owner's books. Only the scorer opens them; the broker cannot. If they are those of
-    # declared plants, it opens a truthful copy's instead.
+    # The owner's private accounts. The scorer reads them, and the broker cannot. If the owner
+    # declares false plants, the scorer reads those of a truthful copy instead.
 
     def revenues(self, position: Position) -> dict[str, float]:
         """Return what each of its plants truly earns."""
         return {name: plant.revenue(position[name], True) for name, plant in self.plants.items()}
 
     def schedules(self, position: Position) -> dict[str, Schedule]:
-        """Return each of its plants' schedules, spelt out."""
+        """Return each of its plants' full schedule, with volumes, power and accounts."""
         return {name: plant.schedule(position[name]) for name, plant in self.plants.items()}
 
     def internal_gain(self) -> float:
         """Return what it gained, going alone, by coordinating its neighbouring plants."""
-        return sum(self._own.internal_gain.values(), 0.0)
+        return sum(self._planner.internal_gain.values(), 0.0)
 
     def deviation(self, run: list[str], position: Position, terms: Terms) -> tuple[float, Floats]:
-        """Return what a run's best response to some terms adds to its revenue, and its release."""
-        after = self._own.improved(run, position, terms) or position
-        return self._change(position, after), after[run[-1]].release_m3s
+        """Let a segment of its plants, `run`, make its best response to some terms.
+
+        Returns the change in the owner's revenue, and the last plant's release.
+        """
+        after = self._planner.improve(run, position, terms) or position
+        return self._true_change(position, after), after[run[-1]].release_m3s
 
     def _ask_itself(self, _owner: str, asked: Sequence[Question]) -> list[Any]:
         return [self.answer(question) for question in asked]
 
-    def _change(self, before: Position, after: Position, final: bool = False) -> float:
+    def _true_change(self, before: Position, after: Position, final: bool = False) -> float:
+        """Return how much more its plants earn in one position than in another."""
         return fsum(
             plant.revenue(after[name], final) - plant.revenue(before[name], final)
             for name, plant in self.plants.items()
@@ -160,13 +180,34 @@ class OwnerAgent(mesa.Agent):
     def _report(self, change: float) -> float:
         return reported(self.behaviour, self.name, change)
 
-    def _probes(self, question: questions.PriceProbes) -> Probes:
-        """The behaviour acts on the change in revenue; the broker knows what its own bid pays."""
-        plant, held, bid, bands = question
-        probes = self.plants[plant].probe(held, bid, bands)
-        loss, receipts = probes.loss.copy(), np.zeros_like(probes.loss)
+    def _reported_probes(self, question: questions.PriceProbes) -> Probes:
+        """Return a plant's probes, with the losses that the owner's behaviour reports.
+
+        It can misreport only the change in revenue, since the broker knows what the bid pays.
+        """
+        name, held, bid, bands = question
+        probes = self.plants[name].probe(held, bid, bands)
+        loss = probes.loss.copy()
+        more_receipts = np.zeros_like(loss)
         if bid is not None:
-            receipts = bid.paid(probes.release_m3s).sum(axis=2) - bid.paid(held.release_m3s).sum()
+            receipts = bid.paid(held.release_m3s).sum()
+            more_receipts = bid.paid(probes.release_m3s).sum(axis=2) - receipts
         for at in zip(*np.nonzero(np.isfinite(loss)), strict=True):
-            loss[at] = -self._report(-loss[at] - receipts[at]) - receipts[at]
+            more_revenue = -loss[at] - more_receipts[at]
+            loss[at] = -self._report(more_revenue) - more_receipts[at]
         return Probes(loss, probes.release_m3s)
+
+
+def _threat_terms(worth_below: Bid | WaterPrice, spite: float) -> Bid | WaterPrice:
+    """Return imaginary terms that pay an owner for the harm that its release does below.
+
+    A split gives each side its income with no deal, and a part of what a deal adds. So an owner
+    gains by announcing a go-alone schedule that costs those below more than it costs itself. Where
+    the gain is halved, the best threat maximises its own revenue less theirs (Nash 1953).
+
+    A release that is infeasible for those below stays forbidden, or the river would have no plan.
+    """
+    if isinstance(worth_below, WaterPrice):
+        return replace(worth_below, price_per_m3=-spite * worth_below.price_per_m3)
+    amount = worth_below.amount
+    return replace(worth_below, amount=np.where(amount > -np.inf, -spite * amount, -np.inf))

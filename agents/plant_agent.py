@@ -7,8 +7,15 @@ from contextlib import contextmanager
 import mesa
 import numpy as np
 
-from tailrace.agents.dp.approximations import SEARCHES
-from tailrace.agents.dp.dynamic_program import FREE, Bands, PaymentTable, Plan, Program
+from tailrace.agents.dp.dynamic_program import (
+    FREE,
+    SAME_RELEASES,
+    SEARCHES,
+    Bands,
+    PaymentTable,
+    PlantPlan,
+    Program,
+)
 from tailrace.agents.dp.infeasibility import explain
 from tailrace.agents.dp.ramp_charge import best_under_ramp
 from tailrace.agents.messages import Bid, Probes, Proposal, Quote, Terms
@@ -19,7 +26,9 @@ from tailrace.river.routing import Water
 from tailrace.river.schedule import Schedule
 from tailrace.river.site import Site
 
-_KEPT_STEPS = 20_000  # of its latest plans; an older one is worked out again if it is asked about
+# A plant remembers its latest plans. An older one is worked out again if it is asked about.
+_REMEMBERED_STEPS = 20_000
+_FEWEST_REMEMBERED_PLANS = 16
 
 
 class PlantAgent(mesa.Agent):
@@ -31,7 +40,7 @@ class PlantAgent(mesa.Agent):
     stores : bool
         Whether it has a reservoir, and so a choice of release.
     scale : float
-        The size of the sums of money that its program forms. This is for the owner's eyes.
+        The size of the sums of money that its program forms. Only its owner may read it.
     water, bid, proposal
         What stands after the latest round: the water from above, the bid in force if there is
         one, and the plant's schedule. The trials within a round leave them as they are.
@@ -41,14 +50,18 @@ class PlantAgent(mesa.Agent):
         self, model: mesa.Model, site: Site, flow_step_m3s: float, program: str = "exact"
     ) -> None:
         super().__init__(model)
-        self.name, self.owner, self.stores = site.name, site.owner, site.stores
+        self.name = site.name
+        self.owner = site.owner
+        self.stores = site.stores
         self.water = Water(np.zeros(site.steps))
         self.bid: Bid | None = None
         self.proposal: Proposal | None = None
-        self._search = SEARCHES[program](Program(site, flow_step_m3s))
-        self.scale = self._search.program.scale
-        self._plans: OrderedDict[int, Plan] = OrderedDict()
-        self._proposed, self._most_plans = 0, max(_KEPT_STEPS // site.steps, 16)
+        self._program = Program(site, flow_step_m3s)
+        self._search = SEARCHES[program](self._program)
+        self.scale = self._program.scale
+        self._last_id = 0
+        self._plans: OrderedDict[int, PlantPlan] = OrderedDict()
+        self._most_plans = max(_REMEMBERED_STEPS // site.steps, _FEWEST_REMEMBERED_PLANS)
 
     def step(self) -> None:
         """Replan for the water and the payment terms last announced to this plant."""
@@ -57,29 +70,14 @@ class PlantAgent(mesa.Agent):
     def best_response(self, water: Water, terms: Terms) -> Proposal | None:
         """Return what `step` would propose for other water and terms than those that stand."""
         standing = self.water, self.bid, self.proposal
-        self.water, self.bid = water, self.tabulated(terms, water)
+        self.water, self.bid = water, self.as_bid(terms, water)
         try:
             self.step()
             if isinstance(terms, StandingPrice) and self.proposal and self.stores and self.bid:
-                free, program = self._plan(self.proposal), self._search.program
-                if (plan := best_under_ramp(program, free, terms, self.bid.amount)) is not free:
-                    return self.propose(
-                        water, self.bid, Proposal(water, plan.release_m3s), Bands(0)
-                    )
+                return self._with_ramp_charge(self.proposal, terms, self.bid)
             return self.proposal
         finally:
             self.water, self.bid, self.proposal = standing
-
-    def tabulated(self, terms: Terms, water: Water) -> Bid | None:
-        """Return terms as a bid that covers every release which this water would allow."""
-        if terms is None or isinstance(terms, Bid):
-            return terms
-        program = self._search.program
-        step_m3s, most_m3s = program.flow_step_m3s, program.largest_release_m3s(water)
-        releases_m3s = step_m3s * np.arange(most_m3s // step_m3s + 2)[:, np.newaxis]
-        paid = terms.paid_by_step if isinstance(terms, StandingPrice) else terms.paid
-        amount = np.ascontiguousarray(paid(releases_m3s).T)
-        return Bid(np.zeros(len(amount)), amount, step_m3s)
 
     def propose(
         self,
@@ -96,85 +94,103 @@ class PlantAgent(mesa.Agent):
         if around is None:
             plan = self._search.best(water, payments)
         else:
-            plan = self._search.program.best(water, payments, self._outline(around), bands)
+            plan = self._program.best(water, payments, self._outline(around), bands)
         if plan is None:
             return None
-        self._proposed += 1
-        self._remember(self._proposed, plan)
-        return Proposal(water, plan.release_m3s, self._proposed)
+        self._last_id += 1
+        self._remember(self._last_id, plan)
+        return Proposal(water, plan.release_m3s, self._last_id)
 
-    def quote(self, proposal: Proposal, bid: Bid | None, reach: int, bands: Bands) -> Quote:
-        """Price up to `reach` grid steps more or less delivery, in each step."""
-        program = self._search.program
+    def quote(
+        self, proposal: Proposal, bid: Bid | None, max_grid_steps: int, bands: Bands
+    ) -> Quote:
+        """Say what up to `max_grid_steps` more or less water would be worth in each step."""
+        program = self._program
         payments = self._payments(bid, 0.0 if self.stores else proposal.release_m3s)
-        amount = program.quote(self._plan(proposal), payments, reach, bands)
-        return Quote(
-            amount, program.site.transit_value - program.site.end.above_value, program.flow_step_m3s
-        )
+        amount = program.quote(self._plan(proposal), payments, max_grid_steps, bands)
+        late_per_m3 = program.site.transit_value - program.site.end.above_value
+        return Quote(amount, late_per_m3, program.flow_step_m3s)
 
     def probe(self, proposal: Proposal, bid: Bid | None, bands: Bands) -> Probes:
         """Say what forcing each step's release up or down would cost, given the standing bid."""
-        program = self._search.program
-        loss, releases = program.probe(self._plan(proposal), self._payments(bid), bands)
-        return Probes(loss, releases * program.flow_step_m3s)
+        loss, releases = self._program.probe(self._plan(proposal), self._payments(bid), bands)
+        return Probes(loss, releases * self._program.flow_step_m3s)
 
     def revenue(self, proposal: Proposal, final: bool = False) -> float:
-        """Return what a proposal earns before payments. This is for the owner's eyes.
+        """Return what a proposal earns before payments. Only the plant's owner may ask.
 
-        Where the program interpolates between heads, the `final` figure is that of the physics.
+        Where the program interpolates between heads, the `final` figure is by the true curves.
         """
-        if final and self._search.program.interpolates:
+        if final and self._program.interpolates:
             return self.schedule(proposal).revenue
         return self._plan(proposal).revenue
 
     def schedule(self, proposal: Proposal) -> Schedule:
-        """Spell a proposal out, with volumes, power and units. This is for the record."""
-        return self._search.program.schedule(self._plan(proposal))
+        """Return a proposal's volumes, power, running units and accounts, for the results."""
+        return self._program.schedule(self._plan(proposal))
 
-    def complaint(self, water: Water, above: list[str]) -> str:
+    def as_bid(self, terms: Terms, water: Water) -> Bid | None:
+        """Tabulate any terms as a bid, for every release that this water would allow."""
+        if terms is None or isinstance(terms, Bid):
+            return terms
+        step_m3s = self._program.flow_step_m3s
+        most_m3s = self._program.largest_release_m3s(water)
+        releases_m3s = step_m3s * np.arange(most_m3s // step_m3s + 2)[:, np.newaxis]
+        paid = terms.paid_by_step if isinstance(terms, StandingPrice) else terms.paid
+        amount = np.ascontiguousarray(paid(releases_m3s).T)
+        return Bid(np.zeros(len(amount)), amount, step_m3s)
+
+    def why_infeasible(self, water: Water, above: list[str]) -> str:
         """Say why it has no feasible schedule for the water from the plants `above`."""
-        program = self._search.program
-        return explain(program.site, water.arriving_m3s, program.flow_step_m3s, above)
+        return explain(self._program.site, water.arriving_m3s, self._program.flow_step_m3s, above)
 
     @contextmanager
-    def lenient(self, price_per_m3: float) -> Iterator[None]:
-        """Plan for a while as if the hard limits could be broken at a price."""
-        strict = self._search
-        program = Program(
-            strict.program.site.with_soft_limits(price_per_m3), strict.program.flow_step_m3s
-        )
-        self._search = type(strict)(program)
+    def soft_limits(self, price_per_m3: float) -> Iterator[None]:
+        """Within this context, plan as if the hard limits could be broken at a price."""
+        program, search = self._program, self._search
+        self._program = Program(program.site.with_soft_limits(price_per_m3), program.flow_step_m3s)
+        self._search = type(search)(self._program)
         try:
             yield
         finally:
-            self._search = strict
+            self._program, self._search = program, search
 
-    def _remember(self, number: int, plan: Plan) -> None:
-        self._plans[number] = plan
+    def _with_ramp_charge(self, free: Proposal, terms: StandingPrice, bid: Bid) -> Proposal | None:
+        """Improve a proposal that ignores the terms' charge on ramping, which no bid can hold."""
+        free_plan = self._plan(free)
+        plan = best_under_ramp(self._program, free_plan, terms, bid.amount)
+        if plan is free_plan:
+            return free
+        return self.propose(free.water, bid, Proposal(free.water, plan.release_m3s), SAME_RELEASES)
+
+    def _remember(self, proposal_id: int, plan: PlantPlan) -> None:
+        self._plans[proposal_id] = plan
         if len(self._plans) > self._most_plans:
             self._plans.popitem(last=False)
 
-    def _plan(self, proposal: Proposal) -> Plan:
+    def _plan(self, proposal: Proposal) -> PlantPlan:
         """Return the plan behind a proposal. Its water and releases are enough to find it again."""
-        if plan := self._plans.get(proposal.id):
+        plan = self._plans.get(proposal.id)
+        if plan:
             self._plans.move_to_end(proposal.id)
             return plan
-        plan = self._search.program.best(proposal.water, None, self._outline(proposal), Bands(0))
+        plan = self._program.best(proposal.water, None, self._outline(proposal), SAME_RELEASES)
         if plan is None:
             raise InfeasibleError(f"Plant {self.name!r} cannot keep the schedule that it is given.")
         if proposal.id > 0:
             self._remember(proposal.id, plan)
         return plan
 
-    def _outline(self, proposal: Proposal) -> Plan:
+    def _outline(self, proposal: Proposal) -> PlantPlan:
         """Return enough of a plan to search around, whether or not the plant could keep it."""
         known = self._plans.get(proposal.id)
-        return known or self._search.program.outline(proposal.water, proposal.release_m3s)
+        return known or self._program.outline(proposal.water, proposal.release_m3s)
 
     def _payments(self, bid: Bid | None, zero_m3s: Floats | float = 0.0) -> PaymentTable | None:
+        """Put a bid on the plant's own grid, with releases counted from `zero_m3s`."""
         if bid is None:
             return None
-        step_m3s = self._search.program.flow_step_m3s
+        step_m3s = self._program.flow_step_m3s
         origin = np.rint((bid.base_m3s - zero_m3s) / step_m3s)
         if bid.flow_step_m3s in (None, step_m3s):
             return PaymentTable(origin.astype(np.int64), bid.amount)

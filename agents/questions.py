@@ -1,6 +1,9 @@
 """What the broker can ask of an owner. One message may hold any number of questions.
 
 Like the answers in `messages`, they are plain values, so an owner can be in another process.
+
+A *segment* is a list of one owner's neighbouring plants, from upstream down. Its water all leaves
+through the last of them, so a bid is always for that plant's release.
 """
 
 from typing import NamedTuple
@@ -14,10 +17,11 @@ class Introduce(NamedTuple):
     """Do you take part, and which of your plants have storage? Answer: an `Introduction`."""
 
 
-class Plan(NamedTuple):
-    """What would this plant release, for this water and bid? Answer: a `Proposal`, or None.
+class ProposeSchedule(NamedTuple):
+    """What would this plant release, for this water and bid?
 
-    With `around`, only schedules within `bands` of that proposal are open to it.
+    With `around`, it may choose only schedules within `bands` of that proposal.
+    Answer: a `Proposal`, or None if no schedule is feasible.
     """
 
     plant: str
@@ -27,34 +31,38 @@ class Plan(NamedTuple):
     bands: Bands = FREE
 
 
-class PlanRun(NamedTuple):
-    """What would these neighbouring plants release? Answer: their `Position`, or why none holds.
+class PlanSegment(NamedTuple):
+    """What would the plants of this segment release?
 
-    `position` has the plants that release to the run, and `bid` is for the run's last release.
-    Unless the owner plans `afresh`, it starts from the run's own proposals there.
+    `position` has the plants that release to the segment. Unless the owner is to plan `afresh`, it
+    also has the segment's own proposals, to start from.
+    Answer: the segment's `Position`, or a sentence that says why none is feasible.
     """
 
-    run: list[str]
+    segment: list[str]
     position: Position
     bid: Terms
     afresh: bool
 
 
 class Improve(NamedTuple):
-    """Could a run do better than in `position`, under these terms? Answer: how, or None."""
+    """Could this segment do better than in `position`, under this bid?
 
-    run: list[str]
+    Answer: its better `Position`, or None.
+    """
+
+    segment: list[str]
     position: Position
     bid: Terms
 
 
 class PriceWater(NamedTuple):
-    """What are up to `reach` grid steps more or less water worth? Answer: a `Quote`."""
+    """What are up to `max_grid_steps` more or less water worth to this plant? Answer: a `Quote`."""
 
     plant: str
     held: Proposal
     bid: Bid | None
-    reach: int
+    max_grid_steps: int
     bands: Bands
 
 
@@ -68,7 +76,10 @@ class PriceProbes(NamedTuple):
 
 
 class Appraise(NamedTuple):
-    """How much more would you earn `after` than `before`? Answer: an `Appraisal`."""
+    """How much more would you earn `after` than `before`? Answer: an `Appraisal`.
+
+    A `final` appraisal is one that money is paid on, so it must use the plants' true curves.
+    """
 
     before: Position
     after: Position
@@ -81,24 +92,30 @@ class Consent(NamedTuple):
     gain: float
 
 
-class AsksForQuotes(NamedTuple):
-    """Would you hear from those below before you settle on going alone? Answer: True or False."""
+class WantsQuotes(NamedTuple):
+    """Do you want quotes from below before you announce how you go alone? Answer: True or False."""
 
 
 class Reconsider(NamedTuple):
-    """Given what its release is worth below, what might a run do alone? Answer: how, or None."""
+    """Knowing what its release is worth to those below, might this segment go alone differently?
 
-    run: list[str]
+    Answer: its other `Position`, or None.
+    """
+
+    segment: list[str]
     position: Position
     worth_below: Bid | WaterPrice
 
 
 class Prefer(NamedTuple):
-    """Would you rather announce `after`, which adds `others` to the rest? Answer: True or False."""
+    """Would you rather announce `after` than `before`, given what that gains the other owners?
+
+    Answer: True or False.
+    """
 
     before: Position
     after: Position
-    others: float
+    others_gain: float
 
 
 class Announce(NamedTuple):
@@ -111,14 +128,14 @@ class Announce(NamedTuple):
 
 Question = (
     Introduce
-    | Plan
-    | PlanRun
+    | ProposeSchedule
+    | PlanSegment
     | Improve
     | PriceWater
     | PriceProbes
     | Appraise
     | Consent
-    | AsksForQuotes
+    | WantsQuotes
     | Reconsider
     | Prefer
     | Announce

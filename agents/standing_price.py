@@ -8,7 +8,7 @@ With q the release, r the reference flow and s the seconds in a step, the seller
 While prices are positive this is concave in q. Plants plan against it, and statements add it up.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,8 +30,8 @@ class StandingPrice:
     price_per_m3 : numpy.ndarray
         By step (rows) and band.
     reference_m3s, floor_m3s, cap_m3s, ramp_m3s : numpy.ndarray
-        By step. The limits are those beyond which the charge is due: what overrides them, and the
-        meter's tolerance, are counted in. The ramp is from the step before.
+        By step. The charge is due beyond these limits, which already allow for the meter's
+        tolerance and for whatever overrides the terms. A step's ramp is from the step before.
     charge_per_m3 : float
     before_m3s : float or None
         The release before the first step. Without it, that step's ramp is free.
@@ -49,9 +49,15 @@ class StandingPrice:
 
     def window(self, first: int, stop: int, before_m3s: float | None = None) -> Self:
         """Return the terms of the steps from `first` up to `stop`, after a known release."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        cut = {name: v[first:stop] for name, v in values.items() if isinstance(v, np.ndarray)}
-        return replace(self, **cut, before_m3s=before_m3s)  # type: ignore[arg-type]
+        return replace(
+            self,
+            price_per_m3=self.price_per_m3[first:stop],
+            reference_m3s=self.reference_m3s[first:stop],
+            floor_m3s=self.floor_m3s[first:stop],
+            cap_m3s=self.cap_m3s[first:stop],
+            ramp_m3s=self.ramp_m3s[first:stop],
+            before_m3s=before_m3s,
+        )
 
     def paid(self, release_m3s: Floats) -> Floats:
         """Return what the seller gets in each step of a schedule."""
@@ -59,7 +65,7 @@ class StandingPrice:
         return self.priced(release_m3s) - self.charge_per_m3 * breach_m3
 
     def paid_by_step(self, release_m3s: Floats) -> Floats:
-        """Return what each step pays by its own release: all but the ramps after the first."""
+        """Return what `paid` does, without the ramp charges that depend on two of the releases."""
         breaches = self.breaches_m3(release_m3s)
         breaches["ramp"][..., 1:] = 0
         return self.priced(release_m3s) - self.charge_per_m3 * sum(breaches.values())

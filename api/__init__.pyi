@@ -19,7 +19,7 @@ from .market.equilibrium import Equilibrium as Equilibrium
 from .market.games.game import Game as Game
 from .market.games.game import UndefinedError as UndefinedError
 from .market.model import Negotiation as Negotiation
-from .market.rules.deal_rules import Deal as Deal
+from .market.protocols import Deal as Deal
 from .market.settings import all_rules as all_rules
 from .market.terms.schema import StandingTerms as StandingTerms
 from .market.terms.schema import read_terms as read_terms

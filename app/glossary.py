@@ -6,7 +6,8 @@ from typing import Any
 import tailrace.market.settings  # noqa: F401 (it registers the built-in plug-ins)
 from tailrace.agents.behaviours import BEHAVIOURS
 from tailrace.core.plugin_loading import Registry, find
-from tailrace.market.protocols import DEAL_RULES, MECHANISMS, SETTLEMENT_RULES
+from tailrace.market.broker import MECHANISMS
+from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES
 from tailrace.scenarios.montecarlo.generators import GENERATORS
 
 _REGISTRIES: tuple[Registry[Any], ...] = (

@@ -7,7 +7,7 @@ from measure import heading, once, row, warm
 from scipy.optimize import minimize
 
 import tailrace
-from tailrace.agents.dispatch.metering import metered_m3s
+from tailrace.agents.dispatch.dispatching import metered_m3s
 from tailrace.agents.dispatch.unit_loading import Request, Station
 from tailrace.river.turbines.load_bands import Runner
 

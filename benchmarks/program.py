@@ -4,8 +4,7 @@ import numpy as np
 from measure import heading, once, peak_mb, row, warm
 
 import tailrace
-from tailrace.agents.dp.approximations import SEARCHES
-from tailrace.agents.dp.dynamic_program import Program
+from tailrace.agents.dp.dynamic_program import SEARCHES, Program
 from tailrace.river.routing import Water
 
 

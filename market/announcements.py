@@ -7,65 +7,73 @@ from collections.abc import Iterator
 from math import fsum
 
 from tailrace.agents.messages import Bid, Position, WaterPrice
-from tailrace.agents.questions import Appraise, AsksForQuotes, Prefer, Reconsider
+from tailrace.agents.questions import Appraise, Prefer, Reconsider, WantsQuotes
 from tailrace.agents.search.bids import price_per_m3
 from tailrace.agents.search.cascade import Cascade
 from tailrace.market.broker import Broker
 
-_REACHES = (32, 16, 8, 4, 2, 1)  # in grid steps
+_RADII = (32, 16, 8, 4, 2, 1)  # the `max_grid_steps` of the quotes in each pass
 MOST_PASSES = 10
 
 
 def hear_announcements(broker: Broker) -> None:
-    """Let each owner that asks for quotes settle its go-alone schedule, from upstream down."""
+    """Let each owner that wants quotes choose its go-alone schedule again, from upstream down."""
     river = broker.river
     with broker.off_the_record():
-        for run in river.segments():
-            if river.below[run[-1]] and broker.ask(river.owner[run[0]], [AsksForQuotes()])[0]:
-                for _ in range(MOST_PASSES):
-                    before = broker.position
-                    for reach in _REACHES:
-                        _reconsider(broker, run, reach)
-                    if broker.position is before:
-                        break
-                    broker.threats[run[-1]] = broker.position[run[-1]].id
+        for segment in river.segments():
+            last = segment[-1]
+            if not river.below[last] or not broker.ask(river.owner[last], [WantsQuotes()])[0]:
+                continue
+            for _ in range(MOST_PASSES):
+                before = broker.position
+                for max_grid_steps in _RADII:
+                    _reconsider(broker, segment, max_grid_steps)
+                if broker.position is before:
+                    break
+                broker.threats[last] = broker.position[last].id
 
 
-def _reconsider(broker: Broker, run: list[str], reach: int) -> None:
-    """Let an owner answer the quotes, and hear what that would do to the others."""
-    owner = broker.river.owner[run[0]]
-    for worth in _worths_below(broker, run[-1], reach):
+def _reconsider(broker: Broker, segment: list[str], max_grid_steps: int) -> None:
+    """Let an owner answer the quotes, hear what its answer does to the others, and decide."""
+    owner = broker.river.owner[segment[0]]
+    for worth in _worths_below(broker, segment[-1], max_grid_steps):
         before = broker.position
-        own = broker.ask(owner, [Reconsider(run, before, worth)])[0]
-        if own and (after := _answered(broker, {**before, **own})):
-            others = (each for each in broker.river.owners if each != owner)
-            theirs = fsum(_change(broker, each, before, after) for each in others)
-            if broker.ask(owner, [Prefer(before, after, theirs)])[0]:
-                broker.position = after
+        changed = broker.ask(owner, [Reconsider(segment, before, worth)])[0]
+        after = _after_responses(broker, {**before, **changed}) if changed else None
+        if after is None:
+            continue
+        others = (other for other in broker.river.owners if other != owner)
+        others_gain = fsum(_reported_gain(broker, other, before, after) for other in others)
+        if broker.ask(owner, [Prefer(before, after, others_gain)])[0]:
+            broker.position = after
 
 
-def _worths_below(broker: Broker, plant: str, reach: int) -> Iterator[Bid | WaterPrice]:
-    """Yield what a plant's release is worth to all below it: as a table, and as a price a step."""
+def _worths_below(broker: Broker, plant: str, max_grid_steps: int) -> Iterator[Bid | WaterPrice]:
+    """Yield what a plant's release is worth to all below it: as a table, and then as a price."""
     path = [plant]
     while below := broker.river.below[path[-1]]:
         path.append(below)
-    seconds, position = broker.step_seconds, broker.position
-    if bid := Cascade(broker, path).bids(position, reach, plant)[plant]:
+    release_m3s = broker.position[plant].release_m3s
+    bid = Cascade(broker, path).bids(broker.position, max_grid_steps, plant)[plant]
+    if bid:
         yield bid
-        yield WaterPrice(seconds, position[plant].release_m3s, price_per_m3(bid, seconds))
+        yield WaterPrice(broker.step_seconds, release_m3s, price_per_m3(bid, broker.step_seconds))
 
 
-def _answered(broker: Broker, position: Position) -> Position | None:
-    """Let everyone whose water has changed plan alone again. Returns None if one cannot cope."""
-    for run in broker.river.segments():
-        if not all(broker.water(name, position).equals(position[name].water) for name in run):
-            if (answer := broker.plan_alone(run, position)) is None:
+def _after_responses(broker: Broker, position: Position) -> Position | None:
+    """Let everyone whose water has changed plan alone again. Returns None if one has no plan."""
+    for segment in broker.river.segments():
+        if broker.water_changed(segment, position):
+            replanned = broker.plan_alone(segment, position)
+            if replanned is None:
                 return None
-            position = answer
+            position = replanned
     return position
 
 
-def _change(broker: Broker, owner: str, before: Position, after: Position) -> float:
-    own = [name for name, its in broker.river.owner.items() if its == owner]
-    asked = Appraise({n: before[n] for n in own}, {n: after[n] for n in own}, False)
-    return broker.ask(owner, [asked])[0].change
+def _reported_gain(broker: Broker, owner: str, before: Position, after: Position) -> float:
+    """Ask any owner, even an outsider, what a change of position gains it."""
+    plants = [name for name, its_owner in broker.river.owner.items() if its_owner == owner]
+    own_before = {name: before[name] for name in plants}
+    own_after = {name: after[name] for name in plants}
+    return broker.ask(owner, [Appraise(own_before, own_after, final=False)])[0].change

@@ -1,22 +1,24 @@
-"""The broker: all that a mechanism has to work with, and the striking of deals."""
+"""The broker, which is all that a mechanism has to work with, and the protocol of a mechanism."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from math import fsum, inf
 from time import monotonic
+from typing import Protocol
 
 import numpy as np
 
 from tailrace.agents.exchange import Exchange
 from tailrace.agents.messages import Bid, Position, Proposal, Terms
-from tailrace.agents.questions import Announce, Appraise, Consent, Improve, Introduce, PlanRun
+from tailrace.agents.questions import Announce, Appraise, Consent, Improve, Introduce, PlanSegment
 from tailrace.agents.search.descent import Move
 from tailrace.core.arrays import Floats
+from tailrace.core.plugin_loading import Registry
 from tailrace.market.post import Post
-from tailrace.market.protocols import DealRule
+from tailrace.market.protocols import Deal, DealRule
 from tailrace.market.rounds import Round, Share
-from tailrace.market.rules.deal_rules import Deal, gains_between, payment_under
+from tailrace.market.rules.deal_rules import gains_between, payment_under
 from tailrace.river.network import River
 from tailrace.river.relaxed_limits import NoScheduleError
 
@@ -25,11 +27,12 @@ class Broker(Exchange):
     """What a mechanism is handed. It knows the public river, and whatever the owners tell it.
 
     `water` and `plan` make a new position, from upstream down, and `strike` puts it to the owners.
+    A *segment* is a list of one owner's neighbouring plants, as from `River.segments`.
 
     Attributes
     ----------
     position : mapping of str to Proposal
-        The schedules that stand: at first, those of going alone.
+        The schedules that stand. At first they are those of going alone.
     outsiders : set of str
         The owners who take no part.
     threats : dict of str to int
@@ -59,29 +62,17 @@ class Broker(Exchange):
         rule: DealRule,
         rng: np.random.Generator,
     ) -> None:
-        met = {owner: post.ask(owner, [Introduce()])[0] for owner in river.owners}
-        super().__init__(river, flow_step_m3s, post.ask, list(met.values()))
-        self.outsiders = {owner for owner, said in met.items() if not said.takes_part}
-        self.rule, self.rng, self._post = rule, rng, post
+        introductions = {owner: post.ask(owner, [Introduce()])[0] for owner in river.owners}
+        super().__init__(river, flow_step_m3s, post.ask, list(introductions.values()))
+        self.outsiders = {owner for owner, said in introductions.items() if not said.takes_part}
+        self.rule = rule
+        self.rng = rng
         self.position: Position = {}
         self.threats: dict[str, int] = {}
-        self.effort, self.start, self.deadline = "normal", dict[str, Floats](), inf
-
-    def go_alone(self, terms: Mapping[str, Terms] | None = None) -> None:
-        """Let each owner plan for itself, from upstream down. That is the first `position`.
-
-        `terms` are what some plants' releases are paid by, under a standing contract.
-        """
-        position: dict[str, Proposal] = {}
-        for run in self.river.segments():
-            paid = terms.get(run[-1]) if terms else None
-            if isinstance(planned := self._plan_run(run, position, paid, True), str):
-                raise NoScheduleError(planned, tuple(run))
-            position |= planned
-        self.position = {name: position[name] for name in self.river.order}
-
-    def out_of_time(self) -> bool:
-        return monotonic() >= self.deadline
+        self.effort = "normal"
+        self.start: dict[str, Floats] = {}
+        self.deadline = inf
+        self._post = post
 
     @property
     def round(self) -> int:
@@ -90,46 +81,71 @@ class Broker(Exchange):
 
     @property
     def messages(self) -> Counter[tuple[int, str, str]]:
-        """How many have passed, by round, kind, and the plant or owner at the other end."""
+        """How many messages have passed, by round, kind, and plant or owner at the other end."""
         return self._post.messages
 
-    def respond(self, run: list[str], position: Position, bid: Terms) -> Position | None:
-        """Let an owner replan a run of its plants for their water and a bid for the last release.
+    def out_of_time(self) -> bool:
+        """Return whether the deadline has passed."""
+        return monotonic() >= self.deadline
 
-        Returns None if they cannot cope.
+    @contextmanager
+    def off_the_record(self) -> Iterator[None]:
+        """Within this context, count no messages. It is for questions that only check a result."""
+        was_recording = self._post.recording
+        self._post.recording = False
+        try:
+            yield
+        finally:
+            self._post.recording = was_recording
+
+    # Asking owners to plan.
+
+    def go_alone(self, terms: Mapping[str, Terms] | None = None) -> None:
+        """Let each owner plan for itself, from upstream down. That is the first `position`.
+
+        `terms` says how some plants are paid for their releases, under a standing contract.
         """
-        planned = self._plan_run(run, position, bid, False)
+        position: dict[str, Proposal] = {}
+        for segment in self.river.segments():
+            own_terms = terms.get(segment[-1]) if terms else None
+            planned = self._plan_segment(segment, position, own_terms, afresh=True)
+            if isinstance(planned, str):
+                raise NoScheduleError(planned, tuple(segment))
+            position |= planned
+        self.position = {name: position[name] for name in self.river.order}
+
+    def plan_alone(
+        self, segment: list[str], position: Position, bid: Terms = None
+    ) -> Position | None:
+        """Return the position once a segment has planned afresh, or None if it has no plan."""
+        planned = self._plan_segment(segment, position, bid, afresh=True)
         return None if isinstance(planned, str) else {**position, **planned}
 
-    def plan_alone(self, run: list[str], position: Position, bid: Terms = None) -> Position | None:
-        """Let an owner plan a run of plants afresh. Returns None if they cannot cope."""
-        planned = self._plan_run(run, position, bid, True)
+    def respond(self, segment: list[str], position: Position, bid: Terms) -> Position | None:
+        """Return the position once a segment has adapted its plans to its water and a bid.
+
+        The bid is for the last plant's release. Returns None if the segment has no feasible plan.
+        """
+        planned = self._plan_segment(segment, position, bid, afresh=False)
         return None if isinstance(planned, str) else {**position, **planned}
 
-    def improve(self, run: list[str], position: Position, bid: Terms) -> Position | None:
-        """Return the proposals that a run would rather have under a bid; None if it keeps these."""
-        return self.ask(self.river.owner[run[0]], [Improve(run, self._near(run, position), bid)])[0]
+    def improve(self, segment: list[str], position: Position, bid: Terms) -> Position | None:
+        """Return the proposals that a segment would rather have under a bid, if there are any."""
+        question = Improve(segment, self._seen_by(segment, position), bid)
+        return self.ask(self.river.owner[segment[0]], [question])[0]
 
-    def gains(self, before: Position, after: Position, final: bool = False) -> dict[str, float]:
-        """Return what each owner that takes part and is affected says that a change adds."""
-        changed: dict[str, dict[str, Proposal]] = {}
-        for name, proposal in after.items():
-            if proposal.id != before[name].id and self.river.owner[name] not in self.outsiders:
-                changed.setdefault(self.river.owner[name], {})[name] = proposal
-        return {
-            owner: self.ask(owner, (Appraise({n: before[n] for n in own}, own, final),))[0].change
-            for owner, own in changed.items()
-        }
+    def _plan_segment(
+        self, segment: list[str], position: Position, bid: Terms, afresh: bool
+    ) -> Position | str:
+        question = PlanSegment(segment, self._seen_by(segment, position), bid, afresh)
+        return self.ask(self.river.owner[segment[0]], [question])[0]
 
-    def accepts(self, owner: str, gain: float) -> bool:
-        """Ask an owner whether it agrees to a deal that leaves it this gain."""
-        return self.ask(owner, [Consent(gain)])[0]
-
-    def announce(self, position: Position, bids: Mapping[str, Bid | None]) -> None:
-        """Tell each owner, in one message, what now stands for its plants."""
-        for owner in self.river.owners:
-            own = (name for name in position if self.river.owner[name] == owner)
-            self.ask(owner, [Announce(name, position[name], bids.get(name)) for name in own])
+    def _seen_by(self, segment: list[str], position: Position) -> Position:
+        """Return the proposals of a segment, and of the plants that release to it."""
+        seen = set(segment)
+        for name in segment:
+            seen.update(self.river.above[name])
+        return {name: proposal for name, proposal in position.items() if name in seen}
 
     def first_stale(self, position: Position) -> str | None:
         """Return the first plant that lacks a proposal for the water that it would get."""
@@ -139,25 +155,33 @@ class Broker(Exchange):
                 return name
         return None
 
-    @contextmanager
-    def off_the_record(self) -> Iterator[None]:
-        """Leave uncounted the questions that check an agreement, and are no part of reaching it."""
-        before, self._post.recording = self._post.recording, False
-        try:
-            yield
-        finally:
-            self._post.recording = before
+    def announce(self, position: Position, bids: Mapping[str, Bid | None]) -> None:
+        """Tell each owner, in one message, what now stands for its plants."""
+        for owner in self.river.owners:
+            own = (name for name in position if self.river.owner[name] == owner)
+            self.ask(owner, [Announce(name, position[name], bids.get(name)) for name in own])
 
-    def _plan_run(
-        self, run: list[str], position: Position, bid: Terms, afresh: bool
-    ) -> Position | str:
-        question = PlanRun(run, self._near(run, position), bid, afresh)
-        return self.ask(self.river.owner[run[0]], [question])[0]
+    # Striking deals.
 
-    def _near(self, run: list[str], position: Position) -> Position:
-        """Return the proposals of a run, and of the plants that release to it."""
-        seen = {*run, *(above for name in run for above in self.river.above[name])}
-        return {name: proposal for name, proposal in position.items() if name in seen}
+    def gains(self, before: Position, after: Position, final: bool = False) -> dict[str, float]:
+        """Return what a change of position gains each owner, by that owner's own report.
+
+        Outsiders, and owners whose plants do not change, are left out.
+        """
+        changed: dict[str, dict[str, Proposal]] = {}
+        for name, proposal in after.items():
+            owner = self.river.owner[name]
+            if proposal.id != before[name].id and owner not in self.outsiders:
+                changed.setdefault(owner, {})[name] = proposal
+        gains = {}
+        for owner, own_after in changed.items():
+            own_before = {name: before[name] for name in own_after}
+            gains[owner] = self.ask(owner, (Appraise(own_before, own_after, final),))[0].change
+        return gains
+
+    def accepts(self, owner: str, gain: float) -> bool:
+        """Ask an owner whether it agrees to a deal that leaves it this gain."""
+        return self.ask(owner, [Consent(gain)])[0]
 
     def strike(self, position: Position, moves: Iterable[Move] = ()) -> Round:
         """Put a new position to the owners, and return the round.
@@ -174,11 +198,11 @@ class Broker(Exchange):
         return Round(self.position, shares=tuple(shares), moves=tuple(moves) if shares else ())
 
     def price(self, plants: list[str], after: Position) -> list[Share]:
-        """Return the deal that would lead one river to a position; none if that gains nothing.
+        """Return each owner's share of the deal that would take one river to a new position.
 
-        The sellers are those who lose or, if nobody does, those who move for nothing. The rule
-        names the payment, and each side shares it in proportion to its changes of revenue.
-        An owner that gives up a threat is a seller, even if it gains by that.
+        The list is empty if that gains nothing. The sellers are those who lose or, if nobody does,
+        those who move for nothing. An owner that gives up a threat is a seller even if it gains.
+        The rule names the payment, and each side shares it in proportion to its changes of revenue.
         """
         gains = self.gains(self.position, after, final=True)
         if fsum(gains.values()) <= self.negligible:
@@ -188,20 +212,46 @@ class Broker(Exchange):
             for name in plants
             if not np.array_equal(after[name].release_m3s, self.position[name].release_m3s)
         }
-        gains = {o: gain for o, gain in gains.items() if o in movers or abs(gain) > self.negligible}
-        held = [name for name in plants if self.threats.get(name) == self.position[name].id]
-        if yielding := movers & {self.river.owner[name] for name in held}:
-            kept = gains_between(self.rule, gains, yielding | {o for o in gains if gains[o] < 0})
-            return [Share(plants[-1], o, gain, kept[o] - gain) for o, gain in gains.items()]
+        gains = {
+            owner: gain
+            for owner, gain in gains.items()
+            if owner in movers or abs(gain) > self.negligible
+        }
+        threatening = {
+            self.river.owner[name]
+            for name in plants
+            if self.threats.get(name) == self.position[name].id
+        }
+        if movers & threatening:
+            losers = {owner for owner, gain in gains.items() if gain < 0}
+            kept = gains_between(self.rule, gains, (movers & threatening) | losers)
+            received = {owner: kept[owner] - gain for owner, gain in gains.items()}
+        else:
+            received = self._payments(gains)
+        return [Share(plants[-1], owner, gain, received[owner]) for owner, gain in gains.items()]
+
+    def _payments(self, gains: Mapping[str, float]) -> dict[str, float]:
+        """Return what each owner receives when those who gain pay the others, by the deal rule."""
         buyers = {owner: gain for owner, gain in gains.items() if gain > self.negligible}
         sellers = {owner: -gain for owner, gain in gains.items() if gain < -self.negligible}
         loss = fsum(sellers.values())
-        sellers = sellers or {owner: 1.0 for owner in gains if owner not in buyers}
+        if not sellers:  # those who move for nothing share the payment equally
+            sellers = {owner: 1.0 for owner in gains if owner not in buyers}
         received = dict.fromkeys(gains, 0.0)
         if sellers and buyers:
             deal = Deal(tuple(sellers), tuple(buyers), loss, fsum(buyers.values()) - loss)
             payment = payment_under(self.rule, deal)
-            for side, amount in ((sellers, payment), (buyers, -payment)):
-                whole = fsum(side.values())
-                received |= {owner: amount * part / whole for owner, part in side.items()}
-        return [Share(plants[-1], owner, gains[owner], received[owner]) for owner in gains]
+            for weights, amount in ((sellers, payment), (buyers, -payment)):
+                total = fsum(weights.values())
+                received |= {owner: amount * weight / total for owner, weight in weights.items()}
+        return received
+
+
+class Mechanism(Protocol):
+    """A way to negotiate."""
+
+    def rounds(self, broker: Broker) -> Iterator[Round]:
+        """Yield one round at a time, and stop when no further gain is to be found."""
+
+
+MECHANISMS: Registry[Mechanism] = Registry("mechanism", "rounds", "tailrace.mechanisms")

@@ -9,10 +9,16 @@ from mesa.agent import AgentSet
 
 from tailrace.agents.messages import Message
 from tailrace.agents.owner_agent import OwnerAgent
-from tailrace.agents.questions import Plan, PlanRun, PriceProbes, PriceWater, Question
+from tailrace.agents.questions import (
+    PlanSegment,
+    PriceProbes,
+    PriceWater,
+    ProposeSchedule,
+    Question,
+)
 
 Listener = Callable[[int, str, Message], None]
-"""Is told each message: its round, the plant or owner at the other end, and the message."""
+"""Is called for each message, with its round and the plant or owner at the other end."""
 
 
 class Post:
@@ -21,9 +27,9 @@ class Post:
     Attributes
     ----------
     round : int
-        0 while the owners plan alone.
+        The round being held, which is 0 while the owners plan alone.
     messages : collections.Counter
-        By round, kind, and the plant or owner at the other end.
+        How many have passed, by round, kind, and the plant or owner at the other end.
     recording : bool
         Whether messages are counted, and told to the listener.
     """
@@ -33,28 +39,31 @@ class Post:
     ) -> None:
         self._owners = {owner.name: (owner, AgentSet([owner], random)) for owner in owners}
         self._listener = listener
-        self.round, self.recording = 0, True
+        self.round = 0
+        self.recording = True
         self.messages: Counter[tuple[int, str, str]] = Counter()
 
     def ask(self, name: str, asked: Sequence[Question]) -> list[Any]:
         """Send an owner some questions in one message, and return its answers."""
-        owner, addressed = self._owners[name]
+        owner, agent_set = self._owners[name]
         owner.inbox = asked
-        addressed.do("step")
-        for question, answer in zip(asked, owner.outbox, strict=True) if self.recording else ():
-            match question:
-                case Plan():
-                    self._log(question.plant, question.water, question.bid, answer)
-                case PriceWater() | PriceProbes():
-                    self._log(question.plant, question.bid, answer)
-                case PlanRun(run, _, bid, _) if not isinstance(answer, str):
-                    for plant, planned in answer.items():
-                        self._log(plant, planned.water, bid if plant == run[-1] else None, planned)
-                case _ if isinstance(answer, Message):
-                    self._log(name, answer)
+        agent_set.do("step")
+        if self.recording:
+            for question, answer in zip(asked, owner.outbox, strict=True):
+                match question:
+                    case ProposeSchedule():
+                        self._record(question.plant, question.water, question.bid, answer)
+                    case PriceWater() | PriceProbes():
+                        self._record(question.plant, question.bid, answer)
+                    case PlanSegment(segment, _, bid, _) if not isinstance(answer, str):
+                        for plant, proposal in answer.items():
+                            own_bid = bid if plant == segment[-1] else None
+                            self._record(plant, proposal.water, own_bid, proposal)
+                    case _ if isinstance(answer, Message):
+                        self._record(name, answer)
         return owner.outbox
 
-    def _log(self, party: str, *messages: Message | None) -> None:
+    def _record(self, party: str, *messages: Message | None) -> None:
         for message in messages:
             if message is not None:
                 self.messages[self.round, type(message).__name__, party] += 1

@@ -1,28 +1,40 @@
-"""The plug-ins of a negotiation: the one method that each must have, and the registry of each kind.
+"""The rules that split a gain: the one method that each kind must have, and its registry.
 
-A behaviour runs inside its owner, so its protocol is in `agents.behaviours`. A scenario generator
-belongs to Monte Carlo, in `scenarios.montecarlo.generators`.
+Every other plug-in has its protocol beside what it works with. A mechanism's is in `market.broker`,
+a behaviour's in `agents.behaviours`, and a scenario generator's in
+`scenarios.montecarlo.generators`.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
 
 from tailrace.core.plugin_loading import Registry
-
-if TYPE_CHECKING:
-    from tailrace.market.broker import Broker
-    from tailrace.market.games.game import Game
-    from tailrace.market.rounds import Round
-    from tailrace.market.rules.deal_rules import Deal
+from tailrace.market.games.game import Game
 
 
-class Mechanism(Protocol):
-    """A way to negotiate."""
+@dataclass(frozen=True)
+class Deal:
+    """What a deal rule is told.
 
-    def rounds(self, broker: Broker) -> Iterator[Round]:
-        """Yield one round at a time, and stop when no further gain is in reach."""
+    Attributes
+    ----------
+    sellers, buyers : tuple of str
+        The owners who are paid, and those who pay.
+    loss : float
+        What the sellers say that they lose.
+    gain : float
+        What is left of the buyers' gain once that loss is covered.
+    grid_steps : int
+        Under `pairwise`, how many grid steps the release moves the way that an offer asks; the
+        loss and the gain are those of the first. A `chain` deal is one step.
+    """
+
+    sellers: tuple[str, ...]
+    buyers: tuple[str, ...]
+    loss: float
+    gain: float
+    grid_steps: int = 1
 
 
 class DealRule(Protocol):
@@ -43,7 +55,6 @@ class SettlementRule(Protocol):
         """
 
 
-MECHANISMS: Registry[Mechanism] = Registry("mechanism", "rounds", "tailrace.mechanisms")
 DEAL_RULES: Registry[DealRule] = Registry("deal rule", "payment", "tailrace.deal_rules")
 SETTLEMENT_RULES: Registry[SettlementRule] = Registry(
     "settlement rule", "split", "tailrace.settlement_rules"

@@ -10,7 +10,10 @@ from tailrace.core.arrays import Floats
 
 
 class Probe(NamedTuple):
-    """A pair's best probe: `plant` loses `loss`, and the pair gains `gain` beyond that."""
+    """A change of one step's release by one grid step, up (`direction` 1) or down (-1).
+
+    `plant` loses `loss` by it, and the next owner down gains `gain` more than that.
+    """
 
     plant: str
     step: int
@@ -37,7 +40,7 @@ class Offer(NamedTuple):
 class Share(NamedTuple):
     """One owner's part in a deal on the river that ends at `mouth`.
 
-    `reported` is the change in its revenue, by its own word. `received` is negative if it pays.
+    `reported` is the change in revenue that it reports. `received` is negative if it pays.
     """
 
     mouth: str
@@ -56,15 +59,17 @@ class Round:
     stands : bool
         Whether this round is the agreement, unless a later one stands.
     offers : tuple of Offer, optional
-        All that are in force. If None, the schedules are promised, against the deals' payments.
+        All the standing offers in force. If None, the owners instead promise to keep the
+        schedules, in return for the deals' payments.
     shares : tuple of Share
-        Of this round's deals.
+        Each owner's part in this round's deals.
     moves, probes : tuple
-        For the record.
+        How the position was found. They are only recorded.
     bids : mapping of str to Bid
         What is bid for each plant's release while this round stands.
     prices : mapping of str to numpy.ndarray
-        What was posted for each m³ of each plant's release, by step. They start its tariff.
+        The price posted for each m³ of each plant's release, by step. The plant's tariff is
+        drafted from it.
     replaces : bool
         Whether its deals were struck from going alone, in place of all earlier ones.
     """

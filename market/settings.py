@@ -14,22 +14,24 @@ import tailrace.market.mechanisms.chain
 import tailrace.market.mechanisms.pairwise
 import tailrace.market.mechanisms.posted_prices
 import tailrace.market.rules.river_rules  # noqa: F401  (importing a plug-in registers it)
-from tailrace.agents.behaviour_labels import behaviour_from, has_values
 from tailrace.agents.behaviours import (
     BEHAVIOURS,
     Behaviour,
     Declare,
     Truthful,
+    behaviour_from,
+    has_values,
     staying_out,
     without_threat,
 )
-from tailrace.agents.dp.approximations import SEARCHES
+from tailrace.agents.dp.dynamic_program import SEARCHES
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning, suggest
 from tailrace.core.plugin_errors import is_finite_number, is_ours, name_of
 from tailrace.core.plugin_loading import Registry, find, labelled, load_together, parameters_of
+from tailrace.market.broker import MECHANISMS, Mechanism
 from tailrace.market.contracts.contract import releases_of
-from tailrace.market.protocols import DEAL_RULES, MECHANISMS, SETTLEMENT_RULES, DealRule, Mechanism
+from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES, DealRule
 from tailrace.market.rules.settlement_rules import balanced_rules
 from tailrace.market.search_effort import SearchEffort
 from tailrace.river.network import River

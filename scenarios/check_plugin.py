@@ -16,9 +16,10 @@ import numpy as np
 from tailrace.agents.behaviours import BEHAVIOURS, accepts, reported
 from tailrace.core.plugin_errors import PluginError, name_of, plugin_errors
 from tailrace.core.plugin_loading import Registry, find
+from tailrace.market.broker import MECHANISMS
 from tailrace.market.games.game import Game, UndefinedError
-from tailrace.market.protocols import DEAL_RULES, MECHANISMS, SETTLEMENT_RULES
-from tailrace.market.rules.deal_rules import Deal, payment_under
+from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES, Deal
+from tailrace.market.rules.deal_rules import payment_under
 from tailrace.market.rules.settlement_rules import split_under
 from tailrace.scenarios.montecarlo.generators import GENERATORS, Basis, draw_prices
 from tailrace.scenarios.negotiate import negotiate

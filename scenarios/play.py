@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailrace.agents.messages import Position
-from tailrace.agents.search.bids import repriced, straightened
+from tailrace.agents.search.bids import price_per_grid_step, repriced
 from tailrace.agents.search.cascade import Cascade
 from tailrace.core.errors import InputError
 from tailrace.market.model import Negotiation
@@ -180,7 +180,7 @@ class Play:
         bids = cascade.bids(position, grid_steps, plant)
         bid = bids[plant]
         if bid:
-            price = straightened(bid.amount) * rng.normal(1, PRICE_NOISE, len(bid.amount))
+            price = price_per_grid_step(bid.amount) * rng.normal(1, PRICE_NOISE, len(bid.amount))
             bids[plant] = repriced(bid, price, rng.random())
         return cascade.follow(position, plant, bids, grid_steps)
 

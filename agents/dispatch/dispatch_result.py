@@ -7,11 +7,16 @@ import pandas as pd
 from tailrace.core.results import Columns, Result
 from tailrace.river.case.schema import Case
 
-_FIGURES = ("hours", "head_m", "power_mw", "flow_m3s", "up_margin_mw")
 TABLES: dict[str, Columns] = {
     "requests": {
         "row": int,
-        **dict.fromkeys((*_FIGURES, "equal_loading_extra_m3s", "logged_extra_m3s"), float),
+        "hours": float,
+        "head_m": float,
+        "power_mw": float,
+        "flow_m3s": float,
+        "up_margin_mw": float,
+        "equal_loading_extra_m3s": float,
+        "logged_extra_m3s": float,
     },
     "units": {"row": int, "unit": str, "state": str, "power_mw": float, "flow_m3s": float},
     "curve": {"power_mw": float, "flow_m3s": float, "units_running": int | None},
@@ -35,7 +40,7 @@ class Dispatch(Result):
     curve : pandas.DataFrame
         The least flow for each power, at the first request's head; NaN where there is none.
     untimed_water_m3 : float
-        What the requests would take with no run and down times. Nothing takes less.
+        What the requests would take with no run and down times, which is a lower bound.
     skipped : list of str
         Why each row of a log that was left out could not be met.
 

@@ -1,17 +1,42 @@
-"""One plant's dynamic program, in physical units. `kernels` has the recursion."""
+"""One plant's dynamic program, in physical units.
 
-from dataclasses import dataclass
+Given the water that arrives and a table of payments, a `Program` finds the releases and running
+units with the most revenue plus payments. It also prices changes to a plan: of the water that
+arrives (`quote`), and of one step's release (`probe`).
+
+Each call takes three steps. `narrow` bounds the releases and volumes to search, a kernel runs the
+recursion in grid units, and the answer is turned back into m³/s and money. `kernels` explains the
+recursion, `fixed_head` is its fast special case, and `run_of_river` serves plants with no storage.
+
+`SEARCHES` has the exact search, and two faster ones that may miss the optimum.
+"""
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.agents.dp import kernels
-from tailrace.agents.dp.discretisation import level_knots_m, release_limits_m3s, reward_table_width
+from tailrace.agents.dp.discretisation import (
+    INTERPOLATION_POINTS,
+    UnitStates,
+    coarsest_factor,
+    grid_limits,
+    level_knots_m,
+    money_scale,
+    pond_of,
+    reward_table,
+)
 from tailrace.agents.dp.fixed_head import FixedHead
-from tailrace.agents.dp.kernel_inputs import Conditions, Ranges
-from tailrace.agents.dp.reward_table import RewardTableMaker, pond_of, scale_of
+from tailrace.agents.dp.kernel_inputs import (
+    UNLIMITED,
+    Conditions,
+    Corridor,
+    Ranges,
+    SearchSpace,
+    narrow,
+)
 from tailrace.agents.dp.run_of_river import RunOfRiver
-from tailrace.agents.dp.search_ranges import TOLERANCE, UNLIMITED, Limits, Narrowed, narrow
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.revenue import replay
 from tailrace.river.routing import Water
@@ -39,17 +64,22 @@ class Bands(NamedTuple):
     volume: int = -1
 
 
+FREE = Bands()
+SAME_RELEASES = Bands(release=0)
+NEARBY = Bands(release=10, volume=30)  # as for Table 3 of Beevers (2015)
+
+
 @dataclass(slots=True, eq=False)
-class Plan:
-    """A plant's decisions for the water that it gets, and their worth to it."""
+class PlantPlan:
+    """A plant's decisions for the water that it gets, and what they earn it."""
 
     water: Water
     release_m3s: Floats
     revenue: float
-    receipts: float
+    receipts: float  # under the payment table
     release: Ints  # in grid steps; zeros for a plant with no storage
-    states: Ints
-    volume: Floats  # in the kernels' units
+    states: Ints  # of the units, by step
+    volume: Floats  # in grid units, by boundary
 
     @property
     def value(self) -> float:
@@ -57,43 +87,49 @@ class Plan:
         return self.revenue + self.receipts
 
 
-FREE = Bands()
-
-
 class Program:
-    """Finds a plant's best plan on the flow grid, and prices departures from a plan."""
+    """Finds a plant's best plan on the flow grid, and prices departures from a plan.
+
+    Attributes
+    ----------
+    site : Site
+    flow_step_m3s : float
+    scale : float
+        The size of the sums of money that it forms.
+    interpolates : bool
+        Whether its rewards are interpolated between heads, and so differ a little from the truth.
+    """
 
     def __init__(self, site: Site, flow_step_m3s: float) -> None:
+        flow_step_m3s = float(flow_step_m3s)
         self.site = site
-        self.flow_step_m3s = flow_step_m3s = float(flow_step_m3s)
-        self.scale = scale_of(site, flow_step_m3s)
-        self._maker = RewardTableMaker(site, flow_step_m3s)
+        self.flow_step_m3s = flow_step_m3s
+        self.scale = money_scale(site, flow_step_m3s)
         self.interpolates = len(level_knots_m(site)) > 1 and not site.powerhouse.linear_in_head
-        self._zeros = np.zeros(site.steps, np.int64)
-        self._unpaid = PaymentTable(self._zeros, np.zeros((site.steps, 1)))
-        self._anywhere: tuple[Ints, Floats, int, int] = (
-            self._zeros,
-            np.zeros(site.steps + 1),
-            -1,
-            -1,
-        )
+        self._states = UnitStates(site)
+        self._zero_by_step = np.zeros(site.steps, np.int64)
+        self._zero_by_boundary = np.zeros(site.steps + 1)
+        self._unpaid = PaymentTable(self._zero_by_step, np.zeros((site.steps, 1)))
         if not site.stores:
-            self._passing = RunOfRiver(site, flow_step_m3s, self._maker.units, self.scale)
+            units = self._states.for_kernels()
+            self._run_of_river = RunOfRiver(site, flow_step_m3s, units, self.scale)
             return
+        self._anywhere: Corridor = (self._zero_by_step, self._zero_by_boundary, *FREE)
         self._pond = pond_of(site, flow_step_m3s)
-        grid_m3s = np.arange(reward_table_width(site, flow_step_m3s)) * flow_step_m3s
-        self._rewards = self._maker.make(grid_m3s)
-        self._limits = self._grid_limits()
-        self._fast = FixedHead.of(self._rewards, self._pond, self._limits[1], KEPT_CELLS)
+        self._rewards = reward_table(site, flow_step_m3s, self._states)
+        limits = grid_limits(site, flow_step_m3s, self._pond, self.scale)
+        self._limits = limits[:]  # `narrow` takes a plain tuple
+        self._ramp = limits.ramp
+        self._fixed_head = FixedHead.if_suitable(self._rewards, self._pond, self._ramp, KEPT_CELLS)
 
     def best(
         self,
         water: Water,
         payments: PaymentTable | None = None,
-        around: Plan | None = None,
+        around: PlantPlan | None = None,
         bands: Bands = FREE,
         points: int = 0,
-    ) -> Plan | None:
+    ) -> PlantPlan | None:
         """Return the plan with the most revenue plus payments, or None if none is feasible.
 
         Parameters
@@ -102,116 +138,181 @@ class Program:
         payments : PaymentTable, optional
             Ignored by a plant with no storage, whose release is not a choice.
         around, bands
-            Search only within the bands of this plan.
+            Search only within these bands of this plan.
         points : int
-            If not 0, tabulate the value at about this many volumes and interpolate. The plan is
-            then feasible, but may not be the best; and None proves nothing.
+            If not 0, tabulate the value at about this many volumes, and interpolate. A plan is then
+            feasible but may not be the best, and None does not prove that there is no plan.
         """
-        if not self.site.stores:
-            release, volume, paid = self._zeros, self._anywhere[1], 0.0
-            reward, release_m3s, states = self._passing.best(water)
-        elif narrowed := self._narrow(water, payments, around, bands):
+        if self.site.stores:
             payments = payments or self._unpaid
-            found = self._fast.solve(narrowed, *payments) if self._fast and not points else None
-            found = found or kernels.solve(self._problem(narrowed, payments, points), KEPT_CELLS)
-            reward, paid, release, states, volume = found
+            space = self._search_space(water, payments, around, bands)
+            if space is None:
+                return None
+            solution = None
+            if self._fixed_head and not points:
+                solution = self._fixed_head.solve(space, *payments)
+            if solution is None:
+                solution = kernels.solve(self._problem(space, payments, points), KEPT_CELLS)
+            reward, paid, release, states, volume = solution
             release_m3s = release * self.flow_step_m3s
         else:
-            return None
+            reward, release_m3s, states = self._run_of_river.best(water)
+            paid = 0.0
+            release = self._zero_by_step
+            volume = self._zero_by_boundary
         if reward == -np.inf:
             return None
         revenue = reward + self.site.given_revenue(water)
-        return Plan(water, release_m3s, revenue, paid, release, states, volume)
+        return PlantPlan(water, release_m3s, revenue, paid, release, states, volume)
+
+    def quote(
+        self, plan: PlantPlan, payments: PaymentTable | None, max_grid_steps: int, bands: Bands
+    ) -> Floats:
+        """Return what more or less water in one step (rows) would add to a plan's value.
+
+        The columns are changes of -`max_grid_steps` to `max_grid_steps`. The plant replans within
+        the bands for each, and where it has no feasible plan, the value is -inf. For a plant with
+        no storage, the payments are for the change of its release.
+        """
+        site = self.site
+        if site.stores:
+            payments = payments or self._unpaid
+            space = self._search_space(plan.water, payments, plan, bands, quoting=True)
+            assert space, "the plan itself lies within the bands"
+            values = None
+            if self._fixed_head:
+                values = self._fixed_head.quote(space, *payments, max_grid_steps)
+            if values is None:
+                problem = self._problem(space._replace(tie_break=0.0), payments)
+                values = kernels.quote(problem, max_grid_steps)
+        else:
+            values = self._run_of_river.quote(plan.release_m3s, max_grid_steps, payments)
+        if site.end.above_value:  # water that is delivered is no longer stored above the plant
+            per_grid_step = site.end.above_value * self.flow_step_m3s * site.seconds
+            values -= per_grid_step * np.arange(2 * max_grid_steps + 1)
+        return values - values[:, max_grid_steps, np.newaxis]
+
+    def probe(
+        self, plan: PlantPlan, payments: PaymentTable | None, bands: Bands
+    ) -> tuple[Floats, Ints]:
+        """Force each step's release one grid step up (column 0) and down (column 1), and replan.
+
+        Returns what each probe loses against the plan's value, ``inf`` where it is infeasible, and
+        its releases in grid steps. The plan must have been made for these payments.
+        """
+        payments = payments or self._unpaid
+        space = self._search_space(plan.water, payments, plan, bands)
+        assert space, "the plan itself lies within the bands"
+        values, releases = kernels.probe(self._problem(space, payments), plan.release)
+        return plan.value - self.site.given_revenue(plan.water) - values, releases
+
+    def schedule(self, plan: PlantPlan) -> Schedule:
+        """Return a plan's volumes, power and accounts, by the plant's true curves."""
+        has_start_cost = self._states.has_start_cost
+        running = np.zeros((self.site.steps, len(has_start_cost)), np.int64)
+        running[:, has_start_cost] = self._states.counts[plan.states]
+        return replay(self.site, plan.water, plan.release_m3s, running)
+
+    def outline(self, water: Water, release_m3s: Floats) -> PlantPlan:
+        """Return these releases as a plan to search around. It is neither valued nor checked."""
+        release = np.rint(release_m3s / self.flow_step_m3s).astype(np.int64)
+        inflow = (self.site.reservoir.inflow_m3s + water.arriving_m3s) / self.flow_step_m3s
+        volume = np.concatenate([[0], inflow.cumsum() - release.cumsum()])
+        return PlantPlan(water, release_m3s, np.nan, 0.0, release, self._zero_by_step, volume)
 
     def largest_release_m3s(self, water: Water) -> float:
         """Return a release that no feasible plan for this water exceeds in any step."""
-        site, supply_m3s = self.site, self.site.reservoir.inflow_m3s + water.arriving_m3s
+        site = self.site
+        supply_m3s = site.reservoir.inflow_m3s + water.arriving_m3s
         drawdown_m3s = (site.initial_m3 - site.least_end_m3) / site.seconds
-        all_m3s = supply_m3s.sum() + drawdown_m3s + self.flow_step_m3s
-        before_m3 = np.r_[site.initial_m3, site.volume.ceiling[:-1]]
-        in_a_step_m3s = supply_m3s + (before_m3 - site.volume.floor) / site.seconds
-        return max(min(all_m3s, np.minimum(in_a_step_m3s, site.release.ceiling).max()), 0.0)
+        all_water_m3s = supply_m3s.sum() + drawdown_m3s + self.flow_step_m3s
+        fullest_m3 = np.r_[site.initial_m3, site.volume.ceiling[:-1]]
+        emptying_m3s = supply_m3s + (fullest_m3 - site.volume.floor) / site.seconds
+        return max(min(all_water_m3s, np.minimum(emptying_m3s, site.release.ceiling).max()), 0.0)
 
-    def outline(self, water: Water, release_m3s: Floats) -> Plan:
-        """Return these releases as a plan to search around. It is not valued, nor checked."""
-        release = np.rint(release_m3s / self.flow_step_m3s).astype(np.int64)
-        supply = np.cumsum(
-            (self.site.reservoir.inflow_m3s + water.arriving_m3s) / self.flow_step_m3s
-        )
-        volume = np.concatenate([[0], supply - release.cumsum()])
-        return Plan(water, release_m3s, np.nan, 0.0, release, self._zeros, volume)
-
-    def probe(self, plan: Plan, payments: PaymentTable | None, bands: Bands) -> tuple[Floats, Ints]:
-        """Force each step's release one grid step up (column 0) and down (column 1).
-
-        Returns what each probe loses against the plan's value, ``inf`` where it is infeasible, and
-        its releases in grid steps. The plan must be one for these payments.
-        """
-        narrowed = self._narrow(plan.water, payments, plan, bands)
-        assert narrowed, "the plan itself lies within the bands"
-        problem = self._problem(narrowed, payments or self._unpaid)
-        values, releases = kernels.probe(problem, plan.release)
-        return plan.value - self.site.given_revenue(plan.water) - values, releases
-
-    def quote(self, plan: Plan, payments: PaymentTable | None, reach: int, bands: Bands) -> Floats:
-        """Return what -`reach` to `reach` grid steps more delivery (columns) add in each step.
-
-        The plant replans within the bands for each. Where it could not cope, the value is -inf.
-        With no storage, the payments are for the change of its release.
-        """
-        if self.site.stores:
-            narrowed = self._narrow(plan.water, payments, plan, bands, quoting=True)
-            assert narrowed, "the plan itself lies within the bands"
-            payments = payments or self._unpaid
-            values = self._fast.quote(narrowed, *payments, reach) if self._fast else None
-            if values is None:
-                values = kernels.quote(self._problem((*narrowed[:-1], 0.0), payments), reach)
-        else:
-            values = self._passing.quote(plan.release_m3s, reach, payments)
-        if per_m3 := self.site.end.above_value:  # what is delivered is no longer stored above
-            values -= per_m3 * self.flow_step_m3s * self.site.seconds * np.arange(2 * reach + 1)
-        return values - values[:, reach, np.newaxis]
-
-    def schedule(self, plan: Plan) -> Schedule:
-        """Spell a plan out through the plant's physics."""
-        running = np.zeros((self.site.steps, len(self._maker.costly)), np.int64)
-        running[:, self._maker.costly] = self._maker.counts[plan.states]
-        return replay(self.site, plan.water, plan.release_m3s, running)
-
-    def _narrow(
+    def _search_space(
         self,
         water: Water,
-        payments: PaymentTable | None,
-        around: Plan | None,
+        payments: PaymentTable,
+        around: PlantPlan | None,
         bands: Bands,
         quoting: bool = False,
-    ) -> Narrowed | None:
-        arriving_m3s, payment = water.arriving_m3s, (payments or self._unpaid).amount
-        if len(arriving_m3s) != self.site.steps or len(payment) != self.site.steps:
-            raise ValueError(f"The water and the bid each need {self.site.steps} steps.")
-        near = (around.release, around.volume, *bands) if around else self._anywhere
-        narrowed = narrow(self._limits, arriving_m3s, payment, near, quoting)
-        return narrowed if narrowed[2] else None
+    ) -> SearchSpace | None:
+        """Return the releases and volumes to search, or None if the limits leave none."""
+        steps = self.site.steps
+        if len(water.arriving_m3s) != steps or len(payments.amount) != steps:
+            raise ValueError(f"The water and the bid each need {steps} steps.")
+        corridor = (around.release, around.volume, *bands) if around else self._anywhere
+        fields = narrow(self._limits, water.arriving_m3s, payments.amount, corridor, quoting)
+        space = SearchSpace._make(fields)
+        return space if space.releases else None
 
-    def _problem(self, narrowed: Narrowed, paid: PaymentTable, points: int = 0) -> kernels.Problem:
-        """With `points`, the value is tabulated at about that many volumes."""
-        supply, (least, most, low, high), _, _, ramped, tie_break = narrowed
+    def _problem(
+        self, space: SearchSpace, payments: PaymentTable, points: int = 0
+    ) -> kernels.Problem:
+        """Return the general kernels' input, with about `points` volumes a step, or all if 0."""
+        least, most, low, high = space.bounds
+        # Dividing the negated span rounds up.
         stride = np.maximum(-((low - high) // (points or UNLIMITED)), 1)
         size = 1 - (low - high) // stride
-        ranges = Ranges(ramped, least[:-1], most[:-1], low, high, stride, size, tie_break)
-        return self._rewards, self._pond, Conditions(supply, self._limits[1], *paid), ranges
+        ranges = Ranges(
+            space.ramped, least[:-1], most[:-1], low, high, stride, size, space.tie_break
+        )
+        return self._rewards, self._pond, Conditions(space.supply, self._ramp, *payments), ranges
 
-    def _grid_limits(self) -> Limits:
-        def whole(flow_m3s: Floats) -> Ints:
-            steps = np.floor(flow_m3s / self.flow_step_m3s + TOLERANCE)
-            return np.clip(steps, -UNLIMITED, UNLIMITED).astype(np.int64)
 
-        (least_m3s, most_m3s), pond = release_limits_m3s(self.site), self._pond
-        if by_level := self.site.outlet.by_level:  # the kernels see to the levels between
-            least_m3s = np.maximum(least_m3s, by_level.at(np.zeros(1))[0])
-            most_m3s = np.minimum(most_m3s, by_level.at(np.array(by_level.volume[-1:]))[1])
-        releases = np.array([np.maximum(-whole(-least_m3s), 0), whole(most_m3s)])
-        ramp = int(whole(np.array(self.site.outlet.ramp_m3s)))
-        volumes = np.array([pond.floor, pond.ceiling])
-        flows = self.site.reservoir.inflow_m3s, self.flow_step_m3s
-        return releases, ramp, volumes, float(pond.target), self.scale, *flows
+class ExactSearch:
+    """Searches the whole grid for a plant's best plan.
+
+    Its subclasses are the shortcuts of Beevers (2015), sections 3.2 and 5. They find a rough plan
+    first, and then search exactly near it. Their plans keep every limit, but may not be the best.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+
+    def best(self, water: Water, payments: PaymentTable | None = None) -> PlantPlan | None:
+        """Return the best plan found. It is None only if no plan is feasible."""
+        rough = self._rough_plan(water, payments) if self.program.site.stores else None
+        near = self.program.best(water, payments, rough, NEARBY) if rough else None
+        return near or self.program.best(water, payments)
+
+    def _rough_plan(self, water: Water, payments: PaymentTable | None) -> PlantPlan | None:
+        return None
+
+
+class InterpolatedSearch(ExactSearch):
+    """Starts from a value function that is tabulated at only a few volumes."""
+
+    def _rough_plan(self, water: Water, payments: PaymentTable | None) -> PlantPlan | None:
+        return self.program.best(water, payments, points=INTERPOLATION_POINTS)
+
+
+class RefinedSearch(ExactSearch):
+    """Starts from the best plan on a grid twice as coarse, which is found in the same way."""
+
+    def __init__(self, program: Program) -> None:
+        super().__init__(program)
+        site, step_m3s = program.site, program.flow_step_m3s
+        can_coarsen = site.stores and coarsest_factor(site, step_m3s) > 1
+        self._coarse = RefinedSearch(Program(site, 2 * step_m3s)) if can_coarsen else None
+
+    def _rough_plan(self, water: Water, payments: PaymentTable | None) -> PlantPlan | None:
+        if self._coarse is None:
+            return None
+        plan = self._coarse.best(water, _on_double_grid(payments) if payments else None)
+        if plan is None:
+            return None
+        return replace(plan, release=2 * plan.release, volume=2 * plan.volume)
+
+
+def _on_double_grid(payments: PaymentTable) -> PaymentTable:
+    """Return the payments for every other release."""
+    origin = payments.origin // 2
+    width = payments.amount.shape[1]
+    columns = (2 * origin - payments.origin)[:, np.newaxis] + 2 * np.arange(width // 2 + 2)
+    amount = np.take_along_axis(payments.amount, np.clip(columns, 0, width - 1), axis=1)
+    return PaymentTable(origin, amount)
+
+
+SEARCHES = {"exact": ExactSearch, "refined": RefinedSearch, "interpolated": InterpolatedSearch}

@@ -5,73 +5,108 @@ from typing import Self
 import numpy as np
 
 from tailrace.agents.dp import fixed_head_kernels
-from tailrace.agents.dp.kernel_inputs import Pond, RewardTable
-from tailrace.agents.dp.search_ranges import LOW, UNLIMITED, Narrowed
+from tailrace.agents.dp.fixed_head_kernels import CONCAVITY_SLACK, Fields
+from tailrace.agents.dp.kernel_inputs import LOW, UNLIMITED, Pond, RewardTable, SearchSpace
+from tailrace.agents.dp.kernels import Solution
 from tailrace.core.arrays import Floats, Ints
 
-MOST_STATES = 32  # of the units; the work grows with their square
-_NO_STOCK = np.zeros((0, 0))
+MOST_STATES = 32  # of the units; the work grows with the square of their number
+_NO_VOLUME_REWARD: Floats = np.zeros((0, 0))
 
 
 class FixedHead:
-    """Its methods return None for a run that the general kernels had better make."""
+    """The fast program of one plant. A method returns None if the general kernels are needed."""
 
     def __init__(self, rewards: RewardTable, pond: Pond, ramp: int, most_cells: int) -> None:
-        steps, width, counts = len(pond.low) - 1, rewards.width, rewards.counts
-        step, release = np.divmod(
-            np.repeat(np.arange(steps * width), np.diff(rewards.first)), width
+        steps = len(pond.low) - 1
+        counts = rewards.counts
+        reward = _dense_rewards(rewards, steps)
+        plant = fixed_head_kernels.Plant(
+            reward=reward,
+            useful=_useful_releases(reward),
+            start_cost=np.maximum(counts - counts[:, np.newaxis], 0) @ rewards.start_cost,
+            initial_state=rewards.initial_state,
+            slope=rewards.slope,
+            ramp=ramp,
         )
-        reward = np.full((steps, len(counts), width), -np.inf)
-        reward[step, rewards.state, release] = rewards.reward[:, 0]
-        runs = reward > -np.inf
-        most = np.where(runs[..., -1], UNLIMITED, width - 1 - runs[..., ::-1].argmax(axis=2))
-        listed = np.stack([runs.argmax(axis=2), np.where(runs.any(axis=2), most, -1)], axis=2)
-        start_cost = np.maximum(counts - counts[:, np.newaxis], 0) @ rewards.start_cost
-        self._plant = reward, listed, start_cost, rewards.initial_state, rewards.slope, ramp
-        self._pond, self._most_cells = pond, most_cells // (steps * len(counts))
-        self._stocked = steps if pond.low_price or pond.high_price else min(pond.end_value.size, 1)
+        self._plant = tuple(plant)
+        self._pond = pond
+        self._most_cells_a_state = most_cells // (steps * len(counts))
+        # How many of the last boundaries have a reward or a penalty for the volume.
+        if pond.low_price or pond.high_price:
+            self._rewarded_boundaries = steps
+        else:
+            self._rewarded_boundaries = 1 if pond.end_value.size else 0
 
     @classmethod
-    def of(cls, rewards: RewardTable, pond: Pond, ramp: int, most_cells: int) -> Self | None:
-        """Return None unless the level plays no part, and the states are few."""
-        states, knots = len(rewards.counts), rewards.reward.shape[1]
+    def if_suitable(
+        cls, rewards: RewardTable, pond: Pond, ramp: int, most_cells: int
+    ) -> Self | None:
+        """Return the fast program if the level plays no part and the states are few, or None."""
+        states = len(rewards.counts)
         fits = states <= MOST_STATES and states * len(rewards.first) <= most_cells // 4
-        fixed = knots == 1 and not pond.least.size and not pond.most.size
-        return cls(rewards, pond, ramp, most_cells) if fits and fixed else None
+        ignores_level = rewards.reward.shape[1] == 1 and not pond.least.size and not pond.most.size
+        return cls(rewards, pond, ramp, most_cells) if fits and ignores_level else None
 
-    def solve(
-        self, narrowed: Narrowed, origin: Ints, payment: Floats
-    ) -> tuple[float, float, Ints, Ints, Floats] | None:
+    def solve(self, space: SearchSpace, origin: Ints, payment: Floats) -> Solution | None:
         """Return what `kernels.solve` does."""
-        run = self._run(narrowed, narrowed[5], origin, payment)
-        found = run and fixed_head_kernels.solve(self._plant, run, narrowed[0])
-        return found if found and found[0] < np.inf else None
-
-    def quote(self, narrowed: Narrowed, origin: Ints, payment: Floats, reach: int) -> Floats | None:
-        """Return what `kernels.quote` does."""
-        if not (run := self._run(narrowed, 0.0, origin, payment)):
+        task = self._task(space, space.tie_break, origin, payment)
+        if task is None:
             return None
-        values = fixed_head_kernels.quote(self._plant, run, reach, narrowed[5] / 16)
+        solution = fixed_head_kernels.solve(self._plant, task, space.supply)
+        return solution if solution[0] < np.inf else None  # a declined task's reward is NaN
+
+    def quote(
+        self, space: SearchSpace, origin: Ints, payment: Floats, max_grid_steps: int
+    ) -> Floats | None:
+        """Return what `kernels.quote` does."""
+        task = self._task(space, 0.0, origin, payment)
+        if task is None:
+            return None
+        slack = space.tie_break * CONCAVITY_SLACK
+        values = fixed_head_kernels.quote(self._plant, task, max_grid_steps, slack)
         return values if len(values) else None
 
-    def _run(
-        self, narrowed: Narrowed, tie_break: float, origin: Ints, payment: Floats
-    ) -> fixed_head_kernels.Run | None:
-        supply, bounds, releases, volumes, ramped, _ = narrowed
-        if volumes * (releases if ramped else 1) > self._most_cells:
+    def _task(
+        self, space: SearchSpace, tie_break: float, origin: Ints, payment: Floats
+    ) -> Fields | None:
+        """Return the fields of a `fixed_head_kernels.Task`, or None if its tables are too large."""
+        supply, bounds, releases, volumes, ramped, _ = space
+        if volumes * (releases if ramped else 1) > self._most_cells_a_state:
             return None
-        stock = self._stock(supply - bounds[LOW], volumes) if self._stocked else _NO_STOCK
-        return bounds, releases, volumes, ramped, tie_break, origin, payment, stock
+        volume_reward = _NO_VOLUME_REWARD
+        if self._rewarded_boundaries:
+            volume_reward = self._volume_reward(supply - bounds[LOW], volumes)
+        return bounds, releases, volumes, ramped, tie_break, origin, payment, volume_reward
 
-    def _stock(self, fullest: Floats, volumes: int) -> Floats:
-        """Return the reward for each volume, at the last boundaries, where there is one."""
-        pond, last = self._pond, slice(-self._stocked, None)
+    def _volume_reward(self, fullest: Floats, volumes: int) -> Floats:
+        """Return the reward at each rewarded boundary, for each volume from the fullest down."""
+        pond = self._pond
+        last = slice(-self._rewarded_boundaries, None)
         volume = fullest[last, np.newaxis] - np.arange(volumes)
-        stock = np.zeros_like(volume)
+        reward = np.zeros_like(volume)
         if pond.low_price:
-            stock -= pond.low_price * np.maximum(pond.low[last, np.newaxis] - volume, 0)
+            reward -= pond.low_price * np.maximum(pond.low[last, np.newaxis] - volume, 0)
         if pond.high_price:
-            stock -= pond.high_price * np.maximum(volume - pond.high[last, np.newaxis], 0)
+            reward -= pond.high_price * np.maximum(volume - pond.high[last, np.newaxis], 0)
         if pond.end_value.size:
-            stock[-1] += np.interp(volume[-1], *pond.end_value)
-        return stock
+            reward[-1] += np.interp(volume[-1], *pond.end_value)
+        return reward
+
+
+def _dense_rewards(rewards: RewardTable, steps: int) -> Floats:
+    """Return the rewards by step, state and release, with -inf where the table has no entry."""
+    cell_of_entry = np.repeat(np.arange(steps * rewards.width), np.diff(rewards.first))
+    step, release = np.divmod(cell_of_entry, rewards.width)
+    reward = np.full((steps, len(rewards.counts), rewards.width), -np.inf)
+    reward[step, rewards.state, release] = rewards.reward[:, 0]
+    return reward
+
+
+def _useful_releases(reward: Floats) -> Ints:
+    """Return the least and the most release that has a reward, by step and state."""
+    listed = reward > -np.inf
+    least = listed.argmax(axis=2)
+    last_listed = reward.shape[2] - 1 - listed[..., ::-1].argmax(axis=2)
+    most = np.where(listed[..., -1], UNLIMITED, last_listed)
+    return np.stack([least, np.where(listed.any(axis=2), most, -1)], axis=2)

@@ -1,61 +1,111 @@
 """The compiled core of one plant's dynamic program (Beevers 2015, Equations 2.41 to 2.45).
 
-With c the release so far, k a step's release and u the state of the units, the value after step
-t − 1 is
+Throughout, t is a time step, k its release, u the state of the units, and c the cumulative release
+so far. The *backward table* B[t] holds the best value of all that comes after step t:
 
     B[t−1](c, k, u) = max over k', u' of  r[t](k', u') − start(u, u') + B[t](c + k', k', u'),
 
-where k' lies within the ramp of k. Indexing by c keeps any inflow exact, since inflow only moves
-the limits on c. Each table is a stack of rows over c, so every operation is a loop along two
-contiguous rows, which the compiler vectorises:
+where r is the step's reward with its payment, and k' lies within the ramp of k. The state is c
+rather than the volume, because inflow then only moves the limits on c, and needs no rounding.
 
-- the ramp's maximum is a sliding window (van Herk), and k leaves the state if no ramp can bind;
-- start costs are applied one group at a time;
-- releases beyond the turbines have a concave reward, so their best choice moves monotonically
+The *forward table* A[t] holds the best value of all that comes before step t. It follows the same
+recursion with time reversed, so one code makes both: `sign` is BACKWARD or FORWARD, which is the
+way that c moves from the table being made to the table being read. `solve` traces the best plan
+through B. `probe` and `quote` join A and B, which prices a change in every step at once.
+
+A table is a stack of rows over c. Every operation is thus a loop along two contiguous rows, which
+the compiler vectorises:
+
+- The maximum over the ramp is a sliding window (van Herk's method). If no ramp can bind, k is left
+  out of the state.
+- Start costs are applied to one group of units at a time.
+- Releases beyond the turbines' capacity have a concave reward. The best of them moves monotonically
   with c, and is found by divide and conquer.
 
-The forward table A[t], the best value of arriving at a choice in step t, is the same recursion
-with time reversed. `sign` is +1 for B and −1 for A: the way that c moves from the table being made
-to the table being read. A and B together price every probe and every quote at once.
+To break ties, each squared release costs 2⁻⁴⁴ of the revenue's scale. That is above the rounding of
+the sums and below any difference that matters, so the steadiest of equal schedules wins.
 
-Each squared release costs 2⁻⁴⁴ of the revenue's scale. That is above the rounding of the sums and
-below any difference that matters, so among equal schedules the steadiest wins.
-
-These functions call each other, so they share a file: Numba's cache misses edits in another.
+This file is long because it cannot safely be split. Numba recompiles a cached function only when
+its own file changes, and every kernel here calls `_switch_units` and the row operations. In another
+file, an edit to those would silently leave the old machine code in use.
 """
 
 from math import ceil, floor, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import inf, uint64
 
-from tailrace.agents.dp.kernel_inputs import Conditions, Pond, Ranges, RewardTable
-from tailrace.agents.dp.search_ranges import TOLERANCE, UNLIMITED
+from tailrace.agents.dp.kernel_inputs import UNLIMITED, Conditions, Pond, Ranges, RewardTable
 from tailrace.core.arrays import Flags, Floats, Ints
 from tailrace.core.jit import borrowing, inner, kernel
+from tailrace.river.flow_grid import GRID_TOLERANCE
 
-# A constant goes through this, or Numba would compile the callee again for its value.
+# A constant argument goes through this, or Numba would compile the callee again for its value.
 int64: Any = np.int64
 
-LONG_TAIL = 96  # spill choices, beyond which divide and conquer beats the vectorised loop
+BACKWARD, FORWARD = 1, -1
+LONG_TAIL = 96  # with more spilling releases than this, divide and conquer beats the plain loop
 
-# How two tables lie: first c, last c, stride and size of the one made; the same of the one read.
-Span = tuple[int, int, int, int, int, int, int, int]
-# The level's position among the knots for each mean of two c, and where each knot's run stops.
-Levels = tuple[Floats, Ints]
-# How far a release moves c, the rewards and its entry in them, what else it earns, the levels, and
-# the least and most sum of the two c at which the release is allowed.
-Choice = tuple[int, Floats, int, float, Levels, tuple[int, int]]
 Problem = tuple[RewardTable, Pond, Conditions, Ranges]
-# The values of all steps' tables, where each step's begins, and their sign.
-Tables = tuple[Floats, Ints, int]
-# Which combinations each step allows, their states, the states' counts, start costs, and the first.
+# The best plan's reward (-inf if there is none), its payment, and its releases, states and volumes.
+Solution = tuple[float, float, Ints, Ints, Floats]
+# Which combinations of units each step allows, the state of each combination, the running units
+# in each state, the start cost of each group, and the initial state.
 Units = tuple[Flags, Ints, Ints, Floats, int]
-Path = tuple[Floats, Ints, Floats]  # see `_trace`
 
 
-# Rows. Unsigned offsets spare Numba the test for negative indices, which would stop vectorisation.
+class Tables(NamedTuple):
+    """The backward or the forward tables of all steps, in one flat array."""
+
+    store: Floats
+    offset: Ints  # where each step's table begins
+    sign: int
+
+
+class Layout(NamedTuple):
+    """The values of c at which each row of one table is tabulated."""
+
+    low: int
+    high: int
+    stride: int
+    size: int
+
+
+class Levels(NamedTuple):
+    """A step's level for each sum of its two values of c: first the even sums, then the odd.
+
+    Both arrays are empty if the head is fixed.
+    """
+
+    position: Floats  # among the reward table's knots
+    stop: Ints  # the index up to which the positions stay between the same two knots
+
+
+class Choice(NamedTuple):
+    """One release in one state of the units."""
+
+    shift: int  # how far it moves c
+    reward: Floats  # the reward table's values
+    entry: int  # its entry in them
+    extra: float  # what it earns besides, whatever the level
+    levels: Levels
+    allowed_sums: tuple[int, int]  # see `_allowed_sums`
+
+
+class Trace(NamedTuple):
+    """A plan that is being read out of the tables.
+
+    The units are left open until the releases are known, so the smaller release wins every tie.
+    """
+
+    by_state: Floats  # the best value so far that ends in each state
+    history: Floats  # what `by_state` was after each step
+    release: Ints
+
+
+# Operations on rows. A row is an array and an offset in it. Unsigned offsets spare Numba the test
+# for negative indices, which would stop vectorisation.
 
 
 @borrowing
@@ -66,29 +116,45 @@ def _fill(out: Floats, at: int, length: int, value: float) -> None:
 
 @borrowing
 def _better(old: float, new: float) -> float:
-    """Return the larger; NaN never wins.
+    """Return the larger of two values. A `new` one of NaN never wins.
 
-    Without the added 0, LLVM writes it back by a masked store, which some CPUs are slow at.
+    Without the added 0, LLVM writes the result by a masked store, which is slow on some CPUs.
     """
     return (new if new > old else old) + 0.0
 
 
 @borrowing
-def _raise(out: Floats, at: int, source: Floats, start: int, length: int, add: float) -> None:
+def _raise_row(out: Floats, at: int, source: Floats, start: int, length: int, add: float) -> None:
+    """Raise each value of a row to that of another row plus `add`, wherever that is larger."""
     for i in range(uint64(length)):
-        old, new = out[uint64(at) + uint64(i)], source[uint64(start) + uint64(i)] + add
+        old = out[uint64(at) + uint64(i)]
+        new = source[uint64(start) + uint64(i)] + add
         out[uint64(at) + uint64(i)] = _better(old, new)
 
 
 @borrowing
-def _larger(out: Floats, at: int, rows: Floats, one: int, other: int, length: int) -> None:
+def _max_of_rows(out: Floats, at: int, rows: Floats, one: int, other: int, length: int) -> None:
+    """Set a row to the larger of two others. Naming the same row twice copies it."""
     for i in range(uint64(length)):
         a, b = rows[uint64(one) + uint64(i)], rows[uint64(other) + uint64(i)]
         out[uint64(at) + uint64(i)] = a if a > b else b
 
 
 @borrowing
+def _value_at(store: Floats, row: int, layout: Layout, c: int) -> float:
+    """Return a row's value at c, interpolated if c is not tabulated."""
+    if layout.stride == 1:
+        return store[row + c - layout.low]
+    cell, past = divmod(c - layout.low, layout.stride)
+    if past == 0:
+        return store[row + cell]
+    part = past / min(layout.stride, layout.high - c + past)
+    return (1 - part) * store[row + cell] + part * store[row + cell + 1]
+
+
+@borrowing
 def _interpolate(curve: Floats, x: float) -> float:
+    """Return the value of a piecewise linear curve, which is flat beyond its ends."""
     low, high = 0, curve.shape[1] - 1
     while high - low > 1:
         middle = (low + high) // 2
@@ -100,39 +166,76 @@ def _interpolate(curve: Floats, x: float) -> float:
     return curve[1, low] + part * (curve[1, high] - curve[1, low])
 
 
+# Starting and stopping units.
+
+
 @borrowing
-def _switch(
-    table: Floats, at: int, length: int, counts: Ints, cost: Floats, up: float, down: float
+def _switch_units(
+    table: Floats, at: int, length: int, counts: Ints, cost: Floats, weights: tuple[float, float]
 ) -> None:
-    """Let each state's row take any other's, at a price for each unit more (`up`) or fewer."""
-    end, block = at + len(counts) * length, length
+    """Let the row of each state take the value of any other state's, less the cost of switching.
+
+    The two `weights` multiply the start cost of each unit that the other state has more, and fewer.
+    """
+    more, fewer = weights
+    end = at + len(counts) * length
+    block = length  # the distance between two states that differ by one unit of the group
     for group in range(len(cost) - 1, -1, -1):
-        most = counts[-1, group]
-        for start in range(at, end, (most + 1) * block):
-            for row in range(start + (most - 1) * block, start - 1, -block):
-                _raise(table, row, table, row + block, block, -up * cost[group])
-            for row in range(start, start + most * block, block):
-                _raise(table, row + block, table, row, block, -down * cost[group])
-        block *= most + 1
+        units = counts[-1, group]
+        for start in range(at, end, (units + 1) * block):
+            for row in range(start + (units - 1) * block, start - 1, -block):
+                _raise_row(table, row, table, row + block, block, -more * cost[group])
+            for row in range(start, start + units * block, block):
+                _raise_row(table, row + block, table, row, block, -fewer * cost[group])
+        block *= units + 1
 
 
-# The reward table.
+@borrowing
+def _start_weights(sign: int) -> tuple[float, float]:
+    """Return the weights with which `_switch_units` charges for starts, and not for stops."""
+    return (1.0, 0.0) if sign == BACKWARD else (0.0, 1.0)
+
+
+@borrowing
+def _start_cost(rewards: RewardTable, before: int, after: int) -> float:
+    """Return the cost of going from one state to another."""
+    counts = rewards.counts
+    total = 0.0
+    for group in range(len(rewards.start_cost)):
+        total += rewards.start_cost[group] * max(counts[after, group] - counts[before, group], 0)
+    return total
+
+
+@inner
+def _only_state(states: int, state: int) -> Floats:
+    """Return values by state that rule out all but one."""
+    values = np.empty(states)
+    for u in range(states):
+        values[u] = 0.0 if u == state else -inf
+    return values
+
+
+# The rewards.
 
 
 @kernel
 def prune(
     reward: Floats, allowed: Flags, state_of: Ints, counts: Ints, cost: Floats
 ) -> tuple[Ints, Ints, Floats]:
-    """Keep each state's best combination, and drop states that are never worth having.
+    """Keep each state's best combination of units, and drop the states that no best plan has.
 
-    A state is dropped if another earns more than a start for each unit in which they differ,
-    since a plan could then visit the other and come back. `reward` is by combination, step,
-    release and knot. Returns the entries in each step and release, their states and rewards.
+    A state is dropped if, at every level, another earns more than it by more than one start for
+    each unit in which they differ. A plan could then switch to the other and back, and gain.
+
+    `reward` is by combination, step, release and knot. Returns the number of entries for each step
+    and release, the entries' states, and their rewards.
     """
     combinations, steps, width, knots = reward.shape
     states = len(counts)
     best = np.empty((states, knots))
-    top, upper, rival = np.empty(knots), np.empty(states), np.empty(states)
+    best_of_all = np.empty(knots)
+    # Each state's best and worst standing over the knots, against the best of all at that knot.
+    at_best, at_worst = np.empty(states), np.empty(states)
     entries = np.zeros(steps * width, np.int64)
     kept_state = np.empty(steps * width * states, np.int64)
     kept_reward = np.empty((steps * width * states, knots))
@@ -140,21 +243,22 @@ def prune(
     for cell in range(steps * width):
         t, k = divmod(cell, width)
         for knot in range(knots):
-            top[knot] = -1e300
+            best_of_all[knot] = -1e300  # finite, so that subtracting it makes no NaN
             for u in range(states):
                 best[u, knot] = -inf
-            for m in range(combinations):
-                if allowed[t, m]:
-                    best[state_of[m], knot] = max(best[state_of[m], knot], reward[m, t, k, knot])
-                    top[knot] = max(top[knot], reward[m, t, k, knot])
+            for combination in range(combinations):
+                if allowed[t, combination]:
+                    u = state_of[combination]
+                    best[u, knot] = max(best[u, knot], reward[combination, t, k, knot])
+                    best_of_all[knot] = max(best_of_all[knot], reward[combination, t, k, knot])
         for u in range(states):
-            upper[u], rival[u] = -inf, inf
+            at_best[u], at_worst[u] = -inf, inf
             for knot in range(knots):
-                upper[u] = max(upper[u], best[u, knot] - top[knot])
-                rival[u] = min(rival[u], best[u, knot] - top[knot])
-        _switch(rival, int64(0), int64(1), counts, cost, 1.0, 1.0)
+                at_best[u] = max(at_best[u], best[u, knot] - best_of_all[knot])
+                at_worst[u] = min(at_worst[u], best[u, knot] - best_of_all[knot])
+        _switch_units(at_worst, int64(0), int64(1), counts, cost, (1.0, 1.0))
         for u in range(states):
-            if upper[u] > -inf and upper[u] >= rival[u]:
+            if at_best[u] > -inf and at_best[u] >= at_worst[u]:
                 kept_state[kept] = u
                 for knot in range(knots):
                     kept_reward[kept, knot] = best[u, knot]
@@ -165,32 +269,24 @@ def prune(
 
 @borrowing
 def _entries(first: Ints, width: int, t: int, k: int) -> tuple[int, int]:
+    """Return where the reward table's entries for a step and a release begin and end."""
     cell = t * width + min(k, width - 1)
     return first[cell], first[cell + 1]
 
 
 @borrowing
-def _rows_before(first: Ints, width: int, t: int, least: int, k: int) -> int:
-    """Count step t's entries with releases from `least` up to, but without, k."""
-    last, cell = width - 1, t * width
-    within = first[cell + min(k, last)] - first[cell + min(least, last)]
-    return within + (max(k, last) - max(least, last)) * (first[cell + width] - first[cell + last])
-
-
-@borrowing
-def _paid(given: Conditions, t: int, k: int) -> float:
-    return given.payment[t, min(max(k - given.origin[t], 0), given.payment.shape[1] - 1)]
-
-
-@borrowing
-def _beyond(rewards: RewardTable, k: int, tie_break: float) -> float:
-    """Return the part of a release's reward that is neither in the table nor a payment."""
-    return rewards.slope * max(k - rewards.width + 1, 0) - tie_break * k * k
+def _count_entries(first: Ints, width: int, t: int, least: int, stop: int) -> int:
+    """Count step t's entries for the releases from `least` up to, but without, `stop`."""
+    last = width - 1
+    cell = t * width
+    within = first[cell + min(stop, last)] - first[cell + min(least, last)]
+    in_last_column = first[cell + width] - first[cell + last]
+    return within + (max(stop, last) - max(least, last)) * in_last_column
 
 
 @borrowing
 def _reward(reward: Floats, entry: int, position: float) -> float:
-    """Return an entry's reward at a level; NaN or -inf, which never win, where it cannot run."""
+    """Return an entry's reward at a level. Where it cannot run, NaN or -inf, which never win."""
     if reward.shape[1] == 1:
         return reward[entry, 0]
     knot = min(int(position), reward.shape[1] - 2)
@@ -199,8 +295,19 @@ def _reward(reward: Floats, entry: int, position: float) -> float:
 
 
 @borrowing
-def _stock(pond: Pond, boundary: int, volume: float) -> float:
-    """Return the reward for holding a volume at a boundary."""
+def _payment(given: Conditions, t: int, k: int) -> float:
+    return given.payment[t, min(max(k - given.origin[t], 0), given.payment.shape[1] - 1)]
+
+
+@borrowing
+def _untabulated(rewards: RewardTable, k: int, tie_break: float) -> float:
+    """Return the reward of the grid steps beyond the table's width, less the tie-break."""
+    return rewards.slope * max(k - rewards.width + 1, 0) - tie_break * k * k
+
+
+@borrowing
+def _volume_reward(pond: Pond, boundary: int, volume: float) -> float:
+    """Return the penalties for breaking the soft limits, and at the end the water's value."""
     value = -pond.low_price * max(pond.low[boundary] - volume, 0.0)
     value -= pond.high_price * max(volume - pond.high[boundary], 0.0)
     if boundary == len(pond.low) - 1 and pond.end_value.shape[1]:
@@ -208,544 +315,653 @@ def _stock(pond: Pond, boundary: int, volume: float) -> float:
     return value
 
 
-# Room for the tables.
+# The level. A step's level is that of its mean volume, so it depends on the sum of c before the
+# step and c after it.
 
 
 @borrowing
-def _cells(rewards: RewardTable, ranges: Ranges, t: int, sign: int) -> int:
-    """Return the size of step t's table."""
-    rows = len(rewards.counts)
-    if ranges.ramped:
-        rows = _rows_before(rewards.first, rewards.width, t, ranges.least[t], ranges.most[t] + 1)
-    return rows * ranges.size[t + (sign > 0)]
+def _position(rewards: RewardTable, pond: Pond, given: Conditions, t: int, c_sum: int) -> float:
+    """Return the position of step t's level among the reward table's knots."""
+    if rewards.reward.shape[1] == 1:
+        return 0.0
+    return _interpolate(pond.level, (given.supply[t] + given.supply[t + 1] - c_sum) / 2)
 
 
 @inner
-def _lay_out(
-    rewards: RewardTable, ranges: Ranges, sign: int, budget: int
-) -> tuple[Floats, Ints, Ints]:
-    """Find room for the tables. Returns the store, their offsets, and the step ending each stage.
+def _levels(problem: Problem, t: int, made: Layout, read: Layout) -> Levels:
+    """Tabulate step t's level for every sum of a c in one table and a c in the other."""
+    rewards, pond, given, _ = problem
+    half = 0
+    if rewards.reward.shape[1] > 1:
+        half = (made.high - made.low + read.high - read.low) // 2 + 1
+    position = np.empty(2 * half)
+    stop = np.empty(2 * half, np.int64)
+    water = given.supply[t] + given.supply[t + 1] - made.low - read.low
+    for i in range(2 * half - 1, -1, -1):
+        position[i] = _interpolate(pond.level, (water - 2 * (i % half) - i // half) / 2)
+        same_knots = i + 1 < 2 * half and int(position[i]) == int(position[i + 1])
+        stop[i] = stop[i + 1] if same_knots else i + 1
+    return Levels(position, stop)
 
-    Past the budget, only the last table of each stage is kept. The others share one stretch of the
-    store, and are worked out again when the plan is traced through their stage.
+
+@borrowing
+def _allowed_sums(pond: Pond, given: Conditions, t: int, k: int) -> tuple[int, int]:
+    """Return the least and most sum of the two c at which step t's level allows the release k.
+
+    Both limits on the release rise with the level. So k needs enough water to be under the upper
+    limit, and not too much to be over the lower one.
+    """
+    least, most = -UNLIMITED, UNLIMITED
+    if pond.most.shape[1] and k - GRID_TOLERANCE > pond.most[0, 0]:
+        least_volume = _interpolate(pond.most, k - GRID_TOLERANCE)
+        most = floor(given.supply[t] + given.supply[t + 1] - 2 * least_volume)
+    if pond.least.shape[1] and k + GRID_TOLERANCE < pond.least[0, -1]:
+        most_volume = _interpolate(pond.least, k + GRID_TOLERANCE)
+        least = ceil(given.supply[t] + given.supply[t + 1] - 2 * most_volume)
+    return least, most
+
+
+# Memory for the tables.
+
+
+@borrowing
+def _boundary(t: int, sign: int) -> int:
+    """Return the boundary at which step t's backward or forward table lies."""
+    return t + 1 if sign == BACKWARD else t
+
+
+@borrowing
+def _layout(ranges: Ranges, boundary: int) -> Layout:
+    return Layout(
+        ranges.low[boundary], ranges.high[boundary], ranges.stride[boundary], ranges.size[boundary]
+    )
+
+
+@borrowing
+def _table_size(rewards: RewardTable, ranges: Ranges, t: int, sign: int) -> int:
+    """Count the values in step t's table. It has a row for each state or, if ramped, entry."""
+    rows = len(rewards.counts)
+    if ranges.ramped:
+        rows = _count_entries(rewards.first, rewards.width, t, ranges.least[t], ranges.most[t] + 1)
+    return rows * ranges.size[_boundary(t, sign)]
+
+
+@inner
+def _allocate(rewards: RewardTable, ranges: Ranges, sign: int, budget: int) -> tuple[Tables, Ints]:
+    """Return empty tables, and the last step of each stage.
+
+    If the tables exceed the budget, the steps are split into stages, and only the last table of
+    each is kept as a checkpoint. The others share one part of the store, and are made again when
+    the plan is traced through their stage.
     """
     steps = len(ranges.least)
     total = largest = 0
     for t in range(steps):
-        total += _cells(rewards, ranges, t, sign)
-        largest = max(largest, _cells(rewards, ranges, t, sign))
-    shared = min(total, max(budget, int(sqrt(float(total) * largest))))
-    offset, ends = np.zeros(steps, np.int64), np.zeros(steps, np.int64)
-    used, kept, stages = 0, shared, 0
+        total += _table_size(rewards, ranges, t, sign)
+        largest = max(largest, _table_size(rewards, ranges, t, sign))
+    shared_size = min(total, max(budget, int(sqrt(float(total) * largest))))
+    offset = np.zeros(steps, np.int64)
+    stage_ends = np.zeros(steps, np.int64)
+    shared_used = stages = 0
+    store_size = shared_size
     for t in range(steps):
-        cells = _cells(rewards, ranges, t, sign)
-        full = used + cells > shared or (t == steps - 1 and stages > 0)
-        offset[t] = kept if full else used
-        used, kept = (0, kept + cells) if full else (used + cells, kept)
-        if full or t == steps - 1:
-            ends[stages] = t
+        size = _table_size(rewards, ranges, t, sign)
+        is_checkpoint = shared_used + size > shared_size or (t == steps - 1 and stages > 0)
+        if is_checkpoint:
+            offset[t] = store_size
+            store_size += size
+            shared_used = 0
+        else:
+            offset[t] = shared_used
+            shared_used += size
+        if is_checkpoint or t == steps - 1:
+            stage_ends[stages] = t
             stages += 1
-    return np.empty(kept), offset, ends[:stages]
+    return Tables(np.empty(store_size), offset, sign), stage_ends[:stages]
 
 
-# One step of the recursion.
-
-
-@borrowing
-def _sums(pond: Pond, given: Conditions, t: int, k: int) -> tuple[int, int]:
-    """Return the least and most c + c' at which step t's level allows the release k.
-
-    Both limits rise with the level, so the most release needs enough water, and the least not
-    too much.
-    """
-    least, most = -UNLIMITED, UNLIMITED
-    if pond.most.shape[1] and k - TOLERANCE > pond.most[0, 0]:
-        needed = _interpolate(pond.most, k - TOLERANCE)
-        most = floor(given.supply[t] + given.supply[t + 1] - 2 * needed)
-    if pond.least.shape[1] and k + TOLERANCE < pond.least[0, -1]:
-        borne = _interpolate(pond.least, k + TOLERANCE)
-        least = ceil(given.supply[t] + given.supply[t + 1] - 2 * borne)
-    return least, most
-
-
-@inner
-def _levels(rewards: RewardTable, pond: Pond, given: Conditions, t: int, span: Span) -> Levels:
-    """Tabulate the level against c + c' in step t: first the even sums, then the odd."""
-    half = 0
-    if rewards.reward.shape[1] > 1:
-        half = (span[1] - span[0] + span[5] - span[4]) // 2 + 1
-    positions, stops = np.empty(2 * half), np.empty(2 * half, np.int64)
-    water = given.supply[t] + given.supply[t + 1] - span[0] - span[4]
-    for i in range(2 * half - 1, -1, -1):
-        positions[i] = _interpolate(pond.level, (water - 2 * (i % half) - i // half) / 2)
-        same = i + 1 < 2 * half and int(positions[i]) == int(positions[i + 1])
-        stops[i] = stops[i + 1] if same else i + 1
-    return positions, stops
+# One step of the recursion. Each function reads step t's table, adds step t's reward, and makes
+# the table of step t − sign.
 
 
 @borrowing
-def _peek(store: Floats, row: int, low: int, high: int, stride: int, c: int) -> float:
-    if stride == 1:
-        return store[row + c - low]
-    cell, past = divmod(c - low, stride)
-    if past == 0:
-        return store[row + cell]
-    part = past / min(stride, high - c + past)
-    return (1 - part) * store[row + cell] + part * store[row + cell + 1]
-
-
-@borrowing
-def _gain(out: Floats, at: int, store: Floats, row: int, span: Span, choice: Choice) -> None:
-    """Raise a row to what one choice earns plus the stored row's value `shift` further on."""
-    out_low, out_high, out_stride, out_size, low, high, stride, _ = span
-    shift, reward, entry, add, (positions, stops), (least, most) = choice
+def _apply_choice(
+    out: Floats, at: int, made: Layout, store: Floats, row: int, read: Layout, choice: Choice
+) -> None:
+    """Raise a row of `out` to what a choice earns, plus the value that it leads to in `store`."""
+    shift, reward, entry, extra, (positions, stops), (least_sum, most_sum) = choice
     half = len(positions) // 2
-    first, last = max(out_low, low - shift), min(out_high, high - shift)
-    first, last = max(first, (least - shift + 1) >> 1), min(last, (most - shift) >> 1)
+    first = max(made.low, read.low - shift, (least_sum - shift + 1) >> 1)
+    last = min(made.high, read.high - shift, (most_sum - shift) >> 1)
     if first > last:
         return
-    if out_stride > 1 or stride > 1:
-        for i in range((first - out_low) // out_stride, out_size):
-            c = min(out_low + i * out_stride, out_high)
+    if made.stride > 1 or read.stride > 1:
+        for i in range((first - made.low) // made.stride, made.size):
+            c = min(made.low + i * made.stride, made.high)
             if first <= c <= last:
-                both = 2 * c + shift - out_low - low
-                position = positions[both % 2 * half + both // 2] if half else 0.0
-                new = _reward(reward, entry, position) + add
-                new += _peek(store, row, low, high, stride, c + shift)
+                c_sum = 2 * c + shift - made.low - read.low
+                position = positions[c_sum % 2 * half + c_sum // 2] if half else 0.0
+                new = _reward(reward, entry, position) + extra
+                new += _value_at(store, row, read, c + shift)
                 out[at + i] = new if new > out[at + i] else out[at + i]
         return
-    at, row, length = at + first - out_low, row + first + shift - low, last - first + 1
+
+    at += first - made.low
+    row += first + shift - read.low
+    remaining = last - first + 1
     if not half:
-        _raise(out, at, store, row, length, reward[entry, 0] + add)
+        _raise_row(out, at, store, row, remaining, reward[entry, 0] + extra)
         return
-    both = 2 * first + shift - out_low - low
-    place = both % 2 * half + both // 2
-    while length:
-        run = min(length, stops[place] - place)
-        knot = min(int(positions[place]), reward.shape[1] - 2)
+
+    # The reward is linear in the level between two knots, so go through the row piece by piece.
+    c_sum = 2 * first + shift - made.low - read.low
+    level = c_sum % 2 * half + c_sum // 2
+    while remaining:
+        piece = min(remaining, stops[level] - level)
+        knot = min(int(positions[level]), reward.shape[1] - 2)
         slope = reward[entry, knot + 1] - reward[entry, knot]
-        base = reward[entry, knot] + add - knot * slope
+        intercept = reward[entry, knot] + extra - knot * slope
         if abs(slope) < inf:
-            for i in range(uint64(run)):
-                old, new = out[uint64(at) + uint64(i)], store[uint64(row) + uint64(i)]
-                new += base + slope * positions[uint64(place) + uint64(i)]
+            for i in range(uint64(piece)):
+                old = out[uint64(at) + uint64(i)]
+                new = store[uint64(row) + uint64(i)]
+                new += intercept + slope * positions[uint64(level) + uint64(i)]
                 out[uint64(at) + uint64(i)] = _better(old, new)
-        at, row, place, length = at + run, row + run, place + run, length - run
+        at += piece
+        row += piece
+        level += piece
+        remaining -= piece
 
 
 @inner
-def _spill(
-    out: Floats, at: int, store: Floats, row: int, span: Span, start: int, gains: Floats
+def _apply_concave(
+    store: Floats, at: int, made: Layout, row: int, read: Layout, least: int, gains: Floats
 ) -> None:
-    """As `_gain`, for all of the releases from `start` up, whose `gains` are concave."""
-    out_low, out_high, _, _, low, high, _, _ = span
-    first, last = max(out_low, low - start - len(gains) + 1), min(out_high, high - start)
+    """Do as `_apply_choice` for all releases from `least` up, whose `gains` are concave.
+
+    The best c to go to never falls as c rises. So each c is searched only between the answers of
+    two that are already done, at a gap that is halved each time.
+    """
+    most = least + len(gains) - 1
+    first, last = max(made.low, read.low - most), min(made.high, read.high - least)
     length = max(last - first + 1, 0)
-    choice = np.empty(length, np.int64)
+    best_next = np.empty(length, np.int64)
     gap = 1
     while 2 * gap <= length:
         gap *= 2
     while gap:
         for i in range(gap - 1, length, 2 * gap):
             c = first + i
-            left = max(c + start, choice[i - gap] if i >= gap else low)
-            right = min(c + start + len(gains) - 1, choice[i + gap] if i + gap < length else high)
-            best, choice[i] = out[at + c - out_low], left
-            most = -inf
-            for to in range(left, right + 1):
-                value = gains[uint64(to - c - start)] + store[uint64(row + to - low)]
-                if value > most:
-                    most, choice[i] = value, to
-            out[at + c - out_low] = max(best, most)
+            left = max(c + least, best_next[i - gap] if i >= gap else read.low)
+            right = min(c + most, best_next[i + gap] if i + gap < length else read.high)
+            best_next[i] = left
+            best = -inf
+            for c_next in range(left, right + 1):
+                value = gains[uint64(c_next - c - least)] + store[uint64(row + c_next - read.low)]
+                if value > best:
+                    best, best_next[i] = value, c_next
+            store[at + c - made.low] = max(store[at + c - made.low], best)
         gap //= 2
 
 
 @inner
-def _tail(problem: Problem, tables: Tables, t: int, span: Span, flat: int) -> None:
-    """Raise each state's row by the releases from `flat` up, which differ only in their spill."""
-    (rewards, _, given, ranges), (store, offset, sign) = problem, tables
-    source, target = offset[t], offset[t - sign]
-    gains = np.empty(ranges.most[t] - flat + 1)
-    begin, end = _entries(rewards.first, rewards.width, t, flat)
+def _apply_spill(
+    problem: Problem, tables: Tables, t: int, made: Layout, read: Layout, least: int
+) -> None:
+    """Raise each state's row by the releases from `least` up, which differ only in their spill."""
+    rewards, _, given, ranges = problem
+    store, offset, sign = tables
+    gains = np.empty(ranges.most[t] - least + 1)
+    begin, end = _entries(rewards.first, rewards.width, t, least)
     for entry in range(begin, end):
-        for k in range(flat, ranges.most[t] + 1):
-            gains[k - flat] = rewards.reward[entry, 0] + _paid(given, t, k)
-            gains[k - flat] += _beyond(rewards, k, ranges.tie_break)
-        u = rewards.state[entry]
-        _spill(store, target + u * span[3], store, source + u * span[7], span, flat, gains)
+        for k in range(least, ranges.most[t] + 1):
+            gains[k - least] = rewards.reward[entry, 0] + _payment(given, t, k)
+            gains[k - least] += _untabulated(rewards, k, ranges.tie_break)
+        at = offset[t - sign] + rewards.state[entry] * made.size
+        row = offset[t] + rewards.state[entry] * read.size
+        _apply_concave(store, at, made, row, read, least, gains)
 
 
 @borrowing
-def _by_state(problem: Problem, tables: Tables, t: int, span: Span, levels: Levels) -> None:
-    """Make the next table where it has a row for each state, because no ramp binds."""
-    (rewards, pond, given, ranges), (store, offset, sign) = problem, tables
-    source, target = offset[t], offset[t - sign]
+def _step_without_ramp(
+    problem: Problem, tables: Tables, t: int, made: Layout, read: Layout, levels: Levels
+) -> None:
+    """Make a table that has a row for each state."""
+    rewards, pond, given, ranges = problem
+    store, offset, sign = tables
     first, width, state, reward = rewards.first, rewards.width, rewards.state, rewards.reward
-    counts, cost, length, most = rewards.counts, rewards.start_cost, span[3], ranges.most[t]
-    _fill(store, target, len(counts) * length, -inf)
-    flat = max(width - 1, given.origin[t] + given.payment.shape[1] - 1, ranges.least[t])
-    plain = len(levels[0]) == 0 and pond.least.shape[1] == pond.most.shape[1] == 0
-    if sign > 0 and most - flat > LONG_TAIL and plain and span[2] == span[6] == 1:
-        _tail(problem, tables, t, span, flat)
-        most = flat - 1
+    source, target = offset[t], offset[t - sign]
+    _fill(store, target, len(rewards.counts) * made.size, -inf)
+
+    most = ranges.most[t]
+    only_spill_from = max(width - 1, given.origin[t] + given.payment.shape[1] - 1, ranges.least[t])
+    ignores_level = len(levels.position) == 0 and pond.least.shape[1] == pond.most.shape[1] == 0
+    is_exact = made.stride == read.stride == 1
+    if sign == BACKWARD and most - only_spill_from > LONG_TAIL and ignores_level and is_exact:
+        _apply_spill(problem, tables, t, made, read, only_spill_from)
+        most = only_spill_from - 1
+
     for k in range(ranges.least[t], most + 1):
-        add = _paid(given, t, k) + _beyond(rewards, k, ranges.tie_break)
-        (begin, end), sums = _entries(first, width, t, k), _sums(pond, given, t, k)
+        extra = _payment(given, t, k) + _untabulated(rewards, k, ranges.tie_break)
+        sums = _allowed_sums(pond, given, t, k)
+        begin, end = _entries(first, width, t, k)
         for entry in range(begin, end):
-            at, row = target + state[entry] * length, source + state[entry] * span[7]
-            _gain(store, at, store, row, span, (sign * k, reward, entry, add, levels, sums))
-    _switch(store, target, length, counts, cost, 1.0 * (sign > 0), 1.0 * (sign < 0))
+            at = target + state[entry] * made.size
+            row = source + state[entry] * read.size
+            choice = Choice(sign * k, reward, entry, extra, levels, sums)
+            _apply_choice(store, at, made, store, row, read, choice)
+    weights = _start_weights(sign)
+    _switch_units(store, target, made.size, rewards.counts, rewards.start_cost, weights)
 
 
 @inner
-def _by_entry(problem: Problem, tables: Tables, t: int, span: Span, levels: Levels) -> None:
-    """Make the next table where it has a row for each release and state in the table."""
-    (rewards, pond, given, ranges), (store, offset, sign) = problem, tables
-    source, target = offset[t], offset[t - sign]
+def _step_with_ramp(
+    problem: Problem, tables: Tables, t: int, made: Layout, read: Layout, levels: Levels
+) -> None:
+    """Make a table that has a row for each entry, that is, for each release and state."""
+    rewards, pond, given, ranges = problem
+    store, offset, sign = tables
     first, width, state, reward = rewards.first, rewards.width, rewards.state, rewards.reward
     counts, cost = rewards.counts, rewards.start_cost
-    states, length = len(counts), span[3]
+    states = len(counts)
+    length = made.size
 
-    # Each state gets a row for every release from the least to the most at which it is listed.
-    least, most = np.zeros(states, np.int64), np.zeros(states, np.int64) - 1
+    # In `rows`, state u gets a row at start[u] + k × length for each k from least[u] to most[u].
+    least = np.zeros(states, np.int64)
+    most = np.zeros(states, np.int64) - 1
     for k in range(ranges.least[t], ranges.most[t] + 1):
         begin, end = _entries(first, width, t, k)
         for entry in range(begin, end):
             u = state[entry]
-            least[u], most[u] = (k if most[u] < 0 else least[u]), k
-    start, half = np.zeros(states, np.int64), 0
+            if most[u] < 0:
+                least[u] = k
+            most[u] = k
+    start = np.zeros(states, np.int64)
+    half = 0
     for u in range(states):
         start[u] = half - least[u] * length
         half += (most[u] - least[u] + 1) * length
     rows = np.empty(2 * half)
     _fill(rows, int64(0), half, -inf)
-    for k in range(ranges.least[t], ranges.most[t] + 1):
-        add = _paid(given, t, k) + _beyond(rewards, k, ranges.tie_break)
-        (begin, end), sums = _entries(first, width, t, k), _sums(pond, given, t, k)
-        for entry in range(begin, end):
-            at = start[state[entry]] + k * length
-            _gain(rows, at, store, source, span, (sign * k, reward, entry, add, levels, sums))
-            source += span[7]
 
-    # In blocks as long as the window: maxima to the block's end (in the second half of `rows`),
-    # and from its start (in place). Any window is then the larger of two rows.
+    # Fill those rows with the value of making each choice in step t.
+    source = offset[t]
+    for k in range(ranges.least[t], ranges.most[t] + 1):
+        extra = _payment(given, t, k) + _untabulated(rewards, k, ranges.tie_break)
+        sums = _allowed_sums(pond, given, t, k)
+        begin, end = _entries(first, width, t, k)
+        for entry in range(begin, end):
+            choice = Choice(sign * k, reward, entry, extra, levels, sums)
+            _apply_choice(rows, start[state[entry]] + k * length, made, store, source, read, choice)
+            source += read.size
+
+    # For each release of the neighbouring step, take the best choice within the ramp of it.
     window = 2 * given.ramp + 1
     for u in range(states):
-        for block in range(least[u], most[u] + 1, window):
-            begin = start[u] + block * length
-            end = start[u] + min(block + window - 1, most[u]) * length
-            _larger(rows, half + end, rows, end, end, length)
-            for row in range(end - length, begin, -length):
-                _larger(rows, half + row, rows, row, half + row + length, length)
-            for row in range(begin, end, length):
-                _raise(rows, row + length, rows, row, length, 0.0)
-
-    table = np.empty(states * length)
+        _block_maxima(rows, start[u], least[u], most[u], window, length)
+    by_state = np.empty(states * length)
+    target = offset[t - sign]
     for k in range(ranges.least[t - sign], ranges.most[t - sign] + 1):
         for u in range(states):
-            a, b = max(k - given.ramp, least[u]), min(k + given.ramp, most[u])
-            if a > b:
-                _fill(table, u * length, length, -inf)
+            lowest, highest = max(k - given.ramp, least[u]), min(k + given.ramp, most[u])
+            if lowest > highest:
+                _fill(by_state, u * length, length, -inf)
                 continue
-            left, right = half + start[u] + a * length, start[u] + b * length
-            into_block = (a - least[u]) % window
+            to_block_end = half + start[u] + lowest * length
+            from_block_start = start[u] + highest * length
+            into_block = (lowest - least[u]) % window
             if into_block == 0:
-                left = right
-            elif into_block + b - a < window:
-                right = left
-            _larger(table, u * length, rows, left, right, length)
-        _switch(table, int64(0), length, counts, cost, 1.0 * (sign > 0), 1.0 * (sign < 0))
+                to_block_end = from_block_start
+            elif into_block + highest - lowest < window:
+                from_block_start = to_block_end
+            _max_of_rows(by_state, u * length, rows, to_block_end, from_block_start, length)
+        _switch_units(by_state, int64(0), length, counts, cost, _start_weights(sign))
         begin, end = _entries(first, width, t - sign, k)
         for entry in range(begin, end):
             row = state[entry] * length
-            _larger(store, target, table, row, row, length)
+            _max_of_rows(store, target, by_state, row, row, length)
             target += length
 
 
 @borrowing
-def _starts(rewards: RewardTable, before: int, after: int) -> float:
-    counts, cost, total = rewards.counts, rewards.start_cost, 0.0
-    for group in range(len(cost)):
-        total += cost[group] * max(counts[after, group] - counts[before, group], 0)
-    return total
+def _block_maxima(
+    rows: Floats, start: int, least: int, most: int, window: int, length: int
+) -> None:
+    """Prepare one state's rows for van Herk's sliding maximum over the releases.
+
+    The releases are cut into blocks as long as the window. Each row becomes the maximum from the
+    start of its block, and its twin in the second half of `rows` becomes the maximum to the end of
+    its block. The maximum over any window is then the larger of two rows.
+    """
+    half = len(rows) // 2
+    for block in range(least, most + 1, window):
+        begin = start + block * length
+        end = start + min(block + window - 1, most) * length
+        _max_of_rows(rows, half + end, rows, end, end, length)
+        for row in range(end - length, begin, -length):
+            _max_of_rows(rows, half + row, rows, row, half + row + length, length)
+        for row in range(begin, end, length):
+            _raise_row(rows, row + length, rows, row, length, 0.0)
+
+
+# The recursion over all steps.
 
 
 @inner
 def _sweep(problem: Problem, tables: Tables, begin: int, end: int) -> None:
-    """Make the tables of steps `begin` to `end`. The one before `begin` exists, if there is one."""
-    (rewards, pond, given, ranges), (store, offset, sign) = problem, tables
-    low, high, stride, size = ranges.low, ranges.high, ranges.stride, ranges.size
-    steps, priced = len(offset), pond.low_price > 0 or pond.high_price > 0
-    for t in range(begin, end - sign, -sign):
-        made, read = t + (sign > 0), t + sign + (sign > 0)
-        cells = _cells(rewards, ranges, t, sign)
-        if made == steps:
-            _fill(store, offset[t], cells, 0.0)
-        elif made == 0:
-            row, least = offset[t], ranges.least[0]
-            for k in range(least, (ranges.most[0] if ranges.ramped else least) + 1):
-                one, other = _entries(rewards.first, rewards.width, t, k)
-                for i in range(other - one if ranges.ramped else cells):
-                    u = rewards.state[one + i] if ranges.ramped else i
-                    store[row] = -_starts(rewards, rewards.initial_state, u)
-                    row += 1
-        else:
-            span = (low[made], high[made], stride[made], size[made]) + (  # noqa: RUF005
-                (low[read], high[read], stride[read], size[read])
-            )
-            levels = _levels(rewards, pond, given, t + sign, span)
-            if ranges.ramped:
-                _by_entry(problem, tables, t + sign, span, levels)
-            else:
-                _by_state(problem, tables, t + sign, span, levels)
-        if made == steps or (priced and made):
-            stock = np.empty(size[made])
-            for i in range(size[made]):
-                c = min(low[made] + i * stride[made], high[made])
-                stock[i] = _stock(pond, made, given.supply[made] - c)
-            for row in range(offset[t], offset[t] + cells, size[made]):
-                for i in range(uint64(size[made])):
-                    store[uint64(row) + uint64(i)] += stock[i]
-
-
-# Reading plans out of the tables.
-
-
-@borrowing
-def _position(rewards: RewardTable, pond: Pond, given: Conditions, t: int, both: int) -> float:
-    """Return the level's position among the knots in step t, given the sum of its two c."""
-    if rewards.reward.shape[1] == 1:
-        return 0.0
-    return _interpolate(pond.level, (given.supply[t] + given.supply[t + 1] - both) / 2)
-
-
-@borrowing
-def _trace(problem: Problem, tables: Tables, begin: int, end: int, c: int, path: Path) -> int:
-    """Choose the releases of steps `begin` to `end`. Returns the last c, or -1 if there is none.
-
-    The path is the best value so far for each state of the units, the releases, and a log of the
-    first by step. Leaving the units open lets the smaller release win every tie.
-    """
-    (rewards, pond, given, ranges), (store, offset, sign) = problem, tables
-    first, width, state, reward = rewards.first, rewards.width, rewards.state, rewards.reward
-    held, release, log = path
-    states = len(held)
-    for t in range(begin, end + sign, sign):
-        read = t + (sign > 0)
-        low, high, stride = ranges.low[read], ranges.high[read], ranges.stride[read]
-        least = max(ranges.least[t], low - c if sign > 0 else c - high)
-        most = min(ranges.most[t], high - c if sign > 0 else c - low)
-        if sign < 0 or t > 0:
-            least = max(least, release[t - sign] - given.ramp)
-            most = min(most, release[t - sign] + given.ramp)
-        up, down = 1.0 * (sign < 0), 1.0 * (sign > 0)
-        _switch(held, int64(0), int64(1), rewards.counts, rewards.start_cost, up, down)
-        best, chosen = -inf, -1
-        for k in range(least, most + 1):
-            sums = _sums(pond, given, t, k)
-            if not sums[0] <= 2 * c + sign * k <= sums[1]:
-                continue
-            add = _paid(given, t, k) + _beyond(rewards, k, ranges.tie_break)
-            position = _position(rewards, pond, given, t, 2 * c + sign * k)
-            one, other = _entries(first, width, t, k)
-            before = _rows_before(first, width, t, ranges.least[t], k) - one
-            for entry in range(one, other):
-                row = (before + entry if ranges.ramped else state[entry]) * ranges.size[read]
-                value = _peek(store, offset[t] + row, low, high, stride, c + sign * k)
-                value += held[state[entry]] + _reward(reward, entry, position) + add
-                if value > best + ranges.tie_break / 2:
-                    best, chosen = value, k
-        if chosen < 0:
-            return -1
-        position = _position(rewards, pond, given, t, 2 * c + sign * chosen)
-        for u in range(states):
-            log[t, u] = -inf
-        one, other = _entries(first, width, t, chosen)
-        for entry in range(one, other):
-            value = held[state[entry]] + _reward(reward, entry, position)
-            log[t, state[entry]] = value if value > -inf else -inf
-        for u in range(states):
-            held[u] = log[t, u]
-        release[t] = chosen
-        c += sign * chosen
-    return c
-
-
-@inner
-def _only(states: int, state: int) -> Floats:
-    held = np.empty(states)
-    for u in range(states):
-        held[u] = 0.0 if u == state else -inf
-    return held
-
-
-@kernel
-def solve(problem: Problem, budget: int) -> tuple[float, float, Ints, Ints, Floats]:
-    """Return the best plan: its reward (-inf if none), payment, releases, states and volumes."""
+    """Make the tables of steps `begin` to `end`. Any table that `begin` depends on must exist."""
     rewards, pond, given, ranges = problem
-    steps, states, sign = len(ranges.least), len(rewards.counts), int64(1)
-    release, path = np.zeros(steps, np.int64), np.zeros(steps, np.int64)
-    volume = given.supply.copy()
-    store, offset, ends = _lay_out(rewards, ranges, sign, budget)
-    tables = store, offset, sign
-    held, log = _only(states, rewards.initial_state), np.empty((steps, states))
-    begin, c = int64(0), int64(0)
-    for end in ends:
-        _sweep(problem, tables, end - 1 if begin else steps - 1, begin)
-        c = _trace(problem, tables, begin, end, c, (held, release, log))
-        if c < 0:
-            return -inf, 0.0, release, path, volume
-        begin = end + 1
+    store, offset, sign = tables
+    steps = len(offset)
+    has_soft_limits = pond.low_price > 0 or pond.high_price > 0
+    for t in range(begin, end - sign, -sign):
+        boundary = _boundary(t, sign)
+        made = _layout(ranges, boundary)
+        size = _table_size(rewards, ranges, t, sign)
+        if boundary == steps:
+            _fill(store, offset[t], size, 0.0)
+        elif boundary == 0:
+            _first_forward_table(rewards, ranges, store, offset[t])
+        else:
+            read = _layout(ranges, boundary + sign)
+            levels = _levels(problem, t + sign, made, read)
+            if ranges.ramped:
+                _step_with_ramp(problem, tables, t + sign, made, read, levels)
+            else:
+                _step_without_ramp(problem, tables, t + sign, made, read, levels)
+        if boundary == steps or (has_soft_limits and boundary > 0):
+            volume_reward = np.empty(made.size)
+            for i in range(made.size):
+                c = min(made.low + i * made.stride, made.high)
+                volume_reward[i] = _volume_reward(pond, boundary, given.supply[boundary] - c)
+            for row in range(offset[t], offset[t] + size, made.size):
+                for i in range(uint64(made.size)):
+                    store[uint64(row) + uint64(i)] += volume_reward[i]
 
-    reward = paid = 0.0
-    for t in range(steps - 1, -1, -1):
-        best = -inf
-        for u in range(states):
-            value = log[t, u]
-            if t < steps - 1 and value > -inf:
-                value -= _starts(rewards, u, path[t + 1])
-            if value > best + ranges.tie_break / 2:
-                best, path[t] = value, u
-        volume[t + 1] -= c
-        c -= release[t]
-        reward += _stock(pond, t + 1, volume[t + 1])
-        reward += _beyond(rewards, release[t], 0.0)
-        paid += _paid(given, t, release[t])
-    return reward + log[steps - 1, path[steps - 1]], paid, release, path, volume
+
+@borrowing
+def _first_forward_table(rewards: RewardTable, ranges: Ranges, store: Floats, at: int) -> None:
+    """Write the cost of the first step's starts. Each row has one value, since c is 0."""
+    if not ranges.ramped:
+        for u in range(len(rewards.counts)):
+            store[at + u] = -_start_cost(rewards, rewards.initial_state, u)
+        return
+    for k in range(ranges.least[0], ranges.most[0] + 1):
+        begin, end = _entries(rewards.first, rewards.width, int64(0), k)
+        for entry in range(begin, end):
+            store[at] = -_start_cost(rewards, rewards.initial_state, rewards.state[entry])
+            at += 1
 
 
 @inner
 def _all_tables(problem: Problem, sign: int) -> Tables:
-    store, offset, _ = _lay_out(problem[0], problem[3], sign, int64(UNLIMITED))
-    first, last = (len(offset) - 1, 0) if sign > 0 else (0, len(offset) - 1)
-    _sweep(problem, (store, offset, sign), first, last)
-    return store, offset, sign
+    """Make and keep the backward or the forward table of every step."""
+    rewards, _, _, ranges = problem
+    tables, _ = _allocate(rewards, ranges, sign, int64(UNLIMITED))
+    last = len(ranges.least) - 1
+    begin, end = (last, 0) if sign == BACKWARD else (0, last)
+    _sweep(problem, tables, begin, end)
+    return tables
+
+
+# Reading plans and prices out of the tables.
+
+
+@borrowing
+def _best_release(problem: Problem, tables: Tables, t: int, c: int, trace: Trace) -> int:
+    """Return the best release in step t for a plan that has come to c, or -1 if there is none."""
+    rewards, pond, given, ranges = problem
+    store, offset, sign = tables
+    first, width, state, reward = rewards.first, rewards.width, rewards.state, rewards.reward
+    read = _layout(ranges, _boundary(t, sign))
+    least = max(ranges.least[t], read.low - c if sign == BACKWARD else c - read.high)
+    most = min(ranges.most[t], read.high - c if sign == BACKWARD else c - read.low)
+    if sign == FORWARD or t > 0:
+        least = max(least, trace.release[t - sign] - given.ramp)
+        most = min(most, trace.release[t - sign] + given.ramp)
+    best, chosen = -inf, -1
+    for k in range(least, most + 1):
+        least_sum, most_sum = _allowed_sums(pond, given, t, k)
+        if not least_sum <= 2 * c + sign * k <= most_sum:
+            continue
+        extra = _payment(given, t, k) + _untabulated(rewards, k, ranges.tie_break)
+        position = _position(rewards, pond, given, t, 2 * c + sign * k)
+        begin, end = _entries(first, width, t, k)
+        rows_before = _count_entries(first, width, t, ranges.least[t], k)
+        for entry in range(begin, end):
+            row = rows_before + entry - begin if ranges.ramped else state[entry]
+            value = _value_at(store, offset[t] + row * read.size, read, c + sign * k)
+            value += trace.by_state[state[entry]] + _reward(reward, entry, position) + extra
+            if value > best + ranges.tie_break / 2:
+                best, chosen = value, k
+    return chosen
+
+
+@borrowing
+def _trace(problem: Problem, tables: Tables, begin: int, end: int, c: int, trace: Trace) -> int:
+    """Choose the releases of steps `begin` to `end`. Returns the last c, or -1 if none is feasible.
+
+    Backward tables are read forward in time, and forward tables backward.
+    """
+    rewards, pond, given, _ = problem
+    by_state, history, release = trace
+    sign = tables.sign
+    weights = _start_weights(-sign)
+    for t in range(begin, end + sign, sign):
+        _switch_units(by_state, int64(0), int64(1), rewards.counts, rewards.start_cost, weights)
+        k = _best_release(problem, tables, t, c, trace)
+        if k < 0:
+            return -1
+        position = _position(rewards, pond, given, t, 2 * c + sign * k)
+        for u in range(len(by_state)):
+            history[t, u] = -inf
+        first_entry, end_entry = _entries(rewards.first, rewards.width, t, k)
+        for entry in range(first_entry, end_entry):
+            u = rewards.state[entry]
+            value = by_state[u] + _reward(rewards.reward, entry, position)
+            history[t, u] = value if value > -inf else -inf  # this turns NaN into -inf
+        for u in range(len(by_state)):
+            by_state[u] = history[t, u]
+        release[t] = k
+        c += sign * k
+    return c
+
+
+@kernel
+def solve(problem: Problem, budget: int) -> Solution:
+    """Return the best plan, holding about `budget` values of the tables at a time."""
+    rewards, pond, given, ranges = problem
+    steps, states = len(ranges.least), len(rewards.counts)
+    release = np.zeros(steps, np.int64)
+    state = np.zeros(steps, np.int64)
+    volume = given.supply.copy()
+    history = np.empty((steps, states))
+    trace = Trace(_only_state(states, rewards.initial_state), history, release)
+    tables, stage_ends = _allocate(rewards, ranges, int64(BACKWARD), budget)
+    begin = c = int64(0)
+    for end in stage_ends:
+        # The first sweep covers all steps. A later one starts from its stage's checkpoint.
+        _sweep(problem, tables, end - 1 if begin else steps - 1, begin)
+        c = _trace(problem, tables, begin, end, c, trace)
+        if c < 0:
+            return -inf, 0.0, release, state, volume
+        begin = end + 1
+
+    # With the releases known, choose the units from the last step back, and add up the money.
+    reward = paid = 0.0
+    for t in range(steps - 1, -1, -1):
+        best = -inf
+        for u in range(states):
+            value = history[t, u]
+            if t < steps - 1 and value > -inf:
+                value -= _start_cost(rewards, u, state[t + 1])
+            if value > best + ranges.tie_break / 2:
+                best, state[t] = value, u
+        volume[t + 1] -= c
+        c -= release[t]
+        reward += _volume_reward(pond, t + 1, volume[t + 1])
+        reward += _untabulated(rewards, release[t], 0.0)
+        paid += _payment(given, t, release[t])
+    return reward + history[steps - 1, state[steps - 1]], paid, release, state, volume
 
 
 @kernel
 def probe(problem: Problem, release: Ints) -> tuple[Floats, Ints]:
-    """Force each step's release one grid step up, then down, from a plan's.
+    """Force each step's release one grid step up (column 0) and down (column 1) from a plan's.
 
-    Returns each probe's best reward with payments (-inf if it has none) and all of its releases.
+    Returns each probe's best reward with payments, which is -inf if it is infeasible, and all of
+    its releases.
     """
-    rewards, pond, given, ranges = problem
+    rewards, _, given, ranges = problem
     steps, states = len(ranges.least), len(rewards.counts)
-    values, releases = np.empty((steps, 2)), np.zeros((steps, 2, steps), np.int64)
-    backward, forward = _all_tables(problem, int64(1)), _all_tables(problem, int64(-1))
-    (after, after_at, _), (before, before_at, _) = backward, forward
-    log, low, high, size = np.empty((steps, states)), ranges.low, ranges.high, ranges.size
+    values = np.empty((steps, 2))
+    releases = np.zeros((steps, 2, steps), np.int64)
+    history = np.empty((steps, states))
+    backward = _all_tables(problem, int64(BACKWARD))
+    forward = _all_tables(problem, int64(FORWARD))
     for cell in range(2 * steps):
-        t, way = divmod(cell, 2)
-        k, best, at, u = release[t] + 1 - 2 * way, -inf, 0, 0
-        values[t, way] = -inf
+        t, column = divmod(cell, 2)
+        k = release[t] + 1 if column == 0 else release[t] - 1
+        values[t, column] = -inf
         if not ranges.least[t] <= k <= ranges.most[t]:
             continue
-        one, other = _entries(rewards.first, rewards.width, t, k)
-        rows = _rows_before(rewards.first, rewards.width, t, ranges.least[t], k) - one
-        least, most = _sums(pond, given, t, k)
-        first = max(low[t], low[t + 1] - k, (least - k + 1) >> 1)
-        for c in range(first, min(high[t], high[t + 1] - k, (most - k) >> 1) + 1):
-            position = _position(rewards, pond, given, t, 2 * c + k)
-            for entry in range(one, other):
-                row = rows + entry if ranges.ramped else rewards.state[entry]
-                value = before[before_at[t] + row * size[t] + c - low[t]]
-                value += after[after_at[t] + row * size[t + 1] + c + k - low[t + 1]]
-                value += _reward(rewards.reward, entry, position)
-                if value > best + ranges.tie_break / 2:
-                    best, at, u = value, c, rewards.state[entry]
-        path = releases[t, way]
-        path[t] = k
+        best, c, u = _best_through(problem, forward, backward, t, k)
+        schedule = releases[t, column]
+        schedule[t] = k
         if best == -inf:
             continue
-        _trace(problem, backward, t + 1, steps - 1, at + k, (_only(states, u), path, log))
-        _trace(problem, forward, t - 1, int64(0), at, (_only(states, u), path, log))
-        best += _paid(given, t, k) + _beyond(rewards, k, ranges.tie_break)
-        for each in path:
+        later = Trace(_only_state(states, u), history, schedule)
+        _trace(problem, backward, t + 1, steps - 1, c + k, later)
+        earlier = Trace(_only_state(states, u), history, schedule)
+        _trace(problem, forward, t - 1, int64(0), c, earlier)
+        best += _payment(given, t, k) + _untabulated(rewards, k, ranges.tie_break)
+        for each in schedule:  # the tie-break is no real cost, so give it back
             best += ranges.tie_break * each * each
-        values[t, way] = best
+        values[t, column] = best
     return values, releases
 
 
-@kernel
-def quote(problem: Problem, reach: int) -> Floats:
-    """Return the best reward with payments if one step's inflow is -`reach` to `reach` larger.
+@borrowing
+def _best_through(
+    problem: Problem, forward: Tables, backward: Tables, t: int, k: int
+) -> tuple[float, int, int]:
+    """Return the best value of a plan that releases k in step t, and its c and state there.
 
-    The level within that one step is taken as it would be without the change.
+    The value leaves out that step's payment and untabulated reward.
     """
     rewards, pond, given, ranges = problem
-    steps, width = len(ranges.least), 2 * reach + 1
+    before, after = _layout(ranges, t), _layout(ranges, t + 1)
+    begin, end = _entries(rewards.first, rewards.width, t, k)
+    rows_before = _count_entries(rewards.first, rewards.width, t, ranges.least[t], k)
+    least_sum, most_sum = _allowed_sums(pond, given, t, k)
+    first = max(before.low, after.low - k, (least_sum - k + 1) >> 1)
+    last = min(before.high, after.high - k, (most_sum - k) >> 1)
+    best, best_c, best_state = -inf, 0, 0
+    for c in range(first, last + 1):
+        position = _position(rewards, pond, given, t, 2 * c + k)
+        for entry in range(begin, end):
+            row = rows_before + entry - begin if ranges.ramped else rewards.state[entry]
+            value = forward.store[forward.offset[t] + row * before.size + c - before.low]
+            value += backward.store[backward.offset[t] + row * after.size + c + k - after.low]
+            value += _reward(rewards.reward, entry, position)
+            if value > best + ranges.tie_break / 2:
+                best, best_c, best_state = value, c, rewards.state[entry]
+    return best, best_c, best_state
+
+
+@kernel
+def quote(problem: Problem, max_grid_steps: int) -> Floats:
+    """Return the best reward with payments, if one step's inflow changes by some grid steps.
+
+    Rows are that step, and columns the change, from -`max_grid_steps` to `max_grid_steps`. The
+    level within that one step is taken as it would be without the change.
+    """
+    rewards, pond, given, ranges = problem
+    reward = rewards.reward
+    steps = len(ranges.least)
+    width = 2 * max_grid_steps + 1
     values = np.empty(steps * width)
     _fill(values, int64(0), len(values), -inf)
-    after, after_at, _ = _all_tables(problem, int64(1))
-    before, before_at, _ = _all_tables(problem, int64(-1))
-    low, high, size, reward = ranges.low, ranges.high, ranges.size, rewards.reward
+    backward, backward_at, _ = _all_tables(problem, int64(BACKWARD))
+    forward, forward_at, _ = _all_tables(problem, int64(FORWARD))
     for t in range(steps):
-        # More inflow moves the later limits up, which is as if less had been released so far.
-        length, one = size[t + 1] + 2 * reach, int64(1)
-        span = (low[t + 1] - reach, high[t + 1] + reach, one, length, low[t], high[t], one, size[t])
-        levels = _levels(rewards, pond, given, t, span)
-        rows = _cells(rewards, ranges, t, one) // size[t + 1]
-        ends = np.empty(rows * length)
-        _fill(ends, int64(0), len(ends), -inf)
-        row = 0
+        # More inflow moves all later limits on c up, which is as if less had been released so far.
+        # So carry the forward table through step t into wider rows, and join those to the backward
+        # table at every offset.
+        before, after = _layout(ranges, t), _layout(ranges, t + 1)
+        length = after.size + 2 * max_grid_steps
+        wider = Layout(after.low - max_grid_steps, after.high + max_grid_steps, int64(1), length)
+        levels = _levels(problem, t, wider, before)
+        rows = _table_size(rewards, ranges, t, int64(BACKWARD)) // after.size
+        carried = np.empty(rows * length)
+        _fill(carried, int64(0), len(carried), -inf)
+        entries_done = 0
         for k in range(ranges.least[t], ranges.most[t] + 1):
-            add = _paid(given, t, k) + _beyond(rewards, k, 0.0)
+            extra = _payment(given, t, k) + _untabulated(rewards, k, 0.0)
+            sums = _allowed_sums(pond, given, t, k)
             begin, end = _entries(rewards.first, rewards.width, t, k)
-            sums = _sums(pond, given, t, k)
             for entry in range(begin, end):
-                row = row if ranges.ramped else rewards.state[entry]
-                at, source = row * length, before_at[t] + row * size[t]
-                _gain(ends, at, before, source, span, (-k, reward, entry, add, levels, sums))
-                row += 1
+                row = entries_done if ranges.ramped else rewards.state[entry]
+                source = forward_at[t] + row * before.size
+                choice = Choice(-k, reward, entry, extra, levels, sums)
+                _apply_choice(carried, row * length, wider, forward, source, before, choice)
+                entries_done += 1
         for row in range(rows):
-            for i in range(size[t + 1]):
-                later = after[after_at[t] + row * size[t + 1] + i]
+            for i in range(after.size):
+                later = backward[backward_at[t] + row * after.size + i]
                 if later > -inf:
-                    _raise(values, t * width, ends, row * length + i, width, later)
+                    _raise_row(values, t * width, carried, row * length + i, width, later)
     return values.reshape(steps, width)
 
 
 @kernel
-def pass_on(reward: Floats, units: Units, tie_break: float) -> tuple[Floats, Ints]:
-    """Choose the units of a plant with no storage, whose flows are the middle column's.
+def choose_units(reward: Floats, units: Units, tie_break: float) -> tuple[Floats, Ints]:
+    """Choose the running units of a plant with no storage, whose flows are given.
 
-    `reward` is by combination, step and flow. Returns the best total with each step's flow changed
-    to each column's, and the best states with none changed.
+    `reward` is by combination, step and flow, and the given flows are the middle column. Returns
+    the best total if one step's flow (rows) changes to another column's, and the best state in
+    each step if none changes.
     """
-    allowed, state_of, counts, cost, initial = units
-    (combinations, steps, width), states = reward.shape, len(counts)
-    middle, one = width // 2, int64(1)
-    before, after = np.empty((steps + 1) * states), np.zeros((steps + 1) * states)
-    own, values, path = (
-        np.empty((steps, states)),
-        np.empty((steps, width)),
-        np.zeros(steps, np.int64),
-    )
+    allowed, state_of, counts, cost, initial_state = units
+    combinations, steps, width = reward.shape
+    states = len(counts)
+    # By boundary and state: the best value of the steps before, and of those after.
+    before = np.empty((steps + 1) * states)
+    after = np.zeros((steps + 1) * states)
+    earned = np.empty((steps, states))
     for u in range(states):
-        before[u] = 0.0 if u == initial else -inf
+        before[u] = 0.0 if u == initial_state else -inf
     for t in range(steps):
-        _switch(before, t * states, one, counts, cost, 0.0, 1.0)
+        _switch_units(before, t * states, int64(1), counts, cost, _start_weights(int64(FORWARD)))
         for u in range(states):
-            own[t, u] = -inf
-        for m in range(combinations):
-            if allowed[t, m]:
-                own[t, state_of[m]] = max(own[t, state_of[m]], reward[m, t, middle])
+            earned[t, u] = -inf
+        for combination in range(combinations):
+            if allowed[t, combination]:
+                u = state_of[combination]
+                earned[t, u] = max(earned[t, u], reward[combination, t, width // 2])
         for u in range(states):
-            before[(t + 1) * states + u] = before[t * states + u] + own[t, u]
+            before[(t + 1) * states + u] = before[t * states + u] + earned[t, u]
+
+    values = np.empty((steps, width))
+    state = np.zeros(steps, np.int64)
     for t in range(steps - 1, -1, -1):
         best = -inf
         for u in range(states):
-            after[t * states + u] = after[(t + 1) * states + u] + own[t, u]
-            value = before[t * states + u] + own[t, u]
-            for group in range(len(cost) if t < steps - 1 else 0):
-                value -= cost[group] * max(counts[path[t + 1], group] - counts[u, group], 0)
+            after[t * states + u] = after[(t + 1) * states + u] + earned[t, u]
+            value = before[t * states + u] + earned[t, u]
+            if t < steps - 1:
+                for group in range(len(cost)):
+                    value -= cost[group] * max(counts[state[t + 1], group] - counts[u, group], 0)
             if value > best + tie_break / 2:
-                best, path[t] = value, u
-        _switch(after, t * states, one, counts, cost, 1.0, 0.0)
-        for j in range(width):
-            values[t, j] = -inf
-        for m in range(combinations):
-            rest = before[t * states + state_of[m]] + after[(t + 1) * states + state_of[m]]
-            for j in range(width if allowed[t, m] else 0):
-                values[t, j] = max(values[t, j], rest + reward[m, t, j])
-    return values, path
+                best, state[t] = value, u
+        _switch_units(after, t * states, int64(1), counts, cost, _start_weights(int64(BACKWARD)))
+        for column in range(width):
+            values[t, column] = -inf
+        for combination in range(combinations):
+            if allowed[t, combination]:
+                u = state_of[combination]
+                other_steps = before[t * states + u] + after[(t + 1) * states + u]
+                for column in range(width):
+                    value = other_steps + reward[combination, t, column]
+                    values[t, column] = max(values[t, column], value)
+    return values, state

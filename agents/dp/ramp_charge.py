@@ -6,7 +6,7 @@ ignores the ramp, and the one that keeps its tightest value throughout. It then 
 charge by step that is never below the true one, and equals it at the plan in hand, until that gains
 nothing (majorisation-minimisation).
 
-This is the best plan if the ramp is the same in every step, and the charge either deters every
+This finds the best plan if the ramp is the same in every step, and the charge deters either every
 breach or none. Otherwise it is a local search.
 """
 
@@ -14,53 +14,62 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailrace.agents.dp.dynamic_program import PaymentTable, Plan, Program
+from tailrace.agents.dp.dynamic_program import PaymentTable, PlantPlan, Program
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
 
 MOST_PASSES = 12
+_ROUNDING = 1e-9  # a pass that adds less than this part of the plan's value has added nothing
 
 
-def best_under_ramp(program: Program, free: Plan, terms: StandingPrice, amount: Floats) -> Plan:
-    """Return the best plan found, given the one that ignores the ramp.
+def best_under_ramp(
+    program: Program, free: PlantPlan, terms: StandingPrice, amount: Floats
+) -> PlantPlan:
+    """Return the best plan found, given the `free` one that ignores the ramp.
 
-    `amount` is all that the terms pay but for the ramp, by step and grid release from 0.
+    `amount` is what the terms pay without the ramp's charge, by step and by grid release from 0.
     """
     if not (terms.charge_per_m3 and terms.breaches_m3(free.release_m3s)["ramp"][1:].any()):
         return free
 
-    def worth(plan: Plan | None) -> float:
-        return plan.revenue + float(terms.paid(plan.release_m3s).sum()) if plan else -np.inf
+    def value(plan: PlantPlan) -> float:
+        return plan.revenue + float(terms.paid(plan.release_m3s).sum())
 
-    origin, outlet = np.zeros(len(amount), np.int64), program.site.outlet
+    origin = np.zeros(len(amount), np.int64)
+    outlet = program.site.outlet
     tightest_m3s = min(outlet.ramp_m3s, float(terms.ramp_m3s[1:].min()))
     site = replace(program.site, outlet=replace(outlet, ramp_m3s=tightest_m3s))
-    kept = Program(site, program.flow_step_m3s).best(free.water, PaymentTable(origin, amount))
-    best = kept if kept and worth(kept) >= worth(free) else free
+    strict = Program(site, program.flow_step_m3s).best(free.water, PaymentTable(origin, amount))
+    best = strict if strict and value(strict) >= value(free) else free
+
     grid_m3s = program.flow_step_m3s * np.arange(amount.shape[1])
-    idle = 0
+    idle_passes = 0
     for number in range(MOST_PASSES):
         charge = _charge_by_step(terms, best.release_m3s, grid_m3s, number % 2)
         plan = program.best(free.water, PaymentTable(origin, amount - charge))
-        idle += 1
-        if plan and worth(plan) > worth(best) + 1e-9 * abs(worth(best)):
-            best, idle = plan, 0
-        if idle == 2:
+        if plan and value(plan) > value(best) + _ROUNDING * abs(value(best)):
+            best = plan
+            idle_passes = 0
+        else:
+            idle_passes += 1
+        if idle_passes == 2:  # neither the even steps nor the odd ones can do better
             break
     return best
 
 
-def _charge_by_step(terms: StandingPrice, held_m3s: Floats, grid_m3s: Floats, turn: int) -> Floats:
-    """Return a bound on the ramp's charge, by step and release.
+def _charge_by_step(
+    terms: StandingPrice, held_m3s: Floats, grid_m3s: Floats, parity: int
+) -> Floats:
+    """Return an upper bound on the ramp's charge, by step and release.
 
-    Of each two neighbouring steps one may use all the room that the ramp leaves, and the other pays
-    for any move. The steps take turns.
+    Of each two neighbouring steps, the one with this `parity` may use all the room that the ramp
+    leaves. The other pays for any move from its held release.
     """
-    charge_m3s = np.zeros((len(held_m3s), len(grid_m3s)))
+    charged_m3s = np.zeros((len(held_m3s), len(grid_m3s)))
     later = np.flatnonzero(np.isfinite(terms.ramp_m3s[1:])) + 1
-    moving = later - (later + turn) % 2
+    moving = later - (later + parity) % 2
     resting = 2 * later - 1 - moving
     apart_m3s = np.abs(grid_m3s - held_m3s[resting, np.newaxis])
-    np.add.at(charge_m3s, moving, np.maximum(apart_m3s - terms.ramp_m3s[later, np.newaxis], 0))
-    np.add.at(charge_m3s, resting, apart_m3s)
-    return terms.charge_per_m3 * terms.step_seconds * charge_m3s
+    np.add.at(charged_m3s, moving, np.maximum(apart_m3s - terms.ramp_m3s[later, np.newaxis], 0))
+    np.add.at(charged_m3s, resting, apart_m3s)
+    return terms.charge_per_m3 * terms.step_seconds * charged_m3s

@@ -5,58 +5,72 @@ from numpy import inf
 
 from tailrace.agents.dp import kernels
 from tailrace.agents.dp.discretisation import release_limits_m3s
-from tailrace.agents.dp.search_ranges import TIE_BREAK, TOLERANCE
+from tailrace.agents.dp.kernel_inputs import TIE_BREAK
 from tailrace.core.arrays import Floats, Ints
 from tailrace.core.jit import kernel
+from tailrace.river.flow_grid import GRID_TOLERANCE
 from tailrace.river.revenue import best_load
 from tailrace.river.routing import Water
 from tailrace.river.site import Site
 from tailrace.river.turbines.powerhouse import FLOW_TOLERANCE, Envelope
 
-# By combination: its corners, and its least and top power; and the flow that it may be short of.
-_Curves = tuple[Floats, Floats, Floats, float]
+# For each combination of units: the flows and powers at the corners of its curve, its least power
+# and its top power. Last comes the tolerance by which a flow may fall short of the first corner.
+_PowerCurves = tuple[Floats, Floats, Floats, float]
 
 
 class RunOfRiver:
-    """Values flows on the grid or off it. The grid step is only that of its quotes."""
+    """Values any flows, whether or not they lie on the grid. Only its quotes use the grid step."""
 
     def __init__(self, site: Site, step_m3s: float, units: kernels.Units, scale: float) -> None:
-        self._site, self._step_m3s, self._units = site, step_m3s, units
-        self._tie_break, self._limits_m3s = TIE_BREAK * scale, np.array(release_limits_m3s(site))
+        self._site = site
+        self._step_m3s = step_m3s
+        self._units = units
+        self._tie_break = TIE_BREAK * scale
+        self._limits_m3s = np.array(release_limits_m3s(site))
         self._level_m = site.level_m(np.zeros(1))[0]
         self._prices = site.hours * np.array([site.energy_price, site.regulation_price])
-        self._curves: _Curves | None = None
-        if not (site.outlet.tailwater and site.outlet.tailwater.points):
-            house, head_m = site.powerhouse, self._level_m - site.tailwater_m(np.zeros(1))
-            low, best, top = (part[:, 0].copy() for part in house.envelope(np.array([inf]), head_m))
-            corners = house.corners(head_m[0])
-            corners[0, best == -inf] = inf
-            self._curves = corners, low, top, FLOW_TOLERANCE * house.capacity_m3s
+        head_varies = site.outlet.tailwater and site.outlet.tailwater.points
+        self._curves = None if head_varies else self._power_curves()
 
     def best(self, water: Water) -> tuple[float, Floats, Ints]:
-        """Return the reward (-inf if the plant cannot cope), the flows and the units' states."""
+        """Return the reward (-inf if a limit is broken), the flows and the units' states."""
         flow_m3s = self._site.reservoir.inflow_m3s + water.arriving_m3s
-        flow_m3s[np.abs(flow_m3s) < TOLERANCE * self._step_m3s] = 0.0
+        flow_m3s[np.abs(flow_m3s) < GRID_TOLERANCE * self._step_m3s] = 0.0
         values, states = self._values(flow_m3s.reshape(-1, 1))
         return float(values[0, 0]), flow_m3s, states
 
-    def quote(self, flow_m3s: Floats, reach: int, payments: tuple[Ints, Floats] | None) -> Floats:
-        """Return the reward with payments if one step's flow is -`reach` to `reach` larger."""
-        more = np.arange(-reach, reach + 1)
-        values, _ = self._values(flow_m3s[:, np.newaxis] + more * self._step_m3s)
+    def quote(
+        self, flow_m3s: Floats, max_grid_steps: int, payments: tuple[Ints, Floats] | None
+    ) -> Floats:
+        """Return the reward with payments, if one step's flow changes by some grid steps.
+
+        Rows are that step, and columns the change, from -`max_grid_steps` to `max_grid_steps`.
+        """
+        changes = np.arange(-max_grid_steps, max_grid_steps + 1)
+        values, _ = self._values(flow_m3s[:, np.newaxis] + changes * self._step_m3s)
         if payments:
             origin, amount = payments
-            if amount.shape != values.shape or set(origin.tolist()) != {-reach}:
-                columns = np.clip(more - origin[:, np.newaxis], 0, amount.shape[1] - 1)
+            if amount.shape != values.shape or set(origin.tolist()) != {-max_grid_steps}:
+                columns = np.clip(changes - origin[:, np.newaxis], 0, amount.shape[1] - 1)
                 amount = np.take_along_axis(amount, columns, axis=1)
             values += amount
         return values
 
+    def _power_curves(self) -> _PowerCurves:
+        house = self._site.powerhouse
+        head_m = self._level_m - self._site.tailwater_m(np.zeros(1))
+        envelope = house.envelope(np.array([inf]), head_m)
+        low_mw, best_mw, top_mw = (part[:, 0].copy() for part in envelope)
+        corners = house.corners(head_m[0])
+        corners[0, best_mw == -inf] = inf  # no flow lets these combinations run at this head
+        return corners, low_mw, top_mw, FLOW_TOLERANCE * house.capacity_m3s
+
     def _values(self, flow_m3s: Floats) -> tuple[Floats, Ints]:
-        """Value each flow (by step and column), with the middle column's in the other steps."""
+        """Value each flow (by step and column), while the other steps have the middle column's."""
         site = self._site
         if self._curves is not None:
-            reward = _earned(flow_m3s, site.outlet.bypass_m3s, self._curves, self._prices)
+            reward = _sales(flow_m3s, site.outlet.bypass_m3s, self._curves, self._prices)
         else:
             usable_m3s = np.maximum(flow_m3s - site.outlet.bypass_m3s[:, np.newaxis], 0).ravel()
             head_m = self._level_m - site.tailwater_m(np.maximum(flow_m3s, 0)).ravel()
@@ -65,50 +79,58 @@ class RunOfRiver:
             reward = best_load(envelope, *self._prices[..., np.newaxis])[2]
         if site.release.low_price or site.release.high_price:
             reward -= site.release.cost(flow_m3s.T).T
-        _forbid(
-            reward, flow_m3s, self._limits_m3s, site.outlet.ramp_m3s, TOLERANCE * self._step_m3s
-        )
-        return kernels.pass_on(reward, self._units, self._tie_break)
+        slack_m3s = GRID_TOLERANCE * self._step_m3s
+        _forbid_breaches(reward, flow_m3s, self._limits_m3s, site.outlet.ramp_m3s, slack_m3s)
+        return kernels.choose_units(reward, self._units, self._tie_break)
 
 
 @kernel
-def _earned(flows: Floats, bypass: Floats, curves: _Curves, prices: Floats) -> Floats:
-    """Return what `best_load` does at a fixed head, by combination, step and column."""
+def _sales(flows: Floats, bypass: Floats, curves: _PowerCurves, prices: Floats) -> Floats:
+    """Return the sales that `best_load` finds, at a fixed head, by combination, step and column."""
     corners, lows, tops, slack = curves
-    (steps, width), last = flows.shape, corners.shape[2] - 1
-    reward = np.empty((corners.shape[1], steps, width))
-    for m in range(len(reward)):
-        low, top, at = lows[m], tops[m], 0
+    steps, width = flows.shape
+    last = corners.shape[2] - 1
+    sales = np.empty((corners.shape[1], steps, width))
+    for combination in range(len(sales)):
+        low, top = lows[combination], tops[combination]
+        corner = 0
         for t in range(steps):
             energy, regulation = prices[0, t], prices[1, t]
-            aim = low + ((energy >= regulation) * 0.5 + (energy >= -regulation) * 0.5) * (top - low)
-            for j in range(width):
-                flow = max(flows[t, j] - bypass[t], 0.0)
-                while at > 0 and corners[0, m, at] > flow:
-                    at -= 1
-                while at < last and corners[0, m, at + 1] <= flow:
-                    at += 1
-                power, past = corners[1, m, at], flow - corners[0, m, at]
-                if at < last and past > 0:
-                    part = past / (corners[0, m, at + 1] - corners[0, m, at])
-                    power += part * (corners[1, m, at + 1] - power)
-                power = max(min(aim, power), low)
+            # Regulation pays for room both ways, so it draws the load to the middle of the range.
+            loading = 0.5 if energy >= regulation else 0.0
+            loading += 0.5 if energy >= -regulation else 0.0
+            wanted = low + loading * (top - low)
+            for column in range(width):
+                flow = max(flows[t, column] - bypass[t], 0.0)
+                while corner > 0 and corners[0, combination, corner] > flow:
+                    corner -= 1
+                while corner < last and corners[0, combination, corner + 1] <= flow:
+                    corner += 1
+                corner_flow = corners[0, combination, corner]
+                power = corners[1, combination, corner]
+                past = flow - corner_flow
+                if corner < last and past > 0:
+                    part = past / (corners[0, combination, corner + 1] - corner_flow)
+                    power += part * (corners[1, combination, corner + 1] - power)
+                power = max(min(wanted, power), low)
                 earned = energy * power + regulation * min(top - power, power - low)
-                reward[m, t, j] = earned if past >= -slack else -inf
-    return reward
+                sales[combination, t, column] = earned if past >= -slack else -inf
+    return sales
 
 
 @kernel
-def _forbid(reward: Floats, flows: Floats, limits: Floats, ramp: float, slack: float) -> None:
-    """Rule out the flows that break a hard limit, or the ramp to the middle column's neighbours."""
+def _forbid_breaches(
+    reward: Floats, flows: Floats, limits: Floats, ramp: float, slack: float
+) -> None:
+    """Rule out the flows that break a hard limit, or the ramp to a neighbouring step's own flow."""
     steps, width = flows.shape
     for t in range(steps):
         least, most = limits[0, t], limits[1, t]
-        for other in (t - 1, t + 1):
-            if 0 <= other < steps:
-                least = max(least, flows[other, width // 2] - ramp)
-                most = min(most, flows[other, width // 2] + ramp)
-        for j in range(width):
-            if not least - slack <= flows[t, j] <= most + slack:
-                for m in range(len(reward)):
-                    reward[m, t, j] = -inf
+        for neighbour in (t - 1, t + 1):
+            if 0 <= neighbour < steps:
+                least = max(least, flows[neighbour, width // 2] - ramp)
+                most = min(most, flows[neighbour, width // 2] + ramp)
+        for column in range(width):
+            if not least - slack <= flows[t, column] <= most + slack:
+                for combination in range(len(reward)):
+                    reward[combination, t, column] = -inf

@@ -1,4 +1,8 @@
-"""Estimate what the dynamic programs will cost, and refuse a case that is too large."""
+"""Estimate what the dynamic programs will cost, and refuse a case that is too large.
+
+The estimate follows the loops and tables of `kernels`. Its coefficients are rough, and serve only
+to tell seconds from hours.
+"""
 
 from math import prod, sqrt
 from typing import NamedTuple
@@ -9,7 +13,7 @@ from tailrace.agents.dp.discretisation import (
     INTERPOLATION_POINTS,
     coarsest_factor,
     level_knots_m,
-    release_range_m3s,
+    ramped_limits_m3s,
     reward_table_width,
 )
 from tailrace.core.errors import InputError
@@ -21,56 +25,53 @@ from tailrace.river.site import Site
 MAX_OPERATIONS = 5e11  # about a minute
 MAX_BYTES = 4e9
 
+_QUOTED_RELEASES = 33  # the releases and the volumes that a typical quote covers
+_QUOTED_VOLUMES = 129
+_SPILL_SEARCH = 200  # divide and conquer over any spill costs as much as this many releases
+_FINEST_STEP_M3S = 1e-15
+_COARSEST_STEP_M3S = 1e16
+
 
 class Size(NamedTuple):
-    """What one run of one plant's program needs, roughly."""
+    """Roughly what one plant's program needs to find one plan."""
 
     operations: float
     bytes: float
 
     @property
-    def load(self) -> float:
+    def share_of_limit(self) -> float:
         """The larger of its shares of the two limits."""
         return max(self.operations / MAX_OPERATIONS, self.bytes / MAX_BYTES)
 
 
-def estimate(site: Site, flow_step_m3s: float, total_m3s: float, program: str = "exact") -> Size:
-    """Return the size of a plant's program, given the sum of its releases over the steps."""
-    house, steps, knots = site.powerhouse, site.steps, len(level_knots_m(site))
-    costly = [group for group, cost in zip(house.groups, site.start_cost, strict=True) if cost]
-    states = prod(group.count + 1 for group in costly)
-    listed = min(states, 3 + states / 8)  # states worth having at one release
-    width = reward_table_width(site, flow_step_m3s) if site.stores else 33
-    table_operations = 100.0 * steps * width * len(house.running) * knots
-    table_bytes = (16.0 * steps * listed + 80.0 * len(house.running)) * width * (knots + 1)
-    if not site.stores:
-        return Size(table_operations, table_bytes)
+def check_size(model: RiverModel, program: str = "exact") -> None:
+    """Refuse a case past the limits before anything is allocated, and name a grid that fits."""
+    sites = model.sites
+    total_m3s = total_releases_m3s(sites, model.river)
 
-    if program == "refined":
-        factor = coarsest_factor(site, flow_step_m3s)
-        flow_step_m3s, width = flow_step_m3s * factor, width // factor
-    total, ramp = total_m3s / flow_step_m3s, site.outlet.ramp_m3s / flow_step_m3s
-    releases = min(release_range_m3s(site)[1].max() / flow_step_m3s, total)
-    ramped = ramp < releases
-    if ramped:
-        releases = min(releases, sqrt(2 * total * ramp) + total / steps + ramp)
-    pond = np.max(site.volume.ceiling - site.volume.floor) / site.seconds / flow_step_m3s
-    volumes = 1 + min(pond, total, releases * steps / 2)
-    if program == "interpolated":
-        volumes = min(volumes, INTERPOLATION_POINTS)
-    if ramped:
-        rows = (releases + 1) * listed
-        per_volume = (releases + 1) * states * (2 * len(costly) + 3)
-    else:
-        rows = states
-        exact_tail = knots == 1 and program != "interpolated" and not site.outlet.by_level
-        searched = min(releases, width + 200) if exact_tail else min(releases, pond + width)
-        per_volume = (searched + 1) * listed + 2 * states * len(costly)
-    kept = rows * volumes * min(steps, 2 * sqrt(steps) + 4)
-    quoted = 2 * steps * (33 * listed if ramped else states) * min(volumes, 129)
-    return Size(
-        table_operations + steps * (0.7 * volumes * per_volume + 50 * releases * listed),
-        table_bytes + 8 * max(kept, quoted),
+    def largest(steps_m3s: dict[str, float]) -> tuple[str, Size]:
+        sizes = {
+            name: estimate(site, max(steps_m3s[name], _FINEST_STEP_M3S), total_m3s[name], program)
+            for name, site in sites.items()
+        }
+        return max(sizes.items(), key=lambda item: item[1].share_of_limit)
+
+    steps_m3s = model.grid.by_plant(sites)
+    name, size = largest(steps_m3s)
+    if size.share_of_limit <= 1:
+        return
+    advice = "No flow_step would fit: use fewer steps, or fewer groups of units."
+    for step_m3s in round_steps(max(steps_m3s[name], _FINEST_STEP_M3S)):
+        if step_m3s > _COARSEST_STEP_M3S:
+            break
+        _, coarser = largest(dict.fromkeys(sites, step_m3s))
+        if coarser.share_of_limit <= 1:
+            advice = f"flow_step = {step_m3s:g} would fit."
+            break
+    raise InputError(
+        f"{sites[name].place}at flow_step = {steps_m3s[name]:g} its program needs about "
+        f"{size.operations:.1e} operations and {size.bytes / 1e9:.3g} GB; the limits are "
+        f"{MAX_OPERATIONS:.0e} and {MAX_BYTES / 1e9:g} GB. {advice}"
     )
 
 
@@ -79,39 +80,62 @@ def total_releases_m3s(sites: dict[str, Site], river: River) -> dict[str, float]
     total_m3s: dict[str, float] = {}
     for name in river.order:
         site = sites[name]
-        own_m3s = (
-            site.reservoir.inflow_m3s.sum() + (site.initial_m3 - site.least_end_m3) / site.seconds
+        drawdown_m3s = (site.initial_m3 - site.least_end_m3) / site.seconds
+        own_m3s = site.reservoir.inflow_m3s.sum() + drawdown_m3s
+        from_above_m3s = sum(
+            total_m3s[above] + river.reach[above].filled_m3s.sum() for above in river.above[name]
         )
-        above_m3s = sum(total_m3s[a] + river.reach[a].filled_m3s.sum() for a in river.above[name])
-        most_m3s = release_range_m3s(site)[1].sum()
-        total_m3s[name] = max(float(min(own_m3s + above_m3s, most_m3s)), 0.0)
+        _, most_m3s = ramped_limits_m3s(site)
+        total_m3s[name] = max(float(min(own_m3s + from_above_m3s, most_m3s.sum())), 0.0)
     return total_m3s
 
 
-def check_size(model: RiverModel, program: str = "exact") -> None:
-    """Refuse a case past the limits before anything is allocated, and name a grid that fits."""
-    sites, river = model.sites, model.river
-    total_m3s = total_releases_m3s(sites, river)
+def estimate(site: Site, flow_step_m3s: float, total_m3s: float, program: str = "exact") -> Size:
+    """Return the size of a plant's program, given the sum of its releases over the steps."""
+    house = site.powerhouse
+    steps = site.steps
+    knots = len(level_knots_m(site))
+    groups = [group for group, cost in zip(house.groups, site.start_cost, strict=True) if cost]
+    states = prod(group.count + 1 for group in groups)
+    entries = min(states, 3 + states / 8)  # the states that survive pruning, at one release
 
-    def largest(steps_m3s: dict[str, float]) -> tuple[str, Size]:
-        sizes = {
-            n: estimate(sites[n], max(steps_m3s[n], 1e-15), total_m3s[n], program) for n in sites
-        }
-        return max(sizes.items(), key=lambda item: item[1].load)
+    # The reward table.
+    width = reward_table_width(site, flow_step_m3s) if site.stores else _QUOTED_RELEASES
+    table_operations = 100.0 * steps * width * len(house.running) * knots
+    table_bytes = (16.0 * steps * entries + 80.0 * len(house.running)) * width * (knots + 1)
+    if not site.stores:
+        return Size(table_operations, table_bytes)
 
-    steps_m3s = model.grid.by_plant(sites)
-    name, size = largest(steps_m3s)
-    if size.load <= 1:
-        return
-    cure = "No flow_step would fit: use fewer steps, or fewer groups of units."
-    for step_m3s in round_steps(max(steps_m3s[name], 1e-15)):
-        if step_m3s > 1e16:
-            break
-        if largest(dict.fromkeys(sites, step_m3s))[1].load <= 1:
-            cure = f"flow_step = {step_m3s:g} would fit."
-            break
-    raise InputError(
-        f"{sites[name].place}at flow_step = {steps_m3s[name]:g} its program needs about "
-        f"{size.operations:.1e} operations and {size.bytes / 1e9:.3g} GB; the limits are "
-        f"{MAX_OPERATIONS:.0e} and {MAX_BYTES / 1e9:g} GB. {cure}"
+    # How many releases and volumes a step has.
+    if program == "refined":
+        factor = coarsest_factor(site, flow_step_m3s)
+        flow_step_m3s *= factor
+        width //= factor
+    total = total_m3s / flow_step_m3s
+    ramp = site.outlet.ramp_m3s / flow_step_m3s
+    _, most_m3s = ramped_limits_m3s(site)
+    releases = min(most_m3s.max() / flow_step_m3s, total)
+    ramped = ramp < releases
+    if ramped:
+        releases = min(releases, sqrt(2 * total * ramp) + total / steps + ramp)
+    pond = np.max(site.volume.ceiling - site.volume.floor) / site.seconds / flow_step_m3s
+    volumes = 1 + min(pond, total, releases * steps / 2)
+    if program == "interpolated":
+        volumes = min(volumes, INTERPOLATION_POINTS)
+
+    # The recursion.
+    if ramped:
+        rows = (releases + 1) * entries
+        quoted_rows = _QUOTED_RELEASES * entries
+        per_volume = (releases + 1) * states * (2 * len(groups) + 3)
+    else:
+        rows = quoted_rows = states
+        has_fast_spill = knots == 1 and program != "interpolated" and not site.outlet.by_level
+        searched = min(releases, width + (_SPILL_SEARCH if has_fast_spill else pond))
+        per_volume = (searched + 1) * entries + 2 * states * len(groups)
+    plan_cells = rows * volumes * min(steps, 2 * sqrt(steps) + 4)  # with checkpoints
+    quote_cells = 2 * steps * quoted_rows * min(volumes, _QUOTED_VOLUMES)
+    return Size(
+        table_operations + steps * (0.7 * volumes * per_volume + 50 * releases * entries),
+        table_bytes + 8 * max(plan_cells, quote_cells),
     )

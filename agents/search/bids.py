@@ -1,4 +1,7 @@
-"""Turn a quote into a bid for the plant above, and change a bid to steer a search."""
+"""Turn a quote into a bid for the plant above, and change a bid to steer a search.
+
+Every bid here is centred on the plant's present release: its middle column is for no change.
+"""
 
 from collections.abc import Callable
 from math import floor
@@ -8,58 +11,90 @@ from numpy import inf
 
 from tailrace.agents.messages import Bid, Proposal, Quote
 from tailrace.core.arrays import Floats, Ints
-from tailrace.core.jit import kernel
+from tailrace.core.jit import borrowing, kernel
 from tailrace.river.routing import Reach
+
+_ROUNDING = 1e-9  # of a column
+
+Steer = Callable[[Bid | None, Proposal, int], Bid]
+"""Makes the bid that a plant is given, from the true bid, its proposal and `max_grid_steps`."""
 
 
 def bid_from(
-    quote: Quote, reach: Reach, release_m3s: Floats, step_m3s: float, width: int, lone: bool = False
+    quote: Quote,
+    reach: Reach,
+    release_m3s: Floats,
+    step_m3s: float,
+    max_grid_steps: int,
+    lone: bool = False,
 ) -> Bid:
-    """Shift a quote back by the travel time, on to `width` grid steps either side of a release.
+    """Shift a quote back by the reach's travel time, to bid for changes to a release.
 
-    A delay between whole steps splits a release. If its neighbours change with it, the plant below
-    gets the whole change in each step. With `lone` the bid is for one step's change alone, of which
-    the plant below gets only a share in each.
+    A travel time between whole steps splits each release over two steps below. If the neighbouring
+    releases change alike, each step below still gets the whole change, and that is what the bid
+    assumes. A `lone` bid is for a change in one step only, of which each step below gets a share.
     """
-    late = quote.late_per_m3 * step_m3s * reach.seconds
-    ratio = step_m3s / quote.flow_step_m3s
-    amount = _carried_back(quote.amount, reach.due, reach.share, late, ratio, width, lone)
-    return Bid(release_m3s - width * step_m3s, amount, step_m3s)
+    late_per_grid_step = quote.late_per_m3 * step_m3s * reach.seconds
+    grid_ratio = step_m3s / quote.flow_step_m3s
+    amount = _carried_back(
+        quote.amount, reach.due, reach.share, late_per_grid_step, grid_ratio, max_grid_steps, lone
+    )
+    return Bid(release_m3s - max_grid_steps * step_m3s, amount, step_m3s)
 
 
 @kernel
 def _carried_back(
-    quoted: Floats, due: Ints, share: Floats, late: float, ratio: float, width: int, lone: bool
+    quoted: Floats,
+    due: Ints,
+    share: Floats,
+    late_per_grid_step: float,
+    grid_ratio: float,
+    max_grid_steps: int,
+    lone: bool,
 ) -> Floats:
-    """Between a quote's columns its value is interpolated, and beyond them extrapolated."""
-    steps, last = len(quoted), quoted.shape[1] - 1
-    amount = np.zeros((steps, 2 * width + 1))
+    """Return a bid's amounts. A `share` of step t's release arrives in each step `due[:, t]`."""
+    steps, quoted_width = quoted.shape
+    width = 2 * max_grid_steps + 1
+    amount = np.zeros((steps, width))
     for lag in range(len(share)):
-        weight, scale = (1.0, share[lag] * ratio) if lone else (share[lag], ratio)
+        # A change of one grid step above is `scale` columns of the quote, and counts by `weight`.
+        weight = 1.0 if lone else share[lag]
+        scale = share[lag] * grid_ratio if lone else grid_ratio
         for t in range(steps):
-            row = due[lag, t]
-            if row == steps:
-                for j in range(2 * width + 1):
-                    amount[t, j] += share[lag] * late * (j - width)
-            elif scale == 1 and last == 2 * width:
-                for j in range(2 * width + 1):
-                    amount[t, j] += weight * quoted[row, j]
+            arrival = due[lag, t]
+            if arrival == steps:  # after the end of the horizon
+                for j in range(width):
+                    amount[t, j] += share[lag] * late_per_grid_step * (j - max_grid_steps)
+            elif scale == 1 and quoted_width == width:
+                for j in range(width):
+                    amount[t, j] += weight * quoted[arrival, j]
             else:
-                for j in range(2 * width + 1):
-                    place = last // 2 + (j - width) * scale
-                    left = min(max(floor(place + 1e-9), 0), last - 1)
-                    low, high, part = quoted[row, left], quoted[row, left + 1], place - left
-                    if min(low, high) > -inf:
-                        amount[t, j] += weight * (low + part * (high - low))
-                    else:
-                        at_end = abs(part - round(part)) < 1e-9 and -0.5 < part < 1.5
-                        amount[t, j] += weight * (high if part > 0.5 else low) if at_end else -inf
+                for j in range(width):
+                    column = (quoted_width - 1) // 2 + (j - max_grid_steps) * scale
+                    value = _between_columns(quoted, arrival, column)
+                    amount[t, j] += weight * value if value > -inf else -inf
     return amount
 
 
+@borrowing
+def _between_columns(quoted: Floats, step: int, column: float) -> float:
+    """Interpolate a quote between its columns, or extrapolate it beyond them.
+
+    Next to a column of -inf, only a point that lies on the other column has a value.
+    """
+    left = min(max(floor(column + _ROUNDING), 0), quoted.shape[1] - 2)
+    low, high = quoted[step, left], quoted[step, left + 1]
+    part = column - left
+    if min(low, high) > -inf:
+        return low + part * (high - low)
+    if abs(part) < _ROUNDING:
+        return low
+    return high if abs(part - 1) < _ROUNDING else -inf
+
+
 @kernel
-def straightened(amount: Floats) -> Floats:
-    """Return one price a step, per grid step: the slope between a table's farthest finite ends."""
+def price_per_grid_step(amount: Floats) -> Floats:
+    """Return a table as one price in each step: the slope between its outermost finite columns."""
     price = np.empty(len(amount))
     for t in range(len(amount)):
         first, last = 0, amount.shape[1] - 1
@@ -72,40 +107,47 @@ def straightened(amount: Floats) -> Floats:
 
 
 def price_per_m3(table: Bid | Quote, step_seconds: float) -> Floats:
-    """Return a bid or a quote as one price a step: its mean slope over all that it can take."""
-    width, finite = table.amount.shape[1], table.amount > -np.inf
-    more = np.arange(width) - width // 2
-    slope = np.where(finite, table.amount, 0) @ np.sign(more) / np.maximum(finite @ np.abs(more), 1)
-    return slope / ((table.flow_step_m3s or np.nan) * step_seconds)
+    """Return a bid or a quote as one price in each step: its mean slope over all finite columns."""
+    width = table.amount.shape[1]
+    finite = table.amount > -np.inf
+    change = np.arange(width) - width // 2
+    total_amount = np.where(finite, table.amount, 0) @ np.sign(change)
+    total_change = np.maximum(finite @ np.abs(change), 1)
+    return total_amount / total_change / ((table.flow_step_m3s or np.nan) * step_seconds)
 
 
-def repriced(bid: Bid, price: Floats, bend: float = 0.0, bold: bool = False) -> Bid:
-    """Return the bid with another price a step, and the part `bend` of its own curvature.
+def repriced(bid: Bid, price: Floats, curvature: float = 0.0, allow_all: bool = False) -> Bid:
+    """Return the bid with another price per grid step, keeping a part of its own `curvature`.
 
-    A `bold` one also allows the releases that the plants below could not cope with in one step
-    alone, since they may in several together.
+    With `allow_all` it also allows the releases that the bid forbids. The plants below cannot take
+    such a change in one step alone, but they may when several steps change together.
     """
-    return Bid(bid.base_m3s, _repriced(bid.amount, price, bend, bold), bid.flow_step_m3s)
+    amount = _repriced(bid.amount, price, curvature, allow_all)
+    return Bid(bid.base_m3s, amount, bid.flow_step_m3s)
 
 
 @kernel
-def _repriced(amount: Floats, price: Floats, bend: float, bold: bool) -> Floats:
-    own, width = straightened(amount), amount.shape[1] // 2
+def _repriced(amount: Floats, price: Floats, curvature: float, allow_all: bool) -> Floats:
+    own_price = price_per_grid_step(amount)
+    middle = amount.shape[1] // 2
     changed = np.empty(amount.shape)
     for t in range(len(amount)):
-        for j in range(2 * width + 1):
+        for j in range(2 * middle + 1):
             if amount[t, j] > -inf:
-                changed[t, j] = bend * amount[t, j] + (price[t] - bend * own[t]) * (j - width)
+                slope = price[t] - curvature * own_price[t]
+                changed[t, j] = curvature * amount[t, j] + slope * (j - middle)
             else:
-                changed[t, j] = price[t] * (j - width) if bold else -inf
+                changed[t, j] = price[t] * (j - middle) if allow_all else -inf
     return changed
 
 
 def windowed(bid: Bid, first: int, count: int) -> Bid:
-    """Return the bid with the release held where it is, outside `count` steps from `first`."""
+    """Return a bid that lets the release change only in `count` steps from `first`, cyclically."""
     steps, width = bid.amount.shape
-    amount, inside = np.full((steps, width), -inf), np.arange(first, first + count) % steps
-    amount[:, width // 2], amount[inside] = 0.0, bid.amount[inside]
+    amount = np.full((steps, width), -inf)
+    amount[:, width // 2] = 0.0
+    inside = np.arange(first, first + count) % steps
+    amount[inside] = bid.amount[inside]
     return Bid(bid.base_m3s, amount, bid.flow_step_m3s)
 
 
@@ -116,15 +158,16 @@ def forced(release_m3s: Floats, step_m3s: float) -> Bid:
     return Bid(release_m3s - step_m3s, amount, step_m3s)
 
 
-def pulled(
-    steps: Ints | slice, target_m3s: Floats | float, price: float, step_m3s: float
-) -> Callable[[Bid | None, Proposal, int], Bid]:
-    """Return what adds to a bid a price on each grid step between some releases and a target."""
+def pull_towards(
+    target_m3s: Floats | float, steps: Ints | slice, price: float, step_m3s: float
+) -> Steer:
+    """Return a `Steer` that charges a price for each grid step off a target, in some steps."""
 
-    def pull(bid: Bid | None, held: Proposal, reach: int) -> Bid:
-        releases_m3s = held.release_m3s + step_m3s * np.arange(-reach, reach + 1)[:, np.newaxis]
+    def steer(bid: Bid | None, held: Proposal, max_grid_steps: int) -> Bid:
+        changes = np.arange(-max_grid_steps, max_grid_steps + 1)
+        releases_m3s = held.release_m3s + step_m3s * changes[:, np.newaxis]
         amount = bid.paid(releases_m3s, step_m3s) if bid else np.zeros_like(releases_m3s)
         amount[:, steps] -= price * np.abs(releases_m3s[:, steps] - target_m3s) / step_m3s
         return Bid(releases_m3s[0], np.ascontiguousarray(amount.T), step_m3s)
 
-    return pull
+    return steer

@@ -1,32 +1,41 @@
-"""Quotes travel up a stretch of river, and changed water travels down it."""
+"""Quotes travel up a cascade of plants, and changed water travels down it.
+
+The lowest plant quotes what more or less water is worth to it. Shifted back by the travel time,
+that is a bid for the release of the plant above. That plant then quotes with the bid counted in, so
+each quote speaks for all the plants below. A plant that replans against such a bid maximises an
+estimate of the whole cascade's revenue, without seeing any other plant's data.
+
+The estimate is good only near the present schedules. So quotes and moves are limited to
+`max_grid_steps`, the number of grid steps by which each release may change.
+"""
 
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from math import ceil
 from typing import Any
 
 import numpy as np
 
-from tailrace.agents.dp.dynamic_program import Bands
+from tailrace.agents.dp.dynamic_program import SAME_RELEASES, Bands
 from tailrace.agents.exchange import Exchange
 from tailrace.agents.messages import Bid, Position, Proposal, Quote
-from tailrace.agents.search.bids import bid_from, pulled
+from tailrace.agents.search.bids import Steer, bid_from, pull_towards
 from tailrace.core.arrays import Floats
 from tailrace.river.routing import Water
 
 Bids = dict[str, Bid | None]
-Steering = Mapping[str, Callable[[Bid | None, Proposal, int], Bid]]
-"""By plant, what makes the bid that it is given from the true one, its proposal and the reach."""
+Steering = Mapping[str, Steer]
 
-_KEPT_ANSWERS = 48  # quotes and bids, for each plant
-_VOLUME_BAND = 95  # grid steps, at most, on a short horizon. Bands of 8k - 1 fill the lanes
-_WIDEST = 128  # grid steps that a plant on a finer grid than those above it is asked about
+_CACHED_A_PLANT = 48  # quotes and bids
+# A band of 8n − 1 grid steps on either side just fills whole SIMD lanes of sixteen volumes.
+_NARROWEST_VOLUME_BAND = 7
+_WIDEST_VOLUME_BAND = 95  # a long horizon gets more
+_WIDEST_RELEASE_BAND = 128  # for a plant whose grid is finer than those above it
+_PULL = 1e9  # times a negligible amount, which makes about a fiftieth of all that the river earns
 
 
 class Cascade:
     """Some plants whose water all leaves through the last of them.
-
-    A *reach* is the number of grid steps by which each release may change.
 
     Parameters
     ----------
@@ -34,104 +43,181 @@ class Cascade:
     plants : list of str
         From upstream down.
     terms : Bid, optional
-        What others pay the last plant.
+        What others pay for the last plant's release.
 
     Attributes
     ----------
+    below : dict of str to str or None
+        The next plant down, within the cascade.
     movers : list of str
         The plants that can choose their release.
     paths : dict of str to list of str
-        Each plant, and those below it.
+        For each plant, itself and those below it.
     questions : int
-        How many plans and quotes it has asked for. This is the measure of work.
+        How many plans and quotes it has asked for. A search measures its work by this.
     """
 
     def __init__(self, exchange: Exchange, plants: list[str], terms: Bid | None = None) -> None:
-        self.exchange, self.plants, self.terms, self.questions = exchange, plants, terms, 0
+        self.exchange = exchange
+        self.plants = plants
+        self.terms = terms
+        self.questions = 0
         self.below = {name: exchange.river.below[name] for name in plants} | {plants[-1]: None}
         self.movers = [name for name in plants if exchange.stores[name]]
         self.paths: dict[str, list[str]] = {}
         for name in reversed(plants):
             self.paths[name] = [name, *self.paths.get(self.below[name] or "", ())]
-        self._band = max(2 * exchange.river.steps, _VOLUME_BAND)
-        self._fed = {self.below[name] for name in plants}
-        self._finer = dict.fromkeys(plants, 1)
-        for name in plants:
-            if below := self.below[name]:
+        self._volume_band = max(2 * exchange.river.steps, _WIDEST_VOLUME_BAND)
+        self._fed_from_above = set(self.below.values())
+        # How many of a plant's own grid steps it takes to cover one of any plant above it.
+        self._fineness = dict.fromkeys(plants, 1)
+        for name, below in self.below.items():
+            if below:
                 ratio = exchange.flow_steps_m3s[name] / exchange.flow_steps_m3s[below]
-                self._finer[below] = max(self._finer[below], ceil(ratio * self._finer[name] - 1e-9))
-        self._answers: OrderedDict[tuple[Proposal, int, object], Any] = OrderedDict()
+                needed = ceil(ratio * self._fineness[name] - 1e-9)
+                self._fineness[below] = max(self._fineness[below], needed)
+        self._cache: OrderedDict[tuple[Proposal, int, Bid | Quote | None], Any] = OrderedDict()
+
+    # Quotes, from the bottom up.
 
     def bids(
         self,
         position: Position,
-        reach: int,
+        max_grid_steps: int,
         plant: str | None = None,
         steering: Steering | None = None,
         lone: bool = False,
     ) -> Bids:
-        """Gather quotes from the mouth upward, and return the bid that each plant then holds.
+        """Gather quotes from the bottom up, and return the bid that each plant then holds.
 
-        With `plant`, only it and those below it are asked. `bid_from` explains `lone`.
+        With `plant`, only it and those below it take part. `steering` changes some plants' bids on
+        the way, and `bid_from` explains `lone`.
         """
         names = self.plants if plant is None else self.paths[plant]
-        return self._gather(position, reach, names, steering, lone, False)[0]
+        bids, _ = self._gather(position, max_grid_steps, names, steering, lone, quote_all=False)
+        return bids
 
-    def quotes(self, position: Position, reach: int) -> dict[str, Quote]:
+    def quotes(self, position: Position, max_grid_steps: int) -> dict[str, Quote]:
         """Return each plant's quote for itself and all below it."""
-        return self._gather(position, reach, self.plants, None, False, True)[1]
+        _, quotes = self._gather(position, max_grid_steps, self.plants, None, False, quote_all=True)
+        return quotes
 
-    def quote(self, plant: str, position: Position, bid: Bid | None, reach: int) -> Quote:
-        """Ask one plant what delivery is worth to it and to those who bid for its release."""
+    def quote(self, plant: str, position: Position, bid: Bid | None, max_grid_steps: int) -> Quote:
+        """Ask one plant what water is worth to it and to those who bid for its release."""
         self.questions += 1
-        bands = Bands(reach, max(4 * reach - 1, 7))
-        return self.exchange.quote(plant, position[plant], bid, reach, bands)
+        bands = Bands(max_grid_steps, max(4 * max_grid_steps - 1, _NARROWEST_VOLUME_BAND))
+        return self.exchange.quote(plant, position[plant], bid, max_grid_steps, bands)
+
+    def _gather(
+        self,
+        position: Position,
+        max_grid_steps: int,
+        names: list[str],
+        steering: Steering | None,
+        lone: bool,
+        quote_all: bool,
+    ) -> tuple[Bids, dict[str, Quote]]:
+        """Return the named plants' bids, and their quotes: all, or only those that a bid needs.
+
+        Each is cached by the proposal and the quote or bid that it was made from.
+        """
+        bids: Bids = {}
+        quotes: dict[str, Quote] = {}
+        cache = self._cache
+        key: tuple[Proposal, int, Bid | Quote | None]
+        for name in reversed(names):
+            held = position[name]
+            own_steps = self._in_own_steps(name, max_grid_steps)
+            quote_below = quotes.get(self.below[name] or "")
+            bid = self.terms
+            if quote_below:
+                reach = self.exchange.river.reach[name]
+                is_lone = lone and len(reach.lags) > 1
+                key = (held, is_lone, quote_below)
+                bid = cache.get(key)
+                if bid is None:
+                    step_m3s = self.exchange.flow_steps_m3s[name]
+                    bid = bid_from(
+                        quote_below, reach, held.release_m3s, step_m3s, own_steps, is_lone
+                    )
+                    cache[key] = bid
+                cache.move_to_end(key)
+            if steering and name in steering:
+                bid = steering[name](bid, held, own_steps)
+            bids[name] = bid
+
+            if quote_all or (name in self._fed_from_above and name != names[0]):
+                key = (held, max_grid_steps, bid)
+                quote = cache.get(key)
+                if quote is None:
+                    quote = self.quote(name, position, bid, own_steps)
+                    if quote_below:
+                        late_per_m3 = quote.late_per_m3 + quote_below.late_per_m3
+                        quote = Quote(quote.amount, late_per_m3, quote.flow_step_m3s)
+                    cache[key] = quote
+                cache.move_to_end(key)
+                quotes[name] = quote
+        while len(cache) > _CACHED_A_PLANT * len(self.plants):
+            cache.popitem(last=False)
+        return bids, quotes
+
+    def _in_own_steps(self, plant: str, max_grid_steps: int) -> int:
+        """Widen `max_grid_steps` for a plant on a finer grid, to cover the moves from above."""
+        return max(
+            min(max_grid_steps * self._fineness[plant], _WIDEST_RELEASE_BAND), max_grid_steps
+        )
+
+    # Water, from the top down.
 
     def replan(
-        self, plant: str, water: Water, bid: Bid | None, position: Position, reach: int | Bands
+        self, plant: str, water: Water, bid: Bid | None, position: Position, limit: int | Bands
     ) -> Proposal | None:
-        """Ask for a plant's best schedule within bands; or within a reach, if it can cope there.
+        """Ask for a plant's best schedule near its present one. Returns None if none is feasible.
 
-        If nothing changes, the answer is the proposal that it holds, so that its quotes stand.
+        `limit` is either strict bands, or `max_grid_steps`, which is widened if new water leaves
+        nothing feasible within it. If nothing changes, the answer is the very proposal that the
+        plant holds, so that its cached quotes stay valid.
         """
-        exchange, held = self.exchange, position[plant]
-        same_water = _same(water, held.water)
+        exchange = self.exchange
+        held = position[plant]
+        same_water = _same_water(water, held.water)
         if same_water and not exchange.stores[plant]:
             return held
         self.questions += 1
-        if isinstance(reach, Bands):
-            found = exchange.replan(plant, water, bid, held, reach)
+        if isinstance(limit, Bands):
+            found = exchange.replan(plant, water, bid, held, limit)
         else:
-            reach = self.own_reach(plant, reach)
-            found = exchange.replan(
-                plant, water, bid, held, Bands(reach, min(8 * reach - 1, self._band))
-            )
+            own_steps = self._in_own_steps(plant, limit)
+            bands = Bands(own_steps, min(8 * own_steps - 1, self._volume_band))
+            found = exchange.replan(plant, water, bid, held, bands)
             if not found and not same_water and exchange.stores[plant]:
-                found = exchange.replan(plant, water, bid, held, Bands(4 * reach, 16 * reach))
-        return held if found and same_water and sends_the_same(found, held) else found
+                wider = Bands(4 * own_steps, 16 * own_steps)
+                found = exchange.replan(plant, water, bid, held, wider)
+        if found and same_water and sends_the_same(found, held):
+            return held
+        return found
 
-    def own_reach(self, plant: str, reach: int) -> int:
-        """Return a reach in a plant's own grid steps, so that it covers the moves from above."""
-        return max(min(reach * self._finer[plant], _WIDEST), reach)
-
-    def sweep(self, position: Position, bids: Bids, reach: int) -> Position | None:
-        """Let every plant replan, from upstream down. Returns None if one cannot cope."""
+    def sweep(self, position: Position, bids: Bids, max_grid_steps: int) -> Position | None:
+        """Let every plant replan, from upstream down. Returns None if one has no feasible plan."""
         position = dict(position)
         for name in self.plants:
             water = self.exchange.water(name, position)
-            if (proposal := self.replan(name, water, bids[name], position, reach)) is None:
+            proposal = self.replan(name, water, bids[name], position, max_grid_steps)
+            if proposal is None:
                 return None
             position[name] = proposal
         return position
 
     def follow(
-        self, position: Position, plant: str, bids: Bids, reach: int | Bands
+        self, position: Position, plant: str, bids: Bids, limit: int | Bands
     ) -> Position | None:
-        """Let a plant and those below replan in turn, for as far as their water has changed."""
+        """Let one plant replan, and then those below it, for as far as their water changes."""
         position = dict(position)
         for name in self.paths[plant]:
-            held, water = position[name], self.exchange.water(name, position)
-            if (proposal := self.replan(name, water, bids[name], position, reach)) is None:
+            held = position[name]
+            water = self.exchange.water(name, position)
+            proposal = self.replan(name, water, bids[name], position, limit)
+            if proposal is None:
                 return None
             position[name] = proposal
             if sends_the_same(held, proposal):
@@ -139,71 +225,37 @@ class Cascade:
         return position
 
     def nearest(self, position: Position, releases_m3s: Mapping[str, Floats]) -> Position | None:
-        """Return the position whose releases are nearest some given ones; None if there is none.
+        """Return the feasible position whose releases are nearest some given ones, if any.
 
-        Each plant keeps its given release if it can. One that is given none copes as it likes.
+        Each plant keeps its given release, or else its present one, if it can. If it cannot, a
+        plant with a given release is pulled towards that, and any other replans as it likes.
         """
-        exchange, position = self.exchange, dict(position)
+        exchange = self.exchange
+        position = dict(position)
         for name in self.plants:
-            water, step_m3s = exchange.water(name, position), exchange.flow_steps_m3s[name]
-            wanted = Proposal(water, releases_m3s.get(name, position[name].release_m3s))
-            found = exchange.replan(name, water, None, wanted, Bands(0))
+            water = exchange.water(name, position)
+            wanted_m3s = releases_m3s.get(name, position[name].release_m3s)
+            found = exchange.replan(name, water, None, Proposal(water, wanted_m3s), SAME_RELEASES)
             if not found and exchange.stores[name]:
-                # A grid step off the given release costs a fiftieth of all that the river earns.
-                pull = pulled(slice(None), wanted.release_m3s, 1e9 * exchange.negligible, step_m3s)
-                near = Proposal(water, np.rint(wanted.release_m3s / step_m3s) * step_m3s)
-                bid = pull(None, near, _WIDEST) if name in releases_m3s else None
-                found = exchange.replan(name, water, bid, near, Bands(_WIDEST))
+                step_m3s = exchange.flow_steps_m3s[name]
+                on_grid = Proposal(water, np.rint(wanted_m3s / step_m3s) * step_m3s)
+                bid = None
+                if name in releases_m3s:
+                    price = _PULL * exchange.negligible
+                    steer = pull_towards(wanted_m3s, slice(None), price, step_m3s)
+                    bid = steer(None, on_grid, _WIDEST_RELEASE_BAND)
+                found = exchange.replan(name, water, bid, on_grid, Bands(_WIDEST_RELEASE_BAND))
             if not found:
                 return None
             position[name] = found
         return position
 
     def receipts(self, position: Position) -> float:
-        """Return what the terms pay the last plant."""
+        """Return what the terms pay for the last plant's release."""
         if self.terms is None:
             return 0.0
         release_m3s = position[self.plants[-1]].release_m3s
         return float(self.terms.paid(release_m3s, self.exchange.flow_step_m3s).sum())
-
-    def _gather(
-        self,
-        position: Position,
-        reach: int,
-        names: list[str],
-        steering: Steering | None,
-        lone: bool,
-        everyone: bool,
-    ) -> tuple[Bids, dict[str, Quote]]:
-        """Quotes and bids are kept for as long as the proposal and the offer behind them stand."""
-        bids: Bids = {}
-        quotes: dict[str, Quote] = {}
-        key: tuple[Proposal, int, object]
-        exchange, kept = self.exchange, self._answers
-        for name in reversed(names):
-            held, own_reach, bid = position[name], self.own_reach(name, reach), self.terms
-            if lower := quotes.get(self.below[name] or ""):
-                route, step_m3s = exchange.river.reach[name], exchange.flow_steps_m3s[name]
-                alone = lone and len(route.lags) > 1
-                if (bid := kept.get(key := (held, alone, lower))) is None:
-                    bid = bid_from(lower, route, held.release_m3s, step_m3s, own_reach, alone)
-                    kept[key] = bid
-                kept.move_to_end(key)
-            if steering and name in steering:
-                bid = steering[name](bid, held, own_reach)
-            bids[name] = bid
-            if everyone or (name in self._fed and name != names[0]):
-                if (quote := kept.get(key := (held, -reach, bid))) is None:
-                    quote = self.quote(name, position, bid, own_reach)
-                    if lower:
-                        late_per_m3 = quote.late_per_m3 + lower.late_per_m3
-                        quote = Quote(quote.amount, late_per_m3, quote.flow_step_m3s)
-                    kept[key] = quote
-                kept.move_to_end(key)
-                quotes[name] = quote
-        while len(kept) > _KEPT_ANSWERS * len(self.plants):
-            kept.popitem(last=False)
-        return bids, quotes
 
 
 def sends_the_same(one: Proposal, other: Proposal) -> bool:
@@ -212,7 +264,7 @@ def sends_the_same(one: Proposal, other: Proposal) -> bool:
     return same_late and one.release_m3s.tobytes() == other.release_m3s.tobytes()
 
 
-def _same(one: Water, other: Water) -> bool:
-    """As `Water.equals`, ten times as fast, for water that the same sums have made."""
+def _same_water(one: Water, other: Water) -> bool:
+    """Compare bit for bit. That is ten times as fast as `Water.equals`, and enough in a search."""
     same_late = one.travelling_m3 == other.travelling_m3
     return same_late and one.arriving_m3s.tobytes() == other.arriving_m3s.tobytes()

@@ -1,12 +1,14 @@
-"""The two ways to improve a position, and the record of the best one seen.
+"""The ways to improve a position step by step, and the record of the best position seen.
 
-together
-    Every plant replans against the quotes from below, from upstream down. The result is taken even
-    if it is worse, and each plant's price is averaged over these sweeps, so that they settle where
-    single moves would stall. A sweep costs one quote and one plan a plant.
-singly
-    One plant replans against the quote, straightened to one price a step or as it is, and those
-    below follow. It stands only if their total rose.
+Moving together
+    Every plant replans against its bid, from upstream down. Such a *sweep* costs one quote and one
+    plan for each plant. Its result is taken even if it is worse, and each plant's price is averaged
+    over the sweeps, so the schedules settle where single moves would stall.
+Moving singly
+    One plant replans against its bid, first as one price in each step and then as it is. The plants
+    below follow. The move stands only if the total revenue rises.
+
+A *radius* is a value of `max_grid_steps`. A search starts with a large one, and halves it to 1.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,25 +18,37 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.agents.messages import Position, WaterPrice
-from tailrace.agents.search.bids import price_per_m3, repriced, straightened
-from tailrace.agents.search.cascade import Cascade, Steering, sends_the_same
+from tailrace.agents.search.bids import price_per_grid_step, price_per_m3, repriced
+from tailrace.agents.search.cascade import Bids, Cascade, Steering, sends_the_same
 from tailrace.core.arrays import Floats
 
-# The search's constants were tuned on random_river's seeds 6000 to 6149.
-LARGEST_REACH = 32
-DAMPING = 0.3  # the weight of a sweep's own price in the average
-BEND = 0.75  # the part of a bid's curvature that a sweep keeps
-MOVERS_A_PASS = 6  # a larger river samples them, so that a pass's cost grows with its length
+# The search's constants were tuned on the seeds 6000 to 6149 of `random_river`.
+LARGEST_RADIUS = 32
+NEW_PRICE_WEIGHT = 0.3  # the weight of a sweep's own price in the running average
+KEPT_CURVATURE = 0.75  # the part of a bid's curvature that a sweep keeps
+MOVERS_A_PASS = (
+    6  # a longer river samples this many, so that a pass costs time linear in its length
+)
 
 Gains = Callable[[Position, Sequence[Position]], list[float]]
 """What the parties say that they would gain by going from one position to each of some others."""
 
+# A position to try, the plant that moved first (None if all moved together), and the radius.
+Trial = tuple[Position, str | None, int]
+
 
 class Move(NamedTuple):
-    """A change of schedules that the chain's search kept.
+    """A change of schedules that the chain's search kept. It is a row of a result's `moves`.
 
-    `kind` is the way in which it was found, `plant` the one that moved first (None if all moved
-    together), and `reach` the grid steps within which it did.
+    Attributes
+    ----------
+    kind : str
+        The way in which it was found.
+    plant : str or None
+        The plant that moved first, or None if all moved together.
+    reach : int
+        The `max_grid_steps` of the move, under the name that stored results give it.
+    gain : float
     """
 
     kind: str
@@ -44,10 +58,10 @@ class Move(NamedTuple):
 
 
 class Candidate(NamedTuple):
-    """A position, and what it gains on the one at which the round began."""
+    """A position, and what it gains over the one at which the round began."""
 
     position: Position
-    value: float
+    gain: float
 
 
 class Descent:
@@ -57,123 +71,172 @@ class Descent:
     ----------
     best : Candidate
     moves : list of Move
-        Those of this round that led to it, each under the `kind` that was set at the time.
-    reaches : list of int
-        Halving from about the largest release down to 1.
-    price : dict of str to float
-        The mean worth of one grid step of each plant's water, to it and to those below.
-    length : float
-        From 1 to 2. Prices on a long river settle only if they move that much more slowly.
-    step_worth : float
+        The moves of this round that led to it.
+    kind : str
+        The kind under which the next moves are recorded. The caller sets it.
+    radii : list of int
+        Powers of two, from about the largest release down to 1.
+    fine_radii : list of int
+        The last three of them, for polishing a position.
+    mean_price : dict of str to float
+        The mean value of one grid step of each plant's water, to it and to those below.
+    slowness : float
+        From 1 to 2. Prices on a long river settle only if they move this much more slowly.
+    step_revenue : float
         About what the river earns in one step.
     """
 
     def __init__(
         self, cascade: Cascade, gains: Gains, rng: np.random.Generator, position: Position
     ) -> None:
-        self.cascade, self.rng, self._gains = cascade, rng, gains
-        self.negligible, steps_m3s = cascade.exchange.negligible, cascade.exchange.flow_steps_m3s
-        releases = {n: np.rint(position[n].release_m3s / steps_m3s[n]) for n in cascade.movers}
-        largest = min(max(2, *(each.max() for each in releases.values())), LARGEST_REACH)
-        self.reaches = [2**power for power in range(ceil(log2(largest)), -1, -1)]
-        self.length = min(max(len(cascade.movers) / MOVERS_A_PASS, 1), 2)
+        self.cascade = cascade
+        self.rng = rng
+        self._gains = gains
+        self.negligible = cascade.exchange.negligible
+        releases = {name: self.grid_release(position, name) for name in cascade.movers}
+        largest = max(release.max() for release in releases.values())
+        largest = min(max(largest, 2), LARGEST_RADIUS)
+        self.radii = [2**power for power in range(ceil(log2(largest)), -1, -1)]
+        self.fine_radii = self.radii[-3:]
+        self.slowness = min(max(len(cascade.movers) / MOVERS_A_PASS, 1), 2)
         quotes = cascade.quotes(position, 1)
-        self.price = {n: float(np.abs(straightened(quotes[n].amount)).mean()) for n in releases}
-        self.step_worth = max(self.price[name] * each.mean() for name, each in releases.items())
-        self.begin(position)
+        self.mean_price = {
+            name: float(np.abs(price_per_grid_step(quotes[name].amount)).mean())
+            for name in cascade.movers
+        }
+        self.step_revenue = max(
+            self.mean_price[name] * release.mean() for name, release in releases.items()
+        )
+        self.begin_round(position)
 
-    def begin(self, position: Position) -> None:
-        """Start a round."""
-        self._start, self._receipts = position, self.cascade.receipts(position)
-        self.best, self.moves, self.kind = Candidate(position, 0.0), list[Move](), ""
+    def begin_round(self, position: Position) -> None:
+        """Count gains and moves from this position on."""
+        self._start = position
+        self._start_receipts = self.cascade.receipts(position)
+        self.best = Candidate(position, 0.0)
+        self.moves: list[Move] = []
+        self.kind = ""
 
-    def valued(self, *tried: tuple[Position, str | None, int]) -> list[Candidate]:
-        """Value some positions, each given with its first mover and reach, and keep the best."""
-        found, gains = [], self._gains(self._start, [position for position, _, _ in tried])
-        for (position, plant, reach), gain in zip(tried, gains, strict=True):
-            value = gain + self.cascade.receipts(position) - self._receipts
-            found.append(Candidate(position, value))
-            if value > self.best.value + self.negligible:
-                self.moves.append(Move(self.kind, plant, reach, value - self.best.value))
-                self.best = found[-1]
-        return found
+    def appraise(self, *trials: Trial) -> list[Candidate]:
+        """Ask the parties what each trial gains, and keep it if it is the best so far."""
+        gains = self._gains(self._start, [position for position, _, _ in trials])
+        candidates = []
+        for (position, plant, max_grid_steps), revenue_gain in zip(trials, gains, strict=True):
+            gain = revenue_gain + self.cascade.receipts(position) - self._start_receipts
+            candidates.append(Candidate(position, gain))
+            if gain > self.best.gain + self.negligible:
+                self.moves.append(Move(self.kind, plant, max_grid_steps, gain - self.best.gain))
+                self.best = candidates[-1]
+        return candidates
 
-    def noisy(self, price: Floats, noise: float) -> Floats:
-        """Add normal noise to each step's price, as a part of the mean price."""
-        return price + self.rng.normal(0, noise * np.abs(price).sum() / len(price), len(price))
-
-    def together(
+    def move_together(
         self,
-        at: Candidate,
-        reaches: list[int],
+        start: Candidate,
+        radii: list[int],
         lone: bool = False,
         noise: float = 0.0,
         steering: Steering | None = None,
         prices: dict[str, Floats] | None = None,
     ) -> tuple[Candidate, Candidate]:
-        """Sweep once at each reach. Returns the best position reached, and the last.
+        """Sweep once at each radius. Returns the best position on the way, and the last.
 
-        `prices` keeps the averaged prices from one call to the next.
+        `prices` carries the averaged prices from one call to the next.
         """
-        cascade, position, settled = self.cascade, at.position, 0
+        cascade = self.cascade
         prices = {} if prices is None else prices
-        tried: list[tuple[Position, str | None, int]] = []
-        for reach in reaches:
-            if reach == settled or cascade.exchange.out_of_time():
+        position = start.position
+        settled_radius = None
+        trials: list[Trial] = []
+        for max_grid_steps in radii:
+            if max_grid_steps == settled_radius or cascade.exchange.out_of_time():
                 continue
-            bids = cascade.bids(position, reach, steering=steering, lone=lone)
-            for name in cascade.movers:
-                if cascade.below[name] and (bid := bids[name]):
-                    price = straightened(bid.amount)
-                    if name in prices:
-                        price = prices[name] + DAMPING / self.length * (price - prices[name])
-                    prices[name] = price
-                    bids[name] = repriced(bid, self.noisy(price, noise) if noise else price, BEND)
-            if (moved := cascade.sweep(position, bids, reach)) is None:
+            bids = cascade.bids(position, max_grid_steps, steering=steering, lone=lone)
+            self._average_prices(bids, prices, noise)
+            moved = cascade.sweep(position, bids, max_grid_steps)
+            if moved is None:
                 break
             if moved != position:
-                tried.append((position := moved, None, reach))
+                position = moved
+                trials.append((moved, None, max_grid_steps))
             elif not noise:
-                settled = reach
-        found = self.valued(*tried) or [at]
-        most = max(each.value for each in found) - self.negligible
-        return next(each for each in found if each.value >= most), found[-1]
+                settled_radius = max_grid_steps
+        candidates = self.appraise(*trials) or [start]
+        good_enough = max(each.gain for each in candidates) - self.negligible
+        return next(each for each in candidates if each.gain >= good_enough), candidates[-1]
 
-    def singly(self, at: Candidate, reaches: list[int], lone: bool) -> Candidate:
-        """Let one plant at a time answer its bid, and return where that leads."""
-        cascade, movers = self.cascade, self.cascade.movers
-        for reach in reaches:
-            if len(cascade.movers) > MOVERS_A_PASS:
-                chosen = sorted(self.rng.permutation(len(cascade.movers))[:MOVERS_A_PASS])
-                movers = [cascade.movers[number] for number in chosen]
-            for name in () if cascade.exchange.out_of_time() else movers:
-                for straight in (True, False) if cascade.below[name] else (False,):
-                    bids = cascade.bids(at.position, reach, name, lone=lone)
-                    if straight and (bid := bids[name]):
-                        bids[name] = repriced(bid, straightened(bid.amount), bold=lone)
-                    moved = cascade.follow(at.position, name, bids, reach)
-                    if moved and moved != at.position:
-                        (after,) = self.valued((moved, name, reach))
-                        at = after if after.value > at.value + self.negligible else at
-        return at
+    def _average_prices(self, bids: Bids, prices: dict[str, Floats], noise: float) -> None:
+        """Update each seller's running average in `prices`, and put it in place of its bid's."""
+        for name in self.cascade.movers:
+            bid = bids[name]
+            if not (bid and self.cascade.below[name]):
+                continue
+            price = price_per_grid_step(bid.amount)
+            if name in prices:
+                price = prices[name] + NEW_PRICE_WEIGHT / self.slowness * (price - prices[name])
+            prices[name] = price
+            bids[name] = repriced(bid, self.noisy(price, noise) if noise else price, KEPT_CURVATURE)
 
-    def freely(self) -> None:
+    def move_singly(self, start: Candidate, radii: list[int], lone: bool) -> None:
+        """At each radius, let one plant at a time answer its bid."""
+        cascade = self.cascade
+        current = start
+        for max_grid_steps in radii:
+            movers = cascade.movers
+            if len(movers) > MOVERS_A_PASS:
+                chosen = sorted(self.rng.permutation(len(movers))[:MOVERS_A_PASS])
+                movers = [movers[number] for number in chosen]
+            if cascade.exchange.out_of_time():
+                continue
+            for name in movers:
+                if cascade.below[name]:
+                    current = self._move_one(current, name, max_grid_steps, lone, linear=True)
+                current = self._move_one(current, name, max_grid_steps, lone, linear=False)
+
+    def _move_one(
+        self, current: Candidate, plant: str, max_grid_steps: int, lone: bool, linear: bool
+    ) -> Candidate:
+        """Let a plant answer its bid, or a `linear` one. Returns the better of old and new."""
+        bids = self.cascade.bids(current.position, max_grid_steps, plant, lone=lone)
+        bid = bids[plant]
+        if linear and bid:
+            bids[plant] = repriced(bid, price_per_grid_step(bid.amount), allow_all=lone)
+        moved = self.cascade.follow(current.position, plant, bids, max_grid_steps)
+        if not moved or moved == current.position:
+            return current
+        (after,) = self.appraise((moved, plant, max_grid_steps))
+        return after if after.gain > current.gain + self.negligible else current
+
+    def move_freely(self) -> None:
         """Let each seller answer its quoted price with any schedule, and settle from there.
 
         That answer is what a tariff's charge would have to deter. If it leads to a better position
         for the river, it is better taken than deterred.
         """
-        cascade, exchange = self.cascade, self.cascade.exchange
-        reach = self.reaches[min(1, len(self.reaches) - 1)]
+        cascade = self.cascade
+        exchange = cascade.exchange
+        max_grid_steps = self.radii[1]
         for name in cascade.movers:
-            position, below = self.best.position, cascade.below[name]
-            held, bids = position[name], cascade.bids(position, reach, name, lone=True)
-            if below is None or (bid := bids[name]) is None or exchange.out_of_time():
+            position = self.best.position
+            held = position[name]
+            below = cascade.below[name]
+            bids = cascade.bids(position, max_grid_steps, name, lone=True)
+            bid = bids[name]
+            if below is None or bid is None or exchange.out_of_time():
                 continue
             price = price_per_m3(bid, exchange.step_seconds)
             terms = WaterPrice(exchange.step_seconds, held.release_m3s, price)
             answer = exchange.plan(name, held.water, terms)
             if answer is None or sends_the_same(answer, held):
                 continue
-            if moved := cascade.follow({**position, name: answer}, below, bids, reach):
-                self.singly(self.valued((moved, name, reach))[0], self.reaches[-3:], lone=True)
+            moved = cascade.follow({**position, name: answer}, below, bids, max_grid_steps)
+            if moved:
+                (after,) = self.appraise((moved, name, max_grid_steps))
+                self.move_singly(after, self.fine_radii, lone=True)
+
+    def noisy(self, price: Floats, noise: float) -> Floats:
+        """Add normal noise to each step's price. `noise` is its size, as a part of the mean."""
+        return price + self.rng.normal(0, noise * np.abs(price).sum() / len(price), len(price))
+
+    def grid_release(self, position: Position, plant: str) -> Floats:
+        """Return a plant's release in grid steps."""
+        return np.rint(position[plant].release_m3s / self.cascade.exchange.flow_steps_m3s[plant])

@@ -1,29 +1,82 @@
 """The chain's search for better schedules: what to try in each round, and when to stop.
 
 The first round descends from going alone, or from an earlier agreement, and wins nearly all of the
-gain. Later ones make `random_moves`, and give more of the work to the kinds that have won more.
+gain. Later rounds make `random_moves`, and give more of the work to the kinds that have won more.
+
+Work is counted in questions to the plants, and not in seconds, so that a seed fixes the result.
 """
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.agents.messages import Position
 from tailrace.agents.search.cascade import Cascade
 from tailrace.agents.search.descent import MOVERS_A_PASS, Descent, Gains, Move
-from tailrace.agents.search.effort import QUESTIONS_A_TRIAL, Effort
 from tailrace.agents.search.random_moves import RandomMoves
 from tailrace.core.arrays import Floats
 
-WORK_SHARES = {"shaken": 0.32, "stirred": 0.32, "pushed": 0.24, "swapped": 0.12}  # to begin with
-PROGRESS = 3e-3, 1e-5  # of the gain so far, and of the river's revenue: less than either is idle
-SETTLED = 5e-4  # of the gain so far: sweeps that add less go on to the next reach
-STALLED_TRIALS = 8  # a round, at least, while nothing has been gained
+# Each kind of random move, and the share of the work that it gets until some kind has won.
+RANDOM_MOVES = {
+    "shaken": RandomMoves.shake,
+    "stirred": RandomMoves.stir,
+    "pushed": RandomMoves.push,
+    "swapped": RandomMoves.swap,
+}
+WORK_SHARES = {"shaken": 0.32, "stirred": 0.32, "pushed": 0.24, "swapped": 0.12}
+
+# A gain counts as progress if it exceeds these parts of the gain so far and of the river's revenue.
+PROGRESS_OF_GAIN = 3e-3
+PROGRESS_OF_REVENUE = 1e-5
+SETTLED = 5e-4  # sweeps that add less than this part of the gain so far go on to the next radius
+QUESTIONS_A_TRIAL = 50  # plans and quotes, on average
+STALLED_TRIALS = 8  # the fewest trials in a round, while nothing has been gained
+LEAST_PATIENCE = 0.25  # as a part of the effort's, where the gain is already large
 _USUAL_STEPS = 24
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How hard to search.
+
+    Attributes
+    ----------
+    sweeps : int
+        The first round sweeps this often at each radius. While that gains, it does so again, up to
+        as many times.
+    trials : int
+        Each later round asks the questions of about this many random moves.
+    idle_rounds : int
+        The search ends once this many rounds' worth of questions have made no progress, or sooner
+        where little can be left to find.
+    free_answers : bool
+        Whether each seller then gets one try with no limit on how far its schedule moves.
+    """
+
+    sweeps: int
+    trials: int
+    idle_rounds: int
+    free_answers: bool = False
+
+
+EFFORTS = {
+    "quick": Effort(sweeps=2, trials=0, idle_rounds=2),
+    "normal": Effort(sweeps=4, trials=8, idle_rounds=4, free_answers=True),
+    "thorough": Effort(sweeps=10, trials=24, idle_rounds=10, free_answers=True),
+}
+
+
+class _Progress(NamedTuple):
+    """The total gain, and the count of questions, when the search last made progress."""
+
+    gain: float
+    questions: int
+
+
 class Search:
-    """Improves the schedules of one cascade.
+    """Improves the schedules of one cascade. Call `round` and `conclude` until it is `finished`.
 
     Parameters
     ----------
@@ -44,110 +97,147 @@ class Search:
         effort: Effort,
         start: Mapping[str, Floats] | None = None,
     ) -> None:
-        self._cascade, self._gains, self._rng, self._effort = cascade, gains, rng, effort
+        self._cascade = cascade
+        self._gains = gains
+        self._rng = rng
+        self._effort = effort
         self._start = {name: each for name, each in (start or {}).items() if name in cascade.movers}
         self._descent: Descent | None = None
-        self._won, self._spent = dict.fromkeys(WORK_SHARES, 0.0), dict.fromkeys(WORK_SHARES, 0)
-        self._gained = self._added = 0.0
-        self._warm = self._has_local_optima = False
-        # The gain, and the count of questions, at the last progress; and when this round began.
-        self._progress = self._before = 0.0, 0
+        self._gain_by_kind = dict.fromkeys(WORK_SHARES, 0.0)
+        self._questions_by_kind = dict.fromkeys(WORK_SHARES, 0)
+        self._accepted_gain = 0.0
+        self._round_gain = 0.0
+        self._warm_start_gained = False
+        self._has_local_optima = False
+        self._progress = _Progress(0.0, 0)
+        self._progress_before_round = self._progress
 
     @property
     def finished(self) -> bool:
-        """Whether it has been idle for so long that the rest is not worth having."""
-        return not self._cascade.movers or (self._descent is not None and self._idle(self._gained))
+        """Whether it has made no progress for so long that going on is not worth while."""
+        if not self._cascade.movers:
+            return True
+        return self._descent is not None and self._out_of_patience(self._accepted_gain)
 
     def round(self, position: Position) -> tuple[Position, list[Move]]:
         """Search from a position. Returns the best one found, and the moves that led to it."""
-        cascade, self._before = self._cascade, self._progress
-        if (descent := self._descent) is None:
-            descent = self._descent = Descent(cascade, self._gains, self._rng, position)
+        descent = self._descent
+        if descent is None:
+            descent = self._descent = Descent(self._cascade, self._gains, self._rng, position)
             self._random_moves = RandomMoves(descent)
-            self._descend(descent)
-            self._progress = self._before = descent.best.value, cascade.questions
+            self._first_round(descent)
+            self._progress = _Progress(descent.best.gain, self._cascade.questions)
+            self._progress_before_round = self._progress
         else:
-            descent.begin(position)
-            end = cascade.questions + self._round_questions(self._gained)
-            while cascade.questions < end and not cascade.exchange.out_of_time():
-                self._trial(descent)
-                if self._idle(self._gained + descent.best.value):
-                    if self._effort.free_answers:
-                        descent.kind = "free"
-                        descent.freely()
-                    break
-        self._added = descent.best.value
+            self._progress_before_round = self._progress
+            descent.begin_round(position)
+            self._later_round(descent)
+        self._round_gain = descent.best.gain
         return descent.best.position, descent.moves
 
-    def learn(self, stood: bool) -> None:
-        """Take note of whether the last round's position was accepted."""
-        if stood:
-            self._gained += self._added
+    def conclude(self, accepted: bool) -> None:
+        """Take note of whether the round's position was accepted. If not, it was no progress."""
+        if accepted:
+            self._accepted_gain += self._round_gain
         else:
-            self._progress = self._gained, self._before[1]
+            self._progress = _Progress(self._accepted_gain, self._progress_before_round.questions)
 
     def run(self, position: Position) -> Position:
         """Search until finished, for a party that needs nobody's consent."""
         while not self.finished:
-            position = self.round(position)[0]
-            self.learn(True)
+            position, _ = self.round(position)
+            self.conclude(accepted=True)
         return position
 
-    def _descend(self, descent: Descent) -> None:
-        sweeps, batch = self._effort.sweeps, round(self._effort.sweeps * descent.length)
-        if self._start and (moved := self._cascade.nearest(descent.best.position, self._start)):
+    def _first_round(self, descent: Descent) -> None:
+        """Try the earlier agreement, sweep at each radius while that gains, and move singly."""
+        resumed = self._cascade.nearest(descent.best.position, self._start) if self._start else None
+        if resumed:
             descent.kind = "resumed"
-            self._warm = descent.valued((moved, None, 0))[0].value > descent.negligible
+            (candidate,) = descent.appraise((resumed, None, 0))
+            self._warm_start_gained = candidate.gain > descent.negligible
+
         descent.kind = "together"
+        sweeps = round(self._effort.sweeps * descent.slowness)
         prices: dict[str, Floats] = {}
-        for reach in descent.reaches:
-            at = descent.best
-            for _ in range(sweeps):
-                before = descent.best.value
-                _, at = descent.together(at, [reach] * batch, prices=prices)
-                if descent.best.value - before <= SETTLED * descent.best.value:
+        for radius in descent.radii:
+            last = descent.best
+            for _ in range(self._effort.sweeps):
+                gain_before = descent.best.gain
+                _, last = descent.move_together(last, [radius] * sweeps, prices=prices)
+                if descent.best.gain - gain_before <= SETTLED * descent.best.gain:
                     break
+
         descent.kind = "single"
-        descent.singly(descent.best, descent.reaches, lone=True)
+        descent.move_singly(descent.best, descent.radii, lone=True)
 
-    def _trial(self, descent: Descent) -> None:
-        """Try the kind of move that has had the least of its share of the work."""
-        cascade, won = self._cascade, sum(self._won.values()) or 1.0
-        descent.kind = kind = min(
-            WORK_SHARES, key=lambda k: self._spent[k] / (WORK_SHARES[k] + self._won[k] / won / 2)
-        )
-        before, asked = descent.best, cascade.questions
-        getattr(self._random_moves, kind)()
-        if descent.best is not before:
-            descent.singly(descent.best, descent.reaches[-3:], lone=self._rng.random() < 0.5)
-        cascade.questions += 1  # a trial that found nothing to ask counts too
-        self._won[kind] += descent.best.value - before.value
-        self._spent[kind] += cascade.questions - asked
-        gained = self._gained + descent.best.value
-        revenue = descent.step_worth * cascade.exchange.river.steps
-        if gained - self._progress[0] > max(PROGRESS[0] * gained, PROGRESS[1] * revenue):
-            self._progress, self._has_local_optima = (gained, cascade.questions), True
+    def _later_round(self, descent: Descent) -> None:
+        """Make random moves, until the round's questions or the search's patience are used up."""
+        cascade = self._cascade
+        last_question = cascade.questions + self._questions_a_round(self._accepted_gain)
+        while cascade.questions < last_question and not cascade.exchange.out_of_time():
+            self._random_trial(descent)
+            if self._out_of_patience(self._accepted_gain + descent.best.gain):
+                if self._effort.free_answers:
+                    descent.kind = "free"
+                    descent.move_freely()
+                return
 
-    def _idle(self, gained: float) -> bool:
-        """Return whether the questions since the last progress have used up its patience.
+    def _random_trial(self, descent: Descent) -> None:
+        """Make one random move, polish whatever it finds, and note any progress."""
+        cascade = self._cascade
+        kind = descent.kind = self._next_kind()
+        best_before = descent.best
+        questions_before = cascade.questions
+        RANDOM_MOVES[kind](self._random_moves)
+        if descent.best is not best_before:
+            descent.move_singly(descent.best, descent.fine_radii, lone=self._rng.random() < 0.5)
+        cascade.questions += 1  # so that even a trial that found nothing to ask counts as work
+        self._gain_by_kind[kind] += descent.best.gain - best_before.gain
+        self._questions_by_kind[kind] += cascade.questions - questions_before
 
-        What a local optimum hides is a small part of one step's revenue. Where the gain is already
-        large beside that, less patience is enough. It is halved until a random move has shown that
-        there are local optima, and again after a warm start. A river that has gained nothing gets
-        it all.
+        gain = self._accepted_gain + descent.best.gain
+        revenue = descent.step_revenue * cascade.exchange.river.steps
+        if gain - self._progress.gain > max(PROGRESS_OF_GAIN * gain, PROGRESS_OF_REVENUE * revenue):
+            self._progress = _Progress(gain, cascade.questions)
+            self._has_local_optima = True
+
+    def _next_kind(self) -> str:
+        """Return the kind of move that has had the least of its share of the work.
+
+        A kind's share grows by half of its part in all that the random moves have gained.
+        """
+        total_gain = sum(self._gain_by_kind.values()) or 1.0
+
+        def work_for_share(kind: str) -> float:
+            share = WORK_SHARES[kind] + self._gain_by_kind[kind] / total_gain / 2
+            return self._questions_by_kind[kind] / share
+
+        return min(WORK_SHARES, key=work_for_share)
+
+    def _out_of_patience(self, gain: float) -> bool:
+        """Return whether too many questions have been asked since the last progress.
+
+        A search that has gained nothing has all of the effort's patience. Otherwise it has less:
+
+        - A local optimum hides only a small part of one step's revenue, which matters the less, the
+          larger the gain is already.
+        - Until a random move has shown that there are local optima, patience is halved, and after a
+          successful warm start it is halved again.
         """
         assert self._descent is not None
-        doubt = min(max(self._descent.step_worth / gained, 0.25), 1) if gained else 1
-        patience = self._effort.idle_rounds * self._round_questions(gained) * doubt
-        if gained and not self._has_local_optima:
-            patience /= 4 if self._warm else 2
-        return self._cascade.questions - self._progress[1] >= patience
+        patience = self._effort.idle_rounds * self._questions_a_round(gain)
+        if gain:
+            patience *= min(max(self._descent.step_revenue / gain, LEAST_PATIENCE), 1)
+            if not self._has_local_optima:
+                patience /= 4 if self._warm_start_gained else 2
+        return self._cascade.questions - self._progress.questions >= patience
 
-    def _round_questions(self, gained: float) -> float:
+    def _questions_a_round(self, gain: float) -> float:
         trials = self._effort.trials
-        if not gained and self._effort.idle_rounds > 1:
+        if not gain and self._effort.idle_rounds > 1:
             trials = max(trials, STALLED_TRIALS)
         # A trial on a long river asks more questions, and each costs more over a long horizon.
-        longer = max(len(self._cascade.movers) / MOVERS_A_PASS, 1)
-        dearer = max(self._cascade.exchange.river.steps / _USUAL_STEPS, 1) ** 0.5
-        return trials * QUESTIONS_A_TRIAL * longer / dearer
+        river_factor = max(len(self._cascade.movers) / MOVERS_A_PASS, 1)
+        horizon_factor = max(self._cascade.exchange.river.steps / _USUAL_STEPS, 1) ** 0.5
+        return trials * QUESTIONS_A_TRIAL * river_factor / horizon_factor

@@ -1,15 +1,17 @@
 """Ways out of a local optimum. Each makes one trial, from the best position so far.
 
+A result's `moves` names them as follows.
+
 stirred
-    Sweeps with noise on every price, then sweeps and single moves to settle.
+    Sweeps with noise on every price, and then sweeps and single moves to settle.
 shaken
-    A walk of single moves with noise on the price, which accepts small losses.
+    A random walk of single moves with noise on the price, which accepts small losses.
 pushed
     One plant is pushed to carry a sharp change of release into a neighbouring step, and all move
     together around it. This shifts a block of running hours down the whole river.
 swapped
-    A walk in which one plant moves water from one step to another, whatever the quotes say, and
-    those below follow. Quotes price each step apart, and miss what only several steps can do.
+    A random walk in which one plant moves water from one step to another, whatever the quotes say,
+    and those below follow. Quotes price each step apart, and miss what only several steps can do.
 """
 
 from collections import Counter
@@ -19,130 +21,180 @@ from typing import TypeVar
 import numpy as np
 
 from tailrace.agents.messages import Position
-from tailrace.agents.search.bids import forced, pulled, repriced, straightened, windowed
+from tailrace.agents.search.bids import (
+    forced,
+    price_per_grid_step,
+    pull_towards,
+    repriced,
+    windowed,
+)
 from tailrace.agents.search.descent import Candidate, Descent
 from tailrace.core.arrays import Floats
 
-NOISE = 0.4  # at most, as a part of the mean price
-SLACK = 0.1  # the usual loss that a walk accepts, in mean prices
-PUSH = 1.2  # in mean prices
-NEAR = 0.75  # in mean prices: a trial that ends this near the best is worth single moves
-WALK = 20  # moves
+# These four are multiples of the mean price of one grid step.
+MOST_NOISE = 0.4
+USUAL_LOSS = 0.1  # the mean of the loss that a move of a walk may make
+PUSH = 1.2  # the charge for each grid step off a push's target
+NEAR_BEST = 0.75  # a trial that ends this near the best is worth single moves
+
+WALK_MOVES = 20
+LONE_CHANCE = 0.7  # that a shake uses lone bids
+WINDOW_CHANCE = 0.3  # that a shake is confined to a window of steps
+ANY_STEPS_CHANCE = 0.25  # that a swap ignores the shape of the schedule
+PUSHED_STEPS = (1, 1, 2, 3)  # how many steps a push covers; one of these is drawn
+REPEAT_PENALTY = 20  # how strongly a push avoids the places that have been tried
 
 Item = TypeVar("Item")
-Step = tuple[Position | None, str, int]
+# Where one move of a walk leads (None if it is infeasible), its plant, and its radius.
+WalkMove = tuple[Position | None, str, int]
 
 
 class RandomMoves:
-    """The trials of one search."""
+    """The random trials of one search. What they find is kept by its `Descent`."""
 
     def __init__(self, descent: Descent) -> None:
-        self._descent, self._cascade, self._random = descent, descent.cascade, descent.rng.random
         cascade = descent.cascade
+        self._descent = descent
+        self._cascade = cascade
+        self._random = descent.rng.random
         self._sellers = [name for name in cascade.movers if cascade.below[name]]
-        self._pushes: Counter[tuple[int, int, int]] = Counter()
+        self._pushes: Counter[tuple[int, int, int]] = Counter()  # by plant, step and side
         steps = cascade.exchange.river.steps
         self._neighbours = (np.arange(steps)[:, np.newaxis] + (-1, 1)) % steps
 
-    def stirred(self) -> None:
+    def stir(self) -> None:
+        """Sweep with much noise at one radius, or with a little at each, and then settle."""
         descent, random = self._descent, self._random
-        reaches, lone = descent.reaches[int(3 * random()) :] or [1], random() < 0.5
+        radii = descent.radii[int(3 * random()) :] or [1]
+        lone = random() < 0.5
+        first_mover = self._cascade.movers[0]
         if random() < 0.5:
-            _, at = descent.together(descent.best, reaches[:1] * 3, lone, NOISE * random())
-            self._settle(at, reaches[1:] or reaches, self._cascade.movers[0])
+            noise = MOST_NOISE * random()
+            _, last = descent.move_together(descent.best, radii[:1] * 3, lone, noise)
+            self._settle(last, radii[1:] or radii, first_mover)
         else:
-            falling = sorted(3 * reaches, reverse=True)
-            at, _ = descent.together(descent.best, falling, lone, NOISE / 8 * random())
-            self._settle(at, [1], self._cascade.movers[0])
+            noise = MOST_NOISE / 8 * random()
+            best, _ = descent.move_together(descent.best, _each(radii, 3), lone, noise)
+            self._settle(best, [1], first_mover)
 
-    def shaken(self) -> None:
-        self._walk(self._shake)
+    def shake(self) -> None:
+        """Walk by single moves against noisy prices."""
+        self._walk(self._shake_one)
 
-    def swapped(self) -> None:
-        self._walk(self._swap)
+    def swap(self) -> None:
+        """Walk by moving water from one step to another."""
+        self._walk(self._swap_one)
 
-    def pushed(self) -> None:
-        """Push where the release changes most, and where little has been tried."""
-        descent, movers = self._descent, self._cascade.movers
-        releases = np.array([self._release(descent.best.position, name) for name in movers])
+    def push(self) -> None:
+        """Push a release to that of a neighbouring step, most likely where the two differ most."""
+        descent = self._descent
+        movers = self._cascade.movers
+        releases = np.array([descent.grid_release(descent.best.position, name) for name in movers])
         targets = releases[:, self._neighbours]
         weights = np.square(targets - releases[..., np.newaxis])
         if not weights.any():
             return
         for place, times in self._pushes.items():
-            weights[place] /= 1 + 20 * times
-        number, step, side = map(int, np.unravel_index(self._weighted(weights), weights.shape))
+            weights[place] /= 1 + REPEAT_PENALTY * times
+        number, step, side = map(int, np.unravel_index(self._draw_index(weights), weights.shape))
         self._pushes[number, step, side] += 1
-        name, target = movers[number], targets[number, step, side]
-        steps = (step + (1 - 2 * side) * np.arange(self._pick((1, 1, 2, 3)))) % releases.shape[1]
-        far = abs(target - releases[number, step])
-        reaches = [reach for reach in descent.reaches if reach <= max(far, 2)]
+
+        name = movers[number]
+        target = targets[number, step, side]
+        direction = 1 if side == 0 else -1  # away from the neighbour
+        steps = (step + direction * np.arange(self._pick(PUSHED_STEPS))) % releases.shape[1]
         step_m3s = self._cascade.exchange.flow_steps_m3s[name]
-        push = {name: pulled(steps, target * step_m3s, PUSH * descent.price[name], step_m3s)}
-        sweeps = self._pick(([*reaches, 1][:3], [self._covering(far)]))
-        _, at = descent.together(descent.best, sweeps, steering=push)
-        self._settle(at, reaches[-3:], name)
+        steer = pull_towards(target * step_m3s, steps, PUSH * descent.mean_price[name], step_m3s)
+        distance = abs(target - releases[number, step])
+        radii = [radius for radius in descent.radii if radius <= max(distance, 2)]
+        gradually = [*radii, 1][:3]
+        at_once = [self._radius_covering(distance)]
+        sweeps = self._pick((gradually, at_once))
+        _, last = descent.move_together(descent.best, sweeps, steering={name: steer})
+        self._settle(last, radii[-3:], name)
 
-    def _settle(self, at: Candidate, reaches: list[int], plant: str) -> None:
+    def _settle(self, start: Candidate, radii: list[int], plant: str) -> None:
+        """Sweep with true bids, and if that ends a little short of the best, move singly too."""
+        descent = self._descent
+        settled, _ = descent.move_together(start, _each(radii, 2), lone=self._random() < 0.5)
+        shortfall = descent.best.gain - settled.gain
+        if descent.negligible < shortfall < NEAR_BEST * descent.mean_price[plant]:
+            descent.move_singly(settled, radii[-3:], lone=self._random() < 0.5)
+
+    def _walk(self, move_from: Callable[[Position], WalkMove]) -> None:
+        """Take each move that gains, or loses less than a random threshold, as in annealing."""
+        if not self._sellers:
+            return
+        descent = self._descent
+        current = descent.best
+        for _ in range(WALK_MOVES):
+            moved, name, max_grid_steps = move_from(current.position)
+            if moved and moved != current.position:
+                (after,) = descent.appraise((moved, name, max_grid_steps))
+                allowed_loss = USUAL_LOSS * descent.mean_price[name] * descent.rng.exponential()
+                if after.gain > current.gain - allowed_loss - descent.negligible:
+                    current = after
+
+    def _shake_one(self, position: Position) -> WalkMove:
         descent, random = self._descent, self._random
-        at, _ = descent.together(at, sorted(2 * reaches, reverse=True), random() < 0.5)
-        if descent.negligible < descent.best.value - at.value < NEAR * descent.price[plant]:
-            descent.singly(at, reaches[-3:], random() < 0.5)
-
-    def _walk(self, step: Callable[[Position], Step]) -> None:
-        descent, at = self._descent, self._descent.best
-        for _ in range(WALK if self._sellers else 0):
-            moved, name, reach = step(at.position)
-            if moved and moved != at.position:
-                (after,) = descent.valued((moved, name, reach))
-                slack = SLACK * descent.price[name] * descent.rng.exponential()
-                at = after if after.value > at.value - slack - descent.negligible else at
-
-    def _shake(self, position: Position) -> Step:
-        descent, random, lone = self._descent, self._random, self._random() < 0.7
-        name, reach = self._pick(self._sellers), self._pick(descent.reaches[-4:])
-        bids = self._cascade.bids(position, reach, name, lone=lone)
-        if bid := bids[name]:
-            price = descent.noisy(straightened(bid.amount), NOISE * random() ** 2)
-            bid, steps = repriced(bid, price, self._pick((0.0, 0.5, 1.0)), lone), len(price)
-            if random() < 0.3:
-                bid = windowed(bid, int(steps * random()), 3 + int((steps / 2 - 2) * random()))
+        lone = random() < LONE_CHANCE
+        name = self._pick(self._sellers)
+        max_grid_steps = self._pick(descent.radii[-4:])
+        bids = self._cascade.bids(position, max_grid_steps, name, lone=lone)
+        bid = bids[name]
+        if bid:
+            price = descent.noisy(price_per_grid_step(bid.amount), MOST_NOISE * random() ** 2)
+            curvature = self._pick((0.0, 0.5, 1.0))
+            bid = repriced(bid, price, curvature, allow_all=lone)
+            if random() < WINDOW_CHANCE:
+                steps = len(price)
+                first = int(steps * random())
+                count = 3 + int((steps / 2 - 2) * random())  # up to half of the horizon
+                bid = windowed(bid, first, count)
             bids[name] = bid
-        return self._cascade.follow(position, name, bids, reach), name, reach
+        return self._cascade.follow(position, name, bids, max_grid_steps), name, max_grid_steps
 
-    def _swap(self, position: Position) -> Step:
+    def _swap_one(self, position: Position) -> WalkMove:
         """Mostly, raise a step towards a higher neighbour, and lower another towards a lower."""
-        name, random = self._pick(self._sellers), self._random
-        release = self._release(position, name)
-        sides = release[self._neighbours] - release[:, np.newaxis]
-        up, down = np.maximum(sides.max(axis=1), 0), np.maximum(-sides.min(axis=1), 0)
-        if random() < 0.25 or not up.any():
-            up, down = np.full(len(release), release.max()), release
-        if not down.any():
+        random = self._random
+        name = self._pick(self._sellers)
+        release = self._descent.grid_release(position, name)
+        to_neighbours = release[self._neighbours] - release[:, np.newaxis]
+        room_up = np.maximum(to_neighbours.max(axis=1), 0)
+        room_down = np.maximum(-to_neighbours.min(axis=1), 0)
+        if random() < ANY_STEPS_CHANCE or not room_up.any():
+            room_up = np.full(len(release), release.max())
+            room_down = release
+        if not room_down.any():
             return None, name, 0
-        raised, lowered = self._weighted(up), self._weighted(down)
-        size = int(min(up[raised], down[lowered], self._descent.reaches[0]))
-        size = size if random() < 0.5 else int(size * random()) + 1
+        raised, lowered = self._draw_index(room_up), self._draw_index(room_down)
+        size = int(min(room_up[raised], room_down[lowered], self._descent.radii[0]))
+        if random() >= 0.5:
+            size = int(size * random()) + 1
         release[raised] += size
         release[lowered] -= size
-        reach, step_m3s = self._covering(size), self._cascade.exchange.flow_steps_m3s[name]
-        bids = self._cascade.bids(position, reach, name)
+        max_grid_steps = self._radius_covering(size)
+        step_m3s = self._cascade.exchange.flow_steps_m3s[name]
+        bids = self._cascade.bids(position, max_grid_steps, name)
         bids[name] = forced(release * step_m3s, step_m3s)
-        return self._cascade.follow(position, name, bids, reach), name, reach
+        return self._cascade.follow(position, name, bids, max_grid_steps), name, max_grid_steps
 
-    def _release(self, position: Position, plant: str) -> Floats:
-        """Return a plant's release in grid steps."""
-        return np.rint(position[plant].release_m3s / self._cascade.exchange.flow_steps_m3s[plant])
-
-    def _covering(self, change: float) -> int:
-        reaches = self._descent.reaches
-        return min((reach for reach in reaches if reach >= change), default=reaches[0])
+    def _radius_covering(self, change: float) -> int:
+        """Return the smallest radius that allows a change, or else the largest that there is."""
+        radii = self._descent.radii
+        return min((radius for radius in radii if radius >= change), default=radii[0])
 
     # These two are several times as fast as the generator's own `choice`.
 
     def _pick(self, items: Sequence[Item]) -> Item:
         return items[int(len(items) * self._random())]
 
-    def _weighted(self, weights: Floats) -> int:
-        running = weights.cumsum()
-        return int(running.searchsorted(running[-1] * self._random(), "right"))
+    def _draw_index(self, weights: Floats) -> int:
+        """Return a flat index into the weights, with a chance in proportion to its weight."""
+        cumulative = weights.cumsum()
+        return int(cumulative.searchsorted(cumulative[-1] * self._random(), "right"))
+
+
+def _each(radii: list[int], times: int) -> list[int]:
+    """Return each radius so many times, with the largest first."""
+    return sorted(radii * times, reverse=True)

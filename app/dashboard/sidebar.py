@@ -17,7 +17,7 @@ from tailrace.app.dashboard.workspace import Upload
 from tailrace.app.glossary import MEANINGS, idea_of
 from tailrace.app.periods import long_date
 from tailrace.app.phrases import quantity
-from tailrace.market.protocols import MECHANISMS
+from tailrace.market.broker import MECHANISMS
 from tailrace.river.case.library import example_files
 from tailrace.river.case.money import ENERGY, sums_of_money
 from tailrace.river.case.plant import Plant

@@ -6,8 +6,9 @@ import numpy as np
 
 from tailrace.agents.messages import Bid
 from tailrace.market.broker import Broker
+from tailrace.market.protocols import Deal
 from tailrace.market.rounds import Offer
-from tailrace.market.rules.deal_rules import Deal, payment_under
+from tailrace.market.rules.deal_rules import payment_under
 
 PRICED_STEPS = 64  # an offer pays no more for a move beyond this many grid steps
 

@@ -32,9 +32,9 @@ class WaterValue(NamedTuple):
 class _Marginal(Cascade):
     """Releases stay within a grid step, and the volume is as good as free to take up the extra."""
 
-    def quote(self, plant: str, position: Position, bid: Bid | None, reach: int) -> Quote:
-        bands = Bands(reach, min(self.exchange.river.steps, _WIDEST))
-        return self.exchange.quote(plant, position[plant], bid, reach, bands)
+    def quote(self, plant: str, position: Position, bid: Bid | None, max_grid_steps: int) -> Quote:
+        bands = Bands(max_grid_steps, min(self.exchange.river.steps, _WIDEST))
+        return self.exchange.quote(plant, position[plant], bid, max_grid_steps, bands)
 
 
 def water_values(exchange: Exchange, position: Position, outcome: str) -> Iterator[WaterValue]:

@@ -1,4 +1,8 @@
-"""The `chain` mechanism: quotes pass up the whole river, so a plant hears from all below it."""
+"""The `chain` mechanism: quotes pass up the whole river, so a plant hears from all below it.
+
+The search itself is in `tailrace.agents.search`. This module runs it through the broker, values its
+trials by the owners' own reports, and strikes one deal for each round's best schedules.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -7,14 +11,12 @@ from tailrace.agents.messages import Position, Proposal
 from tailrace.agents.questions import Appraise
 from tailrace.agents.search.cascade import Cascade, sends_the_same
 from tailrace.agents.search.descent import Move
-from tailrace.agents.search.effort import EFFORTS
-from tailrace.agents.search.local_search import Search
-from tailrace.market.broker import Broker
-from tailrace.market.mechanisms.outsiders import responded, stages
-from tailrace.market.protocols import MECHANISMS
+from tailrace.agents.search.local_search import EFFORTS, Search
+from tailrace.market.broker import MECHANISMS, Broker
+from tailrace.market.mechanisms.outsiders import after_true_responses, stages
 from tailrace.market.rounds import Round
 
-_KEPT_APPRAISALS = 200
+_CACHED_APPRAISALS = 200
 
 
 @MECHANISMS.register("chain")
@@ -39,35 +41,48 @@ class Chain:
             raise ValueError("trials must be 0 or more, and idle_rounds 1 or more.")
 
     def rounds(self, broker: Broker) -> Iterator[Round]:
-        for cascades in stages(broker):
-            yield from self._stage(broker, cascades)
-
-    def _stage(self, broker: Broker, cascades: list[Cascade]) -> Iterator[Round]:
         given = {name: value for name, value in asdict(self).items() if value is not None}
-        effort, gains = replace(EFFORTS[broker.effort], **given), _Appraisals(broker).gains
-        searches = {c: Search(c, gains, broker.rng, effort, broker.start) for c in cascades}
-        while searches := {c: search for c, search in searches.items() if not search.finished}:
-            position, moves = broker.position, list[Move]()
-            for cascade, search in searches.items():
-                position, found = search.round(position)
-                moves += found
-                position = _last_plant_freed(broker, cascade, position)
-                if broker.outsiders and found:
-                    position = responded(broker, cascade, position) or broker.position
-            before = broker.position
-            struck = broker.strike(position, moves)
-            for cascade, search in searches.items():
-                search.learn(any(broker.position[n].id != before[n].id for n in cascade.plants))
-            yield struck
+        effort = replace(EFFORTS[broker.effort], **given)
+        for cascades in stages(broker):
+            gains = _Appraisals(broker).gains
+            searches = {
+                cascade: Search(cascade, gains, broker.rng, effort, broker.start)
+                for cascade in cascades
+            }
+            while True:
+                searches = {c: search for c, search in searches.items() if not search.finished}
+                if not searches:
+                    break
+                yield _hold_round(broker, searches)
 
 
-def _last_plant_freed(broker: Broker, cascade: Cascade, position: Position) -> Position:
-    """No tariff binds the last plant, so it must end on its best schedule of all."""
-    held = position[last := cascade.plants[-1]]
+def _hold_round(broker: Broker, searches: dict[Cascade, Search]) -> Round:
+    """Search each cascade for one round, and put the best schedules to the owners."""
+    before = position = broker.position
+    moves: list[Move] = []
+    for cascade, search in searches.items():
+        position, found = search.round(position)
+        moves += found
+        position = _with_last_plant_free(broker, cascade, position)
+        if broker.outsiders and found:
+            position = after_true_responses(broker, cascade, position) or before
+    struck = broker.strike(position, moves)
+    for cascade, search in searches.items():
+        accepted = any(broker.position[name].id != before[name].id for name in cascade.plants)
+        search.conclude(accepted)
+    return struck
+
+
+def _with_last_plant_free(broker: Broker, cascade: Cascade, position: Position) -> Position:
+    """Give the last plant its unrestricted best schedule, since no tariff binds it."""
+    last = cascade.plants[-1]
+    held = position[last]
     if held is broker.position[last] or not broker.stores[last]:
         return position
     best = broker.plan(last, held.water)
-    return {**position, last: best} if best and not sends_the_same(best, held) else position
+    if best is None or sends_the_same(best, held):
+        return position
+    return {**position, last: best}
 
 
 class _Appraisals:
@@ -75,26 +90,33 @@ class _Appraisals:
 
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
-        self._before: Position = {}
-        self._plants: dict[str, list[str]] = {}
+        self._plants_by_owner: dict[str, list[str]] = {}
         for name, owner in broker.river.owner.items():
             if owner not in broker.outsiders:
-                self._plants.setdefault(owner, []).append(name)
-        self._said: dict[tuple[Proposal, ...], float] = {}
+                self._plants_by_owner.setdefault(owner, []).append(name)
+        self._before: Position = {}
+        # By one owner's proposals, the gain over `_before` that it has reported for them.
+        self._reported: dict[tuple[Proposal, ...], float] = {}
 
     def gains(self, before: Position, afters: Sequence[Position]) -> list[float]:
-        """Return what the owners say that each position adds to `before`, in all."""
-        if before is not self._before or len(self._said) > _KEPT_APPRAISALS:
-            self._before, self._said = before, {}
-        said, totals = self._said, [0.0] * len(afters)
-        for owner, names in self._plants.items():
-            held = tuple([before[name] for name in names])
-            own = [tuple([after[name] for name in names]) for after in afters]
-            if new := [each for each in dict.fromkeys(own) if each != held and each not in said]:
-                was = dict(zip(names, held, strict=True))
-                asked = [Appraise(was, dict(zip(names, each, strict=True)), False) for each in new]
-                for each, answer in zip(new, self._broker.ask(owner, asked), strict=True):
-                    said[each] = answer.change
-            for number, each in enumerate(own):
-                totals[number] += said.get(each, 0.0)
+        """Return what each position gains over `before`, as the sum of the owners' reports."""
+        if before is not self._before or len(self._reported) > _CACHED_APPRAISALS:
+            self._before = before
+            self._reported = {}
+        reported = self._reported
+        totals = [0.0] * len(afters)
+        for owner, plants in self._plants_by_owner.items():
+            held = tuple([before[name] for name in plants])
+            options = [tuple([after[name] for name in plants]) for after in afters]
+            new = [each for each in dict.fromkeys(options) if each != held and each not in reported]
+            if new:
+                own_before = dict(zip(plants, held, strict=True))
+                asked = [
+                    Appraise(own_before, dict(zip(plants, option, strict=True)), False)
+                    for option in new
+                ]
+                for option, answer in zip(new, self._broker.ask(owner, asked), strict=True):
+                    reported[option] = answer.change
+            for number, option in enumerate(options):
+                totals[number] += reported.get(option, 0.0)
         return totals

@@ -1,7 +1,7 @@
 """The `prices` mechanism: the broker posts a price for each reach and step, and plants answer.
 
-With start costs, no price need support the best schedule, so this is a damped search. A plant that
-changes its release by Δ m³ in a step gives up, in its own reckoning only,
+With start costs, there may be no prices at which the plants would choose the best schedules. So
+this is a damped search. A plant that changes its release by Δ m³ in a step plans as if it paid
 
     damping × mean posted price × Δ² / span,
 
@@ -18,12 +18,11 @@ from tailrace.agents.dp.dynamic_program import Bands
 from tailrace.agents.messages import Bid, Position, WaterPrice
 from tailrace.agents.search.bids import price_per_m3
 from tailrace.core.arrays import Floats
-from tailrace.market.broker import Broker
+from tailrace.market.broker import MECHANISMS, Broker
 from tailrace.market.contracts.payments import next_party
-from tailrace.market.protocols import MECHANISMS
 from tailrace.market.rounds import Round
 
-_LARGEST_REACH = 64  # grid steps that a quote may cover, to bound its cost on a fine grid
+_MOST_GRID_STEPS = 64  # that a quote may cover, which bounds its cost on a fine grid
 
 
 @MECHANISMS.register("prices")
@@ -52,26 +51,30 @@ class PostedPrices:
             )
 
     def rounds(self, broker: Broker) -> Iterator[Round]:
-        river, alone = broker.river, broker.position
-        taking_part = [{river.owner[n] for n in b} - broker.outsiders for b in river.basins()]
-        basins = (
-            b for b, owners in zip(river.basins(), taking_part, strict=True) if len(owners) > 1
-        )
-        plants = [name for basin in basins for name in basin]
-        span_m3s = max((alone[name].release_m3s.max() / 2 for name in plants), default=0.0)
-        position, prices, best = alone, dict[str, Floats](), 0.0
-        for _ in range(self.price_rounds if plants else 0):
+        plants = _negotiating_plants(broker)
+        if not plants:
+            return
+        alone = position = broker.position
+        span_m3s = max(alone[name].release_m3s.max() / 2 for name in plants)
+        prices: dict[str, Floats] = {}
+        best_gain = 0.0
+        for _ in range(self.price_rounds):
             span_m3s = max(span_m3s, broker.flow_step_m3s)
-            prices = _posted(broker, plants, position, span_m3s, prices)
+            prices = _next_prices(broker, plants, position, span_m3s, prices)
             position = self._answers(broker, plants, position, span_m3s, prices) or position
-            held = Round(position, stands=False)
-            if (gain := fsum(broker.gains(alone, position).values())) > best + broker.negligible:
-                standing, broker.position = broker.position, alone
-                if (struck := broker.strike(position)).shares:
-                    held, best = replace(struck, replaces=True), gain
+            gain = fsum(broker.gains(alone, position).values())
+            this_round = Round(position, stands=False)
+            if gain > best_gain + broker.negligible:
+                # Each deal is struck from going alone, and replaces the one before.
+                standing = broker.position
+                broker.position = alone
+                struck = broker.strike(position)
+                if struck.shares:
+                    this_round = replace(struck, replaces=True)
+                    best_gain = gain
                 else:
                     broker.position = standing
-            yield replace(held, prices=prices)
+            yield replace(this_round, prices=prices)
             span_m3s *= 1 - self.shrink
 
     def _answers(
@@ -82,44 +85,73 @@ class PostedPrices:
         span_m3s: float,
         prices: dict[str, Floats],
     ) -> Position | None:
-        """Let each plant replan freely, from the top down. Returns None if one cannot cope."""
-        position: Position | None = before
+        """Let each plant answer its price, from upstream down. Returns None if one has no plan."""
+        position = dict(before)
         seconds = broker.step_seconds
-        for run in (run for run in broker.river.segments() if run[0] in plants):
-            if position and broker.river.owner[run[0]] in broker.outsiders:
-                position = broker.respond(run, position, None)
+        for segment in broker.river.segments():
+            if segment[0] not in plants:
                 continue
-            for name in run:
+            if broker.river.owner[segment[0]] in broker.outsiders:
+                responded = broker.respond(segment, position, None)
+                if responded is None:
+                    return None
+                position = dict(responded)
+                continue
+            for name in segment:
                 terms = None
-                if (price := prices.get(name)) is not None:
+                if name in prices:
+                    price = prices[name]
                     damping = self.damping * float(np.abs(price).mean()) / (span_m3s * seconds)
-                    terms = WaterPrice(seconds, before[name].release_m3s, price, 0.0, damping)
-                answer = position and broker.plan(name, broker.water(name, position), terms)
-                position = {**position, name: answer} if position and answer else None
+                    terms = WaterPrice(seconds, before[name].release_m3s, price, damping=damping)
+                proposal = broker.plan(name, broker.water(name, position), terms)
+                if proposal is None:
+                    return None
+                position[name] = proposal
         return position
 
 
-def _posted(
+def _negotiating_plants(broker: Broker) -> list[str]:
+    """Return the plants of every river on which at least two owners take part."""
+    plants = []
+    for basin in broker.river.basins():
+        if len({broker.river.owner[name] for name in basin} - broker.outsiders) > 1:
+            plants += basin
+    return plants
+
+
+def _next_prices(
     broker: Broker, plants: list[str], position: Position, span_m3s: float, last: dict[str, Floats]
 ) -> dict[str, Floats]:
-    """Gather quotes from the mouth up. Each price is the mean of its quote and the last price."""
-    river, seconds, step_m3s = broker.river, broker.step_seconds, broker.flow_step_m3s
-    reach = min(round(span_m3s / step_m3s), _LARGEST_REACH)
-    more_m3 = np.arange(-reach, reach + 1) * step_m3s * seconds
+    """Gather quotes from the mouth up, and return the price to post for each seller's release.
+
+    It is the mean of the `last` price and of what the water is now quoted to be worth below.
+    """
+    river = broker.river
+    seconds = broker.step_seconds
+    step_m3s = broker.flow_step_m3s
+    max_grid_steps = min(round(span_m3s / step_m3s), _MOST_GRID_STEPS)
+    bands = Bands(max_grid_steps, 4 * max_grid_steps)
+    change_m3 = np.arange(-max_grid_steps, max_grid_steps + 1) * step_m3s * seconds
     prices: dict[str, Floats] = {}
     late_per_m3 = dict.fromkeys(plants, 0.0)
     for name in reversed(plants):
-        above = [each for each in river.above[name] if next_party(river, each, broker.outsiders)]
-        if not above:
+        sellers = [each for each in river.above[name] if next_party(river, each, broker.outsiders)]
+        if not sellers:
             continue
-        held, worth = position[name], prices.get(name, np.zeros(river.steps))
+        worth_per_m3 = prices.get(name, np.zeros(river.steps))
         if river.owner[name] not in broker.outsiders:  # an outsider is taken to pass water on
-            bid = Bid(held.release_m3s - reach * step_m3s, np.outer(worth, more_m3), step_m3s)
-            quote = broker.quote(name, held, bid, reach, Bands(reach, 4 * reach))
-            worth = price_per_m3(quote, seconds)
+            held = position[name]
+            base_m3s = held.release_m3s - max_grid_steps * step_m3s
+            bid = Bid(base_m3s, np.outer(worth_per_m3, change_m3), step_m3s)
+            quote = broker.quote(name, held, bid, max_grid_steps, bands)
+            worth_per_m3 = price_per_m3(quote, seconds)
             late_per_m3[name] += quote.late_per_m3
-        for each in above:
-            late_per_m3[each] = late_per_m3[name]
-            quoted = river.reach[each].carry_back(worth, np.array(late_per_m3[name]))
-            prices[each] = (quoted + last.get(each, quoted)) / 2
-    return {n: prices[n] for n in plants if n in prices and river.owner[n] not in broker.outsiders}
+        for seller in sellers:
+            late_per_m3[seller] = late_per_m3[name]
+            quoted = river.reach[seller].carry_back(worth_per_m3, np.array(late_per_m3[name]))
+            prices[seller] = (quoted + last.get(seller, quoted)) / 2
+    return {
+        name: prices[name]
+        for name in plants
+        if name in prices and river.owner[name] not in broker.outsiders
+    }

@@ -10,33 +10,9 @@ from math import fsum, log
 from typing import ClassVar
 
 from tailrace.core.plugin_errors import PluginError, is_finite_number, name_of, plugin_errors
-from tailrace.market.protocols import DEAL_RULES, DealRule
+from tailrace.market.protocols import DEAL_RULES, Deal, DealRule
 
 USUAL_PATIENCE = 0.9
-
-
-@dataclass(frozen=True)
-class Deal:
-    """What a deal rule is told.
-
-    Attributes
-    ----------
-    sellers, buyers : tuple of str
-        The owners who are paid, and those who pay.
-    loss : float
-        What the sellers say that they lose.
-    gain : float
-        What is left of the buyers' gain once that loss is covered.
-    grid_steps : int
-        Under `pairwise`, how many grid steps the release moves the way that an offer asks; the
-        loss and the gain are those of the first. A `chain` deal is one step.
-    """
-
-    sellers: tuple[str, ...]
-    buyers: tuple[str, ...]
-    loss: float
-    gain: float
-    grid_steps: int = 1
 
 
 def payment_under(rule: DealRule, deal: Deal) -> float:

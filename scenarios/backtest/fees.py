@@ -18,8 +18,8 @@ from tailrace.agents.behaviours import takes_part
 from tailrace.core.arrays import Floats
 from tailrace.core.plugin_errors import plugin_errors
 from tailrace.market.contracts.payments import Payment, transfers
-from tailrace.market.protocols import DealRule
-from tailrace.market.rules.deal_rules import Deal, payment_under
+from tailrace.market.protocols import Deal, DealRule
+from tailrace.market.rules.deal_rules import payment_under
 from tailrace.market.settings import Settings
 from tailrace.river.network import River
 from tailrace.river.schedule import CENT

@@ -7,8 +7,7 @@ from itertools import product
 from math import inf, prod
 from typing import Any
 
-from tailrace.agents.behaviour_labels import behaviour_from, label_of
-from tailrace.agents.behaviours import Behaviour
+from tailrace.agents.behaviours import Behaviour, behaviour_from, label_of
 from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning, suggest
 from tailrace.core.process_pool import Progress
 from tailrace.core.results import frame

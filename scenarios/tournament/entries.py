@@ -11,16 +11,15 @@ from numbers import Integral
 from os import PathLike
 from typing import Any, ClassVar, Self
 
-from tailrace.agents.behaviour_labels import label_of
-from tailrace.agents.behaviours import Behaviour, Truthful
+from tailrace.agents.behaviours import Behaviour, Truthful, label_of
 from tailrace.core.errors import InfeasibleError, InputError
 from tailrace.core.results import Columns
+from tailrace.market.broker import Mechanism
 from tailrace.market.contracts.payments import deficit_of
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.games.river_game import MAX_COMPLETE
 from tailrace.market.games.stability import passes, uncertainty_of, ways_out
 from tailrace.market.mechanisms.chain import Chain
-from tailrace.market.protocols import Mechanism
 from tailrace.market.rules.deal_rules import Geometric
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import Plugins, Settings, check_whole

@@ -6,13 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from tailrace.agents.behaviour_labels import behaviour_from, label_of
-from tailrace.agents.behaviours import BEHAVIOURS, Behaviour, takes_part
+from tailrace.agents.behaviours import BEHAVIOURS, Behaviour, behaviour_from, label_of, takes_part
 from tailrace.core.errors import InfeasibleError, InputError, suggest
 from tailrace.core.plugin_loading import labelled
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame, rows_of
-from tailrace.market.protocols import MECHANISMS
+from tailrace.market.broker import MECHANISMS
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import ANNOUNCED, all_rules, check_whole, described, load_plugins
 from tailrace.river.case.library import CaseLike

@@ -11,17 +11,19 @@ from tailrace.agents.dp.dynamic_program import FREE, Bands, PaymentTable, Progra
 from tailrace.river.routing import Water
 
 
-def assert_same(fast, water, payments, reach):
+def assert_same(fast, water, payments, max_grid_steps):
     general = copy(fast)
-    general._fast = None
-    assert fast._fast
+    general._fixed_head = None
+    assert fast._fixed_head
     plan = general.best(water)
-    for around, bands in ((None, FREE), (plan, Bands(reach, 5 * reach))):
+    for around, bands in ((None, FREE), (plan, Bands(max_grid_steps, 5 * max_grid_steps))):
         found, expected = (each.best(water, payments, around, bands) for each in (fast, general))
         assert found.release.tolist() == expected.release.tolist()
         assert found.states.tolist() == expected.states.tolist()
         assert (found.revenue, found.value) == pytest.approx((expected.revenue, expected.value))
-    found, expected = (each.quote(plan, payments, reach, bands) for each in (fast, general))
+    found, expected = (
+        each.quote(plan, payments, max_grid_steps, bands) for each in (fast, general)
+    )
     assert found == pytest.approx(expected, abs=1e-10 * fast.scale)
 
 
@@ -63,7 +65,7 @@ def test_a_long_row_is_merged_if_concave_and_else_left_to_the_general_program():
         plant["units"] = [{"flow": [least, 1500], "power": [least, 1500]}]
         case = Case(prices={"energy": [30, 50, 20, 40]}, plants=[plant])
         program, water = Program(case.compile().sites[case.plants[0].name], 1.0), Water(np.zeros(4))
-        narrowed = program._narrow(water, None, None, FREE)
-        assert narrowed[2] > fixed_head_kernels.LONGEST
-        assert (program._fast.solve(narrowed, *program._unpaid) is not None) == merged
+        space = program._search_space(water, program._unpaid, None, FREE)
+        assert space.releases > fixed_head_kernels.LONGEST_CONVOLUTION
+        assert (program._fixed_head.solve(space, *program._unpaid) is not None) == merged
         assert_same(program, water, None, 3)

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from tailrace import Case, read_case, schedule
 from tailrace.agents.dp import dynamic_program as program
 from tailrace.agents.dp import kernels
-from tailrace.agents.dp.approximations import SEARCHES
-from tailrace.agents.dp.dynamic_program import FREE, Bands, PaymentTable, Program
+from tailrace.agents.dp.dynamic_program import FREE, SEARCHES, Bands, PaymentTable, Program
 from tailrace.river.routing import Water
 
 
@@ -111,7 +110,7 @@ def test_a_long_tail_of_spill_is_searched_exactly():
     plant = {"name": "p", "head": 50, "inflow": [300, 0, 200, 0], "start_cost": 3, "units": [unit]}
     plant["volume"] = {"max": 800_000, "initial": 400_000}
     own, water = program_of(Case(flow_step=1, prices={"energy": [9, -4, 30, 12]}, plants=[plant]))
-    own._fast = None
+    own._fixed_head = None
     plan = own.best(water)
     wide = own.best(water, PaymentTable(np.zeros(4, np.int64), np.zeros((4, 600))))
     assert plan.release.max() > kernels.LONG_TAIL

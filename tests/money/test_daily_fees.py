@@ -14,7 +14,8 @@ import tailrace
 from tailrace import InputError
 from tailrace.market.contracts.payments import Payment, incomes
 from tailrace.market.mechanisms.chain import Chain
-from tailrace.market.rules.deal_rules import Deal, Geometric, LossOnly
+from tailrace.market.protocols import Deal
+from tailrace.market.rules.deal_rules import Geometric, LossOnly
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import load_plugins
 from tailrace.river.model import State

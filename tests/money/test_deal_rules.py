@@ -5,8 +5,8 @@ from math import exp
 import pytest
 
 from tailrace.core.plugin_errors import PluginError
+from tailrace.market.protocols import Deal
 from tailrace.market.rules.deal_rules import (
-    Deal,
     FixedShare,
     Geometric,
     LossOnly,

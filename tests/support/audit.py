@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from tailrace.agents.dp.dynamic_program import PaymentTable, Program
-from tailrace.market.rules.deal_rules import DEAL_RULES, Deal
+from tailrace.market.protocols import Deal
+from tailrace.market.rules.deal_rules import DEAL_RULES
 
 
 def assert_sound(result, below_alone=()):
