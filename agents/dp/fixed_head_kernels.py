@@ -132,7 +132,8 @@ def _convolve(made: Row, read: Row, gains: Row, shift: int, slack: float) -> boo
     return True
 
 
-# The tables.
+# The tables. The functions that take a `Plant` or a `Task` in a loop are inlined, since passing all
+# of their fields takes as long as the work on a short row.
 
 
 @inlined
@@ -152,7 +153,7 @@ def _pitch(volumes: int) -> int:
     return (volumes + 2 * LANES - 1) // LANES * LANES
 
 
-@borrowing
+@inlined
 def _write_gains(
     plant: Plant, task: Task, t: int, u: int, least: int, most: int, out: Floats, sign: int
 ) -> None:
@@ -226,7 +227,7 @@ def _make_tables(plant: Plant, task: Task, sweep: Sweep, slack: float) -> bool:
     return True
 
 
-@borrowing
+@inlined
 def _value_choices(plant: Plant, task: Task, sweep: Sweep, t: int, slack: float) -> bool:
     """Add step t's gains to its table, and write each state's best into `sweep.choices`."""
     useful, bounds = plant.useful, task.bounds
@@ -291,6 +292,17 @@ def _block_maxima(
 
 
 @borrowing
+def _raise_row(
+    out: Floats, at: int, size: int, rows: Floats, one: int, other: int, cost: float
+) -> None:
+    """Raise a row to the larger of two others less a cost, wherever that is more."""
+    charge = repeat(-cost)
+    for i in range(0, size, LANES):
+        new = add(larger(load(rows, one + i), load(rows, other + i)), charge)
+        store(out, at + i, larger(new, load(out, at + i)))
+
+
+@inlined
 def _make_table(plant: Plant, task: Task, sweep: Sweep, t: int, is_first: bool) -> None:
     """Make step t's table: each row takes the best of `sweep.choices`, less the start costs."""
     useful, start_cost, ramp = plant.useful, plant.start_cost, plant.ramp
@@ -306,11 +318,13 @@ def _make_table(plant: Plant, task: Task, sweep: Sweep, t: int, is_first: bool) 
         least, most = _release_range(useful, bounds, t, u)
         for k in range(least, (most if ramped else min(least, most)) + 1):
             at = offsets[t, u] + (k - least) * pitch
-            initial = 0.0 if sign == BACKWARD else -start_cost[plant.initial_state, u]
             for i in range(-LANES, size + LANES, LANES):
-                store(tables, at + i, repeat(initial if is_first and 0 <= i < size else -inf))
-
-            if not is_first:
+                store(tables, at + i, repeat(-inf))
+            if is_first:
+                initial = 0.0 if sign == BACKWARD else -start_cost[plant.initial_state, u]
+                for i in range(0, size, LANES):
+                    store(tables, at + i, repeat(initial))
+            else:
                 for v in range(states):
                     lowest, highest = _release_range(useful, bounds, t + sign, v)
                     one = other = v * state_size
@@ -324,10 +338,8 @@ def _make_table(plant: Plant, task: Task, sweep: Sweep, t: int, is_first: bool) 
                         other = one if into_block + highest - lowest < window else other
                     if lowest > highest:
                         continue
-                    cost = repeat(-(start_cost[u, v] if sign == BACKWARD else start_cost[v, u]))
-                    for i in range(0, size, LANES):
-                        new = add(larger(load(choices, one + i), load(choices, other + i)), cost)
-                        store(tables, at + i, larger(new, load(tables, at + i)))
+                    cost = start_cost[u, v] if sign == BACKWARD else start_cost[v, u]
+                    _raise_row(tables, at, size, choices, one, other, cost)
 
             # The last lane may run past the row's end, so put the padding back.
             last_lane = (size - 1) // LANES * LANES

@@ -27,7 +27,8 @@ the sums and below any difference that matters, so the steadiest of equal schedu
 
 This file is long because it cannot safely be split. Numba recompiles a cached function only when
 its own file changes, and every kernel here calls `_switch_units` and the row operations. In another
-file, an edit to those would silently leave the old machine code in use.
+file, an edit to those would silently leave the old machine code in use. For the same
+reason, delete the `__pycache__` folders after changing a type or a constant in `kernel_inputs`.
 """
 
 from math import ceil, floor, sqrt
@@ -38,7 +39,7 @@ from numpy import inf, uint64
 
 from tailrace.agents.dp.kernel_inputs import UNLIMITED, Conditions, Pond, Ranges, RewardTable
 from tailrace.core.arrays import Flags, Floats, Ints
-from tailrace.core.jit import borrowing, inner, kernel
+from tailrace.core.jit import borrowing, inlined, inner, kernel
 from tailrace.river.flow_grid import GRID_TOLERANCE
 
 # A constant argument goes through this, or Numba would compile the callee again for its value.
@@ -707,7 +708,7 @@ def _all_tables(problem: Problem, sign: int) -> Tables:
 # Reading plans and prices out of the tables.
 
 
-@borrowing
+@inlined
 def _best_release(problem: Problem, tables: Tables, t: int, c: int, trace: Trace) -> int:
     """Return the best release in step t for a plan that has come to c, or -1 if there is none."""
     rewards, pond, given, ranges = problem
