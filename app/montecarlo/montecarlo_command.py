@@ -8,7 +8,6 @@ import typer
 import tailrace
 from tailrace.app import inputs, options
 from tailrace.app.options import option
-from tailrace.market.search_effort import SearchEffort
 
 
 def montecarlo(
@@ -50,7 +49,13 @@ def montecarlo(
     mechanism: options.MechanismOption = "chain",
     parameters: options.SetOption = None,
     behaviours: options.BehaviourOption = None,
-    search: SearchEffort,
+    effort: Annotated[
+        str | None, option("NAME", "quick, normal or thorough; normal, or a resumed run's own.")
+    ] = None,
+    max_seconds: Annotated[
+        float | None,
+        option("SECONDS", "End each negotiation's rounds then, with the best deal so far."),
+    ] = None,
     workers: options.WorkersOption = None,
     scheduler: options.SchedulerOption = None,
     number: Annotated[
@@ -81,7 +86,8 @@ def montecarlo(
             mechanism=mechanism,
             **options.plugin_options(parameters, behaviours),
             seed=seed,
-            **vars(search),
+            effort=effort,
+            max_seconds=max_seconds,
         )
         if number is not None:
             one = study.replay(number)

@@ -6,14 +6,17 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tailrace.core.atomic_write import RUN_SETTINGS
 from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning
 from tailrace.core.plugin_loading import parameters_of
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.core.results import frame
+from tailrace.core.saving import read_run_settings
 from tailrace.core.version import __version__
 from tailrace.market.contracts.payments import deficit_of
 from tailrace.market.equilibrium import TABLES, Equilibrium
@@ -68,7 +71,7 @@ class Study:
     rules : iterable of plug-ins
         All run on the same scenarios.
     effort : {"quick", "normal", "thorough"}, optional
-        If absent, normal.
+        If absent, normal, or that of the run that is resumed.
     rate : float, optional
         As in `with_prices`. The other arguments are those of `negotiate`.
 
@@ -144,6 +147,7 @@ class Study:
             inflow_correlation,
         )
         self._commit = commit
+        self._effort_is_given = effort is not None
         self._has_price_level = False
         self._has_agreement = False
         generator = self._job.generator
@@ -179,6 +183,8 @@ class Study:
         self._check_number("scenarios", scenarios, 1)
         worker_count(workers)
         self._check_generator()
+        if folder is not None and not self._effort_is_given:
+            self._take_effort_of(Path(folder))
         settings = self._settings()
         with open_store(folder, "montecarlo", settings, temporary=True) as store:
             job = self._with_agreement()
@@ -280,6 +286,17 @@ class Study:
             raise InputError(
                 f"`{name}` is {number:,}, past the {last:,} {why}. Use a lower number."
             )
+
+    def _take_effort_of(self, folder: Path) -> None:
+        """Search as hard as the run in a folder did, if it holds one."""
+        if not (folder / RUN_SETTINGS).exists():
+            return
+        plugins = self._job.plugins
+        effort = read_run_settings(folder).get("effort", plugins.search.effort)
+        if effort != plugins.search.effort:
+            plugins = plugins._replace(search=replace(plugins.search, effort=effort))
+            self._job = replace(self._job, plugins=plugins)
+            self._has_agreement = False
 
     def _check_generator(self) -> None:
         """Let a generator that cannot work say so, before a folder is made for it."""

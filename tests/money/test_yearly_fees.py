@@ -13,11 +13,11 @@ from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.trials import Trial, Trials
 from tailrace.scenarios.contract.yearly_fees import (
     Fee,
-    break_even,
-    settled,
+    Margin,
+    break_even_fees,
     shares_of_gain,
-    staying_out,
     with_fees,
+    yearly_margins,
 )
 from tests.support.long_runs import peaking_river, turbines
 
@@ -54,7 +54,10 @@ def test_a_large_fee_is_in_whole_units_and_a_small_one_in_cents(gains, years, ex
 
 def test_a_side_breaks_even_where_the_fee_has_used_up_its_margin():
     terms = TERMS.with_fees({"p1": 140, "p2": 130})
-    assert list(break_even(terms, {"A": 100, "B": 50, "C": -5})) == [
+    margins = [
+        Margin(owner, 0, 0, 0, margin) for owner, margin in {"A": 100, "B": 50, "C": -5}.items()
+    ]
+    assert list(break_even_fees(terms, margins)) == [
         Fee("p1", "A", "B", 140, 40, 190),
         Fee("p2", "B", "C", 130, 80, 125),
     ]
@@ -79,17 +82,21 @@ def trials():
 
 def test_terms_earn_and_pay_in_a_search_what_they_do_in_a_backtest(trials):
     """The fee is 1 an hour."""
-    accounts, payments = settled(trials, THREE_PARTIES)
+    accounts, payments = trials.settle(THREE_PARTIES)
     run = backtest(trials.case, terms=THREE_PARTIES)
     assert accounts.outcome.total == run.agreed.total > run.alone.total
     assert [(each.kind, each.amount) for each in payments] == 2 * [("fee", 24)]
 
 
-def test_an_owner_below_the_cap_keeps_its_gain_by_staying_out_and_a_party_does_not(trials):
-    revenue = backtest(trials.case, terms=THREE_PARTIES).owners["revenue"]
-    alone = trials.alone.outcome.owners
-    assert staying_out(trials, THREE_PARTIES) == alone | {"Last": revenue["Last"]}
-    assert revenue["Last"] > alone["Last"]
+def test_a_margin_is_the_gain_less_the_running_cost_and_what_staying_out_would_gain(trials):
+    """Last keeps its gain from the cap if it signs nothing. Without Up or Down there is no cap."""
+    run = backtest(trials.case, terms=THREE_PARTIES).owners
+    free_ride = run.loc["Last", "revenue"] - run.loc["Last", "alone"]
+    income = (run["alone"] + [100, 200, 300]).to_dict()
+    costs = {"Up": 1, "Down": 2, "Last": 3}
+    up, down, last = yearly_margins(trials, THREE_PARTIES, income, costs, years=0.5)
+    assert (up, down) == (Margin("Up", 200, 0, 1, 199), Margin("Down", 400, 0, 2, 398))
+    assert last == Margin("Last", 600, 2 * free_ride, 3, 597 - 2 * free_ride) and free_ride > 0
 
 
 def test_the_shares_of_the_gain_are_the_rules(trials):
