@@ -21,7 +21,7 @@ from tailrace.core.process_pool import Progress, parallel_map
 from tailrace.core.results import REST_OF_RESULT, Result, rows_of
 from tailrace.market.contracts.payments import deficit_of
 from tailrace.market.games.game import UndefinedError
-from tailrace.market.search_effort import MOST_OWNERS_TESTED
+from tailrace.market.search_effort import MOST_OWNERS_TESTED, SearchEffort
 from tailrace.market.settings import ANNOUNCED, Plugins, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.river.case.library import CaseLike, as_case
@@ -158,45 +158,13 @@ def sweep(
     2        0.50  Upper  2.50
     3        0.50  Lower  2.50
     """
-    return run_sweep(
-        cases,
-        vary or {},
-        mechanisms,
-        rules,
-        parameters=parameters or {},
-        behaviours=behaviours or {},
-        rights=rights,
-        stability=stability,
-        seed=seed,
-        effort=effort,
-        max_seconds=max_seconds,
-        workers=workers,
-        progress=progress,
-    ).table
-
-
-def run_sweep(
-    cases: Any,
-    vary: Mapping[str, Sequence[Any]],
-    mechanisms: Any,
-    rules: Any,
-    *,
-    parameters: Mapping[str, Any],
-    rights: str,
-    stability: bool | None,
-    seed: int,
-    workers: int | None,
-    progress: Progress | None,
-    **options: Any,
-) -> Sweep:
-    """Do the work of `sweep`, and return its record. All input is checked before any is run.
-
-    `options` are those of `load_plugins`.
-    """
+    parameters = parameters or {}
+    behaviours = behaviours or {}
+    search = SearchEffort(effort, max_seconds)
     cases = [as_case(case) for case in as_list(cases)]
     mechanisms = as_list(mechanisms)
     rules = as_list(rules)
-    vary = {name: _distinct_values(name, values) for name, values in vary.items()}
+    vary = {name: _distinct_values(name, values) for name, values in (vary or {}).items()}
     count = len(cases) * len(mechanisms) * prod(map(len, vary.values())) if rules else 0
     if not 0 < count <= MAX_COMBINATIONS:
         raise InputError(f"The sweep has {count:,} runs. Give it 1 to {MAX_COMBINATIONS:,}.")
@@ -205,7 +173,7 @@ def run_sweep(
         name: str, case: Case, values: Row, varied_parameters: Row, stability: bool | None
     ) -> list[_Combination]:
         all_parameters = {**parameters, **varied_parameters}
-        loaded = _plugins_by_mechanism(case, mechanisms, rules, all_parameters, **options)
+        loaded = _plugins_by_mechanism(case, mechanisms, rules, all_parameters, behaviours, search)
         combinations = []
         for mechanism, plugins in loaded.items():
             labels = {"case": name, "mechanism": mechanism, **plain(values)}
@@ -228,8 +196,9 @@ def run_sweep(
                 unchanged += by_mechanism(name, case, each, each, stability=False)
 
     rows = _negotiate_all(asked, unchanged, seed, rights, workers, progress)
-    settings = plain({"parameters": parameters, "seed": seed, **options, "rights": rights})
-    return Sweep([case.to_dict() for case in cases], settings, list(vary), rows)
+    settings = {"parameters": parameters, "seed": seed, "behaviours": behaviours}
+    settings = plain({**settings, **vars(search), "rights": rights})
+    return Sweep([case.to_dict() for case in cases], settings, list(vary), rows).table
 
 
 def _columns(varied: list[str]) -> list[str]:
@@ -282,7 +251,12 @@ def _set_key(table: dict[str, Any], dotted_key: str, value: Any, full_name: str)
 
 
 def _plugins_by_mechanism(
-    case: Case, mechanisms: list[Any], rules: list[Any], parameters: Row, **options: Any
+    case: Case,
+    mechanisms: list[Any],
+    rules: list[Any],
+    parameters: Row,
+    behaviours: Mapping[str, Any],
+    search: SearchEffort,
 ) -> dict[str, Plugins]:
     """Load each mechanism with the rules. A parameter need only belong to one of the mechanisms."""
     owners = case.network().owners
@@ -292,7 +266,9 @@ def _plugins_by_mechanism(
         accepted = dict(parameters)
         while True:
             try:
-                loaded.append(load_plugins(owners, mechanism, rules, accepted, **options))
+                loaded.append(
+                    load_plugins(owners, mechanism, rules, accepted, behaviours, search=search)
+                )
                 break
             except UnknownParameterError as error:
                 if accepted.pop(error.setting, None) is None:

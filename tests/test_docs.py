@@ -30,7 +30,7 @@ def test_a_page_does_what_it_says(page, run):
             Path(title).write_text(body, encoding="utf-8")
         elif language == "python":
             exec(body, names)
-        elif language != "sh":
+        elif language not in ("sh", "mermaid"):
             assert language == "console"
             for command, *shown in (part.splitlines() for part in body.split("$ tailrace ")[1:]):
                 status, out, err = run(*shlex.split(command))

@@ -41,10 +41,8 @@ def sweep(
 ) -> None:
     """Vary parameters or case values, and tabulate the gains."""
     with options.working(out) as progress:
-        from tailrace.scenarios.sweep import run_sweep
-
         varied = options.assignments("--vary", vary, "upper.delay_hours=1,2,3")
-        result = run_sweep(
+        result = tailrace.sweep(
             cases,
             {name: _values(f"--vary {name}", text) for name, text in varied.items()},
             mechanisms or ["chain"],
