@@ -32,7 +32,7 @@ OutOption = Annotated[
 RunOption = Annotated[
     Path | None, option("DIR", "Save the work here as it is done; resume from here.", "--out")
 ]
-MechanismOption = Annotated[str, option("NAME", "chain, pairwise, or FILE.py:CLASS for your own.")]
+MechanismOption = Annotated[str, option("NAME", "chain, pairwise, prices, or your FILE.py:CLASS.")]
 RulesOption = Annotated[
     list[str] | None,
     option("NAME", "A name from `tailrace rules`, or FILE.py:CLASS. Repeatable.", "--rule"),
