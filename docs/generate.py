@@ -35,7 +35,7 @@ def if_absent(field: FieldInfo) -> str:
 def keys(model: type[BaseModel], prefix: str = "") -> Iterator[list[str]]:
     for name, (key, inner) in keys_of(model).items():
         field = model.model_fields[name]
-        meaning = "*Series.* " * key.by_step + field.description
+        meaning = f"*Series.* {field.description}" if key.by_step else field.description
         yield [f"`{prefix}{name}`", meaning, key.unit, key.absent or if_absent(field)]
         if inner not in (None, Plant, Unit, Limit, ReleaseTerms, PriceBand, AgreedLimit):
             yield from keys(inner, f"{prefix}{name}.")

@@ -151,9 +151,7 @@ def _agreement(result: MonteCarlo) -> str:
         )
     paid = "payments that follow the mean price" if settings["indexed"] else "fixed payments"
     then = (
-        "may replan on the day's prices, under its tariffs"
-        if settings.get("replan")
-        else "keep to it"
+        "may replan on the day's prices, under its tariffs" if settings["replan"] else "keep to it"
     )
     return f"The owners sign one agreement on the forecast, with {paid}, and {then}."
 
@@ -252,7 +250,7 @@ def _remarks(result: MonteCarlo) -> list[str]:
         by_tariffs = result.table["deviation_m3"].notna().any()
         how = "the contract settled that" if by_tariffs else "was paid pro rata"
         sentences.append(f"In {counted(short, 'scenario')} a delivery fell short, and {how}.")
-    if result.settings.get("replan"):
+    if result.settings["replan"]:
         sentences += _deviations(result)
     return sentences
 
