@@ -252,7 +252,11 @@ def assumptions(case: Case, settings: Mapping[str, Any], flow_step: float | None
 
 
 def _plugin_in_words(plugin: dict[str, Any]) -> str:
+    return with_parameters(f"{plugin['name']}: {idea_of(plugin['name'])}", plugin)
+
+
+def with_parameters(text: str, plugin: dict[str, Any]) -> str:
+    """Return some words on a plug-in, followed by those of its parameters that have a value."""
     given = {name: value for name, value in plugin["parameters"].items() if value not in (None, {})}
     parameters = ", ".join(f"{name} = {value}" for name, value in given.items())
-    text = f"{plugin['name']}: {idea_of(plugin['name'])}"
     return f"{text} ({parameters})" if parameters else text

@@ -59,7 +59,7 @@ def describe_backtest(result: Backtest) -> Description:
             _month_table(result.months, f"Gain by month{currency}:"),
             _metered_table(result),
         ],
-        "Remarks": [*_remarks(result), *breaches(result)],
+        "Remarks": [*_bargaining(result), *_remarks(result), *breaches(result)],
         "Figures": [Figures(result)],
         "The terms": [*shared_parts.clauses(result.terms)],
     }
@@ -125,6 +125,20 @@ def _metered_table(result: Backtest) -> Table | None:
     headings = ["Plant", "Metered", "Alone", "Difference", "More released (m³)"]
     caption = "What really happened, beside going alone. The difference is no part of the gain."
     return Table(headings, rows, caption=caption)
+
+
+def _bargaining(result: Backtest) -> Iterator[str]:
+    """Yield sentences on how the daily deals were made, and on each owner who was not truthful."""
+    if result.terms:
+        return
+    mechanism, behaviours = result.settings["mechanism"], result.settings["behaviours"]
+    named = shared_parts.with_parameters(mechanism["name"], mechanism)
+    yield f"Each day is negotiated by the mechanism {named}."
+    for owner, behaviour in behaviours.items():
+        named = shared_parts.with_parameters(behaviour["name"], behaviour)
+        yield f"{owner} bargains with the behaviour {named}."
+    if behaviours and len(result.payments):
+        yield "The fees rest on what the owners say. The revenues shown are the true ones."
 
 
 def _remarks(result: Backtest) -> Iterator[str]:

@@ -123,8 +123,8 @@ def backtest(
         )
     plugins = load_plugins(
         assumed.windows.model.river.owners,
-        mechanism or "chain",
-        [rule or "geometric"],
+        "chain" if mechanism is None else mechanism,
+        ["geometric" if rule is None else rule],
         parameters,
         behaviours,
         search=SearchEffort(effort, max_seconds),
@@ -134,7 +134,7 @@ def backtest(
         _refuse_declared_plants(sharing.settings)
         daily = sharing.negotiating.settings
         code = plugin_digests([daily.mechanism, daily.rule, *daily.behaviours.values()])
-        search = {"search": daily.to_dict(), PLUGIN_CODE: code}
+        search = daily.to_dict() | {PLUGIN_CODE: code}
         with assumed.runner("backtest", folder, progress, **search) as runner:
             runs = _single_day(case, runner, sharing, workers)
             alone, agreed, payments = runs or _daily_deals(runner, sharing, workers)

@@ -299,8 +299,22 @@ def test_each_day_is_negotiated_by_the_mechanism_that_is_named(river, deals, tmp
     result = backtest(river, mechanism=NoDeal)
     assert (NoDeal.days, result.gain) == (6, 0) and deals.gain > 0
     assert backtest(river, mechanism="prices", folder=tmp_path).gain > 0
-    with pytest.raises(InputError, match="other settings"):
+    with pytest.raises(InputError, match=r"other settings \(mechanism"):
         backtest(river, folder=tmp_path)
+
+
+@pytest.mark.parametrize("plugin", ["mechanism", "rule"])
+def test_an_empty_name_is_not_taken_for_the_default(river, plugin):
+    with pytest.raises(InputError, match=f"{plugin} ''"):
+        backtest(river, **{plugin: ""})
+
+
+def test_the_summary_names_the_mechanism_and_the_behaviours(run, river):
+    Path("river.toml").write_text(river.to_toml(), encoding="utf-8")
+    plugins = "--mechanism", "prices", "--behaviour", "Up=overstate 1.5"
+    _, out, _ = run("backtest", "river.toml", "--days", "2", *plugins)
+    assert "by the mechanism prices" in out
+    assert "Up bargains with the behaviour overstate (factor = 1.5)." in out
 
 
 def test_a_declared_plant_is_refused(river):
