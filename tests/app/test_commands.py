@@ -134,12 +134,12 @@ def test_a_transcript_holds_every_message(run):
     assert {line["kind"] for line in lines} == kinds
 
 
-@pytest.mark.parametrize("failing", ["_write_through", "replace"])
+@pytest.mark.parametrize("failing", ["_write_and_sync", "replace"])
 @pytest.mark.slow
 def test_an_interrupted_write_leaves_the_earlier_result(tmp_path, two_plants, monkeypatch, failing):
     save(tailrace.schedule(two_plants), tmp_path)
     before = {path.name: path.read_bytes() for path in tmp_path.glob("[a-z]*")}
-    holder = folder if failing == "_write_through" else Path
+    holder = folder if failing == "_write_and_sync" else Path
     real, calls = getattr(holder, failing), iter(range(1000))
 
     def interrupted(*arguments):

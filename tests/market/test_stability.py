@@ -74,7 +74,7 @@ def test_a_group_that_would_leave_is_named():
 
 @pytest.mark.slow
 def test_a_margin_within_the_uncertainty_is_too_close_to_call(monkeypatch):
-    monkeypatch.setattr(stability, "INEXACT", 0.1)
+    monkeypatch.setattr(stability, "RELATIVE_UNCERTAINTY", 0.1)
     result = negotiate(DEMO, rule="stay-out-first", stability=True, workers=1)
     assert result.verdict == "too close to call"
     assert f"uncertain by {result.gain / 10:.2f}" in verdict(result)[0]
