@@ -94,7 +94,9 @@ def contract(
     owners = windows.model.river.owners
     running_costs = _running_costs(running_cost, owners)
     daily_search = SearchEffort(effort, max_seconds)
-    plugins = load_plugins(owners, "chain", [rule or "geometric"], parameters, search=daily_search)
+    plugins = load_plugins(
+        owners, "chain", ["geometric" if rule is None else rule], parameters, search=daily_search
+    )
     sharing = Sharing(plugins)
     if not is_balanced(sharing.rule):
         raise InputError(
