@@ -26,7 +26,7 @@ from tailrace.scenarios.backtest.plan_ends import WaterStock
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
 from tailrace.scenarios.backtest.sharing import Sharing
-from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river
+from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river, turbines
 
 PRICES = [10, 20, 30, 40, 15, 50, -5, 35, 60, 25, 45, 12]
 
@@ -135,6 +135,30 @@ def test_with_a_season_a_plan_ends_at_the_values_of_its_last_step(seasonal, stop
     assert (ends["mill"].target_m3, ends["mill"].above_value) == (0, above)
     assert assumed.case.plant("mill").above_value == worth_in_week(case, season, 2, 0)[1]
     assert assumed.case.name == case.name
+
+
+def test_with_a_season_a_pond_is_worth_its_own_water_and_that_above_it(seasonal):
+    case, _ = seasonal
+    case = case.replace_plant(
+        "mill", volume={"max": 50 * STEP_M3, "initial": 25 * STEP_M3}, units=turbines(20)
+    )
+    season = tailrace.season(case, max_iterations=2, workers=1)
+    windows = Assumptions(case, DailyPlanning(24, season=season)).windows
+
+    def worth(lake, mill):
+        empty = {"lake": 0, "mill": 0}
+        usual = WaterStock({"lake": 100 * STEP_M3, "mill": 25 * STEP_M3}, empty)
+        other = WaterStock({"lake": lake * STEP_M3, "mill": mill * STEP_M3}, empty)
+        return windows.end.extra_worth(windows.days[1], other, usual)["mill"]
+
+    assert min(worth(130, 25), worth(100, 30)) > 0
+    assert worth(130, 30) == pytest.approx(worth(130, 25) + worth(100, 30))
+
+
+def test_a_season_that_lacks_a_week_of_the_run_is_refused(seasonal):
+    case, season = seasonal
+    with pytest.raises(InputError, match="no values for week 5"):
+        Assumptions(case.replace(start="2025-01-27"), DailyPlanning(24, season=season))
 
 
 def run_of(windows, lake_m3s):

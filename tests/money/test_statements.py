@@ -8,6 +8,7 @@ import pytest
 
 import tailrace
 from tailrace import InputError
+from tailrace.market.terms.binding import contract_under
 from tests.support.long_runs import turbines
 
 NAN = float("nan")
@@ -49,6 +50,9 @@ def test_a_tariff_bills_each_steps_deviation_and_leaves_a_gap_as_agreed(agreemen
         == {"kind": "tariff", "fee": 12.5, "charge_per_m3": 0.001} | sides
     )
     assert repr(statement) == "Statement(Lower owes Upper 97.10; with gaps)"
+    assert statement.gaps.to_numpy().tolist() == [["upper", "meter reading", "step 1", "step 2", 1]]
+    negative = tailrace.settle(replace(agreement, tariffs=tariffs), {"upper": [0.5, -1, 1, 0]})
+    assert negative.balances == statement.balances
 
 
 def test_offers_bill_the_nearest_grid_step_and_nothing_for_a_gap(agreement):
@@ -58,7 +62,7 @@ def test_offers_bill_the_nearest_grid_step_and_nothing_for_a_gap(agreement):
         tariffs=agreement.tariffs.iloc[:0],
         standing_offers=pd.DataFrame([PARTIES | table]),
     )
-    statement = tailrace.settle(offered, {"upper": [0.8, None, 0.7, 0.1]})
+    statement = tailrace.settle(offered, {"upper": [0.8, None, 0.7, 0]})
     assert by_step(statement, "reference_m3s", "price") == [[1, 1, 0, 0], [3, -99, 7, 1]]
     assert statement.balances == [{"payer": "Lower", "payee": "Upper", "amount": 11}]
     assert statement.clauses["upper"] == {
@@ -161,6 +165,7 @@ def test_an_excused_period_waives_each_limit_by_what_it_would_have_cost():
     strict = TERMS.replace(releases=[SALE | {"limits": [{"cap": 4, "floor": 2, "ramp": 0.5}]}])
     excused = ["2025-01-01 06:00/2025-01-01 18:00"]
     statement = tailrace.settle(strict, meter([6, 6, 0, 1]), case=case(), excused=excused)
+    assert set(statement.waived["reason"]) == {"an outage or other excused period"}
     assert by_step(statement, "cap", "floor", "ramp") == [[-324, 0, 0, 0], [0, 0, 0, -108], 4 * [0]]
     assert statement.waived[["clause", "amount", "step", "steps"]].to_numpy().tolist() == [
         ["cap", 1.5 * 216, 1, 2],
@@ -185,3 +190,99 @@ def test_a_negative_reading_is_a_gap_and_a_zero_is_billed():
 def test_a_case_that_lacks_a_step_of_the_statement_is_refused(changes):
     with pytest.raises(InputError, match="do not hold those settled"):
         tailrace.settle(TERMS, meter(np.full(4, 3)), case=case(**changes))
+
+
+def under(readings, river, limits):
+    """Settle some readings under terms that have only some limits, at a charge of 0.01."""
+    sale = {"plant": "lake", "seller": "Up", "buyer": "Down", "breach_charge": 0.01}
+    sale["limits"] = limits
+    return tailrace.settle(TERMS.replace(releases=[sale]), readings, case=river)
+
+
+def test_the_natural_inflow_counts_that_of_the_plants_above_after_their_travel_time():
+    """The brook's 2 m³/s become 10 in its second step, and take a step and a half."""
+    brook = {"name": "brook", "owner": "Up", "downstream": "lake", "delay_hours": 9}
+    brook |= {"inflow": [2, 10, *10 * [2]], "units": turbines(9)}
+    river = case().replace(plants=[*case().plants, brook])
+    statement = under(meter([3, 3, 3, 3]), river, limits=[{"cap": 4}])
+    assert by_step(statement, "natural_m3s") == [[1 + 2, 1 + 2, 1 + 6, 1 + 6]]
+
+
+def test_an_outage_of_any_unit_lifts_a_limit_and_is_named():
+    units = [turbines(5)[0] | {"available": [1, 0, *10 * [1]]}, turbines(4)[0] | {"name": "other"}]
+    river = case().replace_plant("lake", units=units)
+    statement = under(meter([0, 0, 0, 2]), river, limits=[{"floor": 1}])
+    assert by_step(statement, "floor") == [[-216, 0, -216, 0]]
+    assert statement.waived[["reason", "amount"]].to_numpy().tolist() == [
+        ["an outage of a unit", 216]
+    ]
+    assert statement.steps["natural_m3s"].isna().all()
+
+
+@pytest.mark.parametrize("history", [[9, 9, 0], [0]])
+def test_the_first_ramp_is_from_the_last_release_of_the_cases_history(history):
+    river = case(boundary="open").replace_plant(
+        "lake", release={"initial": None, "history": history}
+    )
+    limits = [{"ramp": 0.5}]
+    assert by_step(under(meter([5, 5, 5, 5]), river, limits=limits), "ramp") == [[-432, 0, 0, 0]]
+    terms = TERMS.replace(releases=[SALE | {"limits": limits, "tolerance": 0}])
+    paid = contract_under(terms, river).settle({"lake": np.full(12, 5.0)})
+    assert [each.amount for each in paid if each.kind == "ramp"] == [432]
+
+
+def test_a_reading_of_zero_before_the_statement_starts_its_first_ramp():
+    terms = TERMS.replace(releases=[SALE | {"limits": [{"ramp": 0.5}], "tolerance": 0}])
+    readings = meter([0, 0, 0, 0, 5, 5, 5, 5])
+    statement = tailrace.settle(terms, readings, case=case(), first_day="2025-01-02")
+    assert by_step(statement, "ramp") == [[-432, 0, 0, 0]]
+
+
+def test_a_reference_flow_is_deducted_in_place_of_the_inflow_and_a_file_gives_the_index():
+    hours = pd.date_range("2025-01-01", periods=6, freq="6h", tz="UTC", name="time")
+    pd.DataFrame({"Price (EUR/MWh)": PRICES[:6]}, hours).to_csv("prices.csv")
+    sale = {"plant": "lake", "seller": "Up", "buyer": "Down", "reference_flow": 2.5}
+    sale |= {"prices": [{"kwh_per_m3": 1}], "travel_hours": 12}
+    statement = tailrace.settle(
+        TERMS.replace(releases=[sale], metering_minutes=360),
+        meter([3.5, 2.5, 0, 3.5]),
+        "prices.csv",
+    )
+    assert by_step(statement, "price") == [[648, 0, -2700, 1296]] and statement.complete
+    assert statement.clauses["lake"]["index_after"] == [50, 60]
+
+
+def test_an_undated_case_is_settled_by_days_of_24_hours():
+    river = case(start=None, timezone=None)
+    statement = under({"lake": [5, 4, 4, 4, 4, 4, 4, 6, 4, 4, 4, 4]}, river, limits=[{"cap": 4}])
+    assert statement.lines[["day", "amount"]].to_numpy().tolist() == [
+        ["day 1", 216],
+        ["day 2", 432],
+    ]
+
+
+def dated_meter(release_m3s, first):
+    hours = pd.date_range(first, periods=len(release_m3s), freq="h", tz="Europe/Oslo", name="time")
+    pd.DataFrame({"upper (m3/s)": release_m3s}, hours).to_csv("upper.csv")
+    return "upper.csv"
+
+
+def test_an_agreement_takes_its_own_hours_from_a_longer_meter(agreement):
+    """The meter has the agreed releases from midnight on 2 January, and others around them."""
+    readings = dated_meter([0, 0, 1, 1, 0, 0, 1], "2025-01-01 22:00")
+    as_agreed = [{"payer": "Lower", "payee": "Upper", "amount": 12.5}]
+    dated = replace(
+        agreement, case=agreement.case.replace(start="2025-01-02", timezone="Europe/Oslo")
+    )
+    assert tailrace.settle(dated, readings).balances == as_agreed
+    by_day = tailrace.settle(agreement, readings, first_day="2025-01-02", timezone="Europe/Oslo")
+    assert by_day.balances == as_agreed and by_day.period["start"].startswith("2025-01-02")
+    with pytest.raises(InputError, match="longer than the agreement"):
+        tailrace.settle(agreement, readings)
+    with pytest.raises(InputError, match="`first_day` picks"):
+        tailrace.settle(dated, readings, first_day="2025-01-02")
+    exact = tailrace.settle(agreement, dated_meter([1, 1, 0, 0], "2025-01-01 22:00"))
+    assert exact.balances == as_agreed and (exact.name, exact.currency) == (
+        agreement.case.name,
+        "USD",
+    )
