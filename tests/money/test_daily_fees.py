@@ -155,6 +155,14 @@ def test_with_a_season_a_pond_is_worth_its_own_water_and_that_above_it(seasonal)
     assert worth(130, 30) == pytest.approx(worth(130, 25) + worth(100, 30))
 
 
+def test_with_a_season_an_owner_counts_its_own_water_above_only_once(seasonal):
+    case = seasonal[0].replace_plant("mill", owner="Up")
+    season = tailrace.season(case, max_iterations=1, workers=1)
+    windows = Assumptions(case, DailyPlanning(24, season=season)).windows
+    worth = windows.end.extra_worth(windows.days[1], stock(130), stock(100))
+    assert worth["mill"] == 0 < worth["lake"]
+
+
 def test_a_season_that_lacks_a_week_of_the_run_is_refused(seasonal):
     case, season = seasonal
     with pytest.raises(InputError, match="no values for week 5"):

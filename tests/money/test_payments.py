@@ -104,14 +104,15 @@ def test_within_a_segment_nothing_is_paid():
     ]
 
 
-def test_owners_on_two_branches_above_an_outsider_settle_directly():
+def test_owners_on_the_branches_above_an_outsider_settle_directly():
     plants = [
         {"name": "left", "owner": "A", "downstream": "mouth", "units": turbines(1)},
+        {"name": "middle", "owner": "A", "downstream": "mouth", "units": turbines(1)},
         {"name": "right", "owner": "B", "downstream": "mouth", "units": turbines(1)},
         {"name": "mouth", "owner": "C", "units": turbines(1)},
     ]
     river = Case(prices={"energy": [1, 1]}, plants=plants).network()
-    change = {"left": -2, "right": 9, "mouth": 1}
+    change = {"left": -1, "middle": -1, "right": 9, "mouth": 1}
     assert paid_for_deals(river, [("A", 5), ("B", -5)], change, outsiders="C") == [
         Payment("B", "A", None, 5, "compensation")
     ]

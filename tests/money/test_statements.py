@@ -286,3 +286,37 @@ def test_an_agreement_takes_its_own_hours_from_a_longer_meter(agreement):
         agreement.case.name,
         "USD",
     )
+
+
+PRICED = {"plant": "lake", "seller": "Up", "buyer": "Down", "prices": [{"kwh_per_m3": 1}]}
+
+
+def test_a_price_with_no_limit_is_paid_on_the_release_less_the_inflow():
+    """The case begins one step before the statement, so its flood is in the day's first step."""
+    river = case(start="2024-12-31 18:00")
+    readings = meter([3, 3, 3, 3], "2025-01-02")
+    statement = tailrace.settle(TERMS.replace(releases=[PRICED]), readings, case=river)
+    assert by_step(statement, "price") == [[-4 * 1296, 2 * 1512, 2 * 1728, 2 * 1944]]
+
+
+def test_nothing_is_paid_on_the_days_on_which_the_terms_do_not_hold():
+    one_day = TERMS.replace(releases=[PRICED], first_day="2025-01-03")
+    paid = contract_under(one_day, case()).settle({"lake": np.full(12, 2.0)})
+    assert [(each.step, each.amount) for each in paid] == [(8, 9072)]  # 21.6 MWh × 420
+
+
+def test_a_ramp_is_free_only_in_the_step_in_which_the_licence_lowers_the_release():
+    river = case().replace_plant("lake", release={"max": [9, 9, 9, 2, *8 * [9]], "initial": 0})
+    statement = under(meter([0, 9, 9, 0]), river, limits=[{"ramp": 0.5}])
+    assert by_step(statement, "ramp") == [[0, -6 * 216, 0, 0]]
+    assert statement.waived["reason"].tolist() == ["a limit in the licence"]
+
+
+def test_each_plants_gaps_are_listed(agreement):
+    both = pd.concat([agreement.tariffs, agreement.tariffs.assign(plant="lower")])
+    readings = {"upper": [1, None, 0, 0], "lower": [0, 1, 1, None]}
+    gaps = tailrace.settle(replace(agreement, tariffs=both), readings).gaps
+    assert gaps[["plant", "start"]].to_numpy().tolist() == [
+        ["upper", "step 1"],
+        ["lower", "step 3"],
+    ]
