@@ -306,9 +306,9 @@ def test_nothing_is_paid_on_the_days_on_which_the_terms_do_not_hold():
 
 
 def test_a_ramp_is_free_only_in_the_step_in_which_the_licence_lowers_the_release():
-    river = case().replace_plant("lake", release={"max": [9, 9, 9, 2, *8 * [9]], "initial": 0})
-    statement = under(meter([0, 9, 9, 0]), river, limits=[{"ramp": 0.5}])
-    assert by_step(statement, "ramp") == [[0, -6 * 216, 0, 0]]
+    river = case().replace_plant("lake", release={"max": [9, 9, *10 * [6]], "initial": 0})
+    statement = under(meter([0, 9, 0, 6]), river, limits=[{"ramp": 0.5}])
+    assert by_step(statement, "ramp") == [[0, -6 * 216, 0, -3 * 216]]
     assert statement.waived["reason"].tolist() == ["a limit in the licence"]
 
 
