@@ -27,7 +27,8 @@ class River:
     ----------
     graph : networkx.MultiDiGraph
         Each edge has its outlet's name as its key. Its data are the ``operator`` who decides its
-        release, the ``shares`` in which owners get its revenue, and its ``travel_times``.
+        release, the ``shares`` in which owners get its revenue, and its ``travel_times`` with
+        their ``mean_delay_hours``.
     time : TimeGrid
     cyclic : bool
         Whether the water that is still travelling at the end arrives at the start.
@@ -52,6 +53,7 @@ class River:
                 operator=plant.owner_name,
                 shares={plant.owner_name: 1.0},
                 travel_times=plant.travel_times,
+                mean_delay_hours=plant.mean_delay_hours,
             )
         edges = sorted(self.graph.edges(keys=True, data=True), key=lambda edge: edge[2])
         self._outlets: dict[str, dict[str, Any]] = {name: data for _, _, name, data in edges}
@@ -115,6 +117,10 @@ class River:
     def travel_times(self, plant: str) -> list[tuple[float, float]]:
         """Return each travel time below a plant in hours, with the share of the water."""
         return self._outlets[plant]["travel_times"]
+
+    def mean_delay_hours(self, plant: str) -> float:
+        """Return the mean time that a plant's release takes to reach the next plant."""
+        return self._outlets[plant]["mean_delay_hours"]
 
     def all_below(self, plant: str) -> list[str]:
         """Return the plants that a plant's release passes, from upstream down."""

@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailrace.agents.behaviours import takes_part
+from tailrace.agents.behaviours import reported, takes_part
 from tailrace.core.arrays import Floats
-from tailrace.core.plugin_errors import plugin_errors
 from tailrace.market.contracts.payments import Payment, transfers
 from tailrace.market.protocols import Deal, DealRule
 from tailrace.market.rules.deal_rules import payment_under
@@ -92,10 +91,10 @@ def receipts(
     """
     received = dict.fromkeys(river.owners, 0.0)
     for plants in river.basins():
-        reported = reported_gains(settings, river.by_owner({name: gains[name] for name in plants}))
+        said = reported_gains(settings, river.by_owner({name: gains[name] for name in plants}))
         moved = {river.owner[name] for name in plants if name in movers}
         parties = {
-            owner: gain for owner, gain in reported.items() if owner in moved or abs(gain) > CENT
+            owner: gain for owner, gain in said.items() if owner in moved or abs(gain) > CENT
         }
         if len(parties) > 1:
             sellers = _sellers(river, plants, parties)
@@ -106,13 +105,12 @@ def receipts(
 
 def reported_gains(settings: Settings, gains: Mapping[str, float]) -> dict[str, float]:
     """Return what each owner that takes part says that it gains."""
-    reported = {}
+    said = {}
     for owner, gain in gains.items():
         behaviour = settings.behaviours[owner]
         if takes_part(behaviour):
-            with plugin_errors(behaviour):
-                reported[owner] = float(behaviour.report(gain)) if gain else 0.0
-    return reported
+            said[owner] = reported(behaviour, owner, gain) if gain else 0.0
+    return said
 
 
 def _sellers(river: River, plants: list[str], gains: Mapping[str, float]) -> set[str]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from math import fsum
 from typing import NamedTuple
 
 import numpy as np
@@ -102,8 +101,7 @@ class ClassRiver:
 
     def delay_hours(self, owner: str) -> float:
         """Return the mean time that an owner's release takes to reach the next plant."""
-        travel_times = self.model.river.travel_times(self.sites[owner].name)
-        return fsum(hours * share for hours, share in travel_times)
+        return self.model.river.mean_delay_hours(self.sites[owner].name)
 
     def operate(self, choose: Callable[[str, Delivery], Operation | None]) -> Operations:
         """Go down the river, and let `choose` operate each owner's plant on the water it gets.

@@ -11,7 +11,6 @@ of energy. If the two numbers are equal, the price is that share of the curve. A
 
 from collections.abc import Sequence
 from itertools import pairwise, product
-from math import fsum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -302,7 +301,7 @@ def _plants_below(case: Case, model: RiverModel, plant: str, steps: slice) -> li
     plants = []
     delay_hours = 0.0
     for above, name in pairwise([plant, *river.all_below(plant)]):
-        delay_hours += fsum(hours * share for hours, share in river.travel_times(above))
+        delay_hours += river.mean_delay_hours(above)
         site = model.sites[name]
         if site.powerhouse.capacity_m3s:
             side_inflow_m3s = _median_natural_m3s(case, name, steps) - own_natural_m3s
