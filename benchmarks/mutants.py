@@ -20,6 +20,7 @@ MODULES = (
     "market/contracts/contract.py",
     "market/contracts/payments.py",
     "market/contracts/standing_clause.py",
+    "market/deal_pricing.py",
     "market/games/stability.py",
     "market/games/verdicts.py",
     "market/rules/deal_rules.py",

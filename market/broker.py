@@ -15,10 +15,10 @@ from tailrace.agents.questions import Announce, Appraise, Consent, Improve, Intr
 from tailrace.agents.search.descent import Move
 from tailrace.core.arrays import Floats
 from tailrace.core.plugin_loading import Registry
+from tailrace.market.deal_pricing import changed_handovers, choose_sellers, price_deal
 from tailrace.market.post import Post
-from tailrace.market.protocols import Deal, DealRule
+from tailrace.market.protocols import DealRule
 from tailrace.market.rounds import Round, Share
-from tailrace.market.rules.deal_rules import gains_between, payment_under
 from tailrace.river.network import River
 from tailrace.river.relaxed_limits import NoScheduleError
 
@@ -200,17 +200,17 @@ class Broker(Exchange):
     def price(self, plants: list[str], after: Position) -> list[Share]:
         """Return each owner's share of the deal that would take one river to a new position.
 
-        The list is empty if that gains nothing. The sellers are those who lose or, if nobody does,
-        those who move for nothing. An owner that gives up a threat is a seller even if it gains.
-        The rule names the payment, and each side shares it in proportion to its changes of revenue.
+        The list is empty if that gains nothing. An owner that gives up a threat gives up a right.
         """
         gains = self.gains(self.position, after, final=True)
         if fsum(gains.values()) <= self.negligible:
             return []
+        before_m3s = {name: self.position[name].release_m3s for name in plants}
+        after_m3s = {name: after[name].release_m3s for name in plants}
         movers = {
             self.river.owner[name]
             for name in plants
-            if not np.array_equal(after[name].release_m3s, self.position[name].release_m3s)
+            if not np.array_equal(before_m3s[name], after_m3s[name])
         }
         gains = {
             owner: gain
@@ -222,29 +222,12 @@ class Broker(Exchange):
             for name in plants
             if self.threats.get(name) == self.position[name].id
         }
-        if movers & threatening:
-            losers = {owner for owner, gain in gains.items() if gain < 0}
-            kept = gains_between(self.rule, gains, (movers & threatening) | losers)
-            received = {owner: kept[owner] - gain for owner, gain in gains.items()}
-        else:
-            received = self._payments(gains)
+        handovers = changed_handovers(self.river, self.stores, before_m3s, after_m3s)
+        sellers = choose_sellers(
+            self.river, gains, handovers, self.negligible, right_holders=movers & threatening
+        )
+        received = price_deal(self.rule, gains, sellers, self.negligible)
         return [Share(plants[-1], owner, gain, received[owner]) for owner, gain in gains.items()]
-
-    def _payments(self, gains: Mapping[str, float]) -> dict[str, float]:
-        """Return what each owner receives when those who gain pay the others, by the deal rule."""
-        buyers = {owner: gain for owner, gain in gains.items() if gain > self.negligible}
-        sellers = {owner: -gain for owner, gain in gains.items() if gain < -self.negligible}
-        loss = fsum(sellers.values())
-        if not sellers:  # those who move for nothing share the payment equally
-            sellers = {owner: 1.0 for owner in gains if owner not in buyers}
-        received = dict.fromkeys(gains, 0.0)
-        if sellers and buyers:
-            deal = Deal(tuple(sellers), tuple(buyers), loss, fsum(buyers.values()) - loss)
-            payment = payment_under(self.rule, deal)
-            for weights, amount in ((sellers, payment), (buyers, -payment)):
-                total = fsum(weights.values())
-                received |= {owner: amount * weight / total for owner, weight in weights.items()}
-        return received
 
 
 class Mechanism(Protocol):

@@ -145,6 +145,7 @@ class Splits:
             split.reported_gain,
             self._workers,
             self._progress,
+            agreed=split.agreed.plants,
         )
 
     def _settled(self, base: Split, game: RiverGame, shares: Shares) -> Split:

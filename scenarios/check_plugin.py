@@ -6,6 +6,7 @@ time, and as strings any remarks on them.
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime
+from functools import cache
 from itertools import combinations, pairwise, product
 from math import fsum
 from typing import Any
@@ -21,6 +22,9 @@ from tailrace.market.games.game import Game, UndefinedError
 from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES, Deal
 from tailrace.market.rules.deal_rules import payment_under
 from tailrace.market.rules.settlement_rules import split_under
+from tailrace.market.settings import ANNOUNCED, NATURAL_FLOW, load_plugins
+from tailrace.market.splits import Splits
+from tailrace.river.case.schema import Case
 from tailrace.scenarios.montecarlo.generators import GENERATORS, Basis, draw_prices
 from tailrace.scenarios.negotiate import negotiate
 from tailrace.scenarios.random_river import random_river
@@ -67,10 +71,13 @@ def check_plugin(plugin: Any, parameters: Mapping[str, Any] | None = None) -> li
     return list(dict.fromkeys(answer for answer in answers if isinstance(answer, str)))
 
 
+def _small_river() -> Case:
+    return random_river(seed=0, plants=len(_OWNERS), steps=8)
+
+
 def _try_on_a_river(*arguments: Any, **options: Any) -> Iterator[Any]:
     """Negotiate on a small river. The arguments are those of `negotiate` after the case."""
-    case = random_river(seed=0, plants=len(_OWNERS), steps=8)
-    result = negotiate(case, *arguments, **options, workers=1)
+    result = negotiate(_small_river(), *arguments, **options, workers=1)
     yield result.agreed.owners
     if not result.converged:
         yield f"It had not finished after {result.rounds} rounds on a small river."
@@ -87,8 +94,11 @@ def _try_deal_rule(rule: Any) -> Iterator[Any]:
     sets_of_buyers = (_OWNERS[1:2], _OWNERS[1:])
     grid_steps = (1, 2, 64)
     for loss, gain, buyers, steps in product(losses, gains, sets_of_buyers, grid_steps):
-        paid = payment_under(rule, Deal(sellers, buyers, loss, gain, steps))
+        deal = Deal(sellers, buyers, loss, gain, steps)
+        paid = payment_under(rule, deal)
         yield paid
+        if paid == 0 and rule.payment(deal) < 0:
+            yield "It can name a negative payment. That counts as 0, since sellers never pay."
         if paid < loss:
             yield "It can pay the sellers less than they lose."
         if paid > loss + steps * gain * (1 + _TOLERANCE):
@@ -99,8 +109,9 @@ def _try_deal_rule(rule: Any) -> Iterator[Any]:
 
 def _try_settlement_rule(rule: Any) -> Iterator[Any]:
     rng = np.random.default_rng(0)
-    for player_count, surplus in product((1, 2, 3, 5), (0, 10)):
-        game = _random_game(rng, player_count, surplus)
+    counts_and_surpluses = product((1, 2, 3, 5), (0, 10))
+    typed_in = [_random_game(rng, count, surplus) for count, surplus in counts_and_surpluses]
+    for game in (*typed_in, *_river_games()):
         try:
             shares = split_under(rule, game)
         except UndefinedError as error:
@@ -111,6 +122,16 @@ def _try_settlement_rule(rule: Any) -> Iterator[Any]:
             yield "It is unbalanced: someone outside the river must pay the difference."
         if any(shares[player] < game.worth([player]) - _TOLERANCE for player in game.players):
             yield _WORSE_THAN_ALONE
+
+
+@cache
+def _river_games() -> tuple[Game, ...]:
+    """Return a small river's games: of truthful owners, with a liar, and from the natural flow."""
+    games = []
+    for behaviours, rights in (({}, ANNOUNCED), ({"p1": "shade"}, ANNOUNCED), ({}, NATURAL_FLOW)):
+        plugins = load_plugins(_OWNERS, "chain", ["geometric"], behaviours=behaviours)
+        games.append(Splits(_small_river(), plugins, rights=rights).game)
+    return tuple(games)
 
 
 def _random_game(rng: np.random.Generator, player_count: int, surplus: float) -> Game:

@@ -154,7 +154,13 @@ def negotiate(
     if stability or rule is not settings.rule or rights == NATURAL_FLOW:
         start = result.announced or result.alone
         game = game_under(settings)(
-            model.river_model, settings, start, result.reported_gain, workers, progress
+            model.river_model,
+            settings,
+            start,
+            result.reported_gain,
+            workers,
+            progress,
+            agreed=result.agreed.plants,
         )
         if rule is not settings.rule:
             result = _settled(result, rule, game)

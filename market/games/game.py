@@ -7,7 +7,9 @@ from math import fsum, isfinite
 
 import networkx as nx
 
+from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, suggest
+from tailrace.market.games.river_facts import MeteredSchedule, RiverFacts
 
 Coalition = frozenset[str]
 MAX_PLAYERS = 14  # of a game that lists every coalition
@@ -19,6 +21,9 @@ class UndefinedError(InputError):
 
 class Game:
     """Players, and a worth for every coalition of them.
+
+    On a river, a game also has the owners' revenues and plants, the schedules and the prices. Any
+    other game raises `UndefinedError` when it is asked for them.
 
     Parameters
     ----------
@@ -45,6 +50,7 @@ class Game:
     """
 
     complete = True
+    _facts: RiverFacts | None = None
 
     def __init__(
         self,
@@ -119,9 +125,53 @@ class Game:
         """A difference in worth below which sums of these numbers cannot be trusted."""
         return 1e-10 * (max(map(abs, self._known.values())) or 1.0)
 
+    @property
+    def revenue_alone(self) -> dict[str, float]:
+        """Each owner's revenue with no deal, which is its worth by itself."""
+        self._river_facts("revenue_alone")
+        return self.alone
+
+    @property
+    def revenue_agreed(self) -> dict[str, float]:
+        """Each owner's revenue under the agreement, before payments and as it reports it.
+
+        These add up to the worth of everyone.
+        """
+        return dict(self._river_facts("revenue_agreed").revenue_agreed)
+
+    @property
+    def plants(self) -> dict[str, tuple[str, ...]]:
+        """The plants that each owner runs, from upstream down."""
+        return dict(self._river_facts("plants").plants)
+
+    @property
+    def schedules_alone(self) -> dict[str, MeteredSchedule]:
+        """Each plant's schedule with no deal."""
+        return dict(self._river_facts("schedules_alone").schedules_alone)
+
+    @property
+    def schedules_agreed(self) -> dict[str, MeteredSchedule]:
+        """Each plant's schedule under the agreement."""
+        return dict(self._river_facts("schedules_agreed").schedules_agreed)
+
+    @property
+    def prices(self) -> dict[str, Floats]:
+        """The price per MWh at which each plant sells its energy, by step."""
+        return dict(self._river_facts("prices").prices)
+
+    @property
+    def step_seconds(self) -> float:
+        """The length of a step of the schedules."""
+        return self._river_facts("step_seconds").step_seconds
+
     def label(self, coalition: Iterable[str]) -> str:
         """Return a coalition as ``A+B``."""
         return label_of(coalition, self.players)
+
+    def _river_facts(self, wanted: str) -> RiverFacts:
+        if self._facts is None:
+            raise UndefinedError(f"it needs game.{wanted}, which only a river has.")
+        return self._facts
 
     def _check_players(self) -> None:
         if not self.players or (self.complete and len(self.players) > MAX_PLAYERS):

@@ -6,24 +6,25 @@ it. So a coalition can retime just the plants that have no outsider below them, 
 stays out gets the natural flow.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import partial
 from math import fsum
 
 from tailrace.agents.behaviours import is_candid, takes_part
 from tailrace.core.errors import InfeasibleError, InputError
 from tailrace.core.process_pool import Progress
+from tailrace.market.deal_pricing import choose_sellers, price_deal
 from tailrace.market.games.game import Coalition
+from tailrace.market.games.river_facts import MeteredSchedule, as_metered
 from tailrace.market.games.river_game import RiverGame, negotiated_among
 from tailrace.market.model import Negotiation
 from tailrace.market.protocols import DealRule
-from tailrace.market.rules.deal_rules import gains_between
 from tailrace.market.rules.settlement_rules import Shares
 from tailrace.market.settings import NATURAL_FLOW, Settings
 from tailrace.market.true_scorer import TrueScorer
 from tailrace.river.model import RiverModel
 from tailrace.river.natural_flow import with_natural_flow
-from tailrace.river.schedule import Outcome
+from tailrace.river.schedule import Outcome, Schedule
 
 
 class NaturalFlowGame(RiverGame):
@@ -37,6 +38,8 @@ class NaturalFlowGame(RiverGame):
         reported_gain: dict[str, float],
         workers: int | None = None,
         progress: Progress | None = None,
+        *,
+        agreed: Mapping[str, Schedule],
     ) -> None:
         for owner, behaviour in settings.behaviours.items():
             if not takes_part(behaviour):
@@ -48,14 +51,23 @@ class NaturalFlowGame(RiverGame):
         if not all(map(is_candid, settings.arguments()["behaviours"].values())):
             selfish = TrueScorer(river_model, settings.program).selfish()
         flow = _NaturalFlow(river_model, selfish)
-        natural = flow.incomes()
+        passed = flow.outcome()
+        natural = passed.owners
+        self._natural_schedules = as_metered(passed.plants)
         gains = {
             owner: alone.owners[owner] + gain - natural[owner]
             for owner, gain in reported_gain.items()
         }
         start = Outcome(selfish.plants, natural)
         negotiate = partial(flow.negotiated, settings, natural)
-        super().__init__(river_model, settings, start, gains, workers, progress, negotiate)
+        super().__init__(
+            river_model, settings, start, gains, workers, progress, negotiate, agreed=agreed
+        )
+
+    @property
+    def schedules_alone(self) -> dict[str, MeteredSchedule]:
+        """Each plant's schedule in the natural flow. One that passes its inflow holds no volume."""
+        return dict(self._natural_schedules)
 
     def affected_by_the_others(self, owner: str) -> bool:
         return False
@@ -63,18 +75,18 @@ class NaturalFlowGame(RiverGame):
     def shares_under(self, rule: DealRule) -> Shares:
         """Split by a deal rule, as one deal on each river from the natural flow to the agreement.
 
-        The buyers are the owners at the top, who get no other owner's water. The sellers are those
-        below, who give their consent.
+        The owners who get another's water give their consent, and so hold a right. If every owner
+        gets some, the first one does not count.
         """
-        river, shares = self._river, Shares(self.alone)
+        river, shares = self._river, Shares(self._reported)
         below = {river.owner[plant] for _, plant in river.handovers()}
         for part in self._parts(frozenset(self.players)):
             owners = [owner for owner in self.players if owner in part]
-            change = {owner: self._reported[owner] - shares[owner] for owner in owners}
-            buyers = [owner for owner in owners if owner not in below] or owners[:1]
-            sellers = [owner for owner in change if owner not in buyers]
-            for owner, kept in gains_between(rule, change, sellers).items():
-                shares[owner] += kept
+            gains = {owner: self._reported[owner] - self.worth(owner) for owner in owners}
+            consenting = owners[1:] if part <= below else part & below
+            sellers = choose_sellers(river, gains, (), self.rounding, right_holders=consenting)
+            for owner, amount in price_deal(rule, gains, sellers, self.rounding).items():
+                shares[owner] += amount
         return shares
 
 
@@ -89,8 +101,8 @@ class _NaturalFlow:
     def __init__(self, river_model: RiverModel, alone: Outcome) -> None:
         self._model, self._river, self._alone = river_model, river_model.river, alone
 
-    def incomes(self) -> dict[str, float]:
-        """Return each owner's income. One that has a river to itself runs it as it likes."""
+    def outcome(self) -> Outcome:
+        """Return the schedules and incomes. An owner with a river to itself runs it as it likes."""
         free = []
         for basin in self._river.basins():
             if len({self._river.owner[name] for name in basin}) == 1:
@@ -99,7 +111,7 @@ class _NaturalFlow:
             passed = Negotiation(self._with_free(free), collect=False).alone()
         except InfeasibleError as error:
             raise InfeasibleError(f"The natural flow cannot be passed. {error}") from None
-        return self._with_water_left(passed, free)
+        return Outcome(passed.plants, self._with_water_left(passed, free))
 
     def negotiated(
         self, settings: Settings, natural: dict[str, float], members: Coalition

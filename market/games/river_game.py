@@ -4,7 +4,7 @@ A coalition's members negotiate while the others plan alone and respond. Its wor
 income alone plus the gain that they report. Nothing makes this game superadditive.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from math import fsum
@@ -15,13 +15,14 @@ from tailrace.agents.behaviours import takes_part
 from tailrace.core.process_pool import Progress, parallel_map
 from tailrace.market.contracts.payments import Payment, incomes, transfers
 from tailrace.market.games.game import Coalition, Game, UndefinedError
+from tailrace.market.games.river_facts import RiverFacts, as_metered, read_only
 from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.model import Negotiation
 from tailrace.market.rules.settlement_rules import Shares
 from tailrace.market.settings import Settings
 from tailrace.river.model import RiverModel
 from tailrace.river.network import River
-from tailrace.river.schedule import Outcome
+from tailrace.river.schedule import Outcome, Schedule
 
 MAX_COMPLETE = 8  # owners; with more, rules get by on a sample of the coalitions
 
@@ -47,6 +48,8 @@ class RiverGame(Game):
         workers: int | None = None,
         progress: Progress | None = None,
         negotiate: Callable[[Coalition], tuple[float, dict[str, float]]] | None = None,
+        *,
+        agreed: Mapping[str, Schedule],
     ) -> None:
         river = river_model.river
         players = [owner for owner, each in settings.behaviours.items() if takes_part(each)]
@@ -69,6 +72,17 @@ class RiverGame(Game):
         sizes = _sizes(river_model, alone)
         sizes = {kind: {name: size[name] for name in players} for kind, size in sizes.items()}
         super().__init__(players, worths, _downstream(river, players), sizes)
+        self._facts = RiverFacts(
+            revenue_agreed=self._reported,
+            plants={
+                owner: tuple(name for name in river.order if river.owner[name] == owner)
+                for owner in players
+            },
+            schedules_alone=as_metered(alone.plants),
+            schedules_agreed=as_metered(agreed),
+            prices={name: read_only(site.energy_price) for name, site in river_model.sites.items()},
+            step_seconds=river.step_seconds,
+        )
 
     def worths(self, coalitions: Iterable[Iterable[str]]) -> list[float]:
         asked = [self.coalition(names) for names in coalitions]

@@ -4,52 +4,36 @@ A deal costs its sellers L and earns its buyers L + G. A rule names the payment 
 the sellers. Between L and L + G, both sides gain.
 """
 
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from math import fsum, log
+from math import log
 from typing import ClassVar
 
-from tailrace.core.plugin_errors import PluginError, is_finite_number, name_of, plugin_errors
+from tailrace.core.plugin_errors import (
+    PluginError,
+    is_finite_number,
+    name_of,
+    place_of,
+    plugin_errors,
+)
 from tailrace.market.protocols import DEAL_RULES, Deal, DealRule
 
 USUAL_PATIENCE = 0.9
 
 
 def payment_under(rule: DealRule, deal: Deal) -> float:
-    """Ask a rule for its payment, and refuse anything but a finite number."""
-    with plugin_errors(rule):
+    """Ask a rule for its payment, and refuse anything but a finite number.
+
+    Sellers never pay, so a negative sum counts as 0.
+    """
+    with plugin_errors(rule, method="payment"):
         amount = rule.payment(deal)
     if not is_finite_number(amount):
         raise PluginError(
-            f"The deal rule {name_of(rule)!r} returned {amount!r} for a loss of {deal.loss:,.2f} "
-            f"and a gain of {deal.gain:,.2f}. Its payment must be a finite number."
+            f"The deal rule {name_of(rule)!r}{place_of(rule, 'payment')} returned {amount!r} for a "
+            f"loss of {deal.loss:,.2f} and a gain of {deal.gain:,.2f}. Its payment must be a "
+            "finite number."
         )
-    return float(amount)
-
-
-def gains_between(
-    rule: DealRule, changes: Mapping[str, float], sellers: Collection[str]
-) -> dict[str, float]:
-    """Return what each owner keeps of a deal whose sellers give up a right, and may lose nothing.
-
-    The rule is told of no loss if they gain. Each side shares its part of the gain in proportion to
-    the size of its changes of revenue.
-    """
-    selling = tuple(owner for owner in changes if owner in sellers)
-    buying = tuple(owner for owner in changes if owner not in sellers)
-    if not (selling and buying):
-        return dict(changes)
-    gain = fsum(changes.values())
-    loss = max(-fsum(changes[owner] for owner in selling), 0.0)
-    sellers_part = 0.0
-    if gain > 0:
-        sellers_part = payment_under(rule, Deal(selling, buying, loss, gain)) - loss
-    kept = {}
-    for side, part in ((selling, sellers_part), (buying, gain - sellers_part)):
-        whole = fsum(abs(changes[owner]) for owner in side)
-        for owner in side:
-            kept[owner] = part * (abs(changes[owner]) / whole if whole else 1 / len(side))
-    return kept
+    return max(0.0, float(amount))
 
 
 def _check_part(name: str, value: float) -> None:

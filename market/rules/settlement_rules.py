@@ -8,7 +8,13 @@ import networkx as nx
 import numpy as np
 
 from tailrace.core.errors import InputError
-from tailrace.core.plugin_errors import PluginError, is_finite_number, name_of, plugin_errors
+from tailrace.core.plugin_errors import (
+    PluginError,
+    is_finite_number,
+    name_of,
+    place_of,
+    plugin_errors,
+)
 from tailrace.core.plugin_loading import find
 from tailrace.market.games.game import Coalition, Game, UndefinedError
 from tailrace.market.games.nucleolus import nucleolus
@@ -53,11 +59,11 @@ def split_under(rule: SettlementRule, game: Game) -> Shares:
     PluginError
         If it breaks its interface.
     """
-    with plugin_errors(rule, passing=(UndefinedError,)):
+    with plugin_errors(rule, passing=(UndefinedError,), method="split"):
         given = rule.split(game)
         if not isinstance(given, Mapping) and hasattr(given, "to_dict"):  # a pandas series
             given = given.to_dict()
-    subject = f"The settlement rule {name_of(rule)!r}"
+    subject = f"The settlement rule {name_of(rule)!r}{place_of(rule, 'split')}"
     if not isinstance(given, Mapping) or set(given) != set(game.players):
         shown = list(given) if isinstance(given, Mapping) else type(given).__name__
         raise PluginError(

@@ -6,10 +6,11 @@ With R a plant's revenue and W the worth to it of the water in the river, day d 
 
 The run alone has storage of its own, so an owner cannot raise its fees by first running its
 storage down. The last W is the one in the case's own accounts, so the days add up to the gain.
+
+The daily fees are advances. In the end an owner gets the price of the whole run as one deal.
 """
 
 from collections.abc import Iterator, Mapping
-from math import fsum
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +18,8 @@ import numpy as np
 from tailrace.agents.behaviours import reported, takes_part
 from tailrace.core.arrays import Floats
 from tailrace.market.contracts.payments import Payment, transfers
-from tailrace.market.protocols import Deal, DealRule
-from tailrace.market.rules.deal_rules import payment_under
+from tailrace.market.deal_pricing import changed_handovers, choose_sellers, price_deal
 from tailrace.market.settings import Settings
-from tailrace.river.network import River
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.windows import Windows
@@ -70,37 +69,21 @@ def daily_fees(
     by_plant = {name: gains.of(name) for name in alone.river.order}
     for number, day in enumerate(windows.days):
         today = {name: float(gain[number]) for name, gain in by_plant.items()}
-        movers = _movers(alone, agreed, slice(day.first, day.stop))
-        for payment in transfers(receipts(alone.river, settings, today, movers), "fee"):
+        received = _receipts(settings, alone, agreed, today, slice(day.first, day.stop))
+        for payment in transfers(received, "fee"):
             yield payment._replace(step=day.first)
 
 
 def whole_receipts(settings: Settings, alone: RunAccounts, agreed: RunAccounts) -> dict[str, float]:
-    """Return what each owner receives if the whole run is one deal."""
+    """Return what each owner receives for the whole run as one deal.
+
+    Each owner reports once on its whole gain, and a liar lies about that too. Its daily reports are
+    not added up: they rest on estimates of the stored water's worth, whose errors cancel in the
+    true gains but would not in reports that inflate each loss.
+    """
     before, after = alone.outcome.plants, agreed.outcome.plants
     gains = {name: after[name].revenue - before[name].revenue for name in before}
-    return receipts(alone.river, settings, gains, _movers(alone, agreed, slice(None)))
-
-
-def receipts(
-    river: River, settings: Settings, gains: Mapping[str, float], movers: set[str]
-) -> dict[str, float]:
-    """Return what each owner receives, given its plants' gains. Each separate river deals apart.
-
-    `movers` are the plants whose release has changed.
-    """
-    received = dict.fromkeys(river.owners, 0.0)
-    for plants in river.basins():
-        said = reported_gains(settings, river.by_owner({name: gains[name] for name in plants}))
-        moved = {river.owner[name] for name in plants if name in movers}
-        parties = {
-            owner: gain for owner, gain in said.items() if owner in moved or abs(gain) > CENT
-        }
-        if len(parties) > 1:
-            sellers = _sellers(river, plants, parties)
-            for owner, amount in _deal(settings.rule, parties, sellers).items():
-                received[owner] += amount
-    return received
+    return _receipts(settings, alone, agreed, gains, slice(None))
 
 
 def reported_gains(settings: Settings, gains: Mapping[str, float]) -> dict[str, float]:
@@ -113,42 +96,23 @@ def reported_gains(settings: Settings, gains: Mapping[str, float]) -> dict[str, 
     return said
 
 
-def _sellers(river: River, plants: list[str], gains: Mapping[str, float]) -> set[str]:
-    """The parties at the top sell and those at the bottom buy. One between sells if it loses.
-
-    Over a run with storage of its own, the top one may gain and the bottom one lose by chance.
-    """
-    sending, getting = set(), set()
-    for name in plants:
-        for below in river.all_below(name):
-            upper, lower = river.owner[name], river.owner[below]
-            if upper != lower and upper in gains and lower in gains:
-                sending.add(upper)
-                getting.add(lower)
-    sellers = {owner for owner in sending if owner not in getting or gains[owner] <= 0}
-    if len(sellers) in (0, len(gains)):  # their plants lie between each other's
-        return {min(gains, key=lambda owner: gains[owner])}
-    return sellers
-
-
-def _deal(rule: DealRule, gains: Mapping[str, float], selling: set[str]) -> dict[str, float]:
-    """Each side shares its part of the gain by the size of its owners' changes, as in a round."""
-    sellers = tuple(owner for owner in gains if owner in selling)
-    buyers = tuple(owner for owner in gains if owner not in selling)
-    loss, gain = -fsum(gains[owner] for owner in sellers), fsum(gains.values())
-    sellers_part = payment_under(rule, Deal(sellers, buyers, loss, gain)) - loss
-    received = {}
-    for side, part in ((sellers, sellers_part), (buyers, gain - sellers_part)):
-        sizes = {owner: abs(gains[owner]) or CENT**2 for owner in side}
-        for owner, size in sizes.items():
-            received[owner] = part * size / fsum(sizes.values()) - gains[owner]
+def _receipts(
+    settings: Settings,
+    alone: RunAccounts,
+    agreed: RunAccounts,
+    gains: Mapping[str, float],
+    steps: slice,
+) -> dict[str, float]:
+    """Return what each owner receives for its plants' gains in some steps. Rivers deal apart."""
+    river = alone.river
+    stores = {name: site.stores for name, site in alone.model.sites.items()}
+    received = dict.fromkeys(river.owners, 0.0)
+    for plants in river.basins():
+        said = reported_gains(settings, river.by_owner({name: gains[name] for name in plants}))
+        before_m3s = {name: alone.log.plants[name].release_m3s[steps] for name in plants}
+        after_m3s = {name: agreed.log.plants[name].release_m3s[steps] for name in plants}
+        handovers = changed_handovers(river, stores, before_m3s, after_m3s)
+        sellers = choose_sellers(river, said, handovers, CENT)
+        for owner, amount in price_deal(settings.rule, said, sellers, CENT).items():
+            received[owner] += amount
     return received
-
-
-def _movers(alone: RunAccounts, agreed: RunAccounts, steps: slice) -> set[str]:
-    before_m3s, after_m3s = alone.log.releases_m3s, agreed.log.releases_m3s
-    return {
-        name
-        for name in before_m3s
-        if not np.array_equal(before_m3s[name][steps], after_m3s[name][steps])
-    }

@@ -50,7 +50,10 @@ class Sharing:
         workers: int | None = None,
         progress: Progress | None = None,
     ) -> list[Payment]:
-        """Return the lump sums that, after what was `paid`, leave each owner with its share."""
+        """Return the lump sums that, after what was `paid`, leave each owner with its share.
+
+        What was paid counts as an advance, so a seller who has had too much gives some back.
+        """
         before = alone.outcome.owners
         if self.rule is self.settings.rule:
             so_far = incomes(dict.fromkeys(before, 0.0), paid)
@@ -62,7 +65,14 @@ class Sharing:
             negotiate = partial(_worth, self.settings, coalition_run, before)
             try:
                 game = RiverGame(
-                    alone.model, self.settings, alone.outcome, gains, workers, progress, negotiate
+                    alone.model,
+                    self.settings,
+                    alone.outcome,
+                    gains,
+                    workers,
+                    progress,
+                    negotiate,
+                    agreed=agreed.outcome.plants,
                 )
                 more = game.settlement(split_under(self.rule, game), paid)
             except UndefinedError as error:

@@ -45,7 +45,9 @@ def compute_reference(river: ClassRiver) -> Reference:
     if posted_gain > fsum(gains.values()):  # an optimum that is not proven can be beaten
         gains = posted_gains
 
-    game = RiverGame(river.model, negotiation.settings, alone, gains, workers=1)
+    game = RiverGame(
+        river.model, negotiation.settings, alone, gains, workers=1, agreed=best.optimum.plants
+    )
     coalition_gains = []
     for coalition in game.coalitions():
         members = [owner for owner in river.owners if owner in coalition]

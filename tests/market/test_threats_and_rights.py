@@ -103,10 +103,13 @@ def test_a_plant_that_cannot_deliver_replans_and_pays_the_tariff(rule):
 
 
 @pytest.mark.parametrize(
-    ("rule", "upper"), [("geometric", 85), ("shapley", 85), ("loss-only", 92.5), ("vcg", 92.5)]
+    ("rule", "upper"), [("geometric", 80), ("shapley", 85), ("loss-only", 80), ("vcg", 92.5)]
 )
 def test_natural_flow_moves_only_the_money(two_plants, rule, upper):
-    """Half a m³/s in each hour earns each plant 77.5, which leaves 15 to split."""
+    """Half a m³/s in each hour earns each plant 77.5, which leaves 15 to split.
+
+    Lower gains 12.5 of that. Under a deal rule it sells its consent, and so pays nothing.
+    """
     result = negotiate(two_plants, rule=rule, rights="natural-flow", stability=True)
     assert result.natural_flow == result.stay_out == {"Upper": 77.5, "Lower": 77.5}
     assert result.agreed.plants["upper"].release_m3s.tolist() == [1, 1, 0, 0]

@@ -14,14 +14,14 @@ import tailrace
 from tailrace import InputError
 from tailrace.market.contracts.payments import Payment, incomes
 from tailrace.market.mechanisms.chain import Chain
-from tailrace.market.protocols import Deal
 from tailrace.market.rules.deal_rules import Geometric, LossOnly
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import load_plugins
 from tailrace.river.model import State
+from tailrace.river.schedule import Outcome
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.fees import daily_fees, daily_gains, receipts, whole_receipts
+from tailrace.scenarios.backtest.fees import daily_fees, daily_gains, whole_receipts
 from tailrace.scenarios.backtest.plan_ends import WaterStock
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
@@ -245,14 +245,14 @@ def test_a_seller_is_paid_only_on_the_days_on_which_it_moves():
 
 
 def test_an_owner_whose_release_is_unchanged_that_day_is_no_party_to_its_deal():
-    """On the second day the mill's revenue changes only by the first day's last water."""
+    """On the second day the mill gains only by the first day's last water."""
     case = three_days(lake={"prices": {"energy": 12 * [30]}}, mill={"transit_value": 0})
     windows = Assumptions(case, DailyPlanning(24)).windows
     alone = run_of(windows, [2, 0, 2, 0, 2, 2, 0, 0, 2, 2, 0, 0])
     agreed = run_of(windows, [2, 0, 0, 1, 2, 2, 0, 0, 2, 0, 2, 0])
-    assert daily_gains(windows, alone, agreed).of("mill")[1] != 0
+    assert daily_gains(windows, alone, agreed).of("mill")[1] > 0
     fees = daily_fees(windows, plugins().settings(), alone, agreed)
-    assert [fee.step for fee in fees] == [0, 8]
+    assert 4 not in [fee.step for fee in fees]
 
 
 @pytest.mark.parametrize("rule", ["geometric", "equal"])
@@ -268,55 +268,77 @@ def test_the_last_payment_is_what_the_fees_left_due(runs, rule):
     assert sharing.last_payments(alone, agreed, paid, None) == []
 
 
-def received(owners, gains, movers=("p1",), rule="fixed-share", **more):
-    """The sellers get their loss and a quarter of the gain."""
-    river = line_of_owners(owners).network()
-    settings = plugins(river.owners, rule, parameters={"share": 0.25}, **more).settings()
-    return receipts(river, settings, dict(zip(river.order, gains, strict=True)), set(movers))
+def test_a_receiver_that_is_paid_for_a_bad_day_is_not_paid_on_balance():
+    """On the first day the lake moves 2 m³/s, which earns it 30 more and the mill 10 less.
+
+    On the second it spreads a peak at no cost, and the mill passes 2 more at 30. So the mill gains
+    50 in all, and the lake is brought up from 30 to half of 80.
+    """
+    lake = {"prices": {"energy": [15, *11 * [30]]}}
+    mill = {"prices": {"energy": [30, 35, *10 * [30]]}}
+    windows = Assumptions(three_days(lake=lake, mill=mill), DailyPlanning(24)).windows
+    alone = run_of(windows, [2, 0, 2, 0, 4, 0, 0, 0, 2, 2, 0, 0])
+    agreed = run_of(windows, [0, 2, 2, 0, 2, 2, 0, 0, 2, 2, 0, 0])
+    sharing = Sharing(plugins())
+    fees = list(daily_fees(windows, sharing.settings, alone, agreed))
+    assert fees == [
+        Payment("Up", "Down", 0, pytest.approx(6 * (10 + 20 / 2)), "fee"),
+        Payment("Down", "Up", 4, pytest.approx(6 * 60 / 2), "fee"),
+    ]
+    paid = fees + sharing.last_payments(alone, agreed, fees, None)
+    assert incomes({"Up": 0, "Down": 0}, paid) == pytest.approx({"Up": 6 * 10, "Down": -6 * 10})
+
+
+def test_the_last_payment_follows_a_liars_report_of_the_whole_run(runs):
+    """Up says that it loses 1.25 times its 196, and gets that and half of what is left."""
+    windows, alone, agreed = runs
+    sharing = Sharing(plugins(behaviours={"Up": "overstate 1.25"}))
+    fees = list(daily_fees(windows, sharing.settings, alone, agreed))
+    paid = fees + sharing.last_payments(alone, agreed, fees, None)
+    due = 6 * (1.25 * 196 + 270 + 2 * np.mean(PRICES)) / 2
+    assert incomes({"Up": 0, "Down": 0}, paid)["Up"] == pytest.approx(due)
+
+
+def received(case, gains, **more):
+    """Price a run with these gains by plant. Sellers get their loss and a quarter of the gain."""
+    model = case.compile()
+    river = model.river
+    alone, agreed = (run_earning(model, each) for each in (dict.fromkeys(gains, 0), gains))
+    settings = plugins(river.owners, "fixed-share", parameters={"share": 0.25}, **more).settings()
+    return whole_receipts(settings, alone, agreed)
+
+
+def run_earning(model, revenues):
+    run = RunAccounts(model, RunLog.empty(model))
+    plants = run.outcome.plants
+    plants = {name: replace(plants[name], accounts={"energy": revenues[name]}) for name in plants}
+    run.outcome = Outcome.unpaid(plants, model.river)
+    return run
 
 
 @pytest.mark.parametrize(
     ("owners", "gains", "expected"),
     [
         ("AB", [-10, 50], {"A": 20, "B": -20}),
-        ("AB", [0, 40], {"A": 10, "B": -10}),  # A moves for nothing
-        ("AB", [50, -10], {"A": -40, "B": 40}),  # the top sells, even if it gains by chance
+        ("AB", [50, -10], {"A": -20, "B": 20}),
         ("AB", [-10, 0.004], {"A": 0, "B": 0}),  # B is untouched, so there is no deal
-        ("ABC", [-6, -2, 48], {"A": 6 + 7.5, "B": 2 + 2.5, "C": -18}),  # B loses, so it sells
-        ("ABC", [-8, 0.5, 47.5], {"A": 18, "B": 30 / 96 - 0.5, "C": 30 * 95 / 96 - 47.5}),
-        ("ABC", [-10, 0, 50], {"A": 20, "B": 0, "C": -20}),
         ("AAB", [-15, 5, 50], {"A": 20, "B": -20}),
-        ("ABA", [-1, -10, 51], {"A": -20, "B": 20}),  # each is above the other: the loser sells
-        ("ABA", [-1, 10, 31], {"A": 0, "B": 0}),  # B gains least, and that is just its quarter
+        ("ABA", [-1, -10, 51], {"A": -20, "B": 20}),
     ],
 )
-def test_the_sellers_are_those_above_and_get_their_loss_and_their_part(owners, gains, expected):
-    assert received(owners, gains) == pytest.approx(expected)
-
-
-def test_the_rule_is_told_the_sides_and_the_sellers_loss():
-    """B moves for nothing, and so sells. Its part is next to nothing beside A's."""
-    told = []
-
-    class Listening:
-        def payment(self, deal):
-            told.append(deal)
-            return deal.loss + 4
-
-    river = line_of_owners("ABC").network()
-    settings = plugins("ABC", Listening).settings()
-    paid = receipts(river, settings, {"p1": -10, "p2": 0, "p3": 50}, {"p1", "p2"})
-    assert told == [Deal(("A", "B"), ("C",), 10, 40)]
-    assert paid == pytest.approx({"A": 14, "B": 0, "C": -14}, abs=1e-4)
+def test_an_owner_deals_with_the_sum_of_its_plants_gains(owners, gains, expected):
+    case = line_of_owners(owners)
+    by_plant = dict(zip(case.network().order, gains, strict=True))
+    assert received(case, by_plant) == pytest.approx(expected)
 
 
 def test_an_owner_on_two_rivers_is_paid_on_each():
     first = line_of_owners("AB")
     second = [plant.replace(name=f"other {plant.name}") for plant in first.plants]
     second[0] = second[0].replace(downstream="other p2")
-    river = first.replace(plants=[*first.plants, *second]).network()
-    gains = {"p1": -10, "p2": 30, "other p1": -1, "other p2": 5}
-    assert receipts(river, plugins("AB").settings(), gains, set()) == {"A": 23, "B": -23}
+    case = first.replace(plants=[*first.plants, *second])
+    gains = {"p1": -10, "p2": 30, "other p1": 5, "other p2": -1}
+    assert received(case, gains) == {"A": 15 - 2, "B": -15 + 2}
 
 
 def test_a_settlement_rule_takes_each_coalitions_worth_from_its_run():
@@ -365,9 +387,11 @@ def test_an_owner_that_may_refuse_a_deal_is_offered_it_under_the_rule():
 def test_fees_follow_what_the_owners_report():
     """A says that it loses 20, so it gets that and a quarter of the other 30."""
     behaviours = {"A": "overstate 2"}
-    assert received("AB", [-10, 50], behaviours=behaviours) == {"A": 27.5, "B": -27.5}
+    paid = received(line_of_owners("AB"), {"p1": -10, "p2": 50}, behaviours=behaviours)
+    assert paid == {"A": 27.5, "B": -27.5}
 
 
 def test_an_owner_that_stays_out_keeps_its_gain_and_pays_nothing():
-    paid = received("ABC", [-10, 7, 50], behaviours={"B": "stay-out"})
+    gains = {"p1": -10, "p2": 7, "p3": 50}
+    paid = received(line_of_owners("ABC"), gains, behaviours={"B": "stay-out"})
     assert paid == {"A": 20, "B": 0, "C": -20}

@@ -1,4 +1,4 @@
-"""The price of one deal. Every figure is invented, and worked out by hand."""
+"""The payments that deal rules name. Every figure is invented, and worked out by hand."""
 
 from math import exp
 
@@ -11,17 +11,8 @@ from tailrace.market.rules.deal_rules import (
     Geometric,
     LossOnly,
     NashBargaining,
-    gains_between,
     payment_under,
 )
-
-
-class Recording:
-    """Pays the loss and a quarter of the gain, and keeps what it was told."""
-
-    def payment(self, deal):
-        self.told = deal
-        return deal.loss + deal.gain / 4
 
 
 @pytest.mark.parametrize(
@@ -64,30 +55,3 @@ def test_a_parameter_that_could_leave_a_side_worse_off_is_refused(rule, paramete
 def test_a_payment_that_is_no_number_is_refused():
     with pytest.raises(PluginError, match="returned nan for a loss of nan"):
         payment_under(LossOnly(), Deal(("A",), ("B",), float("nan"), 1))
-
-
-def test_each_side_shares_its_part_by_the_size_of_its_changes():
-    """The gain is 40. The sellers keep 10, as 6 to 2, and the buyers 30, as 33 to 11."""
-    rule = Recording()
-    kept = gains_between(rule, {"A": -6, "B": 2, "C": 33, "D": 11}, ["A", "B"])
-    assert kept == {"A": 7.5, "B": 2.5, "C": 22.5, "D": 7.5}
-    assert rule.told == Deal(("A", "B"), ("C", "D"), 4, 40)
-
-
-def test_sellers_who_gain_are_said_to_lose_nothing():
-    rule = Recording()
-    assert gains_between(rule, {"A": 0.5, "B": 0.25}, ["A"]) == {"A": 0.1875, "B": 0.5625}
-    assert rule.told.loss == 0
-
-
-def test_sellers_with_no_change_share_evenly():
-    assert gains_between(Recording(), {"A": 0, "B": 0, "C": 8}, "AB") == {"A": 1, "B": 1, "C": 6}
-
-
-def test_the_buyers_bear_a_deal_that_loses():
-    assert gains_between(Recording(), {"A": -6, "B": 2}, ["A"]) == {"A": 0, "B": -4}
-
-
-@pytest.mark.parametrize("sellers", ["", "AB"])
-def test_with_one_side_only_nothing_is_paid(sellers):
-    assert gains_between(Recording(), {"A": -6, "B": 8}, sellers) == {"A": -6, "B": 8}

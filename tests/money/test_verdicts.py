@@ -47,7 +47,14 @@ def game(ab=30, ac=0, bc=0, free_ride=0):
     settings = load_plugins("ABC", "chain", ["geometric"]).settings()
     alone = replace(schedule(case).alone, owners=ALONE)
     return RiverGame(
-        case.compile(), settings, alone, {"A": -10, "B": 20, "C": 50}, 1, None, negotiate
+        case.compile(),
+        settings,
+        alone,
+        {"A": -10, "B": 20, "C": 50},
+        1,
+        None,
+        negotiate,
+        agreed=alone.plants,
     )
 
 
@@ -181,7 +188,16 @@ def test_a_member_counts_what_it_would_get_beside_the_others_deal():
 
     settings = load_plugins("ABCD", "chain", ["geometric"]).settings()
     start = replace(schedule(case).alone, owners=alone)
-    four = RiverGame(case.compile(), settings, start, dict.fromkeys(alone, 9), 1, None, negotiate)
+    four = RiverGame(
+        case.compile(),
+        settings,
+        start,
+        dict.fromkeys(alone, 9),
+        1,
+        None,
+        negotiate,
+        agreed=start.plants,
+    )
     assert largest_stable_coalition(four) == {"owners": ["A", "B"], "gain": 12}
 
 

@@ -37,7 +37,8 @@ def line(two_plants):
     ],
 )
 def test_every_plugin_keeps_to_its_interface(name):
-    expected = {"vcg": "unbalanced", "rubinstein": "for two owners"}.get(name, "worse off")
+    remarked = {"vcg": "unbalanced", "rubinstein": "for two owners", "gately": "mixed signs"}
+    expected = remarked.get(name, "worse off")
     remarks = [remark for remark in check_plugin(name) if "worse off" not in remark]
     assert [expected in remark for remark in remarks] == [True] * (expected != "worse off")
 
@@ -76,8 +77,8 @@ class Careless:
     ("plugin", "message"),
     [
         (Raises, r"'Raises' failed at .*test_rules.py, line \d+: ZeroDivisionError"),
-        (NotANumber, "'NotANumber' returned nan"),
-        (Greedy, "'Greedy' gave shares that add up to"),
+        (NotANumber, r"'NotANumber' at .*test_rules.py, line \d+ returned nan"),
+        (Greedy, r"'Greedy' at .*test_rules.py, line \d+ gave shares that add up to"),
         (Moody, "'Moody' answers differently"),
         (Careless, "'Careless' left plant 'p1' with no proposal"),
     ],
