@@ -1,11 +1,15 @@
-"""The `prices` mechanism: the broker posts a price for each reach and step, and plants answer.
+"""The `prices` mechanism: the broker posts a price for each reach and step, and owners answer.
 
 With start costs, there may be no prices at which the plants would choose the best schedules. So
-this is a damped search. A plant that changes its release by Δ m³ in a step plans as if it paid
+this is a damped search. An owner that changes a release to another by Δ m³ in a step plans as if
+it paid
 
     damping × mean posted price × Δ² / span,
 
 where the span is the m³ a step over which the prices were quoted. It shrinks each round.
+
+A narrow span hides what lies beyond a least load, and the damping can outweigh what one grid step
+gains. The search then comes to rest short of the gain, so it begins again, wider and less damped.
 """
 
 from collections.abc import Iterator
@@ -23,19 +27,21 @@ from tailrace.market.contracts.payments import next_party
 from tailrace.market.rounds import Round
 
 _MOST_GRID_STEPS = 64  # that a quote may cover, which bounds its cost on a fine grid
+_SPAN_KEPT_AT_REST = 0.5  # after a round that only repeats earlier schedules
+_DAMPING_KEPT = 0.25  # each time that the search begins again
 
 
 @MECHANISMS.register("prices")
 @dataclass(frozen=True)
 class PostedPrices:
-    """Post one price for each reach and step, let plants answer with schedules, and repeat.
+    """Post one price for each reach and step, let owners answer with schedules, and repeat.
 
     Parameters
     ----------
     price_rounds : int
         How many rounds to hold. The best one stands.
     damping : float
-        How strongly a plant is held near its last schedule. With 0 the schedules swing.
+        How strongly a release is at first held near the last one. With 0 the schedules swing.
     shrink : float
         The part of the span that is dropped each round. It starts at half the largest release.
     """
@@ -55,13 +61,16 @@ class PostedPrices:
         if not plants:
             return
         alone = position = broker.position
-        span_m3s = max(alone[name].release_m3s.max() / 2 for name in plants)
+        largest_release_m3s = max(alone[name].release_m3s.max() for name in plants)
+        span_m3s = largest_release_m3s / 2
+        damping = self.damping
         prices: dict[str, Floats] = {}
+        seen: set[bytes] = set()
         best_gain = 0.0
         for _ in range(self.price_rounds):
             span_m3s = max(span_m3s, broker.flow_step_m3s)
             prices = _next_prices(broker, plants, position, span_m3s, prices)
-            position = self._answers(broker, plants, position, span_m3s, prices) or position
+            position = _answers(broker, plants, position, prices, damping / span_m3s) or position
             gain = fsum(broker.gains(alone, position).values())
             this_round = Round(position, stands=False)
             if gain > best_gain + broker.negligible:
@@ -75,39 +84,46 @@ class PostedPrices:
                 else:
                     broker.position = standing
             yield replace(this_round, prices=prices)
-            span_m3s *= 1 - self.shrink
 
-    def _answers(
-        self,
-        broker: Broker,
-        plants: list[str],
-        before: Position,
-        span_m3s: float,
-        prices: dict[str, Floats],
-    ) -> Position | None:
-        """Let each plant answer its price, from upstream down. Returns None if one has no plan."""
-        position = dict(before)
-        seconds = broker.step_seconds
-        for segment in broker.river.segments():
-            if segment[0] not in plants:
-                continue
-            if broker.river.owner[segment[0]] in broker.outsiders:
-                responded = broker.respond(segment, position, None)
-                if responded is None:
-                    return None
-                position = dict(responded)
-                continue
-            for name in segment:
-                terms = None
-                if name in prices:
-                    price = prices[name]
-                    damping = self.damping * float(np.abs(price).mean()) / (span_m3s * seconds)
-                    terms = WaterPrice(seconds, before[name].release_m3s, price, damping=damping)
-                proposal = broker.plan(name, broker.water(name, position), terms)
-                if proposal is None:
-                    return None
-                position[name] = proposal
-        return position
+            releases = b"".join(position[name].release_m3s.tobytes() for name in plants)
+            if releases not in seen:
+                seen.add(releases)
+                span_m3s *= 1 - self.shrink
+            elif span_m3s > broker.flow_step_m3s:
+                span_m3s *= _SPAN_KEPT_AT_REST
+            else:  # at rest, with the narrowest span
+                span_m3s = largest_release_m3s
+                damping *= _DAMPING_KEPT
+                prices = {}
+
+
+def _answers(
+    broker: Broker,
+    plants: list[str],
+    before: Position,
+    prices: dict[str, Floats],
+    damping_per_m3s: float,
+) -> Position | None:
+    """Let each owner answer its prices, from upstream down. Returns None if one has no plan.
+
+    An owner's neighbouring plants answer together, to the price of their last release. One by one
+    they would lose their own coordination, which can be worth far more than any deal.
+    """
+    position = before
+    seconds = broker.step_seconds
+    for segment in broker.river.segments():
+        last = segment[-1]
+        if last not in plants:
+            continue
+        terms = None
+        if last in prices:
+            damping = damping_per_m3s * float(np.abs(prices[last]).mean()) / seconds
+            terms = WaterPrice(seconds, before[last].release_m3s, prices[last], damping=damping)
+        responded = broker.respond(segment, position, terms)
+        if responded is None:
+            return None
+        position = responded
+    return position
 
 
 def _negotiating_plants(broker: Broker) -> list[str]:
