@@ -19,6 +19,7 @@ from tailrace.app.description import (
 )
 from tailrace.app.glossary import MEANINGS, meanings
 from tailrace.app.negotiate import stability_description as stability
+from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.periods import clock, during, spans_days
 from tailrace.app.phrases import (
     all_digits,
@@ -118,6 +119,7 @@ def proposal(result: Equilibrium) -> list[Part]:
     if not is_proposed(result):
         return [
             "No agreement is proposed: none was found that beats planning alone.",
+            why_prices_won_nothing(result),
             f"Alone, the owners together earn {earned(alone.total, case)}.",
             shared_parts.period_and_currency(case),
         ]

@@ -179,9 +179,11 @@ def test_each_round_of_prices_holds_the_damped_best_responses():
     result, rounds = model.result(), model.rounds
     span = max(each.release_m3s.max() for each in rounds[0].position.values()) / 2
     options = list(brute.schedules(data, upper, brute.own_inflow(data, upper)))
+    seen, strength = [], 0.125
+    widest = 2 * span
     for before, held, posted in zip(rounds, rounds[1:], result.posted_prices, strict=False):
         price, last = 3600 * np.array(posted["upper"]), before.position["upper"].release_m3s
-        damping = 0.125 * np.abs(price).mean() / max(span, 1)
+        damping = strength * np.abs(price).mean() / max(span, 1)
         values = {
             tuple(q): revenue + price @ q - damping * np.square(q - last).sum()
             for q, revenue in options
@@ -189,7 +191,14 @@ def test_each_round_of_prices_holds_the_damped_best_responses():
         assert values[tuple(held.position["upper"].release_m3s)] == pytest.approx(
             max(values.values())
         )
-        span *= 0.9
+        releases = [each.release_m3s.tolist() for each in held.position.values()]
+        if releases not in seen:
+            span *= 0.9
+        elif span > 1:
+            span /= 2
+        else:
+            span, strength = widest, strength / 4
+        seen.append(releases)
     assert (len(result.posted_prices), len(result.moves), result.gain > 0) == (8, 0, True)
     assert result.agreed.total == pytest.approx(result.history["total"].max())
 

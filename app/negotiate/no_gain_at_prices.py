@@ -1,0 +1,50 @@
+"""Say why posted prices won nothing, where another mechanism might gain."""
+
+from tailrace.app.phrases import listed
+from tailrace.market.equilibrium import Equilibrium
+from tailrace.planning.optimum.gain_share import GainShare
+from tailrace.river.case.schema import Case
+from tailrace.river.schedule import CENT
+from tailrace.scenarios.compare import Comparison
+
+
+def why_prices_won_nothing(result: Equilibrium | Comparison) -> str:
+    """Explain a result with no gain, unless it is of another mechanism or no gain was possible."""
+    if result.settings["mechanism"]["name"] != "prices" or not _gain_may_exist(result):
+        return ""
+    if isinstance(result, Equilibrium) and result.history["gain"].max() > CENT:
+        return (
+            "Some posted prices led to schedules that earn more, but an owner refused the deal, or "
+            "the owners' reports showed no gain."
+        )
+    plants = _plants_with_jumps(result.case)
+    if plants:
+        missed = (
+            "It can miss a gain that takes a jump, over the least loads or start costs of "
+            f"{listed(plants)}."
+        )
+    else:
+        missed = "It can miss a gain that takes several steps to change together."
+    return (
+        "The posted prices led to no deal. Such a price says only what a little more water in one "
+        f"step is worth. {missed} The mechanism chain tries whole schedules, and may gain."
+    )
+
+
+def _gain_may_exist(result: Equilibrium | Comparison) -> bool:
+    """Return False if no water passes between owners, or going alone is proven to be best."""
+    if not result.case.network().handovers():
+        return False
+    if not result.possible_gain:
+        return True
+    bound = GainShare.from_dict(result.possible_gain).bound
+    return bound is None or bound > result.alone.total + CENT
+
+
+def _plants_with_jumps(case: Case) -> list[str]:
+    """Return the plants that have a unit with a least load or a start cost."""
+    return [
+        name
+        for name, site in case.compile().sites.items()
+        if site.start_cost.any() or site.powerhouse.least_flow_m3s.any()
+    ]
