@@ -1,14 +1,25 @@
 """Describe a comparison of rules on a river, which ends in a recommendation and its terms."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from tailrace.app import shared_parts
 from tailrace.app.compare.game_description import core_sentence, core_word
-from tailrace.app.description import Description, Figures, Part, Table, detail, largest
+from tailrace.app.compare.rule_shortlist import (
+    BEST_FIRST,
+    Choice,
+    best_rule,
+    has_nothing_to_divide,
+    named_rules,
+    shortlist,
+    with_rules,
+)
+from tailrace.app.description import Description, Detail, Figures, Part, Table, detail, largest
 from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.negotiate.stability_description import WAYS_OUT, no_split_holds
 from tailrace.app.periods import period_sentence
 from tailrace.app.phrases import (
@@ -34,19 +45,24 @@ from tailrace.river.schedule import ALMOST_NOTHING, CENT
 from tailrace.scenarios.compare import Comparison
 
 _MOST_OWNERS = 5  # side by side in a terminal
-_BEST_FIRST = [HOLDS, TOO_CLOSE, NOT_TESTED, FAILS]
+_UNDER = {
+    HOLDS: "holds",
+    TOO_CLOSE: "is too close to call",
+    NOT_TESTED: "was not tested",
+    FAILS: "fails",
+}
 _COLUMN_MEANINGS = {
     "Gains": "What the best way out would gain those who take it.",
     "Below\nalone": "How many owners the rule leaves worse off than with no agreement.",
     "Of the best\nknown gain": "The agreement's gain, as a part of the best that any search found.",
 }
-Choice = dict[Any, Any]
-"""A rule's row of `Comparison.stability`, with what the river gains under it as `river_gain`."""
 
 
 def describe_comparison(result: Comparison) -> Description:
-    """Say who gets what under each rule, which rules hold, and which to choose."""
+    """Say which rule to choose, and who gets what under the few that are worth considering."""
     case = result.case
+    if has_nothing_to_divide(result):
+        return _describe_no_gain(result)
     best = best_rule(result)
     opening: list[Part] = [
         _advice(result, best),
@@ -61,13 +77,16 @@ def describe_comparison(result: Comparison) -> Description:
         paid = shared_parts.payers_and_payees(_net_payments(result, best["rule"]), case)
         opening.append(detail(f"Under {best['rule']}, {paid}."))
     opening.append(shared_parts.period_and_currency(case))
-    verdicts = verdict_table(result)
+    leading = shortlist(result)
+    shown = with_rules(result, list(dict.fromkeys([*leading, *named_rules(result)])))
+    verdicts = verdict_table(shown)
     columns = {name: text for name, text in _COLUMN_MEANINGS.items() if name in verdicts.headings}
     sections: dict[str, list[Part]] = {
         "Who gets what": [
-            _gain_table(result),
+            _gain_table(shown),
+            *_same_splits(leading),
             *_context(result),
-            {rule: idea_of(rule) for rule in result.rules},
+            {rule: idea_of(rule) for rule in leading},
         ],
         "Which rules hold?": [
             detail(
@@ -76,14 +95,76 @@ def describe_comparison(result: Comparison) -> Description:
             ),
             verdicts,
             meanings("Holds", "Best way out", "Core", "Coalition") | columns,
-            *remarks(result),
-            *_conclusion(result),
+            *remarks(shown),
+            *_conclusion(result, list(leading)),
+            _other_rules(result, leading),
         ],
         "Figures": [Figures(result)],
+        "Every rule": [] if shown.rules.keys() == result.rules.keys() else [_every_rule(result)],
         "Assumptions": [shared_parts.assumptions(case, result.settings, case.flow_step)],
         "Recommendation": [detail(_advice(result, best), *_terms(result, best))],
     }
     return Description(river_name(case), river_size(case), opening, sections)
+
+
+def _describe_no_gain(result: Comparison) -> Description:
+    case = result.case
+    opening: list[Part] = [
+        "No agreement was found that beats planning alone, so the rules have nothing to divide.",
+        why_prices_won_nothing(result),
+        *_possible_gain(result),
+        detail(shared_parts.period_and_currency(case)),
+    ]
+    assumptions = shared_parts.assumptions(case, result.settings, case.flow_step)
+    return Description(river_name(case), river_size(case), opening, {"Assumptions": [assumptions]})
+
+
+def _same_splits(leading: dict[str, list[str]]) -> list[str]:
+    return [
+        f"The same split as {rule}: {listed(alike, len(alike))}."
+        for rule, alike in leading.items()
+        if alike
+    ]
+
+
+def _other_rules(result: Comparison, leading: dict[str, list[str]]) -> Part:
+    """Say how the agreement fares under the rules that the first tables leave out."""
+    covered = set(leading).union(*leading.values())
+    verdicts = Counter(result.stability.loc[~result.stability["rule"].isin(covered), "verdict"])
+    if not verdicts:
+        return None
+    counts = [
+        f"{_UNDER[verdict]} under {counted(verdicts[verdict], 'other rule')}"
+        for verdict in BEST_FIRST
+        if verdict in verdicts
+    ]
+    text = f"The agreement {listed(counts)}."
+    return Detail(
+        [f"{text} All the rules are listed after the figures."],
+        short=[f"{text} Add --rule NAME to see one; --out saves all."],
+    )
+
+
+def _every_rule(result: Comparison) -> Detail:
+    return detail(
+        _gain_table(result),
+        {rule: idea_of(rule) for rule in result.rules},
+        verdict_table(result),
+        *remarks(result),
+    )
+
+
+def requested_rules(result: Comparison, rules: Iterable[str]) -> Part:
+    """Return the tables for those of some rules that have no row in the short description."""
+    shown = {*shortlist(result), *named_rules(result)}
+    missing = [rule for rule in dict.fromkeys(rules) if rule not in shown]
+    requested = with_rules(result, missing)
+    parts: list[Part] = [*unanswered(requested.undefined)]
+    if requested.rules:
+        parts = [_gain_table(requested), verdict_table(requested), *parts]
+    if not parts or has_nothing_to_divide(result):
+        return None
+    return Detail([], short=parts)
 
 
 def _is_trifling(result: Comparison) -> bool:
@@ -91,11 +172,15 @@ def _is_trifling(result: Comparison) -> bool:
     return not result.no_deal and gain <= ALMOST_NOTHING * abs(result.alone.total)
 
 
+def _possible_gain(result: Comparison) -> list[str]:
+    if not result.possible_gain:
+        return []
+    return [GainShare.from_dict(result.possible_gain).sentence(result.case.currency)]
+
+
 def _context(result: Comparison) -> list[str]:
     """Say how much could have been gained, and what the splits are measured from."""
-    sentences = []
-    if result.possible_gain:
-        sentences.append(GainShare.from_dict(result.possible_gain).sentence(result.case.currency))
+    sentences = _possible_gain(result)
     natural = result.settings.get("rights") == NATURAL_FLOW
     if not natural:
         sentences.append(rights_sentence(result.settings))
@@ -159,7 +244,7 @@ def remarks(result: Comparison) -> list[str]:
         margin = amount(result.margin, case)
         sentences.append(f"* Too close to call: negotiated values are uncertain by {margin}.")
     if not verdicts["below_alone"].any():
-        sentences.append("No rule leaves an owner below going alone.")
+        sentences.append("No rule in this table leaves an owner below going alone.")
     deficits = result.gains.sum(axis=1) - verdicts.set_index("rule")["gain"]
     for rule, deficit in deficits[deficits.abs() > CENT].items():
         sentences.append(unbalanced(str(rule), deficit, earned(abs(deficit), case)))
@@ -171,34 +256,14 @@ def remarks(result: Comparison) -> list[str]:
     return sentences + unanswered(result.undefined)
 
 
-def _conclusion(result: Comparison) -> list[str]:
-    """Say which rules hold or, if no split can, what is left."""
+def _conclusion(result: Comparison, shown: list[str]) -> list[str]:
+    """Say which of the rules shown hold or, if no split can, what is left."""
     holding = _rules_with(result, HOLDS)
     if holding:
-        return [f"The agreement holds under {listed(holding, 20)}."]
+        names = [rule for rule in shown if rule in holding] or holding
+        return [f"The agreement holds under {listed(names, 20)}."]
     rest = no_split_holds(result.stable_coalition, result.case) if result.stable_coalition else []
-    return ["The agreement was not shown to hold under any of these rules.", *rest]
-
-
-def best_rule(result: Comparison, but: Collection[str] = ()) -> Choice | None:
-    """Return the rule with the best verdict, then the largest gain, then the least urge to leave.
-
-    One that needs money from outside the river is passed over, and so is one that gains nothing.
-    """
-    river_gains = result.verdicts.set_index("rule")["gain"]
-    shared_out = result.gains.sum(axis=1)
-    candidates = []
-    for row in result.stability.to_dict("records"):
-        gain = river_gains[row["rule"]]
-        balanced = abs(shared_out[row["rule"]] - gain) <= CENT
-        if gain > CENT and balanced and row["rule"] not in but:
-            candidates.append({**row, "river_gain": gain})
-
-    def rank(choice: Choice) -> tuple[int, float, float]:
-        gain_that_holds = round(choice["river_gain"], 2) if choice["verdict"] == HOLDS else 0.0
-        return _BEST_FIRST.index(choice["verdict"]), -gain_that_holds, round(choice["gain"], 2)
-
-    return min(candidates, key=rank, default=None)
+    return ["The agreement was not shown to hold under any rule that was compared.", *rest]
 
 
 def _advice(result: Comparison, best: Choice | None) -> str:

@@ -58,7 +58,9 @@ def compare(
     out: options.OutOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Show every rule side by side, and who would walk away from each."""
+    """Compare every rule, and show the best few and who would walk away from each."""
+    from tailrace.app.compare.comparison_description import requested_rules
+
     with options.working(out) as progress:
         result = tailrace.compare(
             case,
@@ -72,7 +74,7 @@ def compare(
             workers=workers,
             progress=progress,
         )
-    options.deliver(result, as_json, out)
+    options.deliver(result, as_json, out, requested_rules(result, rules or []))
 
 
 def game(

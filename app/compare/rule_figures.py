@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
+from tailrace.app.compare.rule_shortlist import has_nothing_to_divide
 from tailrace.app.drawing.style import Plot, gain_label, literal, owner_colours
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
@@ -118,6 +119,7 @@ PLOTS = {
     "gains": Plot(
         plot_splits,
         size=lambda result: (9, 1.2 + 0.3 * max(_gains(result)[0].shape)),
+        when=lambda result: isinstance(result, GameSolution) or not has_nothing_to_divide(result),
         caption="How each rule divides the gain.",
     ),
     "core": Plot(
