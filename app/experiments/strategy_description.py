@@ -63,6 +63,11 @@ def _answer(result: Strategy) -> list[str]:
             doubt = ""
             if best["earned_thorough"] <= CENT:
                 doubt = " A thorough search does not confirm it."
+            elif any(
+                (edge["rule"], edge["owner"]) == (best["rule"], owner)
+                for edge in result.at_edge_of_search
+            ):
+                doubt = " That is the ceiling of the search, so a bolder lie may earn more."
             answer.append(
                 f"Against all being truthful, {owner} gains {most}, with {best['behaviour']} "
                 f"under {best['rule']}.{doubt}"
@@ -107,6 +112,7 @@ def _outcomes(result: Strategy, outcomes: pd.DataFrame) -> Iterator[Part]:
     ]
     caption = f"True income in {money_unit(result.case)}, against the same rule with all truthful:"
     yield Table(["Rule", "Owner", "Behaviour", *columns], rows, labels=3, caption=caption)
+    yield from _ceilings(result)
     restless = list(outcomes.loc[~outcomes["settled"], "rule"].unique())
     if restless:
         yield f"Under {listed(restless)} the best replies did not come to rest; this is the last."
@@ -123,6 +129,18 @@ def _outcomes(result: Strategy, outcomes: pd.DataFrame) -> Iterator[Part]:
         yield (
             f"With {row['behaviour']}, {row['owner']} announces a go-alone schedule that would "
             f"cost it {earned(row['announcement_cost'], result.case)} to keep."
+        )
+
+
+def _ceilings(result: Strategy) -> Iterator[str]:
+    """Say which best lies are only the boldest that were tried."""
+    rules: dict[tuple[str, str], list[str]] = {}
+    for edge in result.at_edge_of_search:
+        rules.setdefault((edge["owner"], edge["behaviour"]), []).append(edge["rule"])
+    for (owner, behaviour), names in rules.items():
+        yield (
+            f"Under {listed(names)}, {owner}'s {behaviour} is the ceiling of the search: no bolder "
+            "lie was tried, and one may earn more."
         )
 
 

@@ -47,6 +47,14 @@ class Lie(NamedTuple):
         """Return the behaviour with this factor."""
         return Truthful() if factor == self.truth else self.behaviour(factor)
 
+    def edges(self, continuous: bool) -> list[float]:
+        """Return the factors at which a search stops, although a bolder lie could be told."""
+        least, most = min(self.grid), max(self.grid)
+        if continuous:
+            most *= MAX_BEYOND_GRID
+        edges = [least] if 0 < least < self.truth else []
+        return [*edges, most] if most > self.truth else edges
+
 
 LIES = {
     "shade": Lie(

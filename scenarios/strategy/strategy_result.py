@@ -9,10 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from tailrace.agents.behaviours import label_of
 from tailrace.core.distinct_names import distinct
 from tailrace.core.errors import InputError, suggest
 from tailrace.core.results import Columns, Result
 from tailrace.river.case.schema import Case
+from tailrace.scenarios.strategy.misreports import LIES
 
 _SCORE_COLUMNS = {"income": float, "earned": float, "river_cost": float}
 TABLES: dict[str, Columns] = {
@@ -79,6 +81,7 @@ class Strategy(Result):
     """
 
     COLUMNS = TABLES
+    DERIVED = ("at_edge_of_search",)
 
     case: Case
     settings: dict[str, Any]
@@ -86,6 +89,20 @@ class Strategy(Result):
     trials: pd.DataFrame
     undefined: dict[str, str]
     payoffs: pd.DataFrame
+
+    @property
+    def at_edge_of_search(self) -> list[dict[str, str]]:
+        """The `rule`, `owner` and `behaviour` of each best lie that is the boldest one tried."""
+        factors = self.settings.get("factors")
+        boldest = set()
+        for kind in self.trials["lie"].dropna().unique():
+            lie = LIES[kind]._replace(grid=factors) if factors else LIES[kind]
+            boldest |= {label_of(lie.at(edge)) for edge in lie.edges(continuous=not factors)}
+        return [
+            {name: row[name] for name in ("rule", "owner", "behaviour")}
+            for row in self.outcomes.to_dict("records")
+            if row["owner"] in self.settings["best_for"] and row["behaviour"] in boldest
+        ]
 
     def payoff_table(self, rule: str | None = None) -> pd.DataFrame:
         """Return each player's income (columns) for each choice of strategies (rows).

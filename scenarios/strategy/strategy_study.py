@@ -91,6 +91,8 @@ def strategy(
     search = SearchEffort(effort, max_seconds)
     plugins = load_plugins(owners, mechanism, rules, parameters, behaviours, search=search)
     settings = plugins.settings(seed=seed, rights=rights).to_dict() | {"best_for": best_for}
+    if factors is not None:
+        settings["factors"] = [float(factor) for factor in factors]
 
     make_profiles = partial(Profiles, case, plugins, workers, progress, seed=seed, rights=rights)
     profiles = make_profiles()

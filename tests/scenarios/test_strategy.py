@@ -25,6 +25,7 @@ def test_the_continuous_search_finds_the_last_factor_before_the_deal_breaks(two_
     assert upper["earned"].tolist() == pytest.approx([2.45, 0])
     assert upper["earned_thorough"].tolist() == pytest.approx([2.45, 0])
     assert "not confirmed" not in said(result)
+    assert "ceiling" not in said(result)
 
 
 @pytest.mark.parametrize("edge", [1.03, 1.24, 1.5, 2.71, 4.5, 20])
@@ -205,3 +206,39 @@ def test_a_study_hands_out_the_case_that_it_runs(two_plants):
     incomes = study.run(2, workers=1).table.query("scenario == 1")["income"].tolist()
     assert list(tailrace.negotiate(study.scenario(1), seed=3).agreed.owners.values()) == incomes
     assert study.scenario(0).prices != study.scenario(1).prices
+
+
+@pytest.mark.parametrize(
+    ("factors", "best", "is_ceiling"),
+    [
+        ([1, 1.1, 1.2], "shade 1.2", True),
+        ([1, 1.2, 1.6], "shade 1.2", False),
+        ([1], "truthful", False),
+    ],
+)
+def test_a_best_lie_at_the_edge_of_the_factors_is_called_a_ceiling(
+    two_plants, factors, best, is_ceiling
+):
+    """Upper earns more with every factor up to 1.5, where the deal breaks."""
+    result = strategy(two_plants, best_for="Upper", factors=factors, rules=["geometric"], workers=1)
+    assert result.outcomes["behaviour"][0] == best
+    edge = {"rule": "geometric", "owner": "Upper", "behaviour": best}
+    assert result.to_dict()["at_edge_of_search"] == ([edge] if is_ceiling else [])
+    assert ("ceiling of the search" in said(result)) == is_ceiling
+
+
+@pytest.mark.parametrize("kind", LIES)
+def test_the_edges_are_where_a_search_stops_whose_income_keeps_rising(kind):
+    lie = LIES[kind]
+    boldest = {best_factor(lambda f, s=sign: 100 * s * f, lie, True) for sign in (-1, 1)}
+    assert set(lie.edges(continuous=True)) == boldest - {lie.truth, 0}
+
+
+@pytest.mark.slow
+def test_a_continuous_search_reaches_its_ceiling_where_no_lie_breaks_the_deal(two_plants):
+    """With Lower's prices a hundredfold, Upper's loss of 10 buys a gain of 1,500."""
+    dear = {"energy": [100 * price for price in two_plants.prices.energy]}
+    case = two_plants.replace_plant("lower", prices=dear)
+    result = strategy(case, best_for="Upper", rules=["geometric"], effort="quick", workers=1)
+    assert [edge["behaviour"] for edge in result.at_edge_of_search] == ["shade 24"]
+    assert "ceiling of the search" in tailrace.describe(result).sentences[0]
