@@ -1,4 +1,4 @@
-"""Run each notebook, and check its text against what it computes.
+"""Run each worked notebook and check its text, and see that no answer reaches the students' copy.
 
 In a notebook's text, a comment holds the Python that backs the words before it:
 
@@ -9,7 +9,8 @@ be off by 5 %, and after "less than" or "more than" it is a bound. Any other com
 A figure with no comment fails, unless it is in code, a link or a unit, or is the 0, 1 or 2 of a
 formula. Words are also free in a heading, in an example's name, and as the givens of an exercise.
 
-To store new outputs: `jupyter execute --inplace notebooks/*.ipynb`.
+To store new outputs: `jupyter execute --inplace notebooks/solutions/*.ipynb`. After any change, run
+`python notebooks/solutions/make_students_copies.py`.
 """
 
 import ast
@@ -17,6 +18,7 @@ import re
 import runpy
 import tomllib
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -27,7 +29,8 @@ from nbclient import NotebookClient
 import tailrace
 
 ROOT = Path(__file__).parents[1]
-FOLDER = ROOT / "notebooks"
+STUDENTS = ROOT / "notebooks"
+FOLDER = STUDENTS / "solutions"
 NUMBER = re.compile(r"-?\d+(?:,\d{3})*(?:\.\d+)?")
 COUNTS = "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen"
 PARTS = {"half": 2, "third": 3, "quarter": 4, "fifth": 5, "tenth": 10, "hundredth": 100}
@@ -68,7 +71,7 @@ def source(path, kind):
 
 
 def solutions_of(path):
-    return FOLDER / "solutions" / f"{path.stem.replace('-', '_')}.py"
+    return FOLDER / f"{path.stem.replace('-', '_')}.py"
 
 
 def unchecked_figures(text):
@@ -157,17 +160,69 @@ def test_a_notebook_is_a_whole_lesson(path):
     assert all("assert " in answer for answer in answers)
 
 
+def untagged_answers(notebook):
+    """Return the text, outside `answer` cells, that states a finding or discusses an experiment."""
+    found = []
+    for before, cell in pairwise(notebook.cells):
+        if cell.cell_type == "code" or "answer" in cell.metadata.get("tags", ()):
+            continue
+        first_paragraph = cell.source.partition("\n\n")[0]
+        reads_a_result = before.cell_type == "code" and CHECK.search(first_paragraph)
+        makes_a_claim = any(not figure for _, figure, _ in CHECK.findall(cell.source))
+        if reads_a_result or makes_a_claim or "## Conclusion" in cell.source:
+            found.append(cell.source)
+    return found
+
+
+@pytest.mark.parametrize(
+    "text", ["It gains 5<!-- gain -->.", "## Next\n\nIt gains<!-- gain > 0 -->.", "## Conclusion"]
+)
+def test_an_answer_with_no_tag_is_noticed(text):
+    answer = nbformat.v4.new_markdown_cell(text)
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("gain = 5"), answer])
+    assert untagged_answers(notebook) == [text]
+    notebook.cells[1].metadata.tags = ["answer"]
+    assert untagged_answers(notebook) == []
+
+
 @each_notebook
-def test_its_links_sources_and_install_line_lead_somewhere(path):
+def test_every_answer_is_tagged(path):
+    assert untagged_answers(nbformat.read(path, as_version=4)) == []
+
+
+@each_notebook
+def test_the_students_copy_is_up_to_date_and_gives_nothing_away(path):
+    copy = STUDENTS / path.name
+    students_copy = runpy.run_path(str(FOLDER / "make_students_copies.py"))["students_copy"]
+    assert nbformat.read(copy, as_version=4) == students_copy(path)
+
+    text, code = source(copy, "markdown"), source(copy, "code")
+    assert not any(cell.outputs for cell in cells(copy, "code"))
+    assert not re.search(r"<!--|\.py\b|solutions/|## Conclusion", text) and "assert " not in code
+    assert text.count("**Predict.**") == source(path, "markdown").count("**Predict.**")
+    assert "## Exercises" in text and code == source(path, "code")
+    answers = re.findall(r"^# \d+\. (.{20,})", solutions_of(path).read_text("utf-8"), re.MULTILINE)
+    assert [answer for answer in answers if answer in text + code] == []
+
+
+def test_the_students_folder_holds_only_their_copies():
+    files = {path.name for path in STUDENTS.iterdir() if path.is_file()}
+    assert files == {path.name for path in FOLDER.glob("*.ipynb")}
+
+
+@each_notebook
+@pytest.mark.parametrize("folder", [FOLDER, STUDENTS], ids=["worked", "students"])
+def test_its_links_sources_and_install_line_lead_somewhere(path, folder):
+    path = folder / path.name
     text, course = source(path, "markdown"), (ROOT / "docs" / "course.md").read_text("utf-8")
     links = LINK.findall(CHECK.sub("", text))
-    assert [target for _, target, _ in links if not (FOLDER / target).exists()] == []
+    assert [target for _, target, _ in links if not (folder / target).exists()] == []
     cited = {name for name, _, anchor in links if anchor == "#sources"}
     assert cited
     assert cited <= set(re.findall(r"^- \*\*(.+?)\*\*", course, re.MULTILINE))
     assert f"/{path.name})" in course
 
-    project = FOLDER / re.search(r"`%pip install (\S+)`", text)[1] / "pyproject.toml"
+    project = folder / re.search(r"`%pip install (\S+)`", text)[1] / "pyproject.toml"
     assert tomllib.loads(project.read_text("utf-8"))["project"]["name"] == "tailrace"
 
 

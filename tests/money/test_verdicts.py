@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from tailrace import Game, schedule
+from tailrace import Game, schedule, solve_game
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.games import river_game
 from tailrace.market.games.river_game import RiverGame
@@ -217,3 +217,13 @@ def test_shares_beyond_the_rivers_worth_are_subsidised_in_proportion_to_the_clai
         Payment("C", "A", None, 24, "settlement"),
         Payment("C", "B", None, 8, "settlement"),
     ]
+
+
+def test_the_core_can_keep_stay_out_first_from_paying_a_free_ride_that_fits():
+    """C wants 4 of the 10, and A and B want 8. Each side is left 1 short."""
+    pairs = {("A", "B"): 8, ("A", "C"): 0, ("B", "C"): 0}
+    worths = {"A": 0, "B": 0, "C": 0, **pairs, ("A", "B", "C"): 10}
+    game = Game(["A", "B", "C"], worths, stay_out={"A": 0, "B": 0, "C": 4})
+    solution = solve_game(game, ["stay-out-first"])
+    assert not solution.core_empty
+    assert solution.shares["stay-out-first"] == pytest.approx({"A": 3.5, "B": 3.5, "C": 3})
