@@ -32,13 +32,14 @@ def test_a_search_that_comes_to_rest_begins_again(seed):
 
 
 def test_an_owner_keeps_its_own_coordination():
-    """The last owner has nothing to gain, so every round should leave the first as it is alone."""
-    case = tailrace.read_case("three-plants-summer")
-    case = case.replace_plant("middle", owner="Highland")
-    case = case.replace_plant("lower", prices={"energy": [0.0] * 24}, start_cost=0)
+    """One owner has all but the last plant, whose low prices leave only a little to trade."""
+    case = tailrace.read_case("five-owners")
+    for plant in case.plants:
+        case = case.replace_plant(plant.name, owner="Neighbour" if plant.name == "weir" else "Us")
+    case = case.replace_plant("weir", prices={"energy": [p / 10 for p in case.prices.energy]})
     result = negotiate(case, "prices", parameters={"price_rounds": 3})
-    assert result.internal_gain["Highland"] > 100
-    assert result.history["gain"].min() >= -0.01
+    assert result.internal_gain["Us"] > 100 * result.gain > 0
+    assert result.history["gain"].min() >= 0
 
 
 def test_prices_that_win_nothing_say_why_and_that_chain_may_gain(needs_a_jump):
