@@ -228,6 +228,13 @@ def spite_of(behaviour: Behaviour) -> float:
     return float(spite)
 
 
+def reports_truly(behaviour: Behaviour) -> bool:
+    """Return whether an owner is known to report every change in revenue as it is."""
+    while isinstance(behaviour, Curbed):
+        behaviour = behaviour.behaviour
+    return type(behaviour).report is Truthful.report
+
+
 def is_candid(behaviour: Behaviour) -> bool:
     """Return whether an owner plans with its true plants, and for its own revenue."""
     if spite_of(behaviour):

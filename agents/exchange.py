@@ -7,7 +7,14 @@ from typing import Any
 
 from tailrace.agents.dp.dynamic_program import FREE, SAME_RELEASES, Bands
 from tailrace.agents.messages import Bid, Introduction, Position, Probes, Proposal, Quote, Terms
-from tailrace.agents.questions import PriceProbes, PriceWater, ProposeSchedule, Question
+from tailrace.agents.questions import (
+    PassOn,
+    PriceProbes,
+    PriceWater,
+    ProposeSchedule,
+    Question,
+    Reckon,
+)
 from tailrace.core.arrays import Floats
 from tailrace.river.network import River
 from tailrace.river.routing import Water
@@ -82,6 +89,16 @@ class Exchange:
     def probes(self, plant: str, held: Proposal, bid: Bid | None, bands: Bands) -> Probes:
         """Return what a plant says that it would lose by each one-step change of release."""
         return self._ask_plant(PriceProbes(plant, held, bid, bands))
+
+    def reckon(self, plants: Sequence[str], before: Position, after: Position) -> float:
+        """Return how much more some plants of one owner would earn, by that owner's own count."""
+        own_before = {name: before[name] for name in plants}
+        own_after = {name: after[name] for name in plants}
+        return self.ask(self.river.owner[plants[0]], [Reckon(own_before, own_after)])[0]
+
+    def pass_on(self, plant: str, water: Water) -> Proposal:
+        """Return what would leave a plant if it held nothing back, whether or not it may."""
+        return self.ask(self.river.owner[plant], [PassOn(plant, water)])[0]
 
     def position_of(
         self, releases_m3s: Mapping[str, Floats], above: Position | None = None

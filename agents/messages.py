@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailrace.agents.standing_price import StandingPrice
-from tailrace.core.arrays import Floats
+from tailrace.core.arrays import Floats, Ints
 from tailrace.river.routing import Water
 
 
@@ -130,6 +130,22 @@ class Probes:
     release_m3s: Floats
 
 
+@dataclass(frozen=True, eq=False, slots=True)
+class Menu:
+    """The schedules that a plant could keep, for each of several waters. Each is one row.
+
+    Attributes
+    ----------
+    water : numpy.ndarray
+        The number of the water that a row is for.
+    release_m3s : numpy.ndarray
+        By row and step. Of the rows for one water, those with the smaller releases come first.
+    """
+
+    water: Ints
+    release_m3s: Floats
+
+
 @dataclass(frozen=True, slots=True)
 class Appraisal:
     """How much more an owner says that it would earn in one position than in another."""
@@ -158,4 +174,4 @@ class Introduction:
     negligible: float
 
 
-Message = Water | Proposal | Bid | WaterPrice | StandingPrice | Quote | Probes | Appraisal
+Message = Water | Proposal | Bid | WaterPrice | StandingPrice | Quote | Probes | Menu | Appraisal

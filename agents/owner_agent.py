@@ -1,6 +1,6 @@
 """An owner as a Mesa agent: the one party that sees its plants' revenue, and speaks for them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import fsum
 from typing import Any
@@ -30,11 +30,13 @@ from tailrace.agents.messages import (
 )
 from tailrace.agents.plant_agent import PlantAgent
 from tailrace.agents.questions import Question
+from tailrace.agents.search.descent import FINE_RELEASE
 from tailrace.agents.search.own_plants import THOROUGH, SegmentPlanner
-from tailrace.core.arrays import Floats
+from tailrace.core.arrays import Floats, Ints
 from tailrace.river.model import OwnerPart
 from tailrace.river.schedule import CENT, Schedule
 
+_QUOTED_PARTS = 4
 _ROUNDING = 2e-11  # less than this part of the sums of money that the plants form is negligible
 
 
@@ -84,13 +86,14 @@ class OwnerAgent(mesa.Agent):
         super().__init__(model)
         self.name = part.name
         self.behaviour = behaviour or Truthful()
-        steps_m3s = dict.fromkeys(part.sites, flow_step_m3s) | part.finer_steps_m3s
+        steps_m3s = {name: _grid_step_m3s(part, name, flow_step_m3s) for name in part.sites}
         self.plants = {
             name: plant_class(model, declared_site(self.behaviour, site), steps_m3s[name], program)
             for name, site in part.sites.items()
         }
         self.inbox: Sequence[Question] = ()
         self.outbox: list[Any] = []
+        self._gone_alone: dict[str, questions.GoAlone] = {}
         negligible = _ROUNDING * fsum(plant.scale for plant in self.plants.values())
         self._introduction = Introduction(
             takes_part=takes_part(self.behaviour),
@@ -126,6 +129,17 @@ class OwnerAgent(mesa.Agent):
                 return self._planner.plan(segment, position, terms, afresh)
             case questions.Improve(segment, position, terms):
                 return self._planner.improve(segment, position, terms)
+            case questions.Reckon(before, after):
+                return self._true_change(before, after)
+            case questions.ListSchedules(name, waters, every, most):
+                return self.plants[name].menu(waters, every, most)
+            case questions.AppraiseMenus(before, rows):
+                return self._reported_changes(before, rows)
+            case questions.ReckonMenus(rows):
+                revenues = self._menu_revenues(rows)
+                return revenues - revenues[0]
+            case questions.PassOn(name, water):
+                return self.plants[name].passed_on(water)
             case questions.Consent(gain):
                 return accepts(self.behaviour, gain)
             case questions.WantsQuotes():
@@ -138,6 +152,8 @@ class OwnerAgent(mesa.Agent):
                 return own_gain - spite_of(self.behaviour) * others_gain > CENT
             case questions.Introduce():
                 return self._introduction
+            case questions.GoAlone():
+                self._gone_alone[question.segment[-1]] = question
             case questions.Announce(name, proposal, bid):
                 plant = self.plants[name]
                 plant.water, plant.bid, plant.proposal = proposal.water, bid, proposal
@@ -155,8 +171,11 @@ class OwnerAgent(mesa.Agent):
         return {name: plant.schedule(position[name]) for name, plant in self.plants.items()}
 
     def internal_gain(self) -> float:
-        """Return what it gained, going alone, by coordinating its neighbouring plants."""
-        return sum(self._planner.internal_gain.values(), 0.0)
+        """Return what it gained, going alone, by not letting each of its plants plan for itself."""
+        return fsum(
+            self._planner.gain_over_single_plans(segment, apart) + gain
+            for segment, apart, gain in self._gone_alone.values()
+        )
 
     def deviation(self, run: list[str], position: Position, terms: Terms) -> tuple[float, Floats]:
         """Let a segment of its plants, `run`, make its best response to some terms.
@@ -180,6 +199,15 @@ class OwnerAgent(mesa.Agent):
     def _report(self, change: float) -> float:
         return reported(self.behaviour, self.name, change)
 
+    def _menu_revenues(self, rows: Mapping[str, Ints]) -> Floats:
+        return np.sum([self.plants[name].menu_revenue[each] for name, each in rows.items()], axis=0)
+
+    def _reported_changes(self, before: Position, rows: Mapping[str, Ints]) -> Floats:
+        """Return what it reports for many positions. Its behaviour is asked once for each sum."""
+        revenue_before = fsum(self.plants[name].revenue(held) for name, held in before.items())
+        changes, which = np.unique(self._menu_revenues(rows) - revenue_before, return_inverse=True)
+        return np.array([self._report(change) for change in changes.tolist()])[which]
+
     def _reported_probes(self, question: questions.PriceProbes) -> Probes:
         """Return a plant's probes, with the losses that the owner's behaviour reports.
 
@@ -196,6 +224,21 @@ class OwnerAgent(mesa.Agent):
             more_revenue = -loss[at] - more_receipts[at]
             loss[at] = -self._report(more_revenue) - more_receipts[at]
         return Probes(loss, probes.release_m3s)
+
+
+def _grid_step_m3s(part: OwnerPart, plant: str, flow_step_m3s: float) -> float:
+    """Return the step in which a plant plans its release or, if it has no storage, only quotes.
+
+    A travel time between whole steps brings a plant parts of a grid step. On a coarse grid, those
+    decide whether it reaches its least load, which a quote for whole steps would blur.
+    """
+    site, river = part.sites[plant], part.river
+    step_m3s = part.finer_steps_m3s.get(plant, flow_step_m3s)
+    is_coarse = site.powerhouse.capacity_m3s < FINE_RELEASE * step_m3s
+    if site.stores or not is_coarse:
+        return step_m3s
+    gets_parts = any(len(river.reach[above].lags) > 1 for above in river.all_above(plant))
+    return step_m3s / _QUOTED_PARTS if gets_parts else step_m3s
 
 
 def _threat_terms(worth_below: Bid | WaterPrice, spite: float) -> Bid | WaterPrice:

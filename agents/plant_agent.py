@@ -1,7 +1,7 @@
 """A plant as a Mesa agent. Its curves, volumes and revenue stay inside; messages go out."""
 
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import mesa
@@ -18,7 +18,7 @@ from tailrace.agents.dp.dynamic_program import (
 )
 from tailrace.agents.dp.infeasibility import explain
 from tailrace.agents.dp.ramp_charge import best_under_ramp
-from tailrace.agents.messages import Bid, Probes, Proposal, Quote, Terms
+from tailrace.agents.messages import Bid, Menu, Probes, Proposal, Quote, Terms
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InfeasibleError
@@ -44,6 +44,8 @@ class PlantAgent(mesa.Agent):
     water, bid, proposal
         What stands after the latest round: the water from above, the bid in force if there is
         one, and the plant's schedule. The trials within a round leave them as they are.
+    menu_revenue : numpy.ndarray
+        What each row of its latest `menu` would earn. Only its owner may read it.
     """
 
     def __init__(
@@ -56,6 +58,7 @@ class PlantAgent(mesa.Agent):
         self.water = Water(np.zeros(site.steps))
         self.bid: Bid | None = None
         self.proposal: Proposal | None = None
+        self.menu_revenue: Floats = np.zeros(0)
         self._program = Program(site, flow_step_m3s)
         self._search = SEARCHES[program](self._program)
         self.scale = self._program.scale
@@ -100,6 +103,29 @@ class PlantAgent(mesa.Agent):
         self._last_id += 1
         self._remember(self._last_id, plan)
         return Proposal(water, plan.release_m3s, self._last_id)
+
+    def menu(self, waters: Sequence[Water], every: bool, most: int) -> Menu | None:
+        """List its best schedule for each water, or `every` one if those are at most `most`."""
+        if every and self.stores:
+            plans = self._program.every_plan(waters, most)
+            if plans is None:
+                return None
+            numbers, releases_m3s, self.menu_revenue = plans
+            return Menu(numbers, releases_m3s)
+        releases_by_water = {}
+        revenues = []
+        for number, water in enumerate(waters):
+            best = self.best_response(water, None)
+            if best:
+                releases_by_water[number] = best.release_m3s
+                revenues.append(self.revenue(best))
+        self.menu_revenue = np.array(revenues)
+        return Menu(np.array(list(releases_by_water)), np.array(list(releases_by_water.values())))
+
+    def passed_on(self, water: Water) -> Proposal:
+        """Return the flow that would leave it if it neither stored nor drew any water."""
+        flow_m3s = water.arriving_m3s + self._program.site.reservoir.inflow_m3s
+        return Proposal(water, np.maximum(flow_m3s, 0))
 
     def quote(
         self, proposal: Proposal, bid: Bid | None, max_grid_steps: int, bands: Bands

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from tailrace.agents.dp.dynamic_program import FREE, Bands
 from tailrace.agents.messages import Bid, Position, Proposal, Terms, WaterPrice
+from tailrace.core.arrays import Ints
 from tailrace.river.routing import Water
 
 
@@ -86,6 +87,52 @@ class Appraise(NamedTuple):
     final: bool
 
 
+class Reckon(NamedTuple):
+    """For your own choice of plan, how much more would you earn `after` than `before`?
+
+    An owner that tries out its plans does not lie to itself. So its behaviour leaves the answer as
+    it is, and no payment ever rests on it. Answer: a number.
+    """
+
+    before: Position
+    after: Position
+
+
+class ListSchedules(NamedTuple):
+    """Which schedules could this plant keep, for each of these waters? Unless `every`, its best.
+
+    Answer: a `Menu`, or None if they are more than `most`.
+    """
+
+    plant: str
+    waters: list[Water]
+    every: bool
+    most: int
+
+
+class AppraiseMenus(NamedTuple):
+    """As `Appraise`, for many positions. Each has one of the `rows` of each plant's latest menu.
+
+    Answer: an array.
+    """
+
+    before: Position
+    rows: dict[str, Ints]
+
+
+class ReckonMenus(NamedTuple):
+    """As `Reckon`, for positions as in `AppraiseMenus`, over the first of them."""
+
+    rows: dict[str, Ints]
+
+
+class PassOn(NamedTuple):
+    """What would leave this plant if it held nothing back? Answer: a `Proposal` with no id."""
+
+    plant: str
+    water: Water
+
+
 class Consent(NamedTuple):
     """Do you agree to a deal that leaves you this gain? Answer: True or False."""
 
@@ -118,6 +165,18 @@ class Prefer(NamedTuple):
     others_gain: float
 
 
+class GoAlone(NamedTuple):
+    """This segment has chosen how to go alone. There is no answer.
+
+    `apart` has the plan that the segment first made, and the plants that release to it. The plan
+    that it chose gains the owner `gain` more.
+    """
+
+    segment: list[str]
+    apart: Position
+    gain: float
+
+
 class Announce(NamedTuple):
     """This proposal and this bid now stand for the plant. There is no answer."""
 
@@ -134,9 +193,15 @@ Question = (
     | PriceWater
     | PriceProbes
     | Appraise
+    | Reckon
+    | ListSchedules
+    | AppraiseMenus
+    | ReckonMenus
+    | PassOn
     | Consent
     | WantsQuotes
     | Reconsider
     | Prefer
+    | GoAlone
     | Announce
 )

@@ -2,7 +2,7 @@
 
 There is one function for each old format. It fills in what that format may lack, and changes no
 stored value. Format 1 was written by releases 0.1.0, 0.2.0 and 0.2.1, each with more keys than the
-one before.
+one before, and format 2 by release 0.3.0.
 """
 
 import json
@@ -17,7 +17,7 @@ import pandas as pd
 Record = dict[str, Any]
 """The content of a result.json, with the tables that lie beside it as DataFrames."""
 
-FORMAT = 2
+FORMAT = 3
 """The format of the results that this release writes."""
 
 
@@ -55,6 +55,13 @@ def _from_format_1(record: Record) -> Record:
         added = _SCENARIO_COLUMNS_SINCE_1 | {"release": record["tailrace"]}
         record["table"] = table.assign(**{name: added[name] for name in added if name not in table})
     return record | {"format": 2}
+
+
+def _from_format_2(record: Record) -> Record:
+    record = _with_defaults(record, _FIELDS_SINCE_2.get(record["kind"], {}))
+    if record["kind"] == "negotiation" and record["stability"]:
+        record["stability"] = _with_defaults(record["stability"], {"missed_gain": None})
+    return record | {"format": 3}
 
 
 def _with_defaults(stored: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
@@ -156,5 +163,10 @@ _SCENARIO_COLUMNS_SINCE_1: dict[str, Any] = {
     "deviation_cost": nan,
 }
 
-_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1}
+_FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
+    "negotiation": {"exact": False, "costless_gain": None},
+    "comparison": {"exact": False},
+}
+
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1, 2: _from_format_2}
 READABLE_FORMATS = (*_MIGRATIONS, FORMAT)

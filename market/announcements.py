@@ -11,6 +11,7 @@ from tailrace.agents.questions import Appraise, Prefer, Reconsider, WantsQuotes
 from tailrace.agents.search.bids import price_per_m3
 from tailrace.agents.search.cascade import Cascade
 from tailrace.market.broker import Broker
+from tailrace.market.going_alone import GoingAlone
 
 _RADII = (32, 16, 8, 4, 2, 1)  # the `max_grid_steps` of the quotes in each pass
 MOST_PASSES = 10
@@ -36,10 +37,11 @@ def hear_announcements(broker: Broker) -> None:
 def _reconsider(broker: Broker, segment: list[str], max_grid_steps: int) -> None:
     """Let an owner answer the quotes, hear what its answer does to the others, and decide."""
     owner = broker.river.owner[segment[0]]
+    going_alone = GoingAlone(broker, most_nested=0)
     for worth in _worths_below(broker, segment[-1], max_grid_steps):
         before = broker.position
         changed = broker.ask(owner, [Reconsider(segment, before, worth)])[0]
-        after = _after_responses(broker, {**before, **changed}) if changed else None
+        after = going_alone.after_answers({**before, **changed}) if changed else None
         if after is None:
             continue
         others = (other for other in broker.river.owners if other != owner)
@@ -58,17 +60,6 @@ def _worths_below(broker: Broker, plant: str, max_grid_steps: int) -> Iterator[B
     if bid:
         yield bid
         yield WaterPrice(broker.step_seconds, release_m3s, price_per_m3(bid, broker.step_seconds))
-
-
-def _after_responses(broker: Broker, position: Position) -> Position | None:
-    """Let everyone whose water has changed plan alone again. Returns None if one has no plan."""
-    for segment in broker.river.segments():
-        if broker.water_changed(segment, position):
-            replanned = broker.plan_alone(segment, position)
-            if replanned is None:
-                return None
-            position = replanned
-    return position
 
 
 def _reported_gain(broker: Broker, owner: str, before: Position, after: Position) -> float:

@@ -20,7 +20,6 @@ from tailrace.market.post import Post
 from tailrace.market.protocols import DealRule
 from tailrace.market.rounds import Round, Share
 from tailrace.river.network import River
-from tailrace.river.relaxed_limits import NoScheduleError
 
 
 class Broker(Exchange):
@@ -33,8 +32,15 @@ class Broker(Exchange):
     ----------
     position : mapping of str to Proposal
         The schedules that stand. At first they are those of going alone.
+    parties : list of str
+        The owners who take part, from upstream down.
     outsiders : set of str
-        The owners who take no part.
+        The owners who do not.
+    sees_answers : bool
+        Whether an owner can try a plan, and see how the others would answer it. In a backtest it
+        cannot.
+    enumerated : mapping of str to Proposal, or None
+        The best position for the parties, if the mechanism has found it by trying every schedule.
     threats : dict of str to int
         By plant, the id of the proposal that its owner announced after hearing from those below.
     effort : {"quick", "normal", "thorough"}
@@ -65,6 +71,9 @@ class Broker(Exchange):
         introductions = {owner: post.ask(owner, [Introduce()])[0] for owner in river.owners}
         super().__init__(river, flow_step_m3s, post.ask, list(introductions.values()))
         self.outsiders = {owner for owner, said in introductions.items() if not said.takes_part}
+        self.parties = [owner for owner in river.owners if owner not in self.outsiders]
+        self.sees_answers = True
+        self.enumerated: Position | None = None
         self.rule = rule
         self.rng = rng
         self.position: Position = {}
@@ -100,47 +109,27 @@ class Broker(Exchange):
 
     # Asking owners to plan.
 
-    def go_alone(self, terms: Mapping[str, Terms] | None = None) -> None:
-        """Let each owner plan for itself, from upstream down. That is the first `position`.
-
-        `terms` says how some plants are paid for their releases, under a standing contract.
-        """
-        position: dict[str, Proposal] = {}
-        for segment in self.river.segments():
-            own_terms = terms.get(segment[-1]) if terms else None
-            planned = self._plan_segment(segment, position, own_terms, afresh=True)
-            if isinstance(planned, str):
-                raise NoScheduleError(planned, tuple(segment))
-            position |= planned
-        self.position = {name: position[name] for name in self.river.order}
-
-    def plan_alone(
-        self, segment: list[str], position: Position, bid: Terms = None
-    ) -> Position | None:
-        """Return the position once a segment has planned afresh, or None if it has no plan."""
-        planned = self._plan_segment(segment, position, bid, afresh=True)
-        return None if isinstance(planned, str) else {**position, **planned}
-
     def respond(self, segment: list[str], position: Position, bid: Terms) -> Position | None:
         """Return the position once a segment has adapted its plans to its water and a bid.
 
         The bid is for the last plant's release. Returns None if the segment has no feasible plan.
         """
-        planned = self._plan_segment(segment, position, bid, afresh=False)
+        planned = self.plan_segment(segment, position, bid, afresh=False)
         return None if isinstance(planned, str) else {**position, **planned}
 
     def improve(self, segment: list[str], position: Position, bid: Terms) -> Position | None:
         """Return the proposals that a segment would rather have under a bid, if there are any."""
-        question = Improve(segment, self._seen_by(segment, position), bid)
+        question = Improve(segment, self.seen_by(segment, position), bid)
         return self.ask(self.river.owner[segment[0]], [question])[0]
 
-    def _plan_segment(
+    def plan_segment(
         self, segment: list[str], position: Position, bid: Terms, afresh: bool
     ) -> Position | str:
-        question = PlanSegment(segment, self._seen_by(segment, position), bid, afresh)
+        """Return a segment's proposals, or a sentence that says why it has no feasible ones."""
+        question = PlanSegment(segment, self.seen_by(segment, position), bid, afresh)
         return self.ask(self.river.owner[segment[0]], [question])[0]
 
-    def _seen_by(self, segment: list[str], position: Position) -> Position:
+    def seen_by(self, segment: list[str], position: Position) -> Position:
         """Return the proposals of a segment, and of the plants that release to it."""
         seen = set(segment)
         for name in segment:

@@ -17,6 +17,7 @@ from tailrace.market.equilibrium import TABLES, Baseline, Equilibrium
 from tailrace.market.rounds import Offer, Round, Share
 from tailrace.market.scorer import Scorer
 from tailrace.market.settings import Settings
+from tailrace.market.ties import costless_gain
 from tailrace.river.schedule import CENT, Outcome
 
 
@@ -57,7 +58,12 @@ class Closing:
         self.agreed = Outcome(unpaid.plants, incomes(unpaid.owners, self.payments))
 
     def record(
-        self, baseline: Baseline, settings: Settings, totals: list[float], converged: bool
+        self,
+        baseline: Baseline,
+        settings: Settings,
+        totals: list[float],
+        converged: bool,
+        exact: bool,
     ) -> Equilibrium:
         """Gather the evidence for a signed agreement, and return the whole record."""
         scorer, contract = self._scorer, self.contract
@@ -68,7 +74,7 @@ class Closing:
             {name: price.tolist() for name, price in held.prices.items()}
             for held in self._rounds[1:]
         ]
-        latest = self._rounds[-1]
+        latest = self._last if self._last.prices else self._rounds[-1]
         return Equilibrium(
             **vars(baseline),
             agreed=self.agreed,
@@ -76,6 +82,8 @@ class Closing:
             rule=name_of(settings.rule),
             settings=settings.to_dict(),
             converged=converged,
+            exact=exact,
+            costless_gain=self._costless_gain(self.agreed.total - baseline.alone.total),
             regret=regrets,
             temptation=temptation,
             reported_gain=self.reported_gain,
@@ -85,6 +93,12 @@ class Closing:
             at_last_prices=under_plain_prices(scorer, latest) if latest.prices else None,
             **self._tables(totals),
         )
+
+    def _costless_gain(self, gain: float) -> float:
+        if gain < CENT:
+            return 0.0
+        with self._broker.off_the_record():
+            return min(costless_gain(self._broker, self._alone, self._position), gain)
 
     def _tables(self, totals: list[float]) -> dict[str, Any]:
         broker, clauses = self._broker, self.contract.clauses.values()
@@ -110,9 +124,14 @@ class Closing:
 
     def announcement_cost(self) -> dict[str, float]:
         """Return what the go-alone schedule costs each owner that could do better with no deal."""
-        if self._scorer.selfish() is None:
+        scorer, river = self._scorer, self._broker.river
+        selfish = scorer.selfish()
+        if selfish is None:
             return {}
-        costs = regret(self._scorer, self._scorer.as_run(self._alone), Contract({}))
+        costs = regret(scorer, scorer.as_run(self._alone), Contract({}))
+        # A threat by a plant that feeds its owner's others is felt in those too.
+        for owner in {river.owner[name] for name in self._broker.threats if river.own_below(name)}:
+            costs[owner] = selfish.owners[owner] - scorer.outcome(self._alone).owners[owner]
         return {owner: cost for owner, cost in costs.items() if cost > CENT}
 
     def _by_round(self, part: str) -> Iterator[tuple[Any, ...]]:

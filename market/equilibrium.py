@@ -95,6 +95,11 @@ class Equilibrium(Baseline):
         The plug-ins' parameters, the behaviours, the seed and the program.
     converged : bool
         False if the rounds were cut off.
+    exact : bool
+        Whether going alone, the agreement and any coalitions were found by trying every schedule.
+    costless_gain : float or None
+        How much of the gain costs the sellers nothing, since they only break ties in the river's
+        favour. It is a lower bound, and None in a result of a release that did not measure it.
     regret, temptation : dict of str to float
         What each owner could gain by changing its schedules, under its tariffs and with their
         charges removed. For an owner with several plants, these are lower bounds.
@@ -136,6 +141,8 @@ class Equilibrium(Baseline):
     rule: str
     settings: dict[str, Any]
     converged: bool
+    exact: bool
+    costless_gain: float | None
     regret: dict[str, float]
     temptation: dict[str, float]
     reported_gain: dict[str, float]

@@ -1,5 +1,6 @@
 """The Mesa model: one step is one round of negotiation."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from math import fsum, inf
 from time import monotonic
@@ -7,13 +8,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from tailrace.agents.behaviours import is_candid
-from tailrace.agents.messages import Position, Terms
+from tailrace.agents.behaviours import is_candid, reports_truly, spite_of
+from tailrace.agents.messages import Position
+from tailrace.agents.standing_price import StandingPrice
+from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_errors import PluginError, name_of, plugin_errors
 from tailrace.market.announcements import hear_announcements
 from tailrace.market.closing import Closing
+from tailrace.market.contracts.contract import releases_of
 from tailrace.market.equilibrium import Baseline, Equilibrium
+from tailrace.market.going_alone import GoingAlone
+from tailrace.market.mechanisms.chain import Chain
+from tailrace.market.mechanisms.outsiders import has_two_parties
 from tailrace.market.mesa_support import PlantCollector
 from tailrace.market.owners_market import Market
 from tailrace.market.post import Listener
@@ -45,6 +52,8 @@ class Negotiation(Market):
         A study that has compiled its case gives that model, or a window of it.
     terms : mapping, optional
         By plant, standing prices for its release, against which its owner goes alone.
+    alone : Outcome, optional
+        Going alone, as an earlier negotiation of the same river found it. That saves the search.
     collect : bool
         Whether `datacollector` records each round.
 
@@ -52,6 +61,8 @@ class Negotiation(Market):
     ----------
     agent_class, owner_class : type
         A subclass of the model may name subclasses of `PlantAgent` and `OwnerAgent` here.
+    sees_answers : bool
+        Whether owners can try plans on each other. The subclass for backtests sets it False.
     owners : dict of str to OwnerAgent
     plants : dict of str to PlantAgent
     broker : Broker
@@ -74,6 +85,7 @@ class Negotiation(Market):
     """
 
     running: bool
+    sees_answers = True
 
     def __init__(
         self,
@@ -90,7 +102,8 @@ class Negotiation(Market):
         effort: str = "normal",
         max_seconds: float | None = None,
         start: Mapping[str, ArrayLike] | Outcome | None = None,
-        terms: Mapping[str, Terms] | None = None,
+        terms: Mapping[str, StandingPrice] | None = None,
+        alone: Outcome | None = None,
         collect: bool = True,
     ) -> None:
         self.case: Case | None = None
@@ -118,12 +131,13 @@ class Negotiation(Market):
         behaviours = self.settings.behaviours
         super().__init__(river_model, program, behaviours, self.settings.rule, seed, listener)
         self.broker.effort = effort
+        self.broker.sees_answers = self.sees_answers
         self.broker.start = checked_start(start, river_model.river)
-        all_candid = all(map(is_candid, behaviours.values()))
-        if not all_candid:
-            self.scorer = TrueScorer(river_model, program)
-        self.broker.go_alone(terms)
-        if not all_candid:
+        if all(map(is_candid, behaviours.values())):
+            self._go_alone(terms, alone)
+        else:
+            self.scorer = TrueScorer(river_model, program, self.sees_answers)
+            self._go_alone(terms, None)
             hear_announcements(self.broker)
         self._seconds_left = max_seconds or inf
         self.rounds: list[Round] = []
@@ -157,6 +171,26 @@ class Negotiation(Market):
         """The latest round that stands as the agreement."""
         return next(each for each in reversed(self.rounds) if each.stands)
 
+    @property
+    def exact(self) -> bool:
+        """Whether going alone and the agreement were found by trying every schedule.
+
+        A threat is found by a search. So is the best deal for an owner that misreports the sum of
+        several plants' gains, since the plants choose one by one. Going alone counts as exact if it
+        was given.
+        """
+        broker, behaviours = self.broker, self.settings.behaviours
+        deals = any(has_two_parties(broker, basin) for basin in broker.river.basins())
+        if deals and broker.enumerated is None:
+            return False
+        plants = Counter(broker.river.owner.values())
+        if any(
+            plants[owner] > 1 and not reports_truly(behaviours[owner]) for owner in broker.parties
+        ):
+            return False
+        threatens = any(map(spite_of, behaviours.values()))
+        return self._alone_is_exact and self.settings.program == "exact" and not threatens
+
     def step(self) -> None:
         """Hold one round. If none is left, or a limit is reached, `running` becomes False instead.
 
@@ -182,6 +216,21 @@ class Negotiation(Market):
             self.converged = True
             self._stop()
 
+    def take_up(self, releases_m3s: Mapping[str, Floats]) -> bool:
+        """Let a finished `chain` go on from releases that were found elsewhere.
+
+        Returns whether it held more rounds. No other mechanism does, nor one that was cut off.
+        """
+        mechanism = self.settings.mechanism
+        if not isinstance(mechanism, Chain) or not self.converged or self.broker.enumerated:
+            return False
+        self.broker.start = dict(releases_m3s)
+        self._coming = mechanism.rounds(self.broker)
+        self.running = True
+        self.converged = False
+        self.run_model()
+        return True
+
     def alone(self) -> Outcome:
         """Return the schedules and incomes of going alone, whatever an owner has announced."""
         return self.scorer.selfish() or self.outcome(self.rounds[0].position)
@@ -205,7 +254,8 @@ class Negotiation(Market):
     def result(self) -> Equilibrium:
         """Return the record of the agreement as it stands."""
         closing = self.closing(signed=True)
-        return closing.record(self.baseline(), self.settings, self.totals, self.converged)
+        baseline = self.baseline()
+        return closing.record(baseline, self.settings, self.totals, self.converged, self.exact)
 
     def outcome(self, position: Position) -> Outcome:
         """Return each plant's schedule and each owner's revenue in a position, before payments."""
@@ -213,6 +263,13 @@ class Negotiation(Market):
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_coming": None}  # a generator cannot be copied; see _started
+
+    def _go_alone(self, terms: Mapping[str, StandingPrice] | None, known: Outcome | None) -> None:
+        position = self.broker.position_of(releases_of(known.plants)) if known else None
+        self._alone_is_exact = True
+        if position is None:
+            position, self._alone_is_exact = GoingAlone(self.broker, terms).plan()
+        self.broker.position = position
 
     def _started(self) -> Iterator[Round]:
         """Start the mechanism. In a copy of a model, it first repeats the rounds so far."""

@@ -1,16 +1,19 @@
 """One river under several rules, at the cost of one negotiation a deal rule and a coalition."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
+from tailrace.core.arrays import Floats
 from tailrace.core.process_pool import Progress, parallel_map
 from tailrace.market.contracts.contract import Contract
 from tailrace.market.contracts.payments import Payment, incomes
 from tailrace.market.games.natural_flow import NaturalFlowGame, game_under
 from tailrace.market.games.river_game import RiverGame
-from tailrace.market.games.stability import stability_of, uncertainty_of
+from tailrace.market.games.stability import stability_of
+from tailrace.market.games.uncertainty import uncertainty_of
+from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.model import Negotiation
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.rules.settlement_rules import Shares, split_under
@@ -31,7 +34,7 @@ class Split:
     rounds: int
     messages: int
     converged: bool
-    internal_gain: float
+    exact: bool
     contract: Contract
     announced: Outcome
     """Going alone as the owners announced it. The reported gains are over this."""
@@ -53,11 +56,23 @@ def reported_incomes(
 
 
 def negotiated(
-    river_model: RiverModel, settings: Settings, signed: bool = False, start: Outcome | None = None
+    river_model: RiverModel,
+    settings: Settings,
+    signed: bool = False,
+    start: Outcome | None = None,
+    alone: Outcome | None = None,
+    taken_up: Sequence[Mapping[str, Floats]] = (),
 ) -> Split:
-    """Negotiate, without gathering the evidence that a full record holds."""
-    model = Negotiation(river_model, **settings.arguments(), start=start, collect=False)
+    """Negotiate, without gathering the evidence that a full record holds.
+
+    `taken_up` are better releases that were found elsewhere, to go on from.
+    """
+    model = Negotiation(
+        river_model, **settings.arguments(), start=start, alone=alone, collect=False
+    )
     model.run_model()
+    for releases_m3s in taken_up:
+        model.take_up(releases_m3s)
     closing = model.closing(signed)
     messages = model.broker.messages.items()
     return Split(
@@ -68,7 +83,7 @@ def negotiated(
         rounds=len(model.rounds) - 1,
         messages=sum(count for (in_round, _, _), count in messages if in_round > 0),
         converged=model.converged,
-        internal_gain=sum(model.scorer.internal_gain().values()),
+        exact=model.exact,
         contract=closing.contract,
         announced=model.outcome(model.rounds[0].position),
         announcement_cost=closing.announcement_cost(),
@@ -99,6 +114,8 @@ class Splits:
         self.settings = plugins.settings(**options)
         self._deal_rules: list[Any] = []
         self._splits: list[Split] = []
+        self._first: Split | None = None  # later negotiations take its going alone
+        self._taken_up: list[Mapping[str, Floats]] = []
 
     @property
     def base(self) -> Split:
@@ -117,8 +134,25 @@ class Splits:
 
     def prepare(self) -> None:
         """Hold every deal rule's negotiation now, in parallel."""
-        rules = [rule for rule in self._plugins.rules.values() if DEAL_RULES.accepts(rule)]
-        self._deals([self._plugins.base, *rules])
+        self._deals([rule for rule in self._plugins.rules.values() if DEAL_RULES.accepts(rule)])
+
+    def negotiate_ways_out(self) -> None:
+        """Negotiate the coalitions, and take up what they find. That may change every split."""
+        negotiations = self.game.negotiations
+        self.game.negotiate_ways_out()
+        if self.game.negotiations > negotiations and self.game.better_releases_m3s:
+            self.take_up(self.game.better_releases_m3s)
+
+    def take_up(self, releases_m3s: Mapping[str, Floats]) -> None:
+        """Let a `chain` go on from better releases, under every rule."""
+        if not isinstance(self.settings.mechanism, Chain):
+            return
+        game = self.game
+        self._taken_up.append(releases_m3s)
+        self._deal_rules.clear()
+        self._splits.clear()
+        base = self.base
+        game.agree_on(base.agreed.plants, reported_incomes(base.announced, base.reported_gain, ()))
 
     def under(self, name: str) -> Split:
         """Return where the rule of that name leaves the owners. May raise `UndefinedError`."""
@@ -133,8 +167,8 @@ class Splits:
         return self._settled(split, game, game.shares_under(rule))
 
     def stability(self, split: Split) -> dict[str, Any]:
-        """Return the `verdict` on one of its splits, and what that `rests_on`."""
-        uncertainty = uncertainty_of(self.game, self.base.internal_gain)
+        """Return the `verdict` on a split that was made after `negotiate_ways_out`."""
+        uncertainty = uncertainty_of(self.game)
         return stability_of(self.game, split.agreed.owners, split.reported_income, uncertainty)
 
     def _game_of(self, split: Split) -> RiverGame:
@@ -146,6 +180,7 @@ class Splits:
             self._workers,
             self._progress,
             agreed=split.agreed.plants,
+            exact=split.exact and bool(self._first and self._first.exact),
         )
 
     def _settled(self, base: Split, game: RiverGame, shares: Shares) -> Split:
@@ -164,7 +199,10 @@ class Splits:
             if rule not in self._deal_rules and rule not in new:
                 new.append(rule)
         settings = [replace(self.settings, rule=rule) for rule in new]
-        for done, split in enumerate(parallel_map(self._negotiate, settings, self._workers)):
+        alone = self._first.alone if self._first else None
+        negotiate = partial(self._negotiate, alone=alone, taken_up=self._taken_up)
+        for done, split in enumerate(parallel_map(negotiate, settings, self._workers)):
+            self._first = self._first or split
             self._deal_rules.append(new[done])
             self._splits.append(split)
             if self._progress:

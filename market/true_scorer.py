@@ -3,6 +3,7 @@
 from tailrace.agents.messages import Position
 from tailrace.market.contracts.best_responses import replanned_position
 from tailrace.market.contracts.contract import Contract, releases_of
+from tailrace.market.going_alone import GoingAlone
 from tailrace.market.owners_market import Market
 from tailrace.market.scorer import Scorer
 from tailrace.river.model import RiverModel
@@ -12,11 +13,12 @@ from tailrace.river.schedule import Outcome
 class TrueScorer(Scorer):
     """A scorer with a truthful copy of each owner, which takes no part in the negotiation."""
 
-    def __init__(self, river_model: RiverModel, program: str) -> None:
+    def __init__(self, river_model: RiverModel, program: str, sees_answers: bool = True) -> None:
         truthful = Market(river_model, program)
         super().__init__(river_model.river, truthful.owners, truthful.broker.negligible)
         self._broker, self._scorer = truthful.broker, truthful.scorer
-        self._broker.go_alone()
+        self._broker.sees_answers = sees_answers
+        self._broker.position, _ = GoingAlone(self._broker).plan()
 
     def selfish(self) -> Outcome:
         return self._scorer.outcome(self._broker.position)

@@ -131,6 +131,11 @@ class River:
             below = self.below[below]
         return path
 
+    def own_below(self, plant: str, farthest: int | None = None) -> list[str]:
+        """Return the plants of a plant's owner among the `farthest` that its release passes."""
+        below = self.all_below(plant)[:farthest]
+        return [name for name in below if self.owner[name] == self.owner[plant]]
+
     def all_above(self, plant: str) -> list[str]:
         """Return the plants whose release reaches a plant, sorted by name."""
         found = list(self.above[plant])

@@ -8,19 +8,22 @@ import pandas as pd
 
 from tailrace.core.process_pool import Progress
 from tailrace.core.results import Columns, Result, frame
+from tailrace.market.contracts.contract import releases_of
 from tailrace.market.games.game import Game, UndefinedError
 from tailrace.market.games.nucleolus import least_core
-from tailrace.market.games.stability import remedies, stability_of, uncertainty_of
+from tailrace.market.games.stability import remedies
+from tailrace.market.games.uncertainty import uncertainty_of
 from tailrace.market.games.verdicts import Verdict, superadditive, verdict
 from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import ANNOUNCED, all_rules, described, load_plugins
 from tailrace.market.splits import Split, Splits
+from tailrace.planning.optimum.gain_share import gain_share
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
 from tailrace.scenarios.arguments import check_time_limit
-from tailrace.scenarios.negotiate import possible_gain
+from tailrace.scenarios.negotiate import best_schedules
 
 _COUNTS = {"rounds": int, "messages": int, "below_alone": int}
 TABLES: dict[str, Columns] = {
@@ -60,20 +63,21 @@ class Comparison(Result):
         The core is empty if this is above 0. None where the coalitions are too many.
     superadditive : bool or None
     margin : float
-        A verdict that rests on less is marked as close. It is 2 % of the gain, the owners'
-        internal gain included, or what the agreement fell short of the optimum if that is more.
+        How far a negotiated worth may be off. A verdict that rests on less is marked as close.
     negotiations : int
         How many coalitions were negotiated.
     possible_gain : dict or None
     stability : pandas.DataFrame
         By rule: the `verdict` on whether it holds, and what that rests on: the `way` out (alone,
-        together or out) by which some `owners` would `gain` most.
+        together, out or more) by which some `owners` would `gain` most.
     stay_out : dict of str to float
         Each owner's income if it alone stays out.
     stable_coalition : dict or None
         If no split holds: the `owners` and `gain` of the best coalition that would stay together.
     no_deal : dict of str to float, or None
         The incomes that the splits are measured from, where they are not those of `alone`.
+    exact : bool
+        Whether going alone, the agreement and the coalitions were found by trying every schedule.
     """
 
     COLUMNS = TABLES
@@ -96,6 +100,7 @@ class Comparison(Result):
     stay_out: dict[str, float]
     stable_coalition: dict[str, Any] | None
     no_deal: dict[str, float] | None
+    exact: bool
 
     @property
     def rules(self) -> dict[str, dict[str, float]]:
@@ -163,10 +168,16 @@ def compare(
         search=SearchEffort(effort, max_seconds),
     )
     splits = Splits(case, plugins, workers, progress, seed=seed, rights=rights)
+    splits.negotiate_ways_out()
+    game, found = splits.game, None
+    if bound_s is not None:
+        first = splits.base
+        found = best_schedules(game.river_model, first.alone, first.agreed, bound_s, progress)
+        game.planners_total = found.outcome.total
+        if found.outcome.total > first.agreed.total + CENT:
+            splits.take_up(releases_of(found.outcome.plants))
     splits.prepare()
-    game, base = splits.game, splits.base
-    if game.complete:
-        game.worths(game.coalitions())  # all at once, in parallel
+    base = splits.base
     by_rule: dict[str, Split] = {}
     undefined = {}
     for name in plugins.rules:
@@ -175,9 +186,8 @@ def compare(
         except UndefinedError as error:
             undefined[name] = str(error)
     best = max((base, *by_rule.values()), key=lambda split: split.agreed.total).agreed
-    possible = possible_gain(case, base.alone, best, bound_s, progress)
-    missed = possible["optimum"] - base.agreed.total if possible else 0
-    margin = max(uncertainty_of(game, base.internal_gain), missed)
+    possible = gain_share(found, base.alone, best).to_dict() if found else None
+    margin = uncertainty_of(game)
 
     alone = base.alone.owners
     incomes, verdicts, stability = [], [], []
@@ -188,8 +198,8 @@ def compare(
         kind = "deal" if DEAL_RULES.accepts(plugins.rules[name]) else "settlement"
         in_core = verdict(game, split.reported_income, margin)
         verdicts.append((name, kind, *_achievement(split, possible), *in_core))
-        found = stability_of(game, split.agreed.owners, split.reported_income, margin)
-        stability.append({"rule": name, **found, **found["rests_on"]})
+        tested = splits.stability(split)
+        stability.append({"rule": name, **tested, **tested["rests_on"]})
     unreported = {owner: base.agreed.owners[owner] - base.reported_income[owner] for owner in alone}
     rule_settings = {name: described(rule) for name, rule in plugins.rules.items()}
     no_deal_differs = any(abs(own - alone[owner]) > CENT for owner, own in game.alone.items())
@@ -211,6 +221,7 @@ def compare(
         stability=frame(stability, TABLES["stability"]),
         stay_out=game.stay_out,
         no_deal=game.alone if no_deal_differs else None,
+        exact=game.exact,
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -10,25 +10,37 @@ from tailrace.agents.behaviours import takes_part
 from tailrace.core.plugin_errors import name_of
 from tailrace.core.process_pool import Progress
 from tailrace.core.results import frame
+from tailrace.market.contracts.contract import releases_of
 from tailrace.market.contracts.payments import deficit_of, incomes
 from tailrace.market.equilibrium import TABLES, Baseline, Equilibrium, payments_of
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.games.natural_flow import NaturalFlowGame, game_under
 from tailrace.market.games.river_game import RiverGame
-from tailrace.market.games.stability import remedies, stability_of, uncertainty_of
+from tailrace.market.games.stability import remedies, stability_of
+from tailrace.market.games.uncertainty import uncertainty_of
 from tailrace.market.games.verdicts import HOLDS
 from tailrace.market.model import Negotiation
 from tailrace.market.post import Listener
 from tailrace.market.protocols import SettlementRule
 from tailrace.market.rules.settlement_rules import Shares, split_under
 from tailrace.market.search_effort import SearchEffort
-from tailrace.market.settings import ANNOUNCED, MAX_ROUNDS, NATURAL_FLOW, described, load_plugins
+from tailrace.market.settings import (
+    ANNOUNCED,
+    MAX_ROUNDS,
+    NATURAL_FLOW,
+    Settings,
+    described,
+    load_plugins,
+)
 from tailrace.market.splits import reported_incomes
-from tailrace.planning.optimum.gain_share import gain_share
+from tailrace.planning.optimum.gain_share import gain_share, search_beyond
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.case.schema import Case
-from tailrace.river.schedule import Outcome
+from tailrace.river.model import RiverModel
+from tailrace.river.schedule import CENT, Outcome
 from tailrace.scenarios.arguments import check_time_limit
+
+if TYPE_CHECKING:
+    from tailrace.planning.optimum.planner import PlannerAnswer
 
 
 def schedule(case: CaseLike, *, program: str = "exact") -> Baseline:
@@ -106,6 +118,7 @@ def negotiate(
         the agreement. That fills in `stay_out` and the `verdict`.
     bound_s : float, optional
         Search for the river's optimum for up to this many seconds, and fill in `possible_gain`.
+        If that or a coalition finds better schedules, `chain` takes them up.
     workers : int, optional
         Processes for negotiating the coalitions. All cores if absent.
     listener : callable, optional
@@ -149,40 +162,70 @@ def negotiate(
         if progress:
             progress(f"Round {len(model.rounds)}: {model.gain:,.2f} gained so far")
         model.step()
-    result = replace(model.result(), settings=settings.to_dict())
+    found = None
+    if bound_s is not None:
+        found = best_schedules(
+            model.river_model, model.alone(), model.closing().agreed, bound_s, progress
+        )
+        if found.outcome.total > model.total + CENT:
+            model.take_up(releases_of(found.outcome.plants))
+    result = _record(model, settings)
     stability = stability and any(map(takes_part, settings.behaviours.values()))
     if stability or rule is not settings.rule or rights == NATURAL_FLOW:
-        start = result.announced or result.alone
         game = game_under(settings)(
             model.river_model,
             settings,
-            start,
+            result.announced or result.alone,
             result.reported_gain,
             workers,
             progress,
             agreed=result.agreed.plants,
+            exact=result.exact,
         )
-        if rule is not settings.rule:
-            result = _settled(result, rule, game)
-        elif isinstance(game, NaturalFlowGame):
-            result = _paid(result, game, game.shares_under(rule))
-        if rights == NATURAL_FLOW:
-            result = replace(result, natural_flow=game.alone)
+        if found:
+            game.planners_total = found.outcome.total
         if stability:
-            result = _with_stability(result, game)
-    possible = possible_gain(case, result.alone, result.agreed, bound_s, progress)
-    return replace(result, possible_gain=possible)
+            game.negotiate_ways_out()
+        split = _split(result, rule, game)
+        if game.better_releases_m3s and model.take_up(game.better_releases_m3s):
+            result = _record(model, settings)
+            start = result.announced or result.alone
+            game.agree_on(result.agreed.plants, reported_incomes(start, result.reported_gain, ()))
+            split = _split(result, rule, game)
+        result = _with_stability(split, game) if stability else split
+        result = replace(result, exact=game.exact)
+    if found:
+        share = gain_share(found, result.alone, result.agreed)
+        result = replace(result, possible_gain=share.to_dict())
+    return result
 
 
-def possible_gain(
-    case: Case, alone: Outcome, agreed: Outcome, bound_s: float | None, progress: Progress | None
-) -> dict[str, Any] | None:
-    """Hand an agreement's schedules to the planner, and return its share of the possible gain."""
-    if bound_s is None:
-        return None
+def best_schedules(
+    river_model: RiverModel,
+    alone: Outcome,
+    agreed: Outcome,
+    bound_s: float,
+    progress: Progress | None,
+) -> "PlannerAnswer":
+    """Hand an agreement's schedules to the planner, and return the best that it finds."""
     if progress:
         progress(f"Searching for the river's optimum, for up to {bound_s:g} s")
-    return gain_share(case.compile(), alone, agreed, time_limit_s=bound_s).to_dict()
+    return search_beyond(river_model, alone, agreed, bound_s)
+
+
+def _record(model: Negotiation, settings: Settings) -> Equilibrium:
+    return replace(model.result(), settings=settings.to_dict())
+
+
+def _split(result: Equilibrium, rule: Any, game: RiverGame) -> Equilibrium:
+    """Return the agreement as a rule of either kind divides it, under the game's rights."""
+    if rule is not game.settings.rule:
+        result = _settled(result, rule, game)
+    elif isinstance(game, NaturalFlowGame):
+        result = _paid(result, game, game.shares_under(rule))
+    if isinstance(game, NaturalFlowGame):
+        return replace(result, natural_flow=game.alone)
+    return result
 
 
 def _settled(result: Equilibrium, rule: SettlementRule, game: RiverGame) -> Equilibrium:
@@ -214,7 +257,7 @@ def _with_stability(result: Equilibrium, game: RiverGame) -> Equilibrium:
     """Add the verdict on whether the agreement holds and, if it does not, what would."""
     start, income = result.announced or result.alone, result.agreed.owners
     reported = reported_incomes(start, result.reported_gain, payments_of(result))
-    uncertainty = uncertainty_of(game, sum(result.internal_gain.values()))
+    uncertainty = uncertainty_of(game)
     found = stability_of(game, income, reported, uncertainty)
     if found["verdict"] != HOLDS:
         unreported = {owner: income[owner] - reported[owner] for owner in income}

@@ -313,6 +313,8 @@ def _negotiate(combination: _Combination, seed: int, rights: str) -> list[Row]:
     for rule in combination.plugins.rules:
         labels = {**combination.labels, "rule": rule}
         try:
+            if _is_tested(combination):
+                splits.negotiate_ways_out()
             split = splits.under(rule)
             verdict = _verdict_cells(splits.stability(split)) if _is_tested(combination) else {}
         except (InfeasibleError, UndefinedError) as error:

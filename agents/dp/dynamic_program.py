@@ -11,6 +11,7 @@ recursion, `fixed_head` is its fast special case, and `run_of_river` serves plan
 `SEARCHES` has the exact search, and two faster ones that may miss the optimum.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ from tailrace.agents.dp.discretisation import (
 )
 from tailrace.agents.dp.fixed_head import FixedHead
 from tailrace.agents.dp.kernel_inputs import (
+    LEAST,
     UNLIMITED,
     Conditions,
     Corridor,
@@ -36,6 +38,7 @@ from tailrace.agents.dp.kernel_inputs import (
     SearchSpace,
     narrow,
 )
+from tailrace.agents.dp.listing import schedules_within
 from tailrace.agents.dp.run_of_river import RunOfRiver
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.revenue import replay
@@ -164,6 +167,30 @@ class Program:
             return None
         revenue = reward + self.site.given_revenue(water)
         return PlantPlan(water, release_m3s, revenue, paid, release, states, volume)
+
+    def every_plan(self, waters: Sequence[Water], most: int) -> tuple[Ints, Floats, Floats] | None:
+        """Return every feasible plan for each water: its water's number, releases and revenue.
+
+        Returns None if there are more than `most`. The plant must have storage.
+        """
+        steps = self.site.steps
+        bounds = np.zeros((len(waters), 4, steps + 1), np.int64)
+        supply = np.zeros((len(waters), steps + 1))
+        for number, water in enumerate(waters):
+            space = self._search_space(water, self._unpaid, None, FREE)
+            if space:
+                bounds[number] = space.bounds
+                supply[number] = space.supply
+            else:
+                bounds[number, LEAST] = 1  # which is above the most, so nothing is listed
+        listed = schedules_within(bounds, self._ramp, most)
+        if listed is None:
+            return None
+        numbers, releases = listed
+        revenue = kernels.evaluate(self._rewards, self._pond, supply, numbers, releases)
+        revenue += np.array([self.site.given_revenue(water) for water in waters])[numbers]
+        feasible = revenue > -np.inf
+        return numbers[feasible], releases[feasible] * self.flow_step_m3s, revenue[feasible]
 
     def quote(
         self, plan: PlantPlan, payments: PaymentTable | None, max_grid_steps: int, bands: Bands

@@ -807,6 +807,46 @@ def solve(problem: Problem, budget: int) -> Solution:
 
 
 @kernel
+def evaluate(
+    rewards: RewardTable, pond: Pond, supply: Floats, water: Ints, releases: Ints
+) -> Floats:
+    """Return the reward of each schedule with its best units, or -inf where it cannot be run.
+
+    A schedule is a row of `releases`, and is made with the row of `supply` that `water` names.
+    """
+    states = len(rewards.counts)
+    unpaid = np.zeros((0, 0))
+    values = np.empty(len(releases))
+    before = np.empty(states)
+    after = np.empty(states)
+    for row in range(len(releases)):
+        given = Conditions(supply[water[row]], UNLIMITED, water, unpaid)
+        _fill(before, int64(0), states, -inf)
+        before[rewards.initial_state] = 0.0
+        c = 0
+        value = 0.0
+        for t in range(releases.shape[1]):
+            k = releases[row, t]
+            weights = _start_weights(int64(FORWARD))
+            _switch_units(before, int64(0), int64(1), rewards.counts, rewards.start_cost, weights)
+            _fill(after, int64(0), states, -inf)
+            position = _position(rewards, pond, given, t, 2 * c + k)
+            first_entry, end_entry = _entries(rewards.first, rewards.width, t, k)
+            for entry in range(first_entry, end_entry):
+                u = rewards.state[entry]
+                after[u] = _better(after[u], before[u] + _reward(rewards.reward, entry, position))
+            before, after = after, before
+            least_sum, most_sum = _allowed_sums(pond, given, t, k)
+            if not least_sum <= 2 * c + k <= most_sum:
+                value = -inf
+            c += k
+            value += _untabulated(rewards, k, 0.0)
+            value += _volume_reward(pond, t + 1, given.supply[t + 1] - c)
+        values[row] = value + before.max()
+    return values
+
+
+@kernel
 def probe(problem: Problem, release: Ints) -> tuple[Floats, Ints]:
     """Force each step's release one grid step up (column 0) and down (column 1) from a plan's.
 

@@ -14,4 +14,6 @@ Each module builds on the one before:
     decides what to try in each round, and when to stop.
 `own_plants`
     runs that search within one owner. The `chain` mechanism runs it between owners.
+
+Where the schedules are few, `enumeration` tries them all in place of that search.
 """

@@ -158,16 +158,28 @@ def forced(release_m3s: Floats, step_m3s: float) -> Bid:
     return Bid(release_m3s - step_m3s, amount, step_m3s)
 
 
+def adding(paid: Callable[[Floats], Floats], step_m3s: float) -> Steer:
+    """Return a `Steer` that adds a payment. That takes releases with the steps on the last axis."""
+
+    def steer(bid: Bid | None, held: Proposal, max_grid_steps: int) -> Bid:
+        changes = np.arange(-max_grid_steps, max_grid_steps + 1)
+        releases_m3s = held.release_m3s + step_m3s * changes[:, np.newaxis]
+        amount = paid(releases_m3s)
+        if bid:
+            amount = amount + bid.paid(releases_m3s, step_m3s)
+        return Bid(releases_m3s[0], np.ascontiguousarray(amount.T), step_m3s)
+
+    return steer
+
+
 def pull_towards(
     target_m3s: Floats | float, steps: Ints | slice, price: float, step_m3s: float
 ) -> Steer:
     """Return a `Steer` that charges a price for each grid step off a target, in some steps."""
 
-    def steer(bid: Bid | None, held: Proposal, max_grid_steps: int) -> Bid:
-        changes = np.arange(-max_grid_steps, max_grid_steps + 1)
-        releases_m3s = held.release_m3s + step_m3s * changes[:, np.newaxis]
-        amount = bid.paid(releases_m3s, step_m3s) if bid else np.zeros_like(releases_m3s)
-        amount[:, steps] -= price * np.abs(releases_m3s[:, steps] - target_m3s) / step_m3s
-        return Bid(releases_m3s[0], np.ascontiguousarray(amount.T), step_m3s)
+    def paid(releases_m3s: Floats) -> Floats:
+        amount = np.zeros_like(releases_m3s)
+        amount[:, steps] = -price * np.abs(releases_m3s[:, steps] - target_m3s) / step_m3s
+        return amount
 
-    return steer
+    return adding(paid, step_m3s)

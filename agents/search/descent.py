@@ -24,6 +24,9 @@ from tailrace.core.arrays import Floats
 
 # The search's constants were tuned on the seeds 6000 to 6149 of `random_river`.
 LARGEST_RADIUS = 32
+RUGGED_RADIUS = 8  # the least first radius on a rugged river
+USUAL_STEPS = 24
+FINE_RELEASE = 16  # a grid is coarse if no release has this many of its steps
 NEW_PRICE_WEIGHT = 0.3  # the weight of a sweep's own price in the running average
 KEPT_CURVATURE = 0.75  # the part of a bid's curvature that a sweep keeps
 MOVERS_A_PASS = (
@@ -74,6 +77,9 @@ class Descent:
         The moves of this round that led to it.
     kind : str
         The kind under which the next moves are recorded. The caller sets it.
+    rugged : bool
+        Whether there are least loads or start costs, and so few steps or so coarse a grid that one
+        start is a large part of a schedule. Local optima are then far apart, and differ much.
     radii : list of int
         Powers of two, from about the largest release down to 1.
     fine_radii : list of int
@@ -95,6 +101,10 @@ class Descent:
         self.negligible = cascade.exchange.negligible
         releases = {name: self.grid_release(position, name) for name in cascade.movers}
         largest = max(release.max() for release in releases.values())
+        is_coarse = cascade.exchange.river.steps < USUAL_STEPS or largest < FINE_RELEASE
+        self.rugged = is_coarse and _has_least_loads(cascade, position)
+        if self.rugged:  # a plant below may need more than anyone releases now, before it can run
+            largest = max(2 * largest, RUGGED_RADIUS)
         largest = min(max(largest, 2), LARGEST_RADIUS)
         self.radii = [2**power for power in range(ceil(log2(largest)), -1, -1)]
         self.fine_radii = self.radii[-3:]
@@ -240,3 +250,12 @@ class Descent:
     def grid_release(self, position: Position, plant: str) -> Floats:
         """Return a plant's release in grid steps."""
         return np.rint(position[plant].release_m3s / self.cascade.exchange.flow_steps_m3s[plant])
+
+
+def _has_least_loads(cascade: Cascade, position: Position) -> bool:
+    """Return whether any quote is not concave, as where more water lets a unit start."""
+    for quote in cascade.quotes(position, RUGGED_RADIUS).values():
+        amount = np.where(np.isfinite(quote.amount), quote.amount, np.nan)
+        if (np.diff(amount, 2) > cascade.exchange.negligible).any():
+            return True
+    return False

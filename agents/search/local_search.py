@@ -14,7 +14,7 @@ import numpy as np
 
 from tailrace.agents.messages import Position
 from tailrace.agents.search.cascade import Cascade
-from tailrace.agents.search.descent import MOVERS_A_PASS, Descent, Gains, Move
+from tailrace.agents.search.descent import MOVERS_A_PASS, USUAL_STEPS, Descent, Gains, Move
 from tailrace.agents.search.random_moves import RandomMoves
 from tailrace.core.arrays import Floats
 
@@ -24,8 +24,18 @@ RANDOM_MOVES = {
     "stirred": RandomMoves.stir,
     "pushed": RandomMoves.push,
     "swapped": RandomMoves.swap,
+    "surged": RandomMoves.surge,
+    "shifted": RandomMoves.shift,
 }
 WORK_SHARES = {"shaken": 0.32, "stirred": 0.32, "pushed": 0.24, "swapped": 0.12}
+RUGGED_WORK_SHARES = {
+    "surged": 0.3,
+    "shaken": 0.22,
+    "shifted": 0.13,
+    "pushed": 0.13,
+    "swapped": 0.13,
+    "stirred": 0.09,
+}
 
 # A gain counts as progress if it exceeds these parts of the gain so far and of the river's revenue.
 PROGRESS_OF_GAIN = 3e-3
@@ -34,7 +44,7 @@ SETTLED = 5e-4  # sweeps that add less than this part of the gain so far go on t
 QUESTIONS_A_TRIAL = 50  # plans and quotes, on average
 STALLED_TRIALS = 8  # the fewest trials in a round, while nothing has been gained
 LEAST_PATIENCE = 0.25  # as a part of the effort's, where the gain is already large
-_USUAL_STEPS = 24
+MOST_RUGGED_WORK = 8  # a rugged river gets up to this many times the work
 
 
 @dataclass(frozen=True)
@@ -53,18 +63,23 @@ class Effort:
         where little can be left to find.
     free_answers : bool
         Whether each seller then gets one try with no limit on how far its schedule moves.
+    more_if_rugged : bool
+        Whether a rugged river gets more work, the fewer steps it has. Its questions cost little.
     """
 
     sweeps: int
     trials: int
     idle_rounds: int
     free_answers: bool = False
+    more_if_rugged: bool = False
 
 
 EFFORTS = {
     "quick": Effort(sweeps=2, trials=0, idle_rounds=2),
-    "normal": Effort(sweeps=4, trials=8, idle_rounds=4, free_answers=True),
-    "thorough": Effort(sweeps=10, trials=24, idle_rounds=10, free_answers=True),
+    "normal": Effort(sweeps=4, trials=8, idle_rounds=4, free_answers=True, more_if_rugged=True),
+    "thorough": Effort(
+        sweeps=10, trials=24, idle_rounds=10, free_answers=True, more_if_rugged=True
+    ),
 }
 
 
@@ -103,8 +118,8 @@ class Search:
         self._effort = effort
         self._start = {name: each for name, each in (start or {}).items() if name in cascade.movers}
         self._descent: Descent | None = None
-        self._gain_by_kind = dict.fromkeys(WORK_SHARES, 0.0)
-        self._questions_by_kind = dict.fromkeys(WORK_SHARES, 0)
+        self._gain_by_kind = dict.fromkeys(RANDOM_MOVES, 0.0)
+        self._questions_by_kind = dict.fromkeys(RANDOM_MOVES, 0)
         self._accepted_gain = 0.0
         self._round_gain = 0.0
         self._warm_start_gained = False
@@ -208,17 +223,19 @@ class Search:
         A kind's share grows by half of its part in all that the random moves have gained.
         """
         total_gain = sum(self._gain_by_kind.values()) or 1.0
+        shares = RUGGED_WORK_SHARES if self._is_rugged else WORK_SHARES
 
         def work_for_share(kind: str) -> float:
-            share = WORK_SHARES[kind] + self._gain_by_kind[kind] / total_gain / 2
+            share = shares[kind] + self._gain_by_kind[kind] / total_gain / 2
             return self._questions_by_kind[kind] / share
 
-        return min(WORK_SHARES, key=work_for_share)
+        return min(shares, key=work_for_share)
 
     def _out_of_patience(self, gain: float) -> bool:
         """Return whether too many questions have been asked since the last progress.
 
-        A search that has gained nothing has all of the effort's patience. Otherwise it has less:
+        A search that has gained nothing has all of the effort's patience, and so has one on a
+        rugged river. Otherwise it has less:
 
         - A local optimum hides only a small part of one step's revenue, which matters the less, the
           larger the gain is already.
@@ -227,7 +244,7 @@ class Search:
         """
         assert self._descent is not None
         patience = self._effort.idle_rounds * self._questions_a_round(gain)
-        if gain:
+        if gain and not self._is_rugged:
             patience *= min(max(self._descent.step_revenue / gain, LEAST_PATIENCE), 1)
             if not self._has_local_optima:
                 patience /= 4 if self._warm_start_gained else 2
@@ -239,5 +256,12 @@ class Search:
             trials = max(trials, STALLED_TRIALS)
         # A trial on a long river asks more questions, and each costs more over a long horizon.
         river_factor = max(len(self._cascade.movers) / MOVERS_A_PASS, 1)
-        horizon_factor = max(self._cascade.exchange.river.steps / _USUAL_STEPS, 1) ** 0.5
-        return trials * QUESTIONS_A_TRIAL * river_factor / horizon_factor
+        days = self._cascade.exchange.river.steps / USUAL_STEPS
+        horizon_factor = max(days, 1) ** -0.5
+        if days < 1 and self._is_rugged and self._effort.more_if_rugged:
+            horizon_factor = min(days**-1.5, MOST_RUGGED_WORK)
+        return trials * QUESTIONS_A_TRIAL * river_factor * horizon_factor
+
+    @property
+    def _is_rugged(self) -> bool:
+        return self._descent is not None and self._descent.rugged

@@ -33,11 +33,6 @@ class SegmentPlanner:
         Returns the owner's true gain in revenue from one position to another.
     effort : Effort
         How hard it searches when it plans afresh.
-
-    Attributes
-    ----------
-    internal_gain : dict of str to float
-        By each segment's last plant, what coordination gained when the segment first planned.
     """
 
     def __init__(
@@ -51,7 +46,6 @@ class SegmentPlanner:
         self._plants = plants
         self._gain = gain
         self._effort = effort
-        self.internal_gain: dict[str, float] = {}
 
     def plan(
         self, segment: list[str], position: Position, terms: Terms, afresh: bool
@@ -72,7 +66,6 @@ class SegmentPlanner:
                 planned = self._coordinate(segment, start, terms, self._effort)
             while better := self.improve(segment, planned, terms):
                 planned = {**planned, **better}
-        self.internal_gain.setdefault(segment[-1], self._gain(start, planned))
         return {name: planned[name] for name in segment}
 
     def improve(self, segment: list[str], position: Position, terms: Terms) -> Position | None:
@@ -89,6 +82,13 @@ class SegmentPlanner:
         if gain > self._exchange.negligible:
             return {name: after[name] for name in segment}
         return None
+
+    def gain_over_single_plans(self, segment: list[str], position: Position) -> float:
+        """Return what a segment's plans gain over each plant's own best, or 0 if one has none."""
+        if len(segment) == 1:
+            return 0.0
+        single, stuck = self._plan_one_by_one(segment, position, None)
+        return 0.0 if stuck else self._gain(single, {name: position[name] for name in segment})
 
     def _coordinate(
         self, segment: list[str], position: Position, terms: Terms, effort: Effort

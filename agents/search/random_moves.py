@@ -12,10 +12,17 @@ pushed
 swapped
     A random walk in which one plant moves water from one step to another, whatever the quotes say,
     and those below follow. Quotes price each step apart, and miss what only several steps can do.
+
+On a rugged river, two more kinds leap from one block of running steps to another:
+
+surged
+    One plant is pulled to a large release for a few steps, or to none, and all replan around it.
+shifted
+    The releases within a window of steps are rotated, at one plant and at all those below it.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -29,7 +36,7 @@ from tailrace.agents.search.bids import (
     windowed,
 )
 from tailrace.agents.search.descent import Candidate, Descent
-from tailrace.core.arrays import Floats
+from tailrace.core.arrays import Floats, Ints
 
 # These four are multiples of the mean price of one grid step.
 MOST_NOISE = 0.4
@@ -37,6 +44,11 @@ USUAL_LOSS = 0.1  # the mean of the loss that a move of a walk may make
 PUSH = 1.2  # the charge for each grid step off a push's target
 NEAR_BEST = 0.75  # a trial that ends this near the best is worth single moves
 
+PULLS = (1.5, 20)  # the same for a surge or a shift; one of these is drawn
+
+DRY_CHANCE = 0.25  # that a surge is to no release at all
+SURGED_STEPS = (1, 2, 2, 3, 3, 4)
+ONE_STEP_CHANCE = 0.4  # that a shift is by one step
 WALK_MOVES = 20
 LONE_CHANCE = 0.7  # that a shake uses lone bids
 WINDOW_CHANCE = 0.3  # that a shake is confined to a window of steps
@@ -112,6 +124,60 @@ class RandomMoves:
         sweeps = self._pick((gradually, at_once))
         _, last = descent.move_together(descent.best, sweeps, steering={name: steer})
         self._settle(last, radii[-3:], name)
+
+    def surge(self) -> None:
+        """Pull one plant to a large release for a few steps, or to none."""
+        descent, random = self._descent, self._random
+        if not self._sellers:
+            return
+        name = self._pick(self._sellers)
+        release = descent.grid_release(descent.best.position, name)
+        count = self._pick(SURGED_STEPS)
+        if random() < DRY_CHANCE and release.any():
+            first = self._draw_index(release) - int(count * random())
+            target = np.zeros(count)
+        else:
+            first = int(len(release) * random())
+            most = min(max(2 * release.max(), 4), release.sum() / count + 1)
+            target = np.rint(most * descent.rng.uniform(0.3, 1) + descent.rng.normal(0, 0.4, count))
+        steps = np.arange(first, first + count) % len(release)
+        self._pull({name: (target, steps)})
+
+    def shift(self) -> None:
+        """Rotate the releases within a window of steps, at one plant and at all those below it."""
+        cascade, random = self._cascade, self._random
+        river = cascade.exchange.river
+        if not self._sellers:
+            return
+        count = 2 + int((river.steps - 1) * random() ** 0.5)
+        by = 1 + int((count - 1) * random())
+        if random() < ONE_STEP_CHANCE:
+            by = self._pick((1, -1))
+        first = river.steps * random()
+        targets = {}
+        for name in cascade.paths[self._pick(self._sellers)]:
+            if name in cascade.movers:
+                steps = np.arange(int(first), int(first) + count) % river.steps
+                release = self._descent.grid_release(self._descent.best.position, name)
+                targets[name] = np.roll(release[steps], by), steps
+            first += river.mean_delay_hours(name) / river.time.hours
+        self._pull(targets)
+
+    def _pull(self, targets: Mapping[str, tuple[Floats, Ints]]) -> None:
+        """Sweep with some plants pulled to a target in some steps, and then move singly."""
+        descent, cascade = self._descent, self._cascade
+        strength = self._pick(PULLS)
+        steering = {}
+        for name, (target, steps) in targets.items():
+            step_m3s = cascade.exchange.flow_steps_m3s[name]
+            price = strength * descent.mean_price[name]
+            steering[name] = pull_towards(target * step_m3s, steps, price, step_m3s)
+        position, radius = descent.best.position, descent.radii[0]
+        bids = cascade.bids(position, radius, steering=steering, lone=self._random() < LONE_CHANCE)
+        moved = cascade.sweep(position, bids, radius)
+        if moved and moved != position:
+            (after,) = descent.appraise((moved, next(iter(targets)), radius))
+            descent.move_singly(after, [radius], lone=True)
 
     def _settle(self, start: Candidate, radii: list[int], plant: str) -> None:
         """Sweep with true bids, and if that ends a little short of the best, move singly too."""

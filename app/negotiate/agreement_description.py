@@ -23,6 +23,7 @@ from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.periods import clock, during, spans_days
 from tailrace.app.phrases import (
     all_digits,
+    amount,
     counted,
     earned,
     figure,
@@ -43,6 +44,7 @@ from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
 
 _OUTSIDE = "Someone outside the river"
+_LARGE_PART = 0.2  # of the gain: if so much rests on ties, the first lines say so
 _SCREEN_ROWS = 14  # shared by the payments and the two tables of owners
 _FEWEST_PAYMENTS = 3
 # A terminal lists the prices step by step only for a few tariffs and a day of hours.
@@ -90,13 +92,14 @@ def describe_negotiation(result: Equilibrium) -> Description:
     case = result.case
     how = f"Mechanism {result.mechanism}, rule {result.rule}, {counted(result.rounds, 'round')}."
     opening = proposal(result)
-    evidence = stability.evidence(result)
+    evidence = []
     if is_proposed(result):
         opening += stability.verdict(result)
+        evidence = stability.evidence(result)
     else:
-        evidence += stability.verdict(result)
+        opening += stability.without_agreement(result)
     sections: dict[str, list[Part]] = {
-        "Who earns what": [*incomes(result), how, *context(result)],
+        "Who earns what": [*incomes(result), how, *context(result), _small_ties(result)],
         "Who pays whom": payments(result),
         "Does it hold?": evidence,
         "Tariffs": tariffs(result),
@@ -125,6 +128,7 @@ def proposal(result: Equilibrium) -> list[Part]:
         ]
     return [
         *shared_parts.gain_sentences(case, alone, agreed),
+        _ties(result) if _rests_on_ties(result) else "",
         detail(
             shared_parts.main_changes(case, alone, agreed, set(result.payments["plant"])),
             shared_parts.between_owners(result.payments, case),
@@ -146,6 +150,25 @@ def context(result: Equilibrium) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
+def _rests_on_ties(result: Equilibrium) -> bool:
+    return (result.costless_gain or 0.0) >= _LARGE_PART * result.gain
+
+
+def _small_ties(result: Equilibrium) -> Part:
+    return None if _rests_on_ties(result) else detail(_ties(result))
+
+
+def _ties(result: Equilibrium) -> str:
+    """Say how much of the gain would be there if the sellers only broke their ties otherwise."""
+    if not result.costless_gain or result.costless_gain < CENT:
+        return ""
+    if result.costless_gain > result.gain - CENT:
+        part = "All of the gain"
+    else:
+        part = f"At least {amount(result.costless_gain, result.case)} of the gain"
+    return f"{part} rests on ties: it costs the sellers nothing."
+
+
 def _count_reaches(case: Case) -> tuple[int, int]:
     """Return how many reaches join two owners, and how many there are."""
     river = case.network()
@@ -154,10 +177,11 @@ def _count_reaches(case: Case) -> tuple[int, int]:
 
 def _internal_gain(result: Baseline) -> str:
     between_owners, reaches = _count_reaches(result.case)
-    if between_owners == reaches:
+    gain = sum(result.internal_gain.values())
+    if between_owners == reaches and gain < CENT:
         return ""
-    gain = earned(sum(result.internal_gain.values()), result.case)
-    return f"Alone includes {gain} that owners gain by coordinating their own neighbouring plants."
+    gain_text = earned(gain, result.case)
+    return f"Alone includes {gain_text} that owners gain by coordinating their own plants."
 
 
 def _room_to_trade(result: Equilibrium) -> str:

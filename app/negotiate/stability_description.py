@@ -11,12 +11,36 @@ from tailrace.market.games.verdicts import FAILS, HOLDS, TOO_CLOSE
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
 
-WAYS_OUT = {"alone": "going alone", "together": "a deal of their own", "out": "staying out"}
+WAYS_OUT = {
+    "alone": "going alone",
+    "together": "a deal of their own",
+    "out": "staying out",
+    "more": "better schedules",
+}
+TRIED_ALL = "Every schedule was tried, so this is exact."
 
 
 def verdict(result: Equilibrium) -> list[Part]:
     """Say whether any owner would rather not sign, or would not keep to what it has signed."""
     parts = _tested(result, result.stability) if result.stability else _untested(result)
+    if result.exact and result.stability:
+        parts.append(TRIED_ALL)
+    return [*parts, *_unrest(result)]
+
+
+def without_agreement(result: Equilibrium) -> list[Part]:
+    """Say what is known of a negotiation that ended in nothing to sign."""
+    parts: list[Part] = []
+    if result.exact and len(result.alone.owners) > 1:
+        parts.append(TRIED_ALL)
+    if result.stability and result.stability["missed_gain"]:
+        parts.append(_missed(result.stability, result.case))
+    return [*parts, *_unrest(result)]
+
+
+def _unrest(result: Equilibrium) -> list[Part]:
+    """Say whether an owner would replan, and whether the rounds had ended."""
+    parts: list[Part] = []
     owner = max(result.regret, key=result.regret.__getitem__)
     if result.regret[owner] > CENT:
         gain = earned(result.regret[owner], result.case)
@@ -66,9 +90,19 @@ def _tested(result: Equilibrium, found: dict[str, Any]) -> list[Part]:
         parts.append(f"It holds under the rule {found['rule_that_holds']}.")
     elif "stable_coalition" in found:
         parts += no_split_holds(found["stable_coalition"], case)
+    elif found["missed_gain"]:
+        already_said = found["rests_on"]["way"] == "more"
+        parts.append(
+            "More was to be had, so no split holds." if already_said else _missed(found, case)
+        )
     elif found["verdict"] == FAILS:
         parts.append("No rule was shown to hold; stay-out-first comes nearest.")
     return parts
+
+
+def _missed(found: dict[str, Any], case: Case) -> str:
+    more = earned(found["missed_gain"], case)
+    return f"More was to be had: better schedules would earn the river another {more}."
 
 
 def _why_it_may_fail(found: dict[str, Any], case: Case) -> str:

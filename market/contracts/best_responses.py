@@ -1,7 +1,8 @@
 """What owners do under a contract that they have signed, and what they could still gain by it.
 
 Each owner's segment answers by itself, for the water that it gets from above. For one plant the
-unrestricted program gives the exact best response. For several it is a search.
+unrestricted program gives the exact best response. For several it is a search. A segment that is
+not paid for its release, but feeds more of its owner's plants, goes alone for all of them.
 """
 
 from collections.abc import Mapping
@@ -14,10 +15,12 @@ from tailrace.core.arrays import Floats
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.contract import Contract, Tariff, releases_of
 from tailrace.market.contracts.payments import incomes
+from tailrace.market.going_alone import GoingAlone
 from tailrace.market.owners_market import Market
 from tailrace.market.rounds import Round
 from tailrace.market.scorer import Scorer
 from tailrace.river.model import RiverModel
+from tailrace.river.network import River
 from tailrace.river.relaxed_limits import NoScheduleError
 from tailrace.river.schedule import Outcome
 
@@ -29,6 +32,8 @@ def regret(scorer: Scorer, position: Position, contract: Contract) -> dict[str, 
     regrets = dict(nothing)
     for segment in scorer.river.segments():
         owner, last = scorer.river.owner[segment[0]], segment[-1]
+        if _goes_alone_for_others(scorer.river, contract, last):
+            continue  # its own best would cost its owner more below than it gains here
         agent = scorer.owners[owner]
         more_revenue, release_m3s = agent.deviation(segment, position, contract.terms(last))
         as_deviated = incomes(nothing, contract.settle(agreed_m3s | {last: release_m3s}))
@@ -68,17 +73,26 @@ def replanned_position(
 ) -> Position:
     """Do as `replanned`, through a broker that is at hand."""
     position: dict[str, Proposal] = {}
+    going_alone = GoingAlone(broker)
     for segment in broker.river.segments():
         terms = contract.terms(segment[-1])
         kept = broker.position_of({name: earlier_m3s[name] for name in segment}, position)
-        if kept:
-            position |= kept
-            while better := broker.improve(segment, position, terms):
-                position |= better
-            continue
-        planned = broker.plan_alone(segment, position, terms)
+        planned: Position | None
+        if _goes_alone_for_others(broker.river, contract, segment[-1]):
+            planned = going_alone.answer(segment, position)
+        elif kept:
+            planned = kept
+            while better := broker.improve(segment, planned, terms):
+                planned = {**planned, **better}
+        else:
+            afresh = broker.plan_segment(segment, position, terms, afresh=True)
+            planned = None if isinstance(afresh, str) else afresh
         if planned is None:
             message = f"No schedule keeps the limits of {', '.join(segment)}."
             raise NoScheduleError(message, tuple(segment))
         position |= planned
     return position
+
+
+def _goes_alone_for_others(river: River, contract: Contract, plant: str) -> bool:
+    return contract.terms(plant) is None and bool(river.own_below(plant))

@@ -12,13 +12,13 @@ from math import fsum
 import numpy as np
 
 from tailrace.agents.messages import Position, WaterPrice
+from tailrace.agents.search.across_outsiders import CascadeWithOutsiders
 from tailrace.agents.search.bids import price_per_m3
 from tailrace.core.arrays import Floats
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.contract import Tariff, fee_of
 from tailrace.market.contracts.payments import Payment, next_party
 from tailrace.market.contracts.price_fit import PriceFit
-from tailrace.market.mechanisms.outsiders import CascadeWithOutsiders
 
 MARGIN = 0.01  # of the mean price: added to the least charge, at which other schedules would tie
 # How many answers a seller gives before the charge is raised to end the search sooner.
@@ -87,9 +87,8 @@ class Drafting:
         river, prices = self._broker.river, {}
         for lowest in lowest_plants:
             chain = {lowest, *river.all_above(lowest)}
-            cascade = CascadeWithOutsiders(
-                self._broker, [name for name in river.order if name in chain]
-            )
+            plants = [name for name in river.order if name in chain]
+            cascade = CascadeWithOutsiders(self._broker, plants, self._broker.parties)
             for name, bid in cascade.bids(self.position, _QUOTED_GRID_STEPS).items():
                 if bid is not None:
                     prices[name] = price_per_m3(bid, river.step_seconds)

@@ -14,6 +14,7 @@ from tailrace.agents.behaviours import is_candid, takes_part
 from tailrace.core.errors import InfeasibleError, InputError
 from tailrace.core.process_pool import Progress
 from tailrace.market.deal_pricing import choose_sellers, price_deal
+from tailrace.market.games.coalition_deals import CoalitionDeal
 from tailrace.market.games.game import Coalition
 from tailrace.market.games.river_facts import MeteredSchedule, as_metered
 from tailrace.market.games.river_game import RiverGame, negotiated_among
@@ -30,6 +31,8 @@ from tailrace.river.schedule import Outcome, Schedule
 class NaturalFlowGame(RiverGame):
     """Each owner by itself is worth its income from the natural flow. That is taken as known."""
 
+    shares_deals = False  # every deal needs the consent of all below it
+
     def __init__(
         self,
         river_model: RiverModel,
@@ -40,6 +43,7 @@ class NaturalFlowGame(RiverGame):
         progress: Progress | None = None,
         *,
         agreed: Mapping[str, Schedule],
+        exact: bool = False,
     ) -> None:
         for owner, behaviour in settings.behaviours.items():
             if not takes_part(behaviour):
@@ -61,13 +65,24 @@ class NaturalFlowGame(RiverGame):
         start = Outcome(selfish.plants, natural)
         negotiate = partial(flow.negotiated, settings, natural)
         super().__init__(
-            river_model, settings, start, gains, workers, progress, negotiate, agreed=agreed
+            river_model,
+            settings,
+            start,
+            gains,
+            workers,
+            progress,
+            negotiate,
+            agreed=agreed,
+            exact=exact,
         )
 
     @property
     def schedules_alone(self) -> dict[str, MeteredSchedule]:
         """Each plant's schedule in the natural flow. One that passes its inflow holds no volume."""
         return dict(self._natural_schedules)
+
+    def searches_alone(self, owner: str) -> bool:
+        return False
 
     def affected_by_the_others(self, owner: str) -> bool:
         return False
@@ -115,7 +130,7 @@ class _NaturalFlow:
 
     def negotiated(
         self, settings: Settings, natural: dict[str, float], members: Coalition
-    ) -> tuple[float, dict[str, float]]:
+    ) -> CoalitionDeal:
         """Return what a coalition gains over the natural flow, and the outsiders' incomes."""
         river = self._river
         free = [
@@ -124,11 +139,12 @@ class _NaturalFlow:
             if {river.owner[each] for each in (name, *river.all_below(name))} <= members
         ]
         if not any(self._model.sites[name].stores for name in free):
-            return 0.0, natural
+            return CoalitionDeal(0.0, natural, exact=True)
         model = negotiated_among(self._with_free(free), settings, members)
         start = self._with_water_left(model.outcome(model.rounds[0].position), free)
         gain = fsum(model.closing().reported_gain.values())
-        return gain + fsum(start[owner] - natural[owner] for owner in members), natural
+        gain += fsum(start[owner] - natural[owner] for owner in members)
+        return CoalitionDeal(gain, natural, exact=model.exact)
 
     def _with_free(self, free: Collection[str]) -> RiverModel:
         passing = [name for name in self._river.order if name not in free]

@@ -6,23 +6,26 @@ income alone plus the gain that they report. Nothing makes this game superadditi
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
-from math import fsum
+from functools import cached_property, partial
+from math import fsum, inf
 
 import networkx as nx
 
-from tailrace.agents.behaviours import takes_part
+from tailrace.agents.behaviours import is_candid, reports_truly, takes_part
+from tailrace.core.arrays import Floats
 from tailrace.core.process_pool import Progress, parallel_map
+from tailrace.market.contracts.contract import releases_of
 from tailrace.market.contracts.payments import Payment, incomes, transfers
+from tailrace.market.games.coalition_deals import CoalitionDeal, CoalitionDeals
 from tailrace.market.games.game import Coalition, Game, UndefinedError
 from tailrace.market.games.river_facts import RiverFacts, as_metered, read_only
-from tailrace.market.mechanisms.chain import Chain
+from tailrace.market.mechanisms.chain import Chain, best_for_the_parties
 from tailrace.market.model import Negotiation
 from tailrace.market.rules.settlement_rules import Shares
 from tailrace.market.settings import Settings
 from tailrace.river.model import RiverModel
 from tailrace.river.network import River
-from tailrace.river.schedule import Outcome, Schedule
+from tailrace.river.schedule import CENT, Outcome, Schedule
 
 MAX_COMPLETE = 8  # owners; with more, rules get by on a sample of the coalitions
 
@@ -33,11 +36,29 @@ class RiverGame(Game):
     Worths are negotiated when first asked for, and kept. Where a coalition falls into parts of
     which none sends water to another, its worth is the sum of theirs.
 
+    Parameters
+    ----------
+    river_model : RiverModel
+    settings : Settings
+    alone : Outcome
+        Going alone, as the owners announced it.
+    reported_gain : dict of str to float
+    workers, progress
+    negotiate : callable, optional
+        Returns a coalition's deal. By default it holds a `Negotiation` of the river.
+    agreed : mapping of str to Schedule
+    exact : bool
+        Whether going alone and the agreement were found by trying every schedule.
+
     Attributes
     ----------
     negotiations : int
         How many coalitions have had to be negotiated.
+    planners_total : float
+        What the river earns by the best schedules that a planner has found, if one has searched.
     """
+
+    shares_deals = True
 
     def __init__(
         self,
@@ -47,9 +68,10 @@ class RiverGame(Game):
         reported_gain: dict[str, float],
         workers: int | None = None,
         progress: Progress | None = None,
-        negotiate: Callable[[Coalition], tuple[float, dict[str, float]]] | None = None,
+        negotiate: Callable[[Coalition], CoalitionDeal] | None = None,
         *,
         agreed: Mapping[str, Schedule],
+        exact: bool = False,
     ) -> None:
         river = river_model.river
         players = [owner for owner, each in settings.behaviours.items() if takes_part(each)]
@@ -57,50 +79,103 @@ class RiverGame(Game):
             raise UndefinedError("every owner stays out.")
         self.complete = len(players) <= MAX_COMPLETE
         self.negotiations = 0
+        self.planners_total = -inf
+        self.river_model, self.settings, self.going_alone = river_model, settings, alone
         if not self.complete and settings.mechanism == Chain():
             settings = replace(settings, mechanism=Chain(trials=0, idle_rounds=1))
-        self._negotiate = negotiate or partial(_negotiated, river_model, settings)
+        self._negotiate = negotiate or partial(_negotiated, river_model, settings, alone)
         self._workers, self._progress = workers, progress
-        self._river, self._alone_incomes = river, alone.owners
-        self._outside: dict[Coalition, dict[str, float]] = {}
+        self._river = river
         self._reaches = _who_reaches_whom(river)
-        self._reported = {name: alone.owners[name] + reported_gain[name] for name in players}
-        worths: dict[Iterable[str], float] = {(name,): alone.owners[name] for name in players}
-        for part in (*self._parts(frozenset(players)), frozenset(players)):
-            if len(part) > 1:
-                worths[part] = fsum(self._reported[name] for name in part)
+        self._agreement_is_exact = exact
+        truthful = all(is_candid(b) and reports_truly(b) for b in settings.behaviours.values())
+        shared = self.shares_deals and self.complete and truthful
+        self._deals = CoalitionDeals(river_model, alone, shared)
         sizes = _sizes(river_model, alone)
         sizes = {kind: {name: size[name] for name in players} for kind, size in sizes.items()}
+        worths: dict[Iterable[str], float] = {(name,): alone.owners[name] for name in players}
         super().__init__(players, worths, _downstream(river, players), sizes)
+        self.agree_on(agreed, {name: alone.owners[name] + reported_gain[name] for name in players})
+
+    def agree_on(self, agreed: Mapping[str, Schedule], reported: Mapping[str, float]) -> None:
+        """Take these schedules as the agreement, with each owner's revenue by its own report."""
+        river, everyone = self._river, frozenset(self.players)
+        self._reported = {name: reported[name] for name in self.players}
+        revenues = river.by_owner({name: plan.revenue for name, plan in agreed.items()})
+        gain = fsum(self._reported.values()) - fsum(self.alone.values())
+        # Marked exact, it is never replaced by another deal. That is left to `Negotiation.take_up`.
+        self._agreement = CoalitionDeal(gain, revenues, releases_of(agreed), exact=True)
+        self._deals.add(everyone, self._agreement)
+        self._update_worths([*self._known, *self._parts(everyone), everyone])
+        sites = self.river_model.sites
         self._facts = RiverFacts(
             revenue_agreed=self._reported,
             plants={
                 owner: tuple(name for name in river.order if river.owner[name] == owner)
-                for owner in players
+                for owner in self.players
             },
-            schedules_alone=as_metered(alone.plants),
+            schedules_alone=as_metered(self.going_alone.plants),
             schedules_agreed=as_metered(agreed),
-            prices={name: read_only(site.energy_price) for name, site in river_model.sites.items()},
+            prices={name: read_only(site.energy_price) for name, site in sites.items()},
             step_seconds=river.step_seconds,
         )
 
     def worths(self, coalitions: Iterable[Iterable[str]]) -> list[float]:
         asked = [self.coalition(names) for names in coalitions]
-        split = {members: self._parts(members) for members in asked if members not in self._known}
-        parts = dict.fromkeys(part for each in split.values() for part in each)
+        new = [members for members in asked if members not in self._known]
+        parts = (part for members in new for part in self._parts(members))
         self._negotiate_all(part for part in parts if part not in self._known)
-        for members, each in split.items():
-            self._known[members] = fsum(self._known[part] for part in each)
+        self._update_worths(new)
         return [self._known[members] for members in asked]
+
+    def negotiate_ways_out(self) -> None:
+        """Negotiate every coalition that a test of stability asks about."""
+        if self.complete:
+            self.worths(self.coalitions())
+        self.incomes_beside(frozenset(self.players) - {owner} for owner in self._affected())
+
+    @property
+    def exact(self) -> bool:
+        """Whether all of it so far was found by trying every schedule."""
+        return self._agreement_is_exact and all(deal.exact for deal in self._deals.own.values())
+
+    @property
+    def better_releases_m3s(self) -> Mapping[str, Floats] | None:
+        """Those of the coalition's deal that earns the river most, if it beats the agreement."""
+        best = max(self._deals.own.values(), key=lambda deal: deal.total)
+        return best.releases_m3s if best.total > self._agreement.total + CENT else None
+
+    @property
+    def missed_gain(self) -> float:
+        """What the best schedules known earn the river beyond the agreement."""
+        totals = [deal.total for deal in self._deals.own.values()]
+        return max(*totals, self.planners_total, self._enumerated_total) - self._agreement.total
+
+    @cached_property
+    def _enumerated_total(self) -> float:
+        """What a small river could earn, where the mechanism has not tried every schedule."""
+        if isinstance(self.settings.mechanism, Chain):
+            return -inf
+        arguments = self.settings.arguments()
+        model = Negotiation(self.river_model, **arguments, alone=self.going_alone, collect=False)
+        best = best_for_the_parties(model.broker)
+        return model.outcome(best).total if best else -inf
 
     @property
     def stay_out(self) -> dict[str, float]:
         """Each owner's true income if it alone stays out while the others negotiate."""
-        affected = [owner for owner in self.players if self.affected_by_the_others(owner)]
+        affected = self._affected()
         beside = self.incomes_beside(frozenset(self.players) - {owner} for owner in affected)
         return self.alone | {
             owner: income[owner] for owner, income in zip(affected, beside, strict=True)
         }
+
+    def searches_alone(self, owner: str) -> bool:
+        """Return whether an owner has plants beyond a neighbour's, and so searches alone."""
+        river = self._river
+        return any(
+            river.owner[name] == owner and river.own_below(name) for name, _ in river.handovers()
+        )
 
     def affected_by_the_others(self, owner: str) -> bool:
         """Return whether a deal among the other owners could change the water that one gets."""
@@ -110,10 +185,10 @@ class RiverGame(Game):
 
     def incomes_beside(self, coalitions: Iterable[Coalition]) -> list[dict[str, float]]:
         """Return, for each coalition, the true incomes of the owners outside it."""
-        asked = [(members, self._dealing(members)) for members in coalitions]
-        wanted = (dealing for members, dealing in asked if 0 < len(dealing) < len(self.players))
-        self._negotiate_all(dealing for dealing in wanted if dealing not in self._outside)
-        return [self._outside.get(dealing, self._alone_incomes) for _, dealing in asked]
+        asked = [self._dealing(members) for members in coalitions]
+        self._negotiate_all(dealing for dealing in asked if dealing)
+        alone = self.going_alone.owners
+        return [self._deals.best_for(each).revenues if each else alone for each in asked]
 
     def separate_groups(self) -> list[Coalition]:
         """Return the groups that could leave and deal by themselves, as far as they are known."""
@@ -145,15 +220,34 @@ class RiverGame(Game):
         return subsidies + list(transfers(due, "settlement", self.rounding))
 
     def _negotiate_all(self, coalitions: Iterable[Coalition]) -> None:
-        new = sorted(dict.fromkeys(coalitions), key=len, reverse=True)
-        for done, (gain, income) in enumerate(parallel_map(self._negotiate, new, self._workers)):
-            members = new[done]
-            self._outside[members] = income
-            if len(self._parts(members)) == 1:
-                self._known.setdefault(members, fsum(map(self.worth, members)) + gain)
+        new = [members for members in dict.fromkeys(coalitions) if members not in self._deals.own]
+        new.sort(key=len, reverse=True)
+        for done, deal in enumerate(parallel_map(self._negotiate, new, self._workers)):
+            self._deals.add(new[done], deal)
             self.negotiations += 1
             if self._progress:
                 self._progress(f"Negotiating coalitions: {done + 1} of {len(new)}")
+        if new:
+            self._update_worths(
+                [*self._known, *(each for each in new if self._parts(each) == [each])]
+            )
+
+    def _update_worths(self, coalitions: Iterable[Coalition]) -> None:
+        """Work out some worths from the deals of their parts, which must have been negotiated."""
+        whole_rivers = self._parts(frozenset(self.players))
+        alone = self.going_alone.owners
+
+        def worth_of(part: Coalition) -> float:
+            if part in whole_rivers and len(part) > 1:
+                return fsum(self._reported[name] for name in part)
+            gain = self._deals.best_for(part).gain if len(part) > 1 else 0.0
+            return fsum(alone[name] for name in part) + gain
+
+        for members in coalitions:
+            self._known[members] = fsum(map(worth_of, self._parts(members)))
+
+    def _affected(self) -> list[str]:
+        return [owner for owner in self.players if self.affected_by_the_others(owner)]
 
     def _dealing(self, members: Coalition) -> Coalition:
         """Return the members who have another member to deal with."""
@@ -180,20 +274,33 @@ def _sizes(river_model: RiverModel, alone: Outcome) -> dict[str, dict[str, float
 
 
 def negotiated_among(
-    river_model: RiverModel, settings: Settings, members: Coalition
+    river_model: RiverModel, settings: Settings, members: Coalition, alone: Outcome | None = None
 ) -> Negotiation:
     """Return the finished negotiation of a coalition, with every other owner staying out."""
-    model = Negotiation(river_model, **settings.among(members).arguments(), collect=False)
+    arguments = settings.among(members).arguments()
+    model = Negotiation(river_model, **arguments, alone=alone, collect=False)
     model.run_model()
     return model
 
 
 def _negotiated(
-    river_model: RiverModel, settings: Settings, members: Coalition
-) -> tuple[float, dict[str, float]]:
-    """Return the gain that a coalition reports, and every owner's true income beside it."""
-    closing = negotiated_among(river_model, settings, members).closing()
-    return fsum(closing.reported_gain.values()), closing.agreed.owners
+    river_model: RiverModel, settings: Settings, alone: Outcome, members: Coalition
+) -> CoalitionDeal:
+    """Return a coalition's deal.
+
+    An outsider on both sides of the members plans for the deal that they will then make. That can
+    leave them with less than if they had never met, and only an enumeration shows it.
+    """
+    model = negotiated_among(river_model, settings, members, alone)
+    closing = model.closing()
+    gain, plants = fsum(closing.reported_gain.values()), closing.agreed.plants
+    foreseen = model.broker.enumerated
+    if foreseen and not gain:
+        loss = -fsum(model.broker.gains(model.rounds[0].position, foreseen).values())
+        if loss > model.broker.negligible:
+            gain, plants = -loss, model.outcome(foreseen).plants
+    revenues = river_model.river.by_owner({name: plan.revenue for name, plan in plants.items()})
+    return CoalitionDeal(gain, revenues, releases_of(plants), model.exact)
 
 
 def _who_reaches_whom(river: River) -> "nx.Graph[str]":

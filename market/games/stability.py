@@ -1,7 +1,8 @@
 """Does an agreement hold? It does if no owner or group would do better outside it.
 
 There are two ways out. An owner or a group can have no agreement, or one of its own: that is the
-core. Or one owner can stay out while the others negotiate, and enjoy their water for nothing.
+core. Or one owner can stay out while the others negotiate, and enjoy their water for nothing. Nor
+does an agreement hold if better schedules are known, since all could then gain by leaving it.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,14 +17,12 @@ from tailrace.market.protocols import SETTLEMENT_RULES
 from tailrace.market.rules.settlement_rules import balanced_rules, split_under
 from tailrace.river.schedule import CENT
 
-RELATIVE_UNCERTAINTY = 0.02  # of all that coordination gains: how far a negotiated sum may be off
-
 
 class WayOut(NamedTuple):
-    """What some `owners` would gain by going ``alone``, ``together``, or by staying ``out``.
+    """What some `owners` would gain by going ``alone`` or ``together``, or by staying ``out``.
 
-    The `gain` is negative if the agreement is better for them. It is `exact` if it rests on no
-    negotiation.
+    The way is ``more`` where better schedules are known for the whole river. The `gain` is negative
+    if the agreement is better for them. It is `exact` if it rests on no search.
     """
 
     way: str
@@ -32,8 +31,13 @@ class WayOut(NamedTuple):
     exact: bool
 
     def surely_pays(self, uncertainty: float) -> bool:
-        """Return whether it pays even if a negotiated gain is too high by the uncertainty."""
-        return self.gain - (0.0 if self.exact else uncertainty) > CENT
+        """Return whether it pays even if a search has erred by the uncertainty.
+
+        A plan that an owner or a group has found is one that it can have. A better search could
+        only raise that gain.
+        """
+        in_hand = self.exact or self.way in ("alone", "together")
+        return self.gain - (0.0 if in_hand else uncertainty) > CENT
 
     def may_pay(self, uncertainty: float) -> bool:
         """Return whether it pays if a negotiated gain is too low by the uncertainty."""
@@ -44,14 +48,18 @@ def ways_out(
     game: RiverGame, income: Mapping[str, float], reported: Mapping[str, float]
 ) -> Iterator[WayOut]:
     """Yield every way out that can be tested. A group's worth is by its members' own reports."""
+    game.negotiate_ways_out()
     for owner, outside in game.stay_out.items():
-        yield WayOut("alone", [owner], game.worth(owner) - income[owner], True)
+        is_exact = game.exact or not game.searches_alone(owner)
+        yield WayOut("alone", [owner], game.worth(owner) - income[owner], is_exact)
         if game.affected_by_the_others(owner):
-            yield WayOut("out", [owner], outside - income[owner], False)
+            yield WayOut("out", [owner], outside - income[owner], game.exact)
     for members in game.separate_groups():
         gain = game.worth(members) - fsum(reported[owner] for owner in members)
         owners = [owner for owner in game.players if owner in members]
-        yield WayOut("together", owners, gain, False)
+        yield WayOut("together", owners, gain, game.exact)
+    if game.missed_gain > CENT:
+        yield WayOut("more", list(game.players), game.missed_gain, False)
 
 
 def stability_of(
@@ -72,10 +80,12 @@ def stability_of(
     else:
         verdict = HOLDS if game.complete else NOT_TESTED
     nearest = max(sure or close or ways, key=lambda way: way.gain)
-    leaving = sorted((way for way in ways if way.way != "out"), key=lambda way: way.gain)
+    leaving = [way for way in ways if way.way in ("alone", "together")]
+    leaving.sort(key=lambda way: way.gain)
     return {
         "verdict": verdict,
         "uncertainty": uncertainty,
+        "missed_gain": game.missed_gain if game.missed_gain > CENT else 0.0,
         "rests_on": nearest._asdict(),
         "best_group": {
             owner: {"owners": way.owners, "gain": way.gain}
@@ -92,11 +102,6 @@ def passes(ways: Sequence[WayOut], uncertainty: float) -> tuple[bool, bool]:
     return all(way.gain <= CENT for way in ways), possibly and not surely
 
 
-def uncertainty_of(game: RiverGame, internal_gain: float) -> float:
-    """Return how far a negotiated worth or income may be off."""
-    return RELATIVE_UNCERTAINTY * (abs(game.surplus) + internal_gain)
-
-
 def remedies(
     game: RiverGame, unreported: Mapping[str, float], uncertainty: float
 ) -> dict[str, Any]:
@@ -104,18 +109,20 @@ def remedies(
 
     `unreported` is what each owner truly earns beyond its own word.
     """
-    if not game.complete:
+    if not game.complete or game.missed_gain > CENT:
         return {}
-    verdicts = {}
+    all_fail_clearly = True
     built_in = (name for name in balanced_rules() if name in SETTLEMENT_RULES.built_in())
     for name in dict.fromkeys(["stay-out-first", *built_in]):
         with suppress(UndefinedError):
             shares = split_under(SETTLEMENT_RULES.load(name), game)
             income = {owner: share + unreported[owner] for owner, share in shares.items()}
-            verdicts[name] = stability_of(game, income, shares, uncertainty)["verdict"]
-            if verdicts[name] == HOLDS:
+            found = stability_of(game, income, shares, uncertainty)
+            if found["verdict"] == HOLDS:
                 return {"rule_that_holds": name}
-    if set(verdicts.values()) == {FAILS}:
+            # A better agreement would have more to split, so a narrow failure rules out nothing.
+            all_fail_clearly &= found["rests_on"]["gain"] > uncertainty + CENT
+    if all_fail_clearly:
         return {"stable_coalition": largest_stable_coalition(game)}
     return {}
 

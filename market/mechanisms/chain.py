@@ -1,19 +1,22 @@
 """The `chain` mechanism: quotes pass up the whole river, so a plant hears from all below it.
 
 The search itself is in `tailrace.agents.search`. This module runs it through the broker, values its
-trials by the owners' own reports, and strikes one deal for each round's best schedules.
+trials by the owners' own reports, and strikes one deal for each round's best schedules. On a
+small river it tries every schedule instead, and needs only one round.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
+from math import fsum
 
 from tailrace.agents.messages import Position, Proposal
 from tailrace.agents.questions import Appraise
 from tailrace.agents.search.cascade import Cascade, sends_the_same
 from tailrace.agents.search.descent import Move
+from tailrace.agents.search.enumeration import best_of_all
 from tailrace.agents.search.local_search import EFFORTS, Search
 from tailrace.market.broker import MECHANISMS, Broker
-from tailrace.market.mechanisms.outsiders import after_true_responses, stages
+from tailrace.market.mechanisms.outsiders import after_true_responses, has_two_parties, stages
 from tailrace.market.rounds import Round
 
 _CACHED_APPRAISALS = 200
@@ -41,6 +44,18 @@ class Chain:
             raise ValueError("trials must be 0 or more, and idle_rounds 1 or more.")
 
     def rounds(self, broker: Broker) -> Iterator[Round]:
+        best = best_for_the_parties(broker)
+        if best:
+            gain = fsum(broker.gains(broker.position, best).values())
+            struck = broker.strike(best, [Move("enumerated", None, 0, gain)])
+            # If an owner refuses the best deal, the others may still find one without it.
+            if struck.shares or gain <= broker.negligible:
+                broker.enumerated = best
+                yield struck
+                return
+        yield from self._searching_rounds(broker)
+
+    def _searching_rounds(self, broker: Broker) -> Iterator[Round]:
         given = {name: value for name, value in asdict(self).items() if value is not None}
         effort = replace(EFFORTS[broker.effort], **given)
         for cascades in stages(broker):
@@ -54,6 +69,17 @@ class Chain:
                 if not searches:
                     break
                 yield _hold_round(broker, searches)
+
+
+def best_for_the_parties(broker: Broker) -> Position | None:
+    """Return the best position for those who take part, if every schedule can be tried."""
+    river = broker.river
+    announced_by_outsiders = {river.owner[name] for name in broker.threats} & broker.outsiders
+    if not broker.sees_answers or announced_by_outsiders:
+        return None
+    shared = {name for basin in river.basins() if has_two_parties(broker, basin) for name in basin}
+    plants = [name for segment in river.segments() for name in segment if name in shared]
+    return best_of_all(broker, plants, broker.position, broker.parties) if plants else None
 
 
 def _hold_round(broker: Broker, searches: dict[Cascade, Search]) -> Round:

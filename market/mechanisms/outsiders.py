@@ -9,56 +9,27 @@ from collections.abc import Iterator
 
 import networkx as nx
 
-from tailrace.agents.dp.dynamic_program import Bands
-from tailrace.agents.messages import Bid, Position, Proposal, Quote
+from tailrace.agents.messages import Position
+from tailrace.agents.search.across_outsiders import CascadeWithOutsiders
 from tailrace.agents.search.cascade import Cascade
 from tailrace.market.broker import Broker
-from tailrace.river.routing import Water
+from tailrace.market.going_alone import GoingAlone
 
-_MAX_GRID_STEPS = 4  # of a plant's answer to changed water
+_MAX_GRID_STEPS = 4  # of a member's answer to changed water
 
 
-class CascadeWithOutsiders(Cascade):
-    """A cascade in which some plants belong to outsiders.
-
-    The search assumes that an outsider passes a change of water straight on, and stays near its
-    present plans. `after_true_responses` then finds what it really does, before any deal is struck.
-    """
-
-    def __init__(self, broker: Broker, plants: list[str]) -> None:
-        super().__init__(broker, plants)
-        self._outsiders_segment: dict[str, Cascade] = {}
-        for segment in broker.river.segments():
-            if _stays_out(broker, segment[0]):
-                self._outsiders_segment |= dict.fromkeys(segment, Cascade(broker, segment))
-        self.movers = [name for name in self.movers if name not in self._outsiders_segment]
-
-    def quote(self, plant: str, position: Position, bid: Bid | None, max_grid_steps: int) -> Quote:
-        """Ask a plant for its quote. For an outsider, pass the bid from below up unchanged."""
-        if plant in self._outsiders_segment and bid:
-            return Quote(bid.amount, 0.0, self.exchange.flow_steps_m3s[plant])
-        return super().quote(plant, position, bid, max_grid_steps)
-
-    def replan(
-        self, plant: str, water: Water, bid: Bid | None, position: Position, limit: int | Bands
-    ) -> Proposal | None:
-        """Let a plant replan. An outsider's heeds only the bids of its owner's other plants."""
-        if plant in self._outsiders_segment:
-            if water.equals(position[plant].water):
-                return position[plant]
-            bid = self._outsiders_segment[plant].bids(position, _MAX_GRID_STEPS, plant)[plant]
-        return super().replan(plant, water, bid, position, limit)
+def has_two_parties(broker: Broker, plants: list[str]) -> bool:
+    """Return whether at least two of some plants' owners take part."""
+    return len({broker.river.owner[name] for name in plants} - broker.outsiders) > 1
 
 
 def stages(broker: Broker) -> Iterator[list[Cascade]]:
     """Yield the cascades that have something to negotiate. Those of one stage share its rounds."""
     river = broker.river
-
-    def has_two_parties(plants: list[str]) -> bool:
-        return len({river.owner[name] for name in plants} - broker.outsiders) > 1
-
     if not broker.outsiders:
-        yield [Cascade(broker, plants) for plants in river.basins() if has_two_parties(plants)]
+        yield [
+            Cascade(broker, plants) for plants in river.basins() if has_two_parties(broker, plants)
+        ]
         return
 
     # First, each stretch of river with no outsider in it.
@@ -67,7 +38,7 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
     components = nx.connected_components(neighbours.subgraph(members))
     stretches = [[name for name in members if name in component] for component in components]
     for plants in sorted(stretches, key=lambda plants: members.index(plants[-1])):
-        if has_two_parties(plants):
+        if has_two_parties(broker, plants):
             yield [Cascade(broker, plants)]
 
     # Then each lowest member, with the members above it and the outsiders in between.
@@ -76,8 +47,8 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
         if set(members).isdisjoint(river.all_below(last)):
             above = affected.intersection(river.all_above(last))
             plants = [name for name in river.order if name in above or name == last]
-            if has_two_parties(plants) and not above.issubset(members):
-                yield [CascadeWithOutsiders(broker, plants)]
+            if has_two_parties(broker, plants) and not above.issubset(members):
+                yield [CascadeWithOutsiders(broker, plants, broker.parties)]
 
 
 def after_true_responses(broker: Broker, cascade: Cascade, position: Position) -> Position | None:
@@ -86,6 +57,7 @@ def after_true_responses(broker: Broker, cascade: Cascade, position: Position) -
     The cascade's members adapt their proposals. Everyone else plans alone for the new water.
     """
     position = dict(position)
+    going_alone = GoingAlone(broker, most_nested=0)
     for segment in broker.river.segments():
         if segment[0] in cascade.plants and not _stays_out(broker, segment[0]):
             for name in segment:
@@ -100,7 +72,7 @@ def after_true_responses(broker: Broker, cascade: Cascade, position: Position) -
         else:
             position |= {name: broker.position[name] for name in segment}
             if broker.water_changed(segment, position):
-                replanned = broker.plan_alone(segment, position)
+                replanned = going_alone.answer(segment, position)
                 if replanned is None:
                     return None
                 position = dict(replanned)

@@ -159,7 +159,9 @@ def _next_prices(
             held = position[name]
             base_m3s = held.release_m3s - max_grid_steps * step_m3s
             bid = Bid(base_m3s, np.outer(worth_per_m3, change_m3), step_m3s)
-            quote = broker.quote(name, held, bid, max_grid_steps, bands)
+            # A plant with no storage may quote in finer steps, and must still cover the span.
+            parts = 1 if broker.stores[name] else round(step_m3s / broker.flow_steps_m3s[name])
+            quote = broker.quote(name, held, bid, parts * max_grid_steps, bands)
             worth_per_m3 = price_per_m3(quote, seconds)
             late_per_m3[name] += quote.late_per_m3
         for seller in sellers:

@@ -2,10 +2,13 @@
 
 from dataclasses import asdict, dataclass
 from math import floor
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
+
+if TYPE_CHECKING:
+    from tailrace.planning.optimum.planner import PlannerAnswer
 
 _NO_GAIN = 1e-8  # of the turnover; a smaller gain is only rounding
 
@@ -77,24 +80,28 @@ class GainShare:
         )
 
 
-def gain_share(
-    model: RiverModel, alone: Outcome, agreed: Outcome, *, time_limit_s: float | None
-) -> GainShare:
-    """Search for the optimum on the flow grid, starting from the agreement, and compare the two."""
+def search_beyond(
+    model: RiverModel, alone: Outcome, agreed: Outcome, time_limit_s: float
+) -> "PlannerAnswer":
+    """Search for the optimum on the flow grid, starting from an agreement."""
     from tailrace.planning.optimum.planner import Planner  # loads HiGHS, so only on demand
 
     start = max(agreed, alone, key=lambda outcome: outcome.total)
-    found = Planner(model).solve(time_limit_s, start)
+    return Planner(model).solve(time_limit_s, start)
+
+
+def gain_share(found: "PlannerAnswer", alone: Outcome, agreed: Outcome) -> GainShare:
+    """Compare an agreement with what a search found. It may since have improved on that."""
 
     def share_of(total: float | None) -> float | None:
         if total is None or total - alone.total <= _NO_GAIN * found.outcome.turnover:
             return None
         return min((agreed.total - alone.total) / (total - alone.total), 1.0)
 
-    best = found.outcome.total
+    best = max(found.outcome.total, agreed.total)
+    bound = None if found.bound is None else max(found.bound, best)
     proven = found.status == "proven"
-    low = share_of(best if proven else found.bound)
-    return GainShare(low, share_of(best), best, found.bound, proven)
+    return GainShare(share_of(best if proven else bound), share_of(best), best, bound, proven)
 
 
 def per_cent(share: float) -> str:

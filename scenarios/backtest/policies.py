@@ -43,7 +43,13 @@ class DailyOwner(OwnerAgent):
     own_effort = BRIEF
 
 
-class DailyNegotiation(Negotiation):
+class PlanningAhead(Negotiation):
+    """A negotiation in a backtest, where an owner takes a neighbour's plants as a delay."""
+
+    sees_answers = False
+
+
+class DailyNegotiation(PlanningAhead):
     """The negotiation of one day among many."""
 
     owner_class = DailyOwner
@@ -107,7 +113,7 @@ class UnderTerms:
 
 def _negotiation(day: Day, window: RiverModel, **arguments: Any) -> Negotiation:
     """Return a day's negotiation, in which each owner has planned alone."""
-    kind = Negotiation if day.is_only else DailyNegotiation
+    kind = PlanningAhead if day.is_only else DailyNegotiation
     return kind(window, collect=False, **arguments)
 
 

@@ -9,6 +9,7 @@ from tailrace.agents.behaviours import Truthful
 from tailrace.core.plugin_errors import name_of
 from tailrace.core.process_pool import Progress
 from tailrace.market.contracts.payments import Payment, incomes, transfers
+from tailrace.market.games.coalition_deals import CoalitionDeal
 from tailrace.market.games.game import Coalition, UndefinedError
 from tailrace.market.games.river_game import RiverGame
 from tailrace.market.mechanisms.chain import Chain
@@ -110,8 +111,8 @@ def _gains(
 
 def _worth(
     settings: Settings, coalition_run: CoalitionRun, alone: Mapping[str, float], members: Coalition
-) -> tuple[float, dict[str, float]]:
+) -> CoalitionDeal:
     """Return what a coalition says that it gains, and every owner's revenue beside it."""
     earned = dict(coalition_run(members))
     gains = _gains(settings, alone, earned)
-    return fsum(gains[owner] for owner in members), earned
+    return CoalitionDeal(fsum(gains[owner] for owner in members), earned)

@@ -18,13 +18,14 @@ from tailrace.market.broker import Mechanism
 from tailrace.market.contracts.payments import deficit_of
 from tailrace.market.games.game import UndefinedError
 from tailrace.market.games.river_game import MAX_COMPLETE
-from tailrace.market.games.stability import passes, uncertainty_of, ways_out
+from tailrace.market.games.stability import passes, ways_out
+from tailrace.market.games.uncertainty import uncertainty_of
 from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.rules.deal_rules import Geometric
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import Plugins, Settings, check_whole
 from tailrace.market.splits import Split, Splits, negotiated
-from tailrace.planning.optimum.gain_share import gain_share
+from tailrace.planning.optimum.gain_share import search_beyond
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, check_negotiable
 from tailrace.river.network import River
@@ -220,9 +221,9 @@ class Entries:
         )
         total = best.agreed.total
         if self.bound_s is not None:
-            total = gain_share(
-                case.compile(), best.alone, best.agreed, time_limit_s=self.bound_s
-            ).optimum
+            total = search_beyond(
+                case.compile(), best.alone, best.agreed, self.bound_s
+            ).outcome.total
         return max(total - best.alone.total, *(row.get("river_gain", 0.0) for row in rows))
 
 
@@ -241,6 +242,7 @@ def places_of(river: River) -> dict[str, str]:
 
 def _owner_rows(splits: Splits, rule: str) -> Iterator[Row]:
     """Yield each owner's row. Its `gain` is over what its rights give it with no deal or threat."""
+    splits.negotiate_ways_out()
     split = splits.under(rule)
     river = {
         "river_alone": split.alone.total,
@@ -257,7 +259,8 @@ def _stability_tests(splits: Splits, split: Split) -> Row:
     """Return how each test comes out, and whether the error in negotiated worths could turn it."""
     game = splits.game
     ways = list(ways_out(game, split.agreed.owners, split.reported_income))
-    uncertainty = uncertainty_of(game, splits.base.internal_gain)
+    ways = [way for way in ways if way.way != "more"]  # the share of the gain has its own score
+    uncertainty = uncertainty_of(game)
     found: Row = {}
     for test, not_counted in _WAY_NOT_COUNTED.items():
         passed, close = passes([way for way in ways if way.way != not_counted], uncertainty)

@@ -62,7 +62,7 @@ def test_a_result_is_shown_saved_and_opened_whole(run, kind):
     status, summary, _ = run(*COMMANDS[kind], "--out", "result")
     assert (status, len(summary) > 100) == (0, True)
     record = json.loads(run(*COMMANDS[kind], "--json")[1])
-    assert (record["kind"], record["format"]) == (kind, 2)
+    assert (record["kind"], record["format"]) == (kind, 3)
     assert KINDS.as_json(load("result")) == record
     assert {path.suffix for path in Path("result").iterdir()} >= {".csv", ".png", ".json"}
 
@@ -126,7 +126,7 @@ def test_names_stay_text(run, two_plants):
 
 def test_a_transcript_holds_every_message(run):
     record = json.loads(
-        run("negotiate", "two-plants", *QUICK, "--transcript", "t.jsonl", "--json")[1]
+        run("negotiate", "three-owners", *QUICK, "--transcript", "t.jsonl", "--json")[1]
     )
     _, *lines = map(json.loads, Path("t.jsonl").read_text().splitlines())
     assert len(lines) == sum(row["count"] for row in record["messages"])

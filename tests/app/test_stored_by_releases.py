@@ -16,6 +16,7 @@ import tailrace
 from tailrace.app import console
 from tailrace.app.classroom.web_app import create_app
 from tailrace.app.result_kinds import KINDS
+from tailrace.core.migrations import FORMAT
 from tailrace.scenarios.classroom.school import School
 
 DATA = Path(__file__).parents[1] / "data"
@@ -54,7 +55,7 @@ def test_a_result_opens_whole_and_is_saved_again_whole(name, tmp_path):
     stored = {key: value for key, value in record_in(folder).items() if key not in ABOUT_THE_FOLDER}
     result = tailrace.load(folder)
     tailrace.save(result, tmp_path, draw=False)
-    assert record_in(tmp_path)["format"] == 2
+    assert record_in(tmp_path)["format"] == FORMAT
     assert_kept(stored, record_in(tmp_path), name)
     assert_kept(stored, tailrace.load(tmp_path).to_dict() | {"kind": stored["kind"]}, name)
     for file in folder.glob("*.parquet"):

@@ -11,6 +11,7 @@ from tailrace import Game, TailraceWarning, negotiate, solve_game
 from tailrace.app.description import in_full
 from tailrace.app.negotiate.stability_description import verdict
 from tailrace.market.games import river_game, stability
+from tailrace.market.games.coalition_deals import CoalitionDeal
 from tailrace.market.rules.river_rules import StayOutFirst
 
 DEMO = "three-plants-summer"
@@ -110,16 +111,19 @@ def test_stay_out_first_makes_the_least_margin_what_a_linear_program_finds(outsi
 def test_where_no_split_holds_the_best_stable_coalition_is_named(monkeypatch):
     """All three gain 10, but p3 gets 9 and p2 gets 3 by staying out."""
 
-    def negotiated(case, settings, members):
+    def negotiated(model, settings, going_alone, members):
         names = "".join(sorted(members))
         beside = {"p1p2": {"p3": 9}, "p1p3": {"p2": 3}, "p2p3": {}}[names]
         gain = {"p1p2": 4, "p1p3": 5, "p2p3": 0}[names] * unit
-        return gain, {o: income + beside.get(o, 0) * unit for o, income in alone.items()}
+        return CoalitionDeal(
+            gain, {o: income + beside.get(o, 0) * unit for o, income in alone.items()}
+        )
 
     case = tailrace.random_river(3, 3, 8)
     plain = negotiate(case)
     unit, alone = plain.gain / 10, plain.alone.owners
     monkeypatch.setattr(river_game, "_negotiated", negotiated)
+    monkeypatch.setattr(river_game.RiverGame, "shares_deals", False)
     result = negotiate(case, rule="stay-out-first", stability=True, workers=1)
     assert result.verdict == "fails"
     assert result.stability["stable_coalition"] == {

@@ -343,7 +343,9 @@ def test_an_owner_on_two_rivers_is_paid_on_each():
 
 def test_a_settlement_rule_takes_each_coalitions_worth_from_its_run():
     """All three gain 60, A and B gain 30, and other pairs nothing: Shapley gives 25, 25 and 10."""
-    model = line_of_owners("ABC").compile()
+    pond = {"max": 3600, "initial": 0}
+    case = line_of_owners("ABC").replace_plant("p1", volume=pond).replace_plant("p2", volume=pond)
+    model = case.compile()
 
     def accounts(*revenues):
         outcome = replace(idle.outcome, owners=dict(zip("ABC", revenues, strict=True)))

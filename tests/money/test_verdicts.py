@@ -4,12 +4,15 @@ Each owner earns 100 alone, and all together gain 60 unless a test says otherwis
 """
 
 from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from tailrace import Game, schedule, solve_game
+from tailrace import Case, Game, negotiate, read_case, schedule, solve_game
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.games import river_game
+from tailrace.market.games.coalition_deals import CoalitionDeal
 from tailrace.market.games.river_game import RiverGame
 from tailrace.market.games.stability import (
     WayOut,
@@ -17,13 +20,15 @@ from tailrace.market.games.stability import (
     passes,
     remedies,
     stability_of,
-    uncertainty_of,
 )
+from tailrace.market.games.uncertainty import lump, uncertainty_of
 from tailrace.market.games.verdicts import Verdict, superadditive, verdict
 from tailrace.market.rules.settlement_rules import Shares
+from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import load_plugins
 from tests.support.long_runs import line_of_owners
 
+ACROSS_OUTSIDER = Path(__file__).parents[1] / "data" / "small-rivers" / "across-outsider.toml"
 ALONE = {"A": 100, "B": 100, "C": 100}
 
 
@@ -36,24 +41,31 @@ def typed_game(ab=30, ac=0, bc=0, everyone=60):
     return Game("ABC", ALONE | pairs | {("A", "B", "C"): 300 + everyone})
 
 
+class InventedGame(RiverGame):
+    """Its worths belong to no schedules, so none can be shared or bettered."""
+
+    shares_deals = False
+    missed_gain = 0
+
+
 def game(ab=30, ac=0, bc=0, free_ride=0):
     """`free_ride` is what C gains for nothing while A and B deal above it."""
     case, pairs = line_of_owners("ABC"), {"AB": ab, "AC": ac, "BC": bc}
 
-    def negotiate(members):
+    def deal_of(members):
         name = "".join(sorted(members))
-        return pairs[name], incomes(0, 0, free_ride if name == "AB" else 0)
+        return CoalitionDeal(pairs[name], incomes(0, 0, free_ride if name == "AB" else 0))
 
     settings = load_plugins("ABC", "chain", ["geometric"]).settings()
     alone = replace(schedule(case).alone, owners=ALONE)
-    return RiverGame(
+    return InventedGame(
         case.compile(),
         settings,
         alone,
         {"A": -10, "B": 20, "C": 50},
         1,
         None,
-        negotiate,
+        deal_of,
         agreed=alone.plants,
     )
 
@@ -113,8 +125,8 @@ def test_with_too_many_owners_only_a_fault_can_be_shown(monkeypatch):
         (0, (20, 20, 20), 5, "holds", ("together", ["A", "B"], -10, False)),
         (0, (20, 20, 20), 11, "too close to call", ("together", ["A", "B"], -10, False)),
         (0, (10, 10, 40), 5, "fails", ("together", ["A", "B"], 10, False)),
-        (0, (10, 10, 40), 11, "too close to call", ("together", ["A", "B"], 10, False)),
-        (0, (-0.5, 20, 40.5), 11, "fails", ("alone", ["A"], 0.5, True)),
+        (0, (10, 10, 40), 11, "fails", ("together", ["A", "B"], 10, False)),
+        (0, (-0.5, 31, 29.5), 11, "fails", ("alone", ["A"], 0.5, True)),
         (0, (0, 40, 20), 5, "holds", ("alone", ["A"], 0, True)),
         (28, (20, 20, 20), 5, "fails", ("out", ["C"], 8, False)),
         (28, (20, 20, 20), 9, "too close to call", ("out", ["C"], 8, False)),
@@ -156,8 +168,28 @@ def test_only_a_negotiated_gain_is_in_doubt(gain, exact, expected):
     assert passes(ways, 2) == expected
 
 
-def test_the_uncertainty_is_two_per_cent_of_all_that_coordination_gains():
-    assert uncertainty_of(game(), internal_gain=40) == 2
+@pytest.mark.parametrize(("effort", "part"), [("quick", 0.52), ("normal", 0.24)])
+def test_the_uncertainty_on_a_rugged_river_is_a_part_of_a_step_at_least_load(effort, part):
+    """At the mean price of 58.50, the least loads make 2 and 2 MW, and one grid step another 2."""
+    model = read_case(ACROSS_OUTSIDER).compile()
+    settings = load_plugins("ABC", "chain", ["geometric"], search=SearchEffort(effort)).settings()
+    alone = schedule(ACROSS_OUTSIDER).alone
+    assert lump(model, alone) == pytest.approx(6 * 58.5)
+    assert lump(model, SimpleNamespace(turnover=4 * 12 * 58.5)) == pytest.approx(3 * 58.5)
+    for gain in (0, 100):
+        found = RiverGame(
+            model, settings, alone, dict.fromkeys("ABC", gain), 1, agreed=alone.plants
+        )
+        assert uncertainty_of(found) == pytest.approx(part * 6 * 58.5)
+
+
+def test_the_uncertainty_on_a_smooth_river_is_a_part_of_its_revenue():
+    case = read_case("two-plants").to_dict()
+    case["prices"]["energy"] *= 250
+    for plant in case["plants"]:
+        plant["inflow"] = 0.5
+    result = negotiate(Case(**case), stability=True, max_rounds=1)
+    assert result.stability["uncertainty"] == pytest.approx(0.0016 * result.alone.total)
 
 
 def test_a_rule_is_named_only_if_it_holds_on_true_incomes():
@@ -181,21 +213,21 @@ def test_a_member_counts_what_it_would_get_beside_the_others_deal():
     alone = dict.fromkeys("ABCD", 100)
     case = line_of_owners("ABCD")
 
-    def negotiate(members):
+    def deal_of(members):
         name = "".join(sorted(members))
         gain = {"AB": 12, "ABC": 25}.get(name, 10 if len(name) == 2 else -1)
-        return gain, alone | ({"C": 130} if name == "AB" else {})
+        return CoalitionDeal(gain, alone | ({"C": 130} if name == "AB" else {}))
 
     settings = load_plugins("ABCD", "chain", ["geometric"]).settings()
     start = replace(schedule(case).alone, owners=alone)
-    four = RiverGame(
+    four = InventedGame(
         case.compile(),
         settings,
         start,
         dict.fromkeys(alone, 9),
         1,
         None,
-        negotiate,
+        deal_of,
         agreed=start.plants,
     )
     assert largest_stable_coalition(four) == {"owners": ["A", "B"], "gain": 12}

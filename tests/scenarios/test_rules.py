@@ -153,7 +153,7 @@ def test_many_owners_are_sampled_and_workers_change_nothing(monkeypatch):
 
 def test_an_owner_on_both_sides_stands_at_its_last_plant(line):
     result = compare(line.replace_plant("mouth", owner="Upper"), ["downstream-incremental"])
-    assert result.gains.iloc[0].to_dict() == {"Upper": 15, "Lower": 0}
+    assert result.gains.iloc[0].to_dict() == {"Upper": 5, "Lower": 0}
 
 
 @pytest.mark.parametrize("mechanism", ["chain", "pairwise"])

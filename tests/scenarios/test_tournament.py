@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 
 import tailrace
 from tailrace import InputError, tournament
+from tailrace.agents.search import enumeration
 from tailrace.app.glossary import idea_of
 from tailrace.market import model
 from tailrace.market.games.stability import WayOut, passes
@@ -71,8 +72,9 @@ def test_on_one_river_the_figures_stand_as_they_are(two_plants):
     assert result.scores["low"].isna().all() and "not clearly ahead" not in said(result)
 
 
-def test_a_verdict_that_all_rules_share_is_still_called_close(line):
+def test_a_verdict_that_all_rules_share_is_still_called_close(line, monkeypatch):
     """The rules give Upper and Mouth together just what they would get without Lower."""
+    monkeypatch.setattr(enumeration, "MOST_SITUATIONS", 0)
     text = said(tournament(line, ["nucleolus", "gately"], **QUICK))
     assert "With all owners truthful" in text
     assert "In the core: 100.0 % under every rule. Too close to call: 1 verdict." in text
@@ -118,7 +120,7 @@ def test_an_interval_stops_at_what_is_possible(two_plants, line):
 
 
 def test_the_planner_raises_the_possible_gain_where_the_search_falls_short():
-    river = tailrace.random_river(16, 3, steps=6)
+    river = tailrace.random_river(1013, 3, steps=12)
     found, bounded = (tournament(river, ["equal"], bound_s=s, **QUICK) for s in (None, 20))
     best = tailrace.optimum(river).optimum.total - found.table["river_alone"][0]
     assert bounded.table["possible_gain"][0] == pytest.approx(best, abs=0.01)

@@ -42,6 +42,9 @@ def assert_nobody_would_leave(result, water):
         below = plant.downstream and case.plant(plant.downstream)
         if not plant.volume or (below and below.owner_name == plant.owner_name):
             continue
+        is_paid = plant.name in {*result.tariffs["plant"], *result.standing_offers["plant"]}
+        if case.network().own_below(plant.name) and not is_paid:
+            continue  # it goes alone for its owner's lower plants too
         agreed = result.agreed.plants[plant.name]
         step_m3s = getattr(result, "flow_steps", {}).get(plant.name, result.flow_step)
         table = paid_by_release(result, plant.name, step_m3s)

@@ -1,0 +1,66 @@
+"""How far a negotiated worth may be off, where not every schedule was tried.
+
+A search errs in two ways. It may stop near the best schedules, and lose a small part of the
+revenue. Or it may run a unit in the wrong steps, and lose a part of a *lump* of revenue. Each
+has its own scale, and neither scale depends on the gain that was found.
+
+The parts are 95th percentiles of the errors that `benchmarks/verdicts.py` measures.
+"""
+
+from math import fsum
+from typing import NamedTuple
+
+import numpy as np
+
+from tailrace.market.games.river_game import RiverGame
+from tailrace.river.model import RiverModel
+from tailrace.river.schedule import Outcome
+
+
+class UsualError(NamedTuple):
+    """An error that the search seldom exceeds, as a part of each scale."""
+
+    of_revenue: float
+    of_lump: float
+
+
+USUAL_ERRORS = {
+    "quick": UsualError(of_revenue=0.0056, of_lump=0.52),
+    "normal": UsualError(of_revenue=0.0016, of_lump=0.24),
+    "thorough": UsualError(of_revenue=0.0016, of_lump=0.24),  # which it does no worse than
+}
+
+
+def uncertainty_of(game: RiverGame) -> float:
+    """Return how far a coalition's worth, or an income by staying out, may be off."""
+    game.negotiate_ways_out()
+    if game.exact:
+        return 0.0
+    usual = USUAL_ERRORS[game.settings.search.effort]
+    return max(
+        usual.of_revenue * game.going_alone.turnover,
+        usual.of_lump * lump(game.river_model, game.going_alone),
+    )
+
+
+def lump(river_model: RiverModel, alone: Outcome) -> float:
+    """Return how much revenue hangs on whether the units run in one step.
+
+    That is what the plants earn in a step at their least loads. Where those are only a part of the
+    usual flow, a search has finer ways to move water, and so the sum counts only by that part.
+    """
+    least = _least_step_revenue(river_model)
+    usual = alone.turnover / river_model.river.steps
+    return least if least >= usual else least * least / usual
+
+
+def _least_step_revenue(river_model: RiverModel) -> float:
+    """Take each plant at its mean price. No least load is below one step of the flow grid."""
+    steps_m3s = river_model.grid.by_plant(river_model.sites)
+    revenues = []
+    for name, site in river_model.sites.items():
+        house = site.powerhouse
+        least_m3s = min(house.least_flow_m3s[house.least_flow_m3s > 0], default=0.0)
+        mwh = max(least_m3s, steps_m3s[name]) * site.seconds * house.mwh_per_m3
+        revenues.append(mwh * np.abs(site.energy_price).mean())
+    return fsum(revenues)

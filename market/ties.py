@@ -1,0 +1,80 @@
+"""How much of a gain costs the sellers nothing.
+
+An owner often has several plans that earn it the same, and goes alone on the steadiest. Had it
+taken the one that suits those below, part of an agreement's gain would be there with no agreement.
+That part rests on how ties are broken.
+
+It is found by letting each seller in turn replan against a bid so faint that it can only break
+ties, while those below answer. That is a search, so the true part may be larger.
+"""
+
+from dataclasses import replace
+from math import fsum
+
+from tailrace.agents.messages import Position
+from tailrace.agents.search.across_outsiders import CascadeWithOutsiders
+from tailrace.agents.search.cascade import Cascade, sends_the_same
+from tailrace.market.broker import Broker
+from tailrace.market.going_alone import GoingAlone
+
+FAINT = 1e-4  # a plan costs nothing if it costs its owner less than this part of the river's gain
+_RADII = (32, 8, 8, 2)  # the `max_grid_steps` of the bids, in turn
+
+
+def costless_gain(broker: Broker, alone: Position, agreed: Position) -> float:
+    """Return what the river gains if the sellers break their ties in its favour."""
+    river = broker.river
+    position = alone
+    for basin in river.basins():
+        cascade = CascadeWithOutsiders(broker, basin, broker.parties)
+        for segment in river.segments():
+            last = segment[-1]
+            can_move = any(name in cascade.movers for name in segment)
+            # A segment that feeds more of its owner's plants has broken its ties for those.
+            if can_move and river.below[last] and not river.own_below(last):
+                position = _with_ties_broken(broker, cascade, segment, position, agreed)
+    return _river_gain(broker, alone, position)
+
+
+def _with_ties_broken(
+    broker: Broker, cascade: Cascade, segment: list[str], position: Position, agreed: Position
+) -> Position:
+    """Let a segment try its agreed releases, and then its answers to faint bids."""
+    last = segment[-1]
+    as_agreed = broker.position_of({name: agreed[name].release_m3s for name in segment}, position)
+    position = _if_costless(broker, segment, position, as_agreed)
+    for max_grid_steps in _RADII:
+        bid = cascade.bids(position, max_grid_steps, last)[last]
+        assert bid, "the segment has plants below it"
+        answer = broker.improve(segment, position, replace(bid, amount=FAINT * bid.amount))
+        if answer is None:
+            break
+        position = _if_costless(broker, segment, position, {**position, **answer})
+    return position
+
+
+def _if_costless(
+    broker: Broker, segment: list[str], before: Position, after: Position | None
+) -> Position:
+    """Return a segment's other plan with the answers below, if that gains and costs it nothing."""
+    last = segment[-1]
+    if after is None or sends_the_same(before[last], after[last]):
+        return before
+    loss = -broker.reckon(segment, before, after)
+    going_alone = GoingAlone(broker, most_nested=0)
+    for below in broker.river.segments():
+        if not broker.water_changed(below, after):
+            continue
+        if broker.river.own_below(below[-1]):
+            after = going_alone.answer(below, after)
+        else:
+            after = broker.respond(below, after, None)  # which is faster than planning afresh
+        if after is None:
+            return before
+    gain = _river_gain(broker, before, after)
+    return after if gain > broker.negligible and loss <= FAINT * gain else before
+
+
+def _river_gain(broker: Broker, before: Position, after: Position) -> float:
+    changed = (name for name in before if after[name] is not before[name])
+    return fsum(broker.reckon([name], before, after) for name in changed)
