@@ -90,6 +90,11 @@ def _policies(result: Season) -> Iterator[Part]:
     yield Table(headings, rows, labels=2, key_rows=range(_MOST_ROWS))
     if len(rows) > 1:
         yield "Each row counts stored water and head in its own way, so rows do not compare."
+    if result.counted_from_above:
+        yield (
+            "An owner also counts its plants beyond a neighbour's, as if the neighbour passed the "
+            "water straight on. Such a row includes what it expects those plants to earn."
+        )
 
 
 def _value_table(result: Season) -> Table:

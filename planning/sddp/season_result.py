@@ -13,6 +13,7 @@ from tailrace.river.case.schema import Case
 RIVER = "the river as one"
 PERCENTILES = {"p05": 5, "p25": 25, "p50": 50, "p75": 75, "p95": 95}
 SLOPE = "per_m3 "  # followed by a plant's name, it heads a column of slopes in the cuts
+BEYOND = "beyond_per_m3 "  # the same, for a plant that a segment counts but does not decide
 TABLES: dict[str, Columns] = {
     "policies": {
         "planner": str,
@@ -105,7 +106,8 @@ class Season(Result):
         At the median volumes, the value of a m³ to the whole river, to its owner, and to the other
         owners below. The gap is the first less the second.
     stored_above : pandas.DataFrame
-        What a m³ in the reservoirs above is worth to the owner who will receive it at `plant`.
+        What a m³ in other owners' reservoirs is worth to the owner who first receives it at
+        `plant`, in all its plants from there down.
     bands : pandas.DataFrame
         Percentiles of ``volume_m3`` and ``energy_mwh``. The rows with no plant are the river's.
     heads : pandas.DataFrame
@@ -115,7 +117,9 @@ class Season(Result):
         For each planner and plant whose minimum flow is ever broken: the share of the scenarios in
         which it is, and the mean number of weeks and m³.
     cuts : pandas.DataFrame
-        The cuts of the first year, at the mean inflow.
+        The cuts of the first year, at the mean inflow. A planner has a slope under ``per_m3 NAME``
+        for each reservoir that it decides, and under ``beyond_per_m3 NAME`` for each plant of its
+        owner's that it counts beyond a neighbour's.
 
     Examples
     --------
@@ -157,6 +161,11 @@ class Season(Result):
         """Whether no policy was cut off by the limit on iterations."""
         return bool((self.policies["stopped"] != "iterations").all())
 
+    @property
+    def counted_from_above(self) -> list[str]:
+        """The plants whose income is also in the cuts of another segment of their owner's."""
+        return [name.removeprefix(BEYOND) for name in self.cuts.columns if name.startswith(BEYOND)]
+
     def __repr__(self) -> str:
         return f"Season({self.case.name!r}, {self.case.season.weeks} weeks, bound={self.bound:.0f})"
 
@@ -190,6 +199,9 @@ class FutureValue:
         fixed_m3 = {**others_m3, plant: 0.0}
         slopes = rows[[SLOPE + name for name in fixed_m3]].fillna(0).to_numpy()
         at_empty = rows["intercept"].to_numpy() + slopes @ list(fixed_m3.values())
+        for name, fixed in fixed_m3.items():
+            if BEYOND + name in rows:
+                at_empty += rows[BEYOND + name].fillna(0).to_numpy() * fixed
         heights = at_empty + np.outer(volume_m3, rows[SLOPE + plant])
         first_of_state = np.flatnonzero(np.diff(rows["state"], prepend=-1))
         lowest_by_state = np.minimum.reduceat(heights, first_of_state, axis=1)

@@ -9,7 +9,7 @@ import pandas as pd
 from tailrace.core.arrays import Flags, Floats, Ints
 from tailrace.planning.sddp.head_sensitivity import Evaluation, scored_weeks
 from tailrace.planning.sddp.policy import Policy, estimate
-from tailrace.planning.sddp.season_result import PERCENTILES, SLOPE, FutureValue
+from tailrace.planning.sddp.season_result import BEYOND, PERCENTILES, SLOPE, FutureValue
 from tailrace.planning.sddp.stage_problem import Decisions
 from tailrace.planning.sddp.weekly_model import WEEK_S, WeeklyModel, WeeklyPlants
 
@@ -18,18 +18,25 @@ _VOLUME_CELLS = 20  # a reservoir's range is cut into this many, each with a wat
 _NEGLIGIBLE_M3S = 1e-6
 
 
-def cut_table(planner: str, policy: Policy, weeks: Ints) -> pd.DataFrame:
-    """Return the first year's cuts at the mean inflow. `weeks` numbers its stages in the year."""
+def cut_table(planner: str, policy: Policy, weeks: Ints, decided: int) -> pd.DataFrame:
+    """Return the first year's cuts at the mean inflow.
+
+    `weeks` numbers its stages in the year. The planner decides the first `decided` of its plants.
+    """
     model, plants = policy.model, policy.model.plants
     chances = model.market.chances
+    # A plant beyond a neighbour's has a column even with no storage, to show that it is counted.
+    beyond = np.arange(len(plants)) >= decided
+    shown = plants.stores | beyond
     rows = []
     for stage, week in enumerate(weeks.tolist()):
         for state, cuts in enumerate(policy.cuts[stage]):
             by_volume, by_inflow = np.hsplit(cuts.slope, [len(plants)])
             intercepts = cuts.intercept + by_inflow @ model.inflows.mean_m3s[stage]
-            for intercept, slopes in zip(intercepts, by_volume[:, plants.stores], strict=True):
+            for intercept, slopes in zip(intercepts, by_volume[:, shown], strict=True):
                 rows.append((planner, week, state, chances[stage, state], intercept, *slopes))
-    slope_columns = [SLOPE + name for name in plants.name[plants.stores]]
+    slope_columns = [SLOPE + name for name in plants.name[shown & ~beyond]]
+    slope_columns += [BEYOND + name for name in plants.name[beyond]]
     columns = ["planner", "week", "state", "chance", "intercept", *slope_columns]
     return pd.DataFrame(rows, columns=columns)
 
@@ -67,16 +74,13 @@ class SeasonTables:
                 for volume_m3, per_m3 in zip(middles_m3, slopes, strict=True):
                     yield name, week, volume_m3, per_m3, per_m3 / (mwh_per_m3[plant] or np.nan)
 
-    def externality(self, cuts: pd.DataFrame, above: dict[int, Floats], owners: list[str]) -> Rows:
+    def externality(self, cuts: pd.DataFrame, above: dict[int, Floats]) -> Rows:
         """Yield the value of a m³ to the whole river, to its owner, and to the other owners below.
 
-        `above` comes from `owner_policies.stored_above`, and `owners` has each plant's owner.
+        `above` comes from `owner_policies.stored_above`.
         """
         plants = self._plants
-        values = np.array(list(above.values()))  # by receiving plant, stage and storing plant
-        same_owner = np.array(owners)[list(above), np.newaxis, np.newaxis] == owners
-        to_own_segments = np.nansum(np.where(same_owner, values, 0.0), axis=0)
-        to_others = np.nansum(np.where(same_owner, 0.0, values), axis=0)
+        to_others = np.nansum(list(above.values()), axis=0)  # by stage and storing plant
         for stage, week in enumerate(self._weeks):
             medians_m3 = self._medians_m3[stage]
             river_future = FutureValue(cuts, week, whole_river=True)
@@ -84,11 +88,11 @@ class SeasonTables:
             for name, plant in self._reservoirs.items():
                 span_m3 = np.array([plants.low_m3[plant], plants.high_m3[plant]])
                 river = river_future.per_m3(name, medians_m3, span_m3)
-                own = owner_future.per_m3(name, medians_m3, span_m3) + to_own_segments[stage, plant]
+                own = owner_future.per_m3(name, medians_m3, span_m3)
                 yield name, week, medians_m3[name], river, own, to_others[stage, plant], river - own
 
     def stored_above(self, above: dict[int, Floats]) -> Rows:
-        """Yield, for each receiving plant, one value for all reservoirs above, weighted by size."""
+        """Yield, for each receiving plant, the mean value of the reservoirs, weighted by size."""
         plants = self._plants
         range_m3 = plants.high_m3 - plants.low_m3
         for receiver, value in sorted(above.items()):
@@ -139,9 +143,9 @@ def _yearly_figures(model: WeeklyModel, simulated: Evaluation) -> dict[str, Floa
     }
 
 
-def shortfalls(planner: str, plants: WeeklyPlants, decisions: Decisions) -> Rows:
-    """Yield how often and by how much each minimum flow is broken, over the whole horizon."""
-    broken = decisions.shortfall_m3s > _NEGLIGIBLE_M3S
+def shortfalls(planner: str, plants: WeeklyPlants, decisions: Decisions, decided: int) -> Rows:
+    """Yield how often and by how much the first `decided` plants break a minimum flow."""
+    broken = decisions.shortfall_m3s[..., :decided] > _NEGLIGIBLE_M3S
     for plant in np.flatnonzero(broken.any(axis=(0, 1))):
         weeks = broken[..., plant].sum(axis=1)
         shortfall_m3 = decisions.shortfall_m3s[..., plant].sum(axis=1).mean() * WEEK_S

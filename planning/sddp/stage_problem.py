@@ -194,6 +194,9 @@ class StageProblem:
             builder.add_term(rows, (weight, self._release(outlet)))
         for above in np.flatnonzero(plants.below == plant).tolist():
             builder.add_term(rows, (-weight, self._release(above)))
+        for above in np.flatnonzero(plants.beyond == plant).tolist():
+            for row in rows:  # each block gets the week's mean release
+                builder.add_term(row, (-self._block_share, self._release(above)))
         if withdrawal:
             unmet = self._add_breach(builder, plants.shortfall_price[plant], high=withdrawal)
             builder.add_term(rows, (-weight, unmet))

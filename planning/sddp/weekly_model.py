@@ -5,7 +5,7 @@ power curve at a nominal head. Travel times, ramps, starts, outages and regulati
 since they act within a week.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -48,6 +48,9 @@ class WeeklyPlants:
     ----------
     source, below : numpy.ndarray
         The index of the plant whose reservoir it draws from, and of the next plant or `NOWHERE`.
+    beyond : numpy.ndarray
+        In an owner's own model, where `below` is a neighbour's and so left out: the owner's next
+        plant, which gets the release spread evenly over the week. Otherwise `NOWHERE`.
     low_m3, high_m3, initial_m3 : numpy.ndarray
         The limits of volume, and the volume at the start.
     nominal_m3 : numpy.ndarray
@@ -74,6 +77,7 @@ class WeeklyPlants:
     name: NDArray[Any]
     source: Ints
     below: Ints
+    beyond: Ints
     low_m3: Floats
     high_m3: Floats
     initial_m3: Floats
@@ -116,19 +120,29 @@ class WeeklyPlants:
         return self._sum_downstream(self.final_price * self.mw_per_m3s[:, 0] / 3600)
 
     def subset(self, indices: Ints) -> Self:
-        """Return some of the plants. What they release to the others leaves the river."""
+        """Return some of the plants. A release to any other leaves, unless one is `beyond` it."""
         new_index = np.full(len(self) + 1, NOWHERE)  # the extra entry is that of NOWHERE
         new_index[indices] = np.arange(len(indices))
         arrays = {field.name: getattr(self, field.name)[indices] for field in fields(self)}
-        kept = type(self)(**arrays)
-        return replace(kept, source=new_index[kept.source], below=new_index[kept.below])
+        for link in ("source", "below", "beyond"):
+            arrays[link] = new_index[arrays[link]]
+        return type(self)(**arrays)
+
+    def path(self, plant: int) -> list[int]:
+        """Return a plant and those `below` it, from upstream down."""
+        path = []
+        while plant != NOWHERE:
+            path.append(plant)
+            plant = int(self.below[plant])
+        return path
 
     def _sum_downstream(self, quantity: Floats) -> Floats:
         """Return the largest sum of a quantity along any path from each plant to the sea."""
         sums = np.zeros(len(self) + 1)  # the extra entry is that of NOWHERE
+        receiver = np.where(self.below == NOWHERE, self.beyond, self.below)
         for _ in range(len(self)):  # each pass reaches one plant further
             best_outlet = np.full(len(self), -np.inf)
-            np.maximum.at(best_outlet, self.source, quantity + sums[self.below])
+            np.maximum.at(best_outlet, self.source, quantity + sums[receiver])
             sums[:-1] = best_outlet[self.source]
         return sums[:-1]
 
@@ -172,6 +186,7 @@ def weekly_model(case: Case, system: RiverSystem, production: dict[str, Producti
         name=np.array(names, object),
         source=np.array([index[system.source[name]] for name in names]),
         below=np.array([index[system.river.below[name]] for name in names]),
+        beyond=np.full(len(names), NOWHERE),
         gauge_share=gauge_share,
         head_price=np.zeros((len(names), case.season.weeks)),
         head_ratio=np.ones((len(names), case.season.weeks)),

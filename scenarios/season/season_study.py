@@ -72,11 +72,13 @@ class SeasonStudy:
         evaluation = evaluations[compared.index(best)]
 
         plants = self.river.plants
-        cuts = season_tables.cut_table(RIVER, best, self.weeks)
+        cuts = season_tables.cut_table(RIVER, best, self.weeks, len(plants))
         tables = season_tables.SeasonTables(plants, evaluation, self.weeks)
         self.rows["water_values"] += tables.water_values(cuts)
         self.rows["bands"] += tables.bands()
-        self.rows["shortfalls"] += season_tables.shortfalls(RIVER, plants, evaluation.decisions)
+        self.rows["shortfalls"] += season_tables.shortfalls(
+            RIVER, plants, evaluation.decisions, len(plants)
+        )
         if by_owner and len(self.system.river.segments()) > 1 and not self.system.river.intake:
             cuts = self._add_owners(learning, cuts, tables)
 
@@ -95,20 +97,21 @@ class SeasonStudy:
             best, _ = self._solve(self._planner_name(model), model, scenarios)
             return best
 
-        owners = owner_policies.plan_segments(self.river, places, learning, solve)
-        for owner in owners:
-            model = owner.policy.model
+        owners = list(river.owner.values())
+        segments = owner_policies.plan_segments(self.river, owners, places, learning, solve)
+        for segment in segments:
+            model, decided = segment.policy.model, len(segment.indices)
             planner = self._planner_name(model)
             self.rows["shortfalls"] += season_tables.shortfalls(
-                planner, model.plants, owner.decisions
+                planner, model.plants, segment.decisions, decided
             )
-            own_cuts = season_tables.cut_table(planner, owner.policy, self.weeks)
+            own_cuts = season_tables.cut_table(planner, segment.policy, self.weeks, decided)
             cuts = pd.concat([cuts, own_cuts], ignore_index=True)
 
         self.progress("Tracing stored water down the river")
-        above = owner_policies.stored_above(self.river, owners)
+        above = owner_policies.stored_above(self.river, segments)
         if above:
-            self.rows["externality"] += tables.externality(cuts, above, list(river.owner.values()))
+            self.rows["externality"] += tables.externality(cuts, above)
             self.rows["stored_above"] += tables.stored_above(above)
         return cuts
 
@@ -121,9 +124,12 @@ class SeasonStudy:
 
     def _planner_name(self, model: WeeklyModel) -> str:
         """Return an owner with its stretch of the river, as in ``Highland (Summit to Lake)``."""
-        first, *others = model.plants.name
-        stretch = f"{first} to {others[-1]}" if others else first
-        return f"{self.system.river.owner[first]} ({stretch})"
+        river, names = self.system.river, model.plants.name.tolist()
+        segment = next(plants for plants in river.segments() if names[0] in plants)
+        stretch = _stretch_name(segment)
+        if len(names) > len(segment):
+            stretch += f", counting {_stretch_name(names[len(segment) :])}"
+        return f"{river.owner[names[0]]} ({stretch})"
 
     def _solve(
         self, planner: str, model: WeeklyModel, learning: Scenarios
@@ -173,6 +179,10 @@ class SeasonStudy:
                 f"{now.bound:,.0f}, simulated {now.mean:,.0f} ± {now.high - now.mean:,.0f}"
             )
         return policy, log
+
+
+def _stretch_name(plants: list[str]) -> str:
+    return f"{plants[0]} to {plants[-1]}" if len(plants) > 1 else plants[0]
 
 
 def _checkpoint_key(model: WeeklyModel) -> str:

@@ -1,6 +1,5 @@
 """Give a day's plants the seasons' value for the water that they leave, in place of a target."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,8 @@ def with_water_values(case: CaseLike, season: Season, week: int) -> Case:
     """Return a case in which each owner values the water left at the end as in a week of the year.
 
     Each reservoir gets a `final_value` curve from its owner's cuts, with that owner's other
-    reservoirs held at their initial volumes. A plant that gets water from another owner also gets
-    an `above_value`.
+    reservoirs held at their initial volumes. A plant that gets water from another owner's
+    reservoir also gets an `above_value`. Over all of an owner's plants, these count each m³ once.
 
     Parameters
     ----------
@@ -95,17 +94,12 @@ def marginal_values(case: Case, season: Season, week: int) -> pd.DataFrame:
     for side in ("own", "river"):
         future = FutureValue(season.cuts, week, whole_river=side == "river")
         values[side] = {name: future.per_m3(name, initial_m3, spans[name]) for name in names}
-    worth = _stored_above(season, week)
+    # As in the day's case: the slope of the reservoir's curve, and its owner's values below.
+    above, counted = _above_values(river, season, week)
     for name in names:
-        for plant, below in pairwise([name, *river.all_below(name)]):
-            if river.owner[plant] != river.owner[below] == river.owner[name]:
-                values["own"][name] += worth.get(below, 0.0)
+        below = sum(above.get(other, 0.0) for other in _own_below(river, name))
+        values["own"][name] += below - counted[name]
     return pd.DataFrame(values)
-
-
-def _stored_above(season: Season, week: int) -> dict[str, float]:
-    rows = season.stored_above[season.stored_above["week"] == week]
-    return dict(zip(rows["plant"], rows["per_m3"], strict=True))
 
 
 def valued_spans_m3(case: Case, season: Season) -> dict[str, Floats]:
@@ -125,18 +119,25 @@ def _above_values(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Return each `above_value`, and what its owner's plants below already count of a plant's m³.
 
-    An `above_value` covers all the water above its plant, so it is taken off the values there.
+    An `above_value` covers all the water above its plant, so it is taken off the values there
+    that include that plant's income.
     """
-    wanted = _stored_above(season, week)
+    rows = season.stored_above[season.stored_above["week"] == week]
+    wanted = dict(zip(rows["plant"], rows["per_m3"], strict=True))
     above: dict[str, float] = {}
     counted: dict[str, float] = {}
-    for segment in river.segments():
+    for segment in reversed(river.segments()):
+        included = {*segment, *season.counted_from_above}
         for name in reversed(segment):
-            below = river.all_below(name)
-            counted[name] = sum(above.get(other, 0.0) for other in segment if other in below)
+            below = [other for other in _own_below(river, name) if other in included]
+            counted[name] = sum(above.get(other, 0.0) for other in below)
             if name in wanted:
                 above[name] = wanted[name] - counted[name]
     return above, counted
+
+
+def _own_below(river: River, plant: str) -> list[str]:
+    return [name for name in river.all_below(plant) if river.owner[name] == river.owner[plant]]
 
 
 def _check_fit(case: Case, season: Season, week: int) -> None:

@@ -162,7 +162,7 @@ def test_water_stored_above_is_worth_what_it_adds_below():
     )
     model = weekly(case)[0]
     scenarios, places = drawn(model, 48), [np.array([0]), np.array([1, 2])]
-    upper, lower = owner_policies.plan_segments(model, places, scenarios, trained)
+    upper, lower = owner_policies.plan_segments(model, "ABB", places, scenarios, trained)
     worth = owner_policies.stored_above(model, [upper, lower])[1][0, 0]
 
     def earned_below(more_m3):

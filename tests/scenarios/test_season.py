@@ -241,17 +241,20 @@ def test_a_fault_in_the_season_table_names_its_key(keys, words):
 
 
 @pytest.mark.slow
-def test_an_owner_counts_its_own_plants_beyond_another_owners():
+def test_an_owner_counts_its_own_plants_beyond_another_owners(winter):
     case = SHORT.replace_plant("Mill", owner="Highland")
     result = season(case, max_iterations=4, workers=1)
     summit = result.externality.query("plant == 'Summit'").set_index("week")
     lake, mill = (result.stored_above.query(f"plant == '{n}'")["per_m3"] for n in ("Lake", "Mill"))
     assert summit["below_per_m3"].to_numpy() == pytest.approx(lake)
-    assert mill.min() > 0.2 * summit["own_per_m3"].max()
+    without_mill = winter.externality.query("plant == 'Summit'").set_index("week")["own_per_m3"]
+    assert (summit["own_per_m3"] - without_mill).to_numpy() == pytest.approx(mill, rel=0.25)
     shared = (summit["own_per_m3"] + summit["below_per_m3"]).to_numpy()
     assert shared == pytest.approx(summit["river_per_m3"].to_numpy(), rel=0.1)
     own = marginal_values(case, result, 1)["own"]["Summit"]
     assert own == pytest.approx(summit["own_per_m3"][1], rel=0.1)
+    day = case.replace_plant("Mill", release=None)  # Lake alone would starve its least flow
+    assert_sound(negotiate(with_water_values(day, result, 1)))
 
 
 def test_a_history_of_52_rows_a_year_is_read_as_it_is(tmp_path):
