@@ -29,6 +29,7 @@ from tailrace.river.site import Site
 # A plant remembers its latest plans. An older one is worked out again if it is asked about.
 _REMEMBERED_STEPS = 20_000
 _FEWEST_REMEMBERED_PLANS = 16
+_MOST_CELLS_A_MENU = 200_000_000  # which take a few tenths of a second
 
 
 class PlantAgent(mesa.Agent):
@@ -105,13 +106,18 @@ class PlantAgent(mesa.Agent):
         return Proposal(water, plan.release_m3s, self._last_id)
 
     def menu(self, waters: Sequence[Water], every: bool, most: int) -> Menu | None:
-        """List its best schedule for each water, or `every` one if those are at most `most`."""
+        """List its best schedule for each water, or `every` one.
+
+        Returns None if they are more than `most`, or if finding the best ones would take long.
+        """
         if every and self.stores:
             plans = self._program.every_plan(waters, most)
             if plans is None:
                 return None
             numbers, releases_m3s, self.menu_revenue = plans
             return Menu(numbers, releases_m3s)
+        if (len(waters) - 1) * self._program.cells(waters[0]) > _MOST_CELLS_A_MENU:
+            return None
         releases_by_water = {}
         revenues = []
         for number, water in enumerate(waters):

@@ -101,7 +101,7 @@ class Reckon(NamedTuple):
 class ListSchedules(NamedTuple):
     """Which schedules could this plant keep, for each of these waters? Unless `every`, its best.
 
-    Answer: a `Menu`, or None if they are more than `most`.
+    Answer: a `Menu`, or None if they are more than `most` or would take long to find.
     """
 
     plant: str

@@ -59,7 +59,7 @@ class GoingAlone:
         self._river = broker.river
         self._prices = prices or {}
         self._most_nested = most_nested
-        self._segments = broker.river.segments()
+        self._segments = broker.river.turns()
         self._plans_apart: dict[_Situation, Position] = {}
         self._choices: dict[_Situation, _Choice] = {}
 

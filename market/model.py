@@ -200,6 +200,7 @@ class Negotiation(Market):
         if not self.running:
             return
         if len(self.rounds) > self.settings.max_rounds or self._seconds_left <= 0:
+            self.converged = self.broker.enumerated is not None
             self._stop()
             return
         with plugin_errors(self.settings.mechanism):

@@ -168,8 +168,9 @@ class Splits:
 
     def stability(self, split: Split) -> dict[str, Any]:
         """Return the `verdict` on a split that was made after `negotiate_ways_out`."""
-        uncertainty = uncertainty_of(self.game)
-        return stability_of(self.game, split.agreed.owners, split.reported_income, uncertainty)
+        game, agreed = self.game, split.agreed
+        uncertainty, missed = uncertainty_of(game), game.missed_gain(agreed)
+        return stability_of(game, agreed.owners, split.reported_income, uncertainty, missed)
 
     def _game_of(self, split: Split) -> RiverGame:
         return game_under(self.settings)(

@@ -160,6 +160,15 @@ class River:
                 segments[below] = segments.pop(name) + segments[below]
         return [sorted(segment, key=self.order.index) for segment in segments.values()]
 
+    def turns(self) -> list[list[str]]:
+        """Return the segments in the order in which they plan: those furthest up in time first."""
+        hours_to_mouth: dict[str | None, float] = {None: 0.0}
+        for name in reversed(self.order):
+            below = self.below[name]
+            own_hours = self.mean_delay_hours(name) if below else 0.0
+            hours_to_mouth[name] = own_hours + hours_to_mouth[below]
+        return sorted(self.segments(), key=lambda segment: -hours_to_mouth[segment[-1]])
+
     def basins(self) -> list[list[str]]:
         """Split the plants by the mouth that their water leaves by, each from upstream down."""
         mouth: dict[str, str] = {}

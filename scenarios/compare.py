@@ -185,6 +185,7 @@ def compare(
             by_rule[name] = splits.under(name)
         except UndefinedError as error:
             undefined[name] = str(error)
+    game.rivals = [split.agreed for split in by_rule.values()]
     best = max((base, *by_rule.values()), key=lambda split: split.agreed.total).agreed
     possible = gain_share(found, base.alone, best).to_dict() if found else None
     margin = uncertainty_of(game)
@@ -201,6 +202,7 @@ def compare(
         tested = splits.stability(split)
         stability.append({"rule": name, **tested, **tested["rests_on"]})
     unreported = {owner: base.agreed.owners[owner] - base.reported_income[owner] for owner in alone}
+    remedy = {} if game.missed_gain(base.agreed) else remedies(game, unreported, margin)
     rule_settings = {name: described(rule) for name, rule in plugins.rules.items()}
     no_deal_differs = any(abs(own - alone[owner]) > CENT for owner, own in game.alone.items())
     return Comparison(
@@ -211,7 +213,7 @@ def compare(
         incomes=frame(incomes, TABLES["incomes"]),
         verdicts=frame(verdicts, TABLES["verdicts"]),
         worths=frame(_worths(game), TABLES["worths"]),
-        stable_coalition=remedies(game, unreported, margin).get("stable_coalition"),
+        stable_coalition=remedy.get("stable_coalition"),
         undefined=undefined,
         least_core=least_core(game) if game.complete else None,
         superadditive=superadditive(game, margin),

@@ -258,8 +258,9 @@ def _with_stability(result: Equilibrium, game: RiverGame) -> Equilibrium:
     start, income = result.announced or result.alone, result.agreed.owners
     reported = reported_incomes(start, result.reported_gain, payments_of(result))
     uncertainty = uncertainty_of(game)
-    found = stability_of(game, income, reported, uncertainty)
-    if found["verdict"] != HOLDS:
+    missed_gain = game.missed_gain(result.agreed)
+    found = stability_of(game, income, reported, uncertainty, missed_gain)
+    if found["verdict"] != HOLDS and not missed_gain:
         unreported = {owner: income[owner] - reported[owner] for owner in income}
         found |= remedies(game, unreported, uncertainty)
     return replace(result, stay_out=game.stay_out, stability=found)

@@ -168,6 +168,14 @@ class Program:
         revenue = reward + self.site.given_revenue(water)
         return PlantPlan(water, release_m3s, revenue, paid, release, states, volume)
 
+    def cells(self, water: Water) -> int:
+        """Return about how many sums `best` forms for this water. It measures the time taken."""
+        steps = self.site.steps
+        if not self.site.stores:
+            return steps * len(self._states.state_of)
+        space = self._search_space(water, self._unpaid, None, FREE)
+        return steps * space.volumes * space.releases * len(self._states.counts) if space else 0
+
     def every_plan(self, waters: Sequence[Water], most: int) -> tuple[Ints, Floats, Floats] | None:
         """Return every feasible plan for each water: its water's number, releases and revenue.
 

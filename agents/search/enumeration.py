@@ -21,10 +21,12 @@ import numpy as np
 from tailrace.agents.exchange import Exchange
 from tailrace.agents.messages import Menu, Position
 from tailrace.agents.questions import AppraiseMenus, ListSchedules, ReckonMenus
+from tailrace.agents.search.descent import USUAL_STEPS
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.routing import Water
 
 # Both limits are for all the plants of one enumeration together. At either, it takes about 0.5 s.
+# Over more steps than `USUAL_STEPS` they shrink in proportion.
 MOST_SITUATIONS = 5_000
 MOST_SCHEDULES = 250_000
 
@@ -89,8 +91,9 @@ class _Game:
         turns = []
         sent: _Sent = {}
         situations = 1
-        situations_left = MOST_SITUATIONS
-        schedules_left = MOST_SCHEDULES
+        steps = max(river.steps, USUAL_STEPS)
+        situations_left = MOST_SITUATIONS * USUAL_STEPS // steps
+        schedules_left = MOST_SCHEDULES * USUAL_STEPS // steps
         for name in self._plants:
             situations_left -= situations
             if situations_left < 0:

@@ -20,7 +20,7 @@ from tailrace.app.compare.rule_shortlist import (
 from tailrace.app.description import Description, Detail, Figures, Part, Table, detail, largest
 from tailrace.app.glossary import idea_of, meanings
 from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
-from tailrace.app.negotiate.stability_description import TRIED_ALL, WAYS_OUT, no_split_holds
+from tailrace.app.negotiate.stability_description import WAYS_OUT, no_split_holds, tried_all
 from tailrace.app.periods import period_sentence
 from tailrace.app.phrases import (
     amount,
@@ -244,7 +244,7 @@ def remarks(result: Comparison) -> list[str]:
         margin = amount(result.margin, case)
         sentences.append(f"* Too close to call: negotiated values are uncertain by {margin}.")
     if result.exact:
-        sentences.append(TRIED_ALL)
+        sentences.append(tried_all(result.settings))
     if not verdicts["below_alone"].any():
         sentences.append("No rule in this table leaves an owner below going alone.")
     deficits = result.gains.sum(axis=1) - verdicts.set_index("rule")["gain"]

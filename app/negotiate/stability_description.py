@@ -17,14 +17,20 @@ WAYS_OUT = {
     "out": "staying out",
     "more": "better schedules",
 }
-TRIED_ALL = "Every schedule was tried, so this is exact."
+
+
+def tried_all(settings: dict[str, Any]) -> str:
+    """Say that a result is exact."""
+    if settings["behaviours"]:
+        return "Every schedule was tried, by the reports of the owners who take part."
+    return "Every schedule was tried, so this is exact."
 
 
 def verdict(result: Equilibrium) -> list[Part]:
     """Say whether any owner would rather not sign, or would not keep to what it has signed."""
     parts = _tested(result, result.stability) if result.stability else _untested(result)
     if result.exact and result.stability:
-        parts.append(TRIED_ALL)
+        parts.append(tried_all(result.settings))
     return [*parts, *_unrest(result)]
 
 
@@ -32,9 +38,17 @@ def without_agreement(result: Equilibrium) -> list[Part]:
     """Say what is known of a negotiation that ended in nothing to sign."""
     parts: list[Part] = []
     if result.exact and len(result.alone.owners) > 1:
-        parts.append(TRIED_ALL)
-    if result.stability and result.stability["missed_gain"]:
-        parts.append(_missed(result.stability, result.case))
+        parts.append(tried_all(result.settings))
+    found = result.stability
+    if found and found["missed_gain"]:
+        parts.append(_missed(found, result.case))
+    elif found and found["verdict"] == FAILS:
+        way = found["rests_on"]
+        gain = earned(way["gain"], result.case)
+        parts.append(
+            f"But {listed(way['owners'], 3)} would gain {gain} by {WAYS_OUT[way['way']]}, at "
+            "the others' cost."
+        )
     return [*parts, *_unrest(result)]
 
 
@@ -47,7 +61,8 @@ def _unrest(result: Equilibrium) -> list[Part]:
         parts.append(f"This is no equilibrium: {owner} would gain {gain} by replanning.")
     if not result.converged:
         cut_off = "The rounds were cut off, so more may be gained."
-        parts.append(advice("Raise --max-rounds.", after=cut_off))
+        limit = "--max-seconds" if result.settings["max_seconds"] else "--max-rounds"
+        parts.append(advice(f"Raise {limit}.", after=cut_off))
     return parts
 
 
@@ -216,7 +231,7 @@ def _at_posted_prices(result: Equilibrium) -> Table | None:
         gain = own["income"] - result.alone.owners[owner]
         rows.append([owner, money(own["income"]), money(gain, "+"), money(own["regret"])])
     caption = (
-        "If the last posted prices were simply paid, with no fee, charge or damping, in "
+        "If the posted prices were simply paid, with no fee, charge or damping, in "
         f"{money_unit(result.case)}:"
     )
     headings = ["Owner", "Income", "Gain", "Regret"]

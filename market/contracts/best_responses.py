@@ -1,8 +1,8 @@
 """What owners do under a contract that they have signed, and what they could still gain by it.
 
 Each owner's segment answers by itself, for the water that it gets from above. For one plant the
-unrestricted program gives the exact best response. For several it is a search. A segment that is
-not paid for its release, but feeds more of its owner's plants, goes alone for all of them.
+unrestricted program gives the exact best response. For several it is a search. A segment that
+feeds more of its owner's plants replans only if that pays the owner once those below have answered.
 """
 
 from collections.abc import Mapping
@@ -10,12 +10,13 @@ from math import fsum
 
 import numpy as np
 
-from tailrace.agents.messages import Position, Proposal, WaterPrice
+from tailrace.agents.messages import Position, WaterPrice
+from tailrace.agents.search.cascade import sends_the_same
 from tailrace.core.arrays import Floats
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.contract import Contract, Tariff, releases_of
 from tailrace.market.contracts.payments import incomes
-from tailrace.market.going_alone import GoingAlone
+from tailrace.market.going_alone import MOST_NESTED, GoingAlone
 from tailrace.market.owners_market import Market
 from tailrace.market.rounds import Round
 from tailrace.market.scorer import Scorer
@@ -72,26 +73,70 @@ def replanned_position(
     broker: Broker, contract: Contract, earlier_m3s: Mapping[str, Floats]
 ) -> Position:
     """Do as `replanned`, through a broker that is at hand."""
-    position: dict[str, Proposal] = {}
-    going_alone = GoingAlone(broker)
-    for segment in broker.river.segments():
-        terms = contract.terms(segment[-1])
-        kept = broker.position_of({name: earlier_m3s[name] for name in segment}, position)
-        planned: Position | None
-        if _goes_alone_for_others(broker.river, contract, segment[-1]):
-            planned = going_alone.answer(segment, position)
+    return _Replanning(broker, contract, earlier_m3s).of(broker.river.turns(), {})
+
+
+class _Replanning:
+    """The owners' answers to a contract, one segment after another."""
+
+    def __init__(
+        self, broker: Broker, contract: Contract, earlier_m3s: Mapping[str, Floats]
+    ) -> None:
+        self._broker = broker
+        self._contract = contract
+        self._earlier_m3s = earlier_m3s
+        self._going_alone = GoingAlone(broker)
+
+    def of(self, segments: list[list[str]], position: Position) -> Position:
+        """Return the position once these segments have replanned, or raise `NoScheduleError`."""
+        river = self._broker.river
+        for number, segment in enumerate(segments):
+            earlier_m3s = {name: self._earlier_m3s[name] for name in segment}
+            kept = self._broker.position_of(earlier_m3s, position)
+            position = self._own_best(segment, position, kept)
+            last = segment[-1]
+            if kept and river.own_below(last) and not sends_the_same(kept[last], position[last]):
+                # Its owner also feels the change below, in its revenue and in what it pays.
+                later = segments[number + 1 :]
+                if sum(bool(river.own_below(each[-1])) for each in later) <= MOST_NESTED:
+                    return self._better_for(river.owner[last], later, kept, position)
+                position = kept
+        return position
+
+    def _own_best(self, segment: list[str], position: Position, kept: Position | None) -> Position:
+        broker, terms = self._broker, self._contract.terms(segment[-1])
+        planned: Position | str | None = kept
+        if _goes_alone_for_others(broker.river, self._contract, segment[-1]):
+            planned = self._going_alone.answer(segment, position)
         elif kept:
-            planned = kept
-            while better := broker.improve(segment, planned, terms):
-                planned = {**planned, **better}
+            while better := broker.improve(segment, kept, terms):
+                planned = kept = {**kept, **better}
         else:
-            afresh = broker.plan_segment(segment, position, terms, afresh=True)
-            planned = None if isinstance(afresh, str) else afresh
-        if planned is None:
+            planned = broker.plan_segment(segment, position, terms, afresh=True)
+        if planned is None or isinstance(planned, str):
             message = f"No schedule keeps the limits of {', '.join(segment)}."
             raise NoScheduleError(message, tuple(segment))
-        position |= planned
-    return position
+        return {**position, **planned}
+
+    def _better_for(
+        self, owner: str, later: list[list[str]], kept: Position, changed: Position
+    ) -> Position:
+        """Let the later segments answer both positions, and return the one that pays more."""
+        try:
+            before = self.of(later, kept)
+        except NoScheduleError:
+            return self.of(later, changed)
+        try:
+            after = self.of(later, changed)
+        except NoScheduleError:
+            return before
+        river = self._broker.river
+        own = [name for name in river.order if river.owner[name] == owner]
+        nothing = dict.fromkeys(river.owners, 0.0)
+        paid_before = incomes(nothing, self._contract.settle(releases_of(before)))[owner]
+        paid_after = incomes(nothing, self._contract.settle(releases_of(after)))[owner]
+        gain = self._broker.reckon(own, before, after) + paid_after - paid_before
+        return after if gain > self._broker.negligible else before
 
 
 def _goes_alone_for_others(river: River, contract: Contract, plant: str) -> bool:

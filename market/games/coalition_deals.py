@@ -36,11 +36,6 @@ class CoalitionDeal(NamedTuple):
     releases_m3s: Mapping[str, Floats] | None = None
     exact: bool = False
 
-    @property
-    def total(self) -> float:
-        """What the whole river earns."""
-        return fsum(self.revenues.values())
-
 
 class CoalitionDeals:
     """The deals so far. They are `shared` only among owners whose reports are their true gains.

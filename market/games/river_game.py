@@ -56,6 +56,8 @@ class RiverGame(Game):
         How many coalitions have had to be negotiated.
     planners_total : float
         What the river earns by the best schedules that a planner has found, if one has searched.
+    rivals : list of Outcome
+        What the same owners have agreed under other rules.
     """
 
     shares_deals = True
@@ -80,6 +82,7 @@ class RiverGame(Game):
         self.complete = len(players) <= MAX_COMPLETE
         self.negotiations = 0
         self.planners_total = -inf
+        self.rivals: list[Outcome] = []
         self.river_model, self.settings, self.going_alone = river_model, settings, alone
         if not self.complete and settings.mechanism == Chain():
             settings = replace(settings, mechanism=Chain(trials=0, idle_rounds=1))
@@ -101,11 +104,11 @@ class RiverGame(Game):
         """Take these schedules as the agreement, with each owner's revenue by its own report."""
         river, everyone = self._river, frozenset(self.players)
         self._reported = {name: reported[name] for name in self.players}
-        revenues = river.by_owner({name: plan.revenue for name, plan in agreed.items()})
         gain = fsum(self._reported.values()) - fsum(self.alone.values())
-        # Marked exact, it is never replaced by another deal. That is left to `Negotiation.take_up`.
-        self._agreement = CoalitionDeal(gain, revenues, releases_of(agreed), exact=True)
-        self._deals.add(everyone, self._agreement)
+        agreement = CoalitionDeal(
+            gain, self._revenues(agreed), releases_of(agreed), self._agreement_is_exact
+        )
+        self._deals.add(everyone, agreement)
         self._update_worths([*self._known, *self._parts(everyone), everyone])
         sites = self.river_model.sites
         self._facts = RiverFacts(
@@ -137,29 +140,33 @@ class RiverGame(Game):
     @property
     def exact(self) -> bool:
         """Whether all of it so far was found by trying every schedule."""
-        return self._agreement_is_exact and all(deal.exact for deal in self._deals.own.values())
+        return all(deal.exact for deal in self._deals.own.values())
 
     @property
     def better_releases_m3s(self) -> Mapping[str, Floats] | None:
-        """Those of the coalition's deal that earns the river most, if it beats the agreement."""
-        best = max(self._deals.own.values(), key=lambda deal: deal.total)
-        return best.releases_m3s if best.total > self._agreement.total + CENT else None
+        """Those of the coalition's deal that earns the players most, if it beats the agreement."""
+        best = max(self._deals_with_schedules(), key=lambda deal: self._earned(deal.revenues))
+        agreement = self._deals.own[frozenset(self.players)]
+        is_better = self._earned(best.revenues) > self._earned(agreement.revenues) + CENT
+        return best.releases_m3s if is_better else None
 
-    @property
-    def missed_gain(self) -> float:
-        """What the best schedules known earn the river beyond the agreement."""
-        totals = [deal.total for deal in self._deals.own.values()]
-        return max(*totals, self.planners_total, self._enumerated_total) - self._agreement.total
+    def missed_gain(self, agreed: Outcome) -> float:
+        """Return what the best schedules known earn beyond those of an agreement, if anything."""
+        known = [deal.revenues for deal in self._deals_with_schedules()]
+        known += [self._revenues(each.plants) for each in (*self.rivals, *self._enumerated)]
+        by_players = max(map(self._earned, known)) - self._earned(self._revenues(agreed.plants))
+        missed = max(by_players, self.planners_total - agreed.total)
+        return missed if missed > CENT else 0.0
 
     @cached_property
-    def _enumerated_total(self) -> float:
-        """What a small river could earn, where the mechanism has not tried every schedule."""
+    def _enumerated(self) -> list[Outcome]:
+        """The best that the players can do on a small river, if the mechanism has not tried all."""
         if isinstance(self.settings.mechanism, Chain):
-            return -inf
+            return []
         arguments = self.settings.arguments()
         model = Negotiation(self.river_model, **arguments, alone=self.going_alone, collect=False)
         best = best_for_the_parties(model.broker)
-        return model.outcome(best).total if best else -inf
+        return [model.outcome(best)] if best else []
 
     @property
     def stay_out(self) -> dict[str, float]:
@@ -245,6 +252,15 @@ class RiverGame(Game):
 
         for members in coalitions:
             self._known[members] = fsum(map(worth_of, self._parts(members)))
+
+    def _deals_with_schedules(self) -> list[CoalitionDeal]:
+        return [deal for deal in self._deals.own.values() if deal.releases_m3s]
+
+    def _revenues(self, schedules: Mapping[str, Schedule]) -> dict[str, float]:
+        return self._river.by_owner({name: plan.revenue for name, plan in schedules.items()})
+
+    def _earned(self, revenues: Mapping[str, float]) -> float:
+        return fsum(revenues[owner] for owner in self.players)
 
     def _affected(self) -> list[str]:
         return [owner for owner in self.players if self.affected_by_the_others(owner)]

@@ -58,8 +58,6 @@ def ways_out(
         gain = game.worth(members) - fsum(reported[owner] for owner in members)
         owners = [owner for owner in game.players if owner in members]
         yield WayOut("together", owners, gain, game.exact)
-    if game.missed_gain > CENT:
-        yield WayOut("more", list(game.players), game.missed_gain, False)
 
 
 def stability_of(
@@ -67,9 +65,15 @@ def stability_of(
     income: Mapping[str, float],
     reported: Mapping[str, float],
     uncertainty: float,
+    missed_gain: float = 0.0,
 ) -> dict[str, Any]:
-    """Return the `verdict`, the way out that it `rests_on`, and each owner's `best_group`."""
+    """Return the `verdict`, the way out that it `rests_on`, and each owner's `best_group`.
+
+    `missed_gain` is what better schedules are known to earn beyond the agreement's.
+    """
     ways = list(ways_out(game, income, reported))
+    if missed_gain:
+        ways.append(WayOut("more", game.river_model.river.owners, missed_gain, exact=True))
 
     sure = [way for way in ways if way.surely_pays(uncertainty)]
     close = [way for way in ways if way.may_pay(uncertainty)]
@@ -85,7 +89,7 @@ def stability_of(
     return {
         "verdict": verdict,
         "uncertainty": uncertainty,
-        "missed_gain": game.missed_gain if game.missed_gain > CENT else 0.0,
+        "missed_gain": missed_gain,
         "rests_on": nearest._asdict(),
         "best_group": {
             owner: {"owners": way.owners, "gain": way.gain}
@@ -109,7 +113,7 @@ def remedies(
 
     `unreported` is what each owner truly earns beyond its own word.
     """
-    if not game.complete or game.missed_gain > CENT:
+    if not game.complete:
         return {}
     all_fail_clearly = True
     built_in = (name for name in balanced_rules() if name in SETTLEMENT_RULES.built_in())

@@ -46,13 +46,14 @@ class Chain:
     def rounds(self, broker: Broker) -> Iterator[Round]:
         best = best_for_the_parties(broker)
         if best:
-            gain = fsum(broker.gains(broker.position, best).values())
-            struck = broker.strike(best, [Move("enumerated", None, 0, gain)])
-            # If an owner refuses the best deal, the others may still find one without it.
-            if struck.shares or gain <= broker.negligible:
+            struck = broker.strike(best, [Move("enumerated", None, 0, _gain_by(broker, best))])
+            if _gain_by(broker, best) <= broker.negligible:
                 broker.enumerated = best
                 yield struck
                 return
+            # An owner has refused the best deal. The others may still find one without it.
+            if struck.shares:
+                yield struck
         yield from self._searching_rounds(broker)
 
     def _searching_rounds(self, broker: Broker) -> Iterator[Round]:
@@ -78,8 +79,12 @@ def best_for_the_parties(broker: Broker) -> Position | None:
     if not broker.sees_answers or announced_by_outsiders:
         return None
     shared = {name for basin in river.basins() if has_two_parties(broker, basin) for name in basin}
-    plants = [name for segment in river.segments() for name in segment if name in shared]
+    plants = [name for segment in river.turns() for name in segment if name in shared]
     return best_of_all(broker, plants, broker.position, broker.parties) if plants else None
+
+
+def _gain_by(broker: Broker, position: Position) -> float:
+    return fsum(broker.gains(broker.position, position).values())
 
 
 def _hold_round(broker: Broker, searches: dict[Cascade, Search]) -> Round:

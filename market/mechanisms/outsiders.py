@@ -58,7 +58,7 @@ def after_true_responses(broker: Broker, cascade: Cascade, position: Position) -
     """
     position = dict(position)
     going_alone = GoingAlone(broker, most_nested=0)
-    for segment in broker.river.segments():
+    for segment in broker.river.turns():
         if segment[0] in cascade.plants and not _stays_out(broker, segment[0]):
             for name in segment:
                 water = broker.water(name, position)

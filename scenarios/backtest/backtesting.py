@@ -27,7 +27,7 @@ from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.fees import daily_fees
 from tailrace.scenarios.backtest.guide_curve import Guide
 from tailrace.scenarios.backtest.metered import MeteredReleases, beside_alone, metered_releases_m3s
-from tailrace.scenarios.backtest.policies import GoingAlone, Negotiating, UnderTerms
+from tailrace.scenarios.backtest.policies import Negotiating, PlanningAlone, UnderTerms
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
 from tailrace.scenarios.backtest.runner import Runner
@@ -145,7 +145,7 @@ def backtest(
         standing = read_terms(terms)
         policy = UnderTerms(standing, case, has_forecast=forecast_error > 0)
         with assumed.runner("backtest", folder, progress, terms=standing.to_dict()) as runner:
-            alone = runner.accounts(GoingAlone(), ALONE)
+            alone = runner.accounts(PlanningAlone(), ALONE)
             agreed = runner.accounts(policy, "Under the terms")
         payments = policy.contract.settle(agreed.log.releases_m3s)
         result = recorded(assumed, alone, agreed, payments, standing)
@@ -177,9 +177,9 @@ def _refuse_declared_plants(settings: Settings) -> None:
 def _daily_deals(runner: Runner, sharing: Sharing, workers: int | None) -> Runs:
     """The fees are measured from going alone as the owners announce it, threats included."""
     behaviours = sharing.settings.behaviours
-    alone = announced = runner.accounts(GoingAlone(), ALONE)
+    alone = announced = runner.accounts(PlanningAlone(), ALONE)
     if not all(map(is_candid, behaviours.values())):
-        announced = runner.accounts(GoingAlone(behaviours), "Carrying out the threats")
+        announced = runner.accounts(PlanningAlone(behaviours), "Carrying out the threats")
     agreed = negotiated_run(runner, sharing.negotiating, announced)
     fees = list(daily_fees(runner.windows, sharing.settings, announced, agreed))
     coalition_run = partial(_coalition_run, replace(runner, progress=None), sharing.negotiating)

@@ -56,7 +56,7 @@ class DailyNegotiation(PlanningAhead):
 
 
 @dataclass(frozen=True)
-class GoingAlone:
+class PlanningAlone:
     """Each owner plans for itself, from upstream down, and carries out any threat it makes."""
 
     behaviours: Mapping[str, Behaviour] = field(default_factory=dict)

@@ -27,7 +27,7 @@ from tailrace.scenarios.backtest.backtesting import ALONE, negotiated_run
 from tailrace.scenarios.backtest.comparison import owner_days, recorded
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.guide_curve import Guide
-from tailrace.scenarios.backtest.policies import GoingAlone
+from tailrace.scenarios.backtest.policies import PlanningAlone
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.contract_result import BEST, TABLES, ContractSearch
 from tailrace.scenarios.contract.families import count_clauses, terms_in_one_line
@@ -105,7 +105,7 @@ def contract(
         )
     with assumed.runner("contract", folder, progress, search=vars(daily_search)) as runner:
         worker_count(workers)  # refuses a bad number before the long work begins
-        alone = runner.accounts(GoingAlone(), ALONE)
+        alone = runner.accounts(PlanningAlone(), ALONE)
         with_deals = negotiated_run(runner, sharing.negotiating, alone)
         negotiated_by_day = owner_days(windows, alone, with_deals, []).gain.sum(axis=0)
 

@@ -259,7 +259,6 @@ def _stability_tests(splits: Splits, split: Split) -> Row:
     """Return how each test comes out, and whether the error in negotiated worths could turn it."""
     game = splits.game
     ways = list(ways_out(game, split.agreed.owners, split.reported_income))
-    ways = [way for way in ways if way.way != "more"]  # the share of the gain has its own score
     uncertainty = uncertainty_of(game)
     found: Row = {}
     for test, not_counted in _WAY_NOT_COUNTED.items():

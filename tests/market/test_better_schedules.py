@@ -84,3 +84,22 @@ def test_under_shapley_an_owner_who_adds_nothing_gets_nothing(seed, place):
     result = negotiate(Case(**data), rule="shapley", workers=1)
     assert result.gain > 1
     assert result.agreed.owners["idler"] == pytest.approx(result.alone.owners["idler"], abs=0.01)
+
+
+def test_in_a_comparison_a_rule_that_reaches_less_than_another_does_not_hold():
+    def compared(case):
+        return compare(case, ["geometric", "loss-only"], "pairwise", workers=1)
+
+    def loss_only_falls_short(case, truth):
+        usual, lesser = compared(case).verdicts["gain"]
+        return lesser < usual - 1 and usual > truth.worth("AB") - sum(truth.alone.values()) - 0.001
+
+    case, _ = first_river("AB", loss_only_falls_short)
+    assert compared(case).stability["verdict"].tolist() == ["holds", "fails"]
+
+
+def test_what_an_outsider_could_have_had_is_not_missed_by_the_others():
+    for seed in range(40, 60):
+        case = Case(**rugged_river(seed, "ABCD", steps=4, water=4))
+        result = negotiate(case, behaviours={"D": "stay-out"}, stability=True, workers=1)
+        assert result.exact and not result.stability["missed_gain"]

@@ -1,10 +1,15 @@
 """Going alone on rivers too large to enumerate, where an owner has plants beyond a neighbour's."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from enumerated import rugged_river
 
 import tailrace
 from tailrace import Case, negotiate, schedule
+
+RIVERS = Path(__file__).parents[1] / "data" / "small-rivers"
 
 
 def line(seed, owners, steps=24):
@@ -87,3 +92,26 @@ def test_in_a_backtest_an_owner_takes_its_neighbour_as_a_delay_whatever_it_can_s
     assert passed.tolist() == stored.tolist()
     # The lake's own price peaks in hour 6, and the mill's is that of two hours later.
     assert np.average(np.arange(24), weights=passed[24:48]) < 5
+
+
+def test_an_owner_on_both_sides_never_replans_to_its_own_loss():
+    """Only A has storage, so it can always have what keeping the schedules would pay it."""
+    study = tailrace.Study(RIVERS / "both-sides.toml", commit=True, seed=1)
+    replanning = tailrace.Study(RIVERS / "both-sides.toml", commit=True, replan=True, seed=1)
+    kept, replanned = (
+        each.run(8, workers=1).table.query("owner == 'A'") for each in (study, replanning)
+    )
+    assert (replanned["income"].to_numpy() >= kept["income"].to_numpy() - 1e-6).all()
+
+
+def test_the_branch_that_is_further_up_plans_first_whatever_its_name():
+    def incomes(east):
+        plants = rugged_river(0, "ACAB", steps=4, water=3)["plants"]
+        brook = rugged_river(1, "BC", steps=4, water=3)["plants"][0]
+        plants[0] |= {"name": east, "delay_hours": 2}
+        plants.append(brook | {"name": "middle", "downstream": "p2", "delay_hours": 1})
+        case = Case(flow_step=1, prices={"energy": [30, 80, 20, 60]}, plants=plants)
+        assert case.network().turns()[0] == [east]
+        return schedule(case).alone.owners
+
+    assert incomes("a") == incomes("z")

@@ -135,3 +135,36 @@ def test_what_rests_on_a_search_is_not_called_exact(river, options, exact):
 def test_if_an_owner_refuses_the_best_deal_the_search_goes_on_and_is_not_exact():
     result = negotiate("two-plants", behaviours={"Lower": "threshold 100"})
     assert (result.gain, result.exact) == (0, False)
+
+
+@pytest.mark.slow
+def test_the_search_finds_the_true_game_on_the_river_of_the_class(monkeypatch):
+    """Its lake has too many schedules for the usual limits, but each pair's can still be tried."""
+    searched = compare("three-owners", ["shapley"], bound_s=60, workers=1)
+    assert searched.possible_gain["proven"] and not searched.exact
+    monkeypatch.setattr(enumeration, "MOST_SITUATIONS", 100_000)
+    for members, worth in zip(searched.worths["members"], searched.worths["worth"], strict=True):
+        if len(members) == 2:
+            (outsider,) = set(searched.alone.owners) - set(members)
+            tried = negotiate("three-owners", behaviours={outsider: "stay-out"})
+            assert tried.exact
+            assert worth == pytest.approx(sum(tried.agreed.owners[each] for each in members))
+
+
+def test_one_round_is_all_that_a_small_river_needs():
+    result = negotiate(RIVERS / "both-sides.toml", max_rounds=1)
+    assert result.exact and result.converged
+
+
+def test_a_large_lake_is_not_planned_anew_for_each_schedule_of_a_brook():
+    turbine = {"name": "turbine", "flow": [0, 200], "power": [0, 100]}
+    brook = {"name": "brook", "downstream": "lake", "units": [turbine]}
+    brook["volume"] = {"max": 3 * 3600, "initial": 3 * 3600, "final": 0}
+    lake = {
+        "name": "lake",
+        "inflow": 100,
+        "volume": {"max": 5e6, "initial": 2e6},
+        "units": [turbine],
+    }
+    case = Case(flow_step=1, prices={"energy": list(range(24))}, plants=[brook, lake])
+    assert not negotiate(case, effort="quick").exact

@@ -42,10 +42,9 @@ def typed_game(ab=30, ac=0, bc=0, everyone=60):
 
 
 class InventedGame(RiverGame):
-    """Its worths belong to no schedules, so none can be shared or bettered."""
+    """Its worths belong to no schedules, so coalitions cannot share their deals."""
 
     shares_deals = False
-    missed_gain = 0
 
 
 def game(ab=30, ac=0, bc=0, free_ride=0):

@@ -7,7 +7,7 @@ from tailrace import StandingTerms, backtest
 from tailrace.market.settings import load_plugins
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.policies import GoingAlone
+from tailrace.scenarios.backtest.policies import PlanningAlone
 from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.trials import Trial, Trials
@@ -77,7 +77,7 @@ def trials():
     last = {"name": "last", "owner": "Last", "units": turbines(2)}
     case = river.replace(plants=[lake, mill.replace(downstream="last"), last])
     runner = Runner(Assumptions(case, DailyPlanning()).windows)
-    return Trials(Trial(case, runner, runner.accounts(GoingAlone(), "Alone")), workers=1)
+    return Trials(Trial(case, runner, runner.accounts(PlanningAlone(), "Alone")), workers=1)
 
 
 def test_terms_earn_and_pay_in_a_search_what_they_do_in_a_backtest(trials):

@@ -11,7 +11,7 @@ from tailrace import InputError, StandingTerms, backtest, contract
 from tailrace.app.result_kinds import KINDS
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.policies import GoingAlone
+from tailrace.scenarios.backtest.policies import PlanningAlone
 from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.contract import contracting
 from tailrace.scenarios.contract.families import Choice, sales_of
@@ -143,7 +143,7 @@ def test_the_command_writes_terms_and_resumes_with_another_rule(river, run):
 
 def test_the_first_days_of_a_whole_run_are_not_planned_again(river, found, monkeypatch):
     runner = Runner(Assumptions(river, DailyPlanning(72)).windows)
-    trials = Trials(Trial(river, runner, runner.accounts(GoingAlone(), "Alone")), workers=1)
+    trials = Trials(Trial(river, runner, runner.accounts(PlanningAlone(), "Alone")), workers=1)
     terms, sample = found.terms.without_fees(), (range(2),)
     planned = trials.trial.gains(sample, terms)
     trials.runs([terms])
