@@ -6,8 +6,8 @@ steps, HiGHS searches on from the agreement, and proves some optima.
 
     python benchmarks/verdicts.py [FIRST_SEED] [EFFORT] [RUGGED_RIVERS]
 
-The search was tuned on the seeds below 200, and the uncertainty was set on 120 rugged rivers from
-the seed 1000. So the default seeds are new to both.
+The search was tuned on the seeds below 200, and the uncertainty was set on rivers from the seeds
+1000 and 2000 on. So the default seeds are new to both.
 """
 
 import sys
@@ -22,7 +22,7 @@ from measure import heading, row
 
 import tailrace
 from tailrace.core.process_pool import parallel_map
-from tailrace.market.games.uncertainty import lump
+from tailrace.market.games.uncertainty import has_owner_on_both_sides, lump
 from tailrace.market.rules.settlement_rules import balanced_rules
 from tailrace.river.schedule import CENT
 
@@ -48,6 +48,7 @@ def on_rugged_river(effort: str, seed: int) -> dict[str, Any]:
         "revenue": found.alone.total,
         "missed": truth.worth(truth.owners) - found.agreed.total,
         "error": max(errors),
+        "both_sides": has_owner_on_both_sides(case.compile()),
         "verdicts": verdicts,
         "true_gain": {
             rule: max(truth.ways_out(incomes).values()) for rule, incomes in found.rules.items()
@@ -69,12 +70,12 @@ def on_random_river(effort: str, steps: int, seed: int) -> dict[str, Any]:
 
 
 def error_row(name: str, rivers: list[dict[str, Any]], key: str) -> None:
-    """Print the median, the 95th percentile and the worst of an error, on both scales."""
+    """Print the median, the 95th and 99th percentiles and the worst of an error, on both scales."""
     errors = np.array([max(river[key], 0) for river in rivers])
     cells = []
     for unit, factor, digits in (("revenue", 100, 2), ("lump", 100, 1)):
         sizes = np.array([river[unit] for river in rivers])
-        figures = np.percentile(factor * errors / sizes, [50, 95, 100])
+        figures = np.percentile(factor * errors / sizes, [50, 95, 99, 100])
         cells.append(", ".join(f"{figure:.{digits}f}" for figure in figures))
     row(name, len(rivers), f"{np.mean(errors <= CENT):.0%}", *cells)
 
@@ -100,7 +101,10 @@ def main(first_seed: int, effort: str, count: int) -> None:
     rugged = list(parallel_map(partial(on_rugged_river, effort), seeds, None))
     heading("Error", "Rivers", "None", "In % of the revenue", "In % of a lump")
     error_row("Rugged: the agreement", rugged, "missed")
-    error_row("Rugged: the largest in any worth or stay-out income", rugged, "error")
+    ordinary = [river for river in rugged if not river["both_sides"]]
+    both_sides = [river for river in rugged if river["both_sides"]]
+    error_row("Rugged: the largest in any worth or stay-out income", ordinary, "error")
+    error_row("The same, with an owner on both sides", both_sides, "error")
     for steps in (12, 24):
         negotiate = partial(on_random_river, effort, steps)
         rivers = list(parallel_map(negotiate, seeds[:RANDOM_RIVERS], None))
@@ -110,11 +114,13 @@ def main(first_seed: int, effort: str, count: int) -> None:
     verdict_row("`stay-out-first`", rugged, "stay-out-first")
     verdict_row("`geometric`", rugged, "geometric")
     verdict_row("All rules", rugged)
+    verdict_row("All rules, with no owner on both sides", ordinary)
+    verdict_row("All rules, with one", both_sides)
 
 
 if __name__ == "__main__":
     parser = ArgumentParser()
-    parser.add_argument("first_seed", nargs="?", type=int, default=2000)
+    parser.add_argument("first_seed", nargs="?", type=int, default=3000)
     parser.add_argument("effort", nargs="?", default="normal")
     parser.add_argument("count", nargs="?", type=int, default=240)
     main(**vars(parser.parse_args()))

@@ -81,7 +81,7 @@ class NaturalFlowGame(RiverGame):
         """Each plant's schedule in the natural flow. One that passes its inflow holds no volume."""
         return dict(self._natural_schedules)
 
-    def searches_alone(self, owner: str) -> bool:
+    def alone_rests_on_search(self, owner: str) -> bool:
         return False
 
     def affected_by_the_others(self, owner: str) -> bool:

@@ -177,12 +177,12 @@ class RiverGame(Game):
             owner: income[owner] for owner, income in zip(affected, beside, strict=True)
         }
 
-    def searches_alone(self, owner: str) -> bool:
-        """Return whether an owner has plants beyond a neighbour's, and so searches alone."""
-        river = self._river
-        return any(
-            river.owner[name] == owner and river.own_below(name) for name, _ in river.handovers()
-        )
+    def alone_rests_on_search(self, owner: str) -> bool:
+        """Return whether a reservoir at or above an owner's plants is run for several plants."""
+        river, sites = self._river, self.river_model.sites
+        own = [name for name in river.order if river.owner[name] == owner]
+        above = set(own).union(*map(river.all_above, own))
+        return any(sites[name].stores and river.own_below(name) for name in above)
 
     def affected_by_the_others(self, owner: str) -> bool:
         """Return whether a deal among the other owners could change the water that one gets."""

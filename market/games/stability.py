@@ -50,7 +50,7 @@ def ways_out(
     """Yield every way out that can be tested. A group's worth is by its members' own reports."""
     game.negotiate_ways_out()
     for owner, outside in game.stay_out.items():
-        is_exact = game.exact or not game.searches_alone(owner)
+        is_exact = game.exact or not game.alone_rests_on_search(owner)
         yield WayOut("alone", [owner], game.worth(owner) - income[owner], is_exact)
         if game.affected_by_the_others(owner):
             yield WayOut("out", [owner], outside - income[owner], game.exact)

@@ -4,7 +4,8 @@ A search errs in two ways. It may stop near the best schedules, and lose a small
 revenue. Or it may run a unit in the wrong steps, and lose a part of a *lump* of revenue. Each
 has its own scale, and neither scale depends on the gain that was found.
 
-The parts are 95th percentiles of the errors that `benchmarks/verdicts.py` measures.
+The parts are percentiles of the errors that `benchmarks/verdicts.py` measures: the 95th for the
+revenue, and the 99th for a lump.
 """
 
 from math import fsum
@@ -18,16 +19,21 @@ from tailrace.river.schedule import Outcome
 
 
 class UsualError(NamedTuple):
-    """An error that the search seldom exceeds, as a part of each scale."""
+    """An error that the search seldom exceeds, as a part of each scale.
+
+    It is `on_both_sides` times as large where an owner has plants on both sides of a neighbour's. A
+    small slip in that owner's plan can change much for the others.
+    """
 
     of_revenue: float
     of_lump: float
+    on_both_sides: float
 
 
 USUAL_ERRORS = {
-    "quick": UsualError(of_revenue=0.0056, of_lump=0.52),
-    "normal": UsualError(of_revenue=0.0016, of_lump=0.24),
-    "thorough": UsualError(of_revenue=0.0016, of_lump=0.24),  # which it does no worse than
+    "quick": UsualError(of_revenue=0.0056, of_lump=0.52, on_both_sides=1.0),
+    "normal": UsualError(of_revenue=0.0016, of_lump=0.18, on_both_sides=3.2),
+    "thorough": UsualError(of_revenue=0.0016, of_lump=0.18, on_both_sides=3.2),  # not measured
 }
 
 
@@ -37,10 +43,17 @@ def uncertainty_of(game: RiverGame) -> float:
     if game.exact:
         return 0.0
     usual = USUAL_ERRORS[game.settings.search.effort]
-    return max(
+    error = max(
         usual.of_revenue * game.going_alone.turnover,
         usual.of_lump * lump(game.river_model, game.going_alone),
     )
+    return usual.on_both_sides * error if has_owner_on_both_sides(game.river_model) else error
+
+
+def has_owner_on_both_sides(river_model: RiverModel) -> bool:
+    """Return whether an owner's water passes a neighbour on its way to more of its own plants."""
+    river = river_model.river
+    return any(river.own_below(plant) for plant, _ in river.handovers())
 
 
 def lump(river_model: RiverModel, alone: Outcome) -> float:
