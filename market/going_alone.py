@@ -149,17 +149,16 @@ class GoingAlone:
         plants = [name for name in chain(segment, *in_sight) if name in reaching]
         own = [name for name in plants if self._river.owner[name] == owner]
         prices = {name: self._prices[name] for name in own if name in self._prices}
-        kind, effort = (
-            (CascadeWithOutsiders, EFFORT) if broker.sees_answers else (CascadeWithDelays, BRIEF)
-        )
 
         def gains(before: Position, afters: Iterable[Position]) -> list[float]:
             return [broker.reckon(own, before, after) for after in afters]
 
-        cascade = kind(broker, plants, [owner], prices)
-        return _part_of(
-            Search(cascade, gains, np.random.default_rng(0), effort).run(start), segment
+        kind = CascadeWithOutsiders if broker.sees_answers else CascadeWithDelays
+        effort = EFFORT if broker.sees_answers else BRIEF  # a backtest plans again every day
+        search = Search(
+            kind(broker, plants, [owner], prices), gains, np.random.default_rng(0), effort
         )
+        return _part_of(search.run(start), segment)
 
     def _expected_plan(self, owner: str) -> Callable[[Segment, Position], Position]:
         """Return how an owner's search first supposes that the segments below it are planned."""

@@ -184,16 +184,7 @@ def negotiate(
         )
         if found:
             game.planners_total = found.outcome.total
-        if stability:
-            game.negotiate_ways_out()
-        split = _split(result, rule, game)
-        if game.better_releases_m3s and model.take_up(game.better_releases_m3s):
-            result = _record(model, settings)
-            start = result.announced or result.alone
-            game.agree_on(result.agreed.plants, reported_incomes(start, result.reported_gain, ()))
-            split = _split(result, rule, game)
-        result = _with_stability(split, game) if stability else split
-        result = replace(result, exact=game.exact)
+        result = _concluded(model, result, rule, game, stability)
     if found:
         share = gain_share(found, result.alone, result.agreed)
         result = replace(result, possible_gain=share.to_dict())
@@ -211,6 +202,23 @@ def best_schedules(
     if progress:
         progress(f"Searching for the river's optimum, for up to {bound_s:g} s")
     return search_beyond(river_model, alone, agreed, bound_s)
+
+
+def _concluded(
+    model: Negotiation, result: Equilibrium, rule: Any, game: RiverGame, stability: bool
+) -> Equilibrium:
+    """Split an agreement and test it. If a coalition finds better schedules, take those up."""
+    if stability:
+        game.negotiate_ways_out()
+    split = _split(result, rule, game)
+    if game.better_releases_m3s and model.take_up(game.better_releases_m3s):
+        result = _record(model, game.settings)
+        start = result.announced or result.alone
+        game.agree_on(result.agreed.plants, reported_incomes(start, result.reported_gain, ()))
+        split = _split(result, rule, game)
+    if stability:
+        split = _with_stability(split, game)
+    return replace(split, exact=game.exact)
 
 
 def _record(model: Negotiation, settings: Settings) -> Equilibrium:

@@ -31,7 +31,7 @@ class UsualError(NamedTuple):
 
 
 USUAL_ERRORS = {
-    "quick": UsualError(of_revenue=0.0056, of_lump=0.52, on_both_sides=1.0),
+    "quick": UsualError(of_revenue=0.0056, of_lump=0.72, on_both_sides=1.0),
     "normal": UsualError(of_revenue=0.0016, of_lump=0.18, on_both_sides=3.2),
     "thorough": UsualError(of_revenue=0.0016, of_lump=0.18, on_both_sides=3.2),  # not measured
 }

@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from tailrace import Case, Game, negotiate, read_case, schedule, solve_game
+from tailrace.agents.search import enumeration
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.games import river_game
 from tailrace.market.games.coalition_deals import CoalitionDeal
@@ -167,7 +168,7 @@ def test_only_a_negotiated_gain_is_in_doubt(gain, exact, expected):
     assert passes(ways, 2) == expected
 
 
-@pytest.mark.parametrize(("effort", "part"), [("quick", 0.52), ("normal", 0.24)])
+@pytest.mark.parametrize(("effort", "part"), [("quick", 0.72), ("normal", 0.18)])
 def test_the_uncertainty_on_a_rugged_river_is_a_part_of_a_step_at_least_load(effort, part):
     """At the mean price of 58.50, the least loads make 2 and 2 MW, and one grid step another 2."""
     model = read_case(ACROSS_OUTSIDER).compile()
@@ -180,6 +181,14 @@ def test_the_uncertainty_on_a_rugged_river_is_a_part_of_a_step_at_least_load(eff
             model, settings, alone, dict.fromkeys("ABC", gain), 1, agreed=alone.plants
         )
         assert uncertainty_of(found) == pytest.approx(part * 6 * 58.5)
+
+
+def test_the_uncertainty_is_larger_where_an_owner_is_on_both_sides(monkeypatch):
+    monkeypatch.setattr(enumeration, "MOST_SITUATIONS", 0)
+    case = read_case(ACROSS_OUTSIDER).replace_plant("p3", owner="A")
+    result = negotiate(case, rule="loss-only", stability=True, workers=1)
+    assert result.stability["uncertainty"] == pytest.approx(3.2 * 0.18 * 6 * 58.5)
+    assert result.verdict == "too close to call"
 
 
 def test_the_uncertainty_on_a_smooth_river_is_a_part_of_its_revenue():
