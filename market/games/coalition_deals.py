@@ -49,14 +49,14 @@ class CoalitionDeals:
     def __init__(self, river_model: RiverModel, alone: Outcome, shared: bool) -> None:
         self._river_model = river_model
         self._alone = alone
-        self._shared = shared
+        self.shared = shared
         self.own: dict[Coalition, CoalitionDeal] = {}
         self._needs: dict[Coalition, Coalition] = {}
 
     def add(self, members: Coalition, deal: CoalitionDeal) -> None:
         """Keep the deal that a coalition has found."""
         self.own[members] = deal
-        if self._shared:
+        if self.shared:
             self._needs[members] = self._needed_for(members, deal)
 
     def best_for(self, members: Coalition) -> CoalitionDeal:

@@ -247,11 +247,23 @@ class RiverGame(Game):
         def worth_of(part: Coalition) -> float:
             if part in whole_rivers and len(part) > 1:
                 return fsum(self._reported[name] for name in part)
-            gain = self._deals.best_for(part).gain if len(part) > 1 else 0.0
+            gain = self._gain_of(part) if len(part) > 1 else 0.0
             return fsum(alone[name] for name in part) + gain
 
         for members in coalitions:
             self._known[members] = fsum(map(worth_of, self._parts(members)))
+
+    def _gain_of(self, members: Coalition) -> float:
+        """Return what a coalition gains by its best deal.
+
+        A study with no verdict does not take up a deal that beats the agreement. The chain's luck
+        is then no credit to the coalition, or an owner outside it would seem to do harm by joining.
+        """
+        deal = self._deals.best_for(members)
+        if not self._deals.shared or not isinstance(self.settings.mechanism, Chain):
+            return deal.gain
+        luck = self._earned(deal.revenues) - fsum(self._reported.values())
+        return deal.gain - max(luck, 0.0)
 
     def _deals_with_schedules(self) -> list[CoalitionDeal]:
         return [deal for deal in self._deals.own.values() if deal.releases_m3s]

@@ -81,6 +81,9 @@ def test_under_shapley_an_owner_who_adds_nothing_gets_nothing(seed, place):
     else:
         plants.append(idler)
         plants[2]["downstream"] = "idler"
+    study = tailrace.Study(Case(**data), rules=["shapley"], effort="quick")
+    scenarios = study.run(3, workers=1).table
+    assert scenarios.query("owner == 'idler'")["gain"].abs().max() < 0.01
     result = negotiate(Case(**data), rule="shapley", workers=1)
     assert result.gain > 1
     assert result.agreed.owners["idler"] == pytest.approx(result.alone.owners["idler"], abs=0.01)
