@@ -74,7 +74,7 @@ class Closing:
             {name: price.tolist() for name, price in held.prices.items()}
             for held in self._rounds[1:]
         ]
-        latest = self._last if self._last.prices else self._rounds[-1]
+        latest = self._rounds[-1]
         return Equilibrium(
             **vars(baseline),
             agreed=self.agreed,

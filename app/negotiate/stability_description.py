@@ -231,7 +231,7 @@ def _at_posted_prices(result: Equilibrium) -> Table | None:
         gain = own["income"] - result.alone.owners[owner]
         rows.append([owner, money(own["income"]), money(gain, "+"), money(own["regret"])])
     caption = (
-        "If the posted prices were simply paid, with no fee, charge or damping, in "
+        "If the last posted prices were simply paid, with no fee, charge or damping, in "
         f"{money_unit(result.case)}:"
     )
     headings = ["Owner", "Income", "Gain", "Regret"]

@@ -10,7 +10,11 @@ short, long = (tailrace.backtest(fortnight, hours, workers=1) for hours in (24, 
 assert (short.daily_gain >= 0).all()
 assert short.agreed.total < long.agreed.total
 
-# 2. Payments only move money between the owners, so they are no part of the river's gain.
+# 2. The daily fees are advances, and the last payment prices the whole run as one deal. Payments
+# only move money between the owners, so they are no part of the river's gain.
 by_owner = long.days.groupby("owner")["gain"].sum()
+for payment in long.payments.query("kind == 'settlement'").itertuples():
+    by_owner[payment.payee] += payment.amount
+    by_owner[payment.payer] -= payment.amount
 assert np.allclose(by_owner, long.owners["gain"][by_owner.index])
 assert abs(long.owners["net_payments"].sum()) < 0.01

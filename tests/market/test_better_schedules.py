@@ -38,6 +38,7 @@ def test_a_chain_takes_up_what_the_planner_finds(never_exact):
         assert sum(incomes.values()) == pytest.approx(truth.worth("ABC"))
 
 
+@pytest.mark.slow
 def test_a_chain_takes_up_what_a_coalition_finds(never_exact):
     def two_do_better(case, truth):
         two = negotiate(case, effort="quick", behaviours={"C": "stay-out"})
@@ -66,7 +67,7 @@ def test_no_page_shows_a_part_of_the_possible_gain_beside_a_verdict_that_holds()
 
 
 @pytest.mark.parametrize("place", ["top", "middle", "mouth"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1))])
 def test_under_shapley_an_owner_who_adds_nothing_gets_nothing(seed, place):
     """The idler has no reservoir to move, and sells at one price whenever its water comes."""
     data = tailrace.random_river(seed, 3).to_dict()

@@ -24,7 +24,7 @@ MECHANISMS = ["chain", "pairwise"]
 @pytest.fixture(scope="module")
 def river():
     """Owner A has two neighbouring plants and a third below B's."""
-    case = random_river(3, 4, 8)
+    case = random_river(5, 4, 8)
     owners = dict(zip(case.split()[0].order, "AABA", strict=True))
     return case.replace(plants=[plant.replace(owner=owners[plant.name]) for plant in case.plants])
 

@@ -10,8 +10,9 @@ import tailrace
 from tailrace import Game, TailraceWarning, negotiate, solve_game
 from tailrace.app.description import in_full
 from tailrace.app.negotiate.stability_description import verdict
-from tailrace.market.games import river_game, stability
+from tailrace.market.games import river_game
 from tailrace.market.games.coalition_deals import CoalitionDeal
+from tailrace.market.games.uncertainty import USUAL_ERRORS, UsualError
 from tailrace.market.rules.river_rules import StayOutFirst
 
 DEMO = "three-plants-summer"
@@ -75,10 +76,10 @@ def test_a_group_that_would_leave_is_named():
 
 @pytest.mark.slow
 def test_a_margin_within_the_uncertainty_is_too_close_to_call(monkeypatch):
-    monkeypatch.setattr(stability, "RELATIVE_UNCERTAINTY", 0.1)
+    monkeypatch.setitem(USUAL_ERRORS, "normal", UsualError(0.01, 0, 1))
     result = negotiate(DEMO, rule="stay-out-first", stability=True, workers=1)
     assert result.verdict == "too close to call"
-    assert f"uncertain by {result.gain / 10:.2f}" in verdict(result)[0]
+    assert f"uncertain by {result.alone.turnover / 100:.2f}" in verdict(result)[0]
 
 
 @pytest.mark.slow

@@ -203,10 +203,8 @@ def test_each_round_of_prices_holds_the_damped_best_responses():
     assert result.agreed.total == pytest.approx(result.history["total"].max())
 
     revenue = dict(options)
-    stood = result.history["round"][result.history["stands"]].max()
-    price = 3600 * np.array(result.posted_prices[stood - 1]["upper"])
     paid = {q: amount + price @ q for q, amount in revenue.items()}
-    income = paid[tuple(rounds[stood].position["upper"].release_m3s)]
+    income = paid[tuple(rounds[-1].position["upper"].release_m3s)]
     expected = {"income": income, "regret": max(paid.values()) - income}
     assert result.at_last_prices["upper"] == pytest.approx(expected)
 
