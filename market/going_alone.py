@@ -205,8 +205,7 @@ class GoingAlone:
 
     def _later(self, segment: Segment) -> list[Segment]:
         """Return the segments of the same river that plan after one."""
-        mouth = [segment[-1], *self._river.all_below(segment[-1])][-1]
-        basin = {mouth, *self._river.all_above(mouth)}
+        basin = next(set(plants) for plants in self._river.basins() if segment[-1] in plants)
         later = self._segments[self._segments.index(segment) + 1 :]
         return [each for each in later if each[-1] in basin]
 

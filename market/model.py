@@ -20,7 +20,7 @@ from tailrace.market.contracts.contract import releases_of
 from tailrace.market.equilibrium import Baseline, Equilibrium
 from tailrace.market.going_alone import GoingAlone
 from tailrace.market.mechanisms.chain import Chain
-from tailrace.market.mechanisms.outsiders import has_two_parties
+from tailrace.market.mechanisms.outsiders import shared_basins
 from tailrace.market.mesa_support import PlantCollector
 from tailrace.market.owners_market import Market
 from tailrace.market.post import Listener
@@ -180,8 +180,7 @@ class Negotiation(Market):
         was given.
         """
         broker, behaviours = self.broker, self.settings.behaviours
-        deals = any(has_two_parties(broker, basin) for basin in broker.river.basins())
-        if deals and broker.enumerated is None:
+        if shared_basins(broker) and broker.enumerated is None:
             return False
         plants = Counter(broker.river.owner.values())
         if any(

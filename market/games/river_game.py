@@ -198,9 +198,7 @@ class RiverGame(Game):
         return [self._deals.best_for(each).revenues if each else alone for each in asked]
 
     def separate_groups(self) -> list[Coalition]:
-        """Return the groups that could leave and deal by themselves, as far as they are known."""
-        if self.complete:
-            self.worths(self.coalitions())
+        """Return the groups that could deal by themselves, of those that have been negotiated."""
         whole_rivers = self._parts(frozenset(self.players))
         return [
             members
@@ -269,7 +267,7 @@ class RiverGame(Game):
         return [deal for deal in self._deals.own.values() if deal.releases_m3s]
 
     def _revenues(self, schedules: Mapping[str, Schedule]) -> dict[str, float]:
-        return self._river.by_owner({name: plan.revenue for name, plan in schedules.items()})
+        return Outcome.unpaid(dict(schedules), self._river).owners
 
     def _earned(self, revenues: Mapping[str, float]) -> float:
         return fsum(revenues[owner] for owner in self.players)
@@ -327,7 +325,7 @@ def _negotiated(
         loss = -fsum(model.broker.gains(model.rounds[0].position, foreseen).values())
         if loss > model.broker.negligible:
             gain, plants = -loss, model.outcome(foreseen).plants
-    revenues = river_model.river.by_owner({name: plan.revenue for name, plan in plants.items()})
+    revenues = Outcome.unpaid(plants, river_model.river).owners
     return CoalitionDeal(gain, revenues, releases_of(plants), model.exact)
 
 

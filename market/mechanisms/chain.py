@@ -16,7 +16,7 @@ from tailrace.agents.search.descent import Move
 from tailrace.agents.search.enumeration import best_of_all
 from tailrace.agents.search.local_search import EFFORTS, Search
 from tailrace.market.broker import MECHANISMS, Broker
-from tailrace.market.mechanisms.outsiders import after_true_responses, has_two_parties, stages
+from tailrace.market.mechanisms.outsiders import after_true_responses, shared_basins, stages
 from tailrace.market.rounds import Round
 
 _CACHED_APPRAISALS = 200
@@ -78,7 +78,7 @@ def best_for_the_parties(broker: Broker) -> Position | None:
     announced_by_outsiders = {river.owner[name] for name in broker.threats} & broker.outsiders
     if not broker.sees_answers or announced_by_outsiders:
         return None
-    shared = {name for basin in river.basins() if has_two_parties(broker, basin) for name in basin}
+    shared = {name for basin in shared_basins(broker) for name in basin}
     plants = [name for segment in river.turns() for name in segment if name in shared]
     return best_of_all(broker, plants, broker.position, broker.parties) if plants else None
 

@@ -18,7 +18,12 @@ from tailrace.market.going_alone import GoingAlone
 _MAX_GRID_STEPS = 4  # of a member's answer to changed water
 
 
-def has_two_parties(broker: Broker, plants: list[str]) -> bool:
+def shared_basins(broker: Broker) -> list[list[str]]:
+    """Return the plants of each river on which at least two owners take part."""
+    return [basin for basin in broker.river.basins() if _has_two_parties(broker, basin)]
+
+
+def _has_two_parties(broker: Broker, plants: list[str]) -> bool:
     """Return whether at least two of some plants' owners take part."""
     return len({broker.river.owner[name] for name in plants} - broker.outsiders) > 1
 
@@ -27,9 +32,7 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
     """Yield the cascades that have something to negotiate. Those of one stage share its rounds."""
     river = broker.river
     if not broker.outsiders:
-        yield [
-            Cascade(broker, plants) for plants in river.basins() if has_two_parties(broker, plants)
-        ]
+        yield [Cascade(broker, plants) for plants in shared_basins(broker)]
         return
 
     # First, each stretch of river with no outsider in it.
@@ -38,7 +41,7 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
     components = nx.connected_components(neighbours.subgraph(members))
     stretches = [[name for name in members if name in component] for component in components]
     for plants in sorted(stretches, key=lambda plants: members.index(plants[-1])):
-        if has_two_parties(broker, plants):
+        if _has_two_parties(broker, plants):
             yield [Cascade(broker, plants)]
 
     # Then each lowest member, with the members above it and the outsiders in between.
@@ -47,7 +50,7 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
         if set(members).isdisjoint(river.all_below(last)):
             above = affected.intersection(river.all_above(last))
             plants = [name for name in river.order if name in above or name == last]
-            if has_two_parties(broker, plants) and not above.issubset(members):
+            if _has_two_parties(broker, plants) and not above.issubset(members):
                 yield [CascadeWithOutsiders(broker, plants, broker.parties)]
 
 

@@ -24,6 +24,7 @@ from tailrace.agents.search.bids import price_per_m3
 from tailrace.core.arrays import Floats
 from tailrace.market.broker import MECHANISMS, Broker
 from tailrace.market.contracts.payments import next_party
+from tailrace.market.mechanisms.outsiders import shared_basins
 from tailrace.market.rounds import Round
 
 _MOST_GRID_STEPS = 64  # that a quote may cover, which bounds its cost on a fine grid
@@ -57,7 +58,7 @@ class PostedPrices:
             )
 
     def rounds(self, broker: Broker) -> Iterator[Round]:
-        plants = _negotiating_plants(broker)
+        plants = [name for basin in shared_basins(broker) for name in basin]
         if not plants:
             return
         alone = position = broker.position
@@ -124,15 +125,6 @@ def _answers(
             return None
         position = responded
     return position
-
-
-def _negotiating_plants(broker: Broker) -> list[str]:
-    """Return the plants of every river on which at least two owners take part."""
-    plants = []
-    for basin in broker.river.basins():
-        if len({broker.river.owner[name] for name in basin} - broker.outsiders) > 1:
-            plants += basin
-    return plants
 
 
 def _next_prices(
