@@ -38,8 +38,11 @@ class Desk:
         if job is None or job.cancelled:
             if job:
                 st.info("Cancelled.")
-            label = button or "Start again"
-            st.button(label, type="primary", on_click=self._start, args=(task,))
+            # A callback would start the task of the last drawing, without an edit that came with
+            # the click.
+            if st.button(button or "Start again", type="primary"):
+                self.work.start(task)
+                st.rerun()
             return None
         answer = job.wait(_QUICK_S)
         if answer:
@@ -61,9 +64,6 @@ class Desk:
         with st.container(horizontal=True):
             for what, (function, name) in files.items():
                 st.download_button(f"Download {what}", made_by(function), name, on_click="ignore")
-
-    def _start(self, task: Task) -> None:
-        self.work.start(task)
 
     def _value(self, answer: Answer) -> Any:
         for text in answer.warnings:

@@ -67,6 +67,10 @@ class Visitor:
             self.page.get_by_role("option", name=option, exact=True).click()
             expect(field).to_have_value(option)
 
+    def slide(self, label, key):
+        self.find("slider", label).press(key)
+        self.page.wait_for_timeout(1000)  # a slider sends its value only once the keys are still
+
     def view(self, name):
         self.find("radiogroup", "View").get_by_text(name).click()
 
@@ -121,7 +125,7 @@ def prices(currency):
 
 def test_edits_belong_to_their_case_and_the_list_stays_alive(user, two_plants):
     user.open(two_plants, "first")
-    user.find("slider", POND).press("ArrowLeft")
+    user.slide(POND, "ArrowLeft")
     user.sees_gain_of(halved(two_plants))
     user.choose("River", "two-plants")
     user.sees(two_plants.name)
@@ -170,7 +174,7 @@ def test_the_rounds_start_from_going_alone(user, two_plants):
         user.sees(text)
     figure = user.page.get_by_alt_text("upper: Each plant's release")
     agreed = figure.get_attribute("src")
-    user.find("slider", "The deal as it stood after round").press("Home")
+    user.slide("The deal as it stood after round", "Home")
     user.sees("The river gains 0.00 USD")
     user.sees("Nobody pays anybody")
     expect(figure).not_to_have_attribute("src", agreed)
@@ -188,9 +192,9 @@ def test_prices_the_day_and_results_outlive_a_reload_and_a_change_of_view(user, 
     user.page.keyboard.press("Enter")
     expect(user.page.get_by_text("Use the field")).to_have_count(0)
     user.choose("Day", "2 June 2025")
-    user.find("slider", "Delay (h)").press("ArrowRight")
+    user.slide("Delay (h)", "ArrowRight")
     user.view("Monte Carlo")
-    user.find("slider", "Scenarios").press("Home")
+    user.slide("Scenarios", "Home")
     user.find("button", "Run the scenarios").click()
     user.sees("In 10 scenarios")
     user.view("Backtest")
@@ -217,7 +221,7 @@ def test_a_case_reads_only_uploaded_files(user, two_plants, tmp_path):
     user.sees("reader.toml: plant 'lower', inflow: flows.csv: no such file")
     user.upload("flows.csv", private.read_text(), "Files that the case names")
     user.sees_gain_of(two_plants.replace_plant("lower", inflow=1))
-    user.find("slider", POND).press("ArrowLeft")  # and another file of flows keeps that edit
+    user.slide(POND, "ArrowLeft")  # and another file of flows keeps that edit
     user.upload("flows.csv", "Flow (m3/s)\n0\n0\n0\n0\n", "Files that the case names")
     user.sees(f"{tailrace.schedule(halved(two_plants)).alone.total:,.2f} USD")
     user.sees_gain_of(halved(two_plants))
