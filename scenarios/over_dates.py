@@ -13,12 +13,20 @@ from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.fields import Table, keys_of
 from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.files.series_files import warn_of_averaging
-from tailrace.river.case.files.series_source import SeriesFile, yearly_mean
+from tailrace.river.case.files.series_source import yearly_mean
+from tailrace.river.case.keys.season_keys import FLOW_YEARS, InflowRecord
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import MAX_STEPS, Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_rate_has_prices
 from tailrace.scenarios.backtest.days import days_of
+from tailrace.scenarios.backtest.flow_record import flow_year, with_flow_year
+from tailrace.scenarios.inflow_files import (
+    inflow_files,
+    inflow_place,
+    weekly_record,
+    without_inflow_files,
+)
 from tailrace.scenarios.with_prices import (
     Horizon,
     in_currency_of,
@@ -29,8 +37,6 @@ from tailrace.scenarios.with_prices import (
 )
 from tailrace.series.timeseries import TimeSeries
 from tailrace.series.units import Kind
-
-FLOW_YEARS = range(1800, 2501)
 
 
 class DatedCase(NamedTuple):
@@ -60,7 +66,8 @@ def over_dates(
         The case takes all its whole days.
     inflow : TimeSeries or path, optional
         One record for the whole river. Each plant gets its shape, scaled so that the record's
-        mean becomes the plant's `season.inflow`, or else its mean inflow in the case.
+        mean becomes the plant's `season.inflow`, or else its mean inflow in the case. The
+        case keeps the record, so that a backtest can plan on its other years.
     year : int, optional
         Take the flows of this year, from `inflow` or else from the files that the case names. They
         keep their month, day and clock time; a 29 February that they lack repeats the 28th.
@@ -91,7 +98,7 @@ def over_dates(
         return _with_flow_record(case, dated, inflow, year)
     if year is not None:
         dated = on_days(case, prices, day, days, inflow_files(case)).case
-        return _with_flow_year(dated, year)
+        return _with_files_in_year(dated, year)
     return on_days(case, prices, day, days).case
 
 
@@ -145,7 +152,22 @@ def _on_days_of_prices(
     new = price_horizon(case, prices, first, days)._replace(day=None)  # a day would rename the case
     if case.steps * case.step_hours == 24:  # the series of a one-day case repeat every day
         new = new._replace(clock=new.clock % case.steps)
-    return DatedCase(with_files_reread(case, new), new.clock)
+    return DatedCase(_noting_kept_flows(case, with_files_reread(case, new)), new.clock)
+
+
+def _noting_kept_flows(before: Case, moved: Case) -> Case:
+    """Note the year of the inflows that a case has kept on other dates, if it has a record."""
+
+    def is_kept(plant: Plant) -> bool:
+        origin = before._origins.get(inflow_place(plant.name))
+        has_record = bool(origin or plant.season.history or before.season.history)
+        is_reread = moved._origins.get(inflow_place(plant.name)) is not origin
+        return has_record and isinstance(plant.inflow, tuple) and not is_reread
+
+    start = before.time.start
+    if start is None or not any(map(is_kept, before.plants)):
+        return moved
+    return with_flow_year(moved, flow_year(before) or start.year)
 
 
 def _on_own_days(case: Case, day: date | str | None, days: int | None) -> DatedCase:
@@ -165,7 +187,20 @@ def _on_own_days(case: Case, day: date | str | None, days: int | None) -> DatedC
     first = taken[0].first
     stop = taken[-1].stop
     part = case.replace(**_cut_series(case, first, stop), start=times[first] if times else None)
+    if times:
+        part = _with_later_flow_years(part, times[first].year - times[0].year)
     return DatedCase(part, np.arange(first, stop))
+
+
+def _with_later_flow_years(part: Case, years: int) -> Case:
+    """Move on the record's years in a part of a case that begins some New Years into the whole."""
+    for name, source in inflow_files(part).items():
+        if source.year is not None:
+            where = inflow_place(name)
+            later = source.replace(year=source.year + years)
+            part._origins[where] = part._origins[where]._replace(source=later)
+    year = part.season.flow_year
+    return part if year is None else with_flow_year(part, year + years)
 
 
 def _cut_series(table: Table, first: int, stop: int) -> dict[str, Any]:
@@ -184,36 +219,31 @@ def _cut_series(table: Table, first: int, stop: int) -> dict[str, Any]:
     return changes
 
 
-def inflow_files(case: Case) -> dict[str, SeriesFile]:
-    """Return, by plant, the dated files that the inflows came from."""
-    origins = {plant.name: case._origins.get(_inflow_place(plant.name)) for plant in case.plants}
-    return {name: origin.source for name, origin in origins.items() if origin}
-
-
-def _inflow_place(plant: str) -> str:
-    return f"plant {plant!r}, inflow"
-
-
-def _with_flow_year(case: Case, year: int) -> Case:
+def _with_files_in_year(case: Case, year: int) -> Case:
     """Return the case with its inflow files read again for another year."""
     sources = {
-        _inflow_place(name): source.to_dict() | {"year": year}
+        inflow_place(name): source.to_dict() | {"year": year}
         for name, source in inflow_files(case).items()
     }
     if not sources:
         raise InputError(f"{place(case)}`year`: no inflow comes from a dated file. Add `inflow`.")
     same_prices = Horizon(np.array(case.prices.energy), np.arange(case.steps))
-    return with_horizon(case, same_prices, sources=sources)
+    return with_flow_year(with_horizon(case, same_prices, sources=sources), year)
 
 
 def _with_flow_record(written: Case, dated: Case, record: TimeSeries, year: int | None) -> Case:
     """Return the `dated` case with a record's inflows, scaled to those of the case as `written`."""
     shape = record_shape(record, dated, year)
+    all_years = record_shapes(record, dated)
     plants = [
-        plant.replace(inflow=inflow_with_shape(written.plant(plant.name), shape))
+        plant.replace(
+            inflow=inflow_with_shape(written.plant(plant.name), shape),
+            season={"record": record_with_shapes(written.plant(plant.name), all_years)},
+        )
         for plant in dated.plants
     ]
-    return dated.replace(plants=plants)
+    shaped = without_inflow_files(dated.replace(plants=plants))
+    return with_flow_year(shaped, year or start_for_record(dated).year)
 
 
 def start_for_record(case: Case) -> datetime:
@@ -229,17 +259,32 @@ def start_for_record(case: Case) -> datetime:
 def record_shape(record: TimeSeries, case: Case, year: int | None) -> Floats:
     """Return a year of a record in each step of a case, as a part of the record's mean."""
     flow_m3s = on_case_dates(record, start_for_record(case), case.step_minutes, case.steps, year)
+    return flow_m3s / _record_mean_m3s(record)
+
+
+def record_shapes(record: TimeSeries, case: Case) -> InflowRecord:
+    """Return the weeks of all the whole years of a record, as parts of the record's mean."""
+    return weekly_record(record, case).scaled(1 / _record_mean_m3s(record))
+
+
+def _record_mean_m3s(record: TimeSeries) -> float:
     begin, end = record.whole_span
     mean_m3s = yearly_mean(record) if (end - begin).days >= 365 else np.nanmean(record.values)
     if not mean_m3s > 0:
         raise InputError(f"{record.place}its mean flow is not above 0. Name another column.")
-    return flow_m3s / mean_m3s
+    return float(mean_m3s)
 
 
 def inflow_with_shape(plant: Plant, shape: Floats) -> Any:
     """Return a plant's `inflow` with the shape of a record. A withdrawal stays constant."""
     mean_m3s = _mean_inflow_m3s(plant)
     return (mean_m3s * shape).round(10).tolist() if mean_m3s > 0 else mean_m3s
+
+
+def record_with_shapes(plant: Plant, shapes: InflowRecord) -> InflowRecord | None:
+    """Return the `season.record` that goes with `inflow_with_shape`. A withdrawal has none."""
+    mean_m3s = _mean_inflow_m3s(plant)
+    return shapes.scaled(mean_m3s) if mean_m3s > 0 else None
 
 
 def _mean_inflow_m3s(plant: Plant) -> float:

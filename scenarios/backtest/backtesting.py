@@ -20,11 +20,13 @@ from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.river.relaxed_limits import NoScheduleError
+from tailrace.scenarios.arguments import SeriesLike
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtest_result import TABLES, Backtest
 from tailrace.scenarios.backtest.comparison import recorded
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.fees import daily_fees
+from tailrace.scenarios.backtest.flow_record import flow_year, with_flow_year
 from tailrace.scenarios.backtest.guide_curve import Guide
 from tailrace.scenarios.backtest.metered import MeteredReleases, beside_alone, metered_releases_m3s
 from tailrace.scenarios.backtest.policies import Negotiating, PlanningAlone, UnderTerms
@@ -54,6 +56,7 @@ def backtest(
     behaviours: Mapping[str, Any] | None = None,
     guide: Guide | None = None,
     season: Season | None = None,
+    forward: SeriesLike | None = None,
     forecast_error: float = 0.0,
     metered: MeteredReleases | None = None,
     effort: str = "normal",
@@ -85,6 +88,8 @@ def backtest(
         End each plan on a guide curve, such as ``{"lake": {"1 Jan": "60 %", "1 May": "20 %"}}``.
     season : Season, optional
         Or end each plan at these water values. With neither, it ends at the initial volumes.
+    forward : TimeSeries or path, optional
+        A forward curve: the prices that are expected beyond the look-ahead.
     forecast_error : float
         Forecast error of prices and inflows after the first day, as a relative standard deviation.
     metered : mapping of plant to path, TimeSeries or array_like, optional
@@ -112,8 +117,9 @@ def backtest(
     >>> tailrace.backtest(tailrace.over_dates("peaker-year", days=3)).gain > 0
     True
     """
-    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed)
-    assumed = Assumptions(as_case(case), planning)
+    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed, forward)
+    case = as_case(case)
+    assumed = Assumptions(with_flow_year(case, flow_year(case)), planning)
     case = assumed.case
     metered_m3s = metered_releases_m3s(case, {} if metered is None else metered)
     worker_count(workers)

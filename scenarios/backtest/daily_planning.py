@@ -8,6 +8,7 @@ from tailrace.core.setting_fields import setting
 
 if TYPE_CHECKING:  # the commands' help must load without these
     from tailrace.planning.sddp.season_result import Season
+    from tailrace.scenarios.arguments import SeriesLike
     from tailrace.scenarios.backtest.guide_curve import Guide
 
 
@@ -30,3 +31,6 @@ class DailyPlanning:
         0.0, float, "PART", "Forecast error of prices and inflows after the first day; 0.1 is 10 %."
     )
     seed: int = setting(0, int, "S", "Seed of all that is random.")
+    forward: "SeriesLike | None" = setting(
+        None, Path, "FILE", "A forward curve: the prices expected beyond the look-ahead."
+    )

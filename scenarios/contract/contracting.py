@@ -22,6 +22,7 @@ from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.schedule import CENT
+from tailrace.scenarios.arguments import SeriesLike
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtesting import ALONE, negotiated_run
 from tailrace.scenarios.backtest.comparison import owner_days, recorded
@@ -54,6 +55,7 @@ def contract(
     running_cost: float | Mapping[str, float] = 0.0,
     guide: Guide | None = None,
     season: Season | None = None,
+    forward: SeriesLike | None = None,
     forecast_error: float = 0.0,
     effort: str = "normal",
     max_seconds: float | None = None,
@@ -66,7 +68,9 @@ def contract(
 
     Parameters
     ----------
-    case, look_ahead_h, guide, season, forecast_error, effort, max_seconds, seed, folder, progress
+    case, look_ahead_h, guide, season, forward, forecast_error, effort, max_seconds, seed
+        As for `backtest`.
+    folder, progress : optional
         As for `backtest`.
     rule : plug-in, optional
         A deal rule or a settlement rule, which sets the fees. `geometric` if absent.
@@ -88,7 +92,7 @@ def contract(
     >>> found.fees[["seller", "buyer"]].to_numpy().tolist()
     [['Upper', 'Lower']]
     """
-    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed)
+    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed, forward)
     assumed = Assumptions(as_case(case), planning)
     windows = assumed.windows
     owners = windows.model.river.owners

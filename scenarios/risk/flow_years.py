@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterable
 from numbers import Integral
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +10,13 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.river.case.files.record_dates import on_case_dates
-from tailrace.river.case.files.series_source import read_source
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.over_dates import (
-    inflow_files,
     inflow_with_shape,
     record_shape,
     start_for_record,
 )
 from tailrace.series.timeseries import GapError, TimeSeries
-from tailrace.series.units import Kind
 
 Years = int | Iterable[int] | None
 _CALENDAR_YEARS = range(1000, 3000)  # a smaller number is a count of years
@@ -48,16 +44,19 @@ class FlowYear(NamedTuple):
 
 
 def flow_years(
-    written: Case, dated: Case, record: TimeSeries | None, years: Years
+    written: Case,
+    dated: Case,
+    record: TimeSeries | None,
+    files: dict[str, TimeSeries],
+    years: Years,
 ) -> list[FlowYear]:
     """Return the years to run, from the driest to the wettest.
 
-    The flows are those of the `record`, or else of the files that the `written` case names, on the
-    steps of the `dated` one. A number of `years` takes that many, from the middles of equal parts
-    of that order.
+    The flows are those of the `record`, or else of the `files` that the `written` case names, on
+    the steps of the `dated` one. A number of `years` takes that many, from the middles of equal
+    parts of that order.
     """
     count, named = _count_or_list(years)
-    files = {} if record else _own_files(written)
     if not (record or (files and dated.start)):
         if named or count not in (None, 1):
             raise InputError(
@@ -121,16 +120,6 @@ def _whole_years(
         message = f"left out for their gaps: {', '.join(map(str, inner))}. {faults[inner[0]]}"
         warnings.warn(message, TailraceWarning, stacklevel=4)
     return found
-
-
-def _own_files(case: Case) -> dict[str, TimeSeries]:
-    """Return the dated files that the plants' inflows came from, each read once."""
-    with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
-        read = {
-            name: read_source(source, Path(), Kind.FLOW, case.timezone)
-            for name, source in inflow_files(case).items()
-        }
-    return {name: series for name, series in read.items() if series.start}
 
 
 def _total_m3s(written: Case, dated: Case, flows: FlowYear) -> float:

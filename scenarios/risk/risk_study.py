@@ -21,6 +21,7 @@ from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
+from tailrace.scenarios.backtest.forward_curve import read_forward
 from tailrace.scenarios.backtest.guide_curve import Guide, read_guide
 from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.flow_years import Years
@@ -51,6 +52,7 @@ def risk(
     look_ahead_h: float = 72,
     guide: Guide | None = None,
     season: Season | None = None,
+    forward: SeriesLike | None = None,
     forecast_error: float = 0.0,
     seed: int = 0,
     folder: str | PathLike[str] | None = None,
@@ -74,7 +76,7 @@ def risk(
         For each flow year. With 0, every range keeps its likely value.
     fee : float, optional
         A yearly fee in place of that in the terms. With `folder`, another fee runs nothing again.
-    look_ahead_h, guide, season, forecast_error, seed : optional
+    look_ahead_h, guide, season, forward, forecast_error, seed : optional
         As for `backtest`.
     folder, workers, scheduler, progress : optional
         As for `Study.run`. More draws add to the scenarios that are in the folder.
@@ -102,12 +104,14 @@ def risk(
     written = in_study_currency(written, prices, rate)
     cases, flows = scenario_cases(written, prices, inflow, years, day, days)
     middle = cases.case(flows[len(flows) // 2], {})
-    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed)
+    planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed, forward)
     assumed = Assumptions(middle, planning)
     unknowns = unknowns_of(written) if draws else []
     check_scalable(written, unknowns, has_record=inflow is not None)
     if guide is not None:  # a worker may not have the file
         planning = replace(planning, guide=read_guide(guide))
+    if forward is not None:
+        planning = replace(planning, forward=read_forward(middle, forward))
     job = RiskJob(cases, _terms_to_try(standing, middle), flows, unknowns, planning)
     count = 2 * len(unknowns) + len(flows) * (draws if unknowns else 1)
     fingerprint = _fingerprint(job) | assumed.fingerprint()

@@ -2,7 +2,8 @@
 
 A draw goes into the case as it was written, where its ranges have their meaning. Only then is the
 plant moved to the study's dates and given the year's flows, once, as `over_dates` would do it. No
-file is read for that, since a worker may have none.
+file is read for that, since a worker may have none. So the case also carries the records whose
+other years its backtest plans on.
 """
 
 import re
@@ -17,11 +18,24 @@ from tailrace.core.arrays import Ints
 from tailrace.core.errors import InputError
 from tailrace.river.case.draws import with_drawn
 from tailrace.river.case.fields import Key, Table, keys_of, map_values
+from tailrace.river.case.keys.season_keys import InflowRecord
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.ranges import Range
 from tailrace.river.case.schema import Case, place
 from tailrace.river.case.value_types import Counts
-from tailrace.scenarios.over_dates import inflow_files, inflow_with_shape, on_days
+from tailrace.scenarios.backtest.flow_record import with_flow_year
+from tailrace.scenarios.inflow_files import (
+    inflow_files,
+    read_inflow_files,
+    weekly_record,
+    without_inflow_files,
+)
+from tailrace.scenarios.over_dates import (
+    inflow_with_shape,
+    on_days,
+    record_shapes,
+    record_with_shapes,
+)
 from tailrace.scenarios.risk.flow_years import FlowYear, Years, flow_years
 from tailrace.series.timeseries import TimeSeries
 
@@ -96,18 +110,23 @@ class ScenarioCases:
         The same on the study's dates and prices. Both hold the likely value of each range.
     source_steps : numpy.ndarray
         For each step of `dated`, the step of `written` whose values it has.
+    file_records : dict of str to InflowRecord
+        The likely flows in all years, of each plant that names a file of its own.
+    shapes : InflowRecord or None
+        In place of those: the one record for the whole river, as parts of its mean.
     """
 
     written: Case
     dated: Case
     source_steps: Ints
+    file_records: dict[str, InflowRecord]
+    shapes: InflowRecord | None
 
     def case(self, flows: FlowYear, values: Mapping[str, Mapping[str, Any]]) -> Case:
         """Return the case in a flow year, with values by plant and key for some of its ranges."""
         drawn = with_drawn(self.written, values)
-        return self.dated.replace(
-            plants=[self._on_study_dates(plant, flows) for plant in drawn.plants]
-        )
+        plants = [self._on_study_dates(plant, flows) for plant in drawn.plants]
+        return with_flow_year(self.dated.replace(plants=plants), flows.year)
 
     def _on_study_dates(self, drawn: Plant, flows: FlowYear) -> dict[str, Any]:
         """Return the keys of a drawn plant on the study's dates, with the year's inflow."""
@@ -127,10 +146,15 @@ class ScenarioCases:
             return self._at_source_steps(value)
 
         keys: dict[str, Any] = map_values(Plant, drawn.to_dict(), on_dates)
-        if flows.shape is not None:
+        if flows.shape is not None and self.shapes is not None:
             keys["inflow"] = inflow_with_shape(drawn, flows.shape)
+            record = record_with_shapes(drawn, self.shapes)
         elif drawn.name in flows.from_files_m3s:
             keys["inflow"] = _scaled(flows.from_files_m3s[drawn.name], drawn.inflow, likely.inflow)
+            record = self.file_records[drawn.name].scaled(_ratio(drawn.inflow, likely.inflow))
+        else:
+            return keys
+        keys["season"] = keys.get("season", {}) | {"record": record}
         return keys
 
     def _at_source_steps(self, series: list[float]) -> Any:
@@ -139,8 +163,11 @@ class ScenarioCases:
 
 def _scaled(values: Any, drawn: Any, likely: Any) -> Any:
     """Scale other dates of a file as a draw of its `factor` or `mean` scales the case's own."""
-    ratio = 1.0 if drawn == likely else np.abs(drawn).mean() / np.abs(likely).mean()
-    return np.multiply(values, ratio).tolist()
+    return np.multiply(values, _ratio(drawn, likely)).tolist()
+
+
+def _ratio(drawn: Any, likely: Any) -> float:
+    return 1.0 if drawn == likely else float(np.abs(drawn).mean() / np.abs(likely).mean())
 
 
 def check_scalable(case: Case, unknowns: list[Unknown], has_record: bool) -> None:
@@ -168,7 +195,12 @@ def scenario_cases(
         [plant.name for plant in written.plants] if record else [*inflow_files(written)]
     )
     dated, source_steps = on_days(written, prices, day, days, awaiting_flows)
-    return ScenarioCases(written, dated, source_steps), flow_years(written, dated, record, years)
+    dated = without_inflow_files(dated)
+    files = {} if record else read_inflow_files(inflow_files(written), written.timezone)
+    flows = flow_years(written, dated, record, files, years)
+    file_records = {name: weekly_record(file, dated) for name, file in files.items()}
+    shapes = record_shapes(record, dated) if record else None
+    return ScenarioCases(written, dated, source_steps, file_records, shapes), flows
 
 
 def _series(plant: Plant) -> dict[str, list[float]]:

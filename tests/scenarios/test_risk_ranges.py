@@ -9,6 +9,7 @@ import pytest
 import tailrace
 from tailrace.river.case.fields import keys_of
 from tailrace.river.case.plant import Plant
+from tailrace.scenarios.backtest.flow_record import other_years
 from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.scenario_cases import scenario_cases, unknowns_of
 
@@ -196,17 +197,23 @@ def scenario(case, chance, years, prices=None, inflow=None, day=None, days=None,
 
 
 def numbers(case):
-    """Return each value of a case by its place, without the record of its ranges."""
+    """Return each value of a case by its place, without the record of its ranges.
+
+    The flows of other years count as a backtest sees them, be they in the case or in its files.
+    """
 
     def flat(data, where):
         if not isinstance(data, dict | list):
             yield (f"{where}={data}", 1) if isinstance(data, str | bool) else (where, data)
             return
         for name, value in data.items() if isinstance(data, dict) else enumerate(data):
-            if name != "written":
+            if name not in ("written", "record"):
                 yield from flat(value, f"{where}/{name}")
 
-    return dict(flat(case.to_dict(), ""))
+    record = other_years(case)
+    by_plant = record.by_day_m3s if record else {}
+    rows = {name: flow_m3s.tolist() for name, flow_m3s in by_plant.items()}
+    return dict(flat(case.to_dict() | {"other years": rows}, ""))
 
 
 def check_draws(lake, path, setting, has_years, width=0.05):

@@ -5,7 +5,7 @@ counted from 1 January; the last takes the day or two that are left.
 """
 
 import warnings
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -37,6 +37,7 @@ from tailrace.series.units import Kind
 
 WEEKS = 52
 BLOCK_HOURS = (42.0, 84.0, 42.0)
+FLOW_YEARS = range(1800, 2501)
 _FITTED_STATES = 3
 _GAPS_SHOWN = 5
 # A flow of this many usual floods is more likely a code for no reading.
@@ -49,13 +50,23 @@ MAX_BLOCKS = 12
 _WEEKLY = "One number, or 12 by month, or 52 by week"
 
 
+def week_edges(year: int, zone: tzinfo | None = None) -> list[datetime]:
+    """Return when each week of a year begins, and then when the last ends."""
+    starts = [datetime(year, 1, 1, tzinfo=zone) + timedelta(weeks=week) for week in range(WEEKS)]
+    return [*starts, datetime(year + 1, 1, 1, tzinfo=zone)]
+
+
+def week_of_year(day: date) -> int:
+    """Return the week of a day, counted from 0."""
+    return min((day.timetuple().tm_yday - 1) // 7, WEEKS - 1)
+
+
 def weekly_years(series: TimeSeries) -> dict[str, Any]:
     """Return the keys of a history, for the whole years of a series of flows."""
     begin, step = _local_grid(series)
     years = {}
     for year in range(begin.year, (begin + step * len(series.values)).year + 1):
-        starts = [datetime(year, 1, 1) + timedelta(weeks=week) for week in range(WEEKS)]
-        edges = np.array([(at - begin) / step for at in (*starts, datetime(year + 1, 1, 1))])
+        edges = np.array([(at - begin) / step for at in week_edges(year)])
         edges = edges.clip(0, len(series.values))
         if np.diff(edges).all():
             years[year] = edges
@@ -218,6 +229,22 @@ class History(Table):
                 raise ValueError(f"flow is {min(weeks):g} in week {week} of {year}. Use 0 or more.")
 
 
+class InflowRecord(Table):
+    """The years that have no gap, of the record that an inflow was taken from."""
+
+    years: Annotated[tuple[Count, ...], BeforeValidator(as_list)] = key("The year of each list")
+    flow: Rows = key("A list of 52 weekly means for each year", "m³/s")
+
+    def check(self) -> None:
+        has_each_year_once = len(set(self.years)) == len(self.years) == len(self.flow)
+        if not has_each_year_once or any(len(weeks) != WEEKS for weeks in self.flow):
+            raise ValueError(f"give each year once, and for each a list of {WEEKS} flows.")
+
+    def scaled(self, factor: float) -> "InflowRecord":
+        """Return the record with each flow multiplied by a factor."""
+        return self.replace(flow=np.multiply(self.flow, factor).round(10).tolist())
+
+
 class SeasonPrices(Table):
     """A week's price is `mean` × its state's factor × its block's factor."""
 
@@ -279,13 +306,18 @@ class SeasonPrices(Table):
 
 
 class Seasons(Table):
-    """What `tailrace season` needs to know beyond the river."""
+    """What planning over the seasons needs to know beyond the river."""
 
     weeks: Count = key("The horizon", "weeks", default=3 * WEEKS)
     first_week: Count = key("The week of the year in which it starts", default=1)
     history: History | None = key(
         "Flows that give every inflow its shape: a file of daily or weekly flows, or lists",
         absent="give `--inflow`, or each plant its own",
+    )
+    flow_year: Count | None = key(
+        "The year of the record in which the case's own inflows begin. A backtest plans on the "
+        "other years. `--year` fills it",
+        absent="the `year` of the inflows' files, or else that of `start`",
     )
     inflow_model: Literal["autoregressive", "historical"] = key(
         "`autoregressive`: a week's inflow follows from the last. `historical`: it is that week's "
@@ -312,6 +344,8 @@ class Seasons(Table):
             value = getattr(self, name)
             if value is not None and not 1 <= value <= most:
                 raise ValueError(f"{name} is {value:,}. Use 1 to {most}.")
+        if self.flow_year is not None and self.flow_year not in FLOW_YEARS:
+            raise ValueError(f"flow_year is {self.flow_year}. Write one like 2019.")
 
 
 class PlantSeason(Table):
@@ -324,6 +358,10 @@ class PlantSeason(Table):
     )
     history: History | None = key(
         "The plant's own local inflow, as `season.history`", absent="the river's"
+    )
+    record: InflowRecord | None = key(
+        "Filled in by `--inflow` and `tailrace risk`: the record that `inflow` was taken from",
+        absent="a file that `inflow` names is the record",
     )
     min_release: Annotated[Weekly, NotNegative] | None = key(
         _WEEKLY, "m³/s", absent="the mean of `release.min`"
