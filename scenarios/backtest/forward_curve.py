@@ -5,6 +5,7 @@ to longer ones. Each price holds until the next row.
 """
 
 import re
+from dataclasses import replace
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise
 from os import PathLike
@@ -60,7 +61,7 @@ def read_forward(case: Case, forward: SeriesLike) -> TimeSeries:
             layouts = map(read_layout, paths_of(forward))
             curve = join_series([_curve_in(layout, case, start) for layout in layouts])
         else:
-            curve = forward
+            curve = _held_over_gaps(require_kind(forward, Kind.PRICE))
         curve = require_kind(curve, Kind.PRICE)
     except InputError as error:
         raise InputError(f"`forward`: {_without_reading_options(str(error))}") from None
@@ -72,6 +73,13 @@ def read_forward(case: Case, forward: SeriesLike) -> TimeSeries:
             f"Convert the curve to {case.currency}."
         )
     return curve.filled() if step_of(curve) < grid.DAY else curve
+
+
+def _held_over_gaps(curve: TimeSeries) -> TimeSeries:
+    """Let each price of a series of days hold until the next. A quarter among months is a gap."""
+    if curve.start is None or step_of(curve) < grid.DAY:
+        return curve
+    return replace(curve, values=pd.Series(curve.values).ffill().to_numpy())
 
 
 def _start_of(case: Case) -> datetime:

@@ -84,7 +84,7 @@ def test_a_run_of_several_years_wraps_round_within_the_others():
     assert rows == [[2001, 2005, 2006], [2005, 2006, 2001], [2006, 2001, 2005]]
 
 
-@pytest.mark.parametrize("every", ["6h", "D", "W-THU", "MS"])
+@pytest.mark.parametrize("every", ["12h", "D", "W-THU", "MS"])
 @pytest.mark.parametrize(("start", "days"), [("2019-01-01", 365), ("2019-12-20", 30)])
 def test_no_row_depends_on_a_reading_that_the_run_uses(every, start, days):
     def case_with(flow_of):
@@ -93,8 +93,8 @@ def test_no_row_depends_on_a_reading_that_the_run_uses(every, start, days):
         return case, other_years(case)
 
     first = date.fromisoformat(start).replace(year=2003)
-    reach = {"6h": 0, "D": 0, "W-THU": 6, "MS": first.day - 1}[every]
-    used = (first - timedelta(reach), first + timedelta(days - 1 - (every == "6h")))
+    reach = {"12h": 0, "D": 0, "W-THU": 6, "MS": first.day - 1}[every]
+    used = (first - timedelta(reach), first + timedelta(days - 1 - (every == "12h")))
     calm, before = case_with(lambda day: 10)
     flooded, after = case_with(lambda day: 900 if used[0] <= day <= used[1] else 10)
     assert np.mean(flooded.plants[0].inflow) > 80 * np.mean(calm.plants[0].inflow)
@@ -201,6 +201,7 @@ def test_each_scenario_of_risk_leaves_out_its_own_year_and_needs_no_file(has_rec
         assert other_years(case).years == [year for year in YEARS if year != flows.year]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("year", "expected"), [(2010, 2010), (None, 2024)])
 def test_a_saved_backtest_knows_its_flow_year(year, expected):
     run = tailrace.backtest(over_dates("peaker-year", year=year, days=1), 24, effort="quick")

@@ -80,6 +80,12 @@ def test_hours_are_read_from_a_file_or_a_series():
         assert forward_prices(case, given).tolist() == [30.5, 30.5, 40.5, 40.5]
 
 
+def test_a_series_of_months_and_quarters_holds_each_price_until_the_next():
+    file = curve(["2025-02-01", "2025-03-01", "2025-04-01", "2025-07-01"])
+    prices = forward_prices(river(3, "2025-06-29"), tailrace.read_series(file, timezone="UTC"))
+    assert prices.tolist() == [30.5, 30.5, 40.5]
+
+
 def test_the_seasons_mean_price_serves_a_dated_case_that_has_no_curve():
     season = {"prices": {"mean": list(range(52))}}
     assert forward_prices(river(9, season=season), None).tolist() == [0] * 7 + [1] * 2

@@ -105,10 +105,11 @@ LAKES = [
         ],
     },
 ]
-# No range can be written on these: they are text, a switch, or a record of the ranges themselves.
+# No range can be written on these: they are text, a switch, or are filled in by the program.
 NOT_NUMBERS = {"name", "owner", "downstream", "intake", "written", "turbine", "concave"}
-NOT_NUMBERS |= {"from", "to", "weekdays", "hours", "unit"}
+NOT_NUMBERS |= {"from", "to", "weekdays", "hours", "unit", "years"}
 LISTS_OF_LISTS = {("units", "rough_zones"), ("season", "history", "flow")}  # they refuse a range
+LISTS_OF_LISTS |= {("season", "record", "flow")}
 
 
 def schema_keys(table=Plant, path=()):
