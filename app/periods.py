@@ -1,23 +1,65 @@
 """Say when and for how long, by the clock. An undated case starts at 00:00 on day 1."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 from tailrace.river.case.schema import Case
+from tailrace.scenarios.contract.sum_period import covers_a_year
 
 
-def per_period(case: Case) -> str:
-    """Return "a day", "a week" or "in 4 hours": the time in which a case's sums are earned."""
+@dataclass(frozen=True)
+class SumPeriod:
+    """The time that a study's sums are for: a year, or else the shorter run of its `case`.
+
+    `years` is the part of a yearly fee that accrues in that time.
+    """
+
+    case: Case
+    years: float
+
+    @property
+    def is_year(self) -> bool:
+        """Whether the sums are for a year."""
+        return self.years == 1
+
+    @property
+    def words(self) -> str:
+        """What follows a sum: "a year", or "over 7 days"."""
+        return "a year" if self.is_year else f"over {duration(self.case)}"
+
+    @property
+    def caution(self) -> str:
+        """A sentence on sums that rest on less than a year, or nothing."""
+        if covers_a_year(self.case):
+            return ""
+        run = duration(self.case)
+        if self.is_year:
+            return (
+                f"An earlier release scaled these sums up from {run} to a year, whose seasons "
+                "differ. Run the study again for the sums of that period."
+            )
+        return f"The sums are for {run} only, and do not tell what a year would bring."
+
+
+def duration(case: Case) -> str:
+    """Return how long a case lasts: "7 days", or "4 hours" if that is no whole number of days."""
     hours = round(case.steps * case.step_hours, 6)
     if hours == 1:
-        return "an hour"
+        return "1 hour"
     days = round(hours / 24)
     clock_change = 1 if case.start else 0
     if days and abs(hours - 24 * days) <= clock_change:
         times = case.clock_times()
         if times is None or times[0].time() == times[-1].time():
-            return {1: "a day", 7: "a week"}.get(days, f"in {days:,} days")
-    return f"in {hours:,.4g} hours" if hours < 1000 else f"in {hours:,.0f} hours"
+            return "1 day" if days == 1 else f"{days:,} days"
+    return f"{hours:,.4g} hours" if hours < 1000 else f"{hours:,.0f} hours"
+
+
+def per_period(case: Case) -> str:
+    """Return "a day", "a week" or "in 4 hours": the time in which a case's sums are earned."""
+    length = duration(case)
+    return {"1 hour": "an hour", "1 day": "a day", "7 days": "a week"}.get(length, f"in {length}")
 
 
 def long_date(day: date) -> str:
@@ -84,8 +126,8 @@ def time_after(start: datetime, hours: float) -> datetime:
 
 def moment(case: Case, hours: float) -> str:
     """Return "31 Mar 06:30", or "day 1 06:30" if the case is undated."""
-    times = case.clock_times()
-    return clock(time_after(times[0], hours), True) if times else undated_clock(hours, True)
+    start = case.time.start
+    return clock(time_after(start, hours), True) if start else undated_clock(hours, True)
 
 
 def during(case: Case, steps: Iterable[int], most: int = 4) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tailrace.app.description import Clauses, Detail, Part, Table, detail, largest
 from tailrace.app.glossary import idea_of, meanings
-from tailrace.app.periods import clock_labels, period_sentence
+from tailrace.app.periods import SumPeriod, clock_labels, period_sentence
 from tailrace.app.phrases import (
     amount,
     counted,
@@ -20,6 +20,7 @@ from tailrace.app.phrases import (
     money,
     quantity,
     relative,
+    rounded,
     unit,
 )
 from tailrace.core.arrays import Floats
@@ -111,17 +112,17 @@ def payers_and_payees(net: Mapping[str, float], case: Case) -> str:
     return "; ".join(filter(None, sides)) or "nobody pays anybody"
 
 
-def yearly_fee(release: ReleaseTerms, currency: str) -> str:
-    """Return "Valley pays Upland 20,000 EUR a year"."""
+def fixed_fee(release: ReleaseTerms, currency: str, period: SumPeriod) -> str:
+    """Return "Valley pays Upland 20,000 EUR a year", or what it pays in a shorter period."""
     payer, payee = payer_and_payee(release, release.yearly_fee)
-    fee = f"{abs(release.yearly_fee):,.0f} {currency}".strip()
-    return f"{payer} pays {payee} {fee} a year"
+    fee = f"{rounded(abs(release.yearly_fee) * period.years)} {currency}".strip()
+    return f"{payer} pays {payee} {fee} {period.words}"
 
 
-def fixed_fees(terms: StandingTerms, currency: str) -> str:
-    """Say who pays whom each year under some terms, the largest fee first."""
+def fixed_fees(terms: StandingTerms, period: SumPeriod) -> str:
+    """Say who pays whom in a period under some terms, the largest fee first."""
     fees = [
-        f"{yearly_fee(release, currency)} for the release of {release.plant}"
+        f"{fixed_fee(release, period.case.currency, period)} for the release of {release.plant}"
         for release in sorted(terms.releases, key=lambda release: -abs(release.yearly_fee))
         if release.yearly_fee
     ]
@@ -131,7 +132,7 @@ def fixed_fees(terms: StandingTerms, currency: str) -> str:
 def clauses_by_title(terms: StandingTerms) -> dict[str, Clauses]:
     """Return the numbered clauses on each release, and then those on all."""
     groups = {
-        f"The release of {release.plant}": release_provisions(release, terms.currency)
+        f"The release of {release.plant}": release_provisions(release, terms)
         for release in terms.releases
     }
     groups["General"] = general_provisions(terms)

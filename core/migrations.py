@@ -166,6 +166,9 @@ _SCENARIO_COLUMNS_SINCE_1: dict[str, Any] = {
 _FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
     "negotiation": {"exact": False, "costless_gain": None},
     "comparison": {"exact": False},
+    # Their sums were scaled to a year, however short the run. These limits were not recorded.
+    "contract": {"period_years": 1.0, "negotiated_limits": []},
+    "risk": {"period_years": 1.0, "limits": []},
 }
 
 _MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1, 2: _from_format_2}

@@ -1,26 +1,29 @@
 """Describe a backtest."""
 
+import warnings
 from collections.abc import Iterator
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from tailrace.app import shared_parts
+from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences, limit_table
 from tailrace.app.description import (
     Description,
-    Detail,
     Figures,
     Part,
     Table,
     detail,
 )
-from tailrace.app.periods import moment
+from tailrace.app.periods import date_range
 from tailrace.app.phrases import (
     DAILY_DEALS,
     STANDING_TERMS,
     STAYING_OUT_NOT_TESTED,
     counted,
     listed,
+    quantity,
     relative,
     river_name,
     river_size,
@@ -29,20 +32,27 @@ from tailrace.app.phrases import (
     span,
     tailwater_remark,
 )
-from tailrace.river.case.schema import Case
+from tailrace.core.errors import TailraceWarning
+from tailrace.core.results import rows_of
+from tailrace.market.terms.terms_calendar import calendar_of_case
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS, Backtest
+from tailrace.scenarios.backtest.licence_limits import END_VOLUMES, licence_limits
 
 _MOST_OWNERS_BY_MONTH = 5  # side by side in a terminal
-_MOST_BREACHES = 6
 
 
 def describe_backtest(result: Backtest) -> Description:
-    """Say what was gained, by owner and by month, what it rests on, and which limits gave way."""
+    """Say which limits are broken, what was gained, by owner and month, and what it rests on."""
     case = result.case
     how = STANDING_TERMS if result.terms else DAILY_DEALS
+    subject = "The standing terms" if result.terms else "Daily deals"
+    limits = licence_limits(result)
     opening = [
-        *_gain(result),
+        *limit_sentences(limits, case, subject),
+        f"{_gain(result, subject)} {cost_of_breaches(limits)}".rstrip(),
+        _days_in_force(result),
+        _best_days(result),
         detail(
             "The river was run day by day, once with each owner planning alone, and once under "
             f"{how}.",
@@ -54,33 +64,49 @@ def describe_backtest(result: Backtest) -> Description:
     ]
     currency = f", in {case.currency}" if case.currency else ""
     sections: dict[str, list[Part]] = {
+        "Licence limits": [limit_table(limits, case)],
         "Who earns what": [
             *shared_parts.incomes(result.owners, f"Over the whole period{currency}:", rounded),
             _month_table(result.months, f"Gain by month{currency}:"),
             _metered_table(result),
         ],
-        "Remarks": [*_bargaining(result), *_remarks(result), *breaches(result)],
+        "Remarks": [*_bargaining(result), *_remarks(result), *missed_end_volumes(result)],
         "Figures": [Figures(result)],
         "The terms": [*shared_parts.clauses(result.terms)],
     }
     return Description(river_name(case), river_size(case, result.flow_step), opening, sections)
 
 
-def _gain(result: Backtest) -> Iterator[str]:
-    """Yield sentences on what was gained."""
-    case, gain, daily = result.case, result.gain, result.daily_gain
-    subject = "The standing terms" if result.terms else "Daily deals"
-    period = span(case, len(daily))
+def _gain(result: Backtest, subject: str) -> str:
+    case, gain = result.case, result.gain
+    period = span(case, len(result.daily_gain))
     if abs(gain) <= CENT:
-        yield f"{subject} gain nothing over going alone ({period})."
-    else:
-        size = f"{rounded_amount(abs(gain), case)}{relative(gain, result.alone.total)}"
-        yield f"{subject} {'gain' if gain > 0 else 'lose'} {size} against going alone ({period})."
-    if result.best_days_share is not None:
-        yield (
-            f"The best {BEST_DAYS} days make {100 * result.best_days_share:.0f} % of that. "
-            f"{counted(int((daily < -CENT).sum()), 'day')} ended with a loss."
-        )
+        return f"{subject} gain nothing over going alone ({period})."
+    size = f"{rounded_amount(abs(gain), case)}{relative(gain, result.alone.total)}"
+    return f"{subject} {'gain' if gain > 0 else 'lose'} {size} against going alone ({period})."
+
+
+def _days_in_force(result: Backtest) -> str:
+    """Return a sentence on terms that hold on only some of the days."""
+    terms, times = result.terms, result.case.clock_times()
+    if terms is None or times is None:
+        return ""
+    with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # the run has warned
+        steps = np.flatnonzero(calendar_of_case(terms, result.case).in_force)
+    if len(steps) == result.case.steps:
+        return ""
+    dates = date_range(times[steps[0]].date(), times[steps[-1]].date())
+    return f"Of those days, the terms cover only {dates}: see their first_day and last_day."
+
+
+def _best_days(result: Backtest) -> str:
+    if result.best_days_share is None:
+        return ""
+    losing_days = int((result.daily_gain < -CENT).sum())
+    return (
+        f"The best {BEST_DAYS} days make {100 * result.best_days_share:.0f} % of the gain. "
+        f"{counted(losing_days, 'day')} ended with a loss."
+    )
 
 
 def _worse_off(result: Backtest) -> Part:
@@ -162,28 +188,13 @@ def _remarks(result: Backtest) -> Iterator[str]:
     yield tailwater_remark(case)
 
 
-def breaches(result: Backtest) -> list[Part]:
-    """Return a sentence on each limit that gave way in each run. A terminal gives a few."""
-    groups = result.breaches.groupby(["outcome", "plant", "limit"], sort=False)
-    sentences = [_breach(result.case, rows) for _, rows in groups]
-    if not sentences:
-        return []
-    parts: list[Part] = [*sentences[:_MOST_BREACHES]]
-    others = sentences[_MOST_BREACHES:]
-    if others:
-        count = f"{counted(len(others), 'more limit')} gave way; --out saves all."
-        parts.append(Detail(others, short=[count]))
-    return [*parts, "No schedule could keep those limits. The gain puts no cost on breaking them."]
-
-
-def _breach(case: Case, rows: pd.DataFrame) -> str:
-    first = rows.iloc[0]
-    if first["limit"].startswith("volume.final"):
-        when = "at the end"
-    else:
-        hours = rows["steps"].sum() * case.step_hours
-        when = f"for {hours:,g} h, first at {moment(case, first['step'] * case.step_hours)}"
-    return (
-        f"Breach, {first['outcome']}: {first['plant']} misses {first['limit']} by up to "
-        f"{rounded(rows['worst'].max())} {first['unit']} {when}."
-    )
+def missed_end_volumes(result: Backtest) -> Iterator[str]:
+    """Yield a sentence for each run in which reservoirs end away from their final volumes."""
+    missed = result.breaches[result.breaches["limit"].isin(END_VOLUMES)]
+    runs = {"alone": "The run alone", "agreed": "The agreed run"}
+    for outcome, rows in missed.groupby("outcome", sort=False):
+        plants = [
+            f"{row['plant']} by {quantity(row['worst'], result.case, 'm³')}"
+            for row in rows_of(rows)
+        ]
+        yield f"{runs[str(outcome)]} misses the final volume of {listed(plants)}."

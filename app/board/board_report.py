@@ -5,12 +5,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from tailrace.app.backtest.backtest_description import breaches
+from tailrace.app.backtest.backtest_description import missed_end_volumes
 from tailrace.app.backtest.backtest_figures import draw_months
+from tailrace.app.backtest.limit_description import limit_table
 from tailrace.app.board.outlook import Outlook, outlook_of
-from tailrace.app.board.recommendation import key_figures, recommendation, yearly
+from tailrace.app.board.recommendation import in_period, key_figures, recommendation
 from tailrace.app.contract import contract_description
-from tailrace.app.description import Description, Part, Picture, Signatures, Table, in_full
+from tailrace.app.description import Description, Part, Picture, Signatures, Table
 from tailrace.app.drawing.style import Plot
 from tailrace.app.phrases import listed, percent, span, three_figures
 from tailrace.app.report.page import page
@@ -20,6 +21,7 @@ from tailrace.app.shared_parts import clauses, clauses_by_title
 from tailrace.core.errors import InputError, suggest
 from tailrace.market.terms.schema import StandingTerms, TermsSource, read_terms
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS
+from tailrace.scenarios.backtest.licence_limits import BETTER
 from tailrace.scenarios.contract.contract_result import ContractSearch
 from tailrace.scenarios.risk.risk_result import Risk
 
@@ -82,13 +84,17 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
         owners = sorted({plant.owner_name for plant in result.case.plants})
         if owner not in owners:
             raise InputError(f"`owner` {owner} owns no plant. {suggest(owner, owners)}")
-        answer = ["Do not seek standing terms.", *contract_description.no_terms(result)]
+        advice = "Do not seek standing terms."
+        if result.negotiated_limits["effect"].isin(BETTER).any():
+            advice = "Seek another kind of agreement, which can keep licence limits better."
+        answer = [advice, *contract_description.no_terms(result)]
         assumptions = {"Assumptions": [[*result.notes, NOT_ASSESSED]]}
         return page(Description("Standing terms", subtitle, answer, assumptions))
     outlook = outlook_of(result, owner, risk)
     sections: dict[str, list[Part]] = {
         "In short": [key_figures(outlook), _first_figure(outlook), NOT_ASSESSED],
         "The terms": [*clauses(outlook.terms)],
+        "Licence limits": list(_limit_tables(outlook)),
         "The years": list(_years(outlook)),
         "The fee and the unknowns": list(_fee_and_unknowns(outlook)),
         "Other ways to agree": list(_alternatives(outlook)),
@@ -124,12 +130,20 @@ def _first_figure(outlook: Outlook) -> Picture | None:
     return picture(Plot(draw, size=lambda _: (8.6, 2.9), caption=caption), outlook)
 
 
+def _limit_tables(outlook: Outlook) -> Iterator[Part]:
+    if outlook.run_limits is not None:
+        yield limit_table(outlook.run_limits, outlook.case)
+    if outlook.risk:
+        yield limit_table(outlook.risk.limits, outlook.risk.case)
+
+
 def _years(outlook: Outlook) -> Iterator[Part]:
     risk, run = outlook.risk, outlook.run
     unit = outlook.terms.currency or "money"
     if risk:
         caption = (
-            f"Gains over going alone, after payments and before running costs, in {unit} a year:"
+            "Gains over going alone, after payments and before running costs, "
+            f"in {unit} {outlook.period.words}:"
         )
         yield risk_description.spread_table(risk, caption)
         yield risk_description.year_table(risk)
@@ -157,10 +171,10 @@ def _fee_and_unknowns(outlook: Outlook) -> Iterator[Part]:
         return
     unit = outlook.terms.currency or "money"
     yield risk_description.fee_table(
-        outlook.risk, "The chance of a losing year at other fees, before running costs:"
+        outlook.risk, "The chance of a loss at other fees, before running costs:"
     )
     yield risk_description.unknown_table(
-        outlook.risk, f"How far each unknown moves the gain, in {unit} a year:"
+        outlook.risk, f"How far each unknown moves the gain, in {unit} {outlook.period.words}:"
     )
 
 
@@ -207,13 +221,13 @@ def _assumptions(outlook: Outlook) -> Iterator[str]:
     if risk:
         yield from risk_description.cautions(risk)
     if outlook.run:
-        yield from map(str, in_full(breaches(outlook.run)))
+        yield from missed_end_volumes(outlook.run)
     running, outside = outlook.costs(owner)
     yield (
-        f"It costs {owner} {yearly(running, outlook)} to run the contract."
+        f"It costs {owner} {in_period(running, outlook)} to run the contract."
         if running
         else "The cost of running the contract is not counted."
     )
     if outside:
-        yield f"By leaving the others to sign, {owner} would gain {yearly(outside, outlook)}."
+        yield f"By leaving the others to sign, {owner} would gain {in_period(outside, outlook)}."
     yield "Taxes, grid fees, a party's failure to pay, and other river users are left out."

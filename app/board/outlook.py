@@ -1,10 +1,12 @@
 """What one owner can expect of some terms, from whichever studies were made of them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from tailrace.app.periods import SumPeriod
 from tailrace.core.errors import InputError, suggest
 from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
@@ -12,13 +14,17 @@ from tailrace.market.terms.terms_calendar import years_of
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.backtest_result import Backtest
+from tailrace.scenarios.backtest.licence_limits import licence_limits
 from tailrace.scenarios.contract.contract_result import ContractSearch
+from tailrace.scenarios.contract.sum_period import period_years
 from tailrace.scenarios.risk.risk_result import Risk
+
+_SAME_LENGTH = 0.99  # the same days are a smaller part of a leap year
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """The evidence on some terms, of which any part may be missing. Sums are for one year."""
+    """The evidence on some terms, of which any part may be missing. Sums are for `period`."""
 
     owner: str
     case: Case
@@ -27,13 +33,35 @@ class Outlook:
     run: Backtest | None
     risk: Risk | None
 
+    @cached_property
+    def period(self) -> SumPeriod:
+        """The time that the sums are for: that of the study of risk, if there is one."""
+        return SumPeriod(self.risk.case, self.risk.period_years) if self.risk else self.run_period
+
+    @cached_property
+    def run_period(self) -> SumPeriod:
+        """The time that the backtest's sums are given for."""
+        assert self.run
+        return SumPeriod(self.run.case, period_years(self.run.case, self._run_years))
+
+    @cached_property
+    def run_limits(self) -> pd.DataFrame | None:
+        """The licence limits that are broken in the backtest, if there is one."""
+        return licence_limits(self.run) if self.run else None
+
+    @property
+    def effects(self) -> set[str]:
+        """What the terms do to breaches of licence limits, in any of the studies."""
+        tables = self.run_limits, self.risk.limits if self.risk else None
+        return {effect for table in tables if table is not None for effect in table["effect"]}
+
     @property
     def gains(self) -> pd.DataFrame:
         """Each owner's gain (columns) in each scenario, after payments and before its own costs."""
         if self.risk:
             return self.risk.by_owner
         assert self.run
-        return self.run.owners[["gain"]].T / years_of(self.terms, self.case)
+        return self.run.owners[["gain"]].T / self._run_periods
 
     @property
     def revenue(self) -> float:
@@ -41,7 +69,7 @@ class Outlook:
         if self.risk:
             return float(self.risk.gains.groupby("owner")["alone"].mean()[self.owner])
         assert self.run
-        return self.run.alone.owners[self.owner] / years_of(self.terms, self.case)
+        return self.run.alone.owners[self.owner] / self._run_periods
 
     @property
     def releases(self) -> list[ReleaseTerms]:
@@ -55,20 +83,31 @@ class Outlook:
         return [side for side in dict.fromkeys(sides) if side != self.owner]
 
     def paid_by_meter(self, release: ReleaseTerms) -> float | None:
-        """Return what the price, less any charges, gave a seller in the backtest."""
+        """Return what the price, less any charges, gave a seller in `run_period`."""
         if not (self.run and self.run.terms):
             return None
         rows = self.run.payments
         rows = rows[(rows["plant"] == release.plant) & (rows["kind"] != "fee")]
         signed = rows["amount"].where(rows["payee"] == release.seller, -rows["amount"])
-        return float(signed.sum()) / years_of(self.run.terms, self.run.case)
+        return float(signed.sum()) / self._run_periods
 
     def costs(self, owner: str) -> tuple[float, float]:
         """Return a party's running cost, and what it would gain by leaving the others to sign."""
         if self.search is None:
             return 0.0, 0.0
-        own = self.search.margins.set_index("owner").to_dict("index")[owner]
-        return own["running_cost"], max(own["stay_out"], 0.0)
+        running_cost, gain_outside = self._yearly_costs(owner)
+        if self._search_is_shorter:
+            gain_outside = 0.0
+        return running_cost * self.period.years, gain_outside * self.period.years
+
+    def uncounted_gain_outside(self, owner: str) -> float:
+        """Return what a party gains in `run_period` by staying out, if `costs` leaves that out.
+
+        It does so where the search ran for less than `period`, since no gain is multiplied up.
+        """
+        if self.search is None or not self._search_is_shorter:
+            return 0.0
+        return self._yearly_costs(owner)[1] * self.run_period.years
 
     def net_gains(self, owner: str) -> "pd.Series[float]":
         """Return a party's gain in each scenario, over the best that it can do without signing."""
@@ -79,14 +118,36 @@ class Outlook:
         return float(self.net_gains(owner).mean())
 
     def break_even(self, release: ReleaseTerms, side: str) -> float:
-        """Return the fee on a release at which one side's margin is nothing."""
-        return release.yearly_fee + self.margin(side) * (1 if side == release.buyer else -1)
+        """Return the fee for the period, on a release, at which one side's margin is nothing."""
+        fee, margin = release.yearly_fee * self.period.years, self.margin(side)
+        return fee + margin if side == release.buyer else fee - margin
 
     @property
     def loss_chance(self) -> float | None:
         """The part of the scenarios in which the owner loses; None if there is only one."""
         gains = self.net_gains(self.owner)
         return float((gains < -CENT).mean()) if len(gains) > 1 else None
+
+    @cached_property
+    def _run_years(self) -> float:
+        """How many yearly fees accrue in the backtest."""
+        assert self.run and self.run.terms
+        return years_of(self.run.terms, self.run.case)
+
+    @property
+    def _run_periods(self) -> float:
+        return self._run_years / self.run_period.years
+
+    @property
+    def _search_is_shorter(self) -> bool:
+        return self.run is not None and self.run_period.years < _SAME_LENGTH * self.period.years
+
+    def _yearly_costs(self, owner: str) -> tuple[float, float]:
+        """Return the search's running cost and gain by staying out, as rates by the year."""
+        assert self.search
+        own = self.search.margins.set_index("owner").to_dict("index")[owner]
+        years = self.search.period_years
+        return own["running_cost"] / years, max(own["stay_out"], 0.0) / years
 
 
 def outlook_of(result: Any, owner: str, risk: Risk | None) -> Outlook:

@@ -3,40 +3,69 @@
 from collections.abc import Iterator
 from math import hypot
 
+from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences
 from tailrace.app.board.outlook import Outlook
 from tailrace.app.description import Clauses
-from tailrace.app.phrases import counted, listed, three_figures
+from tailrace.app.periods import SumPeriod
+from tailrace.app.phrases import listed, three_figures
 from tailrace.app.risk.risk_description import FEW_SCENARIOS, basis, what_matters
-from tailrace.app.shared_parts import yearly_fee
+from tailrace.app.shared_parts import fixed_fee
 from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.market.terms.wording import day_in_words, payer_and_payee
 from tailrace.river.schedule import CENT
+from tailrace.scenarios.backtest.licence_limits import BETTER, WORSE
+from tailrace.scenarios.contract.sum_period import covers_a_year
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR
 
 BEARABLE_LOSS_CHANCE = 0.2
-WHOLE_YEAR = 0.99
 
 
 def recommendation(outlook: Outlook) -> list[str]:
-    """Return the advice, who pays whom and for how long, the gain and its range."""
-    return [_advice(outlook), _payments(outlook), _expected(outlook), *_how_sure(outlook)]
+    """Return the advice, the limits at stake, who pays whom and when, the gain and its range."""
+    money = [_payments(outlook), _expected(outlook), *_how_sure(outlook)]
+    return [_advice(outlook), *_limits(outlook), *money]
 
 
 def _advice(outlook: Outlook) -> str:
     them, own = listed(outlook.neighbours), outlook.margin(outlook.owner)
     unwilling = [name for name in outlook.terms.parties if outlook.margin(name) < -CENT]
+    more_breaches = not outlook.effects.isdisjoint(WORSE)
+    fewer_breaches = not outlook.effects.isdisjoint(BETTER)
     if sum(map(outlook.margin, outlook.terms.parties)) <= CENT:
+        if fewer_breaches and not more_breaches:
+            return (
+                "Weigh these terms as the cost of keeping licence limits better: at no fee would "
+                "every party gain money."
+            )
         return "Do not pursue these terms: at no fee would every party gain."
+    if more_breaches:
+        return "Do not sign these terms as they stand: they cause or worsen a licence breach."
     if own <= CENT:
         return f"Do not sign at this fee. Other fees would suit both {outlook.owner} and {them}."
     if unwilling:
         return f"Offer these terms, but expect {listed(unwilling)} to refuse them at this fee."
     if (outlook.loss_chance or 0) > BEARABLE_LOSS_CHANCE:
         return f"Sign these terms with {them} only if {outlook.owner} can bear losing years."
-    thin = len(outlook.gains) < FEW_SCENARIOS or horizon_years(outlook) < WHOLE_YEAR
-    if thin or _lost_out_of_sample(outlook):
+    thin = len(outlook.gains) < FEW_SCENARIOS or not covers_a_year(outlook.period.case)
+    may_stay_out = max(map(outlook.uncounted_gain_outside, outlook.terms.parties)) > CENT
+    if thin or may_stay_out or _lost_out_of_sample(outlook):
         return f"Pursue these terms with {them}, and test them on more data before signing."
     return f"Sign these terms with {them}."
+
+
+def _limits(outlook: Outlook) -> Iterator[str]:
+    """Yield sentences on the limits that are broken in the backtest, and in the study of risk."""
+    risk, in_run = outlook.risk, outlook.run_limits
+    remarks = []
+    if in_run is not None:
+        subject = "In the backtest, the terms" if risk else "The terms"
+        yield from limit_sentences(in_run, outlook.case, subject)
+        remarks.append(cost_of_breaches(in_run))
+    if risk:
+        yield from limit_sentences(risk.limits, risk.case, "The terms", risk.scenarios)
+        remarks.append(cost_of_breaches(risk.limits))
+    if any(remarks):
+        yield max(remarks, key=len)
 
 
 def _payments(outlook: Outlook) -> str:
@@ -44,23 +73,27 @@ def _payments(outlook: Outlook) -> str:
     sentences = []
     for release in outlook.releases:
         if release.yearly_fee:
-            sentences.append(f"{yearly_fee(release, terms.currency)} as a fee.")
+            sentences.append(f"{fixed_fee(release, terms.currency, outlook.period)} as a fee.")
         paid = outlook.paid_by_meter(release)
         if paid:
             payer, payee = payer_and_payee(release, paid)
-            sentences.append(
-                f"By the meter, {payer} paid {payee} {yearly(abs(paid), outlook)} in the backtest."
-            )
+            size = in_period(abs(paid), outlook, outlook.run_period)
+            sentences.append(f"In the backtest, {payer} paid {payee} {size} by the meter.")
     start = day_in_words(terms.first_day) if terms.first_day else "signing"
     end = f"to {day_in_words(terms.last_day)}" if terms.last_day else "until they are ended"
-    return f"{' '.join(sentences) or 'There is no fee.'} The terms hold from {start} {end}."
+    text = f"{' '.join(sentences) or 'There is no fee.'} The terms hold from {start} {end}."
+    if outlook.risk and terms.first_day and terms.last_day:
+        days = (terms.last_day - terms.first_day).days + 1
+        if days < round(365 * outlook.period.years):
+            text += " The sums here are for longer, as if the terms were extended at the same rate."
+    return text
 
 
 def _expected(outlook: Outlook) -> str:
     margin = outlook.margin(outlook.owner)
     running_cost, gain_outside = outlook.costs(outlook.owner)
     verb = "gain" if margin >= 0 else "lose"
-    text = f"{outlook.owner} can expect to {verb} {yearly(abs(margin), outlook)}"
+    text = f"{outlook.owner} can expect to {verb} {in_period(abs(margin), outlook)}"
     if outlook.revenue > 0:
         text += f", {100 * abs(margin) / outlook.revenue:.1f} % of its revenue"
     text += ", after all payments"
@@ -82,7 +115,7 @@ def _how_sure(outlook: Outlook) -> Iterator[str]:
             losses += ", too few to be sure"
         yield (
             f"In eight scenarios of ten the gain lies between {three_figures(low)} and "
-            f"{yearly(high, outlook)}. "
+            f"{in_period(high, outlook)}. "
             f"It is a loss in {losses}."
         )
     lost = _lost_out_of_sample(outlook)
@@ -91,10 +124,16 @@ def _how_sure(outlook: Outlook) -> Iterator[str]:
             f"Terms and a fee that were chosen on the first half of the days lost {outlook.owner} "
             f"{three_figures(lost)} on the second."
         )
-    years = horizon_years(outlook)
-    if years < WHOLE_YEAR:
-        days = counted(round(365 * years), "day")
-        yield f"These sums are scaled up from {days}, and lack the other seasons."
+    for party in outlook.terms.parties:
+        outside = outlook.uncounted_gain_outside(party)
+        if outside > CENT:
+            yield (
+                f"By leaving the others to sign, {party} would gain "
+                f"{in_period(outside, outlook, outlook.run_period)}. The search ran no longer, so "
+                "these sums do not count that."
+            )
+    if outlook.period.caution:
+        yield outlook.period.caution
 
 
 def _lost_out_of_sample(outlook: Outlook) -> float:
@@ -113,7 +152,7 @@ def key_figures(outlook: Outlook) -> Clauses:
     risk = outlook.risk
     if risk:
         worst = float(outlook.net_gains(owner).min())
-        kind = f"a {'gain' if worst >= 0 else 'loss'} of {yearly(abs(worst), outlook)}"
+        kind = f"a {'gain' if worst >= 0 else 'loss'} of {in_period(abs(worst), outlook)}"
         rows.append(("Downside", f"The worst scenario is {kind}."))
         rows.append(("Evidence", f"Backtests of {basis(risk)}. {what_matters(risk, owner)}"))
     return Clauses(rows)
@@ -125,7 +164,7 @@ def _of_release(outlook: Outlook, release: ReleaseTerms) -> Iterator[tuple[str, 
     for side in sorted((release.seller, release.buyer), key=lambda side: side != outlook.owner):
         fee = outlook.break_even(release, side)
         most_paid = fee if side == release.buyer else -fee
-        size = yearly(abs(most_paid), outlook)
+        size = in_period(abs(most_paid), outlook)
         text = f"pays more than {size}" if most_paid >= 0 else f"gets less than {size}"
         if side == outlook.owner:
             yield "Our limit", f"{side} loses on average if it {text} as a fee."
@@ -161,12 +200,7 @@ def _doubt(outlook: Outlook, side: str) -> str:
     return f" Our guesses leave that uncertain by about {doubt} either way."
 
 
-def yearly(amount: float, outlook: Outlook) -> str:
-    """Return "218,000 EUR a year"."""
-    return " ".join(filter(None, (three_figures(amount), outlook.terms.currency, "a year")))
-
-
-def horizon_years(outlook: Outlook) -> float:
-    """Return the length of the runs that the yearly sums come from."""
-    case = outlook.risk.case if outlook.risk else outlook.case
-    return case.steps * case.step_hours / 8760
+def in_period(amount: float, outlook: Outlook, period: SumPeriod | None = None) -> str:
+    """Return "218,000 EUR a year", for the outlook's period unless another is given."""
+    words = (period or outlook.period).words
+    return " ".join(filter(None, (three_figures(amount), outlook.terms.currency, words)))

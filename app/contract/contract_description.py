@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from tailrace.app import shared_parts
-from tailrace.app.backtest.backtest_description import breaches
+from tailrace.app.backtest.backtest_description import missed_end_volumes
+from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences, limit_table
 from tailrace.app.description import (
     Description,
     Figures,
@@ -11,6 +14,7 @@ from tailrace.app.description import (
     Table,
     detail,
 )
+from tailrace.app.periods import SumPeriod
 from tailrace.app.phrases import (
     STANDING_TERMS,
     counted,
@@ -25,9 +29,9 @@ from tailrace.app.phrases import (
 )
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.schedule import CENT
+from tailrace.scenarios.backtest.licence_limits import BETTER, licence_limits
 from tailrace.scenarios.contract.contract_result import ContractSearch
 
-_FULL_YEAR = 0.9
 _MOST_OWNERS = 4  # with a column each in the table of candidates
 _MEANINGS = {
     "Out of sample": "On days that played no part in choosing the terms.",
@@ -41,28 +45,32 @@ def describe_contract(result: ContractSearch) -> Description:
     title, size = river_name(case), river_size(case)
     if result.terms is None or result.backtest is None:
         opening: list[Part] = [*no_terms(result), detail(shared_parts.period_and_currency(case))]
-        return Description(
-            title, size, opening, {"Remarks": result.notes, "Figures": [Figures(result)]}
-        )
+        few_sections: dict[str, list[Part]] = {
+            "Licence limits": [limit_table(result.negotiated_limits, case)],
+            "Remarks": [*result.notes],
+            "Figures": [Figures(result)],
+        }
+        return Description(title, size, opening, few_sections)
+    period, limits = SumPeriod(case, result.period_years), licence_limits(result.backtest)
     paid = shared_parts.between_owners(result.backtest.payments, case)
     opening = [
-        best_gain(result),
+        *limit_sentences(limits, case, "The best terms"),
+        f"{best_gain(result)} {cost_of_breaches(limits)}".rstrip(),
+        _kept_only_by_deals(result, limits),
         detail(
-            f"Proposed: {STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, case.currency)}",
+            f"Proposed: {STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, period)}",
             f"In those days, counting the fees and all that is paid by the meter: {paid}",
         ),
-        _willingness(result),
+        _willingness(result, period),
+        f"{period.caution} {_validity(result.terms, period)}".strip(),
         detail(currency_sentence(case)),
     ]
-    if result.years < _FULL_YEAR:
-        opening.append(
-            "The yearly sums are scaled up from less than a year, so they lack its seasons."
-        )
     sections: dict[str, list[Part]] = {
+        "Licence limits": [limit_table(limits, case)],
         "The candidates": [candidate_table(result), candidates_in_words(result)],
         "Out of sample": [*out_of_sample_sentences(result)],
-        "The fees": [*_fees(result), _MEANINGS],
-        "Remarks": [_method(result), *result.notes, *breaches(result.backtest)],
+        "The fees": [*_fees(result, period), _MEANINGS],
+        "Remarks": [_method(result), *result.notes, *missed_end_volumes(result.backtest)],
         "Figures": [Figures(result)],
         "The terms": [*shared_parts.clauses(result.terms)],
     }
@@ -82,16 +90,23 @@ def terms_files(result: ContractSearch) -> dict[str, bytes]:
 
 
 def no_terms(result: ContractSearch) -> Iterator[str]:
-    """Yield sentences on why nothing is recommended."""
-    case, period = result.case, span(result.case, result.settings["days"])
+    """Yield sentences on the limits that are at stake, and on why nothing is recommended."""
+    case, limits, gain = result.case, result.negotiated_limits, result.negotiated_gain
+    yield from limit_sentences(limits, case, "Daily deals")
     if result.trials.empty:
         yield "No terms help: no release passes to another owner's turbines."
         return
-    yield f"No terms help: none of the {len(result.trials)} tried gains 0.01 % of the revenue."
-    gain = (
-        rounded_amount(result.negotiated_gain, case) if result.negotiated_gain > CENT else "nothing"
-    )
-    yield f"Daily deals gain {gain} ({period})."
+    verdict = "No terms help" if limits.empty else "No terms gain money"
+    yield f"{verdict}: none of the {len(result.trials)} tried gains 0.01 % of the revenue."
+    verb = "lose" if gain < -CENT else "gain"
+    size = rounded_amount(abs(gain), case) if abs(gain) > CENT else "nothing"
+    period = span(case, result.settings["days"])
+    yield f"Daily deals {verb} {size} ({period}). {cost_of_breaches(limits)}".rstrip()
+    if (limits["effect"].isin(BETTER) & ~limits["priced"]).any():
+        yield (
+            "The search weighs only money. For terms that help to keep a limit of release or "
+            "volume, give it a min_price or a max_price."
+        )
 
 
 def best_gain(result: ContractSearch) -> str:
@@ -145,34 +160,57 @@ def out_of_sample_sentences(result: ContractSearch) -> Iterator[str]:
     yield f"With the fee of those first days, that leaves {listed(owners, 6)}."
 
 
-def _fees(result: ContractSearch) -> Iterator[Part]:
+def _fees(result: ContractSearch, period: SumPeriod) -> Iterator[Part]:
     """Yield each fee between its two break-even fees, and what those rest on."""
     rows = [
-        [plant, seller, buyer, *map(rounded, (least, fee, most))]
+        [plant, seller, buyer, *(rounded(rate * period.years) for rate in (least, fee, most))]
         for plant, seller, buyer, fee, least, most in result.fees.to_numpy()
     ]
     headings = ["Release", "Seller", "Buyer", "Seller's least", "Fee", "Buyer's most"]
-    caption = f"Yearly fees of the best terms, from buyer to seller, under the rule {result.rule}:"
+    unit = f"{result.case.currency or 'money'} {period.words}"
+    caption = f"Fees of the best terms from buyer to seller, by the rule {result.rule}, in {unit}:"
     yield Table(headings, rows, labels=3, caption=caption)
     cost = result.margins["running_cost"].sum()
     net = "no running cost"
     if cost:
-        net = f"running costs of {rounded_amount(cost, result.case)} a year"
+        net = f"running costs of {rounded_amount(cost, result.case)} {period.words}"
     yield f"Each side breaks even against the better of going alone and staying out, with {net}."
     if (result.fees["fee"] < 0).any():
         yield "A negative fee goes from the seller to the buyer."
 
 
-def _willingness(result: ContractSearch) -> Part:
+def _willingness(result: ContractSearch, period: SumPeriod) -> Part:
     """Say whether every owner would sign at these fees."""
     margins = result.margins
     if not result.can_be_signed:
         lacking = rounded_amount(-margins["margin"].sum(), result.case)
-        return f"No fees suit every owner: the gain is {lacking} a year too small."
-    short = list(margins.loc[margins["margin"] < -1, "owner"])  # fees are in whole units
+        return f"No fees suit every owner: the gain falls short by {lacking} {period.words}."
+    rounding = period.years + 4 * CENT  # yearly fees are in whole units, and are paid in cents
+    short = list(margins.loc[margins["margin"] < -rounding, "owner"])
     if short:
         return f"At these fees {listed(short)} would not break even. Other fees would suit all."
     return detail("At these fees, no owner does better by going alone or by staying out.")
+
+
+def _validity(terms: StandingTerms, period: SumPeriod) -> str:
+    """Say what becomes of a fee that was found on less than a year."""
+    if period.is_year:
+        return ""
+    if terms.last_day:
+        return "The terms hold only on those days."
+    return "The case has no dates, so give the terms a first_day and a last_day no further apart."
+
+
+def _kept_only_by_deals(result: ContractSearch, limits: pd.DataFrame) -> str:
+    """Name the plants at which daily deals avoid a breach, and the best terms do not."""
+    deals = result.negotiated_limits
+    kept = deals[deals["effect"] == "avoid"].merge(
+        limits[limits["agreed_hours"] > 0], on=["plant", "limit", "priced"]
+    )
+    if kept.empty:
+        return ""
+    plants = listed(list(kept["plant"].unique()))
+    return f"Daily deals avoid a breach at {plants} that these terms do not."
 
 
 def _method(result: ContractSearch) -> str:

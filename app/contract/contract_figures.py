@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from tailrace.app.backtest.backtest_figures import draw_months, plot_release_duration
 from tailrace.app.drawing.style import GREY, Plot, gain_label, literal, money_label, owner_colours
+from tailrace.app.periods import SumPeriod
 from tailrace.scenarios.contract.contract_result import ContractSearch
 
 
@@ -20,8 +21,10 @@ def plot_candidates(ax: Axes, result: ContractSearch) -> None:
 
 
 def plot_fees(ax: Axes, result: ContractSearch) -> None:
-    """Draw each side's yearly margin against the fee of one release: the first."""
-    plant, seller, buyer, fee, least, most = result.fees.iloc[0]
+    """Draw each side's margin against the fee of one release: the first."""
+    period = SumPeriod(result.case, result.period_years)
+    plant, seller, buyer, *rates = result.fees.iloc[0]
+    fee, least, most = (rate * period.years for rate in rates)
     room = max(abs(most - least), abs(fee - least), abs(fee - most), 1) / 4
     fees = np.array([min(least, most, fee) - room, max(least, most, fee) + room])
     colours = owner_colours(result.backtest.alone.owners if result.backtest else ())
@@ -31,8 +34,8 @@ def plot_fees(ax: Axes, result: ContractSearch) -> None:
     ax.plot(fees, most - fees, color=colours[buyer], label=f" {literal(buyer, 24)} (buys)")
     ax.axvline(fee, color="black", linestyle=":", label="The rule's fee")
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.set_xlabel(money_label(f"Fee for {literal(plant, 24)}", result.case, " a year"))
-    ax.set_ylabel(money_label("Beyond breaking even", result.case, " a year"))
+    ax.set_xlabel(money_label(f"Fee for {literal(plant, 24)}", result.case, f" {period.words}"))
+    ax.set_ylabel(money_label("Beyond breaking even", result.case, f" {period.words}"))
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 

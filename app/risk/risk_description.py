@@ -3,6 +3,7 @@
 import numpy as np
 
 from tailrace.app import shared_parts
+from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences, limit_table
 from tailrace.app.description import (
     Description,
     Detail,
@@ -11,6 +12,7 @@ from tailrace.app.description import (
     Table,
     detail,
 )
+from tailrace.app.periods import SumPeriod
 from tailrace.app.phrases import (
     DAILY_DEALS,
     STANDING_TERMS,
@@ -20,6 +22,7 @@ from tailrace.app.phrases import (
     percent,
     river_name,
     river_size,
+    rounded,
     span,
     three_figures,
 )
@@ -40,16 +43,17 @@ _MEANINGS = {
 def describe_risk(result: Risk) -> Description:
     """Say how sure the gain is, who may lose, and what moves it most."""
     case = result.case
-    yearly = f"{case.currency or 'money'} a year"
+    unit = f"{case.currency or 'money'} {period_of(result).words}"
     how = "Under the terms" if result.terms else "With daily negotiation"
     unknowns = unknown_table(result, "How far each unknown moves the gain:")
     sections: dict[str, list[Part]] = {
+        "Licence limits": [limit_table(result.limits, case)],
         "The spread of the gain": [
-            spread_table(result, f"{how}, over {basis(result)}; in {yearly}:"),
+            spread_table(result, f"{how}, over {basis(result)}; in {unit}:"),
             Detail([year_table(result)], short=[year_table(result, every=False)]),
             _MEANINGS,
         ],
-        "Other fees": [fee_table(result, "The chance of a losing year, at other fees:")],
+        "Other fees": [fee_table(result, "The chance of a loss, at other fees:")],
         "The unknowns": [unknowns, *(what_matters(result, o) for o in result.owners if unknowns)],
         "Remarks": [*result.notes],
         "Figures": [Figures(result)],
@@ -58,23 +62,31 @@ def describe_risk(result: Risk) -> Description:
     return Description(river_name(case), river_size(case), _opening(result), sections)
 
 
+def period_of(result: Risk) -> SumPeriod:
+    """Return the time that a study's sums are for."""
+    return SumPeriod(result.case, result.period_years)
+
+
 def _opening(result: Risk) -> list[Part]:
-    case = result.case
+    case, period = result.case, period_of(result)
     low, mean, high = (three_figures(result.gain[name]) for name in ("p10", "mean", "p90"))
-    yearly = f"{case.currency} a year".lstrip()
+    unit = f"{case.currency} {period.words}".lstrip()
+    subject = "The standing terms" if result.terms else "Daily deals"
     if result.terms:
-        how = f"{STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, case.currency)}"
+        how = f"{STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, period)}"
     else:
         how = f"{DAILY_DEALS}, and on the payments."
     days = span(case, max(round(case.steps * case.step_hours / 24), 1))
     return [
+        *limit_sentences(result.limits, case, subject, result.scenarios),
         detail(
-            f"The owners together gain {mean} {yearly} on average, against each planning alone. "
+            f"The owners together gain {mean} {unit} on average, against each planning alone. "
             f"In eight scenarios of ten the gain lies between {low} and {high}.",
             f"That is under {how}",
             f"The scenarios are {basis(result)}.",
         ),
-        f"All scenarios have the same prices ({days}), and their sums are scaled to a year.",
+        cost_of_breaches(result.limits),
+        f"All scenarios have the same prices ({days}). {period.caution}".rstrip(),
         detail(shared_parts.period_and_currency(case)),
         *cautions(result),
         detail(f"{_losers(result)} {STAYING_OUT_NOT_TESTED}"),
@@ -129,7 +141,10 @@ def year_table(result: Risk, every: bool = True) -> Table | None:
 
 
 def fee_range(result: Risk) -> tuple[float, float] | None:
-    """Return the fees at which seller and buyer break even on average, if there is one release."""
+    """Return the fees at which seller and buyer break even on average, if there is one release.
+
+    They are for the period of the study's sums.
+    """
     if result.terms is None or len(result.terms.releases) > 1:
         return None
     release, mean = result.terms.releases[0], result.gains.groupby("owner")["before_fee"].mean()
@@ -147,12 +162,13 @@ def fee_table(result: Risk, caption: str) -> Table | None:
         float(three_figures(fee).replace(",", "")): "" for fee in np.linspace(*ends, _FEES_TRIED)
     }
     fees |= {min(fees): f"{sides[0]} breaks even", max(fees): f"{sides[1]} breaks even"}
-    fees[release.yearly_fee] = "in the terms"
-    rows = [
-        [remark, f"{fee:z,.0f}", *(percent(result.loss_chance(fee)[side]) for side in sides)]
-        for fee, remark in sorted(fees.items())
-    ]
-    headings = ["", f"Yearly fee to {sides[0]}", *(f"{side} loses" for side in sides)]
+    period = period_of(result)
+    fees[release.yearly_fee * period.years] = "in the terms"
+    rows = []
+    for fee, remark in sorted(fees.items()):
+        chances = result.loss_chance(fee / period.years)
+        rows.append([remark, rounded(fee), *(percent(chances[side]) for side in sides)])
+    headings = ["", f"Fee to {sides[0]} {period.words}", *(f"{side} loses" for side in sides)]
     return Table(headings, rows, caption=caption)
 
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from tailrace.app.drawing.style import GREY, Plot, literal, money_label, owner_colours
 from tailrace.app.phrases import percent
-from tailrace.app.risk.risk_description import fee_range
+from tailrace.app.risk.risk_description import fee_range, period_of
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, Risk
 
 _MOST_BARS = 8
@@ -29,26 +29,27 @@ def plot_years(ax: Axes, result: Risk, owner: str) -> None:
         axis_label += ", and its inflow against the mean"
     ax.set_xticks(list(places.values()), labels, rotation=90 if crowded else 0, fontsize=8)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.set(title=literal(owner), ylabel=money_label("Gain", result.case, " a year"))
+    ax.set(title=literal(owner), ylabel=_sum_label("Gain", result))
     ax.set_xlabel(axis_label)
 
 
 def plot_fees(ax: Axes, result: Risk) -> None:
-    """Draw each side's chance of a losing year against the fee."""
+    """Draw each side's chance of a loss against the fee."""
     assert result.terms
     release, colours = result.terms.releases[0], owner_colours(result.owners)
     before = result.gains.pivot_table("before_fee", "scenario", "owner")
     turns = {release.seller: -before[release.seller], release.buyer: before[release.buyer]}
-    every = np.r_[np.concatenate([*turns.values()]), release.yearly_fee]
+    fee_in_terms = release.yearly_fee * result.period_years
+    every = np.r_[np.concatenate([*turns.values()]), fee_in_terms]
     margin = 0.05 * np.ptp(every) or 1
     for owner, fees in turns.items():
         edges = np.r_[every.min() - margin, np.sort(fees), every.max() + margin]
         chance = np.linspace(0, 100, len(fees) + 1)[:: -1 if owner == release.seller else 1]
         label = f" {literal(owner, 24)} loses"
         ax.stairs(chance, edges, baseline=None, color=colours[owner], linewidth=1.8, label=label)
-    ax.axvline(release.yearly_fee, color=GREY, linestyle="--", label="The fee in the terms")
-    ax.set_xlabel(money_label(f"Yearly fee to {literal(release.seller, 24)}", result.case))
-    ax.set_ylabel("Chance of a losing year (%)")
+    ax.axvline(fee_in_terms, color=GREY, linestyle="--", label="The fee in the terms")
+    ax.set_xlabel(_sum_label(f"Fee to {literal(release.seller, 24)}", result))
+    ax.set_ylabel("Chance of a loss (%)")
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
@@ -61,7 +62,11 @@ def plot_unknowns(ax: Axes, result: Risk, owner: str) -> None:
     ax.use_sticky_edges = False
     ax.barh(places, own["swing"], 0.6, least, color=colours)
     ax.set_yticks(places, [literal(unknown, 32) for unknown in own["unknown"]])
-    ax.set(title=literal(owner), xlabel=money_label("Gain", result.case, " a year"))
+    ax.set(title=literal(owner), xlabel=_sum_label("Gain", result))
+
+
+def _sum_label(what: str, result: Risk) -> str:
+    return money_label(what, result.case, f" {period_of(result).words}")
 
 
 PLOTS = {

@@ -1,13 +1,14 @@
 """Standing terms in plain sentences, for the term sheet and as the comments in their file."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime, time, timedelta
 from textwrap import wrap
 from typing import Any, NamedTuple
 
 import tomli_w
 
 from tailrace.market.terms.keys import FORMAT, AgreedLimit, ReleaseTerms, TermsKeys
+from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.fields import Table, keys_of
 
 _PREAMBLE = (
@@ -74,9 +75,9 @@ def general_provisions(terms: TermsKeys) -> list[Provision]:
     return provisions
 
 
-def release_provisions(release: ReleaseTerms, currency: str) -> list[Provision]:
+def release_provisions(release: ReleaseTerms, terms: TermsKeys) -> list[Provision]:
     """Return what holds for one plant's release."""
-    seller, buyer = release.seller, release.buyer
+    seller, buyer, currency = release.seller, release.buyer, terms.currency
     meter = f"the meter {release.meter}" if release.meter else "the plant's own meter"
     tolerance = ""
     if release.tolerance and release.limits:
@@ -96,7 +97,7 @@ def release_provisions(release: ReleaseTerms, currency: str) -> list[Provision]:
             f"{seller} gives {buyer} both for each statement.{tolerance}",
             ("meter", "tolerance"),
         ),
-        Provision("Fee", _fee(release, currency), ("yearly_fee",)),
+        Provision("Fee", _fee(release, terms), ("yearly_fee",)),
     ]
     if release.prices:
         keys = ("travel_hours", "reference_flow", "prices")
@@ -153,15 +154,36 @@ def _payment(days: int) -> str:
     return f"The balance of a statement is due {later} after the day of its issue."
 
 
-def _fee(release: ReleaseTerms, currency: str) -> str:
+def _fee(release: ReleaseTerms, terms: TermsKeys) -> str:
     fee = release.yearly_fee
     if not fee:
         return "There is no yearly fee."
     payer, payee = payer_and_payee(release, fee)
+    rate = f"{_money(abs(fee), terms.currency)} a year"
+    part = _part_of_a_year(terms)
+    if part is None:
+        return (
+            f"{payer} pays {payee} {rate}, which accrues evenly over the hours of each contract "
+            "year."
+        )
+    whole = _money(round(abs(fee) * part, 2), terms.currency)
     return (
-        f"{payer} pays {payee} {_money(abs(fee), currency)} a year, which accrues evenly over the "
-        "hours of each contract year."
+        f"{payer} pays {payee} {whole} in all for the days on which these terms hold. It accrues "
+        f"evenly over their hours, at the rate of {rate}, and nothing is due for any other day."
     )
+
+
+def _part_of_a_year(terms: TermsKeys) -> float | None:
+    """Return the part of their first contract year in which terms hold, if they end within it."""
+    first, last = terms.first_day, terms.last_day
+    if first is None or last is None or last.year > first.year + 1:
+        return None
+    anniversary = date(first.year + 1, first.month, 1) + timedelta(first.day - 1)
+    begin, end, year_end = (
+        on_local_clock(datetime.combine(day, time()), terms.timezone).timestamp()
+        for day in (first, last + timedelta(1), anniversary)
+    )
+    return (end - begin) / (year_end - begin) if end < year_end else None
 
 
 def _price(release: ReleaseTerms) -> str:
@@ -217,7 +239,7 @@ def as_toml(terms: TermsKeys) -> str:
     lines = [*_comment(_PREAMBLE), f"format = {FORMAT}", *_key_lines(terms, ("name",))]
     lines += _commented_keys(terms, general_provisions(terms))
     for release in terms.releases:
-        provisions = release_provisions(release, terms.currency)
+        provisions = release_provisions(release, terms)
         lines += ["", "[[releases]]", *_commented_keys(release, provisions)]
     return "\n".join(lines) + "\n"
 

@@ -8,6 +8,7 @@ import pandas as pd
 from tailrace.core.results import Columns, Result
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
+from tailrace.scenarios.backtest import licence_limits
 from tailrace.scenarios.backtest.backtest_result import Backtest
 from tailrace.scenarios.contract.yearly_fees import Fee, Margin
 
@@ -19,13 +20,14 @@ TABLES: dict[str, Columns] = {
         "roles": str,
         "description": str,
         "gain": float,
-        "gain_per_year": float,
+        "gain_per_year": float | None,
         "share_of_negotiated": float | None,
     },
     "worst_periods": {"roles": str, "owner": str, "period": str, "gain": float},
     "fees": Fee.__annotations__,
     "margins": Margin.__annotations__,
     "trials": {"description": str, "clauses": int, "gain": float},
+    "negotiated_limits": licence_limits.COLUMNS,
 }
 
 
@@ -34,13 +36,14 @@ class ContractSearch(Result):
     """The standing terms that were found, what they win, and the fees that both sides can bear.
 
     docs/finding-terms.md describes the tables' columns. If no terms help, `terms` and `backtest`
-    are None, and only `trials` has rows.
+    are None, and only `trials` and `negotiated_limits` can have rows.
 
     Attributes
     ----------
     case : Case
     terms : StandingTerms or None
-        The best by total gain, with the rule's fees.
+        The best by total gain, with the rule's fees. Found on less than a year, they hold only on
+        the days of the run.
     backtest : Backtest or None
         The backtest of those terms.
     alternatives : dict
@@ -48,12 +51,16 @@ class ContractSearch(Result):
     rule : str
     years : float
         How many yearly fees accrue over the horizon.
+    period_years : float
+        The years that `margins` are for: 1, or `years` if the horizon is shorter than a year.
     negotiated_gain : float
         What daily deals gain over the horizon.
+    negotiated_limits : pandas.DataFrame
+        The licence limits that are broken alone or under daily deals.
     candidates, worst_periods : pandas.DataFrame
         The best, the simplest and the safest terms, and each owner's worst period under them.
     fees, margins : pandas.DataFrame
-        Each release's yearly fee with its break-even values, and each party's yearly margin.
+        Each release's ``yearly_fee`` with its break-even values, and each party's margin.
     out_of_sample : dict or None
         How terms that are chosen on the first half of the days do on the second.
     trials : pandas.DataFrame
@@ -78,7 +85,9 @@ class ContractSearch(Result):
     alternatives: dict[str, dict[str, Any]]
     rule: str
     years: float
+    period_years: float
     negotiated_gain: float
+    negotiated_limits: pd.DataFrame
     candidates: pd.DataFrame
     worst_periods: pd.DataFrame
     fees: pd.DataFrame

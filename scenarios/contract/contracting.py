@@ -7,6 +7,8 @@ from numbers import Real
 from os import PathLike
 from typing import Any
 
+import pandas as pd
+
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_errors import name_of
@@ -16,6 +18,7 @@ from tailrace.core.results import frame
 from tailrace.market.rules.settlement_rules import is_balanced
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import check_owners, load_plugins
+from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import years_of
 from tailrace.planning.sddp.season_result import Season
@@ -28,17 +31,20 @@ from tailrace.scenarios.backtest.backtesting import ALONE, negotiated_run
 from tailrace.scenarios.backtest.comparison import owner_days, recorded
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.guide_curve import Guide
+from tailrace.scenarios.backtest.licence_limits import licence_limits
 from tailrace.scenarios.backtest.policies import PlanningAlone
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.contract_result import BEST, TABLES, ContractSearch
 from tailrace.scenarios.contract.families import count_clauses, terms_in_one_line
 from tailrace.scenarios.contract.search import Search, Shortlist, best_among
+from tailrace.scenarios.contract.sum_period import covers_a_year, period_years
 from tailrace.scenarios.contract.trials import Trial, Trials, sample_of
 from tailrace.scenarios.contract.yearly_fees import (
     break_even_fees,
+    limited_to_run,
+    margins_under,
     shares_of_gain,
     with_fees,
-    yearly_margins,
 )
 
 SAMPLE_WEEKS = 12
@@ -77,7 +83,8 @@ def contract(
     parameters : mapping, optional
         The parameters of that rule.
     running_cost : float, or mapping of owner to float
-        What the contract costs each party to run for a year. It narrows the break-even fees.
+        What the contract costs each party to run for a year. It narrows the break-even fees, and a
+        shorter run bears its part.
     workers : int, optional
         How many processes run the trials. All cores if absent.
 
@@ -112,12 +119,14 @@ def contract(
         alone = runner.accounts(PlanningAlone(), ALONE)
         with_deals = negotiated_run(runner, sharing.negotiating, alone)
         negotiated_by_day = owner_days(windows, alone, with_deals, []).gain.sum(axis=0)
+        limits = licence_limits(recorded(assumed, alone, with_deals, [], sharing.rule))
 
         trials = Trials(Trial(assumed.case, runner, alone), workers)
         days = range(len(windows.days))
         search = Search(trials, days, sample_of(days, SAMPLE_WEEKS))
         shortlist = Shortlist(trials, search)
-        result = _result_without_terms(assumed, sharing, search, float(negotiated_by_day.sum()))
+        negotiated_gain = float(negotiated_by_day.sum())
+        result = _result_without_terms(assumed, sharing, search, negotiated_gain, limits)
         if shortlist.best is None:
             return result
 
@@ -129,10 +138,15 @@ def contract(
 
 
 def _result_without_terms(
-    assumed: Assumptions, sharing: Sharing, search: Search, negotiated_gain: float
+    assumed: Assumptions,
+    sharing: Sharing,
+    search: Search,
+    negotiated_gain: float,
+    negotiated_limits: pd.DataFrame,
 ) -> ContractSearch:
     """Return the record of the search itself, which is all there is if no terms help."""
     time = assumed.windows.model.time
+    years = time.steps * time.hours / YEAR_HOURS
     tried = [
         (terms_in_one_line(terms), count_clauses(terms), search.gains[terms].sum())
         for terms in search.ranked()
@@ -149,8 +163,10 @@ def _result_without_terms(
         backtest=None,
         alternatives={},
         rule=name_of(sharing.rule),
-        years=time.steps * time.hours / YEAR_HOURS,
+        years=years,
+        period_years=period_years(assumed.case, years),
         negotiated_gain=negotiated_gain,
+        negotiated_limits=negotiated_limits,
         candidates=frame([], TABLES["candidates"]),
         worst_periods=frame([], TABLES["worst_periods"]),
         fees=frame([], TABLES["fees"]),
@@ -172,7 +188,9 @@ def _with_terms(
 ) -> ContractSearch:
     """Add the best terms with their fees and their backtest, and the alternatives to them."""
     roles_of = shortlist.roles(shares)
-    years = years_of(next(iter(roles_of)), result.case)
+    case = result.case
+    years = years_of(limited_to_run(next(iter(roles_of)), case), case)
+    period = period_years(case, years)
     candidates = []
     worst_periods = []
     by_role: dict[str, StandingTerms] = {}
@@ -181,24 +199,29 @@ def _with_terms(
         owner_gains = shortlist.gains[terms].sum(axis=1)
         gain = float(owner_gains.sum())
         share = gain / result.negotiated_gain if result.negotiated_gain > CENT else None
-        candidates.append((label, terms_in_one_line(terms), gain, gain / years, share))
+        per_year = gain / years if covers_a_year(case) else None
+        candidates.append((label, terms_in_one_line(terms), gain, per_year, share))
         worst_periods += [(label, *row) for row in shortlist.worst_periods(terms, shares)]
         for role in roles:
             by_role[role] = with_fees(terms, trials.alone.river.owners, owner_gains, shares, years)
 
-    best = by_role.pop(BEST)
-    agreed, payments = trials.settle(best)
+    # Dates change no plan, so the runs that the search has made serve for the dated terms too.
+    agreed, _ = trials.settle(by_role[BEST])
+    offered = {role: limited_to_run(terms, case) for role, terms in by_role.items()}
+    best = offered.pop(BEST)
+    payments = contract_under(best, case).settle(agreed.log.releases_m3s)
     backtest = recorded(assumed, trials.alone, agreed, payments, best)
-    margins = yearly_margins(trials, best, backtest.agreed.owners, running_costs, years)
+    margins = margins_under(trials, by_role[BEST], backtest.agreed.owners, running_costs, years)
     return replace(
         result,
         terms=best,
         backtest=backtest,
-        alternatives={role: terms.to_dict() for role, terms in by_role.items()},
+        alternatives={role: terms.to_dict() for role, terms in offered.items()},
         years=years,
+        period_years=period,
         candidates=frame(candidates, TABLES["candidates"]),
         worst_periods=frame(worst_periods, TABLES["worst_periods"]),
-        fees=frame(break_even_fees(best, margins), TABLES["fees"]),
+        fees=frame(break_even_fees(best, margins, period), TABLES["fees"]),
         margins=frame(margins, TABLES["margins"]),
     )
 

@@ -10,15 +10,20 @@ from tailrace.core.arrays import Floats
 from tailrace.market.contracts.payments import incomes
 from tailrace.market.games.game import Coalition
 from tailrace.market.terms.schema import StandingTerms
+from tailrace.river.case.schema import Case
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.sharing import Sharing
+from tailrace.scenarios.contract.sum_period import covers_a_year, period_years
 from tailrace.scenarios.contract.trials import Trial, Trials
 
 WHOLE_FEES_ABOVE = 10_000  # with a larger yearly gain than this, fees have no cents
 
 
 class Fee(NamedTuple):
-    """A release's yearly fee, the least that its seller can take and the most its buyer can pay."""
+    """A release's fee, the least that its seller can take and the most that its buyer can pay.
+
+    All three are values for the key ``yearly_fee``, which is a rate however long the terms hold.
+    """
 
     plant: str
     seller: str
@@ -29,7 +34,7 @@ class Fee(NamedTuple):
 
 
 class Margin(NamedTuple):
-    """One party's figures for a year. Gains are over going alone.
+    """One party's figures for a year, or for a shorter run. Gains are over going alone.
 
     Its `margin` is its `gain` under the terms, less its running cost, and less what it would gain
     if it chose to `stay_out` while the others kept their clauses.
@@ -55,6 +60,20 @@ def shares_of_gain(
     return gains / gains.sum()
 
 
+def limited_to_run(terms: StandingTerms, case: Case) -> StandingTerms:
+    """Return terms whose fee, if it was found on less than a year, is promised for no longer.
+
+    They hold on the days of the run. An undated case has none, so their title gives its length.
+    """
+    if covers_a_year(case):
+        return terms
+    times = case.clock_times()
+    if times is None:
+        caution = f"fees found on only {case.steps * case.step_hours:,g} hours"
+        return terms.replace(name=f"{terms.name or 'Standing terms'} ({caution})")
+    return terms.replace(first_day=times[0].date(), last_day=times[-2].date())
+
+
 def with_fees(
     terms: StandingTerms, owners: list[str], gains: Floats, shares: Floats, years: float
 ) -> StandingTerms:
@@ -74,28 +93,37 @@ def with_fees(
     return terms.with_fees(dict(zip(plants, rounded, strict=True)))
 
 
-def yearly_margins(
+def margins_under(
     trials: Trials,
     terms: StandingTerms,
     income: Mapping[str, float],
     running_costs: Mapping[str, float],
     years: float,
 ) -> list[Margin]:
-    """Return each party's margin, given its `income` under the terms over some years."""
+    """Return each party's margin, given its `income` under the terms over some years.
+
+    The `running_costs` are for a year, and a shorter run bears its part of them.
+    """
+    period = period_years(trials.case, years)
+    periods = years / period
     margins = []
     for owner in terms.parties:
         others = frozenset(terms.parties) - {owner}
         alone = trials.alone.outcome.owners[owner]
-        gain = income[owner] - alone
-        stay_out = _revenues_if_signed_by(trials.trial, terms, others)[owner] - alone
-        margin = (gain - max(stay_out, 0)) / years - running_costs[owner]
-        margins.append(Margin(owner, gain / years, stay_out / years, running_costs[owner], margin))
+        gain = (income[owner] - alone) / periods
+        stay_out = (_revenues_if_signed_by(trials.trial, terms, others)[owner] - alone) / periods
+        running_cost = running_costs[owner] * period
+        margin = gain - max(stay_out, 0) - running_cost
+        margins.append(Margin(owner, gain, stay_out, running_cost, margin))
     return margins
 
 
-def break_even_fees(terms: StandingTerms, margins: list[Margin]) -> Iterator[Fee]:
-    """Yield each fee with the fees at which a side has no margin left, if the others stay put."""
-    margin_of = {each.owner: each.margin for each in margins}
+def break_even_fees(terms: StandingTerms, margins: list[Margin], years: float) -> Iterator[Fee]:
+    """Yield each fee with the fees at which a side has no margin left, if the others stay put.
+
+    The margins are for some `years`.
+    """
+    margin_of = {each.owner: each.margin / years for each in margins}
     for release in terms.releases:
         yield Fee(
             plant=release.plant,

@@ -18,6 +18,7 @@ from tailrace.core.results import Columns, frame, rows_of
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.case.value_types import split_quantity
+from tailrace.scenarios.backtest import licence_limits
 from tailrace.scenarios.backtest.backtesting import backtest
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.risk.flow_years import FlowYear
@@ -33,6 +34,7 @@ COLUMNS: Columns = {
     "before_fee": float,
     "breaches": int,
     "error": str,
+    **licence_limits.COLUMNS,
 }
 
 
@@ -92,14 +94,14 @@ class RiskJob:
         return self.cases.case(scenario.flows, values)
 
     def rows(self, number: int) -> list[Row]:
-        """Run a scenario alone and agreed, and return a row of `COLUMNS` for each owner."""
+        """Run a scenario alone and agreed. Return a row for each owner and each broken limit."""
         try:
             with warnings.catch_warnings(action="ignore", category=TailraceWarning):
                 case = self.case_of(self.scenario(number))
                 run = backtest(case, terms=self.terms, workers=1, **vars(self.planning))
         except (InfeasibleError, InputError) as error:
             return [{"scenario": number, "breaches": 0, "error": str(error)}]
-        return [
+        owners: list[Row] = [
             {
                 "scenario": number,
                 "owner": owner,
@@ -109,15 +111,21 @@ class RiskJob:
             }
             for owner, alone in run.alone.owners.items()
         ]
+        limits = rows_of(licence_limits.licence_limits(run))
+        return [*owners, *({"scenario": number, **row} for row in limits)]
 
 
 def tables_of(
-    job: RiskJob, results: pd.DataFrame, horizon_years: float, net_fees: Mapping[str, float]
+    job: RiskJob, results: pd.DataFrame, periods: float, net_fees: Mapping[str, float]
 ) -> dict[str, pd.DataFrame]:
-    """Return the tables of a `Risk` from the rows of its scenarios, with each sum for one year."""
+    """Return the tables of a `Risk` from the rows of its scenarios.
+
+    A run lasts some `periods`, and each sum is the mean of one. So are the `net_fees`.
+    """
     scenarios = {number: job.scenario(number) for number in results["scenario"].unique().tolist()}
     gains: list[Row] = []
     failures: list[Row] = []
+    limits: list[Row] = []
     one_at_a_time: dict[tuple[int, str], float] = {}  # the gain, by scenario and owner
     for row in rows_of(results):
         scenario = scenarios[row["scenario"]]
@@ -125,8 +133,12 @@ def tables_of(
         if row["error"] is not None:
             failures.append(row)
             continue
-        row["alone"] /= horizon_years
-        row["before_fee"] /= horizon_years
+        if row["limit"] is not None:
+            if scenario.draw is not None:
+                limits.append(row)
+            continue
+        row["alone"] /= periods
+        row["before_fee"] /= periods
         row["gain"] = row["before_fee"] + net_fees.get(row["owner"], 0.0)
         if scenario.draw is None:
             one_at_a_time[row["scenario"], row["owner"]] = row["gain"]
@@ -146,6 +158,7 @@ def tables_of(
         "sensitivity": frame(sensitivity, TABLES["sensitivity"]),
         "draws": frame(draws, TABLES["draws"]),
         "failures": frame(failures, TABLES["failures"]),
+        "limits": frame(limits, TABLES["limits"]),
     }
 
 

@@ -1,4 +1,4 @@
-"""The result of `risk`: each owner's yearly gain in every scenario, and what moves it."""
+"""The result of `risk`: each owner's gain in every scenario, and what moves it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +11,7 @@ from tailrace.core.results import Columns, Result
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
+from tailrace.scenarios.backtest import licence_limits
 
 FLOW_YEAR = "the flow year"
 PERCENTILES = (5, 10, 50, 90, 95)
@@ -37,12 +38,13 @@ TABLES: dict[str, Columns] = {
     },
     "draws": {"scenario": int, "unknown": str, "chance": float, "value": str},
     "failures": {"scenario": int, "year": int | None, "error": str},
+    "limits": {"scenario": int, "year": int | None, **licence_limits.COLUMNS},
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk(Result):
-    """The spread of a contract's gain. All sums are for one year.
+    """The spread of a contract's gain. Sums are for one year, or for the run if it is shorter.
 
     Attributes
     ----------
@@ -53,12 +55,16 @@ class Risk(Result):
     settings : dict
     notes : list of str
         The assumptions, in sentences.
+    period_years : float
+        The years that the sums are for. That part of a yearly fee is counted in.
     gains : pandas.DataFrame
         By scenario and owner. `wetness` is the year's inflow, as a part of the mean of all years.
     sensitivity : pandas.DataFrame
         By unknown and owner: the gain with that unknown at its 10th and its 90th percentile, and
         the rest as likely. For the flow year, it is those percentiles of the years' mean gains.
     draws, failures : pandas.DataFrame
+    limits : pandas.DataFrame
+        By scenario, each licence limit that is broken alone or agreed.
 
     Examples
     --------
@@ -75,10 +81,12 @@ class Risk(Result):
     terms: StandingTerms | None
     settings: dict[str, Any]
     notes: list[str]
+    period_years: float
     gains: pd.DataFrame
     sensitivity: pd.DataFrame
     draws: pd.DataFrame
     failures: pd.DataFrame
+    limits: pd.DataFrame
 
     @property
     def scenarios(self) -> int:
@@ -126,14 +134,16 @@ class Risk(Result):
         Parameters
         ----------
         fee : float
-            From the buyer to the seller. The terms must be on one release.
+            From the buyer to the seller, as the key ``yearly_fee`` has it: a shorter run pays its
+            part. The terms must be on one release.
         """
         if self.terms is None or len(self.terms.releases) > 1:
             raise InputError("`fee` needs terms on one release. Change the fees in their file.")
         release = self.terms.releases[0]
         table = self.by_owner
-        table[release.seller] += fee - release.yearly_fee
-        table[release.buyer] -= fee - release.yearly_fee
+        more = (fee - release.yearly_fee) * self.period_years
+        table[release.seller] += more
+        table[release.buyer] -= more
         return {str(owner): _spread(gains)["loss_chance"] for owner, gains in table.items()}
 
     def tables(self) -> dict[str, pd.DataFrame]:

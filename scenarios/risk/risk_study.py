@@ -6,8 +6,6 @@ from datetime import date
 from os import PathLike
 from typing import Any
 
-import pandas as pd
-
 from tailrace.core.errors import InfeasibleError, InputError
 from tailrace.core.process_pool import Progress, worker_count
 from tailrace.market.settings import check_whole
@@ -23,6 +21,7 @@ from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.forward_curve import read_forward
 from tailrace.scenarios.backtest.guide_curve import Guide, read_guide
+from tailrace.scenarios.contract.sum_period import period_years
 from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.flow_years import Years
 from tailrace.scenarios.risk.risk_job import RiskJob, tables_of
@@ -60,7 +59,9 @@ def risk(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Risk:
-    """Find the spread of each owner's yearly gain, over flow years and a case's ranges.
+    """Find the spread of each owner's gain, over flow years and a case's ranges.
+
+    The sums are for a year, or for the days that are run if those are fewer.
 
     Parameters
     ----------
@@ -129,7 +130,8 @@ def risk(
         )
 
     horizon_years = years_of(job.terms, middle) if job.terms else _length_in_years(middle)
-    tables = tables_of(job, results, horizon_years, _net_fees(standing))
+    period = period_years(middle, horizon_years)
+    tables = tables_of(job, results, horizon_years / period, _net_fees(standing, period))
     if tables["gains"].empty:
         raise InfeasibleError(
             f"Every scenario failed. The first: {results['error'].dropna().iloc[0]}"
@@ -139,8 +141,8 @@ def risk(
         "horizon_years": horizon_years,
         "draws": draws if unknowns else 0,
     }
-    notes = [*assumed.notes, *_notes(job, horizon_years, tables["gains"])]
-    return Risk(middle, standing, settings, notes, **tables)
+    notes = [*assumed.notes, *_notes(job)]
+    return Risk(middle, standing, settings, notes, period, **tables)
 
 
 def _with_fee(terms: StandingTerms | None, fee: float | None) -> StandingTerms | None:
@@ -164,14 +166,14 @@ def _terms_to_try(terms: StandingTerms | None, case: Case) -> StandingTerms | No
     return tried
 
 
-def _net_fees(terms: StandingTerms | None) -> dict[str, float]:
-    """Return the yearly fees that each owner receives, less those that it pays."""
+def _net_fees(terms: StandingTerms | None, years: float) -> dict[str, float]:
+    """Return the fees that each owner receives in some years, less those that it pays."""
     if terms is None:
         return {}
     net = dict.fromkeys(terms.parties, 0.0)
     for release in terms.releases:
-        net[release.seller] += release.yearly_fee
-        net[release.buyer] -= release.yearly_fee
+        net[release.seller] += release.yearly_fee * years
+        net[release.buyer] -= release.yearly_fee * years
     return net
 
 
@@ -194,7 +196,7 @@ def _fingerprint(job: RiskJob) -> dict[str, Any]:
     }
 
 
-def _notes(job: RiskJob, horizon_years: float, gains: pd.DataFrame) -> Iterator[str]:
+def _notes(job: RiskJob) -> Iterator[str]:
     if len(job.years) > 1:
         yield (
             "Every flow year meets the same prices. In truth a dry year tends to be dear, and the "
@@ -211,9 +213,3 @@ def _notes(job: RiskJob, horizon_years: float, gains: pd.DataFrame) -> Iterator[
                     f"The range of {unknown.name} changes nothing here. That key scales a record "
                     "of flows for the whole river, and none is given."
                 )
-    if not 0.99 < horizon_years < 1.01:
-        days = job.cases.dated.steps * job.cases.dated.step_hours / 24
-        yield f"Each run lasts {days:,.4g} days, and is scaled to a year, whose seasons differ."
-    broken = gains.loc[gains["breaches"] > 0, "scenario"].nunique()
-    if broken:
-        yield f"In {broken:,} of the scenarios, a plant's own limits had to give way on some day."

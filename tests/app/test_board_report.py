@@ -21,14 +21,15 @@ TERMS = tailrace.StandingTerms(releases=[SALE | {"limits": [{"cap": 2}], "breach
 
 def risk_of(up, down, days=365):
     """Return a study in which the owners have these gains, after the fee, in successive years."""
+    years = days / 365
     rows = [
         (number, 2000 + number, 1 + number / 10, 0, owner, 1000.0, gain - fee, gain, 0)
         for number, gains in enumerate(zip(up, down, strict=True))
-        for owner, gain, fee in zip(("Up", "Down"), gains, (100, -100), strict=True)
+        for owner, gain, fee in zip(("Up", "Down"), gains, (100 * years, -100 * years), strict=True)
     ]
     tables = {name: frame(rows if name == "gains" else [], TABLES[name]) for name in TABLES}
     settings = {"years": list(range(len(up))), "draws": 0}
-    return tailrace.Risk(peaking_river(days), TERMS, settings, [], **tables)
+    return tailrace.Risk(peaking_river(days), TERMS, settings, [], years, **tables)
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,8 @@ def test_the_advice_follows_the_gains(up, down, days, advice):
 
 def test_a_loss_out_of_sample_is_on_the_first_page():
     margins = pd.DataFrame({"owner": ["Up", "Down"], "running_cost": 0.0, "stay_out": 0.0})
-    search = SimpleNamespace(margins=margins, out_of_sample={"owners": {"Down": -500.0}})
+    test = {"owners": {"Down": -500.0}}
+    search = SimpleNamespace(margins=margins, period_years=1, out_of_sample=test)
     outlook = outlook_of(risk_of([10] * 20, [20] * 20), "Down", None)
     advice, *_, warning = recommendation(replace(outlook, search=search))
     assert advice.startswith("Pursue") and "lost Down 500" in warning
@@ -65,8 +67,45 @@ def test_each_side_is_told_its_own_limit():
 
 def test_the_report_of_a_risk_opens_with_the_gain_the_fee_and_the_losses():
     text = " ".join(tailrace.describe(risk_of([-10, 30], [20, 60], 7)).sentences)
-    for words in ("gain 50.0 EUR a year", "Down pays Up 100 EUR a year", "Up in 50 %", "7 days"):
+    for words in ("gain 50.0 EUR over 7 days", "Down pays Up 1.92 EUR over 7 days", "Up in 50 %"):
         assert words in text
+
+
+def test_a_board_is_given_the_sums_of_a_short_run_as_they_are():
+    run = tailrace.backtest(peaking_river(2), terms=TERMS)
+    outlook = outlook_of(run, "Down", None)
+    assert outlook.margin("Down") == pytest.approx(run.owners["gain"]["Down"])
+    before_fee = run.owners["revenue"]["Down"] - run.owners["alone"]["Down"]
+    assert outlook.break_even(TERMS.releases[0], "Down") == pytest.approx(before_fee, abs=0.01)
+    text = " ".join([*recommendation(outlook), *dict(key_figures(outlook).rows).values()])
+    assert "EUR over 2 days" in text and "EUR a year" not in text
+
+
+def test_a_short_search_lends_a_year_its_running_cost_but_not_its_gain_by_staying_out():
+    run = tailrace.backtest(peaking_river(2), terms=TERMS)
+    margins = pd.DataFrame({"owner": ["Up", "Down"], "running_cost": 0.02, "stay_out": [0, 7.0]})
+    search = SimpleNamespace(margins=margins, period_years=2 / 365, out_of_sample=None)
+    outlook = replace(outlook_of(run, "Down", risk_of([10] * 20, [20] * 20)), search=search)
+    assert outlook.costs("Down") == pytest.approx((3.65, 0))
+    advice, *_, warning = recommendation(outlook)
+    assert advice.startswith("Pursue") and "Down would gain 7.00 EUR over 2 days" in warning
+
+
+@pytest.mark.parametrize(
+    ("gain", "effect", "hours", "advice"),
+    [
+        (10, "cause", (0, 6), "Do not sign these terms as they stand"),
+        (-10, "cause", (0, 6), "Do not pursue"),
+        (10, "avoid", (6, 0), "Sign these terms"),
+        (-10, "avoid", (6, 0), "Weigh these terms as the cost of keeping licence limits"),
+    ],
+)
+def test_licence_limits_come_before_money(gain, effect, hours, advice):
+    row = (0, 2000, "mill", "release.min", False, effect, *hours, 1, 1, "m³/s", 0, 0, 0, False)
+    study = replace(risk_of([gain] * 20, [gain] * 20), limits=frame([row], TABLES["limits"]))
+    first, second, *_ = recommendation(outlook_of(study, "Down", None))
+    assert first.startswith(advice)
+    assert second.startswith(f"The terms {effect} a breach in 1 of the 20 scenarios: mill is below")
 
 
 def test_what_does_not_belong_together_is_refused():
@@ -92,13 +131,15 @@ def test_the_command_writes_a_report_and_a_sheet_with_only_the_terms(run):
     )
     first_page = report.partition('class="new-page"')[0]
     assert "no range" in first_page and "regulatory approval were not assessed" in first_page
-    fee = found.terms.releases[0].yearly_fee
+    fee = found.terms.releases[0].yearly_fee * 3 / 365
     net = outlook_of(found, "Down", None).paid_by_meter(found.terms.releases[0]) + fee
-    assert net * found.years == pytest.approx(found.backtest.owners["net_payments"]["Up"], abs=0.02)
-    assert f"Down pays Up {fee:,.0f} EUR a year" in " ".join(tailrace.describe(found).sentences)
-    assert "7,780" in report and "Data that must pass" in report
+    assert net == pytest.approx(found.backtest.owners["net_payments"]["Up"], abs=0.02)
+    assert f"Down pays Up {fee:,.0f} EUR over 3 days" in " ".join(
+        tailrace.describe(found).sentences
+    )
+    assert "63.9 EUR over 3 days" in report and "Data that must pass" in report
     assert sheet == tailrace.term_sheet("deal/terms.toml")
-    assert not any(word in sheet for word in ("7,78", " gain", "revenue", "mill"))
+    assert not any(word in sheet for word in ("63.9", " gain", "revenue", "mill"))
     tailrace.save(found, "deal", draw=False)
     assert not list(Path("deal").glob("*.html"))
 

@@ -81,6 +81,12 @@ def test_the_migration_fills_in_what_the_first_release_did_not_store():
     ]
 
 
+@pytest.mark.parametrize("kind", ["contract", "risk"])
+def test_sums_that_a_release_scaled_up_to_a_year_are_said_to_be_so(kind):
+    text = " ".join(tailrace.describe(tailrace.load(STORED / "results" / kind)).sentences)
+    assert "a year" in text and "An earlier release scaled these sums up from" in text
+
+
 def test_an_agreement_with_no_tariffs_opens_but_is_neither_settled_nor_followed():
     old = tailrace.load(DATA / "format-1" / "negotiation")
     metered = {"upper": [0, 1, 1, 0]}

@@ -1,5 +1,7 @@
 """The yearly fees of standing terms. Every figure is invented, and worked out by hand."""
 
+from copy import copy
+
 import numpy as np
 import pytest
 
@@ -15,9 +17,9 @@ from tailrace.scenarios.contract.yearly_fees import (
     Fee,
     Margin,
     break_even_fees,
+    margins_under,
     shares_of_gain,
     with_fees,
-    yearly_margins,
 )
 from tests.support.long_runs import peaking_river, turbines
 
@@ -57,10 +59,12 @@ def test_a_side_breaks_even_where_the_fee_has_used_up_its_margin():
     margins = [
         Margin(owner, 0, 0, 0, margin) for owner, margin in {"A": 100, "B": 50, "C": -5}.items()
     ]
-    assert list(break_even_fees(terms, margins)) == [
+    assert list(break_even_fees(terms, margins, years=1)) == [
         Fee("p1", "A", "B", 140, 40, 190),
         Fee("p2", "B", "C", 130, 80, 125),
     ]
+    # A margin of 100 in half a year is used up by a rate that is 200 lower.
+    assert next(break_even_fees(terms, margins, years=0.5)) == Fee("p1", "A", "B", 140, -60, 240)
 
 
 CAPPED = {"plant": "lake", "seller": "Up", "buyer": "Down", "limits": [{"cap": 2}]}
@@ -94,9 +98,15 @@ def test_a_margin_is_the_gain_less_the_running_cost_and_what_staying_out_would_g
     free_ride = run.loc["Last", "revenue"] - run.loc["Last", "alone"]
     income = (run["alone"] + [100, 200, 300]).to_dict()
     costs = {"Up": 1, "Down": 2, "Last": 3}
-    up, down, last = yearly_margins(trials, THREE_PARTIES, income, costs, years=0.5)
-    assert (up, down) == (Margin("Up", 200, 0, 1, 199), Margin("Down", 400, 0, 2, 398))
-    assert last == Margin("Last", 600, 2 * free_ride, 3, 597 - 2 * free_ride) and free_ride > 0
+    up, down, last = margins_under(trials, THREE_PARTIES, income, costs, years=0.5)
+    assert (up, down) == (Margin("Up", 100, 0, 0.5, 99.5), Margin("Down", 200, 0, 1, 199))
+    assert last == Margin("Last", 300, free_ride, 1.5, 298.5 - free_ride) and free_ride > 0
+
+    two_years = copy(trials)
+    two_years.case = peaking_river(730)
+    up, _, last = margins_under(two_years, THREE_PARTIES, income, costs, years=2)
+    assert up == Margin("Up", 50, 0, 1, 49)
+    assert last == Margin("Last", 150, free_ride / 2, 3, 147 - free_ride / 2)
 
 
 def test_the_shares_of_the_gain_are_the_rules(trials):

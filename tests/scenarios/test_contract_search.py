@@ -64,6 +64,34 @@ def test_at_its_break_even_fee_a_side_gains_just_its_running_cost(river, found):
     assert found.can_be_signed
 
 
+def test_a_short_run_gives_its_own_sums_and_promises_no_year(found):
+    assert found.margins["gain"].sum() == pytest.approx(found.gain)
+    assert found.margins["running_cost"].tolist() == pytest.approx([0, 1000 * 4 / 365])
+    assert found.candidates["gain_per_year"].isna().all()
+    assert "fees found on only 96 hours" in tailrace.term_sheet(found.terms)
+    description = tailrace.describe(found)
+    fees = next(table for table in description.tables if "Fee" in table.headings)
+    paid = found.backtest.payments.query("kind == 'fee'")["amount"].sum()
+    assert fees.caption.endswith("in EUR over 4 days:")
+    assert float(fees.rows[0][4].replace(",", "")) == pytest.approx(paid, abs=0.5)
+    assert "EUR a year" not in " ".join(description.sentences)
+
+
+def test_terms_from_a_short_run_hold_only_on_its_days():
+    """Two days that end in a leap year, one of which lies in another calendar year."""
+    dates = {"start": "2023-12-31", "timezone": "Europe/Oslo"}
+    result = contract(peaking_river(2, **dates), workers=1)
+    for terms in (result.terms, *map(StandingTerms.model_validate, result.alternatives.values())):
+        assert (str(terms.first_day), str(terms.last_day)) == ("2023-12-31", "2024-01-01")
+    assert result.backtest.owners["gain"].tolist() == pytest.approx(2 * [result.gain / 2], abs=0.02)
+    longer = backtest(peaking_river(4, **dates), terms=result.terms)
+    paid = longer.payments.query("kind == 'fee'")["amount"].sum()
+    assert paid == pytest.approx(result.terms.releases[0].yearly_fee * 2 / 366, abs=0.01)
+    assert f"{paid:,.2f}".removesuffix(".00") + " EUR in all" in tailrace.term_sheet(result.terms)
+    said = " ".join(tailrace.describe(longer).sentences)
+    assert "the terms cover only 31 December 2023 to 1 January 2024" in said
+
+
 @pytest.mark.slow
 def test_the_second_half_has_no_say_in_the_terms_that_are_tested_on_it(river):
     """With a look-ahead of a day, not even the plans of the first half see the second."""
@@ -91,7 +119,7 @@ def test_an_owner_who_gains_by_staying_out_breaks_even_against_that(river):
     assert result.backtest.owners["gain"].tolist() == pytest.approx(3 * [result.gain / 3], abs=0.03)
     without = backtest(case, terms=result.terms.replace(releases=result.terms.releases[:1]))
     last = result.margins.set_index("owner").loc["Last"]
-    assert last["stay_out"] * result.years == pytest.approx(without.owners["gain"]["Last"])
+    assert last["stay_out"] == pytest.approx(without.owners["gain"]["Last"])
     assert last["margin"] == pytest.approx(last["gain"] - last["stay_out"]) and last["margin"] < 0
 
 

@@ -58,19 +58,32 @@ def test_each_flow_year_gives_what_its_backtest_does(record):
     assert result.years.index.get_level_values("wetness").tolist() == pytest.approx([0.5, 1, 1.5])
     for (year, _), gains in result.years.iterrows():
         run = tailrace.backtest(tailrace.over_dates("river.toml", None, inflow, year), terms=TERMS)
-        assert gains.to_dict() == pytest.approx((365 * run.owners["gain"]).to_dict(), abs=3)
+        assert gains.to_dict() == pytest.approx(run.owners["gain"].to_dict(), abs=0.01)
 
 
 def test_the_fee_moves_the_loss_and_the_wider_range_matters_more():
     result = study(years=[2003], draws=6)
     down = result.gains.query("owner == 'Down'")
-    assert result.owners["Down"]["p50"] == pytest.approx(down["before_fee"].median() - 50_000)
+    assert result.owners["Down"]["p50"] == pytest.approx(down["before_fee"].median() - 50_000 / 365)
     assert result.loss_chance(0) == {"Up": 1, "Down": 0}
-    assert result.loss_chance(down["before_fee"].median()) == {"Up": 0, "Down": 0.5}
+    assert result.loss_chance(365 * down["before_fee"].median()) == {"Up": 0, "Down": 0.5}
     assert result.matters_most == {"Down": "mill: max_flow"}
     assert result.sensitivity["low"][0] == "2.55 m³/s"  # 2 + √(0.1 × 3 × 1)
     pairs = result.draws.query("scenario >= 4 and unknown == 'mill: max_flow'")["chance"]
     assert pairs.to_numpy().reshape(3, 2).sum(axis=1) == pytest.approx(np.ones(3))
+
+
+def test_a_breach_is_counted_in_the_flow_years_that_have_it():
+    """The lake holds nothing back, so the mill gets 1, 2 and 3 m³/s, and must pass 1.5."""
+    river = RIVER.replace("volume = { max = 400000, initial = 200000 }", "") + "release.min = 1.5"
+    Path("river.toml").write_text(river)
+    result = study(None, draws=0, years=3)
+    assert result.limits[["year", "alone_hours", "alone_worst"]].to_numpy().tolist() == [
+        [2002, 24, 0.5]
+    ]
+    first = tailrace.describe(result).sentences[0]
+    assert first.startswith("Daily deals do not prevent a breach in 1 of the 3 scenarios: mill")
+    assert "No schedule could keep it throughout in 1 scenario" in first
 
 
 def test_a_run_resumes_and_another_fee_runs_nothing(monkeypatch):
@@ -80,7 +93,7 @@ def test_a_run_resumes_and_another_fee_runs_nothing(monkeypatch):
     study(years=2, draws=1, folder="run")
     assert study(years=2, folder="run").gains.equals(whole.gains) and ran == list(range(8))
     dearer = study(years=2, folder="run", fee=60_000)
-    assert dearer.owners["Up"]["mean"] == pytest.approx(whole.owners["Up"]["mean"] + 10_000)
+    assert dearer.owners["Up"]["mean"] == pytest.approx(whole.owners["Up"]["mean"] + 10_000 / 365)
     assert len(ran) == 8
     with pytest.raises(tailrace.InputError, match="other settings"):
         study(years=3, folder="run")
