@@ -35,8 +35,10 @@ from tailrace.app.phrases import (
 from tailrace.core.errors import TailraceWarning
 from tailrace.core.results import rows_of
 from tailrace.market.terms.terms_calendar import calendar_of_case
+from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS, Backtest
+from tailrace.scenarios.backtest.flow_record import flow_year
 from tailrace.scenarios.backtest.licence_limits import END_VOLUMES, licence_limits
 
 _MOST_OWNERS_BY_MONTH = 5  # side by side in a terminal
@@ -51,6 +53,7 @@ def describe_backtest(result: Backtest) -> Description:
     opening = [
         *limit_sentences(limits, case, subject),
         f"{_gain(result, subject)} {cost_of_breaches(limits)}".rstrip(),
+        flow_year_sentence(case),
         _days_in_force(result),
         _best_days(result),
         detail(
@@ -84,6 +87,12 @@ def _gain(result: Backtest, subject: str) -> str:
         return f"{subject} gain nothing over going alone ({period})."
     size = f"{rounded_amount(abs(gain), case)}{relative(gain, result.alone.total)}"
     return f"{subject} {'gain' if gain > 0 else 'lose'} {size} against going alone ({period})."
+
+
+def flow_year_sentence(case: Case) -> str:
+    """Return a sentence on the year of the inflows, if they are not those of the run's dates."""
+    year = flow_year(case)
+    return f"The inflows are those of the flow year {year}." if year else ""
 
 
 def _days_in_force(result: Backtest) -> str:

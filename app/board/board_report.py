@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from tailrace.app.backtest.backtest_description import missed_end_volumes
+from tailrace.app.backtest.backtest_description import flow_year_sentence, missed_end_volumes
 from tailrace.app.backtest.backtest_figures import draw_months
 from tailrace.app.backtest.limit_description import limit_table
 from tailrace.app.board.outlook import Outlook, outlook_of
@@ -87,7 +87,7 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
         advice = "Do not seek standing terms."
         if result.negotiated_limits["effect"].isin(BETTER).any():
             advice = "Seek another kind of agreement, which can keep licence limits better."
-        answer = [advice, *contract_description.no_terms(result)]
+        answer = [advice, *contract_description.no_terms(result), flow_year_sentence(result.case)]
         assumptions = {"Assumptions": [[*result.notes, NOT_ASSESSED]]}
         return page(Description("Standing terms", subtitle, answer, assumptions))
     outlook = outlook_of(result, owner, risk)

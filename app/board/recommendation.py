@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from math import hypot
 
+from tailrace.app.backtest.backtest_description import flow_year_sentence
 from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences
 from tailrace.app.board.outlook import Outlook
 from tailrace.app.description import Clauses
@@ -107,7 +108,8 @@ def _expected(outlook: Outlook) -> str:
 def _how_sure(outlook: Outlook) -> Iterator[str]:
     gains, chance = outlook.net_gains(outlook.owner), outlook.loss_chance
     if chance is None or outlook.risk is None:
-        yield "That is one run, so it has no range. A study of risk would give one."
+        one_run = "That is one run, so it has no range. A study of risk would give one."
+        yield f"{one_run} {flow_year_sentence(outlook.period.case)}".rstrip()
     else:
         low, high = gains.quantile([0.1, 0.9])
         losses = f"{round(chance * len(gains)) or 'none'} of the {len(gains)} scenarios"

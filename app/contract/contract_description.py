@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tailrace.app import shared_parts
-from tailrace.app.backtest.backtest_description import missed_end_volumes
+from tailrace.app.backtest.backtest_description import flow_year_sentence, missed_end_volumes
 from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences, limit_table
 from tailrace.app.description import (
     Description,
@@ -44,7 +44,11 @@ def describe_contract(result: ContractSearch) -> Description:
     case = result.case
     title, size = river_name(case), river_size(case)
     if result.terms is None or result.backtest is None:
-        opening: list[Part] = [*no_terms(result), detail(shared_parts.period_and_currency(case))]
+        opening: list[Part] = [
+            *no_terms(result),
+            flow_year_sentence(case),
+            detail(shared_parts.period_and_currency(case)),
+        ]
         few_sections: dict[str, list[Part]] = {
             "Licence limits": [limit_table(result.negotiated_limits, case)],
             "Remarks": [*result.notes],
@@ -56,6 +60,7 @@ def describe_contract(result: ContractSearch) -> Description:
     opening = [
         *limit_sentences(limits, case, "The best terms"),
         f"{best_gain(result)} {cost_of_breaches(limits)}".rstrip(),
+        flow_year_sentence(case),
         _kept_only_by_deals(result, limits),
         detail(
             f"Proposed: {STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, period)}",

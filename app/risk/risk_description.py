@@ -3,6 +3,7 @@
 import numpy as np
 
 from tailrace.app import shared_parts
+from tailrace.app.backtest.backtest_description import flow_year_sentence
 from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences, limit_table
 from tailrace.app.description import (
     Description,
@@ -86,6 +87,7 @@ def _opening(result: Risk) -> list[Part]:
             f"The scenarios are {basis(result)}.",
         ),
         cost_of_breaches(result.limits),
+        flow_year_sentence(case) if len(result.settings["years"]) == 1 else "",
         f"All scenarios have the same prices ({days}). {period.caution}".rstrip(),
         detail(shared_parts.period_and_currency(case)),
         *cautions(result),

@@ -167,3 +167,12 @@ def test_the_first_lines_say_who_pays_whom_and_for_how_long():
         "Down pays Up 100 EUR a year as a fee. "
         "The terms hold from 1 January 2025 to 31 December 2025."
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*ranges are taken")
+def test_the_first_lines_name_the_flow_year(run):
+    named = "The inflows are those of the flow year 2010."
+    assert named in run("backtest", "peaker-year", "--days", 1, "--year", 2010, "--out", "run")[1]
+    assert named in tailrace.describe(tailrace.load("run")).sentences[:3]
+    study = tailrace.risk("peaker-year", years=[2010], draws=0, days=1, workers=1)
+    assert named in tailrace.describe(study).sentences
