@@ -6,6 +6,7 @@ They are plain values that can be pickled, and none reveals a plant's curves, vo
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -94,6 +95,16 @@ Terms = Bid | WaterPrice | StandingPrice | None
 """The ways in which a plant can be paid for its release. With None it is not paid."""
 
 
+class LateCap(NamedTuple):
+    """One plant's part of a quote's `late_per_m3`, and for how much more water that holds.
+
+    `spare_m3` is negative if more is on its way already than the plant could use.
+    """
+
+    per_m3: float
+    spare_m3: float
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class Quote:
     """What a change of delivery is worth to a plant and to those whose bid it holds.
@@ -103,14 +114,31 @@ class Quote:
     amount : numpy.ndarray
         By step (rows), for -k to k grid steps more water (columns).
     late_per_m3 : float
-        The value of water that is still on its way when the horizon of an open river ends.
+        The value of water that is still on its way when the horizon of an open river ends, as far
+        as it can be used. `late_amount` allows for the caps.
     flow_step_m3s : float
         The grid step of the columns.
+    late_caps : tuple of LateCap
+        One for each of the plants that can use only so much of that water.
     """
 
     amount: Floats
     late_per_m3: float
     flow_step_m3s: float
+    late_caps: tuple[LateCap, ...] = ()
+
+    def late_amount(self, change_m3: Floats) -> Floats:
+        """Return what some changes in the water that is still on its way at the end are worth."""
+        amount = self.late_per_m3 * change_m3
+        for per_m3, spare_m3 in self.late_caps:
+            more_unusable_m3 = np.maximum(change_m3 - spare_m3, 0) - max(-spare_m3, 0)
+            amount = amount - per_m3 * more_unusable_m3
+        return amount
+
+    def with_late_value_of(self, below: "Quote") -> "Quote":
+        """Return the quote with what late water is worth further down, which no bid passes on."""
+        late_per_m3 = self.late_per_m3 + below.late_per_m3
+        return Quote(self.amount, late_per_m3, self.flow_step_m3s, self.late_caps + below.late_caps)
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -18,7 +18,7 @@ from tailrace.agents.dp.dynamic_program import (
 )
 from tailrace.agents.dp.infeasibility import explain
 from tailrace.agents.dp.ramp_charge import best_under_ramp
-from tailrace.agents.messages import Bid, Menu, Probes, Proposal, Quote, Terms
+from tailrace.agents.messages import Bid, LateCap, Menu, Probes, Proposal, Quote, Terms
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InfeasibleError
@@ -139,9 +139,13 @@ class PlantAgent(mesa.Agent):
         """Say what up to `max_grid_steps` more or less water would be worth in each step."""
         program = self._program
         payments = self._payments(bid, 0.0 if self.stores else proposal.release_m3s)
-        amount = program.quote(self._plan(proposal), payments, max_grid_steps, bands)
-        late_per_m3 = program.site.transit_value - program.site.end.above_value
-        return Quote(amount, late_per_m3, program.flow_step_m3s)
+        site, plan = program.site, self._plan(proposal)
+        amount = program.quote(plan, payments, max_grid_steps, bands)
+        late_caps: tuple[LateCap, ...] = ()
+        if site.transit_passed_m3 < np.inf:
+            late_caps = (LateCap(site.transit_value, program.spare_transit_m3(plan)),)
+        late_per_m3 = site.transit_value - site.end.above_value
+        return Quote(amount, late_per_m3, program.flow_step_m3s, late_caps)
 
     def probe(self, proposal: Proposal, bid: Bid | None, bands: Bands) -> Probes:
         """Say what forcing each step's release up or down would cost, given the standing bid."""

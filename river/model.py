@@ -14,7 +14,7 @@ from tailrace.core.arrays import Floats, Ints
 from tailrace.river.flow_grid import FlowGrid
 from tailrace.river.network import River
 from tailrace.river.outlet import Outlet, OutletPrices
-from tailrace.river.reservoir import EndValue, Reservoir
+from tailrace.river.reservoir import EndValue, Reservoir, TransitTerms
 from tailrace.river.site import Site
 from tailrace.river.time_grid import TimeGrid
 
@@ -104,6 +104,8 @@ class RiverModel:
         else as this model does. The state may lie outside the limits, as after a drought.
         """
         steps = slice(start, stop)
+        if end is None and not self.river.cyclic:
+            end = {name: site.end_with_same_transit for name, site in self.sites.items()}
         return replace(
             self,
             river=self.river.window(self.time.window(start, stop), state.released_m3s),
@@ -136,9 +138,7 @@ class RiverModel:
         else:
             reservoir = self.reservoirs[name]
         outlet, prices, end = self.outlets[name], self.prices[name], self.end[name]
-        transit_value = end.transit_value
-        if transit_value is None:
-            transit_value = float(prices.energy.mean() * outlet.powerhouse.mwh_per_m3)
+        transit = self._transit_terms(name)
         site = Site(
             name=name,
             owner=self.river.owner[name],
@@ -149,14 +149,28 @@ class RiverModel:
             energy_price=prices.energy,
             regulation_price=prices.regulation,
             start_cost=prices.start_cost,
-            transit_value=transit_value,
+            transit_value=transit.per_m3,
             initial_m3=self.state.volume_m3[name],
             running_before=self.state.running[name],
             released_m3s=self.state.released_m3s[name],
             end=end,
             supply_above_m3=self._supply_above_m3(name) if end.above_value else 0.0,
+            transit_passed_m3=transit.passed_m3,
         )
         return site.with_fitting_heads()
+
+    def _transit_terms(self, plant: str) -> TransitTerms:
+        end = self.end[plant]
+        if end.transit_value is not None:
+            return TransitTerms(end.transit_value)
+        if end.default_transit:
+            return end.default_transit
+        house = self.outlets[plant].powerhouse
+        per_m3 = float(self.prices[plant].energy.mean() * house.mwh_per_m3)
+        if self.river.cyclic:  # nothing is left travelling
+            return TransitTerms(per_m3)
+        seconds = 3600 * self.river.longest_travel_hours(plant)
+        return TransitTerms(per_m3, house.capacity_m3s * seconds)
 
     def _supply_above_m3(self, plant: str) -> float:
         supply_m3 = 0.0

@@ -9,7 +9,7 @@ from tailrace.core.arrays import Floats
 from tailrace.river.case.keys.level_keys import Level
 from tailrace.river.flow_grid import FlowGrid
 from tailrace.river.model import RiverModel
-from tailrace.river.reservoir import EndValue, Reservoir
+from tailrace.river.reservoir import EndValue, Reservoir, TransitTerms
 from tailrace.river.schedule import Outcome
 
 
@@ -35,7 +35,9 @@ def with_natural_flow(model: RiverModel, outcome: Outcome, passing: Collection[s
             level = Level.model_validate(float(level.at(volume_m3[[0, -1]].mean())))
         bypass_m3s = np.minimum(site.outlet.bypass_m3s, release_m3s)
         outlets[name] = replace(site.outlet.without_limits(), bypass_m3s=bypass_m3s, level=level)
-        end[name] = EndValue(transit_value=site.end.transit_value)
+        # It ends at the outcome's volume, so it has the same room for the water still travelling.
+        transit = TransitTerms(site.transit_value, float(site.usable_transit_m3(volume_m3[-1])))
+        end[name] = EndValue(default_transit=transit)
     volumes_m3 = {**model.state.volume_m3, **dict.fromkeys(passing, 0.0)}
     return replace(
         model,

@@ -79,6 +79,14 @@ class River:
             for name, target in targets.items()
             if target != SEA
         }
+        self._longest_travel_hours: dict[str, float] = {}
+        for name in self.order:
+            from_above_hours = [
+                self._longest_travel_hours[above] + hours
+                for above in self.above[name]
+                for hours, _ in self.travel_times(above)
+            ]
+            self._longest_travel_hours[name] = max(from_above_hours, default=0.0)
         self._lay_reaches(time, cyclic, {plant.name: plant.release.earlier_m3s for plant in plants})
 
     def _lay_reaches(
@@ -121,6 +129,10 @@ class River:
     def mean_delay_hours(self, plant: str) -> float:
         """Return the mean time that a plant's release takes to reach the next plant."""
         return self._outlets[plant]["mean_delay_hours"]
+
+    def longest_travel_hours(self, plant: str) -> float:
+        """Return the longest time that any release above a plant takes to reach it."""
+        return self._longest_travel_hours[plant]
 
     def all_below(self, plant: str) -> list[str]:
         """Return the plants that a plant's release passes, from upstream down."""

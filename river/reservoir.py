@@ -72,6 +72,16 @@ class WaterValueCurve(NamedTuple):
         return np.asarray(np.interp(volume_m3, self.volume_m3, self.value))
 
 
+class TransitTerms(NamedTuple):
+    """How a plant values the water that is still travelling above it at the end.
+
+    Each m³ adds `per_m3`, on no more than `passed_m3` plus the plant's free storage.
+    """
+
+    per_m3: float
+    passed_m3: float = np.inf
+
+
 @dataclass(frozen=True, eq=False)
 class EndValue:
     """What one plant must leave at the end of a horizon, and what the water left is worth to it.
@@ -85,9 +95,13 @@ class EndValue:
     curve : WaterValueCurve or None
         The worth of the volume that it chooses.
     transit_value : float or None
-        Of each m³ still travelling above it. None stands for the mean price of its energy.
+        Of each m³ still travelling above it, however many there are. With None, only the water
+        that it could use counts, at the mean price of its energy.
     above_value : float
         Of each m³ more that is stored above it.
+    default_transit : TransitTerms or None
+        What a `transit_value` of None stands for, in a model that is derived from another and
+        ends as that does. With None too, it follows from this model's prices and turbines.
     """
 
     target_m3: float | None = 0.0
@@ -95,6 +109,7 @@ class EndValue:
     curve: WaterValueCurve | None = None
     transit_value: float | None = None
     above_value: float = 0.0
+    default_transit: TransitTerms | None = None
 
 
 def balance_m3(initial_m3: Floats | float, net_m3s: Floats, seconds: float) -> Floats:

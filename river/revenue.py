@@ -109,7 +109,7 @@ def replay_by_step(
             "regulation": float(site.hours * site.regulation_price @ room_mw),
             "starts": 0.0 - float(starts.sum(axis=0) @ site.start_cost),
             "breaches": 0.0 - float(breaches.sum()),
-            "transit": site.transit_value * water.travelling_m3,
+            "transit": float(site.transit_credit(water.travelling_m3, volume_m3[-1])),
             "stored": float(site.stored_value(volume_m3[-1:])[0]) + site.stored_above_value(water),
         },
     ), earned

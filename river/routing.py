@@ -7,6 +7,7 @@ A travel time is a few pairs of a lag in whole steps and the share of the water 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -101,6 +102,11 @@ class Reach:
         coming_m3s = delayed(np.zeros(max(steps, lags[-1][0])), lags, earlier_m3s or (0.0,))
         self.filled_m3s = coming_m3s[:steps]
         self._filled_late_m3 = float(coming_m3s[steps:].sum()) * seconds
+
+    @cached_property
+    def late_share(self) -> Floats:
+        """The share of each step's release that is still in the reach at the end."""
+        return self.carry_back(np.zeros(self.steps), np.ones(()))
 
     def deliver(self, release_m3s: Floats, travelling_above_m3: float = 0.0) -> Water:
         """Carry a release to the lower end, and pass on the water still travelling further up."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from tailrace.core.arrays import Flags, Floats, Ints
 from tailrace.river.outlet import Outlet
-from tailrace.river.reservoir import EndValue, Reservoir, balance_m3
+from tailrace.river.reservoir import EndValue, Reservoir, TransitTerms, balance_m3
 from tailrace.river.routing import Water
 from tailrace.river.time_grid import TimeGrid
 from tailrace.river.turbines.powerhouse import Powerhouse
@@ -56,7 +56,7 @@ class Site:
     start_cost : numpy.ndarray
         Of one unit, by group.
     transit_value : float
-        What each m³ adds that is still travelling above the plant at the end.
+        What each m³ adds that is still travelling above the plant at the end, if it counts.
     initial_m3 : float
     running_before : numpy.ndarray
         How many units run before the first step, by their names in the case.
@@ -66,6 +66,9 @@ class Site:
     supply_above_m3 : float
         The water that flows into the river above the plant, or starts in the reaches there. It is
         worked out only for a plant that values what is stored above it.
+    transit_passed_m3 : float
+        How much travelling water counts, besides what fits in the free storage at the end. It is
+        what the turbines pass in the longest travel time, or infinite for a given `transit_value`.
     """
 
     name: str
@@ -83,6 +86,7 @@ class Site:
     released_m3s: tuple[float, ...]
     end: EndValue
     supply_above_m3: float = 0.0
+    transit_passed_m3: float = np.inf
 
     @cached_property
     def steps(self) -> int:
@@ -156,6 +160,12 @@ class Site:
         """The volume to end at or, if the plant chooses, the least that it may end at."""
         return self.volume.floor[-1] if self.end.target_m3 is None else self.end.target_m3
 
+    @cached_property
+    def end_with_same_transit(self) -> EndValue:
+        """The end for a model with other prices or turbines that values travelling water alike."""
+        terms = TransitTerms(self.transit_value, self.transit_passed_m3)
+        return replace(self.end, default_transit=terms)
+
     def volumes_m3(self, water: Water, release_m3s: Floats) -> Floats:
         """Return the volume before the first step and after each."""
         if not self.stores:
@@ -192,9 +202,27 @@ class Site:
         sent_m3 = water.arriving_m3s.sum() * self.seconds + water.travelling_m3
         return float(self.end.above_value * (self.supply_above_m3 - sent_m3))
 
+    def usable_transit_m3(self, end_m3: Floats | float) -> Floats:
+        """Return the most travelling water that counts, if the plant ends at each volume."""
+        free_m3 = np.maximum(self.reservoir.max_m3[-1] - end_m3, 0.0)
+        return np.asarray(self.transit_passed_m3 + free_m3)
+
+    def transit_credit(self, travelling_m3: Floats | float, end_m3: Floats | float) -> Floats:
+        """Return what the water that is still travelling above the plant adds to its revenue."""
+        return self.transit_value * np.minimum(travelling_m3, self.usable_transit_m3(end_m3))
+
+    def free_storage_credit(self, travelling_m3: Floats | float, end_m3: Floats) -> Floats:
+        """Return the part of `transit_credit` that the plant would lose by ending full."""
+        if_full = self.transit_credit(travelling_m3, self.reservoir.max_m3[-1])
+        return self.transit_credit(travelling_m3, end_m3) - if_full
+
     def given_revenue(self, water: Water) -> float:
-        """Return the part of the revenue that the water from above settles, whatever is decided."""
-        return self.transit_value * water.travelling_m3 + self.stored_above_value(water)
+        """Return the part of the revenue that the water from above settles, whatever is decided.
+
+        It leaves out `free_storage_credit`, which depends on the volume that the plant ends at.
+        """
+        passed_m3 = min(water.travelling_m3, self.transit_passed_m3)
+        return self.transit_value * passed_m3 + self.stored_above_value(water)
 
     def allowed(self) -> Flags:
         """Return which combinations (columns) outages and must-run duty allow in each step."""

@@ -162,6 +162,19 @@ def pond_of(site: Site, flow_step_m3s: float) -> Pond:
     )
 
 
+def pond_awaiting(travelling_m3: float, site: Site, pond: Pond, flow_step_m3s: float) -> Pond:
+    """Return the pond whose end value also counts the room that it leaves for travelling water."""
+    unit_m3 = flow_step_m3s * site.seconds
+    full_m3 = site.reservoir.max_m3[-1]
+    to_store_m3 = travelling_m3 - site.transit_passed_m3
+    # The first two may differ only by rounding, and a curve needs two points.
+    points_m3 = np.array([full_m3 - to_store_m3, full_m3, full_m3 + unit_m3])
+    volumes = np.union1d(pond.end_value[0], (points_m3 - site.initial_m3) / unit_m3)
+    volumes_m3 = site.initial_m3 + volumes * unit_m3
+    values = site.stored_value(volumes_m3) + site.free_storage_credit(travelling_m3, volumes_m3)
+    return pond._replace(end_value=np.array([volumes, values]))
+
+
 # The rewards.
 
 

@@ -25,6 +25,7 @@ from tailrace.agents.dp.discretisation import (
     grid_limits,
     level_knots_m,
     money_scale,
+    pond_awaiting,
     pond_of,
     reward_table,
 )
@@ -34,6 +35,7 @@ from tailrace.agents.dp.kernel_inputs import (
     UNLIMITED,
     Conditions,
     Corridor,
+    Pond,
     Ranges,
     SearchSpace,
     narrow,
@@ -151,11 +153,12 @@ class Program:
             space = self._search_space(water, payments, around, bands)
             if space is None:
                 return None
+            pond, fixed_head = self._ending_for(water)
             solution = None
-            if self._fixed_head and not points:
-                solution = self._fixed_head.solve(space, *payments)
+            if fixed_head and not points:
+                solution = fixed_head.solve(space, *payments)
             if solution is None:
-                solution = kernels.solve(self._problem(space, payments, points), KEPT_CELLS)
+                solution = kernels.solve(self._problem(pond, space, payments, points), KEPT_CELLS)
             reward, paid, release, states, volume = solution
             release_m3s = release * self.flow_step_m3s
         else:
@@ -197,6 +200,10 @@ class Program:
         numbers, releases = listed
         revenue = kernels.evaluate(self._rewards, self._pond, supply, numbers, releases)
         revenue += np.array([self.site.given_revenue(water) for water in waters])[numbers]
+        end_volume = supply[numbers, -1] - releases.sum(axis=1)
+        end_m3 = self.site.initial_m3 + end_volume * self.flow_step_m3s * self.site.seconds
+        travelling_m3 = np.array([water.travelling_m3 for water in waters])
+        revenue += self.site.free_storage_credit(travelling_m3[numbers], end_m3)
         feasible = revenue > -np.inf
         return numbers[feasible], releases[feasible] * self.flow_step_m3s, revenue[feasible]
 
@@ -214,11 +221,12 @@ class Program:
             payments = payments or self._unpaid
             space = self._search_space(plan.water, payments, plan, bands, quoting=True)
             assert space, "the plan itself lies within the bands"
+            pond, fixed_head = self._ending_for(plan.water)
             values = None
-            if self._fixed_head:
-                values = self._fixed_head.quote(space, *payments, max_grid_steps)
+            if fixed_head:
+                values = fixed_head.quote(space, *payments, max_grid_steps)
             if values is None:
-                problem = self._problem(space._replace(tie_break=0.0), payments)
+                problem = self._problem(pond, space._replace(tie_break=0.0), payments)
                 values = kernels.quote(problem, max_grid_steps)
         else:
             values = self._run_of_river.quote(plan.release_m3s, max_grid_steps, payments)
@@ -226,6 +234,12 @@ class Program:
             per_grid_step = site.end.above_value * self.flow_step_m3s * site.seconds
             values -= per_grid_step * np.arange(2 * max_grid_steps + 1)
         return values - values[:, max_grid_steps, np.newaxis]
+
+    def spare_transit_m3(self, plan: PlantPlan) -> float:
+        """Return how much more travelling water would count; it is negative if some does not."""
+        site = self.site
+        end_m3 = site.initial_m3 + plan.volume[-1] * self.flow_step_m3s * site.seconds
+        return float(site.usable_transit_m3(end_m3)) - plan.water.travelling_m3
 
     def probe(
         self, plan: PlantPlan, payments: PaymentTable | None, bands: Bands
@@ -238,7 +252,8 @@ class Program:
         payments = payments or self._unpaid
         space = self._search_space(plan.water, payments, plan, bands)
         assert space, "the plan itself lies within the bands"
-        values, releases = kernels.probe(self._problem(space, payments), plan.release)
+        pond, _ = self._ending_for(plan.water)
+        values, releases = kernels.probe(self._problem(pond, space, payments), plan.release)
         return plan.value - self.site.given_revenue(plan.water) - values, releases
 
     def schedule(self, plan: PlantPlan) -> Schedule:
@@ -265,6 +280,13 @@ class Program:
         emptying_m3s = supply_m3s + (fullest_m3 - site.volume.floor) / site.seconds
         return max(min(all_water_m3s, np.minimum(emptying_m3s, site.release.ceiling).max()), 0.0)
 
+    def _ending_for(self, water: Water) -> tuple[Pond, FixedHead | None]:
+        """Return the pond and its fast program, given the water that is travelling at the end."""
+        if water.travelling_m3 <= self.site.transit_passed_m3:
+            return self._pond, self._fixed_head
+        pond = pond_awaiting(water.travelling_m3, self.site, self._pond, self.flow_step_m3s)
+        return pond, self._fixed_head.with_pond(pond) if self._fixed_head else None
+
     def _search_space(
         self,
         water: Water,
@@ -283,7 +305,7 @@ class Program:
         return space if space.releases else None
 
     def _problem(
-        self, space: SearchSpace, payments: PaymentTable, points: int = 0
+        self, pond: Pond, space: SearchSpace, payments: PaymentTable, points: int = 0
     ) -> kernels.Problem:
         """Return the general kernels' input, with about `points` volumes a step, or all if 0."""
         least, most, low, high = space.bounds
@@ -293,7 +315,7 @@ class Program:
         ranges = Ranges(
             space.ramped, least[:-1], most[:-1], low, high, stride, size, space.tie_break
         )
-        return self._rewards, self._pond, Conditions(space.supply, self._ramp, *payments), ranges
+        return self._rewards, pond, Conditions(space.supply, self._ramp, *payments), ranges
 
 
 class ExactSearch:

@@ -1,5 +1,6 @@
 """Hand a plant with a fixed head to `fixed_head_kernels`, whenever those are the faster."""
 
+from copy import copy
 from typing import Self
 
 import numpy as np
@@ -32,11 +33,7 @@ class FixedHead:
         self._plant = tuple(plant)
         self._pond = pond
         self._most_cells_a_state = most_cells // (steps * len(counts))
-        # How many of the last boundaries have a reward or a penalty for the volume.
-        if pond.low_price or pond.high_price:
-            self._rewarded_boundaries = steps
-        else:
-            self._rewarded_boundaries = 1 if pond.end_value.size else 0
+        self._rewarded_boundaries = _rewarded_boundaries(pond)
 
     @classmethod
     def if_suitable(
@@ -47,6 +44,13 @@ class FixedHead:
         fits = states <= MOST_STATES and states * len(rewards.first) <= most_cells // 4
         ignores_level = rewards.reward.shape[1] == 1 and not pond.least.size and not pond.most.size
         return cls(rewards, pond, ramp, most_cells) if fits and ignores_level else None
+
+    def with_pond(self, pond: Pond) -> Self:
+        """Return the program for a pond that differs only in its end value."""
+        other = copy(self)
+        other._pond = pond
+        other._rewarded_boundaries = _rewarded_boundaries(pond)
+        return other
 
     def solve(self, space: SearchSpace, origin: Ints, payment: Floats) -> Solution | None:
         """Return what `kernels.solve` does."""
@@ -92,6 +96,13 @@ class FixedHead:
         if pond.end_value.size:
             reward[-1] += np.interp(volume[-1], *pond.end_value)
         return reward
+
+
+def _rewarded_boundaries(pond: Pond) -> int:
+    """Return how many of the last boundaries have a reward or a penalty for the volume."""
+    if pond.low_price or pond.high_price:
+        return len(pond.low) - 1
+    return 1 if pond.end_value.size else 0
 
 
 def _dense_rewards(rewards: RewardTable, steps: int) -> Floats:

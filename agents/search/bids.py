@@ -34,11 +34,15 @@ def bid_from(
     releases change alike, each step below still gets the whole change, and that is what the bid
     assumes. A `lone` bid is for a change in one step only, of which each step below gets a share.
     """
-    late_per_grid_step = quote.late_per_m3 * step_m3s * reach.seconds
+    # Without caps, late water has one price, and the kernel adds it in.
+    late_per_grid_step = 0.0 if quote.late_caps else quote.late_per_m3 * step_m3s * reach.seconds
     grid_ratio = step_m3s / quote.flow_step_m3s
     amount = _carried_back(
         quote.amount, reach.due, reach.share, late_per_grid_step, grid_ratio, max_grid_steps, lone
     )
+    if quote.late_caps:
+        change_m3 = np.arange(-max_grid_steps, max_grid_steps + 1) * step_m3s * reach.seconds
+        amount += quote.late_amount(np.outer(reach.late_share, change_m3))
     return Bid(release_m3s - max_grid_steps * step_m3s, amount, step_m3s)
 
 

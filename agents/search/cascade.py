@@ -152,8 +152,7 @@ class Cascade:
                 if quote is None:
                     quote = self.quote(name, position, bid, own_steps)
                     if quote_below:
-                        late_per_m3 = quote.late_per_m3 + quote_below.late_per_m3
-                        quote = Quote(quote.amount, late_per_m3, quote.flow_step_m3s)
+                        quote = quote.with_late_value_of(quote_below)
                     cache[key] = quote
                 cache.move_to_end(key)
                 quotes[name] = quote

@@ -155,7 +155,8 @@ def _next_prices(
             parts = 1 if broker.stores[name] else round(step_m3s / broker.flow_steps_m3s[name])
             quote = broker.quote(name, held, bid, parts * max_grid_steps, bands)
             worth_per_m3 = price_per_m3(quote, seconds)
-            late_per_m3[name] += quote.late_per_m3
+            late = quote.late_amount(change_m3)
+            late_per_m3[name] += (late[-1] - late[0]) / (change_m3[-1] - change_m3[0])
         for seller in sellers:
             late_per_m3[seller] = late_per_m3[name]
             quoted = river.reach[seller].carry_back(worth_per_m3, np.array(late_per_m3[name]))

@@ -108,7 +108,7 @@ def _with_straight_lines(model: RiverModel, fits: list[AffineFit]) -> RiverModel
             max_m3s=site.release.high,
         )
         prices[name] = OutletPrices(site.energy_price, np.zeros(site.steps), np.zeros(1))
-        end[name] = replace(site.end, transit_value=site.transit_value)
+        end[name] = site.end_with_same_transit
         running[name] = np.zeros(1, np.int64)
     state = replace(model.state, running=running)
     return replace(model, outlets=outlets, prices=prices, end=end, state=state)
@@ -146,7 +146,10 @@ def direct_outcome(system: RiverSystem) -> Outcome:
 
 
 def _revenue_down_to_the_sea(system: RiverSystem) -> dict[str, Floats]:
-    """Return, by step, what a m³ that a plant releases earns if every plant passes it on."""
+    """Return, by step, what a m³ that a plant releases earns if every plant passes it on.
+
+    The method knows no capacities, so it also takes all the water still travelling to be usable.
+    """
     river = system.river
     transit_value = system.sum_downstream(lambda site: site.transit_value)
     per_m3: dict[str, Floats] = {}

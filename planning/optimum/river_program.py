@@ -221,13 +221,73 @@ class RiverProgram:
     def _add_value_in_transit(self) -> None:
         """Value the water that is still in a reach at the end, for all the plants below it."""
         river = self.system.river
-        value_per_m3 = self.system.sum_downstream(lambda site: site.transit_value)
+        if river.cyclic:
+            return
+        late: dict[str, Term] = {}
         for name, reach in river.reach.items():
-            per_m3 = value_per_m3[str(river.below[name])]
-            late_share = reach.carry_back(np.zeros(river.steps), np.ones(()))
-            release = self.water.release_term(name)
-            self._builder.add_revenue(per_m3 * river.step_seconds * late_share, [release])
-            self._builder.constant += per_m3 * reach.deliver(np.zeros(river.steps)).travelling_m3
+            steps = np.flatnonzero(reach.late_share)
+            flow_m3s = self.water.column_m3s[name] * reach.late_share[steps]
+            late[name] = flow_m3s[:, np.newaxis], self.water.release[name][steps, np.newaxis]
+        with_no_release = river.water({name: np.zeros(river.steps) for name in river.order})
+        for name, site in self.system.sites.items():
+            travelling = [late[above] for above in river.all_above(name)]
+            from_before_m3 = with_no_release[name].travelling_m3
+            self._builder.add_revenue(site.transit_value * site.seconds, travelling)
+            self._builder.constant += site.transit_value * from_before_m3
+            if site.transit_value and river.longest_travel_hours(name):
+                self._take_back_unusable_transit(name, travelling, from_before_m3)
+
+    def _take_back_unusable_transit(
+        self, name: str, travelling: list[Term], from_before_m3: float
+    ) -> None:
+        """Take back the value of the travelling water beyond `Site.usable_transit_m3`.
+
+        That is the part of the travelling and the held water, together, that neither passes the
+        turbines nor fits in the reservoir. `travelling` is in m³/s for one step, and leaves out
+        what was released before the first step.
+        """
+        site = self.system.sites[name]
+        most_m3 = self.system.total_water_m3 + from_before_m3
+        limit_m3 = float(site.usable_transit_m3(0.0))
+        if limit_m3 >= most_m3:
+            return
+        held, held_origin_m3 = self._held_at_the_end(name)
+        points_m3 = np.unique([0, limit_m3, most_m3])
+        curve = add_piecewise_curve(
+            self._builder,
+            f"{self.water.prefix[name]}_unusable",
+            steps=1,
+            argument=[*travelling, *held],
+            points=(points_m3 - from_before_m3 - held_origin_m3) / site.seconds,
+            values=-site.transit_value * np.maximum(points_m3 - limit_m3, 0),
+            unit=self.system.unit_m3s[name],
+        )
+        self._builder.add_revenue(1, [curve.rise])
+        if curve.needs_integers:
+            self.integer_reasons.add("water in transit at a negative mean price")
+
+    def _held_at_the_end(self, name: str) -> tuple[list[Term], float]:
+        """Return the final volume, up to `volume.max`, as terms and the m³ that they count from."""
+        site = self.system.sites[name]
+        stored: list[Term] = [(1, self.water.stored[name][-1:])]
+        full_m3, most_m3 = site.reservoir.max_m3[-1], self.system.total_water_m3
+        if min(site.volume.ceiling[-1], most_m3) <= full_m3:
+            return stored, site.initial_m3
+        # The curve is exact only where more is better, so its sign follows that of the price.
+        sign = -np.sign(site.transit_value)
+        points_m3 = np.unique([0, full_m3, most_m3])
+        curve = add_piecewise_curve(
+            self._builder,
+            f"{self.water.prefix[name]}_held",
+            steps=1,
+            argument=stored,
+            points=self.water.as_stored(name, points_m3),
+            values=sign * np.minimum(points_m3, full_m3) / site.seconds,
+            unit=self.system.unit_m3s[name],
+        )
+        if curve.needs_integers:
+            self.integer_reasons.add("water in transit to a reservoir with a priced volume.max")
+        return scaled(sign, [curve.rise]), 0.0
 
     def _add_value_stored_above(self) -> None:
         """Value each reservoir's final volume for the plants below it that put a price on it."""

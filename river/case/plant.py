@@ -147,7 +147,8 @@ class Plant(Table):
     transit_value: Number | None = key(
         "Open boundary: what water still travelling anywhere above the plant adds to its revenue",
         "per m³",
-        absent="mean energy price × its best MWh per m³",
+        absent="mean energy price × its best MWh per m³, on no more water than its turbines pass "
+        "in the longest travel time from above, plus its free storage at the end",
     )
     above_value: Number | None = key(
         "What a rise in the water stored anywhere above the plant adds to its revenue",

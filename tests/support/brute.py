@@ -199,3 +199,35 @@ def line_optimum(case):
         return found
 
     return best(0, (0.0,) * len(case["prices"]["energy"]))
+
+
+def transit_credit(case, plant, travelling, travel_hours, end):
+    """Mean price × best MWh per m³, on what the turbines pass meanwhile plus the free storage."""
+    units = plant["units"]
+    mwh_per_m3 = 9.81e-3 * plant["head"] * max(max(unit["efficiency"]) for unit in units) / 3600
+    passed = 3600 * travel_hours * sum(unit["count"] * unit["flow"][-1] for unit in units)
+    free = max(plant.get("volume", {}).get("max", 0) - end, 0)
+    return np.mean(case["prices"]["energy"]) * mwh_per_m3 * min(travelling, passed + free)
+
+
+def open_line_optimum(case):
+    """Return the best total of an open line of plants in hourly steps, from upstream down."""
+    steps = len(case["prices"]["energy"])
+
+    @cache
+    def best(place, arriving, travelling, travel_hours):
+        if place == len(case["plants"]):
+            return 0.0
+        plant, found = case["plants"][place], -inf
+        supply = own_inflow(case, plant) + arriving
+        delay, before = plant.get("delay_hours", 0), plant.get("release", {}).get("initial", 0)
+        for releases, earned in schedules(case, plant, supply):
+            end = plant.get("volume", {}).get("initial", 0) + 3600 * (sum(supply) - sum(releases))
+            earned += transit_credit(case, plant, travelling, travel_hours, end)
+            sent = np.interp(np.arange(steps) - delay, np.arange(-1, steps), [before, *releases])
+            in_reach = 3600 * (before * delay + sum(releases) - sum(sent))
+            below = best(place + 1, tuple(sent), travelling + in_reach, travel_hours + delay)
+            found = max(found, earned + below)
+        return found
+
+    return best(0, (0.0,) * steps, 0.0, 0.0)
