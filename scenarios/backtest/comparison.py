@@ -94,11 +94,10 @@ def _days(
 
 def _water_left(alone: RunAccounts, agreed: RunAccounts) -> Iterator[tuple[Any, ...]]:
     """In a reservoir with no value curve, water is worth its energy at the run's mean price."""
-    river, ends = alone.river, alone.model.end
+    river = alone.river
     before_m3, after_m3 = alone.stock(river.steps).volume_m3, agreed.stock(river.steps).volume_m3
+    uncounted_m3 = agreed.uncounted_m3(alone)
     for name, site in alone.model.sites.items():
         counted = agreed.end_value(name) - alone.end_value(name)
-        unvalued = [each for each in (name, *river.all_above(name)) if ends[each].curve is None]
-        unvalued_m3 = sum(after_m3[each] - before_m3[each] for each in unvalued)
-        value = counted + site.transit_value * unvalued_m3
+        value = counted + alone.worth_to(name, uncounted_m3)
         yield name, site.owner, before_m3[name], after_m3[name], value, counted

@@ -2,15 +2,19 @@
 
 The days' plans lend nothing but their releases and running units, so neither a forecast nor the
 invented price of a relaxed limit can reach a result.
+
+A reservoir that ends short of what the case asks has sent that water on, to be sold or credited in
+transit. So the plant, and each plant below it, is charged what the water would have earned it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.core.arrays import Floats
+from tailrace.river.flow_grid import GRID_TOLERANCE
 from tailrace.river.model import RiverModel
 from tailrace.river.relaxed_limits import EVERYTHING, LIMITS
 from tailrace.river.revenue import replay_by_step
@@ -56,6 +60,13 @@ class RunAccounts:
             schedules[name], self.earned[name] = replay_by_step(
                 _without_lapsed_duties(site, own), water[name], own.release_m3s, running
             )
+        self._shortfall_m3 = {
+            name: _shortfall_m3(model.sites[name], schedules[name].volume_m3[-1], step_m3s)
+            for name, step_m3s in model.grid.by_plant(self.river.order).items()
+        }
+        for name, schedule in schedules.items():
+            stored = schedule.accounts["stored"] - self.worth_to(name, self._shortfall_m3)
+            schedules[name] = replace(schedule, accounts=schedule.accounts | {"stored": stored})
         self.outcome = Outcome.unpaid(schedules, self.river)
         self._in_reach_m3 = {name: self._in_reach(name) for name in model.sites}
 
@@ -70,6 +81,30 @@ class RunAccounts:
         """Return what the revenue of a plant counts for the water left at the end."""
         accounts = self.outcome.plants[plant].accounts
         return accounts["transit"] + accounts["stored"]
+
+    def worth_to(self, plant: str, stored_m3: Mapping[str, float]) -> float:
+        """Return what water in some reservoirs would earn a plant, at the run's mean price.
+
+        It is worth no less than in transit, so that letting it go gains nothing by itself. A plant
+        with an `above_value` has counted the water above it already.
+        """
+        site = self.model.sites[plant]
+        at_mean_price = float(site.energy_price.mean() * site.powerhouse.mwh_per_m3)
+        above = [] if site.end.above_value else self.river.all_above(plant)
+        volume_m3 = sum(stored_m3.get(name, 0.0) for name in (plant, *above))
+        return max(at_mean_price, site.transit_value, 0.0) * volume_m3
+
+    def uncounted_m3(self, other: "RunAccounts") -> dict[str, float]:
+        """Return how much fuller each reservoir ends than in another run, unseen by any revenue.
+
+        One with a value curve is left out, and one that was charged for a shortfall has made it up.
+        """
+
+        def made_up_m3(run: RunAccounts, name: str) -> float:
+            return float(run.outcome.plants[name].volume_m3[-1]) + run._shortfall_m3[name]
+
+        unvalued = [name for name, end in self.model.end.items() if end.curve is None]
+        return {name: made_up_m3(self, name) - made_up_m3(other, name) for name in unvalued}
 
     def breaches(self) -> Iterator[Breach]:
         """Yield each stretch of steps in which a hard limit is broken."""
@@ -88,6 +123,22 @@ class RunAccounts:
         release_m3s = self.log.plants[name].release_m3s
         net_m3s = release_m3s - self.river.reach[name].deliver(release_m3s).arriving_m3s
         return np.r_[0, net_m3s.cumsum() * self.river.step_seconds]
+
+
+def _shortfall_m3(site: Site, end_m3: float, flow_step_m3s: float) -> float:
+    """Return how far a reservoir ends below what the case asks, unless only the grid is to blame.
+
+    A `final` volume is kept by ending at the nearest one on the grid that is within the limits.
+    """
+    if site.end.curve:  # which values the water down to its first point
+        return max(float(site.end.curve.volume_m3[0] - end_m3), 0.0)
+    short_m3 = max(float(site.least_end_m3 - end_m3), 0.0)
+    if site.end.target_m3 is None:
+        return short_m3
+    grid_m3 = flow_step_m3s * site.seconds
+    is_nearest = short_m3 <= (0.5 + GRID_TOLERANCE) * grid_m3
+    next_is_too_full = short_m3 < grid_m3 and end_m3 + grid_m3 > site.volume.ceiling[-1]
+    return 0.0 if is_nearest or next_is_too_full else short_m3
 
 
 def _without_lapsed_duties(site: Site, log: PlantLog) -> Site:

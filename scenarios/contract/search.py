@@ -130,6 +130,7 @@ class Shortlist:
     Attributes
     ----------
     gains : GainsByTerms
+        Of the finalists that gain more than the worth of any water that they take without a charge.
     best : StandingTerms or None
         None if no terms help.
     """
@@ -180,8 +181,11 @@ class Shortlist:
     def _add(self, finalists: list[StandingTerms]) -> None:
         self._trials.runs(finalists)  # all at once, so that they run in parallel
         for terms in finalists:
-            if terms not in self.gains:
-                self.gains[terms] = self._trials.daily_gains(terms)
+            if terms in self.gains:
+                continue
+            gains = self._trials.daily_gains(terms)
+            if gains.sum() > self._trials.uncharged_drawdown(terms):
+                self.gains[terms] = gains
 
 
 def near_best(gains: GainsByTerms) -> list[StandingTerms]:

@@ -135,6 +135,21 @@ class Trials:
         agreed, payments = self.settle(terms)
         return owner_days(self.windows, self.alone, agreed, payments).gain
 
+    def uncharged_drawdown(self, terms: StandingTerms) -> float:
+        """Return the worth of the water that some terms take from storage without a charge.
+
+        A reservoir may keep its `final` volume, to the nearest on the grid, and still end lower
+        than it does alone.
+        """
+        agreed, _ = self.settle(terms)
+        ends = self.windows.model.end
+        more_m3 = {
+            name: volume_m3
+            for name, volume_m3 in agreed.uncounted_m3(self.alone).items()
+            if ends[name].target_m3 is not None
+        }
+        return max(-sum(agreed.worth_to(name, more_m3) for name in ends), 0.0)
+
     def _report_progress(self, text: str) -> None:
         if self._progress:
             self._progress(text)
