@@ -3,7 +3,6 @@
 Markup and emoji codes are off, so users' names print as they were typed.
 """
 
-import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -115,7 +114,10 @@ def _rich_table(table: Table, width: int) -> rich.table.Table:
 
 def show_json(data: dict[str, Any]) -> None:
     """Print one JSON object, in ASCII so that any console can carry it."""
-    sys.stdout.write(json.dumps(data, allow_nan=False) + "\n")
+    from tailrace.core.results import json_pieces  # the help loads without pandas
+
+    sys.stdout.writelines(json_pieces(data))
+    sys.stdout.write("\n")
 
 
 @contextmanager

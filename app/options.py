@@ -157,7 +157,7 @@ def deliver(result: Any, as_json: bool, out: Path | None, more: Part = None) -> 
 
     try:
         if as_json:
-            console.show_json(KINDS.as_json(result))
+            console.show_json(KINDS.json_fields(result))
         else:
             console.show(describe(result))
             if more:

@@ -1,6 +1,8 @@
 """Save any result as a folder, and open it again."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from pkgutil import resolve_name
@@ -10,7 +12,8 @@ import pandas as pd
 
 from tailrace.app.periods import time_after
 from tailrace.app.result_kinds import KINDS
-from tailrace.core.results import csv_bytes
+from tailrace.core.atomic_write import Content
+from tailrace.core.results import csv_pieces
 
 REPORT, BOARD_REPORT, TERM_SHEET = "report.html", "board-report.html", "term-sheet.html"
 
@@ -35,8 +38,10 @@ def save(result: Any, folder: str | PathLike[str], *, draw: bool = True) -> None
     ['owners.csv', 'result.json', 'schedules.csv']
     """
     kind, result = KINDS.find(result)
-    tables = {name: _with_times(table, result) for name, table in result.tables().items()}
-    views = {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
+    views: dict[str, Content] = {
+        f"{name}.csv": csv_pieces(_with_times(parts, result))
+        for name, parts in result.table_parts().items()
+    }
     if kind.documents:
         views |= resolve_name(kind.documents)(result)
     if draw:
@@ -55,18 +60,24 @@ def is_report(path: Path) -> bool:
     return False
 
 
-def _with_times(table: pd.DataFrame, result: Any) -> pd.DataFrame:
+def _with_times(parts: Iterable[pd.DataFrame], result: Any) -> Iterator[pd.DataFrame]:
     """Add the local time at which each row's step begins, if the case is dated."""
     case = getattr(result, "case", None)
-    if case is None or "step" not in table or "time" in table:
-        return table
-    times = case.clock_times()
-    if not times:
-        return table
+    start = None if case is None else case.time.start
+    if case is None or start is None:
+        yield from parts
+        return
     hours = getattr(result, "settings", {}).get("step_minutes", case.step_minutes) / 60
-    steps = table["step"].dropna().unique()
-    shown = {step: time_after(times[0], int(step) * hours).isoformat(" ") for step in steps}
-    return table.assign(time=table["step"].map(shown))
+
+    @cache
+    def time_of(step: int) -> str:
+        return time_after(start, int(step) * hours).isoformat(" ")
+
+    for part in parts:
+        if "step" in part and "time" not in part:
+            yield part.assign(time=part["step"].map(time_of, na_action="ignore"))
+        else:
+            yield part
 
 
 def load(path: str | PathLike[str]) -> Any:

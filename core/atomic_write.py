@@ -6,11 +6,15 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from hashlib import sha256
 from pathlib import Path
 
 from filelock import FileLock
 
 from tailrace.core.errors import InputError
+
+Content = bytes | Iterable[bytes]
+"""What a file holds: all at once, or in pieces that are made as they are written."""
 
 RECORD = "result.json"
 RUN_SETTINGS = "run.json"  # a long study writes this first, and its record last
@@ -101,24 +105,49 @@ def locked(folder: Path) -> Iterator[list[Path]]:
                 shutil.rmtree(path, ignore_errors=True)
 
 
-def write_files(folder: Path, files: dict[str, bytes], obsolete: Iterable[str]) -> None:
-    """Put the files into a `locked` folder, and remove the `obsolete` ones.
+class Staging:
+    """Files that wait on the disk, beside the `locked` folder's own, until all are whole."""
 
-    Nothing is touched until all are on the disk, and a failure after that puts the old ones back.
-    The record, from which the other files can be made again, is replaced last and in one step.
-    """
-    with _staging_folder(folder, _STAGING) as staging:
-        for name, content in files.items():
-            _write_and_sync(staging / name, content)
-        names = sorted({*files, *obsolete}, key=lambda name: (name == RECORD, name))
-        _swap(staging, folder, names)
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._names: set[str] = set()
+
+    def write(self, name: str, content: Content) -> str:
+        """Add a file, and return its SHA-256."""
+        self._names.add(name)
+        return _write_and_sync(self._path / name, content)
+
+    def rename(self, name: str, new_name: str) -> None:
+        """Give a file another name."""
+        (self._path / name).rename(self._path / new_name)
+        self._names = self._names - {name} | {new_name}
+
+    def commit(self, obsolete: Iterable[str]) -> None:
+        """Move the files into the folder, and remove the `obsolete` ones.
+
+        A failure puts the old ones back. The record, from which the other files can be made again,
+        is replaced last and in one step.
+        """
+        names = sorted({*self._names, *obsolete}, key=lambda name: (name == RECORD, name))
+        _swap(self._path, self._path.parent, names)
 
 
-def _write_and_sync(path: Path, content: bytes) -> None:
+@contextmanager
+def staging_in(folder: Path) -> Iterator[Staging]:
+    """Yield a place for the files of a `locked` folder. Without a commit, nothing is touched."""
+    with _staging_folder(folder, _STAGING) as path:
+        yield Staging(path)
+
+
+def _write_and_sync(path: Path, content: Content) -> str:
+    digest = sha256()
     with path.open("wb") as file:
-        file.write(content)
+        for piece in [content] if isinstance(content, bytes) else content:
+            file.write(piece)
+            digest.update(piece)
         file.flush()
         os.fsync(file.fileno())
+    return digest.hexdigest()
 
 
 def _swap(staging: Path, folder: Path, names: list[str]) -> None:

@@ -1,6 +1,8 @@
 """What all results share: typed pandas tables, their CSV, and JSON that loses nothing."""
 
-from collections.abc import Iterable, Mapping
+import json
+from codecs import BOM_UTF8
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, Self, get_args, get_type_hints
 
@@ -12,6 +14,7 @@ Columns = Mapping[str, Any]
 REST_OF_RESULT = "tailrace"
 """Where a result is handed out as a table: the key in its `attrs` that holds the rest, as JSON."""
 
+_ROWS_PER_PART = 100_000
 _DTYPES: dict[Any, str] = {
     int: "int64",
     int | None: "Int64",
@@ -49,7 +52,17 @@ def rows_of(table: pd.DataFrame) -> list[dict[Any, Any]]:
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """Return CSV that Excel opens as UTF-8, and in which no text is taken for a formula."""
+    return b"".join(csv_pieces([table]))
 
+
+def csv_pieces(parts: Iterable[pd.DataFrame]) -> Iterator[bytes]:
+    """Yield what `csv_bytes` returns, for a table that comes in consecutive parts."""
+    yield BOM_UTF8
+    for number, part in enumerate(parts):
+        yield _without_formulas(part).to_csv(index=False, header=number == 0).encode()
+
+
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     def as_text(cell: object) -> object:
         cell = "; ".join(cell) if isinstance(cell, list) else cell
         risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
@@ -58,7 +71,30 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]).columns:
         safe[column] = table[column].map(as_text)
-    return safe.rename(columns=as_text).to_csv(index=False).encode("utf-8-sig")
+    return safe.rename(columns=as_text)
+
+
+def json_pieces(value: Any) -> Iterator[str]:
+    """Yield the JSON of a value, a key at a time.
+
+    Years of schedules take several times their own memory as lists or as text. So whatever has
+    `json_fields` is taken apart, and whatever has only `to_dict` is converted when its turn comes.
+    """
+    if hasattr(value, "json_fields"):
+        value = value.json_fields()
+    if not (isinstance(value, dict) and all(isinstance(key, str) for key in value)):
+        yield json.dumps(as_plain_data(value), allow_nan=False)
+        return
+    yield "{"
+    for number, (key, inner) in enumerate(value.items()):
+        yield f"{', ' if number else ''}{json.dumps(key)}: "
+        yield from json_pieces(inner)
+    yield "}"
+
+
+def as_plain_data(value: Any) -> Any:
+    """Return one of the `json_fields` of a result as JSON can hold it."""
+    return value.to_dict() if hasattr(value, "to_dict") else value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,19 +114,25 @@ class Result:
         """Return every table, by the name of its CSV file."""
         return {name: getattr(self, name) for name in self.COLUMNS}
 
+    def table_parts(self) -> dict[str, Iterable[pd.DataFrame]]:
+        """Return the same tables, each in consecutive parts. A long one need never be whole."""
+        return {name: _in_parts(table) for name, table in self.tables().items()}
+
     def _repr_html_(self) -> str:
         first = next(iter(self.tables().values()))
         return first.to_html(index=False, max_rows=30, float_format="{:,.2f}".format, na_rep="")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result with the keys of the JSON results."""
+        return {name: as_plain_data(value) for name, value in self.json_fields().items()}
+
+    def json_fields(self) -> dict[str, Any]:
+        """Return the same keys, with each value that has a `to_dict` still unconverted."""
         stored = [field.name for field in fields(self) if field.name not in self.BULK]
         data = {}
         for name in [*self.DERIVED, *stored]:
             value = getattr(self, name)
-            if isinstance(value, pd.DataFrame):
-                value = rows_of(value)
-            data[name] = value.to_dict() if hasattr(value, "to_dict") else value
+            data[name] = rows_of(value) if isinstance(value, pd.DataFrame) else value
         return data
 
     @classmethod
@@ -107,6 +149,11 @@ class Result:
             else:
                 values[field.name] = _from_json(annotations[field.name], value)
         return cls(**values)
+
+
+def _in_parts(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    for first in range(0, max(len(table), 1), _ROWS_PER_PART):
+        yield table.iloc[first : first + _ROWS_PER_PART]
 
 
 def _allows_none(annotation: Any) -> bool:

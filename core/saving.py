@@ -7,23 +7,27 @@ lies beside it, as Parquet. The CSV tables and the figures are made from these, 
 import json
 import os
 import warnings
-from collections.abc import Iterable, Mapping
-from hashlib import sha256
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from hashlib import file_digest
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from tailrace.core.atomic_write import PARTS, RECORD, RUN_SETTINGS, locked, write_files
+from tailrace.core.atomic_write import PARTS, RECORD, RUN_SETTINGS, Content, locked, staging_in
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.migrations import FORMAT, READABLE_FORMATS, finished_scenarios, migrate
-from tailrace.core.results import REST_OF_RESULT
+from tailrace.core.results import REST_OF_RESULT, as_plain_data, json_pieces
 from tailrace.core.text_files import read_bytes
 from tailrace.core.version import __version__
 
 _SUFFIXES = (".csv", ".png", ".parquet", ".xlsx", ".html", ".toml", ".nfg")
 MAX_RECORD_BYTES = 2_000_000_000
+_LONG_RECORD_BYTES = 1_000_000
+_LONG_SERIES = 10_000  # steps; no format that needs a migration has more
 
 
 class Kind(NamedTuple):
@@ -61,24 +65,31 @@ class Kinds:
 
     def as_json(self, result: Any) -> dict[str, Any]:
         """Return the JSON object of a result, which names its format."""
+        return {name: as_plain_data(value) for name, value in self.json_fields(result).items()}
+
+    def json_fields(self, result: Any) -> dict[str, Any]:
+        """Return the same keys with their values unconverted, for `json_pieces`."""
         kind, result = self.find(result)
-        return {"tailrace": __version__, "format": FORMAT, "kind": kind.name, **result.to_dict()}
+        heading = {"tailrace": __version__, "format": FORMAT, "kind": kind.name}
+        return heading | result.json_fields()
 
     def save(
-        self, result: Any, folder: Path, views: Mapping[str, bytes], stale: Iterable[str] = ()
+        self, result: Any, folder: Path, views: Mapping[str, Content], stale: Iterable[str] = ()
     ) -> None:
         """Write a result and its tables and images into a folder, all or none.
 
         The files of an earlier result go, and so do the `stale` ones. No other is touched.
         """
         bulk = {f"{name}.parquet": _parquet(getattr(result, name)) for name in result.BULK}
-        with locked(folder) as records:
+        with locked(folder) as records, staging_in(folder) as staging:
             ours = {name for record in records for name in _unchanged_files(record, folder)}
-            files = _files_to_write(folder, ours, views, bulk)
-            digests = {name: sha256(content).hexdigest() for name, content in files.items()}
-            record = self.as_json(result) | {"files": sorted(files), "sha256": digests}
-            files[RECORD] = json.dumps(record, allow_nan=False).encode()
-            write_files(folder, files, [*ours, *stale])
+            digests = {name: staging.write(name, each) for name, each in {**bulk, **views}.items()}
+            for name, free in _free_names(folder, ours, digests, views).items():
+                staging.rename(name, free)
+                digests[free] = digests.pop(name)
+            record = self.json_fields(result) | {"files": sorted(digests), "sha256": digests}
+            staging.write(RECORD, map(str.encode, json_pieces(record)))
+            staging.commit([*ours, *stale])
 
     def load(self, path: Path) -> Any:
         """Open a saved result of any release, from its folder or its JSON file."""
@@ -141,7 +152,9 @@ def _parquet(table: pd.DataFrame) -> bytes:
 
 def _read(file: Path) -> dict[str, Any]:
     try:
-        record = json.loads(read_bytes(file, MAX_RECORD_BYTES))
+        record = json.loads(
+            read_bytes(file, MAX_RECORD_BYTES), object_hook=_with_long_series_packed
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file}: not a whole JSON file ({error}). Run it again.") from None
     if not isinstance(record, dict) or "tailrace" not in record:
@@ -149,10 +162,40 @@ def _read(file: Path) -> dict[str, Any]:
     return record
 
 
+def _with_long_series_packed(table: dict[str, Any]) -> dict[str, Any]:
+    """Turn a long schedule's lists into arrays as soon as it is read, at a quarter of the size."""
+    series = {name: table.get(name) for name in ("release", "spill", "power", "volume")}
+    if all(isinstance(each, list) and len(each) > _LONG_SERIES for each in series.values()):
+        with suppress(TypeError, ValueError):  # `load` reports the damage
+            return table | {name: np.array(each, float) for name, each in series.items()}
+    return table
+
+
+def _digest_of(file: Path) -> str:
+    with file.open("rb") as content:
+        return file_digest(content, "sha256").hexdigest()
+
+
+def _read_listing(file: Path) -> dict[str, Any]:
+    """Return at least the last two keys of a record, which list its files.
+
+    Of a long record only the end is read, since the result that replaces it is in memory too.
+    """
+    if not (_begins_as_ours(file) and file.stat().st_size > _LONG_RECORD_BYTES):
+        return _read(file)
+    with file.open("rb") as record:
+        record.seek(-_LONG_RECORD_BYTES, os.SEEK_END)
+        _, key, rest = record.read().rpartition(b'"files": [')
+    try:
+        return dict(json.loads(b"{" + key + rest))
+    except ValueError:  # it lists no files, or is damaged
+        return _read(file)
+
+
 def _unchanged_files(record_file: Path, folder: Path) -> list[str]:
     """Return the files that a record lists as its own, and that nobody has edited since."""
     try:
-        record = _read(record_file)
+        record = _read_listing(record_file)
     except InputError:
         return [RECORD] if record_file.parent == folder and _begins_as_ours(record_file) else []
     listed, digests = record.get("files"), record.get("sha256")
@@ -161,7 +204,7 @@ def _unchanged_files(record_file: Path, folder: Path) -> list[str]:
         # Release 0.1 kept no digests. A Parquet file is part of the result, even if it is damaged.
         if not isinstance(digests, dict) or path.suffix == ".parquet":
             return True
-        return digests.get(path.name) == sha256(path.read_bytes()).hexdigest()
+        return digests.get(path.name) == _digest_of(path)
 
     own = [RECORD] if record_file.parent == folder else []
     if isinstance(listed, list):
@@ -180,19 +223,18 @@ def _begins_as_ours(file: Path) -> bool:
         return record.read(200).lstrip(b"{ \r\n").startswith(b'"tailrace"')
 
 
-def _files_to_write(
-    folder: Path, ours: set[str], views: Mapping[str, bytes], bulk: Mapping[str, bytes]
-) -> dict[str, bytes]:
-    """Return the files to write. A table or image is renamed if a user's file is in its way."""
+def _free_names(
+    folder: Path, ours: set[str], digests: Mapping[str, str], views: Collection[str]
+) -> dict[str, str]:
+    """Return another name for each table or image that has a user's file in its way."""
 
     def is_users(name: str) -> bool:
         path = folder / name
-        new = views.get(name) or bulk.get(name)
         if name in ours or not os.path.lexists(path):
             return False
-        return not (path.is_file() and path.read_bytes() == new)
+        return not (path.is_file() and _digest_of(path) == digests.get(name))
 
-    needed = [RECORD, *bulk]
+    needed = [RECORD, *(name for name in digests if name not in views)]
     if not ours:  # the folder holds no result yet, so it may have been named by mistake
         needed += views
     taken = [name for name in needed if is_users(name)]
@@ -201,8 +243,8 @@ def _files_to_write(
             f"{folder}: it holds {', '.join(taken)}, but no Tailrace result has written "
             f"{'them' if len(taken) > 1 else 'it'}. Move what is there, or choose another folder."
         )
-    files = dict(bulk)
-    for name, content in views.items():
+    renamed = {}
+    for name in views:
         free = name
         while is_users(free):
             free = f"{Path(free).stem}.tailrace{Path(free).suffix}"
@@ -212,5 +254,5 @@ def _files_to_write(
                 TailraceWarning,
                 stacklevel=4,
             )
-        files[free] = content
-    return files
+            renamed[name] = free
+    return renamed

@@ -273,9 +273,9 @@ class Equilibrium(Baseline):
         del stored["standing_offers"]  # the table of offers says the same
         return {"owners": self.owners.reset_index(), "schedules": self.schedules, **stored}
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the result with the keys of the JSON results."""
-        data = super().to_dict()
+    def json_fields(self) -> dict[str, Any]:
+        """Return the keys of the JSON results, with the retired tables among them."""
+        data = super().json_fields()
         del data["retired"]
         return data | self.retired
 

@@ -1,5 +1,6 @@
 """What one plant does and earns, and the same for a whole river."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import fsum
 from typing import Any, Self
@@ -69,7 +70,7 @@ class Schedule:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         """Undo `to_dict`."""
-        release, spill, power, volume = (np.array(data[n.split("_")[0]], float) for n in _SERIES)
+        release, spill, power, volume = (np.asarray(data[n.split("_")[0]], float) for n in _SERIES)
         running = {name: np.array(counts, np.int64) for name, counts in data["running"].items()}
         return cls(release, spill, power, volume, running, dict(data["accounts"]))
 
@@ -112,18 +113,24 @@ class Outcome:
     @property
     def table(self) -> pd.DataFrame:
         """One row for each plant and step, with the volume at the step's end."""
-        frames = []
+        return pd.concat(self.plant_tables(), ignore_index=True)
+
+    def plant_tables(self) -> Iterator[pd.DataFrame]:
+        """Yield each plant's rows of `table`."""
         for name, plan in self.plants.items():
             steps = len(plan.release_m3s)
             series = {key: getattr(plan, key)[-steps:] for key in _SERIES}
-            frames.append(pd.DataFrame({"plant": name, "step": np.arange(steps), **series}))
-            frames[-1]["units_running"] = sum(plan.running.values())
-        return pd.concat(frames, ignore_index=True)
+            rows = pd.DataFrame({"plant": name, "step": np.arange(steps), **series})
+            yield rows.assign(units_running=sum(plan.running.values()))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the outcome with the keys of the JSON results."""
         plants = {name: schedule.to_dict() for name, schedule in self.plants.items()}
-        return {"total": self.total, "owners": dict(self.owners), "plants": plants}
+        return self.json_fields() | {"plants": plants}
+
+    def json_fields(self) -> dict[str, Any]:
+        """Return the same keys, with the schedules still unconverted."""
+        return {"total": self.total, "owners": dict(self.owners), "plants": self.plants}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:

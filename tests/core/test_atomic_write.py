@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from tailrace import InputError
-from tailrace.core.atomic_write import check_writable, write_file, write_files
+from tailrace.core.atomic_write import check_writable, staging_in, write_file
 from tailrace.scenarios.runs.store import open_store
 
 
@@ -18,7 +18,9 @@ def write_one(folder):
 
 
 def write_several(folder):
-    write_files(folder, {"a.csv": b"1"}, [])
+    with staging_in(folder) as staging:
+        staging.write("a.csv", b"1")
+        staging.commit([])
 
 
 def begin_a_run(folder):
