@@ -84,8 +84,8 @@ def time_after(start: datetime, hours: float) -> datetime:
 
 def moment(case: Case, hours: float) -> str:
     """Return "31 Mar 06:30", or "day 1 06:30" if the case is undated."""
-    times = case.clock_times()
-    return clock(time_after(times[0], hours), True) if times else undated_clock(hours, True)
+    start = case.time.start
+    return clock(time_after(start, hours), True) if start else undated_clock(hours, True)
 
 
 def during(case: Case, steps: Iterable[int], most: int = 4) -> str:

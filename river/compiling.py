@@ -49,7 +49,10 @@ def compile_river(
 
 
 def _by_step(time: TimeGrid, series: Series | None, otherwise: Series = 0.0) -> Floats:
-    return np.full(time.steps, otherwise if series is None else series, dtype=np.float64)
+    values = otherwise if series is None else series
+    if values == 0:  # most series are, and untouched zeros take no memory
+        return np.zeros(time.steps)
+    return np.full(time.steps, values, dtype=np.float64)
 
 
 def _reservoir(plant: Plant, time: TimeGrid) -> Reservoir:

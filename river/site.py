@@ -196,10 +196,12 @@ class Site:
         """Return the part of the revenue that the water from above settles, whatever is decided."""
         return self.transit_value * water.travelling_m3 + self.stored_above_value(water)
 
-    def allowed(self) -> Flags:
+    def allowed(self, steps: slice = slice(None)) -> Flags:
         """Return which combinations (columns) outages and must-run duty allow in each step."""
         running, outlet = self.powerhouse.running, self.outlet
-        fits = (running >= outlet.must_run[:, None]) & (running <= outlet.available[:, None])
+        fits = (running >= outlet.must_run[steps, None]) & (
+            running <= outlet.available[steps, None]
+        )
         return np.asarray(fits.all(axis=2))
 
     def with_soft_limits(self, price_per_m3: float) -> "Site":

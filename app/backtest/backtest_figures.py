@@ -19,10 +19,12 @@ from tailrace.app.drawing.style import (
     plant_colour,
     volume_unit,
 )
+from tailrace.app.periods import time_after
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS, Backtest
 
+_MOST_STAIRS = 1000  # of a duration curve, which is about one for each pixel
 _ALONE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1.0, "label": "Alone"}
 
 
@@ -87,10 +89,12 @@ def plot_release_duration(ax: Axes, result: Backtest, plant: str) -> None:
     """Draw for how much of the time one plant's release is exceeded, in both runs."""
     case = result.case
     unit_m3s, label = in_users_unit(case, "Release", "m³/s")
+    ranks = np.linspace(0, case.steps - 1, min(case.steps, _MOST_STAIRS)).round().astype(int)
     alone, agreed = (
-        np.sort(o.plants[plant].release_m3s)[::-1] / unit_m3s for o in (result.alone, result.agreed)
+        np.sort(outcome.plants[plant].release_m3s)[::-1][ranks] / unit_m3s
+        for outcome in (result.alone, result.agreed)
     )
-    percent = np.linspace(0, 100, case.steps + 1)
+    percent = np.linspace(0, 100, len(ranks) + 1)
     ax.stairs(alone, percent, baseline=None, **_ALONE)
     colour = plant_colour(case, plant)
     ax.stairs(agreed, percent, baseline=None, color=colour, linewidth=1.4, label="Agreed")
@@ -99,12 +103,13 @@ def plot_release_duration(ax: Axes, result: Backtest, plant: str) -> None:
 
 def _time_axis(ax: Axes, case: Case, steps: Ints) -> Floats:
     """Label the axis by the date, or else by the day, and return where some steps lie on it."""
-    times = case.clock_times()
-    if times is None:
+    start = case.time.start
+    if start is None:
         ax.set_xlabel("Day")
         return steps * case.step_hours / 24
     label_dates(ax)
-    return np.array([times[int(step)].replace(tzinfo=None) for step in steps], "datetime64[s]")
+    times = (time_after(start, int(step) * case.step_hours) for step in steps)
+    return np.array([time.replace(tzinfo=None) for time in times], "datetime64[s]")
 
 
 PLOTS = {

@@ -52,7 +52,7 @@ class RunAccounts:
         self.earned: dict[str, Floats] = {}
         for name, site in model.sites.items():
             own = log.plants[name]
-            running = site.powerhouse.by_group(own.running)
+            running = site.powerhouse.by_group(own.running.astype(np.int64))
             schedules[name], self.earned[name] = replay_by_step(
                 _without_lapsed_duties(site, own), water[name], own.release_m3s, running
             )
@@ -118,7 +118,9 @@ def _excesses(
     before_m3s = release_m3s[0] if site.release_before_m3s is None else site.release_before_m3s
     change_m3s = np.abs(np.diff(release_m3s, prepend=before_m3s))
     yield "release.ramp", "m³/s", change_m3s - outlet.ramp_m3s
-    idle_units = np.maximum(outlet.must_run - site.powerhouse.by_group(log.running), 0.0)
+    idle_units = np.maximum(
+        outlet.must_run - site.powerhouse.by_group(log.running.astype(np.int64)), 0.0
+    )
     yield "must_run", "units", idle_units.sum(axis=1)
     yield "withdrawal", "m³/s", _missed_withdrawal_m3s(site, log)
     if not site.stores:

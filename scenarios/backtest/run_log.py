@@ -5,11 +5,14 @@ from io import BytesIO
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tailrace.core.arrays import Floats, Ints
+from tailrace.core.arrays import Floats
 from tailrace.river.model import RiverModel, State
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.backtest.days import Day
+
+Counts = NDArray[np.int16]  # narrow, since a log may span years of quarter-hours
 
 
 @dataclass(eq=False)
@@ -30,8 +33,8 @@ class PlantLog:
 
     release_m3s: Floats
     volume_m3: Floats
-    running: Ints
-    relaxed_stage: Ints
+    running: Counts
+    relaxed_stage: Counts
 
 
 @dataclass(eq=False)
@@ -49,8 +52,8 @@ class RunLog:
             plants[name] = PlantLog(
                 release_m3s=np.zeros(steps),
                 volume_m3=np.full(steps + 1, site.initial_m3),
-                running=np.zeros((steps, len(site.running_before)), np.int64),
-                relaxed_stage=np.zeros(steps, np.int64),
+                running=np.zeros((steps, len(site.running_before)), np.int16),
+                relaxed_stage=np.zeros(steps, np.int16),
             )
         return cls(plants)
 
@@ -72,7 +75,9 @@ class RunLog:
             released_m3s[name] = (*before_the_run, *in_the_run)[-remembered:]
         return State(
             volume_m3={name: float(log.volume_m3[step]) for name, log in self.plants.items()},
-            running={name: log.running[step - 1] for name, log in self.plants.items()},
+            running={
+                name: log.running[step - 1].astype(np.int64) for name, log in self.plants.items()
+            },
             released_m3s=released_m3s,
         )
 
@@ -110,5 +115,5 @@ class RunLog:
             own[...] = saved
         self.stop = int(stop)
 
-    def _arrays(self) -> list[Floats | Ints]:
+    def _arrays(self) -> list[Floats | Counts]:
         return [array for log in self.plants.values() for array in vars(log).values()]

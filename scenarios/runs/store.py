@@ -50,6 +50,11 @@ class Store:
 
     parts: Path | None = None
 
+    @property
+    def has_folder(self) -> bool:
+        """Whether it keeps anything, so that a part is worth encoding."""
+        return self.parts is not None
+
     def get(self, key: str, decode: Callable[[bytes], Part]) -> Part | None:
         """Return what `decode` makes of a part, or None if that part has to be worked out.
 
