@@ -25,7 +25,6 @@ from scipy import sparse
 import tailrace
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.case.schema import Case
-from tailrace.river.model import RiverModel
 from tailrace.river.network import River
 from tailrace.river.site import Site
 from tailrace.scenarios.backtest.days import Day, days_of
@@ -107,7 +106,9 @@ class Outlook:
 
 def _check_linear(site: Site) -> None:
     house, outlet = site.powerhouse, site.outlet
-    is_straight = all(unit.flow and len(unit.flow) == 2 and not unit.flow[0] for unit in house.units)
+    is_straight = all(
+        unit.flow and len(unit.flow) == 2 and not unit.flow[0] for unit in house.units
+    )
     has_more = site.start_cost.any() or outlet.by_level or outlet.ramp_m3s < np.inf
     if not is_straight or len(house.groups) > 1 or not site.fixed_head or has_more:
         raise ValueError(

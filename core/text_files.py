@@ -80,10 +80,10 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     """Return a file's text with plain newlines: UTF-8, UTF-16 or, with a warning, Windows-1252."""
     # The threshold accepts any text, since a table of numbers looks like noise to the detector.
-    match = from_bytes(read_bytes(path), cp_isolation=_ENCODINGS, threshold=100).best()
+    match = from_bytes(read_bytes(path, limit), cp_isolation=_ENCODINGS, threshold=100).best()
     if match is None or "\0" in str(match):
         raise InputError(f"{path}: this is not a text file. Save it as plain text, in UTF-8.")
     if match.encoding == "cp1252":

@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 
+from tailrace.core.errors import InputError
 from tailrace.river.case.dates import clock_times
+
+MAX_STEPS = 120_000  # of a case: over three years of quarter-hours
+MAX_PLAN_STEPS = 10_000  # that are planned as one
 
 
 @dataclass(frozen=True)
@@ -36,3 +40,12 @@ class TimeGrid:
             return TimeGrid(stop - start, self.minutes)
         begin = self.start.astimezone(UTC) + start * timedelta(minutes=self.minutes)
         return TimeGrid(stop - start, self.minutes, begin.astimezone(self.start.tzinfo))
+
+
+def check_fits_one_plan(time: TimeGrid, place: str) -> None:
+    """Refuse a horizon that is too long to be planned as one. `place` opens the message."""
+    if time.steps > MAX_PLAN_STEPS:
+        raise InputError(
+            f"{place}it has {time.steps:,} steps, and one plan may have {MAX_PLAN_STEPS:,}. Run it "
+            "day by day with `tailrace backtest`, or give it a shorter horizon."
+        )

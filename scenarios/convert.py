@@ -14,7 +14,7 @@ from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.text_files import read_text, user_path
 from tailrace.river.case import library
 from tailrace.river.case.files.series_source import names_a_file
-from tailrace.river.case.files.toml_file import case_from, parse_toml
+from tailrace.river.case.files.toml_file import MAX_CASE_BYTES, case_from, parse_toml
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import FORMAT, Case
 from tailrace.river.case.workbook.reading import read_workbook
@@ -71,7 +71,7 @@ def convert(case: library.CaseLike | None, target: str | PathLike[str]) -> None:
         if target.suffix.lower() == ".toml":
             comments = "".join(f"# {' '.join(note.split())}".rstrip() + "\n" for note in notes)
             draft.write_text(comments + tomli_w.dumps(keys), encoding="utf-8")
-            written = parse_toml(read_text(draft))
+            written = parse_toml(read_text(draft, MAX_CASE_BYTES))
         else:
             draft.write_bytes(workbook_bytes(keys, notes))
             written = read_workbook(draft).keys
@@ -86,7 +86,7 @@ def _keys_and_notes(source: str | PathLike[str], target: Path) -> tuple[dict[str
         with warnings.catch_warnings(action="ignore", category=TailraceWarning):
             _, keys, _, notes = read_workbook(path)
     else:
-        text = read_text(path)
+        text = read_text(path, MAX_CASE_BYTES)
         keys = parse_toml(text)
         notes = [found[1] for found in _STRING_OR_COMMENT.finditer(text) if found[1]]
     if path.parent != library.FOLDER:

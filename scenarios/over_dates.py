@@ -16,7 +16,8 @@ from tailrace.river.case.files.series_files import warn_of_averaging
 from tailrace.river.case.files.series_source import SeriesFile, yearly_mean
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
-from tailrace.river.case.schema import MAX_STEPS, Case, place
+from tailrace.river.case.schema import Case, place
+from tailrace.river.time_grid import MAX_STEPS
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_rate_has_prices
 from tailrace.scenarios.backtest.days import days_of
 from tailrace.scenarios.with_prices import (

@@ -25,7 +25,8 @@ from tailrace.market.search_effort import MOST_OWNERS_TESTED, SearchEffort
 from tailrace.market.settings import ANNOUNCED, Plugins, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.case.schema import Case
+from tailrace.river.case.schema import Case, place
+from tailrace.river.time_grid import check_fits_one_plan
 from tailrace.scenarios.arguments import as_list
 
 MAX_COMBINATIONS = 10_000
@@ -162,6 +163,8 @@ def sweep(
     behaviours = behaviours or {}
     search = SearchEffort(effort, max_seconds)
     cases = [as_case(case) for case in as_list(cases)]
+    for case in cases:
+        check_fits_one_plan(case.time, place(case))
     mechanisms = as_list(mechanisms)
     rules = as_list(rules)
     vary = {name: _distinct_values(name, values) for name, values in (vary or {}).items()}

@@ -1,4 +1,4 @@
-"""Estimate what the dynamic programs will cost, and refuse a case that is too large.
+"""Estimate what the dynamic programs will cost, and refuse a plan that is too large.
 
 The estimate follows the loops and tables of `kernels`. Its coefficients are rough, and serve only
 to tell seconds from hours.
@@ -21,10 +21,12 @@ from tailrace.river.flow_grid import round_steps
 from tailrace.river.model import RiverModel
 from tailrace.river.network import River
 from tailrace.river.site import Site
+from tailrace.river.time_grid import check_fits_one_plan
 
 MAX_OPERATIONS = 5e11  # about a minute
 MAX_BYTES = 4e9
 
+_LONGEST_SHORT_PLAN_H = 168  # beyond this, a backtest is worth suggesting
 _QUOTED_RELEASES = 33  # the releases and the volumes that a typical quote covers
 _QUOTED_VOLUMES = 129
 _SPILL_SEARCH = 200  # divide and conquer over any spill costs as much as this many releases
@@ -45,7 +47,18 @@ class Size(NamedTuple):
 
 
 def check_size(model: RiverModel, program: str = "exact") -> None:
-    """Refuse a case past the limits before anything is allocated, and name a grid that fits."""
+    """Refuse a plan past the limits before anything is allocated, and say what would fit."""
+    check_fits_one_plan(model.time, model.place)
+    fault = size_fault(model, program)
+    if fault is None:
+        return
+    if model.time.steps * model.time.hours > _LONGEST_SHORT_PLAN_H:
+        fault += " `tailrace backtest` plans a few days at a time, which needs much less."
+    raise InputError(fault)
+
+
+def size_fault(model: RiverModel, program: str = "exact") -> str | None:
+    """Return sentences on a plant whose program is past the limits, and on a grid that fits."""
     sites = model.sites
     total_m3s = total_releases_m3s(sites, model.river)
 
@@ -59,7 +72,7 @@ def check_size(model: RiverModel, program: str = "exact") -> None:
     steps_m3s = model.grid.by_plant(sites)
     name, size = largest(steps_m3s)
     if size.share_of_limit <= 1:
-        return
+        return None
     advice = "No flow_step would fit: use fewer steps, or fewer groups of units."
     for step_m3s in round_steps(max(steps_m3s[name], _FINEST_STEP_M3S)):
         if step_m3s > _COARSEST_STEP_M3S:
@@ -68,7 +81,7 @@ def check_size(model: RiverModel, program: str = "exact") -> None:
         if coarser.share_of_limit <= 1:
             advice = f"flow_step = {step_m3s:g} would fit."
             break
-    raise InputError(
+    return (
         f"{sites[name].place}at flow_step = {steps_m3s[name]:g} its program needs about "
         f"{size.operations:.1e} operations and {size.bytes / 1e9:.3g} GB; the limits are "
         f"{MAX_OPERATIONS:.0e} and {MAX_BYTES / 1e9:g} GB. {advice}"

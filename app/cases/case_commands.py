@@ -12,21 +12,20 @@ from tailrace.core.errors import InputError
 
 def check(case: options.CaseArgument, as_json: options.JsonOption = False) -> None:
     """Validate a case, and print the river as it was read."""
-    from tailrace.agents.dp.size_limit import check_size
     from tailrace.app.cases.case_description import describe_case
+    from tailrace.app.cases.suited_commands import suited_commands
     from tailrace.river.case.library import read_case
 
     read = read_case(case)
     model = read.compile(needs_date=False)  # it may get its date later, with its prices
-    if not model.river.intake:
-        check_size(model)
+    suits = suited_commands(model)
+    step_m3s = model.grid.step_m3s
     if as_json:
-        order, step_m3s = model.river.order, model.grid.step_m3s
-        console.show_json({"case": read.to_dict(), "flow_step": step_m3s, "order": order})
+        found = {"flow_step": step_m3s, "order": model.river.order, "suits": suits.commands}
+        console.show_json({"case": read.to_dict(), **found})
     else:
-        console.show(
-            describe_case(read, model.sites, model.grid.step_m3s, model.own_flow_steps_m3s)
-        )
+        own_steps = model.own_flow_steps_m3s
+        console.show(describe_case(read, model.sites, step_m3s, own_steps, suits.verdict))
 
 
 def examples(

@@ -27,7 +27,11 @@ from tailrace.river.turbines.unit_groups import heads_of
 
 
 def describe_case(
-    case: Case, sites: dict[str, Site], flow_step_m3s: float, own_steps: dict[str, float]
+    case: Case,
+    sites: dict[str, Site],
+    flow_step_m3s: float,
+    own_steps: dict[str, float],
+    verdict: str,
 ) -> Description:
     """Say what each plant is, from upstream down."""
     prices = np.array(case.prices.energy)
@@ -46,9 +50,7 @@ def describe_case(
         "Reservoirs": [_reservoir_table(case, plants)],
         "Limits by the calendar": _calendar_limits(case),
         "Fitted curves": [fit_table(plants)],
-        "Verdict": [
-            "The case is valid. `tailrace schedule` finds out whether its limits can be kept."
-        ],
+        "Verdict": [verdict],
     }
     size = river_size(case, flow_step_m3s, own_steps)
     return Description(river_name(case), size, opening, sections)

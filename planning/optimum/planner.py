@@ -39,6 +39,7 @@ from tailrace.planning.river_system import RiverSystem
 from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
+from tailrace.river.time_grid import check_fits_one_plan
 
 METHODS = ("exact", "affine", "affine-head", "direct")
 MAX_VARIABLES = 5_000_000
@@ -74,7 +75,7 @@ class Planner:
             raise InputError(f"There is no method {method!r}. {suggest(method, METHODS)}")
         if continuous and method == "direct":
             raise InputError("The direct method plans on the flow grid. Leave out `continuous`.")
-        _check_size(model)
+        check_program_size(model)
         self._method = method
         self._system = RiverSystem(model, None if continuous else model.grid.by_plant(model.sites))
         self._fits: list[AffineFit] = []
@@ -267,8 +268,9 @@ class Planner:
         )
 
 
-def _check_size(model: RiverModel) -> None:
+def check_program_size(model: RiverModel) -> None:
     """Refuse a program that would be too large, before it is built."""
+    check_fits_one_plan(model.time, model.place)
     any_head_m = np.ones(1)
     per_step = 0
     for site in model.sites.values():

@@ -31,14 +31,13 @@ from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.value_types import Amounts, Name, Numbers, Positive, Text
 from tailrace.river.case.written_units import ShownUnits, with_written_units
-from tailrace.river.time_grid import TimeGrid
+from tailrace.river.time_grid import MAX_STEPS, TimeGrid
 
 if TYPE_CHECKING:
     from tailrace.river.model import OwnerPart, RiverModel
     from tailrace.river.network import River
 
 FORMAT = 1
-MAX_STEPS = 10_000
 MAX_DATED_YEARS = 1_000
 
 

@@ -8,6 +8,7 @@ from tailrace.core.errors import InfeasibleError
 from tailrace.core.process_pool import Progress
 from tailrace.river.relaxed_limits import solve_with_relaxed_limits
 from tailrace.scenarios.backtest.days import Day
+from tailrace.scenarios.backtest.plan_size import check_daily_plans
 from tailrace.scenarios.backtest.policies import Policy
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
@@ -16,6 +17,7 @@ from tailrace.scenarios.runs.digests import digest
 from tailrace.scenarios.runs.store import Store
 
 SAVE_EVERY_S = 1.0
+STEPS_PER_INTERVAL = 10_000  # a longer log takes longer to save, and is saved that much less often
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class Runner:
     store: Store = field(default_factory=Store)
     progress: Progress | None = None
 
+    def __post_init__(self) -> None:
+        check_daily_plans(self.windows.model, self.windows.days)
+
     def accounts(self, policy: Policy, title: str, key: str = "") -> RunAccounts:
         """Return the accounts of `run`."""
         return RunAccounts(self.windows.model, self.run(policy, title, key))
@@ -35,6 +40,7 @@ class Runner:
         part = f"{digest([title, key])}.npz"
         log = self.store.get(part, self._restored_log) or RunLog.empty(self.windows.model)
         days = self.windows.days
+        interval_s = SAVE_EVERY_S * max(self.windows.model.time.steps / STEPS_PER_INTERVAL, 1)
         saved_at = monotonic()
         for number, day in enumerate(days, start=1):
             if day.first < log.stop:
@@ -42,7 +48,8 @@ class Runner:
             if self.progress:
                 self.progress(f"{title}: day {number} of {len(days)}")
             run_day(self.windows, policy, log, day)
-            if number == len(days) or monotonic() - saved_at > SAVE_EVERY_S:
+            is_due = number == len(days) or monotonic() - saved_at > interval_s
+            if is_due and self.store.has_folder:
                 self.store.put(part, log.to_bytes())
                 saved_at = monotonic()
         return log

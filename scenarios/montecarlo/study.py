@@ -25,7 +25,8 @@ from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import check_whole, described, load_plugins
 from tailrace.market.splits import Splits
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.case.schema import Case
+from tailrace.river.case.schema import Case, place
+from tailrace.river.time_grid import check_fits_one_plan
 from tailrace.scenarios.arguments import SeriesLike, as_series
 from tailrace.scenarios.montecarlo.generators import GENERATORS, History, on_forecast
 from tailrace.scenarios.montecarlo.montecarlo_result import MonteCarlo, summarise
@@ -113,6 +114,7 @@ class Study:
         inflow = as_series(inflow, Kind.FLOW, usual_zone=case.timezone)
         _check_inflow(inflow, inflow_spread, inflow_correlation)
         case, basis = on_forecast(case, prices, day, rate)
+        check_fits_one_plan(case.time, place(case))
         basis = replace(basis, seed=seed)
         commit = commit or replan
         if indexed and not (commit and basis.forecast.mean() > 0):

@@ -27,9 +27,10 @@ from tailrace.market.settings import Plugins, Settings, check_whole
 from tailrace.market.splits import Split, Splits, negotiated
 from tailrace.planning.optimum.gain_share import search_beyond
 from tailrace.river.case.library import CaseLike, as_case
-from tailrace.river.case.schema import Case, check_negotiable
+from tailrace.river.case.schema import Case, check_negotiable, place
 from tailrace.river.network import River
 from tailrace.river.schedule import CENT
+from tailrace.river.time_grid import check_fits_one_plan
 from tailrace.scenarios.montecarlo.study import Study
 from tailrace.scenarios.random_river import random_river
 from tailrace.scenarios.runs.digests import case_digest
@@ -98,6 +99,7 @@ class Rivers:
             raise InputError("`rivers` is empty. Name some cases, or a number of random rivers.")
         for case in cases:
             check_negotiable(case)
+            check_fits_one_plan(case.time, place(case))
         return cls(len(cases), cases, range(0), seed)
 
     def case(self, number: int) -> Case:

@@ -26,6 +26,7 @@ from tailrace.river.case.keys.season_keys import fitted_prices
 from tailrace.river.case.money import ENERGY, SEASON_PRICES
 from tailrace.river.case.ranges import is_range, ranges_at_point
 from tailrace.river.case.value_types import as_number, in_unit, is_list
+from tailrace.river.time_grid import MAX_STEPS
 from tailrace.series.timeseries import TimeSeries
 from tailrace.series.timestamps import zone_named
 from tailrace.series.units import Kind
@@ -38,7 +39,6 @@ _KIND_BY_UNIT = {
     "m³": Kind.VOLUME,
 }
 _YEAR_MINUTES = 366 * 1440
-_MOST_STEPS = 2_000_000
 
 
 class Origin(NamedTuple):
@@ -169,9 +169,10 @@ class CaseFiles:
                 days = timedelta(min(max(source.days, 1), 100_000))
                 end = (self._start + days).astimezone(begin.tzinfo)
         steps = (end - begin) / timedelta(minutes=self._step_minutes)
-        if steps > _MOST_STEPS:
+        if round(steps) > MAX_STEPS:
             raise InputError(
-                f"{series.place}it makes {steps:,.0f} steps. Take a part, with day and days."
+                f"{series.place}it makes {steps:,.0f} steps, and a case may have {MAX_STEPS:,}. "
+                "Take a part, with day and days."
             )
         if where != ENERGY and not source.day and self._steps not in (0, round(steps)):
             raise InputError(

@@ -12,6 +12,8 @@ from tailrace.core.text_files import read_text, shown_path
 from tailrace.river.case.schema import Case
 from tailrace.river.plausibility import warn_of_doubts
 
+MAX_CASE_BYTES = 40_000_000  # the longest horizon, with about 25 series written out
+
 # Patterns for the usual mistakes in a line that is not valid TOML, each with its advice.
 _HINTS = (
     ("^```", "Remove the lines of backticks around the text."),
@@ -30,7 +32,7 @@ _HINTS = (
 
 def read_case_file(path: Path) -> Case:
     """Read and validate a case file. Every fault is reported with the file's name."""
-    text = read_text(path)
+    text = read_text(path, MAX_CASE_BYTES)
     with in_file(path):
         data = parse_toml(text)
         if not data:
