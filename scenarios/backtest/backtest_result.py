@@ -1,5 +1,6 @@
 """The record of a backtest."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -143,14 +144,26 @@ class Backtest(Result):
     @property
     def schedules(self) -> pd.DataFrame:
         """One row for each outcome, plant and step."""
-        both = pd.concat([self.alone.table, self.agreed.table], keys=["alone", "agreed"])
-        return both.droplevel(1).reset_index(names="outcome")
+        return pd.concat(self._schedules_by_plant(), ignore_index=True)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
+        return {**self._short_tables(), "schedules": self.schedules}
+
+    def table_parts(self) -> dict[str, Iterable[pd.DataFrame]]:
+        """Return the same tables, with the schedules a plant at a time."""
+        short = {name: [table] for name, table in self._short_tables().items()}
+        return {**short, "schedules": self._schedules_by_plant()}
+
+    def _short_tables(self) -> dict[str, pd.DataFrame]:
         months = self.months.stack().rename("gain").reset_index()  # type: ignore[call-overload]
-        derived = {"owners": self.owners.reset_index(), "months": months}
-        return {**derived, **Result.tables(self), "schedules": self.schedules}
+        return {"owners": self.owners.reset_index(), "months": months, **Result.tables(self)}
+
+    def _schedules_by_plant(self) -> Iterator[pd.DataFrame]:
+        for name, outcome in (("alone", self.alone), ("agreed", self.agreed)):
+            for rows in outcome.plant_tables():
+                rows.insert(0, "outcome", name)
+                yield rows
 
     def __repr__(self) -> str:
         return f"Backtest({self.case.name!r}, {len(self.daily_gain)} days, gain={self.gain:.2f})"
