@@ -61,6 +61,8 @@ def _from_format_2(record: Record) -> Record:
     record = _with_defaults(record, _FIELDS_SINCE_2.get(record["kind"], {}))
     if record["kind"] == "negotiation" and record["stability"]:
         record["stability"] = _with_defaults(record["stability"], {"missed_gain": None})
+    if record["kind"] == "contract" and record["backtest"]:
+        record["backtest"] = _with_defaults(record["backtest"], _FIELDS_SINCE_2["backtest"])
     return record | {"format": 3}
 
 
@@ -166,6 +168,7 @@ _SCENARIO_COLUMNS_SINCE_1: dict[str, Any] = {
 _FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
     "negotiation": {"exact": False, "costless_gain": None},
     "comparison": {"exact": False},
+    "backtest": {"hindsight_gain": None},
     # Their sums were scaled to a year, however short the run. These limits were not recorded.
     "contract": {"period_years": 1.0, "negotiated_limits": []},
     "risk": {"period_years": 1.0, "limits": []},

@@ -4,7 +4,6 @@ An owner whose plants are all neighbours plans them for the water that they get,
 One that has more plants beyond a neighbour's also counts what its release does to those. It is a
 coalition of one: it searches as a coalition does, and sees how the owners below answer. It keeps
 what it finds only if that earns it more than planning the segment *apart* from its other plants.
-In a backtest it cannot see the answers, and takes a neighbour's plants as a delay.
 
 Nothing here depends on the mechanism, the rule, the effort or the seed.
 """
@@ -18,13 +17,13 @@ import numpy as np
 
 from tailrace.agents.messages import Position
 from tailrace.agents.questions import GoAlone
-from tailrace.agents.search.across_outsiders import CascadeWithDelays, CascadeWithOutsiders
+from tailrace.agents.search.across_outsiders import CascadeWithOutsiders
 from tailrace.agents.search.cascade import sends_the_same
 from tailrace.agents.search.enumeration import best_of_all
 from tailrace.agents.search.local_search import Effort, Search
-from tailrace.agents.search.own_plants import BRIEF
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.market.broker import Broker
+from tailrace.river.network import River
 from tailrace.river.relaxed_limits import NoScheduleError
 
 Segment = list[str]
@@ -60,6 +59,7 @@ class GoingAlone:
         self._prices = prices or {}
         self._most_nested = most_nested
         self._segments = broker.river.turns()
+        self._in_sight = {each[-1]: segments_in_sight(broker, each) for each in self._segments}
         self._plans_apart: dict[_Situation, Position] = {}
         self._choices: dict[_Situation, _Choice] = {}
 
@@ -108,12 +108,12 @@ class GoingAlone:
     def _choose(self, segment: Segment, position: Position) -> _Choice:
         broker = self._broker
         apart = self._plan_apart(segment, position)
-        in_sight = self._in_sight(segment)
+        in_sight = self._in_sight[segment[-1]]
         if not in_sight and not any(broker.stores[name] for name in segment[:-1]):
             return _Choice(apart, apart, 0.0, exact=True)  # one dynamic program has decided it all
 
-        if broker.sees_answers and not self._prices:
-            later = self._later(segment) if in_sight else []
+        if not self._prices:
+            later = _later(self._river, segment) if in_sight else []
             best = best_of_all(broker, list(chain(segment, *later)), position)
             if best:
                 plan = _part_of(best, segment)
@@ -121,8 +121,6 @@ class GoingAlone:
                 return _Choice(plan, apart, max(gain, 0.0), exact=True)
 
         plan = self._search(segment, in_sight, {**position, **apart}) if in_sight else apart
-        if not broker.sees_answers:
-            return _Choice(plan, apart, 0.0, exact=False)
         gain = self._gain(segment, position, apart, plan)
         if gain > broker.negligible:
             return _Choice(plan, apart, gain, exact=False)
@@ -141,7 +139,7 @@ class GoingAlone:
     def _search(self, segment: Segment, in_sight: list[Segment], position: Position) -> Position:
         """Return the plan for a segment that seems best for its owner's plants down the river."""
         broker, owner = self._broker, self._owner(segment)
-        start = _played(in_sight, position, self._expected_plan(owner))
+        start = _played(in_sight, position, self._plan_apart)
         if start is None:
             return _part_of(position, segment)
         lowest = in_sight[-1][-1]
@@ -153,25 +151,9 @@ class GoingAlone:
         def gains(before: Position, afters: Iterable[Position]) -> list[float]:
             return [broker.reckon(own, before, after) for after in afters]
 
-        kind = CascadeWithOutsiders if broker.sees_answers else CascadeWithDelays
-        effort = EFFORT if broker.sees_answers else BRIEF  # a backtest plans again every day
-        search = Search(
-            kind(broker, plants, [owner], prices), gains, np.random.default_rng(0), effort
-        )
+        cascade = CascadeWithOutsiders(broker, plants, [owner], prices)
+        search = Search(cascade, gains, np.random.default_rng(0), EFFORT)
         return _part_of(search.run(start), segment)
-
-    def _expected_plan(self, owner: str) -> Callable[[Segment, Position], Position]:
-        """Return how an owner's search first supposes that the segments below it are planned."""
-
-        def plan(segment: Segment, position: Position) -> Position:
-            if self._broker.sees_answers or self._owner(segment) == owner:
-                return self._plan_apart(segment, position)
-            passed = dict(position)
-            for name in segment:
-                passed[name] = self._broker.pass_on(name, self._broker.water(name, passed))
-            return passed
-
-        return plan
 
     def _gain(self, segment: Segment, position: Position, apart: Position, plan: Position) -> float:
         """Return what a plan gains the owner over the plan apart, once those below have answered.
@@ -180,14 +162,14 @@ class GoingAlone:
         """
         if all(sends_the_same(plan[name], apart[name]) for name in segment):
             return 0.0
-        nested = sum(bool(self._in_sight(each)) for each in self._later(segment))
+        nested = sum(bool(self._in_sight[each[-1]]) for each in _later(self._river, segment))
 
         def answer(below: Segment, so_far: Position) -> Position:
             if nested > self._most_nested:
                 return self._plan_apart(below, so_far)
             return self._choice(below, so_far).plan
 
-        in_sight, owner = self._in_sight(segment), self._owner(segment)
+        in_sight, owner = self._in_sight[segment[-1]], self._owner(segment)
         before, after = (_played(in_sight, {**position, **each}, answer) for each in (apart, plan))
         if before is None or after is None:
             return 0.0
@@ -203,21 +185,6 @@ class GoingAlone:
     def _owner(self, segment: Segment) -> str:
         return self._river.owner[segment[0]]
 
-    def _later(self, segment: Segment) -> list[Segment]:
-        """Return the segments of the same river that plan after one."""
-        basin = next(set(plants) for plants in self._river.basins() if segment[-1] in plants)
-        later = self._segments[self._segments.index(segment) + 1 :]
-        return [each for each in later if each[-1] in basin]
-
-    def _in_sight(self, segment: Segment) -> list[Segment]:
-        """Return the later segments, down to the last of its owner's that a segment can affect."""
-        reached = self._river.own_below(segment[-1], FARTHEST)
-        if not reached or not any(self._broker.stores[name] for name in segment):
-            return []
-        later = self._later(segment)
-        last = next(number for number, each in enumerate(later) if reached[-1] in each)
-        return later[: last + 1]
-
     def _situation(self, segment: Segment, position: Position) -> _Situation:
         """Return all that a segment's choice depends on: the water that is on its way to others."""
         on_its_way = [
@@ -226,6 +193,23 @@ class GoingAlone:
             if self._river.below[name] not in position
         ]
         return segment[-1], *on_its_way
+
+
+def segments_in_sight(broker: Broker, segment: Segment) -> list[Segment]:
+    """Return the later segments, down to the last of its owner's that a segment can affect."""
+    reached = broker.river.own_below(segment[-1], FARTHEST)
+    if not reached or not any(broker.stores[name] for name in segment):
+        return []
+    later = _later(broker.river, segment)
+    last = next(number for number, each in enumerate(later) if reached[-1] in each)
+    return later[: last + 1]
+
+
+def _later(river: River, segment: Segment) -> list[Segment]:
+    """Return the segments of the same river that plan after one."""
+    basin = next(set(plants) for plants in river.basins() if segment[-1] in plants)
+    turns = river.turns()
+    return [each for each in turns[turns.index(segment) + 1 :] if each[-1] in basin]
 
 
 def _played(

@@ -23,6 +23,7 @@ from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.mechanisms.outsiders import shared_basins
 from tailrace.market.mesa_support import PlantCollector
 from tailrace.market.owners_market import Market
+from tailrace.market.planning_again import PlanningAgain
 from tailrace.market.post import Listener
 from tailrace.market.rounds import Round
 from tailrace.market.search_effort import SearchEffort
@@ -268,8 +269,14 @@ class Negotiation(Market):
         position = self.broker.position_of(releases_of(known.plants)) if known else None
         self._alone_is_exact = True
         if position is None:
-            position, self._alone_is_exact = GoingAlone(self.broker, terms).plan()
+            position, self._alone_is_exact = self._plan_alone(terms)
         self.broker.position = position
+
+    def _plan_alone(self, terms: Mapping[str, StandingPrice] | None) -> tuple[Position, bool]:
+        """Return the position from which the rounds begin, and whether it is known to be exact."""
+        if not self.sees_answers:
+            return PlanningAgain(self.broker, terms).plan(), False
+        return GoingAlone(self.broker, terms).plan()
 
     def _started(self) -> Iterator[Round]:
         """Start the mechanism. In a copy of a model, it first repeats the rounds so far."""

@@ -5,6 +5,7 @@ from tailrace.market.contracts.best_responses import replanned_position
 from tailrace.market.contracts.contract import Contract, releases_of
 from tailrace.market.going_alone import GoingAlone
 from tailrace.market.owners_market import Market
+from tailrace.market.planning_again import PlanningAgain
 from tailrace.market.scorer import Scorer
 from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
@@ -18,7 +19,10 @@ class TrueScorer(Scorer):
         super().__init__(river_model.river, truthful.owners, truthful.broker.negligible)
         self._broker, self._scorer = truthful.broker, truthful.scorer
         self._broker.sees_answers = sees_answers
-        self._broker.position, _ = GoingAlone(self._broker).plan()
+        if sees_answers:
+            self._broker.position, _ = GoingAlone(self._broker).plan()
+        else:
+            self._broker.position = PlanningAgain(self._broker).plan()
 
     def selfish(self) -> Outcome:
         return self._scorer.outcome(self._broker.position)

@@ -1,8 +1,9 @@
-"""Relax a plant's limits, one kind at a time, when no schedule can keep them.
+"""Relax a plant's limits, one kind at a time, when it finds no schedule that keeps them.
 
 A drought or a flood must not end a study. The planned end volume is relaxed first, then the limits
 on release and volume and any duty to run, and last the ramp, limits by level and withdrawals. The
-first two get a price far above what water earns, so that a plant breaks them no more than it must.
+first two get a price above what water earns, so that a plant breaks them no more than it must. That
+of the end volume is no higher than it has to be, since a steep price spoils the quotes for water.
 """
 
 from collections import Counter
@@ -19,8 +20,8 @@ from tailrace.river.site import Site
 
 Answer = TypeVar("Answer")
 END_VOLUME, LIMITS, EVERYTHING = 1, 2, 3  # the stages of relaxing, by the last thing relaxed
-_END_PRICE = 100  # times the most that a m³ can earn on its way down the river
-_LIMIT_PRICE = 10  # times the price of missing the end volume
+_END_PRICE = 2  # times the most that a m³ can earn on its way down the river
+_LIMIT_PRICE = 500  # times the price of missing the end volume
 
 
 class NoScheduleError(InfeasibleError):

@@ -10,9 +10,11 @@ from tailrace.agents.dp.fixed_head_kernels import CONCAVITY_SLACK, Fields
 from tailrace.agents.dp.kernel_inputs import LOW, UNLIMITED, Pond, RewardTable, SearchSpace
 from tailrace.agents.dp.kernels import Solution
 from tailrace.core.arrays import Floats, Ints
+from tailrace.core.jit import kernel
 
 MOST_STATES = 32  # of the units; the work grows with the square of their number
 _NO_VOLUME_REWARD: Floats = np.zeros((0, 0))
+_VolumePrices = tuple[Floats, Floats, float, float, Floats]
 
 
 class FixedHead:
@@ -31,7 +33,7 @@ class FixedHead:
             ramp=ramp,
         )
         self._plant = tuple(plant)
-        self._pond = pond
+        self._volume_prices = _volume_prices(pond)
         self._most_cells_a_state = most_cells // (steps * len(counts))
         self._rewarded_boundaries = _rewarded_boundaries(pond)
 
@@ -48,7 +50,7 @@ class FixedHead:
     def with_pond(self, pond: Pond) -> Self:
         """Return the program for a pond that differs only in its end value."""
         other = copy(self)
-        other._pond = pond
+        other._volume_prices = _volume_prices(pond)
         other._rewarded_boundaries = _rewarded_boundaries(pond)
         return other
 
@@ -80,22 +82,49 @@ class FixedHead:
             return None
         volume_reward = _NO_VOLUME_REWARD
         if self._rewarded_boundaries:
-            volume_reward = self._volume_reward(supply - bounds[LOW], volumes)
+            volume_reward = _volume_reward(
+                self._volume_prices, supply, bounds[LOW], self._rewarded_boundaries, volumes
+            )
         return bounds, releases, volumes, ramped, tie_break, origin, payment, volume_reward
 
-    def _volume_reward(self, fullest: Floats, volumes: int) -> Floats:
-        """Return the reward at each rewarded boundary, for each volume from the fullest down."""
-        pond = self._pond
-        last = slice(-self._rewarded_boundaries, None)
-        volume = fullest[last, np.newaxis] - np.arange(volumes)
-        reward = np.zeros_like(volume)
-        if pond.low_price:
-            reward -= pond.low_price * np.maximum(pond.low[last, np.newaxis] - volume, 0)
-        if pond.high_price:
-            reward -= pond.high_price * np.maximum(volume - pond.high[last, np.newaxis], 0)
-        if pond.end_value.size:
-            reward[-1] += np.interp(volume[-1], *pond.end_value)
-        return reward
+
+def _volume_prices(pond: Pond) -> _VolumePrices:
+    """Return what `_volume_reward` needs of a pond. Numba takes a plain tuple faster."""
+    return pond.low, pond.high, float(pond.low_price), float(pond.high_price), pond.end_value
+
+
+@kernel
+def _volume_reward(
+    prices: _VolumePrices,
+    supply: Floats,
+    released: Ints,
+    boundaries: int,
+    volumes: int,
+) -> Floats:
+    """Return the reward at the last `boundaries`, for each volume from the fullest down.
+
+    The fullest is what the `supply` leaves after the least that can have been `released`.
+    """
+    low, high, low_price, high_price, end_value = prices
+    reward = np.zeros((boundaries, volumes))
+    for row in range(boundaries):
+        t = len(supply) - boundaries + row
+        for i in range(volumes):
+            volume = supply[t] - released[t] - i
+            if low_price:
+                reward[row, i] -= low_price * max(low[t] - volume, 0)
+            if high_price:
+                reward[row, i] -= high_price * max(volume - high[t], 0)
+    if end_value.size:
+        points, values = end_value[0], end_value[1]
+        right = len(points) - 1
+        for i in range(volumes):
+            volume = min(max(supply[-1] - released[-1] - i, points[0]), points[-1])
+            while right > 1 and volume < points[right - 1]:
+                right -= 1
+            part = (volume - points[right - 1]) / (points[right] - points[right - 1])
+            reward[-1, i] += values[right - 1] + part * (values[right] - values[right - 1])
+    return reward
 
 
 def _rewarded_boundaries(pond: Pond) -> int:

@@ -233,7 +233,7 @@ class Cascade:
         position = dict(position)
         for name in self.plants:
             water = exchange.water(name, position)
-            wanted_m3s = releases_m3s.get(name, position[name].release_m3s)
+            wanted_m3s = releases_m3s[name] if name in releases_m3s else position[name].release_m3s
             found = exchange.replan(name, water, None, Proposal(water, wanted_m3s), SAME_RELEASES)
             if not found and exchange.stores[name]:
                 step_m3s = exchange.flow_steps_m3s[name]

@@ -12,6 +12,7 @@ A *radius* is a value of `max_grid_steps`. A search starts with a large one, and
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from math import ceil, log2
 from typing import NamedTuple
 
@@ -99,10 +100,11 @@ class Descent:
         self.rng = rng
         self._gains = gains
         self.negligible = cascade.exchange.negligible
+        self._first_position = position
         releases = {name: self.grid_release(position, name) for name in cascade.movers}
         largest = max(release.max() for release in releases.values())
         is_coarse = cascade.exchange.river.steps < USUAL_STEPS or largest < FINE_RELEASE
-        self.rugged = is_coarse and _has_least_loads(cascade, position)
+        self.rugged = is_coarse and self.has_least_loads
         if self.rugged:  # a plant below may need more than anyone releases now, before it can run
             largest = max(2 * largest, RUGGED_RADIUS)
         largest = min(max(largest, 2), LARGEST_RADIUS)
@@ -118,6 +120,15 @@ class Descent:
             self.mean_price[name] * release.mean() for name, release in releases.items()
         )
         self.begin_round(position)
+
+    @cached_property
+    def has_least_loads(self) -> bool:
+        """Whether any quote is not concave, as where more water lets a unit start."""
+        for quote in self.cascade.quotes(self._first_position, RUGGED_RADIUS).values():
+            amount = np.where(np.isfinite(quote.amount), quote.amount, np.nan)
+            if (np.diff(amount, 2) > self.negligible).any():
+                return True
+        return False
 
     def begin_round(self, position: Position) -> None:
         """Count gains and moves from this position on."""
@@ -250,12 +261,3 @@ class Descent:
     def grid_release(self, position: Position, plant: str) -> Floats:
         """Return a plant's release in grid steps."""
         return np.rint(position[plant].release_m3s / self.cascade.exchange.flow_steps_m3s[plant])
-
-
-def _has_least_loads(cascade: Cascade, position: Position) -> bool:
-    """Return whether any quote is not concave, as where more water lets a unit start."""
-    for quote in cascade.quotes(position, RUGGED_RADIUS).values():
-        amount = np.where(np.isfinite(quote.amount), quote.amount, np.nan)
-        if (np.diff(amount, 2) > cascade.exchange.negligible).any():
-            return True
-    return False

@@ -44,6 +44,9 @@ SETTLED = 5e-4  # sweeps that add less than this part of the gain so far go on t
 QUESTIONS_A_TRIAL = 50  # plans and quotes, on average
 STALLED_TRIALS = 8  # the fewest trials in a round, while nothing has been gained
 LEAST_PATIENCE = 0.25  # as a part of the effort's, where the gain is already large
+BRIEF_RADII = 4  # the smallest, at which a brief search sweeps
+MOST_BRIEF_PASSES = 8  # at one radius
+MUCH_OF_REVENUE = 0.03  # a pass that gains more than this part of the revenue is repeated
 MOST_RUGGED_WORK = 8  # a rugged river gets up to this many times the work
 
 
@@ -65,6 +68,9 @@ class Effort:
         Whether each seller then gets one try with no limit on how far its schedule moves.
     more_if_rugged : bool
         Whether a rugged river gets more work, the fewer steps it has. Its questions cost little.
+    brief : bool
+        Whether it starts near a good position, such as yesterday's plan. Unless there are least
+        loads or start costs, it then sweeps only at the small radii, and makes no single moves.
     """
 
     sweeps: int
@@ -72,6 +78,7 @@ class Effort:
     idle_rounds: int
     free_answers: bool = False
     more_if_rugged: bool = False
+    brief: bool = False
 
 
 EFFORTS = {
@@ -173,6 +180,9 @@ class Search:
             self._warm_start_gained = candidate.gain > descent.negligible
 
         descent.kind = "together"
+        if self._effort.brief and not descent.has_least_loads:
+            self._sweep_briefly(descent)
+            return
         sweeps = round(self._effort.sweeps * descent.slowness)
         prices: dict[str, Floats] = {}
         for radius in descent.radii:
@@ -185,6 +195,17 @@ class Search:
 
         descent.kind = "single"
         descent.move_singly(descent.best, descent.radii, lone=True)
+
+    def _sweep_briefly(self, descent: Descent) -> None:
+        """Sweep at the small radii. A pass is repeated only if it has gained much."""
+        revenue = descent.step_revenue * self._cascade.exchange.river.steps
+        prices: dict[str, Floats] = {}
+        for radius in descent.radii[-BRIEF_RADII:]:
+            for _ in range(MOST_BRIEF_PASSES):
+                gain_before = descent.best.gain
+                descent.move_together(descent.best, [radius] * self._effort.sweeps, prices=prices)
+                if descent.best.gain - gain_before <= MUCH_OF_REVENUE * revenue:
+                    break
 
     def _later_round(self, descent: Descent) -> None:
         """Make random moves, until the round's questions or the search's patience are used up."""

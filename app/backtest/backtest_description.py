@@ -52,7 +52,7 @@ def describe_backtest(result: Backtest) -> Description:
     limits = licence_limits(result)
     opening = [
         *limit_sentences(limits, case, subject),
-        f"{_gain(result, subject)} {cost_of_breaches(limits)}".rstrip(),
+        *beside_hindsight(f"{_gain(result, subject)} {cost_of_breaches(limits)}".rstrip(), result),
         flow_year_sentence(case),
         _days_in_force(result),
         _best_days(result),
@@ -87,6 +87,24 @@ def _gain(result: Backtest, subject: str) -> str:
         return f"{subject} gain nothing over going alone ({period})."
     size = f"{rounded_amount(abs(gain), case)}{relative(gain, result.alone.total)}"
     return f"{subject} {'gain' if gain > 0 else 'lose'} {size} against going alone ({period})."
+
+
+def beside_hindsight(gain_sentence: str, result: Backtest) -> list[str]:
+    """Return a sentence on a gain, and one on hindsight. That comes first if it finds nothing."""
+    case, possible = result.case, result.hindsight_gain
+    if possible is None:
+        return [gain_sentence]
+    if not result.has_little_to_gain:
+        size = rounded_amount(abs(possible), case)
+        found = f"gains {size}" if possible > 0 else f"loses {size} to keep the limits"
+        return [gain_sentence, f"With hindsight, a coarse model of the river {found}."]
+    warning = "Even with hindsight, a coarse model of the river finds next to nothing to gain."
+    if abs(result.gain) > CENT:
+        warning += (
+            " So the sum that follows may be luck, or come from what that model leaves out, such "
+            "as starts, least loads and ramps."
+        )
+    return [warning, gain_sentence]
 
 
 def flow_year_sentence(case: Case) -> str:

@@ -5,7 +5,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from tailrace.app import shared_parts
-from tailrace.app.backtest.backtest_description import flow_year_sentence, missed_end_volumes
+from tailrace.app.backtest.backtest_description import (
+    beside_hindsight,
+    flow_year_sentence,
+    missed_end_volumes,
+)
 from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sentences, limit_table
 from tailrace.app.description import (
     Description,
@@ -57,9 +61,10 @@ def describe_contract(result: ContractSearch) -> Description:
         return Description(title, size, opening, few_sections)
     period, limits = SumPeriod(case, result.period_years), licence_limits(result.backtest)
     paid = shared_parts.between_owners(result.backtest.payments, case)
+    gain = f"{best_gain(result)} {cost_of_breaches(limits)}".rstrip()
     opening = [
         *limit_sentences(limits, case, "The best terms"),
-        f"{best_gain(result)} {cost_of_breaches(limits)}".rstrip(),
+        *beside_hindsight(gain, result.backtest),
         flow_year_sentence(case),
         _kept_only_by_deals(result, limits),
         detail(

@@ -14,7 +14,7 @@ from tailrace.agents.questions import Appraise
 from tailrace.agents.search.cascade import Cascade, sends_the_same
 from tailrace.agents.search.descent import Move
 from tailrace.agents.search.enumeration import best_of_all
-from tailrace.agents.search.local_search import EFFORTS, Search
+from tailrace.agents.search.local_search import EFFORTS, Effort, Search
 from tailrace.market.broker import MECHANISMS, Broker
 from tailrace.market.mechanisms.outsiders import after_true_responses, shared_basins, stages
 from tailrace.market.rounds import Round
@@ -56,9 +56,13 @@ class Chain:
                 yield struck
         yield from self._searching_rounds(broker)
 
-    def _searching_rounds(self, broker: Broker) -> Iterator[Round]:
+    def effort(self, broker: Broker) -> Effort:
+        """Return how hard to search."""
         given = {name: value for name, value in asdict(self).items() if value is not None}
-        effort = replace(EFFORTS[broker.effort], **given)
+        return replace(EFFORTS[broker.effort], **given)
+
+    def _searching_rounds(self, broker: Broker) -> Iterator[Round]:
+        effort = self.effort(broker)
         for cascades in stages(broker):
             gains = _Appraisals(broker).gains
             searches = {

@@ -2,18 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from os import PathLike
 from typing import Any
 
 from tailrace.core.errors import InputError
 from tailrace.core.process_pool import Progress
 from tailrace.market.settings import check_whole
+from tailrace.planning.outlook.hindsight import hindsight_gain
 from tailrace.river.case.schema import Case, check_negotiable
 from tailrace.scenarios.arguments import check_between
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.days import days_of
+from tailrace.scenarios.backtest.days import Day, days_of
+from tailrace.scenarios.backtest.expectations import Expectations
+from tailrace.scenarios.backtest.flow_record import flow_year, other_years, with_flow_year
+from tailrace.scenarios.backtest.forward_curve import forward_prices
 from tailrace.scenarios.backtest.guide_curve import guide_volumes_m3
-from tailrace.scenarios.backtest.plan_ends import PlanEnd, SeasonValues
+from tailrace.scenarios.backtest.outlook import Outlook
+from tailrace.scenarios.backtest.plan_ends import GuideCurves, PlanEnd, SeasonValues
+from tailrace.scenarios.backtest.plan_size import check_daily_plans
 from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.backtest.windows import Windows
 from tailrace.scenarios.runs.digests import case_digest, digest
@@ -33,17 +40,20 @@ class Assumptions:
     """
 
     def __init__(self, case: Case, planning: DailyPlanning) -> None:
-        look_ahead_h, guide, season = planning.look_ahead_h, planning.guide, planning.season
-        forecast_error, seed = planning.forecast_error, planning.seed
+        look_ahead_h, forecast_error, seed = (
+            planning.look_ahead_h,
+            planning.forecast_error,
+            planning.seed,
+        )
         check_negotiable(case)
         check_whole("seed", seed, 0)
         check_between("forecast_error", forecast_error, 0, 1, "Use 0 to 1; 10 % is 0.1.")
-        if guide is not None and season is not None:
-            raise InputError("`guide` and `season` each say how a plan ends. Keep one.")
+        case = with_flow_year(case, flow_year(case))
         opened = case if case.boundary == "open" else case.replace(boundary="open")
-        curves_m3 = {} if guide is None else guide_volumes_m3(opened, guide)
-        end = PlanEnd(opened, curves_m3) if season is None else SeasonValues(opened, season)
-        self.case, days = end.case, days_of(opened.time, look_ahead_h)
+        days = days_of(opened.time, look_ahead_h)
+        end, self._end_inputs = _plan_end(opened, days, planning)
+        check_daily_plans(end.model, days)
+        self.case = end.case
         self.windows = Windows(end.model, days, end, forecast_error, seed)
         self.settings: dict[str, Any] = {
             "look_ahead_h": float(look_ahead_h),
@@ -58,14 +68,18 @@ class Assumptions:
         )
         self.notes = [
             f"Each plan looks {look_ahead_h:g} hours ahead, and its first day is kept. {known}",
-            end.note,
+            *end.notes,
         ]
         if opened is not case:
             self.notes.append(
                 "The case is cyclic, but these days do not repeat. At the start, each reach holds "
                 "the flow that release.initial gives, or else no water."
             )
-        self._ends = {name: m3.tolist() for name, m3 in curves_m3.items()}, season
+
+    @cached_property
+    def hindsight_gain(self) -> float:
+        """What the coarse model gains by running the river as one, if it knows the whole run."""
+        return hindsight_gain(self.windows.model)
 
     @contextmanager
     def runner(
@@ -81,9 +95,28 @@ class Assumptions:
 
     def fingerprint(self) -> dict[str, Any]:
         """Return what a folder must have been made with, for a run to resume it."""
-        (curves, season), case = self._ends, self.case
+        case = self.case
         return {
             **self.settings,
             "case": digest([case_digest(case), case.start, case.timezone]),
-            "end_values": digest([curves, season and season.cuts.to_numpy().tolist()]),
+            "end_values": digest(self._end_inputs),
         }
+
+
+def _plan_end(case: Case, days: list[Day], planning: DailyPlanning) -> tuple[PlanEnd, list[Any]]:
+    """Return how the plans end, and the figures beside the case that this rests on."""
+    ways = ("guide", "season", "forward")
+    given = [f"`{name}`" for name in ways if getattr(planning, name) is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each say how a plan ends. Keep one.")
+    if planning.guide is not None:
+        curves_m3 = guide_volumes_m3(case, planning.guide)
+        return GuideCurves(case, curves_m3), [{n: m3.tolist() for n, m3 in curves_m3.items()}]
+    if planning.season is not None:
+        return SeasonValues(case, planning.season), planning.season.cuts.to_numpy().tolist()
+    model = case.compile()
+    record, forward = other_years(case), forward_prices(case, planning.forward)
+    inputs = [each.tolist() for each in record.by_day_m3s.values()] if record else []
+    if forward is not None:
+        inputs.append(forward.tolist())
+    return Outlook(case, model, days, Expectations(model, days, record, forward)), inputs

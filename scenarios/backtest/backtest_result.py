@@ -17,6 +17,7 @@ from tailrace.scenarios.backtest.metered import Metered
 from tailrace.scenarios.backtest.run_accounts import Breach
 
 BEST_DAYS = 20
+NEXT_TO_NOTHING = 5e-4  # of the revenue alone
 TABLES: dict[str, Columns] = {
     "payments": Payment.__annotations__,
     "days": {
@@ -51,6 +52,9 @@ class Backtest(Result):
         `look_ahead_h`, `plan_end`, `forecast_error`, `seed`, `effort` and the rule's `parameters`.
     notes : list of str
         The assumptions, in sentences.
+    hindsight_gain : float or None
+        What the coarse model gains by running the river as one, if it knows the whole run. A
+        result of a release before 0.4 has none.
     payments : pandas.DataFrame
         Each day's, at its first step. The last payment has no step.
     days : pandas.DataFrame
@@ -82,6 +86,7 @@ class Backtest(Result):
     terms: StandingTerms | None
     settings: dict[str, Any]
     notes: list[str]
+    hindsight_gain: float | None
     payments: pd.DataFrame
     days: pd.DataFrame
     breaches: pd.DataFrame
@@ -92,6 +97,12 @@ class Backtest(Result):
     def gain(self) -> float:
         """What the river earns beyond going alone."""
         return self.agreed.total - self.alone.total
+
+    @property
+    def has_little_to_gain(self) -> bool:
+        """Whether even hindsight finds next to nothing, so that `gain` may be luck."""
+        possible = self.hindsight_gain
+        return possible is not None and abs(possible) <= NEXT_TO_NOTHING * abs(self.alone.total)
 
     @property
     def years(self) -> float:

@@ -26,7 +26,6 @@ from tailrace.scenarios.backtest.backtest_result import TABLES, Backtest
 from tailrace.scenarios.backtest.comparison import recorded
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.fees import daily_fees
-from tailrace.scenarios.backtest.flow_record import flow_year, with_flow_year
 from tailrace.scenarios.backtest.guide_curve import Guide
 from tailrace.scenarios.backtest.metered import MeteredReleases, beside_alone, metered_releases_m3s
 from tailrace.scenarios.backtest.policies import Negotiating, PlanningAlone, UnderTerms
@@ -87,9 +86,10 @@ def backtest(
     guide : path or mapping, optional
         End each plan on a guide curve, such as ``{"lake": {"1 Jan": "60 %", "1 May": "20 %"}}``.
     season : Season, optional
-        Or end each plan at these water values. With neither, it ends at the initial volumes.
+        Or end each plan at these water values. With neither, a coarse model of the rest of the run
+        values the water that a plan leaves.
     forward : TimeSeries or path, optional
-        A forward curve: the prices that are expected beyond the look-ahead.
+        A forward curve: the prices that this model expects. Without one, it knows each month's.
     forecast_error : float
         Forecast error of prices and inflows after the first day, as a relative standard deviation.
     metered : mapping of plant to path, TimeSeries or array_like, optional
@@ -118,8 +118,7 @@ def backtest(
     True
     """
     planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed, forward)
-    case = as_case(case)
-    assumed = Assumptions(with_flow_year(case, flow_year(case)), planning)
+    assumed = Assumptions(as_case(case), planning)
     case = assumed.case
     metered_m3s = metered_releases_m3s(case, {} if metered is None else metered)
     worker_count(workers)

@@ -50,6 +50,7 @@ def recorded(
         terms=terms,
         settings=assumed.settings | {"parameters": {} if terms else parameters_of(paid_by)},
         notes=assumed.notes,
+        hindsight_gain=assumed.hindsight_gain,
         payments=frame(payments, TABLES["payments"]),
         days=frame(_days(assumed.windows, alone, agreed, payments), TABLES["days"]),
         breaches=frame(breaches, TABLES["breaches"]),

@@ -1,24 +1,28 @@
-"""How each day's plan ends, and what the water in the river is worth between two days.
+"""How each day's plan ends: on guide curves, or at a saved season's values. See also `outlook`.
 
 A plan that reaches the real end of the horizon ends as the case says, so `final_min` binds there
 and nowhere else.
 """
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.planning.sddp.season_result import Season
-from tailrace.river.case.keys.season_keys import WEEKS
+from tailrace.river.case.keys.season_keys import week_of_year
 from tailrace.river.case.schema import Case
-from tailrace.river.model import State
+from tailrace.river.model import RiverModel
 from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
 from tailrace.scenarios.arguments import check_result
 from tailrace.scenarios.backtest.days import Day
+from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.water_worth import WaterStock, worth_in_next_plan
 from tailrace.scenarios.season.with_water_values import (
     valued_spans_m3,
     water_values,
@@ -26,21 +30,23 @@ from tailrace.scenarios.season.with_water_values import (
 )
 
 
-class WaterStock(NamedTuple):
-    """The water of a river at one moment, by plant: in its reservoir, and on its way below it."""
+class Planners(NamedTuple):
+    """Who values the water in one run.
 
-    volume_m3: dict[str, float]
-    in_reach_m3: dict[str, float]
-
-
-class PlanEnd:
-    """Each plan ends at given volumes: on a plant's guide curve, or else at its initial volume.
-
-    Parameters
+    Attributes
     ----------
-    case : Case
-    guide_m3 : mapping of plant to numpy.ndarray, optional
-        The volume to aim for before the first step and after each.
+    together : frozenset of str
+        The owners who deal with each other. Any other values water for its own plants.
+    terms : callable, optional
+        Returns, by plant, what standing terms are expected to pay at the prices of a model.
+    """
+
+    together: frozenset[str] = frozenset()
+    terms: Callable[[RiverModel], Mapping[str, StandingPrice]] | None = None
+
+
+class PlanEnd(ABC):
+    """A way to end the plans that stop short of the real end.
 
     Attributes
     ----------
@@ -48,45 +54,57 @@ class PlanEnd:
         The given one, with a real end that fits the plans' ends.
     model : RiverModel
         Of that case.
-    name, note : str
-        For the result's settings, and a sentence for its reader.
+    name : str
+        For the result's settings.
+    notes : list of str
+        Sentences for its reader.
     """
 
-    def __init__(self, case: Case, guide_m3: Mapping[str, Floats] | None = None) -> None:
-        self._guide_m3 = dict(guide_m3 or {})
-        self.case = _ending_on_the_guide(case, self._guide_m3) if guide_m3 else case
-        self.model = self.case.compile()
-        if guide_m3:
-            self.name = "guide curve"
-            self.note = (
-                "Each plan ends on the guide curve, or at the initial volume where there is none."
-            )
-        else:
-            self.name = "initial volumes"
-            self.note = "Each plan ends at the initial volumes, which leaves out seasonal storage."
+    case: Case
+    model: RiverModel
+    name: str
+    notes: list[str]
 
-    def of_plan(self, start: State, stop: int) -> dict[str, EndValue]:
-        """Return the end of a plan from a state up to the step `stop`, short of the real end."""
-        return {name: EndValue(target_m3) for name, target_m3 in self._targets_m3(stop).items()}
+    @abstractmethod
+    def of_plan(
+        self, window: RiverModel, day: Day, log: RunLog, planners: Planners
+    ) -> dict[str, EndValue]:
+        """Return the end of a day's window, in the run that a log has kept so far."""
+
+    @abstractmethod
+    def extra_worth(self, day: Day, stock: WaterStock, other: WaterStock) -> dict[str, float]:
+        """Return how much more the water of `stock` is worth to each plant than that of `other`."""
+
+
+class GuideCurves(PlanEnd):
+    """Each plan ends at given volumes: on a plant's guide curve, or else at its initial volume.
+
+    `guide_m3` has, by plant, the volume to aim for before the first step and after each.
+    """
+
+    name = "guide curve"
+
+    def __init__(self, case: Case, guide_m3: Mapping[str, Floats]) -> None:
+        self._guide_m3 = dict(guide_m3)
+        self.case = _ending_on_the_guide(case, guide_m3)
+        self.model = self.case.compile()
+        self.notes = [
+            "Each plan ends on the guide curve, or at the initial volume where there is none."
+        ]
+
+    def of_plan(
+        self, window: RiverModel, day: Day, log: RunLog, planners: Planners
+    ) -> dict[str, EndValue]:
+        return {
+            name: EndValue(target_m3, transit_value=self.model.end[name].transit_value)
+            for name, target_m3 in self._targets_m3(day.horizon).items()
+        }
 
     def extra_worth(self, day: Day, stock: WaterStock, other: WaterStock) -> dict[str, float]:
-        """Return how much more the water of `stock` is worth to each plant than that of `other`.
-
-        Water in a plant or above it is worth what it adds to the plant's sales in `day`'s plan,
-        if all that the plan has to pass goes through the turbines in its dearest steps.
-        """
-        targets_m3, sites, worth = self._targets_m3(day.horizon), self.model.sites, {}
-        for name, site in sites.items():
-            above = self.model.river.all_above(name)
-            to_come_m3 = sum(
-                sites[each].reservoir.inflow_m3s[day.first : day.horizon].sum() * site.seconds
-                - targets_m3[each]
-                for each in (name, *above)
-            )
-            with_stock = _best_sales(site, day, to_come_m3 + _reaching_m3(name, above, stock))
-            with_other = _best_sales(site, day, to_come_m3 + _reaching_m3(name, above, other))
-            worth[name] = with_stock - with_other
-        return worth
+        """Water is worth what it adds to the sales of `day`'s plan."""
+        targets_m3 = self._targets_m3(day.horizon)
+        more, less = (worth_in_next_plan(self.model, day, s, targets_m3) for s in (stock, other))
+        return {name: more[name] - less[name] for name in more}
 
     def _targets_m3(self, step: int) -> dict[str, float]:
         on_the_guide_m3 = {name: float(curve[step]) for name, curve in self._guide_m3.items()}
@@ -96,20 +114,25 @@ class PlanEnd:
 class SeasonValues(PlanEnd):
     """Water left at the end of each plan is valued at the owners' water values for that week."""
 
+    name = "season"
+
     def __init__(self, case: Case, season: Season) -> None:
         check_result("season", season, Season, "season", "a season")
         self._season, self._weeks = season, _weeks_of(case, season)
         self._spans_m3 = valued_spans_m3(case, season)
-        super().__init__(with_water_values(case, season, self._weeks[-1]).replace(name=case.name))
-        self.name = "season"
-        self.note = "Water left at the end of each plan is valued at that week's water value."
+        self.case = with_water_values(case, season, self._weeks[-1]).replace(name=case.name)
+        self.model = self.case.compile()
+        self.notes = ["Water left at the end of each plan is valued at that week's water value."]
 
-    def of_plan(self, start: State, stop: int) -> dict[str, EndValue]:
-        curves, above_values = self._values(start.volume_m3, stop)
+    def of_plan(
+        self, window: RiverModel, day: Day, log: RunLog, planners: Planners
+    ) -> dict[str, EndValue]:
+        curves, above_values = self._values(window.state.volume_m3, day.horizon)
         return {
             name: EndValue(
                 target_m3=None if name in curves else initial_m3,
                 curve=curves.get(name),
+                transit_value=self.model.end[name].transit_value,
                 above_value=above_values.get(name, 0.0),
             )
             for name, initial_m3 in self.model.state.volume_m3.items()
@@ -160,7 +183,7 @@ def _weeks_of(case: Case, season: Season) -> list[int]:
             "`season`: its values follow the calendar, but the case has no date. Add one at "
             "its top, as in start = 2025-01-01."
         )
-    weeks = [min((time.timetuple().tm_yday - 1) // 7 + 1, WEEKS) for time in times[:-1]]
+    weeks = [week_of_year(time) + 1 for time in times[:-1]]
     lacking = set(weeks) - set(season.cuts["week"])
     if lacking:
         raise InputError(
@@ -168,24 +191,6 @@ def _weeks_of(case: Case, season: Season) -> list[int]:
             "through. Run `tailrace season` for more weeks."
         )
     return weeks
-
-
-def _reaching_m3(plant: str, above: list[str], stock: WaterStock) -> float:
-    """Return the water that a plant holds, with all that is stored or travelling above it."""
-    above_m3 = sum(stock.volume_m3[name] + stock.in_reach_m3[name] for name in above)
-    return stock.volume_m3[plant] + above_m3
-
-
-def _best_sales(site: Site, day: Day, volume_m3: float) -> float:
-    """Return what some water earns in the dearest steps of a plan.
-
-    What is too much is spilled, and what is lacking costs the best price.
-    """
-    prices = np.sort(site.energy_price[day.first : day.horizon].clip(0))[::-1]
-    full_step_m3 = site.powerhouse.capacity_m3s * site.seconds
-    by_step_m3 = np.clip(volume_m3 - full_step_m3 * np.arange(len(prices)), 0, full_step_m3)
-    lacking_m3 = max(-volume_m3, 0)
-    return float((prices @ by_step_m3 - prices[0] * lacking_m3) * site.powerhouse.mwh_per_m3)
 
 
 def _arriving_value(site: Site, day: Day) -> float:

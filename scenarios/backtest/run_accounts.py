@@ -20,8 +20,8 @@ from tailrace.river.relaxed_limits import EVERYTHING, LIMITS
 from tailrace.river.revenue import replay_by_step
 from tailrace.river.schedule import Outcome, Schedule
 from tailrace.river.site import Site
-from tailrace.scenarios.backtest.plan_ends import WaterStock
 from tailrace.scenarios.backtest.run_log import PlantLog, RunLog
+from tailrace.scenarios.backtest.water_worth import WaterStock
 from tailrace.series.timeseries import stretches
 
 

@@ -1,14 +1,11 @@
 """Roll through the days: plan ahead, keep the first day, and go on from where it ends."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from time import monotonic
 
 from tailrace.core.errors import InfeasibleError
 from tailrace.core.process_pool import Progress
-from tailrace.river.relaxed_limits import solve_with_relaxed_limits
 from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.plan_size import check_daily_plans
 from tailrace.scenarios.backtest.policies import Policy
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
@@ -27,9 +24,6 @@ class Runner:
     windows: Windows
     store: Store = field(default_factory=Store)
     progress: Progress | None = None
-
-    def __post_init__(self) -> None:
-        check_daily_plans(self.windows.model, self.windows.days)
 
     def accounts(self, policy: Policy, title: str, key: str = "") -> RunAccounts:
         """Return the accounts of `run`."""
@@ -61,10 +55,9 @@ class Runner:
 
 
 def run_day(windows: Windows, policy: Policy, log: RunLog, day: Day) -> None:
-    """Plan a day and enter it in a log. Limits that no schedule can keep are relaxed."""
-    plan_window = partial(policy, day, log.planned_m3s(day))
+    """Plan a day and enter it in a log. Limits that the plan cannot keep are relaxed."""
     try:
-        plan, relaxed_stages = solve_with_relaxed_limits(windows.of(day, log), plan_window)
+        plan, relaxed_stages = policy(windows, day, log)
     except InfeasibleError as error:
         when = day.date or f"the day that begins at step {day.first}"
         raise InfeasibleError(f"In the plan for {when}: {error}") from None

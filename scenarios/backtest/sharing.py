@@ -18,7 +18,7 @@ from tailrace.market.rules.settlement_rules import split_under
 from tailrace.market.settings import Plugins, Settings
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.fees import reported_gains, whole_receipts
-from tailrace.scenarios.backtest.policies import Negotiating
+from tailrace.scenarios.backtest.policies import DailyChain, Negotiating
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 
 CoalitionRun = Callable[[Coalition], Mapping[str, float]]
@@ -87,20 +87,16 @@ class Sharing:
 def _for_daily_use(settings: Settings) -> Settings:
     """Return the settings of each day's search for a deal.
 
-    The plain chain holds one round a day unless the effort is thorough. That round sweeps
-    thoroughly unless the effort is quick, since further sweeps cost little. Truthful owners accept
-    its deals whatever the rule, so their run is made under one rule and serves them all.
+    The plain chain holds one round a day unless the effort is thorough. Truthful owners accept its
+    deals whatever the rule, so their run is made under one rule and serves them all.
     """
     if settings.mechanism != Chain():
         return settings
     if all(type(behaviour) is Truthful for behaviour in settings.behaviours.values()):
         settings = replace(settings, rule=Geometric())
-    search = settings.search
-    if search.effort == "thorough":
+    if settings.search.effort == "thorough":
         return settings
-    if search.effort == "normal":
-        search = replace(search, effort="thorough")
-    return replace(settings, mechanism=Chain(trials=0, idle_rounds=1), search=search)
+    return replace(settings, mechanism=DailyChain())
 
 
 def _gains(

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from math import ceil, exp, sqrt
+from math import exp, sqrt
 
 import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.river.model import RiverModel
 from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.plan_ends import PlanEnd
+from tailrace.scenarios.backtest.plan_ends import PlanEnd, Planners
 from tailrace.scenarios.backtest.run_log import RunLog
 
 ERROR_MEMORY_H = 24.0  # in this time, a forecast's error forgets all but 1/e of itself
@@ -39,32 +39,15 @@ class Windows:
     forecast_error: float = 0.0
     seed: int = 0
 
-    def of(self, day: Day, log: RunLog) -> RiverModel:
+    def of(self, day: Day, log: RunLog, planners: Planners) -> RiverModel:
         """Return the model that is planned on a day, after what a run has done before it."""
         state = log.state_before(day.first, self.model)
         window = self.model.window(state, day.first, day.horizon)
         if self.forecast_error:
             window = self._as_forecast(window, day)
-        is_last = day.horizon == self.model.time.steps
-        ends = self.model.end if is_last else self.end.of_plan(state, day.horizon)
-        return replace(
-            window,
-            end={
-                name: replace(end, transit_value=self._transit_value(name, window, is_last))
-                for name, end in ends.items()
-            },
-        )
-
-    def _transit_value(self, plant: str, window: RiverModel, is_last: bool) -> float:
-        """Water that arrives after a plan is priced like the plan's last day, the nearest to it.
-
-        At the real end it has the value that the whole run's accounts will give it.
-        """
-        site = self.model.sites[plant]
-        if is_last or site.end.transit_value is not None:
-            return site.transit_value
-        last_day = window.prices[plant].energy[-ceil(24 / site.hours) :]
-        return float(last_day.mean() * site.powerhouse.mwh_per_m3)
+        if day.horizon < self.model.time.steps:
+            return replace(window, end=self.end.of_plan(window, day, log, planners))
+        return window
 
     def _as_forecast(self, window: RiverModel, day: Day) -> RiverModel:
         """The kept day is known, as it is once the day-ahead auction has cleared."""

@@ -17,12 +17,12 @@ from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.rules.deal_rules import Geometric, LossOnly
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import load_plugins
-from tailrace.river.model import State
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.fees import daily_fees, daily_gains, whole_receipts
-from tailrace.scenarios.backtest.plan_ends import WaterStock
+from tailrace.scenarios.backtest.plan_ends import Planners, WaterStock
+from tailrace.scenarios.backtest.policies import DailyChain
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
 from tailrace.scenarios.backtest.sharing import Sharing
@@ -72,7 +72,8 @@ def test_a_guide_curve_sets_the_targets_and_an_end_that_the_case_leaves_open():
     case = three_days(start="2025-01-01")
     assumed = Assumptions(case, DailyPlanning(24, guide))
     end = assumed.windows.end
-    assert end.of_plan(end.model.state, 8)["lake"].target_m3 == 8 * STEP_M3
+    window = assumed.windows.of(assumed.windows.days[1], RunLog.empty(end.model), Planners())
+    assert window.end["lake"].target_m3 == 8 * STEP_M3
     assert assumed.case.plant("lake").volume.final == 9 * STEP_M3
     # With a target of 8, a lake at 7 has 3 to release at 50, and one at 9 also has 1 for 35.
     worth = end.extra_worth(assumed.windows.days[1], stock(9), stock(7))
@@ -128,7 +129,9 @@ def test_with_a_season_stored_water_has_the_values_of_the_week_that_has_passed(
 def test_with_a_season_a_plan_ends_at_the_values_of_its_last_step(seasonal, stop, week):
     case, season = seasonal
     assumed = Assumptions(case, DailyPlanning(24, season=season))
-    ends = assumed.windows.end.of_plan(State({"lake": 100 * STEP_M3, "mill": 0}, {}, {}), stop)
+    windows = assumed.windows
+    day = windows.days[0]._replace(horizon=stop)
+    ends = windows.of(day, RunLog.empty(windows.model), Planners()).end
     value, above = worth_in_week(case, season, week, 130)
     assert ends["lake"].curve.at(130 * STEP_M3) == pytest.approx(value)
     assert (ends["lake"].target_m3, ends["lake"].above_value) == (None, 0)
@@ -363,19 +366,14 @@ def test_a_settlement_rule_takes_each_coalitions_worth_from_its_run():
 
 
 @pytest.mark.parametrize(
-    ("effort", "chain", "used"),
-    [
-        ("quick", Chain(trials=0, idle_rounds=1), "quick"),
-        ("normal", Chain(trials=0, idle_rounds=1), "thorough"),
-        ("thorough", Chain(), "thorough"),
-    ],
+    ("effort", "chain"), [("quick", DailyChain()), ("normal", DailyChain()), ("thorough", Chain())]
 )
-def test_the_daily_search_follows_the_effort_and_not_the_rule(effort, chain, used):
+def test_the_daily_search_follows_the_effort_and_not_the_rule(effort, chain):
     sharing = Sharing(plugins(rule="loss-only", search=SearchEffort(effort, 9)))
     daily = sharing.negotiating.settings
     assert (daily.mechanism, daily.search, daily.rule) == (
         chain,
-        SearchEffort(used, 9),
+        SearchEffort(effort, 9),
         Geometric(),
     )
     assert sharing.settings.rule == LossOnly()

@@ -129,7 +129,8 @@ def test_a_forecast_error_changes_plans_but_not_the_accounts(river, deals):
 
 def test_terms_bring_no_foresight_and_hold_only_on_their_days(river):
     late = PRICED.replace(first_day="2025-02-03")
-    result = backtest(river, 48, terms=late, forecast_error=0.3)
+    level = {"lake": {"1 Jan": "50 %"}}  # water values would rightly save water for the terms
+    result = backtest(river, 48, terms=late, guide=level, forecast_error=0.3)
     alone, agreed = (o.plants["lake"].release_m3s for o in (result.alone, result.agreed))
     assert agreed[:16].tolist() == alone[:16].tolist() and agreed.tolist() != alone.tolist()
     assert result.payments["step"].tolist() == [20]

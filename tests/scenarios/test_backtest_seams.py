@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from tailrace import Case, InfeasibleError, backtest, negotiate, schedule
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
+from tailrace.scenarios.backtest.plan_ends import Planners
 from tailrace.scenarios.backtest.run_log import RunLog
 from tests.support import samples
 from tests.support.long_runs import STEP_M3, peaking_river, turbines
@@ -61,7 +62,7 @@ def test_the_water_on_its_way_arrives_the_next_day():
     case = Case(boundary="open", prices={"energy": 48 * [1]}, plants=plants)
     windows, log = Assumptions(case, DailyPlanning(24)).windows, RunLog.empty(case.compile())
     log.plants["lake"].release_m3s[21:24] = 0, 0, 8
-    water = windows.of(windows.days[1], log).river.water({"lake": np.zeros(24)})
+    water = windows.of(windows.days[1], log, Planners()).river.water({"lake": np.zeros(24)})
     assert water["mill"].arriving_m3s[:4].tolist() == [0, 4, 4, 0]
 
 
@@ -107,19 +108,20 @@ def test_a_chosen_grid_is_that_of_the_whole_run():
     lake = {"inflow": [*12 * [1], *12 * [400]]}
     case = peaking_river(lake=lake, flow_step=None)
     windows, log = Assumptions(case, DailyPlanning(24)).windows, RunLog.empty(case.compile())
-    grids = {windows.of(day, log).grid.step_m3s for day in windows.days[::5]}
+    grids = {windows.of(day, log, Planners()).grid.step_m3s for day in windows.days[::5]}
     assert grids == {backtest(case, 24).flow_step}
 
 
 def test_final_min_binds_only_at_the_real_end():
     volume = {"max": 12 * STEP_M3, "initial": 6 * STEP_M3, "final_min": 9 * STEP_M3}
     held = backtest(peaking_river(lake={"volume": volume}), 24).alone.plants["lake"].volume_m3
-    assert (held[::4] / STEP_M3).tolist() == [6, 6, 6, 6, 6, 6, 9]
+    assert held[4] < 9 * STEP_M3 and held[-1] == 9 * STEP_M3
 
 
 def test_an_end_volume_out_of_reach_is_reported():
     volume = {"max": 12 * STEP_M3, "initial": 6 * STEP_M3, "final_min": 12 * STEP_M3}
-    breaches = backtest(peaking_river(lake={"volume": volume}), 24).breaches
+    inflow = [*4 * [1], *20 * [0]]
+    breaches = backtest(peaking_river(lake={"volume": volume, "inflow": inflow}), 24).breaches
     assert breaches[["limit", "worst"]].to_numpy().tolist() == 2 * [["volume.final_min", 43200]]
 
 

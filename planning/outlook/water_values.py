@@ -1,0 +1,172 @@
+"""Turn the coarse model's plans into the values that end a day's plan.
+
+A reservoir's water value is what a m³ more in it adds in the coarse model, as a mean over the flow
+years. It is found at a low, a likely and a high volume: with all the small reservoirs low or high
+together, and then with all the large ones.
+
+A plant's program knows only its own income. So a plant values all the water above it at one price,
+its own part of what that water will earn. A reservoir's curve has its water value, less the parts
+of the plants below that count. Down the river these add up to the whole again.
+"""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tailrace.core.arrays import Floats
+from tailrace.planning.outlook.coarse_plants import STEADINESS
+from tailrace.planning.outlook.coarse_program import CoarseRiver
+from tailrace.planning.outlook.stretches import counted_below, plan_in_turn
+from tailrace.river.reservoir import EndValue, WaterValueCurve
+from tailrace.river.site import Site
+
+LOW, LIKELY, HIGH = range(3)
+# The volume of a small and of a large reservoir, in each start of the coarse model.
+_SMALL_STARTS = [LIKELY, LOW, HIGH, LIKELY, LIKELY]
+_LARGE_STARTS = [LIKELY, LIKELY, LIKELY, LOW, HIGH]
+_LARGE = 0.2  # a large reservoir holds at least this part of what the largest does
+
+# As parts of a reservoir's range. At a limit itself, water has no single value.
+_OUTER_MARGIN = 0.02
+_LIKELY_MARGIN = 0.2
+
+_ABOVE_STEADY = 1.5  # a lake may be drawn down this many times as fast as steadily
+_CURVE_POINTS = 17
+_PULL = 10 * STEADINESS  # towards the steady volume, as a part of the most that a m³ can earn
+
+
+class PlantValues(NamedTuple):
+    """One plant's own part of what water is worth.
+
+    Attributes
+    ----------
+    volume_m3, stored_per_m3 : numpy.ndarray
+        Some volumes of its reservoir, and the value of a m³ more at each.
+    above_per_m3 : float
+        The value of a m³ that is stored or travelling above it.
+    drawdown_m3s : float
+        How fast its reservoir may fall.
+    """
+
+    volume_m3: Floats
+    stored_per_m3: Floats
+    above_per_m3: float
+    drawdown_m3s: float
+
+
+@dataclass(frozen=True, eq=False)
+class WaterValues:
+    """The values of each of the `plants`. `most_per_m3` is the most that a m³ can earn."""
+
+    plants: Mapping[str, PlantValues]
+    most_per_m3: float
+
+    def end_of(self, site: Site, steps_left: int) -> EndValue:
+        """Return the end of a plant's plan, which is the first part of some `steps_left`."""
+        per_m3 = self.plants[site.name].above_per_m3
+        if not site.stores:
+            return EndValue(transit_value=per_m3, above_value=per_m3)
+        curve = self._curve(site, steps_left)
+        return EndValue(None, curve=curve, transit_value=per_m3, above_value=per_m3)
+
+    def _curve(self, site: Site, steps_left: int) -> WaterValueCurve:
+        """Return the worth of the volumes at which a plan may end.
+
+        Where later days pay just what these do, a slight pull towards the straight way to the run's
+        end keeps the release steady. Water is always worth a little, or a plan would spill it in
+        its last hours for the values below.
+        """
+        values = self.plants[site.name]
+        span_m3 = _span_m3(site, values.drawdown_m3s)
+        steady_m3 = np.interp(site.steps, [0, steps_left], [site.initial_m3, site.least_end_m3])
+        between_m3 = np.linspace(values.volume_m3[LOW], values.volume_m3[HIGH], _CURVE_POINTS)
+        points_m3 = np.unique(np.r_[span_m3, between_m3, steady_m3].clip(*span_m3))
+        middles_m3 = (points_m3[:-1] + points_m3[1:]) / 2
+        per_m3 = np.interp(middles_m3, values.volume_m3, values.stored_per_m3)
+        per_m3 += _PULL * self.most_per_m3 * np.sign(steady_m3 - middles_m3)
+        per_m3 = np.maximum(per_m3, STEADINESS * self.most_per_m3)
+        return WaterValueCurve(points_m3, np.r_[0, np.cumsum(per_m3 * np.diff(points_m3))])
+
+
+def water_values(
+    coarse: CoarseRiver, together: Collection[str], seconds_away: float, spare_steps: int
+) -> WaterValues:
+    """Return the values at the coarse model's start, which is some seconds away.
+
+    Parameters
+    ----------
+    coarse : CoarseRiver
+    together : collection of str
+        The owners who plan as one.
+    seconds_away : float
+    spare_steps : int
+        Of a day's plan, after the day that is kept.
+    """
+    river = coarse.river
+    largest_m3 = max(plant.size_m3 for plant in coarse.plants.values())
+    large = {name for name, plant in coarse.plants.items() if plant.size_m3 >= _LARGE * largest_m3}
+    starts = {name: _LARGE_STARTS if name in large else _SMALL_STARTS for name in river.order}
+    volume_m3 = {name: _volumes_m3(coarse, name, seconds_away) for name in river.order}
+    starts_m3 = {name: volume_m3[name][starts[name]] for name in river.order}
+    plans = plan_in_turn(coarse, together, starts_m3)
+
+    plants: dict[str, PlantValues] = {}
+    for name in reversed(river.order):
+        by_start = plans.per_m3[name].mean(axis=0)
+        by_volume = -np.sort(-by_start[[starts[name].index(at) for at in (LOW, LIKELY, HIGH)]])
+        arriving_per_m3 = by_volume[LIKELY]
+        # Water on its way to a pond would be a floor under the value of the lake that it left. So
+        # it counts as if the lakes were high, unless the kept day's own release is part of it.
+        lags = [river.reach[above].lags[-1][0] for above in river.above[name]]
+        if name not in large and max(lags, default=0) <= spare_steps:
+            arriving_per_m3 = min(arriving_per_m3, by_start[_LARGE_STARTS.index(HIGH)])
+        below = sum(plants[each].above_per_m3 for each in counted_below(river, name, together))
+        plants[name] = PlantValues(
+            volume_m3[name], by_volume - below, arriving_per_m3 - below, _swing_m3s(coarse, name)
+        )
+    return WaterValues(plants, sum(plant.most_per_m3 for plant in coarse.plants.values()) or 1.0)
+
+
+def _volumes_m3(coarse: CoarseRiver, name: str, seconds: float) -> Floats:
+    """Return a low, a likely and a high volume that a reservoir may have in some time.
+
+    A pond may be anywhere by then, and a lake is still near its present volume. Towards the run's
+    end, both are near their end volumes.
+    """
+    plant, step = coarse.plants[name], coarse.edges[0] - 1
+    site, now_m3 = plant.site, coarse.state.volume_m3[name]
+    swing_m3 = seconds * _swing_m3s(coarse, name)
+    limits_m3 = site.volume.floor[step], site.reservoir.max_m3[step]
+    least_m3, most_m3 = np.clip([now_m3 - swing_m3, now_m3 + swing_m3], *limits_m3)
+    likely_m3 = now_m3 if plant.size_m3 > 2 * swing_m3 else (least_m3 + most_m3) / 2
+    if site.end.target_m3 is not None:
+        likely_m3 += (site.end.target_m3 - likely_m3) * seconds / (seconds + coarse.seconds.sum())
+    margin_m3 = (most_m3 - least_m3) * np.array([_OUTER_MARGIN, _LIKELY_MARGIN, _OUTER_MARGIN])
+    volumes_m3 = np.array([least_m3, likely_m3, most_m3])
+    return volumes_m3.clip(least_m3 + margin_m3, most_m3 - margin_m3)
+
+
+def _swing_m3s(coarse: CoarseRiver, name: str) -> float:
+    """Return how fast a reservoir's volume may change, short of spilling for no purpose."""
+    passed = (name, *coarse.river.all_below(name))
+    return max(
+        coarse.plants[name].site.powerhouse.capacity_m3s,
+        float(coarse.natural_m3s[name][:, 0].mean()),
+        _ABOVE_STEADY * coarse.steady_m3s[name],
+        sum(coarse.plants[each].most_duty_m3s for each in passed),
+    )
+
+
+def _span_m3(site: Site, drawdown_m3s: float) -> Floats:
+    """Return the least and the most volume that a plan may end at.
+
+    A lake could spill far more, but its value is not known there, and its program would be slow.
+    """
+    swing_m3 = drawdown_m3s * site.steps * site.seconds
+    least_m3 = min(site.initial_m3, site.reservoir.max_m3.min()) - swing_m3
+    most_m3 = site.reservoir.span_m3(site.initial_m3)[1]
+    if site.reservoir.max_price:
+        most_m3 += swing_m3
+    return np.array([max(least_m3, 0), most_m3 + 1])  # a curve needs two points
