@@ -13,16 +13,13 @@ HiGHS keeps it for a week at a time and starts each day from the basis of the da
 Nothing of Tailrace's planners is used: only the compiled model, and its calendar of days.
 """
 
-import sys
 from collections.abc import Iterator
-from time import process_time
 from typing import NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
-import tailrace
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.case.schema import Case
 from tailrace.river.network import River
@@ -34,11 +31,15 @@ BLOCK_SHARES = np.array([0.25, 0.5, 0.25])  # of a month's steps, from the cheap
 END_PRICE_FACTOR = 10  # water missing at the end costs this many times the most that it can earn
 
 
-def rolling_runs(case: Case) -> tuple[float, float]:
-    """Return the river's sales of energy when each owner plans alone, and when it runs as one."""
+def rolling_runs(case: Case, keep_basis: bool = True) -> tuple[float, float]:
+    """Return the river's sales of energy when each owner plans alone, and when it runs as one.
+
+    Without `keep_basis`, each day's program is solved from the start.
+    """
     outlook = Outlook(case)
     river = outlook.model.river
-    return sum(daily_sales(outlook, river.segments())), sum(daily_sales(outlook, [river.order]))
+    alone = sum(daily_sales(outlook, river.segments(), keep_basis))
+    return alone, sum(daily_sales(outlook, [river.order], keep_basis))
 
 
 class Periods(NamedTuple):
@@ -236,6 +237,10 @@ class Program:
             for site, own in zip(self.sites, solution, strict=True)
         }
 
+    def forget_basis(self) -> None:
+        """Let the next solve begin from nothing."""
+        self._highs.clearSolver()
+
     def _leads_to_own(self, plant: str) -> bool:
         return not self._own.isdisjoint([plant, *self._outlook.model.river.all_below(plant)])
 
@@ -287,7 +292,7 @@ def _solver_with(matrix: sparse.csc_array) -> highspy.Highs:
     return highs
 
 
-def daily_sales(outlook: Outlook, stretches: list[list[str]]) -> Iterator[float]:
+def daily_sales(outlook: Outlook, stretches: list[list[str]], keep_basis: bool) -> Iterator[float]:
     """Yield the river's sales on each day, when these stretches plan in turn."""
     river, sites = outlook.model.river, outlook.model.sites
     volumes = {name: site.initial_m3 / site.seconds for name, site in sites.items()}
@@ -314,6 +319,8 @@ def daily_sales(outlook: Outlook, stretches: list[list[str]]) -> Iterator[float]
             for name in supply:
                 outside = [above for above in river.above[name] if above not in supply]
                 supply[name] = given[name] + sum(routing[a] @ release[a] for a in outside)
+            if not keep_basis:
+                program.forget_basis()
             plans = program.solve(periods, volumes, supply)
             for name in stretch:
                 site, plan = sites[name], plans[name]
@@ -323,10 +330,3 @@ def daily_sales(outlook: Outlook, stretches: list[list[str]]) -> Iterator[float]
                 prices = site.energy_price[day.first : day.stop]
                 sales += _mwh_per_flow(site) * prices @ plan.turbined[: day.steps]
         yield float(sales)
-
-
-if __name__ == "__main__":
-    river_case = tailrace.read_case(sys.argv[1])
-    began = process_time()
-    alone, joint = rolling_runs(river_case)
-    print(f"Alone {alone:,.0f}, as one {joint:,.0f}, in {process_time() - began:.1f} s of CPU time")

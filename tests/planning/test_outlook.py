@@ -1,0 +1,125 @@
+"""The coarse model, against sums by the step and against the planner's own linear program."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import tailrace
+from tailrace.agents.standing_price import StandingPrice
+from tailrace.planning.outlook.coarse_plants import CoarsePlant
+from tailrace.planning.outlook.coarse_program import CoarseRiver
+from tailrace.planning.outlook.hindsight import hindsight_gain
+from tailrace.planning.outlook.periods import ONE_BLOCK, Stepwise, arrivals, block_means
+from tailrace.planning.outlook.stretches import plan_in_turn, stretches
+from tailrace.river.routing import delayed, lags_of
+from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river, turbines
+
+
+def by_the_step(case, terms=None):
+    """The coarse model with a period for each step, in which it leaves nothing out."""
+    model, edges = case.compile(), np.arange(case.steps + 1)
+    plants = {
+        name: CoarsePlant(site, edges, ONE_BLOCK, (terms or {}).get(name))
+        for name, site in model.sites.items()
+    }
+    inflows = {name: site.reservoir.inflow_m3s[np.newaxis] for name, site in model.sites.items()}
+    return CoarseRiver(model.river, plants, edges, ONE_BLOCK, model.state, inflows)
+
+
+def lakes_value(case, together, volume_m3, terms=None):
+    coarse = by_the_step(case, terms)
+    starts = {name: np.array([held]) for name, held in coarse.state.volume_m3.items()}
+    plans = plan_in_turn(coarse, together, starts | {"lake": np.array([volume_m3])})
+    return plans.per_m3["lake"].item()
+
+
+def test_means_over_other_edges_are_those_of_the_steps():
+    values = np.random.default_rng(0).integers(0, 3, (40, 2)).astype(float)
+    edges = np.array([3, 4, 11, 30, 40])
+    wanted = [values[first:stop].mean(axis=0) for first, stop in pairwise(edges)]
+    assert Stepwise(values).means(edges) == pytest.approx(np.array(wanted))
+
+
+def test_blocks_follow_the_prices_of_their_own_period():
+    price = np.array([4.0, 1, 3, 2, 50, 70])
+    shares = np.array([0.5, 0.5])
+    assert block_means(price, price, np.array([0, 4, 6]), shares).tolist() == [[1.5, 3.5], [50, 70]]
+    others = np.array([0.0, 8, 0, 2, 1, 5])
+    assert block_means(others, price, np.array([0, 4, 6]), shares).tolist() == [[5, 0], [1, 5]]
+
+
+@pytest.mark.parametrize("delay", [0, 0.25, 3, 7.5, 40])
+def test_water_arrives_in_the_periods_that_routing_by_the_step_gives(delay):
+    edges, release = np.array([5, 7, 12, 13, 25]), np.array([3.0, 1, 8, 2])
+    released, arrived, steps = arrivals(edges, lags_of(delay))
+    by_step = delayed(np.r_[np.repeat(release, np.diff(edges)), np.zeros(50)], lags_of(delay))
+    wanted = np.add.reduceat(by_step, edges - edges[0])
+    assert np.bincount(arrived, steps * release[released], 5) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    ("together", "wanted"),
+    [
+        ("", [["p1"], ["p2"], ["p3", "p4"], ["p5"]]),
+        ("AB", [["p1", "p2", "p3", "p4"], ["p5"]]),
+        ("AC", [["p1"], ["p2"], ["p3", "p4", "p5"]]),
+    ],
+)
+def test_a_stretch_is_the_neighbouring_plants_of_those_who_plan_as_one(together, wanted):
+    assert stretches(line_of_owners("ABAAC").network(), set(together)) == wanted
+
+
+@pytest.mark.parametrize("held", [1.3, 6.3, 11.3])
+def test_a_water_value_is_the_slope_of_the_optimum(held):
+    def case_with(steps_of_water):
+        volume = {"max": 12 * STEP_M3, "initial": steps_of_water * STEP_M3, "final": 6 * STEP_M3}
+        return peaking_river(lake={"volume": volume})
+
+    less, more = (tailrace.optimum(case_with(held + d), continuous=True) for d in (-0.1, 0.1))
+    slope = (more.optimum.total - less.optimum.total) / (0.2 * STEP_M3)
+    assert lakes_value(case_with(held), ["Up", "Down"], held * STEP_M3) == pytest.approx(
+        slope, rel=1e-3
+    )
+
+
+def test_alone_an_owner_counts_its_own_plant_beyond_a_neighbours_and_no_other():
+    """At one price of 36, each plant that counts and has room adds 0.01 a m³."""
+    case = peaking_river(prices={"energy": 24 * [36]})
+    lake, mill = case.plants
+    for owner, alone in (("Up", 0.02), ("Down", 0.01)):
+        tail = {"name": "tail", "owner": owner, "units": turbines(9)}
+        river = case.replace(plants=[lake, mill.replace(downstream="tail"), tail])
+        assert lakes_value(river, [], 6 * STEP_M3) == pytest.approx(alone, rel=1e-3)
+        assert lakes_value(river, ["Up", "Down"], 6 * STEP_M3) == pytest.approx(0.03, rel=1e-3)
+
+
+def test_what_terms_pay_for_a_release_is_part_of_its_water_value():
+    case = peaking_river(prices={"energy": 24 * [36]})
+    none, endless = np.zeros(24), np.full(24, np.inf)
+    paid = StandingPrice(STEP_M3, (2.0,), np.full((24, 1), 0.004), none, none, endless, endless, 0)
+    assert lakes_value(case, [], 6 * STEP_M3, {"lake": paid}) == pytest.approx(0.014, rel=1e-3)
+    beyond_the_band = replace(paid, band_tops_m3s=(0.5,))
+    assert lakes_value(case, [], 6 * STEP_M3, {"lake": beyond_the_band}) == pytest.approx(
+        0.01, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("days", [3, 6, 9])
+def test_on_a_short_run_hindsight_is_the_optimum_less_going_alone(days):
+    case = peaking_river(days)
+    distinct = np.array(case.prices.energy) + np.arange(case.steps) / 100  # no ties to break
+    case = case.replace(prices={"energy": distinct.tolist()})
+    best = tailrace.optimum(case, continuous=True).optimum.total
+    assert hindsight_gain(case.compile()) == pytest.approx(
+        best - tailrace.schedule(case).alone.total
+    )
+    assert hindsight_gain(case.compile()) > 100
+
+
+def test_hindsight_finds_nothing_in_a_tie_or_where_the_plant_below_has_room():
+    two_prices = peaking_river(prices={"energy": 6 * [20, 60, 60, 60]})
+    roomy = peaking_river(mill={"units": turbines(4)}, lake={"delay_hours": 0})
+    for case in (two_prices.replace_plant("lake", delay_hours=0), roomy):
+        assert hindsight_gain(case.compile()) == pytest.approx(0, abs=1e-6)
