@@ -26,7 +26,6 @@ from tailrace.core.version import __version__
 
 _SUFFIXES = (".csv", ".png", ".parquet", ".xlsx", ".html", ".toml", ".nfg")
 MAX_RECORD_BYTES = 2_000_000_000
-_LONG_RECORD_BYTES = 1_000_000
 _LONG_SERIES = 10_000  # steps; no format that needs a migration has more
 
 
@@ -176,26 +175,10 @@ def _digest_of(file: Path) -> str:
         return file_digest(content, "sha256").hexdigest()
 
 
-def _read_listing(file: Path) -> dict[str, Any]:
-    """Return at least the last two keys of a record, which list its files.
-
-    Of a long record only the end is read, since the result that replaces it is in memory too.
-    """
-    if not (_begins_as_ours(file) and file.stat().st_size > _LONG_RECORD_BYTES):
-        return _read(file)
-    with file.open("rb") as record:
-        record.seek(-_LONG_RECORD_BYTES, os.SEEK_END)
-        _, key, rest = record.read().rpartition(b'"files": [')
-    try:
-        return dict(json.loads(b"{" + key + rest))
-    except ValueError:  # it lists no files, or is damaged
-        return _read(file)
-
-
 def _unchanged_files(record_file: Path, folder: Path) -> list[str]:
     """Return the files that a record lists as its own, and that nobody has edited since."""
     try:
-        record = _read_listing(record_file)
+        record = _read(record_file)
     except InputError:
         return [RECORD] if record_file.parent == folder and _begins_as_ours(record_file) else []
     listed, digests = record.get("files"), record.get("sha256")
