@@ -25,6 +25,10 @@ from tailrace.river.case.schema import Case
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS, Backtest
 
 _MOST_STAIRS = 1000  # of a duration curve, which is about one for each pixel
+_MOST_DAYS_BY_STEP = 31  # a longer run's volumes are drawn as daily means
+_MOST_DAYS_OF_A_POND = 120  # in a longer run, a pond's are drawn as weekly means
+_WEEK_S = 7 * 86_400
+_BEYOND_LIMITS: dict[str, Any] = {"color": "#E4E4E4", "linewidth": 0, "label": "Outside the limits"}
 _ALONE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 1.0, "label": "Alone"}
 
 
@@ -70,19 +74,46 @@ def plot_ranked_days(ax: Axes, result: Backtest) -> None:
 
 
 def plot_volume(ax: Axes, result: Backtest, plant: str) -> None:
-    """Draw one reservoir's volume in both runs; in a long run, each day's mean."""
-    case, firsts = result.case, result.days["step"].unique()
-    both = [outcome.plants[plant].volume_m3 for outcome in (result.alone, result.agreed)]
-    unit_m3, unit = volume_unit(case, float(np.max(both)))
-    steps, kind = np.arange(case.steps + 1), "Volume"
-    if len(firsts) > 31:
-        counts = np.diff(firsts, append=case.steps + 1)
-        both = [np.add.reduceat(volume_m3, firsts) / counts for volume_m3 in both]
-        steps, kind = firsts + counts // 2, "Daily mean"
-    times = _time_axis(ax, case, steps)
-    ax.plot(times, both[0] / unit_m3, **_ALONE)
-    ax.plot(times, both[1] / unit_m3, color=plant_colour(case, plant), lw=1.2, label="Agreed")
+    """Draw one reservoir's volume in both runs, and the limits that it comes near."""
+    case = result.case
+    both_m3 = np.array([run.plants[plant].volume_m3 for run in (result.alone, result.agreed)])
+    unit_m3, unit = volume_unit(case, float(both_m3.max()))
+    firsts, kind = _averaged_periods(result, plant)
+    counts = np.diff(firsts, append=case.steps + 1)
+    times = _time_axis(ax, case, firsts + counts // 2)
+
+    def means(volume_m3: Floats) -> Floats:
+        return np.add.reduceat(volume_m3, firsts) / counts / unit_m3
+
+    ax.plot(times, means(both_m3[0]), **_ALONE)
+    ax.plot(times, means(both_m3[1]), color=plant_colour(case, plant), lw=1.2, label="Agreed")
     ax.set(title=literal(plant, 26), ylabel=f"{kind}\n({unit})")
+
+    # The axis spans the volumes, and not the limits, or a few days of a lake would be a flat line.
+    extremes = np.array([both_m3.min(), both_m3.max()]) / unit_m3
+    ax.update_datalim(np.column_stack([np.zeros(2), extremes]), updatex=False)
+    bottom, top = ax.set_ylim(ax.get_ylim())
+    reservoir = case.compile().reservoirs[plant]
+    least, most = (means(np.r_[m3[0], m3]) for m3 in (reservoir.min_m3, reservoir.max_m3))
+    if least.max() > bottom:
+        ax.fill_between(times, bottom, np.maximum(least, bottom), **_BEYOND_LIMITS)
+    if most.min() < top:
+        ax.fill_between(times, np.minimum(most, top), top, **_BEYOND_LIMITS)
+
+
+def _averaged_periods(result: Backtest, plant: str) -> tuple[Ints, str]:
+    """Return the first step of each period that is drawn as one volume, and that volume's name.
+
+    A pond, which is filled and emptied within days, would be a blur in a year of daily means.
+    """
+    case, day_firsts = result.case, result.days["step"].unique()
+    if len(day_firsts) <= _MOST_DAYS_BY_STEP:
+        return np.arange(case.steps + 1), "Volume"
+    schedule = result.alone.plants[plant]
+    is_pond = np.ptp(schedule.volume_m3) < _WEEK_S * schedule.release_m3s.mean()
+    if is_pond and len(day_firsts) > _MOST_DAYS_OF_A_POND:
+        return day_firsts[::7], "Weekly mean"
+    return day_firsts, "Daily mean"
 
 
 def plot_release_duration(ax: Axes, result: Backtest, plant: str) -> None:
@@ -128,7 +159,7 @@ PLOTS = {
         plot_volume,
         plants_of,
         when=lambda result, plant: result.case.plant(plant).volume,
-        caption="Each reservoir's volume, alone and agreed.",
+        caption="Each reservoir's volume, alone and agreed, and the limits that it comes near.",
     ),
     "release": Plot(
         plot_release_duration,
