@@ -5,10 +5,10 @@ import tailrace
 fortnight = tailrace.over_dates("peaker-year", day="2025-01-01", days=14)
 short, long = (tailrace.backtest(fortnight, hours, workers=1) for hours in (24, 72))
 
-# 1. No day loses, since each deal is now one day long. But the river earns less, as no water can
-# be kept for a better day.
-assert (short.daily_gain >= 0).all()
+# 1. The river earns less, since only the coarse model now says when to keep water for a better day.
+# A day can still lose: a deal may hold water back for days that pay more than its price in S.
 assert short.agreed.total < long.agreed.total
+assert (short.daily_gain < 0).any()
 
 # 2. The daily fees are advances, and the last payment prices the whole run as one deal. Payments
 # only move money between the owners, so they are no part of the river's gain.
