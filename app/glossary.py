@@ -52,7 +52,10 @@ MEANINGS = {
     "CVaR 5 %": "The mean gain in the worst 5 % of the scenarios.",
     "Below alone": "The share of the scenarios that end worse than with no agreement.",
     "Backtest": "The river is run day by day through a period, with an agreement and without.",
-    "Look-ahead": "How far each day's plan sees. Only its first day is carried out.",
+    "Look-ahead": (
+        "How far each day's plan sees in detail. Only its first day is carried out, and the water "
+        "that it leaves is valued for the rest of the run."
+    ),
     "Standing terms": "Prices and limits that stay in force, in place of a deal each day.",
 }
 

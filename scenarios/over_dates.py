@@ -74,7 +74,8 @@ def over_dates(
         keep their month, day and clock time; a 29 February that they lack repeats the 28th.
     day : date or text, optional
     days : int, optional
-        The first day, and how many to take.
+        The first day, and how many to take. Such a part starts and ends at the case's own initial
+        and final volumes, whatever its season.
     rate : float, optional
         Units of the prices' currency to one of the case's.
 
