@@ -80,8 +80,12 @@ def _relaxed(model: RiverModel, stages: Mapping[str, int]) -> RiverModel:
         if stage >= LIMITS:
             soft = site.with_soft_limits(_LIMIT_PRICE * end_price)
             outlets[name] = soft.outlet
+            min_price = soft.reservoir.min_price
+            if site.initial_m3 < site.reservoir.min_m3.max():
+                # It is still filling up to a level, and must not stop its least flow for that.
+                min_price = site.reservoir.min_price or end_price / site.hours
             # A reservoir can spill, so its upper limit stays hard.
-            reservoirs[name] = replace(site.reservoir, min_price=soft.reservoir.min_price)
+            reservoirs[name] = replace(site.reservoir, min_price=min_price)
         if stage >= EVERYTHING:
             outlets[name] = replace(outlets[name], ramp_m3s=np.inf, by_level=None)
     return replace(model, outlets=outlets, reservoirs=reservoirs, end=end)

@@ -70,7 +70,7 @@ def describe_backtest(result: Backtest) -> Description:
         "Licence limits": [limit_table(limits, case)],
         "Who earns what": [
             *shared_parts.incomes(result.owners, f"Over the whole period{currency}:", rounded),
-            _month_table(result.months, f"Gain by month{currency}:"),
+            _month_table(result.months, f"Gain by month, with that in stored water{currency}:"),
             _metered_table(result),
         ],
         "Remarks": [*_bargaining(result), *_remarks(result), *missed_end_volumes(result)],

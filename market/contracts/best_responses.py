@@ -114,7 +114,7 @@ class _Replanning:
         else:
             planned = broker.plan_segment(segment, position, terms, afresh=True)
         if planned is None or isinstance(planned, str):
-            message = f"No schedule keeps the limits of {', '.join(segment)}."
+            message = f"With the water that arrives, {', '.join(segment)} cannot keep the limits."
             raise NoScheduleError(message, tuple(segment))
         return {**position, **planned}
 

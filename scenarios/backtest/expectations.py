@@ -12,6 +12,7 @@ from tailrace.scenarios.backtest.days import Day, month_of
 from tailrace.scenarios.backtest.flow_record import FlowRecord
 
 FLOW_YEARS = 5  # that each renewal plans; they stand for all of the record's
+DROUGHT = 0.85  # the driest of them has this part of the least water on record
 FEWEST_MONTHS = 4  # a shorter run is cut into this many parts
 FLOW_MEMORY_H = 7 * 24.0  # in this time, a flow comes all but 1/e of its way back to the usual
 _SHAPE_HOURS = 28 * 24  # of past prices, whose swings are laid over a forward curve
@@ -60,18 +61,20 @@ class Expectations:
         foreseen = []
         notes = []
         if self._record:
-            notes.append(f"Inflows there are those of {len(self._record.years)} other years.")
+            notes.append(
+                f"That model takes its inflows from {len(self._record.years)} other years."
+            )
         unrecorded = [name for name in self._own if np.ptp(self._model.reservoirs[name].inflow_m3s)]
         if unrecorded:
             foreseen.append(f"inflows at {', '.join(unrecorded)}" if self._record else "inflows")
         if self._forward is None:
             foreseen.append("prices")
         else:
-            notes.append("Prices there follow the forward curve.")
+            notes.append("That model takes its prices from the forward curve.")
         if foreseen:
             notes.append(
-                f"For want of a forecast, the {' and the '.join(foreseen)} there are the run's "
-                f"own, {each}. That is foresight, and it flatters both runs."
+                f"For want of a forecast, it knows the run's own {' and '.join(foreseen)}, {each}. "
+                "That is foresight, and it flatters both runs."
             )
         return notes
 
@@ -126,7 +129,7 @@ class Expectations:
         rows = 1
         if self._record:
             expected = _sample(expected, np.diff(edges))
-            rows = min(len(self._record.years), FLOW_YEARS)
+            rows = FLOW_YEARS
         own = {name: np.tile(each.means(edges), (rows, 1)) for name, each in self._own.items()}
         return expected | own
 
@@ -141,20 +144,20 @@ def _month_edges(days: list[Day]) -> Ints:
 
 
 def _sample(flow_m3s: dict[str, Floats], lengths: Ints) -> dict[str, Floats]:
-    """Return some plants' flows by period in a few of the years (rows), from the dry to the wet.
+    """Return some plants' flows by period in a drought (the first row) and in a few of the years.
 
-    The driest is among them, so that limits are kept even then. They are scaled so that their mean
-    in each period is that of all the years.
+    By every date, the drought has brought less water than any of the years, so that limits are kept
+    with a margin. The other rows are scaled so that the mean of all is that of the record.
     """
     order = np.argsort(sum(each @ lengths for each in flow_m3s.values()), kind="stable")
-    count = min(len(order), FLOW_YEARS)
-    ranks = ((np.arange(count) + 0.5) * len(order) / count).astype(int)
-    chosen = order[np.r_[0, ranks[1:]]]
+    chosen = order[((np.arange(1, FLOW_YEARS) + 0.5) * len(order) / FLOW_YEARS).astype(int)]
     sample = {}
     for name, years_m3s in flow_m3s.items():
-        means_m3s = years_m3s[chosen].mean(axis=0)
-        factor = np.divide(
-            years_m3s.mean(axis=0), means_m3s, out=np.ones_like(means_m3s), where=means_m3s > 0
-        )
-        sample[name] = years_m3s[chosen] * factor
+        least_so_far = (years_m3s * lengths).cumsum(axis=1).min(axis=0)
+        mean_m3s = years_m3s.mean(axis=0)
+        drought_m3s = np.minimum(DROUGHT * np.diff(least_so_far, prepend=0) / lengths, mean_m3s)
+        wanted_m3s = FLOW_YEARS * mean_m3s - drought_m3s
+        sums_m3s = years_m3s[chosen].sum(axis=0)
+        factor = np.divide(wanted_m3s, sums_m3s, out=np.ones_like(sums_m3s), where=sums_m3s > 0)
+        sample[name] = np.vstack([drought_m3s, years_m3s[chosen] * factor])
     return sample

@@ -14,6 +14,7 @@ from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
+from networkx.utils import UnionFind
 
 from tailrace.core.arrays import Floats
 from tailrace.market.terms.binding import circumstances
@@ -250,11 +251,27 @@ def sales_of(case: Case, model: RiverModel, steps: slice) -> list[Sale]:
 
 
 def build_terms(case: Case, sales: Sequence[Sale], choices: Sequence[Choice]) -> StandingTerms:
-    """Return the terms of one choice for each sale. A release with no clause stays, for its fee."""
+    """Return the terms of one choice for each sale."""
     releases = [sale.release_keys(choice) for sale, choice in zip(sales, choices, strict=True)]
     heading = {"name": case.name, "currency": case.currency, "timezone": case.timezone}
     given = {key: value for key, value in heading.items() if value}
-    return StandingTerms.model_validate({**given, "releases": releases})
+    return StandingTerms.model_validate({**given, "releases": _needed_releases(releases)})
+
+
+def _needed_releases(releases: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the releases that have a clause, and those without which no fee could reach an owner.
+
+    With an owner on both sides of a neighbour, one fee between the two is enough.
+    """
+    needed = [each for each in releases if "prices" in each or "limits" in each]
+    linked: UnionFind[str] = UnionFind()
+    for release in needed:
+        linked.union(release["seller"], release["buyer"])
+    for release in releases:
+        if linked[release["seller"]] != linked[release["buyer"]]:
+            linked.union(release["seller"], release["buyer"])
+            needed.append(release)
+    return [each for each in releases if each in needed]
 
 
 def count_clauses(terms: StandingTerms) -> int:

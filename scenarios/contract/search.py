@@ -121,7 +121,7 @@ class Search:
     def _merit(self, terms: StandingTerms) -> float:
         """Return the gain under some terms, less a little for each clause after the first."""
         gain = float(self.gains[terms].sum())
-        return gain - abs(gain) * CLAUSE_COST * (count_clauses(terms) - 1) / len(terms.releases)
+        return gain - abs(gain) * CLAUSE_COST * (count_clauses(terms) - 1) / len(self._sales)
 
 
 class Shortlist:

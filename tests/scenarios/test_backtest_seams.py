@@ -135,6 +135,15 @@ def test_in_a_drought_the_limits_give_way_and_no_day_is_dropped():
     assert plan.accounts["breaches"] == 0 and len(result.daily_gain) == 6
 
 
+def test_a_lake_that_is_below_its_level_keeps_its_least_flow_and_stores_the_rest():
+    volume = {"max": 40 * STEP_M3, "initial": 2 * STEP_M3, "final_min": 0}
+    level = {"from": "2 Jan", "to": "9 Jan", "min_volume": 30 * STEP_M3}
+    lake = {"inflow": 2, "volume": volume, "release": {"min": 1}, "limits": [level]}
+    result = backtest(peaking_river(lake=lake, start="2025-01-01"))
+    assert set(result.alone.plants["lake"].release_m3s) == {1}
+    assert set(result.breaches["limit"]) == {"volume.min"}
+
+
 def test_a_withdrawal_stops_when_the_lake_is_dry():
     result = backtest(peaking_river(lake={"inflow": [*8 * [-1], *16 * [2]]}), 24)
     assert set(result.breaches["limit"]) == {"withdrawal"}

@@ -14,9 +14,9 @@ from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.policies import PlanningAlone
 from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.contract import contracting
-from tailrace.scenarios.contract.families import Choice, sales_of
+from tailrace.scenarios.contract.families import Choice, build_terms, sales_of
 from tailrace.scenarios.contract.trials import Trial, Trials, sample_of
-from tests.support.long_runs import peaking_river, turbines
+from tests.support.long_runs import line_of_owners, peaking_river, turbines
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +37,23 @@ def test_a_price_follows_the_curve_of_the_plant_below_less_its_other_water():
     assert [band["up_to"] for band in keys["prices"]] == [3, 7]
     assert [band["kwh_per_m3"] for band in keys["prices"]] == pytest.approx([0.125, 0.0625], 0.01)
     assert keys["travel_hours"] == 6
+
+
+@pytest.mark.parametrize(
+    ("owners", "priced", "kept"),
+    [
+        ("ABA", ["p1"], ["p1"]),
+        ("ABA", ["p2"], ["p2"]),
+        ("ABA", ["p1", "p2"], ["p1", "p2"]),
+        ("ABC", ["p1"], ["p1", "p2"]),
+        ("ABAC", ["p2"], ["p2", "p3"]),
+    ],
+)
+def test_a_release_with_no_clause_stays_only_if_a_fee_needs_it(owners, priced, kept):
+    case = line_of_owners(owners)
+    sales = sales_of(case, case.compile(), slice(None))
+    choices = [Choice(0.5, 0.5) if sale.plant in priced else Choice() for sale in sales]
+    assert [release.plant for release in build_terms(case, sales, choices).releases] == kept
 
 
 def test_the_terms_give_in_a_backtest_what_the_search_says(river, found):
@@ -94,8 +111,8 @@ def test_terms_from_a_short_run_hold_only_on_its_days():
 
 @pytest.mark.slow
 def test_the_second_half_has_no_say_in_the_terms_that_are_tested_on_it(river):
-    """With a look-ahead of a day, not even the plans of the first half see the second."""
-    wet = river.replace_plant("mill", inflow=[*8 * [0], *8 * [1.5]])
+    """The first half sees one day further, which gives the worth of the water that it leaves."""
+    wet = river.replace_plant("mill", inflow=[*12 * [0], *4 * [1.5]])
     one, other = (contract(case, 24, workers=1).out_of_sample for case in (river, wet))
     assert one["description"] == other["description"] is not None
     assert one["gain"] != other["gain"]

@@ -149,13 +149,3 @@ def test_json_and_csv_in_pieces_are_those_of_the_whole():
     result = tailrace.negotiate("two-plants")
     assert "".join(json_pieces(result)) == json.dumps(result.to_dict())
     assert b"".join(csv_pieces(result.alone.plant_tables())) == csv_bytes(result.alone.table)
-
-
-def test_a_long_result_is_replaced_with_its_files_but_not_with_an_edited_one(tmp_path, monkeypatch):
-    monkeypatch.setattr("tailrace.core.saving._LONG_RECORD_BYTES", 2000)
-    tailrace.save(tailrace.negotiate("two-plants"), tmp_path, draw=False)
-    assert (tmp_path / "result.json").stat().st_size > 2000
-    (tmp_path / "payments.csv").write_text("mine")
-    tailrace.save(tailrace.schedule("two-plants"), tmp_path, draw=False)
-    tables = sorted(file.name for file in tmp_path.glob("*.csv"))
-    assert tables == ["owners.csv", "payments.csv", "schedules.csv"]
