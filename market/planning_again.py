@@ -18,7 +18,7 @@ from tailrace.market.broker import Broker
 from tailrace.market.going_alone import Segment, segments_in_sight
 from tailrace.river.relaxed_limits import NoScheduleError
 
-EFFORT = Effort(sweeps=4, trials=0, idle_rounds=1, brief=True)
+EFFORT = Effort(sweeps=3, trials=0, idle_rounds=1, brief=True)
 
 
 class PlanningAgain:
