@@ -283,7 +283,6 @@ def _solver_with(matrix: sparse.csc_array) -> highspy.Highs:
     rows, columns = matrix.shape
     highs = highspy.Highs()
     highs.silent()
-    highs.setOptionValue("threads", 1)
     highs.addRows(rows, np.zeros(rows), np.zeros(rows), 0, [], [], [])
     zeros = np.zeros(columns)
     highs.addCols(

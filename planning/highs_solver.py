@@ -198,13 +198,15 @@ class WarmStartSolver:
     program : LinearProgram
     fixed_columns : numpy.ndarray
         The first columns of the program, which each solve fixes at new values.
+    **options
+        For HiGHS.
     """
 
-    def __init__(self, program: LinearProgram, fixed_columns: Ints) -> None:
+    def __init__(self, program: LinearProgram, fixed_columns: Ints, **options: int) -> None:
         self._fixed_columns = fixed_columns.astype(np.int32)
         self._highs = _load(program)
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("simplex_scale_strategy", 0)
+        for name, value in {"presolve": "off", "simplex_scale_strategy": 0, **options}.items():
+            self._highs.setOptionValue(name, value)
 
     def add_rows(self, columns: Ints, coefficients: Floats, high: Floats) -> None:
         """Add the rows ``coefficients @ x[columns] <= high``."""

@@ -25,6 +25,7 @@ from tailrace.river.model import State
 from tailrace.river.network import River
 from tailrace.river.routing import delayed
 
+_DEVEX = 1  # HiGHS's pricing rule that is the quickest here
 _CYCLE_S = 2 * 86_400  # how often a pond can be filled in cheap hours and emptied in dear ones
 
 
@@ -152,7 +153,8 @@ class CoarseProgram:
         program = builder.build()
         self._unit = program.unit
         scaled, _, self._money_unit = program.dimensionless()
-        self._solver = WarmStartSolver(scaled, np.r_[self._start, self._supply.ravel()])
+        fixed = np.r_[self._start, self._supply.ravel()]
+        self._solver = WarmStartSolver(scaled, fixed, simplex_dual_edge_weight_strategy=_DEVEX)
 
     def solve(
         self, starts_m3: Mapping[str, Floats], from_outside_m3s: Mapping[str, Floats]
@@ -165,13 +167,17 @@ class CoarseProgram:
         outside_m3s = {name: each for name, each in from_outside_m3s.items() if name not in plants}
         by_year = np.stack([coarse.reaching_m3s(name, outside_m3s) for name in plants], axis=1)
         by_start = np.stack([starts_m3[name] for name in plants], axis=1)
-        given = np.array([np.r_[start, year.ravel()] for year in by_year for start in by_start])
-        units = self._unit[: given.shape[1]]
-        _, slopes, points = self._solver.solve_each(given / units, points=True)
+        given = np.array([[np.r_[start, year.ravel()] for start in by_start] for year in by_year])
+        units = self._unit[: given.shape[-1]]
+        by_years = []
+        for number, year in enumerate(given / units):
+            # Every other year goes backwards, so that each solve is near the one before it.
+            order = slice(None, None, -1 if number % 2 else 1)
+            _, year_slopes, year_points = self._solver.solve_each(year[order], points=True)
+            by_years.append((year_slopes[order], year_points[order]))
 
-        shape = (len(by_year), len(by_start), -1)
-        slopes = (slopes * self._money_unit / units).reshape(shape)
-        points = (points * self._unit).reshape(shape)
+        slopes = np.array([each for each, _ in by_years]) * self._money_unit / units
+        points = np.array([each for _, each in by_years]) * self._unit
         per_m3 = {}
         for name, start, supply in zip(plants, self._start, self._supply, strict=True):
             if self._stores(name):

@@ -35,7 +35,7 @@ def stretches(river: River, together: Collection[str]) -> list[list[str]]:
 def plan_in_turn(
     coarse: CoarseRiver, together: Collection[str], starts_m3: Mapping[str, Floats]
 ) -> CoarsePlans:
-    """Return each plant's plans from some starts. Those below expect the plan of the first."""
+    """Return each plant's plans from some starts. Those below expect the plan of the middle one."""
     river = coarse.river
     expected_m3s = dict(coarse.natural_m3s)
     per_m3: dict[str, Floats] = {}
@@ -52,5 +52,5 @@ def plan_in_turn(
             per_m3.setdefault(name, plans.per_m3[name])
         for name in stretch:
             release_m3s[name] = plans.release_m3s[name]
-            expected_m3s[name] = release_m3s[name][:, 0]
+            expected_m3s[name] = release_m3s[name][:, len(starts_m3[name]) // 2]
     return CoarsePlans(per_m3, release_m3s)

@@ -23,9 +23,10 @@ from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
 
 LOW, LIKELY, HIGH = range(3)
-# The volume of a small and of a large reservoir, in each start of the coarse model.
-_SMALL_STARTS = [LIKELY, LOW, HIGH, LIKELY, LIKELY]
-_LARGE_STARTS = [LIKELY, LIKELY, LIKELY, LOW, HIGH]
+# The volume of a small and of a large reservoir, in each start of the coarse model. From one to
+# the next, the river holds a little more.
+_SMALL_STARTS = [LIKELY, LOW, LIKELY, HIGH, LIKELY]
+_LARGE_STARTS = [LOW, LIKELY, LIKELY, LIKELY, HIGH]
 _LARGE = 0.2  # a large reservoir holds at least this part of what the largest does
 
 # As parts of a reservoir's range. At a limit itself, water has no single value.
@@ -115,7 +116,8 @@ def water_values(
     plants: dict[str, PlantValues] = {}
     for name in reversed(river.order):
         by_start = plans.per_m3[name].mean(axis=0)
-        by_volume = -np.sort(-by_start[[starts[name].index(at) for at in (LOW, LIKELY, HIGH)]])
+        own_starts = [starts[name].index(LOW), len(by_start) // 2, starts[name].index(HIGH)]
+        by_volume = -np.sort(-by_start[own_starts])
         arriving_per_m3 = by_volume[LIKELY]
         # Water on its way to a pond would be a floor under the value of the lake that it left. So
         # it counts as if the lakes were high, unless the kept day's own release is part of it.

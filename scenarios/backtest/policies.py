@@ -33,7 +33,7 @@ from tailrace.scenarios.backtest.plan_ends import Planners
 from tailrace.scenarios.backtest.run_log import RunLog
 from tailrace.scenarios.backtest.windows import Windows
 
-_SWEEPS = {"quick": 3, "normal": 6}  # at each radius of a day's deal
+_SWEEPS = {"quick": 3, "normal": 5}  # at each radius of a day's deal
 
 DayPlan = tuple[Outcome, dict[str, int]]
 """A plan for a day's window, and how far each plant's limits had to be relaxed for it."""
