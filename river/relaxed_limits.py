@@ -71,6 +71,7 @@ def _relaxed(model: RiverModel, stages: Mapping[str, int]) -> RiverModel:
         for site in model.sites.values()
     )
     end_price = _END_PRICE * float(most_per_m3 or 1)
+    inflows_m3s = {name: model.sites[name].reservoir.inflow_m3s for name in stages}
     model = without_lapsed_duties(model, stages)
     outlets, reservoirs, end = dict(model.outlets), dict(model.reservoirs), dict(model.end)
     for name, stage in stages.items():
@@ -87,7 +88,15 @@ def _relaxed(model: RiverModel, stages: Mapping[str, int]) -> RiverModel:
             # A reservoir can spill, so its upper limit stays hard.
             reservoirs[name] = replace(site.reservoir, min_price=min_price)
         if stage >= EVERYTHING:
-            outlets[name] = replace(outlets[name], ramp_m3s=np.inf, by_level=None)
+            # Water for a lapsed withdrawal should still come. It passes beside the turbines.
+            outlet, withdrawal_m3s = outlets[name], np.maximum(-inflows_m3s[name], 0)
+            outlets[name] = replace(
+                outlet,
+                min_m3s=outlet.min_m3s + withdrawal_m3s,
+                bypass_m3s=outlet.bypass_m3s + withdrawal_m3s,
+                ramp_m3s=np.inf,
+                by_level=None,
+            )
     return replace(model, outlets=outlets, reservoirs=reservoirs, end=end)
 
 

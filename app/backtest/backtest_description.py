@@ -96,8 +96,8 @@ def beside_hindsight(gain_sentence: str, result: Backtest) -> list[str]:
         return [gain_sentence]
     if not result.has_little_to_gain:
         size = rounded_amount(abs(possible), case)
-        found = f"gains {size}" if possible > 0 else f"loses {size} to keep the limits"
-        return [gain_sentence, f"With hindsight, a coarse model of the river {found}."]
+        verb = "gains" if possible > 0 else "loses"
+        return [gain_sentence, f"With hindsight, a coarse model of the river {verb} {size}."]
     warning = "Even with hindsight, a coarse model of the river finds next to nothing to gain."
     if abs(result.gain) > CENT:
         warning += (

@@ -121,6 +121,7 @@ class CoarsePlant:
         from_m3s = np.sort(bounds_m3s, axis=0)
         width_m3s = np.diff(from_m3s, axis=0, append=np.inf)
 
+        # By piece, period and block: the revenue of the stretch of its curve that a piece lies on.
         passed_corners = (from_m3s[:, np.newaxis] >= corners_m3s).sum(axis=1)
         per_m3 = self._per_m3.means(edges)[np.arange(periods), :, passed_corners]
         penalty = LIMIT_PENALTY * river_per_m3
@@ -143,8 +144,12 @@ class CoarsePlant:
             penalty += LIMIT_PENALTY * river_per_m3
         turbined_m3 = min(steady_m3s, site.powerhouse.capacity_m3s) * seconds
         by_head = self._head_gain_per_m3() * turbined_m3 * self._mean_per_m3.means(edges)[:-1]
-        width_m3 = np.array([least_m3, most_m3 - least_m3])
-        return Pieces(width_m3, np.array([by_head + penalty, by_head])).used()
+        beyond_m3 = np.maximum(site.volume.ceiling[last_steps] - most_m3, 0)  # at a max_price
+        charge = site.reservoir.max_price * seconds / 3600
+        width_m3 = np.array([least_m3, most_m3 - least_m3, beyond_m3])
+        return Pieces(
+            width_m3, by_head + np.array([penalty, np.zeros(len(seconds)), -charge])
+        ).used()
 
     def end_pieces(self, downstream_per_m3: float, river_per_m3: float) -> Pieces:
         """Return the pieces of the volume that it leaves at the run's end, and their worth.

@@ -8,7 +8,7 @@ The blocks of a period come again every day or two. So a reservoir can move its 
 from one block to another, and no more. Water stays in its block on its way down the river.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -45,6 +45,9 @@ class CoarseRiver:
         The latest that is known. It gives the heads, and the water that is on its way.
     inflow_m3s : mapping of str to numpy.ndarray
         Each plant's local inflow, by flow year and period.
+    dearness : float
+        How many times as dear as the dearest block today's prices are, if they are dearer. The
+        penalties rise by as much, so that no limit is sold.
     """
 
     river: River
@@ -53,6 +56,7 @@ class CoarseRiver:
     shares: Floats
     state: State
     inflow_m3s: Mapping[str, Floats]
+    dearness: float = 1.0
 
     @cached_property
     def seconds(self) -> Floats:
@@ -111,6 +115,10 @@ class CoarseRiver:
             steady_m3s[name] = max(float(passing_m3 / self.seconds.sum()), 0.0)
         return steady_m3s
 
+    def most_per_m3(self, plants: Iterable[str]) -> float:
+        """Return the most that a m³ can earn in passing some plants."""
+        return self.dearness * sum(self.plants[name].most_per_m3 for name in plants)
+
     def late_seconds(self, plant: str) -> Floats:
         """Return how much of each period and block is too late for a release to reach the next."""
         released, arrived, flow_steps = arrivals(self.edges, self.river.reach[plant].lags)
@@ -140,7 +148,7 @@ class CoarseProgram:
     def __init__(self, coarse: CoarseRiver, plants: list[str], deciding: Collection[str]) -> None:
         self._coarse, self._plants = coarse, plants
         self._deciding = [name for name in plants if name in deciding]
-        self._most_per_m3 = sum(coarse.plants[name].most_per_m3 for name in self._deciding) or 1.0
+        self._most_per_m3 = coarse.most_per_m3(self._deciding) or 1.0
         self._unit_m3s = max(coarse.steady_m3s[name] for name in plants) or 1.0
         self._unit_m3 = self._unit_m3s * coarse.seconds[0].sum()
         self._builder = builder = ProgramBuilder()
@@ -178,7 +186,7 @@ class CoarseProgram:
 
         slopes = np.array([each for each, _ in by_years]) * self._money_unit / units
         points = np.array([each for _, each in by_years]) * self._unit
-        per_m3 = {}
+        per_m3: dict[str, Floats] = {}
         for name, start, supply in zip(plants, self._start, self._supply, strict=True):
             if self._stores(name):
                 per_m3[name] = slopes[..., start]
@@ -246,7 +254,7 @@ class CoarseProgram:
         coarse, builder = self._coarse, self._builder
         plant, seconds = coarse.plants[name], coarse.seconds
         cycles = np.maximum(seconds.sum(axis=1, keepdims=True) / _CYCLE_S, 1)
-        most_m3s = plant.size_m3 * cycles / seconds
+        most_m3s = np.inf if plant.site.reservoir.max_price else plant.size_m3 * cycles / seconds
         stored = builder.add_variables(
             "stored", seconds.shape, -most_m3s, most_m3s, unit=self._unit_m3s
         )
@@ -259,8 +267,7 @@ class CoarseProgram:
         builder.add_term(periods[:-1], (-1, volumes))
         builder.add_term(periods[1:], (1, volumes))
         passed = [each for each in (name, *coarse.river.all_below(name)) if each in self._deciding]
-        downstream_per_m3 = sum(coarse.plants[each].most_per_m3 for each in passed)
-        end = self._add_volumes(plant.end_pieces(downstream_per_m3, self._most_per_m3))
+        end = self._add_volumes(plant.end_pieces(coarse.most_per_m3(passed), self._most_per_m3))
         builder.add_term(periods[-1:], (-1, end))
 
     def _add_volumes(self, pieces: Pieces) -> Ints:

@@ -47,6 +47,8 @@ class PlantValues(NamedTuple):
         Some volumes of its reservoir, and the value of a m³ more at each.
     above_per_m3 : float
         The value of a m³ that is stored or travelling above it.
+    below_per_m3 : float
+        What the plants below it that count get for each m³ that it holds or sends.
     drawdown_m3s : float
         How fast its reservoir may fall.
     """
@@ -54,6 +56,7 @@ class PlantValues(NamedTuple):
     volume_m3: Floats
     stored_per_m3: Floats
     above_per_m3: float
+    below_per_m3: float
     drawdown_m3s: float
 
 
@@ -76,8 +79,8 @@ class WaterValues:
         """Return the worth of the volumes at which a plan may end.
 
         Where later days pay just what these do, a slight pull towards the straight way to the run's
-        end keeps the release steady. Water is always worth a little, or a plan would spill it in
-        its last hours for the values below.
+        end keeps the release steady. Where the plants below value its water, holding it is always
+        worth a little more, or a plan would spill it in its last hours for their sake.
         """
         values = self.plants[site.name]
         span_m3 = _span_m3(site, values.drawdown_m3s)
@@ -86,25 +89,17 @@ class WaterValues:
         points_m3 = np.unique(np.r_[span_m3, between_m3, steady_m3].clip(*span_m3))
         middles_m3 = (points_m3[:-1] + points_m3[1:]) / 2
         per_m3 = np.interp(middles_m3, values.volume_m3, values.stored_per_m3)
-        per_m3 += _PULL * self.most_per_m3 * np.sign(steady_m3 - middles_m3)
-        per_m3 = np.maximum(per_m3, STEADINESS * self.most_per_m3)
+        pull_per_m3 = _PULL * self.most_per_m3
+        per_m3 += pull_per_m3 * np.sign(steady_m3 - middles_m3)
+        if values.below_per_m3 > pull_per_m3:
+            per_m3 = np.maximum(per_m3, STEADINESS * self.most_per_m3)
         return WaterValueCurve(points_m3, np.r_[0, np.cumsum(per_m3 * np.diff(points_m3))])
 
 
 def water_values(
-    coarse: CoarseRiver, together: Collection[str], seconds_away: float, spare_steps: int
+    coarse: CoarseRiver, together: Collection[str], seconds_away: float
 ) -> WaterValues:
-    """Return the values at the coarse model's start, which is some seconds away.
-
-    Parameters
-    ----------
-    coarse : CoarseRiver
-    together : collection of str
-        The owners who plan as one.
-    seconds_away : float
-    spare_steps : int
-        Of a day's plan, after the day that is kept.
-    """
+    """Return the values at the coarse model's start, if some owners plan `together`."""
     river = coarse.river
     largest_m3 = max(plant.size_m3 for plant in coarse.plants.values())
     large = {name for name, plant in coarse.plants.items() if plant.size_m3 >= _LARGE * largest_m3}
@@ -117,18 +112,21 @@ def water_values(
     for name in reversed(river.order):
         by_start = plans.per_m3[name].mean(axis=0)
         own_starts = [starts[name].index(LOW), len(by_start) // 2, starts[name].index(HIGH)]
-        by_volume = -np.sort(-by_start[own_starts])
+        by_volume = np.sort(by_start[own_starts])[::-1]  # more water is never worth more a m³
         arriving_per_m3 = by_volume[LIKELY]
-        # Water on its way to a pond would be a floor under the value of the lake that it left. So
-        # it counts as if the lakes were high, unless the kept day's own release is part of it.
-        lags = [river.reach[above].lags[-1][0] for above in river.above[name]]
-        if name not in large and max(lags, default=0) <= spare_steps:
+        if name not in large:
+            # The value of water on its way to a small plant is a floor under that of the lake which
+            # it left. So it counts as if the lakes were high.
             arriving_per_m3 = min(arriving_per_m3, by_start[_LARGE_STARTS.index(HIGH)])
         below = sum(plants[each].above_per_m3 for each in counted_below(river, name, together))
         plants[name] = PlantValues(
-            volume_m3[name], by_volume - below, arriving_per_m3 - below, _swing_m3s(coarse, name)
+            volume_m3=volume_m3[name],
+            stored_per_m3=by_volume - below,
+            above_per_m3=arriving_per_m3 - below,
+            below_per_m3=below,
+            drawdown_m3s=_swing_m3s(coarse, name),
         )
-    return WaterValues(plants, sum(plant.most_per_m3 for plant in coarse.plants.values()) or 1.0)
+    return WaterValues(plants, coarse.most_per_m3(river.order) or 1.0)
 
 
 def _volumes_m3(coarse: CoarseRiver, name: str, seconds: float) -> Floats:
@@ -140,7 +138,7 @@ def _volumes_m3(coarse: CoarseRiver, name: str, seconds: float) -> Floats:
     plant, step = coarse.plants[name], coarse.edges[0] - 1
     site, now_m3 = plant.site, coarse.state.volume_m3[name]
     swing_m3 = seconds * _swing_m3s(coarse, name)
-    limits_m3 = site.volume.floor[step], site.reservoir.max_m3[step]
+    limits_m3 = site.volume.floor[step], site.volume.ceiling[step]
     least_m3, most_m3 = np.clip([now_m3 - swing_m3, now_m3 + swing_m3], *limits_m3)
     likely_m3 = now_m3 if plant.size_m3 > 2 * swing_m3 else (least_m3 + most_m3) / 2
     if site.end.target_m3 is not None:

@@ -40,17 +40,17 @@ class Assumptions:
     """
 
     def __init__(self, case: Case, planning: DailyPlanning) -> None:
-        look_ahead_h, forecast_error, seed = (
-            planning.look_ahead_h,
-            planning.forecast_error,
-            planning.seed,
-        )
+        forecast_error, seed = planning.forecast_error, planning.seed
         check_negotiable(case)
         check_whole("seed", seed, 0)
         check_between("forecast_error", forecast_error, 0, 1, "Use 0 to 1; 10 % is 0.1.")
         case = with_flow_year(case, flow_year(case))
         opened = case if case.boundary == "open" else case.replace(boundary="open")
+        look_ahead_h = planning.look_ahead_h
         days = days_of(opened.time, look_ahead_h)
+        needed_h = 24 + _longest_free_travel_h(opened)
+        if planning.guide is None and planning.season is None and look_ahead_h < needed_h:
+            look_ahead_h, days = needed_h, days_of(opened.time, needed_h)
         end, self._end_inputs = _plan_end(opened, days, planning)
         check_daily_plans(end.model, days)
         self.case = end.case
@@ -70,6 +70,8 @@ class Assumptions:
             f"Each plan looks {look_ahead_h:g} hours ahead, and its first day is kept. {known}",
             *end.notes,
         ]
+        if look_ahead_h > planning.look_ahead_h:
+            self.notes.append("The look-ahead was lengthened, to see that day's water arrive.")
         if opened is not case:
             self.notes.append(
                 "The case is cyclic, but these days do not repeat. At the start, each reach holds "
@@ -101,6 +103,18 @@ class Assumptions:
             "case": digest([case_digest(case), case.start, case.timezone]),
             "end_values": digest(self._end_inputs),
         }
+
+
+def _longest_free_travel_h(case: Case) -> float:
+    """Return the longest time that a release is on its way before any reservoir can hold it."""
+    river, hours = case.network(), {}
+    for name in reversed(river.order):
+        below = river.below[name]
+        hours[name] = 0.0
+        if below is not None:
+            hours[name] = river.reach[name].lags[-1][0] * case.step_hours
+            hours[name] += 0.0 if case.plant(below).volume else hours[below]
+    return max((hours[plant.name] for plant in case.plants if plant.volume), default=0.0)
 
 
 def _plan_end(case: Case, days: list[Day], planning: DailyPlanning) -> tuple[PlanEnd, list[Any]]:

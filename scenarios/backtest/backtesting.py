@@ -211,8 +211,8 @@ def _single_day(case: Case, runner: Runner, sharing: Sharing, workers: int | Non
     except NoScheduleError:
         return None
     alone, agreed = RunLog.empty(model), RunLog.empty(model)
-    alone.keep(day, deal.alone, {})
-    agreed.keep(day, deal.agreed, {})
+    alone.keep(day, deal.alone, {}, {})
+    agreed.keep(day, deal.agreed, {}, {})
     payments = [
         payment if payment.kind in _LUMP_SUMS else payment._replace(step=0)
         for payment in payments_of(deal)

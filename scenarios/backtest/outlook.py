@@ -132,16 +132,23 @@ class Outlook(PlanEnd):
         steps_a_day = 24 / model.time.hours
         start = day.horizon + int((renewal.days - 1) / 2 * steps_a_day)
         edges = self._edges(start)
+        plants = self._coarse_plants(day, planners)
+        todays_per_m3 = sum(
+            site.energy_price[day.first : day.stop].mean() * site.powerhouse.mwh_per_m3
+            for site in model.sites.values()
+        )
+        expected_per_m3 = sum(plant.most_per_m3 for plant in plants.values())
         coarse = CoarseRiver(
             river=model.river,
-            plants=self._coarse_plants(day, planners),
+            plants=plants,
             edges=edges,
             shares=BLOCK_SHARES,
             state=state,
             inflow_m3s=self._expected.inflows_m3s(day, edges),
+            dearness=max(todays_per_m3 / (expected_per_m3 or 1.0), 1.0),
         )
         seconds_away = (start - day.first) * model.time.seconds
-        return water_values(coarse, planners.together, seconds_away, day.horizon - day.stop)
+        return water_values(coarse, planners.together, seconds_away)
 
     def _edges(self, start: int) -> Ints:
         """Return the periods from a step to the run's end. They grow with the distance."""
@@ -174,6 +181,7 @@ def _limit_jumps(model: RiverModel) -> Ints:
     for reservoir in model.reservoirs.values():
         jump_m3 = _LIMIT_JUMP * reservoir.max_m3.max()
         for tightening_m3 in (np.diff(reservoir.min_m3), -np.diff(reservoir.max_m3)):
-            edges += [*(np.flatnonzero(tightening_m3 > jump_m3) + 2)]
-            edges += [*(np.flatnonzero(tightening_m3 < -jump_m3) + 1)]
+            first_steps = np.flatnonzero(tightening_m3 > jump_m3) + 1
+            last_steps = np.flatnonzero(tightening_m3 < -jump_m3)
+            edges += [step + 1 for step in (*first_steps, *last_steps)]
     return np.unique(np.array(edges, np.int64))

@@ -79,9 +79,12 @@ class Amending(DailyNegotiation):
 class DailyChain(Chain):
     """The `chain` of a backtest: one round, which is brief if it goes on from yesterday's deal."""
 
+    may_be_brief: bool = True
+
     def effort(self, broker: Broker) -> Effort:
-        sweeps = _SWEEPS[broker.effort]
-        return Effort(sweeps, trials=0, idle_rounds=1, brief=bool(broker.start))
+        if self.may_be_brief and broker.start:
+            return Effort(_SWEEPS[broker.effort], trials=0, idle_rounds=1, brief=True)
+        return Effort(2 * _SWEEPS[broker.effort], trials=0, idle_rounds=1)
 
 
 @dataclass(frozen=True)
@@ -113,14 +116,19 @@ class Negotiating:
         if not are_truthful or self.settings.mechanism != DailyChain():
             kind = _kind_for(day)
             arguments["alone"], _ = PlanningAlone()(windows, day, log)
+        parties = frozenset(owner for owner in behaviours if takes_part(behaviours[owner]))
+        whole = windows.of(day, log, Planners(parties))
 
         def negotiate(window: RiverModel) -> Outcome:
-            negotiation = kind(window, collect=False, **arguments)
+            changed: dict[str, Any] = {}
+            if window is not whole and self.settings.mechanism == DailyChain():
+                # The price of a relaxed limit is so steep that a brief search would lose its way.
+                changed["mechanism"] = DailyChain(may_be_brief=False)
+            negotiation = kind(window, collect=False, **arguments | changed)
             negotiation.run_model()
             return _standing_plan(negotiation)
 
-        parties = frozenset(owner for owner in behaviours if takes_part(behaviours[owner]))
-        return solve_with_relaxed_limits(windows.of(day, log, Planners(parties)), negotiate)
+        return solve_with_relaxed_limits(whole, negotiate)
 
 
 class UnderTerms:

@@ -16,7 +16,7 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.river.flow_grid import GRID_TOLERANCE
 from tailrace.river.model import RiverModel
-from tailrace.river.relaxed_limits import EVERYTHING, LIMITS
+from tailrace.river.relaxed_limits import LIMITS
 from tailrace.river.revenue import replay_by_step
 from tailrace.river.schedule import Outcome, Schedule
 from tailrace.river.site import Site
@@ -142,20 +142,15 @@ def _shortfall_m3(site: Site, end_m3: float, flow_step_m3s: float) -> float:
 
 
 def _without_lapsed_duties(site: Site, log: PlantLog) -> Site:
-    """Leave out the duty to run and the withdrawals, in the steps in which they were relaxed."""
+    """Leave out the duty to run where it was relaxed, and what the withdrawals lacked."""
     duty_lapsed = log.relaxed_stage >= LIMITS
     must_run = np.where(duty_lapsed[:, np.newaxis], 0, site.outlet.must_run)
-    inflow_m3s = site.reservoir.inflow_m3s + _missed_withdrawal_m3s(site, log)
+    inflow_m3s = site.reservoir.inflow_m3s + log.missed_m3s
     return replace(
         site,
         outlet=replace(site.outlet, must_run=must_run),
         reservoir=replace(site.reservoir, inflow_m3s=inflow_m3s),
     )
-
-
-def _missed_withdrawal_m3s(site: Site, log: PlantLog) -> Floats:
-    withdrawal_m3s = np.maximum(-site.reservoir.inflow_m3s, 0.0)
-    return np.where(log.relaxed_stage >= EVERYTHING, withdrawal_m3s, 0.0)
 
 
 def _excesses(
@@ -173,7 +168,7 @@ def _excesses(
         outlet.must_run - site.powerhouse.by_group(log.running.astype(np.int64)), 0.0
     )
     yield "must_run", "units", idle_units.sum(axis=1)
-    yield "withdrawal", "m³/s", _missed_withdrawal_m3s(site, log)
+    yield "withdrawal", "m³/s", log.missed_m3s
     if not site.stores:
         return
     if outlet.by_level:

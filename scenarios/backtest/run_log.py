@@ -29,12 +29,15 @@ class PlantLog:
         By step, and by the plant's `units` in their order.
     relaxed_stage : numpy.ndarray
         By step, how far its limits had to be relaxed, as in `relaxed_limits`; 0 if all held.
+    missed_m3s : numpy.ndarray
+        By step, what its withdrawal lacked.
     """
 
     release_m3s: Floats
     volume_m3: Floats
     running: Counts
     relaxed_stage: Counts
+    missed_m3s: Floats
 
 
 @dataclass(eq=False)
@@ -54,6 +57,7 @@ class RunLog:
                 volume_m3=np.full(steps + 1, site.initial_m3),
                 running=np.zeros((steps, len(site.running_before)), np.int16),
                 relaxed_stage=np.zeros(steps, np.int16),
+                missed_m3s=np.zeros(steps),
             )
         return cls(plants)
 
@@ -88,7 +92,9 @@ class RunLog:
         steps = slice(day.first, day.horizon)
         return {name: log.release_m3s[steps].copy() for name, log in self.plants.items()}
 
-    def keep(self, day: Day, plan: Outcome, relaxed_stages: dict[str, int]) -> None:
+    def keep(
+        self, day: Day, plan: Outcome, relaxed_stages: dict[str, int], missed_m3s: dict[str, Floats]
+    ) -> None:
         """Enter the first day of a plan."""
         kept = slice(day.first, day.stop)
         for name, log in self.plants.items():
@@ -99,6 +105,7 @@ class RunLog:
             log.volume_m3[day.first + 1 : day.stop + 1] = schedule.volume_m3[1 : day.steps + 1]
             log.running[kept] = schedule.running_by_step[: day.steps]
             log.relaxed_stage[kept] = relaxed_stages.get(name, 0)
+            log.missed_m3s[kept] = missed_m3s[name][: day.steps] if name in missed_m3s else 0.0
         self.stop = day.stop
 
     def to_bytes(self) -> bytes:

@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field
 from time import monotonic
 
+from tailrace.core.arrays import Floats
 from tailrace.core.errors import InfeasibleError
 from tailrace.core.process_pool import Progress
 from tailrace.scenarios.backtest.days import Day
+from tailrace.scenarios.backtest.plan_ends import Planners
 from tailrace.scenarios.backtest.policies import Policy
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
 from tailrace.scenarios.backtest.windows import Windows
+from tailrace.scenarios.backtest.withdrawals import lapsed_m3s, with_withdrawals
 from tailrace.scenarios.runs.digests import digest
 from tailrace.scenarios.runs.store import Store
 
@@ -58,7 +61,11 @@ def run_day(windows: Windows, policy: Policy, log: RunLog, day: Day) -> None:
     """Plan a day and enter it in a log. Limits that the plan cannot keep are relaxed."""
     try:
         plan, relaxed_stages = policy(windows, day, log)
+        missed_m3s: dict[str, Floats] = {}
+        if lapsed_m3s(windows.model, relaxed_stages):
+            window = windows.of(day, log, Planners())
+            plan, missed_m3s = with_withdrawals(window, plan, relaxed_stages)
     except InfeasibleError as error:
         when = day.date or f"the day that begins at step {day.first}"
         raise InfeasibleError(f"In the plan for {when}: {error}") from None
-    log.keep(day, plan, relaxed_stages)
+    log.keep(day, plan, relaxed_stages, missed_m3s)

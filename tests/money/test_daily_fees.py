@@ -20,6 +20,7 @@ from tailrace.market.settings import load_plugins
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
+from tailrace.scenarios.backtest.days import days_of
 from tailrace.scenarios.backtest.fees import daily_fees, daily_gains, whole_receipts
 from tailrace.scenarios.backtest.plan_ends import Planners, WaterStock
 from tailrace.scenarios.backtest.policies import DailyChain
@@ -33,6 +34,11 @@ PRICES = [10, 20, 30, 40, 15, 50, -5, 35, 60, 25, 45, 12]
 
 def three_days(**keys):
     return peaking_river(3, prices={"energy": PRICES}, **keys)
+
+
+def day_by_day(case):
+    """Windows of one day each, which are not lengthened by the travel time."""
+    return replace(Assumptions(case, DailyPlanning()).windows, days=days_of(case.time, 24))
 
 
 def stock(lake, in_reach=0):
@@ -62,7 +68,7 @@ def test_stored_water_is_worth_what_a_linear_program_makes_of_it(held, in_reach)
 
 def test_water_that_is_lacking_for_the_target_costs_the_best_price():
     """The day has an inflow of 4 and a target of 6, so an empty lake lacks 2."""
-    windows = Assumptions(three_days(), DailyPlanning(24)).windows
+    windows = day_by_day(three_days())
     worth = windows.end.extra_worth(windows.days[1], stock(0), stock(2))
     assert worth == pytest.approx({"lake": -2 * 6 * 50, "mill": -2 * 6 * 50})
 
@@ -182,7 +188,7 @@ def run_of(windows, lake_m3s):
 @pytest.fixture(scope="module")
 def runs():
     """On the first day the agreed run holds 2 back. Each day it spreads a peak over two steps."""
-    windows = Assumptions(three_days(), DailyPlanning(24)).windows
+    windows = day_by_day(three_days())
     alone = run_of(windows, [0, 0, 0, 4, 0, 4, 0, 0, 4, 0, 0, 0])
     agreed = run_of(windows, [0, 0, 2, 0, 2, 2, 0, 2, 2, 0, 0, 2])
     return windows, alone, agreed
@@ -237,7 +243,7 @@ def test_a_seller_is_paid_only_on_the_days_on_which_it_moves():
     The mill gets 1 + 1 m³/s at 50 and 35, where it got 2 at 35, and so gains 6 × 15.
     """
     case = three_days(lake={"prices": {"energy": 12 * [30]}})
-    windows = Assumptions(case, DailyPlanning(24)).windows
+    windows = day_by_day(case)
     alone = run_of(windows, [2, 2, 0, 0, 0, 0, 2, 0, 2, 2, 2, 0])
     agreed = run_of(windows, [2, 2, 0, 0, 1, 0, 1, 0, 2, 2, 2, 0])
     settings = plugins().settings()
@@ -250,7 +256,7 @@ def test_a_seller_is_paid_only_on_the_days_on_which_it_moves():
 def test_an_owner_whose_release_is_unchanged_that_day_is_no_party_to_its_deal():
     """On the second day the mill gains only by the first day's last water."""
     case = three_days(lake={"prices": {"energy": 12 * [30]}}, mill={"transit_value": 0})
-    windows = Assumptions(case, DailyPlanning(24)).windows
+    windows = day_by_day(case)
     alone = run_of(windows, [2, 0, 2, 0, 2, 2, 0, 0, 2, 2, 0, 0])
     agreed = run_of(windows, [2, 0, 0, 1, 2, 2, 0, 0, 2, 0, 2, 0])
     assert daily_gains(windows, alone, agreed).of("mill")[1] > 0
@@ -279,7 +285,7 @@ def test_a_receiver_that_is_paid_for_a_bad_day_is_not_paid_on_balance():
     """
     lake = {"prices": {"energy": [15, *11 * [30]]}}
     mill = {"prices": {"energy": [30, 35, *10 * [30]]}}
-    windows = Assumptions(three_days(lake=lake, mill=mill), DailyPlanning(24)).windows
+    windows = day_by_day(three_days(lake=lake, mill=mill))
     alone = run_of(windows, [2, 0, 2, 0, 4, 0, 0, 0, 2, 2, 0, 0])
     agreed = run_of(windows, [0, 2, 2, 0, 2, 2, 0, 0, 2, 2, 0, 0])
     sharing = Sharing(plugins())

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from tailrace import Case, InfeasibleError, backtest, negotiate, schedule
+from tailrace import Case, InfeasibleError, backtest, negotiate, optimum, schedule
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.plan_ends import Planners
@@ -142,6 +142,25 @@ def test_a_lake_that_is_below_its_level_keeps_its_least_flow_and_stores_the_rest
     result = backtest(peaking_river(lake=lake, start="2025-01-01"))
     assert set(result.alone.plants["lake"].release_m3s) == {1}
     assert set(result.breaches["limit"]) == {"volume.min"}
+
+
+def test_a_withdrawal_lacks_only_the_water_that_does_not_come_and_a_deal_sends_it():
+    case = peaking_river(lake={"inflow": 2, "release": {"initial": 2}}, mill={"inflow": -1})
+    result = backtest(case)
+    arriving = np.r_[2, result.alone.plants["lake"].release_m3s[:-1]]
+    assert result.alone.plants["mill"].release_m3s == pytest.approx(np.maximum(arriving - 1, 0))
+    assert result.breaches["steps"].sum() == (arriving == 0).sum() > 0
+    assert set(result.breaches["outcome"]) == {"alone"}
+    best = optimum(case).optimum.total
+    assert 0.98 * best < result.agreed.total <= best
+
+
+def test_a_deal_keeps_a_least_flow_below_the_lake_and_loses_no_water_over_it():
+    case = peaking_river(12, lake={"inflow": 2, "release": {"initial": 2}})
+    case = case.replace_plant("mill", release={"min": 1})
+    result = backtest(case)
+    assert set(result.breaches["outcome"]) == {"alone"}
+    assert result.agreed.total == pytest.approx(optimum(case).optimum.total, rel=0.01)
 
 
 def test_a_withdrawal_stops_when_the_lake_is_dry():

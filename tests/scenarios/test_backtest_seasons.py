@@ -149,6 +149,26 @@ def test_a_lake_comes_down_to_its_final_volume_gradually():
     assert set(plan.release_m3s) == {2}
 
 
+def test_a_dam_with_no_turbines_passes_its_water_steadily():
+    case = peaking_river(lake={"units": [], "release": {"initial": 1}})
+    assert set(backtest(case).alone.plants["lake"].release_m3s) == {1}
+
+
+def test_a_lake_goes_above_a_priced_maximum_where_that_pays():
+    volume = {"max": 20 * STEP_M3, "initial": 0, "max_price": 1e-7}
+    case = flood_and_winter(lake={"volume": volume})
+    best = tailrace.optimum(case).optimum
+    assert best.plants["lake"].volume_m3.max() > 100 * STEP_M3
+    assert backtest(case).agreed.total == pytest.approx(best.total, rel=0.01)
+
+
+def test_the_look_ahead_is_lengthened_until_the_days_water_arrives():
+    result = backtest(peaking_river(12, lake={"delay_hours": 30}), 24)
+    assert result.settings["look_ahead_h"] == 54 and "lengthened" in " ".join(result.notes)
+    assert result.gain > 0.5 * result.hindsight_gain > 0
+    assert "lengthened" not in " ".join(backtest(peaking_river(), 30).notes)
+
+
 def test_where_nothing_can_be_gained_nothing_is_and_hindsight_says_so_first():
     """At one price, the mill runs flat out on the lake's steady release."""
     lake = {"inflow": 3, "release": {"initial": 3}}
