@@ -14,7 +14,14 @@ import numpy as np
 
 from tailrace.agents.messages import Position
 from tailrace.agents.search.cascade import Cascade
-from tailrace.agents.search.descent import MOVERS_A_PASS, USUAL_STEPS, Descent, Gains, Move
+from tailrace.agents.search.descent import (
+    FINE_RELEASE,
+    MOVERS_A_PASS,
+    USUAL_STEPS,
+    Descent,
+    Gains,
+    Move,
+)
 from tailrace.agents.search.random_moves import RandomMoves
 from tailrace.core.arrays import Floats
 
@@ -70,7 +77,8 @@ class Effort:
         Whether a rugged river gets more work, the fewer steps it has. Its questions cost little.
     brief : bool
         Whether it starts near a good position, such as yesterday's plan. Unless there are least
-        loads or start costs, it then sweeps only at the small radii, and makes no single moves.
+        loads or start costs, it then sweeps only at the small radii, and makes single moves only
+        on a coarse grid or for a single reservoir.
     """
 
     sweeps: int
@@ -206,6 +214,10 @@ class Search:
                 descent.move_together(descent.best, [radius] * self._effort.sweeps, prices=prices)
                 if descent.best.gain - gain_before <= MUCH_OF_REVENUE * revenue:
                     break
+        # Sweeps stall where one grid step is much of a release.
+        if descent.radii[0] < FINE_RELEASE or len(self._cascade.movers) == 1:
+            descent.kind = "single"
+            descent.move_singly(descent.best, descent.fine_radii, lone=True)
 
     def _later_round(self, descent: Descent) -> None:
         """Make random moves, until the round's questions or the search's patience are used up."""

@@ -254,7 +254,7 @@ def test_the_command_shows_saves_and_opens_a_backtest(run):
     drought = {"inflow": [*12 * [0], *120 * [1]], "release": {"min": 1}}
     Path("river.toml").write_text(peaking_river(33, lake=drought).to_toml(), encoding="utf-8")
     status, out, _ = run("backtest", "river.toml", "--out", "run")
-    assert status == 0 and "The best 20 days make" in out and "seasonal storage" in out
+    assert status == 0 and "The best 20 days make" in out and "foresight" in out
     assert "lake is below its minimum release for" in " ".join(out.split())
     record = json.loads(run("backtest", "river.toml", "--out", "run", "--json")[1])
     assert KINDS.as_json(tailrace.load("run")) == record

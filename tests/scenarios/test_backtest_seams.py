@@ -163,6 +163,15 @@ def test_a_deal_keeps_a_least_flow_below_the_lake_and_loses_no_water_over_it():
     assert result.agreed.total == pytest.approx(optimum(case).optimum.total, rel=0.01)
 
 
+def test_on_a_coarse_grid_the_daily_deals_come_to_the_best_schedule():
+    """The mill takes 1 m³/s at six times the lake's head, so a steady release is best."""
+    lake = {"delay_hours": 0, "units": turbines(2), "volume": {"max": 43_200, "initial": 0}}
+    mill = {"units": [{"flow": [0, 1], "power": [0, 6]}]}
+    prices = {"energy": 5 * [*48 * [10], *48 * [50]]}
+    result = backtest(peaking_river(lake=lake, mill=mill, step_minutes=15, prices=prices), 24)
+    assert set(result.agreed.plants["lake"].release_m3s[2 * 96 :]) == {1}
+
+
 def test_a_withdrawal_stops_when_the_lake_is_dry():
     result = backtest(peaking_river(lake={"inflow": [*8 * [-1], *16 * [2]]}), 24)
     assert set(result.breaches["limit"]) == {"withdrawal"}
