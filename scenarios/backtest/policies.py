@@ -121,7 +121,7 @@ class Negotiating:
 
         def negotiate(window: RiverModel) -> Outcome:
             changed: dict[str, Any] = {}
-            if window is not whole and self.settings.mechanism == DailyChain():
+            if window.outlets != whole.outlets and self.settings.mechanism == DailyChain():
                 # The price of a relaxed limit is so steep that a brief search would lose its way.
                 changed["mechanism"] = DailyChain(may_be_brief=False)
             negotiation = kind(window, collect=False, **arguments | changed)
