@@ -189,7 +189,7 @@ class Program:
     def __init__(self, outlook: Outlook, stretch: list[str], periods: Periods) -> None:
         self._outlook, model = outlook, outlook.model
         river = model.river
-        self._own = {*stretch, *river.own_below(stretch[-1])}
+        self._own = {*stretch, *river.own_below(stretch)}
         passed = [name for name in river.all_below(stretch[-1]) if self._leads_to_own(name)]
         self.sites = [model.sites[name] for name in (*stretch, *passed)]
 

@@ -197,7 +197,7 @@ class GoingAlone:
 
 def segments_in_sight(broker: Broker, segment: Segment) -> list[Segment]:
     """Return the later segments, down to the last of its owner's that a segment can affect."""
-    reached = broker.river.own_below(segment[-1], FARTHEST)
+    reached = broker.river.own_below(segment, FARTHEST)
     if not reached or not any(broker.stores[name] for name in segment):
         return []
     later = _later(broker.river, segment)

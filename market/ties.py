@@ -31,7 +31,7 @@ def costless_gain(broker: Broker, alone: Position, agreed: Position) -> float:
             last = segment[-1]
             can_move = any(name in cascade.movers for name in segment)
             # A segment that feeds more of its owner's plants has broken its ties for those.
-            if can_move and river.below[last] and not river.own_below(last):
+            if can_move and river.below[last] and not river.own_below(segment):
                 position = _with_ties_broken(broker, cascade, segment, position, agreed)
     return _river_gain(broker, alone, position)
 
@@ -65,7 +65,7 @@ def _if_costless(
     for below in broker.river.segments():
         if not broker.water_changed(below, after):
             continue
-        if broker.river.own_below(below[-1]):
+        if broker.river.own_below(below):
             after = going_alone.answer(below, after)
         else:
             after = broker.respond(below, after, None)  # which is faster than planning afresh

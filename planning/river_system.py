@@ -52,7 +52,7 @@ class RiverSystem:
         self.model = model
         self.river = model.river
         self.sites = model.sites
-        self.source = {name: self.river.intake.get(name, name) for name in self.sites}
+        self.source = self.river.source
         self.on_grid = bool(flow_steps_m3s)
         self.typical_m3s = self._typical_flows_m3s()
         units_m3s = flow_steps_m3s or {name: flow / 100 for name, flow in self.typical_m3s.items()}

@@ -15,6 +15,7 @@ from tailrace.river.reservoir import EndValue, Reservoir, WaterValueCurve
 from tailrace.river.tailwater import at_rest
 from tailrace.river.time_grid import TimeGrid
 from tailrace.river.turbines.powerhouse import Powerhouse
+from tailrace.river.turbines.pumps import Pumps
 from tailrace.river.turbines.unit_groups import heads_of
 
 Series = float | tuple[float, ...]
@@ -45,7 +46,13 @@ def compile_river(
         grid=FlowGrid(flow_step_m3s or np.nan),
         place=place,
     )
-    return model if flow_step_m3s else replace(model, grid=chosen_grid(river, model.sites))
+    if not flow_step_m3s:
+        model = replace(model, grid=chosen_grid(river, model.sites))
+    on_grid = {
+        name: replace(outlets[name], pumps=outlets[name].pumps.on_grid(step_m3s))
+        for name, step_m3s in model.grid.by_plant(river.pump_m3s).items()
+    }
+    return replace(model, outlets=outlets | on_grid) if on_grid else model
 
 
 def _by_step(time: TimeGrid, series: Series | None, otherwise: Series = 0.0) -> Floats:
@@ -102,6 +109,8 @@ def _outlet(plant: Plant, time: TimeGrid) -> Outlet:
         max_price=release.max_price or 0.0,
         ramp_m3s=np.inf if release.ramp is None else release.ramp * time.hours,
         by_level=release.by_level,
+        spills=plant.spills,
+        pumps=Pumps(plant.pumps, plant.start_cost),
     )
 
 
@@ -109,7 +118,7 @@ def _initial_state(plants: Sequence[Plant]) -> State:
     return State(
         volume_m3={each.name: each.volume.initial if each.volume else 0.0 for each in plants},
         running={
-            plant.name: np.array([unit.running for unit in plant.units], np.int64)
+            plant.name: np.array([group.running for group in plant.groups], np.int64)
             for plant in plants
         },
         released_m3s={plant.name: plant.release.earlier_m3s for plant in plants},

@@ -1,6 +1,6 @@
 """The grid of flows on which plants with storage release, and how one is chosen."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import floor, inf, log10
 
@@ -42,36 +42,50 @@ def round_steps(start_m3s: float) -> Iterator[float]:
 def chosen_grid(river: River, sites: Mapping[str, Site]) -> FlowGrid:
     """Return round steps that resolve the plants' turbines, ponds and ramps.
 
-    A plant with no storage takes the finest step of those that release to it.
+    A plant with no storage takes the finest step of those that release to it. The outlets of one
+    reservoir share a step.
     """
-    shared_m3s = _resolving(sites.values(), max(map(_size_m3s, sites.values())))
+    reservoirs = [
+        [sites[each] for each in river.outlets[name]]
+        for name in river.order
+        if name not in river.intake
+    ]
+    shared_m3s = _resolving(reservoirs, max(map(_size_m3s, sites.values())))
     steps_m3s = dict.fromkeys(river.order, shared_m3s)
     mean_m3s: dict[str, float] = {}
     for name in river.order:
         site, above = sites[name], river.above[name]
         mean_m3s[name] = site.reservoir.inflow_m3s.mean() + sum(mean_m3s[each] for each in above)
-        if not site.stores:
+        outlets = [sites[each] for each in river.outlets[name]]
+        if name in river.intake:
+            steps_m3s[name] = steps_m3s[river.intake[name]]
+        elif not site.stores:
             steps_m3s[name] = min((steps_m3s[each] for each in above), default=shared_m3s)
-        elif shared_m3s > _coarsest_m3s(site):
-            own_m3s = _resolving([site], max(_size_m3s(site), mean_m3s[name]))
-            steps_m3s[name] = min(own_m3s, shared_m3s)
+        elif shared_m3s > _coarsest_m3s(outlets):
+            largest_m3s = max(*map(_size_m3s, outlets), mean_m3s[name])
+            steps_m3s[name] = min(_resolving([outlets], largest_m3s), shared_m3s)
     return FlowGrid(shared_m3s, {n: step for n, step in steps_m3s.items() if step != shared_m3s})
 
 
 def _size_m3s(site: Site) -> float:
-    inflow_m3s = site.reservoir.inflow_m3s.mean()
-    return max(site.powerhouse.capacity_m3s, inflow_m3s, site.release.low.max())
+    machines_m3s = max(site.powerhouse.capacity_m3s, site.outlet.pumps.capacity_m3s)
+    return max(machines_m3s, site.reservoir.inflow_m3s.mean(), site.release.low.max())
 
 
-def _coarsest_m3s(site: Site) -> float:
-    """Return the coarsest grid that resolves a plant's turbines, pond and ramp."""
+def _coarsest_m3s(outlets: Sequence[Site]) -> float:
+    """Return the coarsest grid that resolves a reservoir, and its turbines, pumps and ramps."""
+    site = outlets[0]
     if not site.stores:
         return inf
-    pond_m3s = np.min(site.volume.high - site.volume.low) / site.seconds
-    wanted = site.powerhouse.capacity_m3s / 10, pond_m3s / 4, site.outlet.ramp_m3s / 2
+    wanted = [float(np.min(site.volume.high - site.volume.low)) / site.seconds / 4]
+    for each in outlets:
+        wanted += each.powerhouse.capacity_m3s / 10, each.outlet.ramp_m3s / 2
+        wanted += [pump.flow[-1] / 10 for pump in each.outlet.pumps.groups]
+        if len(outlets) > 1:  # a tunnel or a gate is as large as its limit
+            wanted.append(each.outlet.max_m3s.max() / 10)
     return min((step for step in wanted if step > 0), default=inf)
 
 
-def _resolving(sites: Iterable[Site], largest_m3s: float) -> float:
-    finest_m3s = min(largest_m3s / USUAL_LEVELS or inf, *map(_coarsest_m3s, sites))
+def _resolving(reservoirs: Iterable[Sequence[Site]], largest_m3s: float) -> float:
+    finest_m3s = min(largest_m3s / USUAL_LEVELS or inf, *map(_coarsest_m3s, reservoirs))
     return next(round_steps(max(finest_m3s if finest_m3s < inf else 1, largest_m3s / MOST_LEVELS)))

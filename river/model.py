@@ -27,10 +27,10 @@ class State:
     ----------
     volume_m3 : mapping of plant to float
     running : mapping of plant to numpy.ndarray
-        How many units run, by their names in the case.
+        How many units run, by their names in the case, and then how many pumps.
     released_m3s : mapping of plant to tuple of float
-        The last releases, oldest first, whose water is on its way. The oldest also holds further
-        back. With none, the reach is empty and the next ramp is free.
+        The last net releases, oldest first, whose water is on its way. The oldest also holds
+        further back. With none, the reach is empty and the next ramp is free.
     """
 
     volume_m3: Mapping[str, float]

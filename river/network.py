@@ -2,10 +2,11 @@
 
 Reservoirs are the nodes, and the outlets through which they release are the edges. A plant of the
 case is a reservoir and an outlet, both of its name. Without storage its reservoir holds nothing,
-and with an `intake` it is only a further outlet of another plant's reservoir.
+and with an `intake` it is only a further outlet of another plant's reservoir. A reservoir with
+several outlets is a *fork*. Pumping is a negative release.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from copy import copy
 from typing import Any
 
@@ -19,6 +20,9 @@ from tailrace.river.time_grid import TimeGrid
 
 SEA = ""  # the node that takes the water which leaves the river; no plant has an empty name
 
+Segment = list[str]
+"""Neighbouring plants that one owner runs for the same shareholders, from upstream down."""
+
 
 class River:
     """The plants' names, owners and travel times, over some steps.
@@ -27,57 +31,51 @@ class River:
     ----------
     graph : networkx.MultiDiGraph
         Each edge has its outlet's name as its key. Its data are the ``operator`` who decides its
-        release, the ``shares`` in which owners get its revenue, and its ``travel_times`` with
-        their ``mean_delay_hours``.
+        release, the ``shares`` in which owners get its revenue, the ``pump_m3s`` that it can lift,
+        and its ``travel_times`` with their ``mean_delay_hours``.
     time : TimeGrid
     cyclic : bool
         Whether the water that is still travelling at the end arrives at the start.
     order : list of str
-        The plants from upstream down, whatever their order in the case.
+        The plants from upstream down, whatever their order in the case. A further outlet comes
+        right after the plant that it draws from.
+    owners : list of str
+        The operators and the shareholders, from upstream down.
     owner, below, above : dict
-        By plant: its operator, the next plant or None, and the plants that release to it.
+        By plant: its operator, the next plant or None, and the plants that release to it. Whoever
+        runs a reservoir runs all of its outlets.
+    shares : dict
+        By plant, the part of its revenue that each shareholder gets.
     intake : dict of str to str
         For each further outlet of a reservoir, the plant whose water it draws.
+    source, outlets : dict
+        By plant: the plant whose reservoir it releases from, and all outlets of that reservoir.
+    pump_m3s : dict of str to float
+        The most that each plant with pumps can lift.
     reach : dict of str to Reach
         By the plant at its upper end.
     """
 
     def __init__(self, plants: Iterable[Plant], time: TimeGrid, cyclic: bool) -> None:
-        plants = sorted(plants, key=lambda plant: plant.name)
+        by_name = {plant.name: plant for plant in sorted(plants, key=lambda plant: plant.name)}
         self.graph: nx.MultiDiGraph[str] = nx.MultiDiGraph()
-        for plant in plants:
+        for name, plant in by_name.items():
+            source = by_name[plant.intake or name]
             self.graph.add_edge(
-                plant.intake or plant.name,
+                source.name,
                 plant.downstream or SEA,
-                key=plant.name,
-                operator=plant.owner_name,
-                shares={plant.owner_name: 1.0},
+                key=name,
+                operator=source.owner_name,
+                shares=_shares_of(plant, source),
+                pump_m3s=sum(pump.count * pump.flow[-1] for pump in plant.pumps),
                 travel_times=plant.travel_times,
                 mean_delay_hours=plant.mean_delay_hours,
             )
-        edges = sorted(self.graph.edges(keys=True, data=True), key=lambda edge: edge[2])
-        self._outlets: dict[str, dict[str, Any]] = {name: data for _, _, name, data in edges}
-        self.intake: dict[str, str] = {
-            name: source for source, _, name, _ in edges if name != source
-        }
-        targets = {name: target for _, target, name, _ in edges}
-
-        # A plant comes after those that release to it, and a further outlet after its reservoir.
-        follows: nx.DiGraph[str] = nx.DiGraph()
-        follows.add_nodes_from(targets)
-        follows.add_edges_from((name, target) for name, target in targets.items() if target != SEA)
-        follows.add_edges_from((source, name) for name, source in self.intake.items())
-        self.order: list[str] = list(nx.lexicographical_topological_sort(follows))
-        self.owner: dict[str, str] = {name: self._outlets[name]["operator"] for name in self.order}
-        self.below: dict[str, str | None] = {name: targets[name] or None for name in self.order}
-        self.above: dict[str, list[str]] = {name: [] for name in self.order}
-        for name, target in targets.items():
-            if target != SEA:
-                self.above[target].append(name)
+        self._read_graph()
         self._lags = {
             name: spread_lags(self.travel_times(name), time.hours)
-            for name, target in targets.items()
-            if target != SEA
+            for name in by_name
+            if self.below[name]
         }
         self._longest_travel_hours: dict[str, float] = {}
         for name in self.order:
@@ -87,7 +85,39 @@ class River:
                 for hours, _ in self.travel_times(above)
             ]
             self._longest_travel_hours[name] = max(from_above_hours, default=0.0)
-        self._lay_reaches(time, cyclic, {plant.name: plant.release.earlier_m3s for plant in plants})
+        self._segments = self._joined_where_possible()
+        hours_to_mouth = self._hours_to_mouth()
+        self._turns = self._in_turn(self._segments, lambda segment: -hours_to_mouth[segment[-1]])
+        self._basins = self.connected(self.order)
+        released_m3s = {name: plant.release.earlier_m3s for name, plant in by_name.items()}
+        self._lay_reaches(time, cyclic, released_m3s)
+
+    def _read_graph(self) -> None:
+        """Put what the graph holds into dicts by plant, which are faster to read."""
+        self.order: list[str] = []
+        self.source: dict[str, str] = {}
+        self.outlets: dict[str, list[str]] = {}
+        self.below: dict[str, str | None] = {}
+        self._edges: dict[str, dict[str, Any]] = {}
+        for source in nx.lexicographical_topological_sort(self.graph):
+            edges = list(self.graph.out_edges(source, keys=True, data=True))
+            edges.sort(key=lambda edge: (edge[2] != source, edge[2]))
+            for _, target, name, data in edges:
+                self.order.append(name)
+                self.source[name] = source
+                self.outlets[name] = [edge[2] for edge in edges]
+                self.below[name] = target or None
+                self._edges[name] = data
+        self.intake = {name: source for name, source in self.source.items() if name != source}
+        self.above: dict[str, list[str]] = {name: [] for name in self.order}
+        for name, below in sorted(self.below.items()):
+            if below:
+                self.above[below].append(name)
+        data = self._edges
+        self.owner: dict[str, str] = {name: data[name]["operator"] for name in data}
+        self.shares: dict[str, dict[str, float]] = {name: data[name]["shares"] for name in data}
+        self.pump_m3s = {name: data[name]["pump_m3s"] for name in data if data[name]["pump_m3s"]}
+        self.owners = list(dict.fromkeys(each for name in data for each in self.holders(name)))
 
     def _lay_reaches(
         self, time: TimeGrid, cyclic: bool, released_m3s: Mapping[str, Sequence[float]]
@@ -106,10 +136,26 @@ class River:
         river._lay_reaches(time, False, released_m3s)
         return river
 
-    @property
-    def owners(self) -> list[str]:
-        """The owners, from upstream down."""
-        return list(dict.fromkeys(self.owner.values()))
+    # Who gets the revenue.
+
+    def holders(self, plant: str) -> list[str]:
+        """Return a plant's operator, and then its other shareholders from the largest down."""
+        shares, operator = self.shares[plant], self.owner[plant]
+        others = sorted(shares.keys() - {operator}, key=lambda owner: (-shares[owner], owner))
+        return [operator, *others]
+
+    def is_shared(self, plant: str) -> bool:
+        """Return whether anyone but its operator gets a part of a plant's revenue."""
+        return self.shares[plant].get(self.owner[plant]) != 1
+
+    def stake(self, plant: str, owners: Collection[str]) -> float:
+        """Return the part of a plant's revenue that some owners get."""
+        return sum(share for owner, share in self.shares[plant].items() if owner in owners)
+
+    def held_by(self, owner: str, plants: Iterable[str] | None = None) -> list[str]:
+        """Return those of some plants, or of all, that an owner runs or has a share in."""
+        plants = self.order if plants is None else plants
+        return [name for name in plants if self.owner[name] == owner or owner in self.shares[name]]
 
     def by_owner(self, by_plant: Mapping[str, Any]) -> dict[str, Any]:
         """Give each plant's revenue to its shareholders, and return what each owner gets in all.
@@ -118,77 +164,148 @@ class River:
         """
         sums: dict[str, Any] = dict.fromkeys(self.owners, 0.0)
         for name, amount in by_plant.items():
-            for owner, share in self._outlets[name]["shares"].items():
+            for owner, share in self.shares[name].items():
                 sums[owner] = sums[owner] + share * amount
         return sums
 
+    # Where the water goes.
+
     def travel_times(self, plant: str) -> list[tuple[float, float]]:
         """Return each travel time below a plant in hours, with the share of the water."""
-        return self._outlets[plant]["travel_times"]
+        return self._edges[plant]["travel_times"]
 
     def mean_delay_hours(self, plant: str) -> float:
         """Return the mean time that a plant's release takes to reach the next plant."""
-        return self._outlets[plant]["mean_delay_hours"]
+        return self._edges[plant]["mean_delay_hours"]
 
     def longest_travel_hours(self, plant: str) -> float:
         """Return the longest time that any release above a plant takes to reach it."""
         return self._longest_travel_hours[plant]
 
-    def all_below(self, plant: str) -> list[str]:
-        """Return the plants that a plant's release passes, from upstream down."""
-        path = []
-        below = self.below[plant]
-        while below is not None:
-            path.append(below)
-            below = self.below[below]
-        return path
+    def all_below(self, *plants: str) -> list[str]:
+        """Return the plants that the release of any of these may pass, from upstream down."""
+        found: set[str] = set()
+        waiting = list(plants)
+        while waiting:
+            below = self.below[waiting.pop()]
+            if below and below not in found:
+                found.update(self.outlets[below])
+                waiting += self.outlets[below]
+        return [name for name in self.order if name in found]
 
-    def own_below(self, plant: str, farthest: int | None = None) -> list[str]:
-        """Return the plants of a plant's owner among the `farthest` that its release passes."""
-        below = self.all_below(plant)[:farthest]
-        return [name for name in below if self.owner[name] == self.owner[plant]]
-
-    def all_above(self, plant: str) -> list[str]:
-        """Return the plants whose release reaches a plant, sorted by name."""
-        found = list(self.above[plant])
-        for name in found:
-            found += self.above[name]
+    def all_above(self, *plants: str) -> list[str]:
+        """Return the plants whose release may reach any of these, sorted by name."""
+        found: set[str] = set()
+        waiting = list(plants)
+        while waiting:
+            new = set(self.above[self.source[waiting.pop()]]) - found
+            found |= new
+            waiting += new
         return sorted(found)
+
+    def leading_to(self, plants: Iterable[str]) -> set[str]:
+        """Return some plants, all those above them, and the other outlets of their reservoirs."""
+        plants = list(plants)
+        return {each for name in (*plants, *self.all_above(*plants)) for each in self.outlets[name]}
+
+    def exits(self, plants: Collection[str]) -> list[str]:
+        """Return those of some plants whose release goes to none of them."""
+        return [name for name in plants if self.below[name] not in plants]
+
+    def own_below(self, segment: Segment, farthest: int | None = None) -> list[str]:
+        """Return what a segment's operator holds, among the `farthest` plants below its exits."""
+        below = self.all_below(*self.exits(segment))[:farthest]
+        return self.held_by(self.owner[segment[0]], below)
 
     def handovers(self) -> list[tuple[str, str]]:
         """Return each pair of a plant and the next below it that have different owners."""
         pairs = ((name, self.below[name]) for name in self.reach)
         return [(a, b) for a, b in pairs if b is not None and self.owner[a] != self.owner[b]]
 
-    def segments(self) -> list[list[str]]:
-        """Split the river into segments of neighbouring plants with one owner.
-
-        Each is in order from upstream down, and comes after every segment that releases to it.
-        """
-        segments = {name: [name] for name in self.order}
-        for name in self.order:
-            below = self.below[name]
-            if below is not None and self.owner[below] == self.owner[name]:
-                segments[below] = segments.pop(name) + segments[below]
-        return [sorted(segment, key=self.order.index) for segment in segments.values()]
-
-    def turns(self) -> list[list[str]]:
-        """Return the segments in the order in which they plan: those furthest up in time first."""
-        hours_to_mouth: dict[str | None, float] = {None: 0.0}
-        for name in reversed(self.order):
-            below = self.below[name]
-            own_hours = self.mean_delay_hours(name) if below else 0.0
-            hours_to_mouth[name] = own_hours + hours_to_mouth[below]
-        return sorted(self.segments(), key=lambda segment: -hours_to_mouth[segment[-1]])
-
     def basins(self) -> list[list[str]]:
-        """Split the plants by the mouth that their water leaves by, each from upstream down."""
-        mouth: dict[str, str] = {}
+        """Split the plants into rivers that share no water, each from upstream down."""
+        return [list(basin) for basin in self._basins]
+
+    def connected(self, plants: Iterable[str]) -> list[list[str]]:
+        """Split some plants into groups of neighbours, in the order of their last plants."""
+        return self._groups(plants, lambda name, below: True)
+
+    # Who plans together.
+
+    def segments(self) -> list[Segment]:
+        """Split the river into segments. Each comes after every segment that releases to it.
+
+        So a holding is cut where one of its branches leaves it and comes back.
+        """
+        return [list(segment) for segment in self._segments]
+
+    def holdings(self) -> list[Segment]:
+        """Split the river into the largest segments there are, whatever lies between branches."""
+        return self._groups(self.order, self._is_run_alike)
+
+    def turns(self) -> list[Segment]:
+        """Return the segments in the order in which they plan: those furthest up in time first."""
+        return [list(segment) for segment in self._turns]
+
+    def _hours_to_mouth(self) -> dict[str, float]:
+        """Return the longest mean travel time from each plant's reservoir to a mouth."""
+        hours: dict[str, float] = {}
         for name in reversed(self.order):
+            ways = ((each, self.below[each]) for each in self.outlets[name])
+            by_way = (self.mean_delay_hours(each) + hours[below] for each, below in ways if below)
+            hours[name] = max(by_way, default=0.0)
+        return hours
+
+    def _is_run_alike(self, plant: str, other: str) -> bool:
+        return self.owner[plant] == self.owner[other] and self.shares[plant] == self.shares[other]
+
+    def _groups(self, plants: Iterable[str], joins: Callable[[str, str], bool]) -> list[list[str]]:
+        """Group some plants with their reservoirs, and with the plant below where that `joins`."""
+        given = set(plants)
+        groups: nx.utils.UnionFind[str] = nx.utils.UnionFind(given)
+        for name in given:
             below = self.below[name]
-            mouth[name] = name if below is None else mouth[below]
-        mouths = [name for name in self.order if mouth[name] == name]
-        return [[name for name in self.order if mouth[name] == each] for each in mouths]
+            groups.union(*given.intersection(self.outlets[name]))
+            if below in given and joins(name, below):
+                groups.union(name, below)
+        in_order = (sorted(group, key=self.order.index) for group in groups.to_sets())
+        return sorted(in_order, key=lambda group: self.order.index(group[-1]))
+
+    def _joined_where_possible(self) -> list[Segment]:
+        """Return the holdings, joined reach by reach for as long as they can take turns."""
+        if not self.intake:
+            return self.holdings()
+        joined: set[str] = set()
+
+        def segments_with(reaches: set[str]) -> list[Segment]:
+            return self._groups(self.order, lambda name, below: name in reaches)
+
+        for name, below in self.below.items():
+            if below and self._is_run_alike(name, below):
+                # Two outlets may lead to the same reservoir.
+                more = {each for each in self.outlets[name] if self.below[each] == below}
+                if nx.is_directed_acyclic_graph(self._graph_of(segments_with(joined | more))):
+                    joined |= more
+        return self._in_turn(segments_with(joined), lambda segment: 0.0)
+
+    def _graph_of(self, segments: list[Segment]) -> "nx.DiGraph[int]":
+        """Return which of the segments, by their numbers, release to which."""
+        number_of = {name: number for number, each in enumerate(segments) for name in each}
+        graph: nx.DiGraph[int] = nx.DiGraph()
+        graph.add_nodes_from(range(len(segments)))
+        for name, below in self.below.items():
+            if below and number_of[name] != number_of[below]:
+                graph.add_edge(number_of[name], number_of[below])
+        return graph
+
+    def _in_turn(self, segments: list[Segment], key: Callable[[Segment], float]) -> list[Segment]:
+        """Sort the segments by a key, as far as each then follows those that release to it."""
+        numbers = nx.lexicographical_topological_sort(
+            self._graph_of(segments), key=lambda number: key(segments[number])
+        )
+        return [segments[number] for number in numbers]
+
+    # What arrives.
 
     def arriving(self, plant: str, sent: Callable[[str], tuple[Floats, float]]) -> Water:
         """Return what the reaches that end at a plant bring it.
@@ -210,3 +327,9 @@ class River:
             water[name] += Water(releases_m3s[name])
             water[source] += Water(-releases_m3s[name])
         return water
+
+
+def _shares_of(plant: Plant, source: Plant) -> dict[str, float]:
+    """Return who gets a plant's revenue. A gate that names no owner is a part of its dam."""
+    is_bare_gate = not (plant.owner or plant.shares or plant.units or plant.pumps)
+    return (source if is_bare_gate else plant).revenue_shares

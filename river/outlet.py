@@ -1,6 +1,6 @@
 """An outlet: the turbines and the spillway through which a reservoir releases to the next."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.case.keys.level_keys import Level, Tailwater
 from tailrace.river.case.keys.release_keys import ByLevel
-from tailrace.river.turbines.powerhouse import Powerhouse
+from tailrace.river.turbines.powerhouse import FLOW_TOLERANCE, Envelope, Powerhouse
+from tailrace.river.turbines.pumps import Pumps
 
 
 class OutletPrices(NamedTuple):
@@ -44,6 +45,10 @@ class Outlet:
         The largest change of release from one step to the next.
     by_level : ByLevel or None
         Further limits on the release, which follow the reservoir's level.
+    spills : bool
+        Whether water can pass beside the turbines. If not, they make all the power that it gives.
+    pumps : Pumps
+        While they run, the outlet releases nothing.
     """
 
     powerhouse: Powerhouse
@@ -59,6 +64,18 @@ class Outlet:
     max_price: float = 0.0
     ramp_m3s: float = np.inf
     by_level: ByLevel | None = None
+    spills: bool = True
+    pumps: Pumps = field(default_factory=Pumps)
+
+    def envelope(self, flow_m3s: Floats, head_m: Floats) -> Envelope:
+        """Return what each combination of units can make of each flow, if it can pass that."""
+        house = self.powerhouse
+        envelope = house.envelope(flow_m3s, head_m)
+        if self.spills:
+            return envelope
+        most_m3s = house.most_flow_m3s + FLOW_TOLERANCE * house.capacity_m3s
+        passes = flow_m3s <= most_m3s[:, np.newaxis]
+        return envelope._replace(best=np.where(passes, envelope.best, -np.inf))
 
     def window(self, steps: slice) -> "Outlet":
         """Return the outlet over some of its steps. The arrays are views, not copies."""
@@ -85,4 +102,5 @@ class Outlet:
             max_price=0.0,
             ramp_m3s=np.inf,
             by_level=None,
+            spills=True,
         )

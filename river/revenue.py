@@ -5,11 +5,14 @@ With power P between the running units' least and largest, a step of h hours ear
     h × (energy price × P + regulation price × min(largest − P, P − least)).
 
 That is concave in P with one kink, so the best load is an end of the range or its middle.
+Pumps buy their power at the energy price, and earn no regulation.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from tailrace.core.arrays import Floats, Ints
+from tailrace.core.arrays import Flags, Floats, Ints
 from tailrace.core.errors import InfeasibleError
 from tailrace.river.routing import Water
 from tailrace.river.schedule import Schedule
@@ -20,11 +23,12 @@ _MOST_CELLS = 250_000  # combinations of units times steps, that are compared at
 
 
 def best_load(
-    envelope: Envelope, energy_price: Floats, regulation_price: Floats
+    envelope: Envelope, energy_price: Floats, regulation_price: Floats, *, spills: bool = True
 ) -> tuple[Floats, Floats, Floats]:
     """Return the best power, its regulation room and their revenue an hour.
 
-    The revenue is ``-inf`` where the units cannot run. The arguments broadcast.
+    The revenue is ``-inf`` where the units cannot run. The arguments broadcast. Where nothing
+    `spills`, the flow alone sets the power.
     """
     low, best, top = envelope
     # Where in its range the load is best: at the top, in the middle, or at the bottom.
@@ -32,6 +36,8 @@ def best_load(
     pays_in_lower_half = np.where(energy_price >= -regulation_price, 0.5, 0.0)
     aim = pays_in_upper_half + pays_in_lower_half
     power_mw = np.maximum(np.minimum(low + aim * (top - low), best), low)
+    if not spills:
+        power_mw = np.maximum(best, low) + np.zeros_like(power_mw)
     room_mw = np.minimum(top - power_mw, power_mw - low)
     hourly = energy_price * power_mw + regulation_price * room_mw
     return power_mw, room_mw, np.where(best > -np.inf, hourly, -np.inf)
@@ -45,16 +51,17 @@ def _within_limits(site: Site, volume_m3: Floats, release_m3s: Floats) -> Floats
 
 
 def _best_combinations(
-    site: Site, steps: slice, usable_m3s: Floats, head_m: Floats, running: Ints
+    site: Site, steps: slice, usable_m3s: Floats, head_m: Floats, running: Ints, pumping: Flags
 ) -> tuple[Ints, Floats, Floats, Floats]:
     """Return the combination of units that runs in each of some steps, with its `best_load`."""
     house = site.powerhouse
-    envelope = house.envelope(usable_m3s, head_m)
+    envelope = site.outlet.envelope(usable_m3s, head_m)
     prices = site.energy_price[steps], site.regulation_price[steps]
-    power_mw, room_mw, hourly = best_load(envelope, *prices)
+    power_mw, room_mw, hourly = best_load(envelope, *prices, spills=site.outlet.spills)
 
     costly = site.start_cost > 0
     hourly = np.where(site.allowed(steps).T, hourly, -np.inf)
+    hourly[1:, pumping] = -np.inf  # the first combination runs no unit
     changes = np.abs(house.running[:, np.newaxis, costly] - running[:, costly]).sum(axis=2)
     changes = np.where(hourly > -np.inf, changes, np.inf)
     hourly = np.where(changes == changes.min(axis=0), hourly, -np.inf)
@@ -62,6 +69,11 @@ def _best_combinations(
     if not np.isfinite(most).all():
         step = most.argmin()
         at_head = f" at a head of {head_m[step]:.5g} m" if site.outlet.has_head else ""
+        if not site.outlet.spills:
+            raise InfeasibleError(
+                f"{site.place}in step {steps.start + step} its units cannot pass "
+                f"{usable_m3s[step]:.5g} m³/s{at_head}, and it cannot spill."
+            )
         raise InfeasibleError(
             f"{site.place}must_run fails in step {steps.start + step}: the units cannot run on "
             f"{usable_m3s[step]:.5g} m³/s{at_head}. Raise release.min there, or relax must_run."
@@ -82,7 +94,7 @@ def replay(
     water : Water
         What the plant gets from above.
     release_m3s : numpy.ndarray
-        Turbine flow plus spill, in each step.
+        Turbine flow plus spill in each step, or the negative of what is pumped.
     running : numpy.ndarray
         Running units by step and group. Only groups with a start cost are read: the others, and
         the load, are chosen afresh in each step. If they cannot run at the true head, the nearest
@@ -94,11 +106,13 @@ def replay(
 
 
 def replay_by_step(
-    site: Site, water: Water, release_m3s: Floats, running: Ints, intake_m3: Floats | None = None
+    site: Site, water: Water, net_m3s: Floats, running: Ints, intake_m3: Floats | None = None
 ) -> tuple[Schedule, Floats]:
     """Return what `replay` does, and each step's revenue, without the water left at the end."""
     house = site.powerhouse
-    volume_m3 = _within_limits(site, site.volumes_m3(water, release_m3s), release_m3s)
+    release_m3s = np.maximum(net_m3s, 0.0) if site.outlet.pumps else net_m3s
+    pumped_m3s = release_m3s - net_m3s
+    volume_m3 = _within_limits(site, site.volumes_m3(water, net_m3s), np.abs(net_m3s))
     head_m = site.heads_m(volume_m3 if intake_m3 is None else intake_m3, release_m3s)
     usable_m3s = np.maximum(release_m3s - site.outlet.bypass_m3s, 0)
 
@@ -107,7 +121,9 @@ def replay_by_step(
     steps_at_once = max(_MOST_CELLS // len(house.running), 1)
     for first in range(0, site.steps, steps_at_once):
         steps = slice(first, first + steps_at_once)
-        found = _best_combinations(site, steps, usable_m3s[steps], head_m[steps], running[steps])
+        found = _best_combinations(
+            site, steps, usable_m3s[steps], head_m[steps], running[steps], pumped_m3s[steps] > 0
+        )
         chosen[steps], power_mw[steps], room_mw[steps], hourly[steps] = found
     running = house.running[chosen]
     turbine_m3s = np.minimum(house.turbine_flow_m3s(chosen, power_mw, head_m), usable_m3s)
@@ -117,7 +133,7 @@ def replay_by_step(
     breaches = site.release.cost(release_m3s) + site.volume.cost(volume_m3[1:])
     spill_m3s = release_m3s - turbine_m3s
     earned = site.hours * hourly - starts @ site.start_cost - breaches
-    return Schedule(
+    schedule = Schedule(
         release_m3s=release_m3s,
         spill_m3s=np.where(spill_m3s > 1e-10 * release_m3s, spill_m3s, 0.0),
         power_mw=power_mw,
@@ -131,4 +147,44 @@ def replay_by_step(
             "transit": float(site.transit_credit(water.travelling_m3, volume_m3[-1])),
             "stored": float(site.stored_value(volume_m3[-1:])[0]) + site.stored_above_value(water),
         },
-    ), earned
+    )
+    if site.outlet.pumps:
+        return _with_pumping(site, pumped_m3s, schedule, earned)
+    return schedule, earned
+
+
+def pump_sales(site: Site, power_mw: Floats, steps: slice = slice(None)) -> Floats:
+    """Return what buying some power earns, or ``-inf`` where that is ``inf``. Steps come last."""
+    runs = np.isfinite(power_mw)
+    sales = -site.hours * site.energy_price[steps] * np.where(runs, power_mw, 0.0)
+    return np.where(runs, sales, -np.inf)
+
+
+def _with_pumping(
+    site: Site, pumped_m3s: Floats, schedule: Schedule, earned: Floats
+) -> tuple[Schedule, Floats]:
+    """Add the pumps that lift these flows at the least cost to a schedule, and to its revenues."""
+    pumps, before = site.outlet.pumps, site.pumps_running_before
+    by_combination_mw = pumps.power_mw(pumped_m3s)
+    can_be_lifted = np.isfinite(by_combination_mw).any(axis=0)
+    if not can_be_lifted.all():
+        step = int(can_be_lifted.argmin())
+        raise InfeasibleError(
+            f"{site.place}in step {step}, no set of its pumps lifts {pumped_m3s[step]:.5g} m³/s."
+        )
+    chosen = pumps.commit(pump_sales(site, by_combination_mw), before)
+    power_mw = by_combination_mw[chosen, np.arange(site.steps)]
+    sales = pump_sales(site, power_mw)
+    running = pumps.running[chosen]
+    starts = np.maximum(np.diff(running, axis=0, prepend=before[np.newaxis]), 0) @ pumps.start_cost
+    accounts = dict(schedule.accounts)
+    accounts["energy"] += float(sales.sum())
+    accounts["starts"] -= float(starts.sum())
+    by_name = {str(group.name): each for group, each in zip(pumps.groups, running.T, strict=True)}
+    return replace(
+        schedule,
+        power_mw=schedule.power_mw - power_mw,
+        running=schedule.running | by_name,
+        accounts=accounts,
+        pumped_m3s=pumped_m3s,
+    ), earned + sales - starts

@@ -3,6 +3,8 @@
 A travel time is a few pairs of a lag in whole steps and the share of the water that takes it:
 
     arriving[t] = Σ share × release[t − lag].
+
+A negative release is pumped. It leaves the lower end of the reach in the same step.
 """
 
 from collections.abc import Sequence
@@ -99,7 +101,7 @@ class Reach:
         due = due % steps if earlier_m3s is None else np.minimum(due, steps)
         self.due, self.share = due, np.array([share for _, share in lags], np.float64)
         self.shares = [(share, row) for (_, share), row in zip(lags, due, strict=True)]
-        coming_m3s = delayed(np.zeros(max(steps, lags[-1][0])), lags, earlier_m3s or (0.0,))
+        coming_m3s = delayed(np.zeros(max(steps, lags[-1][0])), lags, _sent(earlier_m3s))
         self.filled_m3s = coming_m3s[:steps]
         self._filled_late_m3 = float(coming_m3s[steps:].sum()) * seconds
 
@@ -127,12 +129,19 @@ class Reach:
         return sum(others, first)
 
 
+def _sent(earlier_m3s: Sequence[float] | None) -> list[float]:
+    """Return what some earlier releases have put into the reach. Pumping has put in nothing."""
+    return [max(release_m3s, 0.0) for release_m3s in earlier_m3s or (0.0,)]
+
+
 @kernel
 def _deliver(release: Floats, due: Ints, share: Floats, filled: Floats) -> tuple[Floats, float]:
     arriving, late = filled.copy(), 0.0
     for lag in range(len(share)):
         for step in range(len(release)):
-            if due[lag, step] < len(release):
+            if release[step] < 0:
+                arriving[step] += share[lag] * release[step]
+            elif due[lag, step] < len(release):
                 arriving[due[lag, step]] += share[lag] * release[step]
             else:
                 late += share[lag] * release[step]

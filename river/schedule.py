@@ -31,6 +31,9 @@ class Schedule:
     accounts : dict of str to float
         The parts of the revenue: ``energy``, ``regulation``, ``starts``, ``breaches`` of priced
         limits, water in ``transit`` and the change in ``stored`` value. Costs are negative.
+    pumped_m3s : numpy.ndarray or None
+        What its pumps lift in each step, if it has any. The power is then negative, and `running`
+        counts the pumps too.
 
     Examples
     --------
@@ -46,6 +49,12 @@ class Schedule:
     volume_m3: Floats
     running: dict[str, Ints]
     accounts: dict[str, float]
+    pumped_m3s: Floats | None = None
+
+    @property
+    def net_release_m3s(self) -> Floats:
+        """The release less what is pumped. It is what planners decide, and tariffs meter."""
+        return self.release_m3s if self.pumped_m3s is None else self.release_m3s - self.pumped_m3s
 
     @property
     def revenue(self) -> float:
@@ -60,9 +69,10 @@ class Schedule:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the schedule with the keys of the JSON results."""
+        series = _SERIES if self.pumped_m3s is None else (*_SERIES, "pumped_m3s")
         return {
             "revenue": self.revenue,
-            **{name.split("_")[0]: getattr(self, name).tolist() for name in _SERIES},
+            **{name.split("_")[0]: getattr(self, name).tolist() for name in series},
             "running": {name: counts.tolist() for name, counts in self.running.items()},
             "accounts": dict(self.accounts),
         }
@@ -72,7 +82,8 @@ class Schedule:
         """Undo `to_dict`."""
         release, spill, power, volume = (np.asarray(data[n.split("_")[0]], float) for n in _SERIES)
         running = {name: np.array(counts, np.int64) for name, counts in data["running"].items()}
-        return cls(release, spill, power, volume, running, dict(data["accounts"]))
+        pumped = np.asarray(data["pumped"], float) if "pumped" in data else None
+        return cls(release, spill, power, volume, running, dict(data["accounts"]), pumped)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,10 +127,13 @@ class Outcome:
         return pd.concat(self.plant_tables(), ignore_index=True)
 
     def plant_tables(self) -> Iterator[pd.DataFrame]:
-        """Yield each plant's rows of `table`."""
+        """Yield each plant's rows of `table`. On a river with pumps, all have `pumped_m3s`."""
+        has_pumps = any(plan.pumped_m3s is not None for plan in self.plants.values())
         for name, plan in self.plants.items():
             steps = len(plan.release_m3s)
             series = {key: getattr(plan, key)[-steps:] for key in _SERIES}
+            if has_pumps:
+                series["pumped_m3s"] = plan.release_m3s - plan.net_release_m3s
             rows = pd.DataFrame({"plant": name, "step": np.arange(steps), **series})
             yield rows.assign(units_running=sum(plan.running.values()))
 

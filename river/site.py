@@ -59,7 +59,7 @@ class Site:
         What each m³ adds that is still travelling above the plant at the end, if it counts.
     initial_m3 : float
     running_before : numpy.ndarray
-        How many units run before the first step, by their names in the case.
+        How many units run before the first step, by their names in the case, and then pumps.
     released_m3s : tuple of float
         The last releases before the first step, oldest first, if any are known.
     end : EndValue
@@ -123,6 +123,17 @@ class Site:
         """How many units of each group run before the first step."""
         return self.powerhouse.by_group(self.running_before)
 
+    @property
+    def pumps_running_before(self) -> Ints:
+        """How many pumps of each group run before the first step."""
+        return self.running_before[len(self.powerhouse.units) :]
+
+    @cached_property
+    def least_net_release_m3s(self) -> Floats:
+        """The floor of the release less what is pumped. It may pump where no release is due."""
+        floor = self.release.floor
+        return np.where(floor > 0, floor, 0.0 - self.outlet.pumps.capacity_m3s)
+
     @cached_property
     def release(self) -> Limits:
         """In m³/s, counting in the bypass, the must-run units and the tailwater curve's span."""
@@ -133,6 +144,8 @@ class Site:
         if outlet.tailwater and outlet.tailwater.points:
             floor = np.maximum(floor, outlet.tailwater.points[0])
             ceiling[:] = outlet.tailwater.points[-1]
+        if not outlet.spills:
+            ceiling = np.minimum(ceiling, self.powerhouse.capacity_m3s)
         low = np.maximum(outlet.min_m3s, outlet.bypass_m3s)
         prices = outlet.min_price * seconds, outlet.max_price * seconds
         return _limits(floor, low, outlet.max_m3s, ceiling, *prices)
@@ -167,7 +180,7 @@ class Site:
         return replace(self.end, default_transit=terms)
 
     def volumes_m3(self, water: Water, release_m3s: Floats) -> Floats:
-        """Return the volume before the first step and after each."""
+        """Return the volume before the first step and after each, for the net releases."""
         if not self.stores:
             return np.zeros(self.steps + 1)
         net_m3s = self.reservoir.inflow_m3s + water.arriving_m3s - release_m3s

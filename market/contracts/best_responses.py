@@ -95,10 +95,10 @@ class _Replanning:
             kept = self._broker.position_of(earlier_m3s, position)
             position = self._own_best(segment, position, kept)
             last = segment[-1]
-            if kept and river.own_below(last) and not sends_the_same(kept[last], position[last]):
+            if kept and river.own_below(segment) and not sends_the_same(kept[last], position[last]):
                 # Its owner also feels the change below, in its revenue and in what it pays.
                 later = segments[number + 1 :]
-                if sum(bool(river.own_below(each[-1])) for each in later) <= MOST_NESTED:
+                if sum(bool(river.own_below(each)) for each in later) <= MOST_NESTED:
                     return self._better_for(river.owner[last], later, kept, position)
                 position = kept
         return position
@@ -140,4 +140,4 @@ class _Replanning:
 
 
 def _goes_alone_for_others(river: River, contract: Contract, plant: str) -> bool:
-    return contract.terms(plant) is None and bool(river.own_below(plant))
+    return contract.terms(plant) is None and bool(river.own_below([plant]))

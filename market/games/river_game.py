@@ -182,7 +182,7 @@ class RiverGame(Game):
         river, sites = self._river, self.river_model.sites
         own = [name for name in river.order if river.owner[name] == owner]
         above = set(own).union(*map(river.all_above, own))
-        return any(sites[name].stores and river.own_below(name) for name in above)
+        return any(sites[name].stores and river.own_below([name]) for name in above)
 
     def affected_by_the_others(self, owner: str) -> bool:
         """Return whether a deal among the other owners could change the water that one gets."""

@@ -53,7 +53,7 @@ def uncertainty_of(game: RiverGame) -> float:
 def has_owner_on_both_sides(river_model: RiverModel) -> bool:
     """Return whether an owner's water passes a neighbour on its way to more of its own plants."""
     river = river_model.river
-    return any(river.own_below(plant) for plant, _ in river.handovers())
+    return any(river.own_below([plant]) for plant, _ in river.handovers())
 
 
 def lump(river_model: RiverModel, alone: Outcome) -> float:

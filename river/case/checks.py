@@ -33,6 +33,7 @@ MAX_PLANTS = 500
 MAX_DELAY_HOURS = 100_000
 Plants = Mapping[str, Plant]
 MAX_COMBINATIONS = 20_000
+MAX_PUMP_COMBINATIONS = 256
 MAX_SHARED_WAYS = 200
 LARGEST_DENT = 0.02  # of the curve's largest power
 _UNSEEN_DENT = 5e-5  # what rounding a power to five digits can leave
@@ -51,6 +52,8 @@ def check_river(listed: Sequence[Plant], steps: int) -> None:
         try:
             check_downstream(plant, plants)
             check_intake(plant, plants)
+            check_pumps(plant, plants)
+            check_spill(plant)
             check_order(plant, steps)
             check_calendar(plant)
             check_end_volumes(plant)
@@ -111,6 +114,51 @@ def check_intake(plant: Plant, plants: Plants) -> None:
         if source.volume is None:
             raise ValueError(f"level: {source.name!r} has no volume, so use one number.")
         _check_span("level.volume", plant.level.points, *source.volume.limits_m3)
+
+
+def check_pumps(plant: Plant, plants: Plants) -> None:
+    """Refuse pumps that have nowhere to lift water from or to, or that could never run."""
+    if not plant.pumps:
+        return
+    source = plants[plant.intake or plant.name]
+    if source.volume is None:
+        raise ValueError(f"pumps: {source.name!r} has no storage to lift water into. Add volume.")
+    if plant.downstream and plants[plant.downstream].volume is None:
+        raise ValueError(
+            f"pumps: they draw from {plant.downstream!r}, which has no storage. Give that plant a "
+            "volume, or remove downstream to draw from outside the river."
+        )
+    combinations = prod(pump.count + 1 for pump in plant.pumps)
+    if combinations > MAX_PUMP_COMBINATIONS:
+        raise ValueError(
+            f"pumps: they can run in {combinations:,} combinations, and the limit is "
+            f"{MAX_PUMP_COMBINATIONS}. Put like pumps in one group, with count."
+        )
+    by_level = plant.release.by_level
+    always_due = {
+        "bypass": min(each(plant.bypass)) > 0,
+        "release.min": min(each(plant.release.min)) > 0,
+        "release.by_level.min": bool(by_level and by_level.min),
+    }
+    for name, is_due in always_due.items():
+        if is_due:
+            raise ValueError(
+                f"pumps: a plant releases nothing while it pumps, so {name} would stop them. Move "
+                f"it to a further outlet: a plant with intake = {source.name!r}."
+            )
+
+
+def check_spill(plant: Plant) -> None:
+    """Refuse an outlet that must pass water beside its turbines, and may not."""
+    if plant.spills:
+        return
+    if not plant.units:
+        raise ValueError("spills: with no units either, no water could pass. Remove it.")
+    if any(each(plant.bypass)) or any("bypass" in limit.settings for limit in plant.limits):
+        raise ValueError(
+            "spills: it is false, but bypass must pass beside the turbines. Move bypass to the "
+            "spillway."
+        )
 
 
 def check_stored_above(plant: Plant, plants: Plants) -> None:

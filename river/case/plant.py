@@ -1,15 +1,17 @@
 """One plant, as the case file describes it."""
 
 from math import fsum
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, field_validator, model_validator
+from pydantic import AfterValidator, StrictBool, field_validator, model_validator
 
 from tailrace.river.case.calendar.limit_keys import Limit
 from tailrace.river.case.fields import HashableDict, Table, key
 from tailrace.river.case.keys.level_keys import Level, Tailwater
-from tailrace.river.case.keys.release_keys import HARD, Delay, Release, SpreadDelay
+from tailrace.river.case.keys.pump_keys import Pump
+from tailrace.river.case.keys.release_keys import HARD, Delay, Release, SpillTo, SpreadDelay
 from tailrace.river.case.keys.season_keys import PlantSeason
+from tailrace.river.case.keys.share_keys import Shares
 from tailrace.river.case.keys.turbine_keys import PlantCurve, Unit
 from tailrace.river.case.ranges import Range, ranges_in
 from tailrace.river.case.shorthand import expand_shorthand, with_volumes_in_m3
@@ -25,6 +27,8 @@ from tailrace.river.case.value_types import (
     check_same_length,
     each,
 )
+
+Group = TypeVar("Group", Unit, Pump)
 
 
 class PlantPrices(Table):
@@ -96,7 +100,11 @@ class Plant(Table):
     """One ``[[plants]]`` table. docs/case-file.md lists the keys."""
 
     name: Name = key("Any text, unique in the case")
-    owner: Name | None = key("Any text", absent="the plant's name")
+    owner: Name | None = key("Any text. It runs the plant", absent="the plant's name")
+    shares: Shares | None = key(
+        "Who gets the plant's revenue, as `{ OWNER = part, ... }`. The parts add up to 1",
+        absent="`owner` gets all",
+    )
     downstream: Name | None = key("The plant that gets the release", absent="it leaves the river")
     delay_hours: Delay = key(
         "Travel time to `downstream`: a number, or `hours` and `share` to spread it. Between whole "
@@ -105,9 +113,19 @@ class Plant(Table):
         default=0.0,
     )
     intake: Name | None = key(
-        "The plant whose water this one draws, as a further outlet or a spillway of it. Only "
-        "`tailrace optimum` and `tailrace season` plan such a river",
+        "The plant whose water this one draws, as a further outlet or a spillway of it. "
+        "That plant's owner runs it",
         absent="the plant has water of its own",
+    )
+    # This is shorthand, which the case turns into `spills` and a further outlet.
+    spill_to: SpillTo | None = key(
+        "Where the spill and the `bypass` go: a plant's name, or a table. Only the turbines' water "
+        "then goes `downstream`, and the limits under `release` are on that",
+        absent="spill goes with the rest",
+    )
+    spills: StrictBool = key(
+        "`false` lets no water pass but through the turbines, as at the end of a canal",
+        default=True,
     )
     inflow: Series = key(
         "Local inflow; negative is a withdrawal", "m³/s", default=0.0, by_step=True
@@ -161,6 +179,12 @@ class Plant(Table):
     )
     release: Release = key("Limits on turbine flow plus spill", default=Release(), absent="none")
     units: tuple[Unit, ...] = key("Groups of turbines", default=(), absent="a dam with no turbine")
+    pumps: tuple[Pump, ...] = key(
+        "Groups of pumps, which lift water from the reservoir of `downstream`, or from outside the "
+        "river if there is none",
+        default=(),
+        absent="none",
+    )
     limits: tuple[Limit, ...] = key("Limits by the calendar", default=(), absent="none")
     season: PlantSeason = key(
         "For `tailrace season`", default=PlantSeason(), absent="the year is like the case's period"
@@ -184,6 +208,18 @@ class Plant(Table):
     def owner_name(self) -> str:
         """The owner, who is the plant itself if none is named."""
         return self.owner or self.name
+
+    @property
+    def groups(self) -> tuple[Unit | Pump, ...]:
+        """Its groups of turbines, and then those of pumps."""
+        return *self.units, *self.pumps
+
+    @property
+    def revenue_shares(self) -> dict[str, float]:
+        """The part of its revenue that each shareholder gets."""
+        shares = self.shares or {self.owner_name: 1.0}
+        total = fsum(shares.values())
+        return {owner: share / total for owner, share in shares.items() if share}
 
     @property
     def travel_times(self) -> list[tuple[float, float]]:
@@ -213,20 +249,19 @@ class Plant(Table):
         """Whether any of its limits depends on the date."""
         return bool(self.limits) or self.season.min_release is not None
 
-    @field_validator("units")
+    @field_validator("units", "pumps")
     @classmethod
-    def _name_units(cls, units: tuple[Unit, ...]) -> tuple[Unit, ...]:
-        named = tuple(
-            unit if unit.name else unit.model_copy(update={"name": f"unit {number}"})
-            for number, unit in enumerate(units, start=1)
+    def _name_groups(cls, groups: tuple[Group, ...]) -> tuple[Group, ...]:
+        return tuple(
+            group.model_copy(update={"name": group.name or _default_name(group, number)})
+            for number, group in enumerate(groups, start=1)
         )
-        names = [unit.name for unit in named]
+
+    def check(self) -> None:
+        names = [group.name for group in self.groups]
         twice = next((name for name in names if names.count(name) > 1), None)
         if twice:
             raise ValueError(f"two groups are named {twice!r}. Rename one, or use count.")
-        return named
-
-    def check(self) -> None:
         if self.intake is not None and (
             self.volume or any(each(self.inflow)) or self.season.inflow or self.season.history
         ):
@@ -252,3 +287,7 @@ class Plant(Table):
                 )
             if self.level.points and self.volume is None and self.intake is None:
                 raise ValueError("level is a curve, but there is no volume. Use one number.")
+
+
+def _default_name(group: Unit | Pump, number: int) -> str:
+    return f"pump {number}" if isinstance(group, Pump) else f"unit {number}"

@@ -26,6 +26,7 @@ from tailrace.river.case.dates import (
 from tailrace.river.case.fields import Key, Table, key, map_values, path_from_case_folder
 from tailrace.river.case.files.series_files import CaseFiles, Origin
 from tailrace.river.case.files.series_source import on_case_clock
+from tailrace.river.case.further_outlets import with_spillways
 from tailrace.river.case.keys.season_keys import Seasons
 from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
@@ -103,7 +104,9 @@ class Case(Table):
         default="cyclic",
     )
     prices: Prices = key("The market, as a [prices] table with an energy list")
-    plants: tuple[Plant, ...] = key("One [[plants]] table for each plant, in any order")
+    plants: Annotated[tuple[Plant, ...], AfterValidator(with_spillways)] = key(
+        "One [[plants]] table for each plant, in any order"
+    )
     load: Amounts | None = key(
         "What the whole river is to make, for `tailrace control`", "MW", default=None, by_step=True
     )
@@ -342,13 +345,15 @@ def warn_of_no_water(case: Case) -> None:
 
 
 def check_negotiable(case: Case) -> None:
-    """Refuse a river with a reservoir of several outlets, which the agents cannot plan."""
+    """Refuse a river that the agents cannot plan, and warn of what they would leave unused."""
     warn_of_unused_seasons(case)
     warn_of_no_water(case)
+    forks = {plant.intake for plant in case.plants if plant.intake}
     for plant in sorted(case.plants, key=lambda plant: plant.name):
-        if plant.intake is not None:
+        source = case.plant(plant.intake or plant.name)
+        if source.name in forks and source.volume is None and plant.release.ramp is not None:
             raise InputError(
-                f"{place(case)}plant {plant.name!r}, intake: it is a further outlet of "
-                f"{plant.intake!r}, and the agents can only plan and negotiate where each "
-                "reservoir has one. `tailrace optimum` plans this river."
+                f"{place(case, plant.name)}release.ramp: {source.name!r} has several outlets and "
+                "no storage, so its agent divides each step's water by itself, and can keep no "
+                "ramp. Remove it, or add volume. `tailrace optimum` plans this river as it is."
             )

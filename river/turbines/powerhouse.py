@@ -1,7 +1,7 @@
 """What each combination of running units can make of a flow. Agents and dispatch both use it."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -87,14 +87,22 @@ class Powerhouse:
         self.least_flow_m3s, most_m3s = self._turbines.flow_ranges_m3s
         self.capacity_m3s = float(most_m3s @ [group.count for group in self.groups])
 
+    @cached_property
+    def most_flow_m3s(self) -> Floats:
+        """The most that each combination passes through its turbines, at the reference head."""
+        return np.asarray(self.corners(self.heads.reference_m)[0, :, -1])
+
     def by_group(self, running: Ints) -> Ints:
-        """Add up running units, which are by name along the last axis, into those by group."""
-        return running @ self._group_of_unit
+        """Add up running units, which are by name along the last axis, into those by group.
+
+        Any pumps come after the units, and are left out.
+        """
+        return running[..., : len(self.units)] @ self._group_of_unit
 
     def by_name(self, running: Ints, before: Ints) -> dict[str, Ints]:
         """Share out running units by step and group among their names, given those `before`."""
         names = [str(unit.name) for unit in self.units]
-        ran = dict(zip(names, before.tolist(), strict=True))
+        ran = dict(zip(names, before[: len(names)].tolist(), strict=True))
         shares: dict[str, Ints] = {}
         for group, counts in zip(self.groups, running.T, strict=True):
             shares |= group.by_name(counts, ran)

@@ -43,7 +43,7 @@ def assert_nobody_would_leave(result, water):
         if not plant.volume or (below and below.owner_name == plant.owner_name):
             continue
         is_paid = plant.name in {*result.tariffs["plant"], *result.standing_offers["plant"]}
-        if case.network().own_below(plant.name) and not is_paid:
+        if case.network().own_below([plant.name]) and not is_paid:
             continue  # it goes alone for its owner's lower plants too
         agreed = result.agreed.plants[plant.name]
         step_m3s = getattr(result, "flow_steps", {}).get(plant.name, result.flow_step)

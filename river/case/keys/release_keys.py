@@ -6,13 +6,14 @@ from math import inf
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, TypeAdapter
+from pydantic import BeforeValidator, TypeAdapter, model_validator
 
 from tailrace.core.arrays import Floats
 from tailrace.river.case.fields import Table, key
 from tailrace.river.case.value_types import (
     Amount,
     Amounts,
+    Name,
     NotNegative,
     Numbers,
     Positive,
@@ -22,7 +23,7 @@ from tailrace.river.case.value_types import (
 
 HARD = "the limit is hard"
 MAX_TRAVEL_TIMES = 200
-_SHARES_ROUNDING = 0.0015  # so that three times 0.333 will do
+SHARES_ROUNDING = 0.0015  # so that three times 0.333 will do
 _NoneIfInfinite = BeforeValidator(lambda x: None if isinstance(x, float) and x == inf else x)
 _Amounts = Annotated[Numbers, NotNegative]
 _ONE_DELAY: TypeAdapter[float] = TypeAdapter(Amount)
@@ -43,7 +44,7 @@ class SpreadDelay(Table):
                 "share for each travel time."
             )
         total = sum(self.share)
-        if abs(total - 1) > _SHARES_ROUNDING:
+        if abs(total - 1) > SHARES_ROUNDING:
             cure = (
                 'If in per cent, write "25 %" and so on.' if round(total) == 100 else "Make it 1."
             )
@@ -60,6 +61,18 @@ def _as_delay(value: Any) -> Any:
 
 
 Delay = Annotated[float | SpreadDelay, BeforeValidator(_as_delay)]
+
+
+class SpillTo(Table):
+    """Where a plant's spill goes."""
+
+    plant: Name = key("The plant that gets the spill")
+    delay_hours: Delay = key("Travel time to it, as for `downstream`", "h", default=0.0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, data: Any) -> Any:
+        return {"plant": data} if isinstance(data, str) else data
 
 
 class ByLevel(Table):
