@@ -24,7 +24,7 @@ from tailrace.app.phrases import (
     unit,
 )
 from tailrace.core.arrays import Floats
-from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.keys import FeeClause
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.wording import general_provisions, payer_and_payee, release_provisions
 from tailrace.river.case.schema import Case
@@ -112,7 +112,7 @@ def payers_and_payees(net: Mapping[str, float], case: Case) -> str:
     return "; ".join(filter(None, sides)) or "nobody pays anybody"
 
 
-def fixed_fee(release: ReleaseTerms, currency: str, period: SumPeriod) -> str:
+def fixed_fee(release: FeeClause, currency: str, period: SumPeriod) -> str:
     """Return "Valley pays Upland 20,000 EUR a year", or what it pays in a shorter period."""
     payer, payee = payer_and_payee(release, release.yearly_fee)
     fee = f"{rounded(abs(release.yearly_fee) * period.years)} {currency}".strip()
@@ -125,6 +125,11 @@ def fixed_fees(terms: StandingTerms, period: SumPeriod) -> str:
         f"{fixed_fee(release, period.case.currency, period)} for the release of {release.plant}"
         for release in sorted(terms.releases, key=lambda release: -abs(release.yearly_fee))
         if release.yearly_fee
+    ]
+    fees += [
+        f"{fixed_fee(fee, period.case.currency, period)} for the share in {fee.plant}"
+        for fee in terms.shareholders
+        if fee.yearly_fee
     ]
     return f"As a fixed fee, {listed(fees, _MOST_NAMED)}." if fees else "There is no fixed fee."
 

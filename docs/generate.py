@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 import tailrace
 from tailrace.app.cli import app
-from tailrace.market.terms.keys import AgreedLimit, PriceBand, ReleaseTerms
+from tailrace.market.terms.keys import AgreedLimit, PriceBand, ReleaseTerms, ShareholderFee
 from tailrace.river.case.calendar.limit_keys import Limit
 from tailrace.river.case.fields import keys_of
 from tailrace.river.case.files.series_source import SeriesFile
@@ -37,7 +37,16 @@ def keys(model: type[BaseModel], prefix: str = "") -> Iterator[list[str]]:
         field = model.model_fields[name]
         meaning = f"*Series.* {field.description}" if key.by_step else field.description
         yield [f"`{prefix}{name}`", meaning, key.unit, key.absent or if_absent(field)]
-        if inner not in (None, Plant, Unit, Limit, ReleaseTerms, PriceBand, AgreedLimit):
+        if inner not in (
+            None,
+            Plant,
+            Unit,
+            Limit,
+            ReleaseTerms,
+            PriceBand,
+            AgreedLimit,
+            ShareholderFee,
+        ):
             yield from keys(inner, f"{prefix}{name}.")
 
 
@@ -53,6 +62,7 @@ def case_file() -> str:
 def terms_file() -> str:
     models = {"The keys of the terms": tailrace.StandingTerms, "`[[releases]]`": ReleaseTerms}
     models |= {"`[[releases.prices]]`": PriceBand, "`[[releases.limits]]`": AgreedLimit}
+    models |= {"`[[shareholders]]`": ShareholderFee}
     return "".join(
         table(t, ["Key", "Meaning", "Unit", "If absent"], keys(m)) for t, m in models.items()
     )

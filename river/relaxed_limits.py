@@ -4,6 +4,7 @@ A drought or a flood must not end a study. The planned end volume is relaxed fir
 on release and volume and any duty to run, and last the ramp, limits by level and withdrawals. The
 first two get a price above what water earns, so that a plant breaks them no more than it must. That
 of the end volume is no higher than it has to be, since a steep price spoils the quotes for water.
+An outlet's most release is never relaxed while another outlet of its reservoir can take any flood.
 """
 
 from collections import Counter
@@ -13,8 +14,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from tailrace.core.arrays import Floats
 from tailrace.core.errors import InfeasibleError
 from tailrace.river.model import RiverModel
+from tailrace.river.outlet import Outlet
 from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
 
@@ -56,31 +59,42 @@ def without_lapsed_duties(model: RiverModel, stages: Mapping[str, int]) -> River
     for name, stage in stages.items():
         if stage >= LIMITS:
             outlets[name] = outlets[name].without_must_run()
-        if stage >= EVERYTHING:
+        if stage >= EVERYTHING and name in reservoirs:
             inflow_m3s = np.maximum(reservoirs[name].inflow_m3s, 0)
             reservoirs[name] = replace(reservoirs[name], inflow_m3s=inflow_m3s)
     return replace(model, outlets=outlets, reservoirs=reservoirs)
+
+
+def outlet_for_withdrawal(model: RiverModel, plant: str) -> str:
+    """Return the outlet that passes the water for a reservoir's lapsed withdrawal: the widest."""
+    return max(model.river.outlets[plant], key=lambda name: model.sites[name].release.ceiling.min())
 
 
 def _relaxed(model: RiverModel, stages: Mapping[str, int]) -> RiverModel:
     """Return the model in which some plants plan, each with its limits relaxed up to a stage."""
     if not stages:
         return model
-    most_per_m3 = sum(
-        np.abs(site.energy_price).max() * site.powerhouse.mwh_per_m3
-        for site in model.sites.values()
-    )
-    end_price = _END_PRICE * float(most_per_m3 or 1)
-    inflows_m3s = {name: model.sites[name].reservoir.inflow_m3s for name in stages}
+    river = model.river
+    most_per_m3 = float(sum(map(_most_per_m3, model.sites.values())) or 1)
+    withdrawals_m3s = {
+        outlet_for_withdrawal(model, name): np.maximum(-reservoir.inflow_m3s, 0)
+        for name, reservoir in model.reservoirs.items()
+        if stages.get(name, 0) >= EVERYTHING
+    }
     model = without_lapsed_duties(model, stages)
     outlets, reservoirs, end = dict(model.outlets), dict(model.reservoirs), dict(model.end)
     for name, stage in stages.items():
         site = model.sites[name]
+        # Its operator bears only its own part of a price.
+        end_price = _END_PRICE * most_per_m3 / (river.stake(name, [site.owner]) or 1)
         if site.stores:
             end[name] = _priced_end(site, end_price)
         if stage >= LIMITS:
             soft = site.with_soft_limits(_LIMIT_PRICE * end_price)
             outlets[name] = soft.outlet
+            if _has_spillway_beside(model, name):
+                outlets[name] = replace(soft.outlet, max_price=site.outlet.max_price)
+        if stage >= LIMITS and name in reservoirs:
             min_price = soft.reservoir.min_price
             if site.initial_m3 < site.reservoir.min_m3.max():
                 # It is still filling up to a level, and must not stop its least flow for that.
@@ -88,16 +102,30 @@ def _relaxed(model: RiverModel, stages: Mapping[str, int]) -> RiverModel:
             # A reservoir can spill, so its upper limit stays hard.
             reservoirs[name] = replace(site.reservoir, min_price=min_price)
         if stage >= EVERYTHING:
-            # Water for a lapsed withdrawal should still come. It passes beside the turbines.
-            outlet, withdrawal_m3s = outlets[name], np.maximum(-inflows_m3s[name], 0)
-            outlets[name] = replace(
-                outlet,
-                min_m3s=outlet.min_m3s + withdrawal_m3s,
-                bypass_m3s=outlet.bypass_m3s + withdrawal_m3s,
-                ramp_m3s=np.inf,
-                by_level=None,
-            )
+            outlets[name] = replace(outlets[name], ramp_m3s=np.inf, by_level=None)
+        if name in withdrawals_m3s:
+            outlets[name] = _passing_also(outlets[name], withdrawals_m3s[name])
     return replace(model, outlets=outlets, reservoirs=reservoirs, end=end)
+
+
+def _most_per_m3(site: Site) -> float:
+    """Return the most that a m³ can earn in a plant's turbines, or cost in its pumps."""
+    pumps = site.outlet.pumps
+    pumped_mwh_per_m3 = pumps.largest_mw / pumps.capacity_m3s / 3600 if pumps else 0.0
+    mwh_per_m3 = max(site.powerhouse.mwh_per_m3, pumped_mwh_per_m3)
+    return float(np.abs(site.energy_price).max() * mwh_per_m3)
+
+
+def _has_spillway_beside(model: RiverModel, plant: str) -> bool:
+    """Return whether another outlet of a plant's reservoir has no hard limit in any step."""
+    others = (name for name in model.river.outlets[plant] if name != plant)
+    return any(np.isinf(model.sites[name].release.ceiling).all() for name in others)
+
+
+def _passing_also(outlet: Outlet, withdrawal_m3s: Floats) -> Outlet:
+    """Water for a lapsed withdrawal should still come. It passes beside the turbines, if it can."""
+    bypass_m3s = outlet.bypass_m3s + withdrawal_m3s if outlet.spills else outlet.bypass_m3s
+    return replace(outlet, min_m3s=outlet.min_m3s + withdrawal_m3s, bypass_m3s=bypass_m3s)
 
 
 def _priced_end(site: Site, price_per_m3: float) -> EndValue:

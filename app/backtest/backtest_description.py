@@ -98,7 +98,11 @@ def beside_hindsight(gain_sentence: str, result: Backtest) -> list[str]:
         size = rounded_amount(abs(possible), case)
         verb = "gains" if possible > 0 else "loses"
         return [gain_sentence, f"With hindsight, a coarse model of the river {verb} {size}."]
-    warning = "Even with hindsight, a coarse model of the river finds next to nothing to gain."
+    found = f"only {rounded_amount(possible, case)}" if possible > CENT else "nothing"
+    warning = (
+        f"Even with hindsight, a coarse model of the river finds {found} to gain: nothing that is "
+        "worth a contract."
+    )
     if abs(result.gain) > CENT:
         warning += (
             " So the sum that follows may be luck, or come from what that model leaves out, such "

@@ -109,20 +109,21 @@ def _averaged_periods(result: Backtest, plant: str) -> tuple[Ints, str]:
     case, day_firsts = result.case, result.days["step"].unique()
     if len(day_firsts) <= _MOST_DAYS_BY_STEP:
         return np.arange(case.steps + 1), "Volume"
-    schedule = result.alone.plants[plant]
-    is_pond = np.ptp(schedule.volume_m3) < _WEEK_S * schedule.release_m3s.mean()
+    plans = result.alone.plants
+    release_m3s = sum(plans[name].release_m3s.mean() for name in case.network().outlets[plant])
+    is_pond = np.ptp(plans[plant].volume_m3) < _WEEK_S * release_m3s
     if is_pond and len(day_firsts) > _MOST_DAYS_OF_A_POND:
         return day_firsts[::7], "Weekly mean"
     return day_firsts, "Daily mean"
 
 
 def plot_release_duration(ax: Axes, result: Backtest, plant: str) -> None:
-    """Draw for how much of the time one plant's release is exceeded, in both runs."""
+    """Draw for how much of the time one plant's release is exceeded. Pumping is negative."""
     case = result.case
     unit_m3s, label = in_users_unit(case, "Release", "m³/s")
     ranks = np.linspace(0, case.steps - 1, min(case.steps, _MOST_STAIRS)).round().astype(int)
     alone, agreed = (
-        np.sort(outcome.plants[plant].release_m3s)[::-1][ranks] / unit_m3s
+        np.sort(outcome.plants[plant].net_release_m3s)[::-1][ranks] / unit_m3s
         for outcome in (result.alone, result.agreed)
     )
     percent = np.linspace(0, 100, len(ranks) + 1)

@@ -81,7 +81,7 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
     """
     subtitle = f"Board report for {owner}. Confidential: hand the neighbour only the term sheet."
     if isinstance(result, ContractSearch) and result.terms is None:
-        owners = sorted({plant.owner_name for plant in result.case.plants})
+        owners = sorted(result.case.network().owners)
         if owner not in owners:
             raise InputError(f"`owner` {owner} owns no plant. {suggest(owner, owners)}")
         advice = "Do not seek standing terms."
@@ -163,7 +163,7 @@ def _years(outlook: Outlook) -> Iterator[Part]:
 
 
 def _fees(terms: StandingTerms) -> list[float]:
-    return [release.yearly_fee for release in terms.releases]
+    return [clause.yearly_fee for clause in terms.fee_clauses]
 
 
 def _fee_and_unknowns(outlook: Outlook) -> Iterator[Part]:

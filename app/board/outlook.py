@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailrace.app.periods import SumPeriod
 from tailrace.core.errors import InputError, suggest
-from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.keys import FeeClause, ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import years_of
 from tailrace.river.case.schema import Case
@@ -74,12 +74,17 @@ class Outlook:
     @property
     def releases(self) -> list[ReleaseTerms]:
         """Those that the owner sells or buys."""
-        return [each for each in self.terms.releases if self.owner in (each.seller, each.buyer)]
+        return [each for each in self.fee_clauses if isinstance(each, ReleaseTerms)]
+
+    @property
+    def fee_clauses(self) -> list[FeeClause]:
+        """Those releases, and the shareholders' fees that the owner pays or gets."""
+        return [each for each in self.terms.fee_clauses if self.owner in (each.seller, each.buyer)]
 
     @property
     def neighbours(self) -> list[str]:
         """The owners that it would sign with."""
-        sides = (side for each in self.releases for side in (each.seller, each.buyer))
+        sides = (side for each in self.fee_clauses for side in (each.seller, each.buyer))
         return [side for side in dict.fromkeys(sides) if side != self.owner]
 
     def paid_by_meter(self, release: ReleaseTerms) -> float | None:
@@ -117,7 +122,7 @@ class Outlook:
         """Return the mean of `net_gains`."""
         return float(self.net_gains(owner).mean())
 
-    def break_even(self, release: ReleaseTerms, side: str) -> float:
+    def break_even(self, release: FeeClause, side: str) -> float:
         """Return the fee for the period, on a release, at which one side's margin is nothing."""
         fee, margin = release.yearly_fee * self.period.years, self.margin(side)
         return fee + margin if side == release.buyer else fee - margin

@@ -11,7 +11,7 @@ from tailrace.app.periods import SumPeriod
 from tailrace.app.phrases import listed, three_figures
 from tailrace.app.risk.risk_description import FEW_SCENARIOS, basis, what_matters
 from tailrace.app.shared_parts import fixed_fee
-from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.keys import FeeClause, ReleaseTerms
 from tailrace.market.terms.wording import day_in_words, payer_and_payee
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.licence_limits import BETTER, WORSE
@@ -72,10 +72,10 @@ def _limits(outlook: Outlook) -> Iterator[str]:
 def _payments(outlook: Outlook) -> str:
     terms = outlook.terms
     sentences = []
-    for release in outlook.releases:
+    for release in outlook.fee_clauses:
         if release.yearly_fee:
             sentences.append(f"{fixed_fee(release, terms.currency, outlook.period)} as a fee.")
-        paid = outlook.paid_by_meter(release)
+        paid = outlook.paid_by_meter(release) if isinstance(release, ReleaseTerms) else None
         if paid:
             payer, payee = payer_and_payee(release, paid)
             size = in_period(abs(paid), outlook, outlook.run_period)
@@ -149,7 +149,7 @@ def _lost_out_of_sample(outlook: Outlook) -> float:
 def key_figures(outlook: Outlook) -> Clauses:
     """Return what the owner signs up to, and its room to bargain."""
     terms, owner = outlook.terms, outlook.owner
-    rows = [row for release in outlook.releases for row in _of_release(outlook, release)]
+    rows = [row for release in outlook.fee_clauses for row in _of_release(outlook, release)]
     rows.append(("Notice", f"{terms.notice or 'Still to be agreed'}."))
     risk = outlook.risk
     if risk:
@@ -160,7 +160,7 @@ def key_figures(outlook: Outlook) -> Clauses:
     return Clauses(rows)
 
 
-def _of_release(outlook: Outlook, release: ReleaseTerms) -> Iterator[tuple[str, str]]:
+def _of_release(outlook: Outlook, release: FeeClause) -> Iterator[tuple[str, str]]:
     """Yield the duties on one release, and the fee at which each side would lose."""
     yield "The deal", " ".join([*_duties(release), "Each goes on planning for itself."])
     for side in sorted((release.seller, release.buyer), key=lambda side: side != outlook.owner):
@@ -175,7 +175,13 @@ def _of_release(outlook: Outlook, release: ReleaseTerms) -> Iterator[tuple[str, 
             yield "Their limit", f"{side} loses on average if it {text}, by our model.{doubt}"
 
 
-def _duties(release: ReleaseTerms) -> Iterator[str]:
+def _duties(release: FeeClause) -> Iterator[str]:
+    if not isinstance(release, ReleaseTerms):
+        yield (
+            f"{release.shareholder} has a share in {release.plant}, and settles its part of the "
+            f"gain with {release.operator}, who runs it."
+        )
+        return
     limits = [
         kind
         for kind in ("cap", "floor", "ramp")

@@ -103,15 +103,25 @@ def no_terms(result: ContractSearch) -> Iterator[str]:
     """Yield sentences on the limits that are at stake, and on why nothing is recommended."""
     case, limits, gain = result.case, result.negotiated_limits, result.negotiated_gain
     yield from limit_sentences(limits, case, "Daily deals")
-    if result.trials.empty:
+    verdict = "No terms help" if limits.empty else "No terms gain money"
+    luck = ""
+    if result.negligible_gain is not None:
+        possible = result.negligible_gain
+        found = f"only {rounded_amount(possible, case)}" if possible > CENT else "nothing"
+        yield (
+            "There is no gain that is worth a contract. Even with hindsight, a coarse model of the "
+            f"river finds {found}, which is under 0.01 % of the revenue. So no terms were tried."
+        )
+        luck = "That is luck, or comes from the flow grid. " if abs(gain) > CENT else ""
+    elif result.trials.empty:
         yield "No terms help: no release passes to another owner's turbines."
         return
-    verdict = "No terms help" if limits.empty else "No terms gain money"
-    yield f"{verdict}: none of the {len(result.trials)} tried gains 0.01 % of the revenue."
+    else:
+        yield f"{verdict}: none of the {len(result.trials)} tried gains 0.01 % of the revenue."
     verb = "lose" if gain < -CENT else "gain"
     size = rounded_amount(abs(gain), case) if abs(gain) > CENT else "nothing"
     period = span(case, result.settings["days"])
-    yield f"Daily deals {verb} {size} ({period}). {cost_of_breaches(limits)}".rstrip()
+    yield f"Daily deals {verb} {size} ({period}). {luck}{cost_of_breaches(limits)}".rstrip()
     if (limits["effect"].isin(BETTER) & ~limits["priced"]).any():
         yield (
             "The search weighs only money. For terms that help to keep a limit of release or "
@@ -185,6 +195,8 @@ def _fees(result: ContractSearch, period: SumPeriod) -> Iterator[Part]:
     if cost:
         net = f"running costs of {rounded_amount(cost, result.case)} {period.words}"
     yield f"Each side breaks even against the better of going alone and staying out, with {net}."
+    if result.terms and result.terms.shareholders:
+        yield "Where the buyer is a shareholder of the plant named, it settles with the operator."
     if (result.fees["fee"] < 0).any():
         yield "A negative fee goes from the seller to the buyer."
 

@@ -147,7 +147,7 @@ def fee_range(result: Risk) -> tuple[float, float] | None:
 
     They are for the period of the study's sums.
     """
-    if result.terms is None or len(result.terms.releases) > 1:
+    if result.terms is None or len(result.terms.fee_clauses) > 1:
         return None
     release, mean = result.terms.releases[0], result.gains.groupby("owner")["before_fee"].mean()
     return -float(mean[release.seller]), float(mean[release.buyer])

@@ -91,4 +91,4 @@ def settle(
 
 
 def _releases(run: Any, plants: list[str]) -> dict[str, Any]:
-    return {name: run.agreed.plants[run.case.plant(name).name].release_m3s for name in plants}
+    return {name: run.agreed.plants[run.case.plant(name).name].net_release_m3s for name in plants}

@@ -1,6 +1,7 @@
 """Work out what standing terms come to in each step, from the calendar, the index and the river."""
 
 import warnings
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,14 +11,20 @@ from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Flags, Floats
 from tailrace.core.errors import TailraceWarning
 from tailrace.market.contracts.contract import Clause, Contract
+from tailrace.market.contracts.payments import Payment, round_to_cents
 from tailrace.market.contracts.standing_clause import StandingClause
 from tailrace.market.terms.fit_checks import check_fit
 from tailrace.market.terms.keys import LIMITS, ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import Calendar, calendar_of_case
+from tailrace.market.terms.wording import payer_and_payee
+from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, plant_on_dates
 from tailrace.river.routing import lags_of
 from tailrace.river.time_grid import TimeGrid
+from tailrace.river.turbines.powerhouse import Powerhouse
+from tailrace.river.turbines.unit_groups import heads_of
+from tailrace.river.usual_division import OutletRange, divided_m3s
 
 OUTAGE = "an outage of a unit"
 FLOOD = "a flood"
@@ -75,7 +82,18 @@ def contract_under(terms: StandingTerms, case: Case) -> StandingContract:
     for release in terms.releases:
         facts, before_m3s = circumstances(case, release.plant), release_before(case, release.plant)
         clauses[release.plant] = clause_of(terms, release, calendar, index, facts, before_m3s)
-    return StandingContract(clauses)
+    return StandingContract(clauses, tuple(shareholders_payments(terms, calendar)))
+
+
+def shareholders_payments(terms: StandingTerms, calendar: Calendar) -> Iterator[Payment]:
+    """Yield each day's part of the shareholders' fees, rounded as a running total."""
+    years_by_day = np.add.reduceat(calendar.years, calendar.day_starts)
+    years_so_far = np.r_[calendar.years_before, years_by_day].cumsum()
+    for fee in terms.shareholders:
+        by_day = round_to_cents(np.diff(round_to_cents(fee.yearly_fee * years_so_far)))
+        for step, amount in zip(calendar.day_starts.tolist(), by_day.tolist(), strict=True):
+            if amount:
+                yield Payment(*payer_and_payee(fee, amount), step, abs(amount), "fee", None)
 
 
 def clause_of(
@@ -190,20 +208,43 @@ def release_before(case: Case, name: str) -> float | None:
 
 
 def circumstances(case: Case, name: str) -> Circumstances:
-    """Return a plant's natural inflow, licence limits and outages, as a case has them."""
+    """Return a plant's natural inflow, licence limits and outages, as a case has them.
+
+    An outlet of a fork has its part of the natural inflow under the usual division. An outage at
+    any outlet of its reservoir counts, since the water must then go another way.
+    """
     river, natural_m3s = case.network(), dict[str, Floats]()
-    for each in river.order:
-        flow_m3s = np.full(case.steps, case.plant(each).inflow, float)
-        for above in river.above[each]:
+    for source in river.order:
+        if source in river.intake:
+            continue
+        flow_m3s = np.full(case.steps, case.plant(source).inflow, float)
+        for above in river.above[source]:
             for lag, share in river.reach[above].lags:
                 flow_m3s += share * natural_m3s[above].take(
                     np.arange(case.steps) - lag, mode="clip"
                 )
-        natural_m3s[each] = flow_m3s
-    plant, outage = plant_on_dates(case, case.plant(name)), np.zeros(case.steps, bool)
-    for unit in plant.units:
-        outage |= unit.available is not None and np.less(unit.available, unit.count)
+        outlets = river.outlets[source]
+        natural_m3s[source] = flow_m3s
+        if len(outlets) > 1:
+            ranges = [_range_of(plant_on_dates(case, case.plant(each))) for each in outlets]
+            natural_m3s.update(zip(outlets, divided_m3s(flow_m3s, ranges), strict=True))
+    outage = np.zeros(case.steps, bool)
+    for outlet in river.outlets[name]:
+        for unit in plant_on_dates(case, case.plant(outlet)).units:
+            outage |= unit.available is not None and np.less(unit.available, unit.count)
+    plant = plant_on_dates(case, case.plant(name))
+    return Circumstances.of(case.steps, natural_m3s[name], *_licence_m3s(plant), outage)
+
+
+def _licence_m3s(plant: Plant) -> tuple[Floats, Floats | float]:
+    """Return the least and the most that a plant may release."""
     most_m3s = np.inf if plant.release.max is None else np.array(plant.release.max)
-    return Circumstances.of(
-        case.steps, natural_m3s[name], np.maximum(plant.release.min, plant.bypass), most_m3s, outage
-    )
+    return np.maximum(plant.release.min, plant.bypass), most_m3s
+
+
+def _range_of(plant: Plant) -> OutletRange:
+    least_m3s, most_m3s = _licence_m3s(plant)
+    capacity_m3s = Powerhouse(plant.units, heads_of(plant)).capacity_m3s
+    if not plant.spills:
+        most_m3s = np.minimum(most_m3s, capacity_m3s)
+    return OutletRange(least_m3s, np.add(capacity_m3s, plant.bypass), most_m3s)

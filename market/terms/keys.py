@@ -58,8 +58,8 @@ class ReleaseTerms(Table):
     """The terms on one plant's release, which is its turbine flow plus spill."""
 
     plant: Name = key("The plant whose release is metered")
-    seller: Name = key("Its owner")
-    buyer: Name = key("The owner below who pays for the release")
+    seller: Name = key("The owner who runs it")
+    buyer: Name = key("The owner or shareholder below who pays for the release")
     meter: Name | None = key(
         "The meter that counts; `tailrace settle` looks for a column of this name",
         absent="the plant's name",
@@ -113,6 +113,38 @@ class ReleaseTerms(Table):
                 )
 
 
+class ShareholderFee(Table):
+    """A fee between a plant's operator and one who has a share in it. No meter changes it."""
+
+    plant: Name = key("The shared plant")
+    operator: Name = key("The owner who runs it")
+    shareholder: Name = key("Another owner who gets a part of its revenue")
+    yearly_fee: Number = key(
+        "From shareholder to operator, or the other way if negative. It accrues by the hour",
+        "money",
+    )
+
+    def check(self) -> None:
+        if self.operator == self.shareholder:
+            raise ValueError(
+                f"{self.operator!r} is both operator and shareholder. Name two owners."
+            )
+
+    @property
+    def seller(self) -> str:
+        """Who gets a positive fee."""
+        return self.operator
+
+    @property
+    def buyer(self) -> str:
+        """Who pays a positive fee."""
+        return self.shareholder
+
+
+FeeClause = ReleaseTerms | ShareholderFee
+"""Whatever has a `plant`, and a `yearly_fee` from a `buyer` to a `seller`."""
+
+
 class TermsKeys(Table):
     """The top table of a terms file. `StandingTerms` adds what a program can do with it."""
 
@@ -140,6 +172,11 @@ class TermsKeys(Table):
         "A balance is due this many days after its statement is issued", default=PAYMENT_DAYS
     )
     releases: tuple[ReleaseTerms, ...] = key("One [[releases]] table for each metered plant")
+    shareholders: tuple[ShareholderFee, ...] = key(
+        "One [[shareholders]] table for each fee between a plant's operator and a shareholder",
+        default=(),
+        absent="none",
+    )
 
     def check(self) -> None:
         if self.first_day and self.last_day and self.last_day < self.first_day:

@@ -10,7 +10,7 @@ from pydantic import PrivateAttr, model_validator
 from tailrace.core.errors import InputError, suggest
 from tailrace.core.results import Result
 from tailrace.core.text_files import read_text, user_path
-from tailrace.market.terms.keys import FORMAT, TermsKeys
+from tailrace.market.terms.keys import FORMAT, FeeClause, TermsKeys
 from tailrace.market.terms.wording import as_toml
 from tailrace.river.case.files.toml_file import in_file, parse_toml
 from tailrace.river.case.written_units import with_written_units
@@ -64,9 +64,15 @@ class StandingTerms(TermsKeys):
         return hash(tuple(self.__dict__.values()))
 
     @property
+    def fee_clauses(self) -> list[FeeClause]:
+        """All that can carry a yearly fee: the releases, and then the shareholders' fees."""
+        return [*self.releases, *self.shareholders]
+
+    @property
     def parties(self) -> list[str]:
-        """The sellers and buyers, in the order in which they are named."""
-        return list(dict.fromkeys(name for r in self.releases for name in (r.seller, r.buyer)))
+        """The sellers, buyers and shareholders, in the order in which they are named."""
+        sides = (name for each in self.fee_clauses for name in (each.seller, each.buyer))
+        return list(dict.fromkeys(sides))
 
     @property
     def place(self) -> str:
@@ -74,7 +80,7 @@ class StandingTerms(TermsKeys):
         return f"{self._source or 'terms'}: "
 
     def with_fees(self, yearly_fees: Mapping[str, float]) -> Self:
-        """Return a copy with other yearly fees, by plant."""
+        """Return a copy with other yearly fees on its releases, by plant."""
         fees = {each.plant: each.yearly_fee for each in self.releases}
         if isinstance(yearly_fees, Real | str):
             example = {next(iter(fees)): yearly_fees}
@@ -91,7 +97,8 @@ class StandingTerms(TermsKeys):
 
     def without_fees(self) -> Self:
         """Return a copy with no yearly fee. Every plant plans under it as under these terms."""
-        return self.with_fees({release.plant: 0.0 for release in self.releases})
+        terms = self.with_fees({release.plant: 0.0 for release in self.releases})
+        return terms.replace(shareholders=None) if self.shareholders else terms
 
     def to_toml(self) -> str:
         """Return the text of a terms file, with each clause spelt out in a comment."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
-from tailrace.market.terms.keys import FORMAT, AgreedLimit, ReleaseTerms, TermsKeys
+from tailrace.market.terms.keys import FORMAT, AgreedLimit, FeeClause, ReleaseTerms, TermsKeys
 from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.fields import Table, keys_of
 
@@ -71,6 +71,13 @@ def general_provisions(terms: TermsKeys) -> list[Provision]:
             "price is paid at that price."
         )
         provisions.append(Provision("Price index", index, ("price_index", "negative_prices")))
+    if terms.shareholders:
+        fees = [
+            f"{each.shareholder} has a share in {each.plant}, which {each.operator} operates. "
+            + _fee(each, terms)
+            for each in terms.shareholders
+        ]
+        provisions.append(Provision("Shareholders", " ".join(fees), ("shareholders",)))
     provisions.append(Provision("Payment", _payment(terms.payment_days), ("payment_days",)))
     return provisions
 
@@ -142,7 +149,7 @@ def day_in_words(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
-def payer_and_payee(release: ReleaseTerms, to_seller: float) -> tuple[str, str]:
+def payer_and_payee(release: FeeClause, to_seller: float) -> tuple[str, str]:
     """Return who pays a sum, and who gets it. A negative one goes from the seller to the buyer."""
     return (release.buyer, release.seller) if to_seller >= 0 else (release.seller, release.buyer)
 
@@ -154,7 +161,7 @@ def _payment(days: int) -> str:
     return f"The balance of a statement is due {later} after the day of its issue."
 
 
-def _fee(release: ReleaseTerms, terms: TermsKeys) -> str:
+def _fee(release: FeeClause, terms: TermsKeys) -> str:
     fee = release.yearly_fee
     if not fee:
         return "There is no yearly fee."

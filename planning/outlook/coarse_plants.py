@@ -2,8 +2,12 @@
 
 Both are concave curves, cut into `Pieces` that a linear program fills in order. A limit is a steep
 piece, so every program has a solution. Starts, ramps and limits by level are left out.
+
+Those who plan count a plant's revenue by their `stake` in it. Its hard limits bind its operator in
+full, and standing terms pay that operator alone.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +15,7 @@ import numpy as np
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats, Ints
 from tailrace.planning.outlook.periods import Stepwise, block_means
+from tailrace.river.model import RiverModel
 from tailrace.river.reservoir import slope
 from tailrace.river.revenue import best_load
 from tailrace.river.site import Site
@@ -25,6 +30,7 @@ _SAMPLED_FLOWS = 65
 _POWER_PIECES = 3
 _POWER_ERROR = 0.005  # of the largest power
 _PAID_PIECES = 6  # where regulation or terms bend the curve too
+_ANY_FLOOD_M3S = 1e6
 
 
 class Pieces(NamedTuple):
@@ -64,14 +70,16 @@ class CoarsePlant:
     even_parts : int
         Ties go to the release that is below the steady one, and then to the one that fills the
         fewest of this many parts of the turbines. Each part makes the programs larger.
+    source : Site, optional
+        For a further outlet, the plant whose reservoir it draws from.
 
     Attributes
     ----------
     site : Site
     size_m3 : float
-        How much its volume can change.
+        How much its reservoir's volume can change.
     most_per_m3 : float
-        What a m³ earns it in the dearest block.
+        What a m³ earns it in the dearest block, or costs to pump.
     most_duty_m3s : float
         The most water that its least release and its withdrawal can call for.
     """
@@ -83,75 +91,120 @@ class CoarsePlant:
         shares: Floats,
         terms: StandingPrice | None = None,
         even_parts: int = 1,
+        source: Site | None = None,
     ) -> None:
         self.site = site
+        self._price_edges, self._shares, self._terms = price_edges, shares, terms
         self._parts_m3s = np.arange(1, even_parts) * site.powerhouse.capacity_m3s / even_parts
-        self._middle_m3 = sum(site.reservoir.span_m3(site.initial_m3)) / 2
-        self.size_m3 = float(np.ptp(site.reservoir.span_m3(site.initial_m3)))
+        source = source or site
+        self._span_m3 = source.reservoir.span_m3(source.initial_m3)
+        self._middle_m3 = sum(self._span_m3) / 2
+        self.size_m3 = float(np.ptp(self._span_m3))
         self.most_duty_m3s = float(site.release.low.max() - min(site.reservoir.inflow_m3s.min(), 0))
         self._flows_m3s = self._corners_m3s(terms)
-        per_m3 = self._revenue_per_m3(price_edges, shares, terms)
-        self.most_per_m3 = float(np.abs(per_m3[..., 0]).max())
-        self._per_m3 = Stepwise(per_m3, price_edges)
+        per_m3 = self._revenue_per_m3(1.0, terms)
+        self._per_m3 = {(1.0, terms is not None): Stepwise(per_m3, price_edges)}
         self._mean_per_m3 = Stepwise(per_m3[..., 0] @ shares, price_edges)
+        self.most_per_m3 = float(np.abs(per_m3[..., 0]).max())
+        if site.outlet.pumps:
+            self._pump_widths_m3s, mw_per_m3s = _pump_curve(site)
+            cost_per_m3 = np.multiply.outer(self._by_block(site.energy_price), mw_per_m3s / 3600)
+            self._pump_cost_per_m3 = Stepwise(cost_per_m3, price_edges)
+            self._may_pump = Stepwise((site.release.floor <= 0).astype(float))
+            self.most_per_m3 = max(self.most_per_m3, float(np.abs(cost_per_m3).max()))
         self._least_m3s = Stepwise(site.release.low)
         # A step with no limit counts as one with a limit far beyond the turbines.
         self._is_limited = bool(np.isfinite(site.release.high).any())
         limits_m3s = site.release.high[np.isfinite(site.release.high)]
-        far_m3s = 10 * max(self._flows_m3s[-1], limits_m3s.max(initial=0))
+        far_m3s = 10 * max(self._flows_m3s[-1], limits_m3s.max(initial=0)) or _ANY_FLOOD_M3S
         self._most_m3s = Stepwise(np.minimum(site.release.high, far_m3s))
         self._availability = Stepwise(_availability(site))
 
     def release_pieces(
-        self, edges: Ints, volume_m3: float, steady_m3s: float, river_per_m3: float
+        self,
+        edges: Ints,
+        volume_m3: float,
+        steady_m3s: float,
+        river_per_m3: float,
+        stake: float = 1.0,
     ) -> Pieces:
         """Return the pieces of its release in m³/s, with their revenue by period and block.
 
         Its head is that of `volume_m3`. `river_per_m3` is the most that a m³ can earn.
         """
         outlet, periods = self.site.outlet, len(edges) - 1
-        corners_m3s = np.outer(self._flows_m3s[1:], self._availability.means(edges))
+        availability = self._availability.means(edges)
+        corners_m3s = np.outer(self._flows_m3s[1:], availability)
         least_m3s = self._least_m3s.means(edges)
         even_m3s = np.outer(np.r_[steady_m3s, self._parts_m3s], np.ones(periods))
         bounds_m3s = [np.zeros(periods), *corners_m3s, *even_m3s, least_m3s]
-        most_m3s = np.full(periods, np.inf)
+        most_m3s = passable_m3s = np.full(periods, np.inf)
         if self._is_limited:
             most_m3s = self._most_m3s.means(edges)
             bounds_m3s.append(most_m3s)
+        if not outlet.spills:
+            passable_m3s = self.site.powerhouse.capacity_m3s * availability
+            bounds_m3s.append(passable_m3s)
         from_m3s = np.sort(bounds_m3s, axis=0)
         width_m3s = np.diff(from_m3s, axis=0, append=np.inf)
 
         # By piece, period and block: the revenue of the stretch of its curve that a piece lies on.
         passed_corners = (from_m3s[:, np.newaxis] >= corners_m3s).sum(axis=1)
-        per_m3 = self._per_m3.means(edges)[np.arange(periods), :, passed_corners]
+        by_corner = self._slopes(stake, is_operator=True).means(edges)
+        per_m3 = by_corner[np.arange(periods), :, passed_corners]
         penalty = LIMIT_PENALTY * river_per_m3
         added_per_m3 = (
-            np.where(from_m3s < least_m3s, outlet.min_price or penalty, 0.0)
-            - np.where(from_m3s >= most_m3s, outlet.max_price or penalty, 0.0)
+            np.where(from_m3s < least_m3s, stake * outlet.min_price or penalty, 0.0)
+            - np.where(from_m3s >= most_m3s, stake * outlet.max_price or penalty, 0.0)
+            - np.where(from_m3s >= passable_m3s, penalty, 0.0)
             - STEADINESS * river_per_m3 * (from_m3s[:, np.newaxis] >= even_m3s).sum(axis=1)
         )
-        head_ratio = self._head_m(volume_m3) / self._head_m(self._middle_m3)
-        return Pieces(width_m3s, head_ratio * per_m3 + added_per_m3[..., np.newaxis]).used()
+        per_m3 = self._head_ratio(volume_m3) * per_m3 + added_per_m3[..., np.newaxis]
+        return Pieces(width_m3s, per_m3).used()
 
-    def volume_pieces(self, edges: Ints, steady_m3s: float, river_per_m3: float) -> Pieces:
-        """Return the pieces of its volume after each period but the last, and their worth."""
+    def shareholders_pieces(self, edges: Ints, volume_m3: float, stake: float) -> Pieces:
+        """Return the pieces of its release as those see them who have a stake and do not run it."""
+        from_m3s = np.outer(np.r_[0, self._flows_m3s[1:]], self._availability.means(edges))
+        per_m3 = np.moveaxis(self._slopes(stake, is_operator=False).means(edges), -1, 0)
+        width_m3s = np.diff(from_m3s, axis=0, append=np.inf)
+        return Pieces(width_m3s, self._head_ratio(volume_m3) * per_m3).used()
+
+    def pump_pieces(self, edges: Ints, river_per_m3: float, stake: float = 1.0) -> Pieces:
+        """Return the pieces of what it can pump in m³/s, with their revenue by period and block."""
+        width_m3s = np.outer(self._pump_widths_m3s, self._may_pump.means(edges))
+        cost_per_m3 = np.moveaxis(self._pump_cost_per_m3.means(edges), -1, 0)
+        return Pieces(width_m3s, -stake * cost_per_m3 - STEADINESS * river_per_m3)
+
+    def head_worth_per_m3(self, edges: Ints, steady_m3s: float) -> Floats:
+        """Return what a stored m³ earns it by raising the head, in each period but the last."""
+        seconds = np.diff(edges)[:-1] * self.site.seconds
+        turbined_m3 = min(steady_m3s, self.site.powerhouse.capacity_m3s) * seconds
+        return self._head_gain_per_m3() * turbined_m3 * self._mean_per_m3.means(edges)[:-1]
+
+    def volume_pieces(
+        self, edges: Ints, by_head: Floats, river_per_m3: float, stake: float = 1.0
+    ) -> Pieces:
+        """Return the pieces of its volume after each period but the last, and their worth.
+
+        Each m³ earns `by_head` in the turbines of all its outlets.
+        """
         site, last_steps = self.site, edges[1:-1] - 1
         seconds = np.diff(edges)[:-1] * site.seconds
         most_m3 = site.reservoir.max_m3[last_steps]
         least_m3 = np.minimum(site.reservoir.min_m3[last_steps], most_m3)
-        penalty = site.reservoir.min_price * seconds / 3600
+        penalty = stake * site.reservoir.min_price * seconds / 3600
         if not site.reservoir.min_price:
             penalty += LIMIT_PENALTY * river_per_m3
-        turbined_m3 = min(steady_m3s, site.powerhouse.capacity_m3s) * seconds
-        by_head = self._head_gain_per_m3() * turbined_m3 * self._mean_per_m3.means(edges)[:-1]
         beyond_m3 = np.maximum(site.volume.ceiling[last_steps] - most_m3, 0)  # at a max_price
-        charge = site.reservoir.max_price * seconds / 3600
+        charge = stake * site.reservoir.max_price * seconds / 3600
         width_m3 = np.array([least_m3, most_m3 - least_m3, beyond_m3])
         return Pieces(
             width_m3, by_head + np.array([penalty, np.zeros(len(seconds)), -charge])
         ).used()
 
-    def end_pieces(self, downstream_per_m3: float, river_per_m3: float) -> Pieces:
+    def end_pieces(
+        self, downstream_per_m3: float, river_per_m3: float, stake: float = 1.0
+    ) -> Pieces:
         """Return the pieces of the volume that it leaves at the run's end, and their worth.
 
         A miss costs by what the water can earn from here down. So nothing is gained by missing one
@@ -164,11 +217,22 @@ class CoarsePlant:
         wanted_m3 = [0, least_m3, aim_m3, most_m3, *(end.curve.volume_m3 if end.curve else ())]
         corners_m3 = np.unique(np.minimum(wanted_m3, most_m3))
         from_m3, width_m3 = corners_m3[:-1], np.diff(corners_m3)
-        per_m3 = np.diff(self.site.stored_value(corners_m3)) / width_m3
+        per_m3 = stake * np.diff(self.site.stored_value(corners_m3)) / width_m3
         per_m3 += np.where(from_m3 < aim_m3, END_PENALTY * downstream_per_m3, 0.0)
         if not self.site.reservoir.min_price:
             per_m3 += np.where(from_m3 < least_m3, LIMIT_PENALTY * river_per_m3, 0.0)
         return Pieces(width_m3[:, np.newaxis], per_m3[:, np.newaxis])
+
+    def _slopes(self, stake: float, is_operator: bool) -> Stepwise:
+        """Return `_revenue_per_m3` for some owners, and work it out only once."""
+        terms = self._terms if is_operator else None
+        key = stake, terms is not None
+        if key not in self._per_m3:
+            self._per_m3[key] = Stepwise(self._revenue_per_m3(stake, terms), self._price_edges)
+        return self._per_m3[key]
+
+    def _head_ratio(self, volume_m3: float) -> float:
+        return self._head_m(volume_m3) / self._head_m(self._middle_m3)
 
     def _head_m(self, volume_m3: float) -> float:
         """Return the gross head at a volume and half load. Without a level curve it is 1."""
@@ -180,9 +244,7 @@ class CoarsePlant:
 
     def _head_gain_per_m3(self) -> float:
         """Return the part by which a m³ more in the reservoir raises the head."""
-        site = self.site
-        span_m3 = site.reservoir.span_m3(site.initial_m3)
-        rise_m = slope(site.level_m, np.array(self._middle_m3), span_m3, part=0.25)
+        rise_m = slope(self.site.level_m, np.array(self._middle_m3), self._span_m3, part=0.25)
         return float(rise_m) / self._head_m(self._middle_m3)
 
     def _hourly_revenue(self, flows_m3s: Floats, energy: Floats, regulation: Floats) -> Floats:
@@ -208,21 +270,58 @@ class CoarsePlant:
             corners_m3s += [*terms.band_tops_m3s, terms.cap_m3s.min(), terms.floor_m3s.max()]
         return np.unique([each for each in corners_m3s if bypass_m3s <= each < np.inf])
 
-    def _revenue_per_m3(self, edges: Ints, shares: Floats, terms: StandingPrice | None) -> Floats:
+    def _by_block(self, values: Floats) -> Floats:
+        return block_means(values, self.site.energy_price, self._price_edges, self._shares)
+
+    def _revenue_per_m3(self, stake: float, terms: StandingPrice | None) -> Floats:
         """Return what a m³ more earns by period, block and corner that the release has passed."""
         site = self.site
         flows_m3s = np.r_[self._flows_m3s, 2 * self._flows_m3s[-1] + 1]
-
-        def by_block(values: Floats) -> Floats:
-            return block_means(values, site.energy_price, edges, shares)
-
-        prices = by_block(site.energy_price), by_block(site.regulation_price)
-        per_second = self._hourly_revenue(self._flows_m3s, *prices) / 3600
-        per_second = np.concatenate([per_second, per_second[..., -1:]], axis=-1)  # spill earns 0
+        energy = self._by_block(site.energy_price)
+        hourly = self._hourly_revenue(
+            self._flows_m3s, energy, self._by_block(site.regulation_price)
+        )
+        hourly = np.concatenate([hourly, hourly[..., -1:]], axis=-1)  # spill earns 0
+        if not site.outlet.spills:  # so it makes power at a negative price too
+            mw_per_m3s = 3600 * site.powerhouse.mwh_per_m3
+            hourly += np.multiply.outer(np.minimum(energy, 0), mw_per_m3s * flows_m3s)
+        per_second = stake * hourly / 3600
         if terms is not None:
-            per_second += by_block(terms.paid_by_step(flows_m3s[:, np.newaxis]).T) / site.seconds
+            paid = terms.paid_by_step(flows_m3s[:, np.newaxis]).T
+            per_second += self._by_block(paid) / site.seconds
         per_second = np.apply_along_axis(lambda row: concave_hull(flows_m3s, row), -1, per_second)
         return np.asarray(np.diff(per_second) / np.diff(flows_m3s))
+
+
+def coarse_plants(
+    model: RiverModel,
+    price_edges: Ints,
+    shares: Floats,
+    terms: Mapping[str, StandingPrice] | None = None,
+    even_parts: int = 1,
+) -> dict[str, CoarsePlant]:
+    """Return the `CoarsePlant` of each plant of a model, with any `terms` by plant."""
+    plants = {}
+    for name, site in model.sites.items():
+        own_terms, source = (terms or {}).get(name), model.sites[model.river.source[name]]
+        plants[name] = CoarsePlant(site, price_edges, shares, own_terms, even_parts, source)
+    return plants
+
+
+def _pump_curve(site: Site) -> tuple[Floats, Floats]:
+    """Return the widths of the pieces of its pumps' flow, and the MW that each m³/s in them takes.
+
+    A pump lifts less than its best flow by running for a part of the time.
+    """
+    widths_m3s, mw_per_m3s = [], []
+    for group in site.outlet.pumps.groups:
+        flows_m3s, first = np.unique([0, *group.flow], return_index=True)
+        power_mw = -concave_hull(flows_m3s, -np.array([0, *group.power])[first])
+        widths_m3s.append(group.count * np.diff(flows_m3s))
+        mw_per_m3s.append(np.diff(power_mw) / np.diff(flows_m3s))
+    widths, slopes = np.concatenate(widths_m3s), np.concatenate(mw_per_m3s)
+    cheapest_first = np.argsort(slopes, kind="stable")
+    return widths[cheapest_first], slopes[cheapest_first]
 
 
 def _availability(site: Site) -> Floats:

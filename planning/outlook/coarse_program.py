@@ -1,130 +1,29 @@
 """The linear program of some plants from one step to the run's end, by period and price block.
 
-In each block, what reaches a plant is released or stored:
+In each block, what reaches a reservoir is released through its outlets or stored:
 
-    inflow + arrivals = release + stored,    volume after = volume before + Σ seconds × stored.
+    inflow + arrivals = Σ (release − pumped) + stored,
+    volume after = volume before + Σ seconds × stored.
 
 The blocks of a period come again every day or two. So a reservoir can move its size that often
-from one block to another, and no more. Water stays in its block on its way down the river.
+from one block to another, and no more. Water stays in its block on its way down the river. What is
+pumped leaves the reservoir below at once.
 """
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from tailrace.core.arrays import Floats, Ints
 from tailrace.planning.highs_solver import WarmStartSolver
 from tailrace.planning.linear_program import ProgramBuilder
-from tailrace.planning.outlook.coarse_plants import LIMIT_PENALTY, CoarsePlant, Pieces
-from tailrace.planning.outlook.periods import Stepwise, arrivals
-from tailrace.river.model import State
-from tailrace.river.network import River
-from tailrace.river.routing import delayed
+from tailrace.planning.outlook.coarse_plants import LIMIT_PENALTY, Pieces
+from tailrace.planning.outlook.coarse_river import CoarseRiver
+from tailrace.river.usual_division import reaches_above
 
 _DEVEX = 1  # HiGHS's pricing rule that is the quickest here
 _CYCLE_S = 2 * 86_400  # how often a pond can be filled in cheap hours and emptied in dear ones
-
-
-@dataclass(frozen=True, eq=False)
-class CoarseRiver:
-    """The river over the periods that are left.
-
-    Attributes
-    ----------
-    river : River
-    plants : mapping of str to CoarsePlant
-    edges : numpy.ndarray
-        The steps at which the periods begin, and then the run's end.
-    shares : numpy.ndarray
-        Each block's share of a period.
-    state : State
-        The latest that is known. It gives the heads, and the water that is on its way.
-    inflow_m3s : mapping of str to numpy.ndarray
-        Each plant's local inflow, by flow year and period.
-    dearness : float
-        How many times as dear as the dearest block today's prices are, if they are dearer. The
-        penalties rise by as much, so that no limit is sold.
-    """
-
-    river: River
-    plants: Mapping[str, CoarsePlant]
-    edges: Ints
-    shares: Floats
-    state: State
-    inflow_m3s: Mapping[str, Floats]
-    dearness: float = 1.0
-
-    @cached_property
-    def seconds(self) -> Floats:
-        """The length of each period (rows) and block."""
-        return np.outer(np.diff(self.edges) * self.river.step_seconds, self.shares)
-
-    @cached_property
-    def supply_m3s(self) -> dict[str, Floats]:
-        """Each plant's inflow and the water now on its way, by flow year, period and block."""
-        supply_m3s = dict(self.inflow_m3s)
-        for name, reach in self.river.reach.items():
-            earlier_m3s = self.state.released_m3s[name] or (0.0,)
-            coming_m3s = delayed(np.zeros(reach.lags[-1][0] + 1), reach.lags, earlier_m3s)
-            below = str(self.river.below[name])
-            by_period_m3s = Stepwise(coming_m3s).means(self.edges - self.edges[0])
-            supply_m3s[below] = supply_m3s[below] + by_period_m3s
-        blocks = np.ones(len(self.shares))
-        return {name: np.multiply.outer(each, blocks) for name, each in supply_m3s.items()}
-
-    @cached_property
-    def natural_m3s(self) -> dict[str, Floats]:
-        """Each plant's release if nobody stored any water, by flow year, period and block."""
-        natural_m3s: dict[str, Floats] = {}
-        for name in self.river.order:
-            natural_m3s[name] = self.reaching_m3s(name, natural_m3s).clip(0)
-        return natural_m3s
-
-    def reaching_m3s(self, plant: str, releases_m3s: Mapping[str, Floats]) -> Floats:
-        """Return a plant's supply, and what it gets of some plants' releases."""
-        reaching_m3s = self.supply_m3s[plant]
-        for above in self.river.above[plant]:
-            if above in releases_m3s:
-                routing = self.routing(above)
-                reaching_m3s = reaching_m3s + np.array([routing @ r for r in releases_m3s[above]])
-        return reaching_m3s
-
-    def routing(self, plant: str) -> sparse.coo_array:
-        """Return the flow that reaches the next plant by period (rows), for each m³/s released."""
-        released, arrived, flow_steps = arrivals(self.edges, self.river.reach[plant].lags)
-        periods = len(self.seconds)
-        in_time = arrived < periods
-        parts = flow_steps[in_time] / np.diff(self.edges)[arrived[in_time]]
-        return sparse.coo_array((parts, (arrived[in_time], released[in_time])), (periods, periods))
-
-    @cached_property
-    def steady_m3s(self) -> dict[str, float]:
-        """The constant release that takes each plant, and all above it, to their end volumes."""
-        spare_m3 = {
-            name: self.state.volume_m3[name] - plant.site.least_end_m3
-            for name, plant in self.plants.items()
-        }
-        steady_m3s = {}
-        for name, natural_m3s in self.natural_m3s.items():
-            passing_m3 = (natural_m3s.mean(axis=0) * self.seconds).sum()
-            passing_m3 += sum(spare_m3[each] for each in (name, *self.river.all_above(name)))
-            steady_m3s[name] = max(float(passing_m3 / self.seconds.sum()), 0.0)
-        return steady_m3s
-
-    def most_per_m3(self, plants: Iterable[str]) -> float:
-        """Return the most that a m³ can earn in passing some plants."""
-        return self.dearness * sum(self.plants[name].most_per_m3 for name in plants)
-
-    def late_seconds(self, plant: str) -> Floats:
-        """Return how much of each period and block is too late for a release to reach the next."""
-        released, arrived, flow_steps = arrivals(self.edges, self.river.reach[plant].lags)
-        periods = len(self.seconds)
-        late_steps = np.bincount(released, np.where(arrived == periods, flow_steps, 0), periods)
-        return np.outer(late_steps * self.river.step_seconds, self.shares)
 
 
 class CoarsePlans(NamedTuple):
@@ -133,31 +32,42 @@ class CoarsePlans(NamedTuple):
     Attributes
     ----------
     per_m3 : dict of str to numpy.ndarray
-        What a m³ more at the plant, at the start, adds to the income of all who plan.
-    release_m3s : dict of str to numpy.ndarray
-        By period and block too.
+        What a m³ more at the plant's reservoir, at the start, adds to the income of all who plan.
+    release_m3s, pumped_m3s : dict of str to numpy.ndarray
+        By period and block too. Only the plants that may pump have the second.
     """
 
     per_m3: dict[str, Floats]
     release_m3s: dict[str, Floats]
+    pumped_m3s: dict[str, Floats]
 
 
 class CoarseProgram:
-    """Plans the `deciding` plants for their joint income. Other `plants` only pass water."""
+    """Plans some plants, from upstream down, for the joint income of the owners in a `party`.
 
-    def __init__(self, coarse: CoarseRiver, plants: list[str], deciding: Collection[str]) -> None:
+    The plants that others run only pass water, and at a fork they divide it as usual. A pump takes
+    no water from their reservoirs.
+    """
+
+    def __init__(self, coarse: CoarseRiver, plants: list[str], party: Collection[str]) -> None:
         self._coarse, self._plants = coarse, plants
-        self._deciding = [name for name in plants if name in deciding]
-        self._most_per_m3 = coarse.most_per_m3(self._deciding) or 1.0
-        self._unit_m3s = max(coarse.steady_m3s[name] for name in plants) or 1.0
+        river = coarse.river
+        self._deciding = {name for name in plants if river.owner[name] in party}
+        self._stakes = {name: river.stake(name, party) for name in plants}
+        self._counted = [name for name in plants if name in self._deciding or self._stakes[name]]
+        self._most_per_m3 = coarse.most_per_m3(self._counted) or 1.0
+        flows_m3s = [max(coarse.steady_m3s[name], river.pump_m3s.get(name, 0)) for name in plants]
+        self._unit_m3s = max(flows_m3s) or 1.0
         self._unit_m3 = self._unit_m3s * coarse.seconds[0].sum()
         self._builder = builder = ProgramBuilder()
         self._start = builder.add_variables("start", len(plants), unit=self._unit_m3)
         shape = (len(plants), *coarse.seconds.shape)
         self._supply = builder.add_variables("supply", shape, unit=self._unit_m3s)
         self._release: dict[str, Ints] = {}
+        self._pumped: dict[str, Ints] = {}
         for number, name in enumerate(plants):
-            self._add_plant(name, self._start[number], self._supply[number])
+            if name not in river.intake:
+                self._add_reservoir(name, self._start[number], self._supply[number])
         program = builder.build()
         self._unit = program.unit
         scaled, _, self._money_unit = program.dimensionless()
@@ -188,54 +98,96 @@ class CoarseProgram:
         points = np.array([each for _, each in by_years]) * self._unit
         per_m3: dict[str, Floats] = {}
         for name, start, supply in zip(plants, self._start, self._supply, strict=True):
-            if self._stores(name):
+            if name in coarse.river.intake:
+                per_m3[name] = per_m3[coarse.river.intake[name]]
+            elif self._stores(name):
                 per_m3[name] = slopes[..., start]
             else:
                 per_m3[name] = slopes[..., supply[0]].sum(axis=-1) / coarse.seconds[0].sum()
         releases = {name: points[..., each].sum(axis=2) for name, each in self._release.items()}
-        return CoarsePlans(per_m3, releases)
+        pumped = {name: points[..., each].sum(axis=2) for name, each in self._pumped.items()}
+        return CoarsePlans(per_m3, releases, pumped)
 
     def _stores(self, name: str) -> bool:
         return name in self._deciding and self._coarse.plants[name].site.stores
 
-    def _add_plant(self, name: str, start: Ints, supply: Ints) -> None:
+    def _may_pump(self, name: str) -> bool:
+        river = self._coarse.river
+        has_water = river.below[name] is None or river.below[name] in self._deciding
+        return name in river.pump_m3s and name in self._deciding and has_water
+
+    def _add_reservoir(self, name: str, start: Ints, supply: Ints) -> None:
         coarse, builder = self._coarse, self._builder
-        shape, unit_m3s = coarse.seconds.shape, self._unit_m3s
-        pieces = self._release_pieces(name)
-        release = self._release[name] = builder.add_variables(
-            "release", pieces.per_m3.shape, high=pieces.width[..., np.newaxis], unit=unit_m3s
-        )
-        builder.add_revenue(pieces.per_m3, [(coarse.seconds, release)])
-        balance = builder.add_rows("balance", shape, [(1, supply), (-1, release)], 0, 0)
+        outlets = coarse.river.outlets[name]
+        for outlet in outlets:
+            self._add_outlet(outlet)
+        terms = [(1, supply), *((-1, self._release[each]) for each in outlets)]
+        terms += [(1, self._pumped[each]) for each in outlets if each in self._pumped]
+        balance = builder.add_rows("balance", coarse.seconds.shape, terms, 0, 0)
         for above in coarse.river.above[name]:
             if above in self._release:
                 routing = coarse.routing(above)
                 arriving = (routing.data[:, np.newaxis], self._release[above][:, routing.col])
                 builder.add_term(balance[routing.row], arriving)
+            if above in self._pumped:
+                builder.add_term(balance, (-1, self._pumped[above]))
         if (coarse.supply_m3s[name] < 0).any():
             self._add_missed_withdrawal(name, balance)
         if self._stores(name):
             self._add_storage(name, start, balance)
-        if name in self._deciding and coarse.plants[name].site.transit_value > 0:
+        if name not in self._deciding:
+            self._add_usual_division(outlets)
+        if self._stakes[name] * coarse.plants[name].site.transit_value > 0:
             self._add_transit_value(name)
 
-    def _release_pieces(self, name: str) -> Pieces:
-        coarse = self._coarse
-        if name not in self._deciding:
-            endless = np.full((1, len(coarse.seconds)), np.inf)
-            return Pieces(endless, np.zeros((1, *coarse.seconds.shape)))
-        volume_m3, steady_m3s = coarse.state.volume_m3[name], coarse.steady_m3s[name]
+    def _add_outlet(self, name: str) -> None:
+        coarse, stake = self._coarse, self._stakes[name]
         plant = coarse.plants[name]
-        return plant.release_pieces(coarse.edges, volume_m3, steady_m3s, self._most_per_m3)
+        if name in self._deciding:
+            pieces = coarse.release_pieces(name, self._most_per_m3, stake)
+        elif stake:
+            pieces = plant.shareholders_pieces(coarse.edges, coarse.volume_m3(name), stake)
+        else:
+            endless = np.full((1, len(coarse.seconds)), np.inf)
+            pieces = Pieces(endless, np.zeros((1, *coarse.seconds.shape)))
+        self._release[name] = self._add_flows("release", pieces)
+        if self._may_pump(name):
+            pump_pieces = plant.pump_pieces(coarse.edges, self._most_per_m3, stake)
+            self._pumped[name] = self._add_flows("pumped", pump_pieces)
+            self._share_the_time(name, pieces)
+
+    def _add_flows(self, name: str, pieces: Pieces) -> Ints:
+        flows = self._builder.add_variables(
+            name, pieces.per_m3.shape, high=pieces.width[..., np.newaxis], unit=self._unit_m3s
+        )
+        self._builder.add_revenue(pieces.per_m3, [(self._coarse.seconds, flows)])
+        return flows
+
+    def _share_the_time(self, name: str, pieces: Pieces) -> None:
+        """A plant never pumps and generates at once, so the two take turns within a block."""
+        coarse = self._coarse
+        capacity_m3s = coarse.plants[name].site.powerhouse.capacity_m3s
+        if not capacity_m3s:
+            return
+        is_turbined = pieces.width.cumsum(axis=0) <= capacity_m3s * (1 + 1e-9)
+        generating = (is_turbined[..., np.newaxis] / capacity_m3s, self._release[name])
+        pumping = (1 / coarse.river.pump_m3s[name], self._pumped[name])
+        self._builder.add_rows("time", coarse.seconds.shape, [generating, pumping], high=1)
+
+    def _add_usual_division(self, outlets: list[str]) -> None:
+        for outlet in outlets[1:]:
+            part = self._coarse.natural_parts[outlet][:, np.newaxis]
+            terms = [(float(each == outlet) - part, self._release[each]) for each in outlets]
+            self._builder.add_rows("division", self._coarse.seconds.shape, terms, 0, 0)
 
     def _add_transit_value(self, name: str) -> None:
         """Value the water that is still on its way to a plant at the end, as far as it counts."""
         coarse, builder, site = self._coarse, self._builder, self._coarse.plants[name].site
         usable_m3 = site.usable_transit_m3(site.least_end_m3)
         late = builder.add_variables("late", 1, high=usable_m3, unit=self._unit_m3)
-        builder.add_revenue(site.transit_value, [(1, late)])
+        builder.add_revenue(self._stakes[name] * site.transit_value, [(1, late)])
         row = builder.add_rows("late", 1, [(1, late)], high=0)
-        for above in coarse.river.all_above(name):
+        for above in reaches_above(coarse.river, name):
             if above in self._release:
                 builder.add_term(row, (-coarse.late_seconds(above), self._release[above]))
 
@@ -262,13 +214,24 @@ class CoarseProgram:
         periods = builder.add_rows("storage", len(seconds), [(seconds.T, stored.T)], 0, 0)
         builder.add_term(periods[:1], (1, start))
 
-        between = plant.volume_pieces(coarse.edges, coarse.steady_m3s[name], self._most_per_m3)
-        volumes = self._add_volumes(between)
+        volumes = self._add_volumes(coarse.volume_pieces(name, self._most_per_m3, self._stakes))
         builder.add_term(periods[:-1], (-1, volumes))
         builder.add_term(periods[1:], (1, volumes))
-        passed = [each for each in (name, *coarse.river.all_below(name)) if each in self._deciding]
-        end = self._add_volumes(plant.end_pieces(coarse.most_per_m3(passed), self._most_per_m3))
-        builder.add_term(periods[-1:], (-1, end))
+        can_earn_per_m3 = coarse.most_per_m3(self._within_reach(name))
+        end = plant.end_pieces(can_earn_per_m3, self._most_per_m3, self._stakes[name])
+        builder.add_term(periods[-1:], (-1, self._add_volumes(end)))
+
+    def _within_reach(self, name: str) -> list[str]:
+        """Return the plants that count and that a reservoir's water may pass, pumped or not."""
+        river = self._coarse.river
+        lifting = [each for each in self._plants if self._may_pump(each)]
+        reached = set(river.outlets[name])
+        for _ in range(len(lifting) + 1):
+            reached.update(river.all_below(*reached))
+            for each in lifting:
+                if river.below[each] in reached:
+                    reached.update(river.outlets[each])
+        return [each for each in self._counted if each in reached]
 
     def _add_volumes(self, pieces: Pieces) -> Ints:
         volumes = self._builder.add_variables(

@@ -9,11 +9,13 @@ from math import ceil
 import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
-from tailrace.planning.outlook.coarse_plants import CoarsePlant
-from tailrace.planning.outlook.coarse_program import CoarseRiver
+from tailrace.planning.outlook.coarse_plants import coarse_plants
+from tailrace.planning.outlook.coarse_river import CoarseRiver
 from tailrace.planning.outlook.periods import BLOCK_SHARES, ONE_BLOCK, Stepwise
 from tailrace.planning.outlook.stretches import plan_in_turn
 from tailrace.river.model import RiverModel
+from tailrace.river.network import River
+from tailrace.river.usual_division import reaches_above
 
 MOST_BLOCKS = 6_000  # of all plants and periods together; these take about a second
 _EVEN_PARTS = 6  # without them, an owner who is indifferent would seem to harm those below
@@ -29,15 +31,12 @@ def hindsight_gain(model: RiverModel) -> float:
     >>> round(hindsight_gain(tailrace.read_case("two-plants").replace(boundary="open").compile()))
     5
     """
-    if not model.river.handovers():
+    if not interests_differ(model.river):
         return 0.0
     edges, shares = _periods(model)
     coarse = CoarseRiver(
         river=model.river,
-        plants={
-            name: CoarsePlant(site, edges, shares, even_parts=_EVEN_PARTS)
-            for name, site in model.sites.items()
-        },
+        plants=coarse_plants(model, edges, shares, even_parts=_EVEN_PARTS),
         edges=edges,
         shares=shares,
         state=model.state,
@@ -47,6 +46,15 @@ def hindsight_gain(model: RiverModel) -> float:
         },
     )
     return _income(coarse, model.river.owners) - _income(coarse, ())
+
+
+def interests_differ(river: River) -> bool:
+    """Return whether any plants that share water have different operators or shareholders."""
+    return any(
+        (river.owner[name], river.shares[name]) != (river.owner[basin[0]], river.shares[basin[0]])
+        for basin in river.basins()
+        for name in basin
+    )
 
 
 def _periods(model: RiverModel) -> tuple[Ints, Floats]:
@@ -65,21 +73,38 @@ def _income(coarse: CoarseRiver, together: Collection[str]) -> float:
     starts_m3 = {name: np.array([volume_m3]) for name, volume_m3 in coarse.state.volume_m3.items()}
     plans = plan_in_turn(coarse, together, starts_m3)
     releases_m3s = {name: each[:, 0] for name, each in plans.release_m3s.items()}
-    return sum(_plants_income(coarse, name, releases_m3s) for name in coarse.river.order)
+    pumped_m3s = {name: each[0, 0] for name, each in plans.pumped_m3s.items()}
+    return sum(
+        _reservoirs_income(coarse, name, releases_m3s, pumped_m3s)
+        for name in coarse.river.order
+        if name not in coarse.river.intake
+    )
 
 
-def _plants_income(coarse: CoarseRiver, name: str, releases_m3s: Mapping[str, Floats]) -> float:
-    """Return what one plant earns by the coarse model's own curves, without their penalties."""
-    plant, edges, steady_m3s = coarse.plants[name], coarse.edges, coarse.steady_m3s[name]
-    start_m3, release_m3s = coarse.state.volume_m3[name], releases_m3s[name][0]
-    sales = plant.release_pieces(edges, start_m3, steady_m3s, 0.0).worth(release_m3s)
-    income = float((sales * coarse.seconds).sum())
+def _reservoirs_income(
+    coarse: CoarseRiver,
+    name: str,
+    releases_m3s: Mapping[str, Floats],
+    pumped_m3s: Mapping[str, Floats],
+) -> float:
+    """Return what a reservoir's outlets earn by the coarse model's curves, without penalties."""
+    river, site = coarse.river, coarse.plants[name].site
+    income = 0.0
+    net_m3s = coarse.reaching_m3s(name, releases_m3s)[0]
+    net_m3s = net_m3s - sum(pumped_m3s.get(above, 0.0) for above in river.above[name])
+    for outlet in river.outlets[name]:
+        sales = coarse.release_pieces(outlet, 0.0).worth(releases_m3s[outlet][0])
+        net_m3s = net_m3s - releases_m3s[outlet][0]
+        if outlet in pumped_m3s:
+            sales += coarse.plants[outlet].pump_pieces(coarse.edges, 0.0).worth(pumped_m3s[outlet])
+            net_m3s = net_m3s + pumped_m3s[outlet]
+        income += float((sales * coarse.seconds).sum())
 
-    net_m3s = coarse.reaching_m3s(name, releases_m3s)[0] - release_m3s
-    volume_m3 = start_m3 + (net_m3s * coarse.seconds).sum(axis=1).cumsum()
-    if plant.site.stores:
-        income += plant.volume_pieces(edges, steady_m3s, 0.0).worth(volume_m3[:-1]).sum()
-        income += plant.site.stored_value(volume_m3[-1])
-    above = coarse.river.all_above(name)
+    volume_m3 = coarse.volume_m3(name) + (net_m3s * coarse.seconds).sum(axis=1).cumsum()
+    if site.stores:
+        in_full = dict.fromkeys(river.outlets[name], 1.0)
+        income += coarse.volume_pieces(name, 0.0, in_full).worth(volume_m3[:-1]).sum()
+        income += site.stored_value(volume_m3[-1])
+    above = reaches_above(river, name)
     late_m3 = sum((releases_m3s[each][0] * coarse.late_seconds(each)).sum() for each in above)
-    return income + float(plant.site.transit_credit(late_m3, volume_m3[-1]))
+    return income + float(site.transit_credit(late_m3, volume_m3[-1]))

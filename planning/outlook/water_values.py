@@ -7,6 +7,10 @@ together, and then with all the large ones.
 A plant's program knows only its own income. So a plant values all the water above it at one price,
 its own part of what that water will earn. A reservoir's curve has its water value, less the parts
 of the plants below that count. Down the river these add up to the whole again.
+
+At a fork, each outlet has a part of its own: the reservoir's water value, less the parts of the
+plants below that outlet. So every way down adds up to the one value, and water is never counted
+along two. Those who plan count a plant's revenue by their stake, so its part is divided by that.
 """
 
 from collections.abc import Collection, Mapping
@@ -17,10 +21,11 @@ import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.planning.outlook.coarse_plants import STEADINESS
-from tailrace.planning.outlook.coarse_program import CoarseRiver
-from tailrace.planning.outlook.stretches import counted_below, plan_in_turn
+from tailrace.planning.outlook.coarse_river import CoarseRiver
+from tailrace.planning.outlook.stretches import party_of, plan_in_turn
 from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
+from tailrace.river.usual_division import passing_m3
 
 LOW, LIKELY, HIGH = range(3)
 # The volume of a small and of a large reservoir, in each start of the coarse model. From one to
@@ -46,9 +51,9 @@ class PlantValues(NamedTuple):
     volume_m3, stored_per_m3 : numpy.ndarray
         Some volumes of its reservoir, and the value of a m³ more at each.
     above_per_m3 : float
-        The value of a m³ that is stored or travelling above it.
-    below_per_m3 : float
-        What the plants below it that count get for each m³ that it holds or sends.
+        The value of a m³ that is stored or travelling above it, and is still to pass it.
+    least_per_m3 : float
+        With a lower value of its stored water, a plan would spill that for the plants below.
     drawdown_m3s : float
         How fast its reservoir may fall.
     """
@@ -56,7 +61,7 @@ class PlantValues(NamedTuple):
     volume_m3: Floats
     stored_per_m3: Floats
     above_per_m3: float
-    below_per_m3: float
+    least_per_m3: float
     drawdown_m3s: float
 
 
@@ -89,10 +94,8 @@ class WaterValues:
         points_m3 = np.unique(np.r_[span_m3, between_m3, steady_m3].clip(*span_m3))
         middles_m3 = (points_m3[:-1] + points_m3[1:]) / 2
         per_m3 = np.interp(middles_m3, values.volume_m3, values.stored_per_m3)
-        pull_per_m3 = _PULL * self.most_per_m3
-        per_m3 += pull_per_m3 * np.sign(steady_m3 - middles_m3)
-        if values.below_per_m3 > pull_per_m3:
-            per_m3 = np.maximum(per_m3, STEADINESS * self.most_per_m3)
+        per_m3 += _PULL * self.most_per_m3 * np.sign(steady_m3 - middles_m3)
+        per_m3 = np.maximum(per_m3, values.least_per_m3)
         return WaterValueCurve(points_m3, np.r_[0, np.cumsum(per_m3 * np.diff(points_m3))])
 
 
@@ -104,10 +107,13 @@ def water_values(
     largest_m3 = max(plant.size_m3 for plant in coarse.plants.values())
     large = {name for name, plant in coarse.plants.items() if plant.size_m3 >= _LARGE * largest_m3}
     starts = {name: _LARGE_STARTS if name in large else _SMALL_STARTS for name in river.order}
-    volume_m3 = {name: _volumes_m3(coarse, name, seconds_away) for name in river.order}
+    volume_m3 = {
+        name: _volumes_m3(coarse, river.source[name], seconds_away) for name in river.order
+    }
     starts_m3 = {name: volume_m3[name][starts[name]] for name in river.order}
     plans = plan_in_turn(coarse, together, starts_m3)
 
+    most_per_m3 = coarse.most_per_m3(river.order) or 1.0
     plants: dict[str, PlantValues] = {}
     for name in reversed(river.order):
         by_start = plans.per_m3[name].mean(axis=0)
@@ -118,15 +124,42 @@ def water_values(
             # The value of water on its way to a small plant is a floor under that of the lake which
             # it left. So it counts as if the lakes were high.
             arriving_per_m3 = min(arriving_per_m3, by_start[_LARGE_STARTS.index(HIGH)])
-        below = sum(plants[each].above_per_m3 for each in counted_below(river, name, together))
+        party = party_of(river, name, together)
+        below = {each: _parts_below(coarse, each, party, plants) for each in river.outlets[name]}
+        spilled_per_m3 = max((below[each] for each in _spillways(coarse, name)), default=0.0)
+        least_per_m3 = -np.inf
+        if spilled_per_m3 > _PULL * most_per_m3:
+            least_per_m3 = spilled_per_m3 - below[name] + STEADINESS * most_per_m3
+        stake = river.stake(name, party) or 1.0
         plants[name] = PlantValues(
             volume_m3=volume_m3[name],
-            stored_per_m3=by_volume - below,
-            above_per_m3=arriving_per_m3 - below,
-            below_per_m3=below,
+            stored_per_m3=(by_volume - below[name]) / stake,
+            above_per_m3=(arriving_per_m3 - below[name]) / stake,
+            least_per_m3=least_per_m3 / stake,
             drawdown_m3s=_swing_m3s(coarse, name),
         )
-    return WaterValues(plants, coarse.most_per_m3(river.order) or 1.0)
+    return WaterValues(plants, most_per_m3)
+
+
+def _parts_below(
+    coarse: CoarseRiver, outlet: str, party: Collection[str], values: Mapping[str, PlantValues]
+) -> float:
+    """Return what some owners' plants below an outlet get for each m³ that is still to pass it."""
+    river = coarse.river
+    first_parts = {name: float(parts[0]) for name, parts in coarse.natural_parts.items()}
+    passing = passing_m3(river, first_parts, {str(river.below[outlet]): 1.0})
+    return sum(
+        passing[name] * river.stake(name, party) * values[name].above_per_m3
+        for name in river.all_below(outlet)
+    )
+
+
+def _spillways(coarse: CoarseRiver, name: str) -> list[str]:
+    """Return the outlets by which a reservoir would let water go. At a fork, they have no limit."""
+    outlets = coarse.river.outlets[name]
+    if len(outlets) == 1:
+        return outlets
+    return [each for each in outlets if np.isinf(coarse.plants[each].site.release.ceiling).any()]
 
 
 def _volumes_m3(coarse: CoarseRiver, name: str, seconds: float) -> Floats:
@@ -150,13 +183,34 @@ def _volumes_m3(coarse: CoarseRiver, name: str, seconds: float) -> Floats:
 
 def _swing_m3s(coarse: CoarseRiver, name: str) -> float:
     """Return how fast a reservoir's volume may change, short of spilling for no purpose."""
-    passed = (name, *coarse.river.all_below(name))
-    return max(
-        coarse.plants[name].site.powerhouse.capacity_m3s,
-        float(coarse.natural_m3s[name][:, 0].mean()),
-        _ABOVE_STEADY * coarse.steady_m3s[name],
-        sum(coarse.plants[each].most_duty_m3s for each in passed),
+    river, plants = coarse.river, coarse.plants
+    outlets = river.outlets[name]
+    released_m3s = max(
+        sum(plants[each].site.powerhouse.capacity_m3s for each in outlets),
+        sum(float(coarse.natural_m3s[each][:, 0].mean()) for each in outlets),
+        _ABOVE_STEADY * sum(coarse.steady_m3s[each] for each in outlets),
+        sum(plants[each].most_duty_m3s for each in (*outlets, *river.all_below(*outlets))),
+        _turbines_beyond_m3s(coarse, name),
     )
+    lifted_in_m3s, lifted_out_m3s = (
+        sum(river.pump_m3s.get(each, 0.0) for each in pumping)
+        for pumping in (outlets, river.above[name])
+    )
+    return max(released_m3s + lifted_out_m3s, lifted_in_m3s)
+
+
+def _turbines_beyond_m3s(coarse: CoarseRiver, name: str) -> float:
+    """Return the flow that fills the next turbines on all the branches of a fork, or else 0."""
+    river = coarse.river
+    if len(river.outlets[name]) == 1:
+        return 0.0
+    total_m3s = 0.0
+    for outlet in river.outlets[name]:
+        passed = [outlet, *river.all_below(outlet)]
+        capacities_m3s = (coarse.plants[each].site.powerhouse.capacity_m3s for each in passed)
+        next_m3s = next(filter(None, capacities_m3s), 0.0)
+        total_m3s += min(next_m3s, coarse.plants[outlet].site.release.ceiling.max())
+    return total_m3s
 
 
 def _span_m3(site: Site, drawdown_m3s: float) -> Floats:

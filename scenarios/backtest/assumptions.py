@@ -113,8 +113,10 @@ def _longest_free_travel_h(case: Case) -> float:
         hours[name] = 0.0
         if below is not None:
             hours[name] = river.reach[name].lags[-1][0] * case.step_hours
-            hours[name] += 0.0 if case.plant(below).volume else hours[below]
-    return max((hours[plant.name] for plant in case.plants if plant.volume), default=0.0)
+            if not case.plant(below).volume:
+                hours[name] += max(hours[each] for each in river.outlets[below])
+    from_storage = [name for name in river.order if case.plant(river.source[name]).volume]
+    return max((hours[name] for name in from_storage), default=0.0)
 
 
 def _plan_end(case: Case, days: list[Day], planning: DailyPlanning) -> tuple[PlanEnd, list[Any]]:

@@ -16,6 +16,7 @@ from tailrace.market.games.game import Coalition
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import Settings, load_plugins
 from tailrace.market.terms.schema import TermsSource, read_terms
+from tailrace.planning.outlook.hindsight import interests_differ
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
@@ -158,8 +159,8 @@ def backtest(
 
 
 def negotiated_run(runner: Runner, policy: Negotiating, alone: RunAccounts) -> RunAccounts:
-    """Return the run with daily deals. Where no water passes between owners, there are none."""
-    return runner.accounts(policy, "Negotiating") if alone.river.handovers() else alone
+    """Return the run with daily deals. Where all want the same of the water, there are none."""
+    return runner.accounts(policy, "Negotiating") if interests_differ(alone.river) else alone
 
 
 def _refuse_beside_terms(**arguments: Any) -> None:

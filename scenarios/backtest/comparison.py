@@ -69,7 +69,10 @@ def owner_days(
     """Compare two runs by owner and day: on all days, or on some that both begin alike."""
     numbers = numbers or range(len(windows.days))
     river, gains = alone.river, daily_gains(windows, alone, agreed, numbers)
-    before, after, stored = (np.array([*river.by_owner(part).values()]) for part in gains)
+    nothing = np.zeros(len(numbers))  # an operator may have no shares
+    before, after, stored = (
+        np.array([nothing + each for each in river.by_owner(part).values()]) for part in gains
+    )
     received = {owner: np.zeros(len(numbers)) for owner in river.owners}
     firsts = [day.first for day in windows.days]
     for payment in payments:

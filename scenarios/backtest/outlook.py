@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.core.arrays import Ints
-from tailrace.planning.outlook.coarse_plants import CoarsePlant
-from tailrace.planning.outlook.coarse_program import CoarseRiver
+from tailrace.planning.outlook.coarse_plants import CoarsePlant, coarse_plants
+from tailrace.planning.outlook.coarse_river import CoarseRiver
 from tailrace.planning.outlook.periods import BLOCK_SHARES
 from tailrace.planning.outlook.water_values import WaterValues, water_values
 from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel, State
 from tailrace.river.reservoir import EndValue
+from tailrace.river.usual_division import passing_m3, usual_parts
 from tailrace.scenarios.backtest.days import Day
 from tailrace.scenarios.backtest.expectations import Expectations
 from tailrace.scenarios.backtest.plan_ends import PlanEnd, Planners
@@ -83,9 +84,8 @@ class Outlook(PlanEnd):
             in_lakes_m3 = {name: each.volume_m3[name] for name in self._lakes}
             kept_m3 = {**self.model.state.volume_m3, **in_lakes_m3}
             worth = worth_in_next_plan(self.model, day, each, kept_m3)
-            for lake, volume_m3 in in_lakes_m3.items():
-                for name in (lake, *self.model.river.all_below(lake)):
-                    worth[name] += self._mean_per_m3[name] * volume_m3
+            for name, volume_m3 in passing_m3(self.model.river, self._parts, in_lakes_m3).items():
+                worth[name] += self._mean_per_m3[name] * volume_m3
             return worth
 
         more, less = worth_of(stock), worth_of(other)
@@ -97,11 +97,16 @@ class Outlook(PlanEnd):
         sites, river = self.model.sites, self.model.river
         lakes = []
         for name, site in sites.items():
-            passed = (name, *river.all_below(name))
+            passed = (*river.outlets[name], *river.all_below(*river.outlets[name]))
             flow_m3s = max(sites[each].powerhouse.capacity_m3s for each in passed)
             if np.ptp(site.reservoir.span_m3(site.initial_m3)) > _LAKE_S * flow_m3s:
                 lakes.append(name)
         return lakes
+
+    @cached_property
+    def _parts(self) -> dict[str, float]:
+        """How a lake's water is taken to divide at the forks. Both runs get the same."""
+        return usual_parts(self.model.river, self.model.sites)
 
     @cached_property
     def _mean_per_m3(self) -> dict[str, float]:
@@ -166,11 +171,7 @@ class Outlook(PlanEnd):
         if self._plants is None or self._plants[0] != made_for:
             model = self._expected.with_expected_prices(known_until)
             terms = planners.terms(model) if planners.terms else {}
-            months = self._expected.month_edges
-            plants = {
-                name: CoarsePlant(site, months, BLOCK_SHARES, terms.get(name))
-                for name, site in model.sites.items()
-            }
+            plants = coarse_plants(model, self._expected.month_edges, BLOCK_SHARES, terms)
             self._plants = made_for, plants
         return self._plants[1]
 

@@ -19,6 +19,7 @@ from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
 from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
+from tailrace.river.usual_division import reaches_above
 from tailrace.scenarios.arguments import check_result
 from tailrace.scenarios.backtest.days import Day
 from tailrace.scenarios.backtest.run_log import RunLog
@@ -143,7 +144,7 @@ class SeasonValues(PlanEnd):
         curves, above_values = self._values(other.volume_m3, day.first)
         worth = {}
         for name, site in self.model.sites.items():
-            above = self.model.river.all_above(name)
+            above = reaches_above(self.model.river, name)
             stored_m3 = sum(stock.volume_m3[each] - other.volume_m3[each] for each in above)
             travelling_m3 = sum(stock.in_reach_m3[each] - other.in_reach_m3[each] for each in above)
             worth[name] = above_values.get(name, 0.0) * stored_m3

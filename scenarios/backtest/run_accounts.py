@@ -4,7 +4,8 @@ The days' plans lend nothing but their releases and running units, so neither a 
 invented price of a relaxed limit can reach a result.
 
 A reservoir that ends short of what the case asks has sent that water on, to be sold or credited in
-transit. So the plant, and each plant below it, is charged what the water would have earned it.
+transit. So the plant, and each plant below it, is charged what the water would have earned it. At
+a fork, that water is taken to divide as all of the run's has.
 """
 
 from collections.abc import Iterator, Mapping
@@ -20,6 +21,7 @@ from tailrace.river.relaxed_limits import LIMITS
 from tailrace.river.revenue import replay_by_step
 from tailrace.river.schedule import Outcome, Schedule
 from tailrace.river.site import Site
+from tailrace.river.usual_division import passing_m3, usual_parts
 from tailrace.scenarios.backtest.run_log import PlantLog, RunLog
 from tailrace.scenarios.backtest.water_worth import WaterStock
 from tailrace.series.timeseries import stretches
@@ -57,9 +59,12 @@ class RunAccounts:
         for name, site in model.sites.items():
             own = log.plants[name]
             running = site.powerhouse.by_group(own.running.astype(np.int64))
+            intake = self.river.intake.get(name)
+            intake_m3 = schedules[intake].volume_m3 if intake else None
             schedules[name], self.earned[name] = replay_by_step(
-                _without_lapsed_duties(site, own), water[name], own.release_m3s, running
+                _without_lapsed_duties(site, own), water[name], own.release_m3s, running, intake_m3
             )
+        self._parts = _released_parts(model, schedules)
         self._shortfall_m3 = {
             name: _shortfall_m3(model.sites[name], schedules[name].volume_m3[-1], step_m3s)
             for name, step_m3s in model.grid.by_plant(self.river.order).items()
@@ -90,8 +95,9 @@ class RunAccounts:
         """
         site = self.model.sites[plant]
         at_mean_price = float(site.energy_price.mean() * site.powerhouse.mwh_per_m3)
-        above = [] if site.end.above_value else self.river.all_above(plant)
-        volume_m3 = sum(stored_m3.get(name, 0.0) for name in (plant, *above))
+        if site.end.above_value:
+            stored_m3 = {plant: stored_m3.get(plant, 0.0)}
+        volume_m3 = passing_m3(self.river, self._parts, stored_m3)[plant]
         return max(at_mean_price, site.transit_value, 0.0) * volume_m3
 
     def uncounted_m3(self, other: "RunAccounts") -> dict[str, float]:
@@ -111,7 +117,9 @@ class RunAccounts:
         for name, step_m3s in self.model.grid.by_plant(self.river.order).items():
             site, plan = self.model.sites[name], self.outcome.plants[name]
             rounding = {"m³/s": 1e-5 * step_m3s, "m³": 1e-5 * step_m3s * site.seconds, "units": 0}
-            for limit, unit, excess in _excesses(site, plan, self.log.plants[name], step_m3s):
+            source_m3 = self.outcome.plants[self.river.source[name]].volume_m3
+            log = self.log.plants[name]
+            for limit, unit, excess in _excesses(site, plan, source_m3, log, step_m3s):
                 for first, count in stretches(excess > rounding[unit]):
                     worst = float(excess[first : first + count].max())
                     yield Breach(name, limit, first, count, worst, unit)
@@ -123,6 +131,18 @@ class RunAccounts:
         release_m3s = self.log.plants[name].release_m3s
         net_m3s = release_m3s - self.river.reach[name].deliver(release_m3s).arriving_m3s
         return np.r_[0, net_m3s.cumsum() * self.river.step_seconds]
+
+
+def _released_parts(model: RiverModel, schedules: Mapping[str, Schedule]) -> dict[str, float]:
+    """Return each outlet's part of all that its reservoir has released, or else its usual part."""
+    river = model.river
+    parts = usual_parts(river, model.sites) if river.intake else dict.fromkeys(river.order, 1.0)
+    for fork in set(river.intake.values()):
+        released = {each: float(schedules[each].release_m3s.sum()) for each in river.outlets[fork]}
+        total = sum(released.values())
+        if total > 0:
+            parts |= {each: amount / total for each, amount in released.items()}
+    return parts
 
 
 def _shortfall_m3(site: Site, end_m3: float, flow_step_m3s: float) -> float:
@@ -154,27 +174,31 @@ def _without_lapsed_duties(site: Site, log: PlantLog) -> Site:
 
 
 def _excesses(
-    site: Site, plan: Schedule, log: PlantLog, flow_step_m3s: float
+    site: Site, plan: Schedule, source_m3: Floats, log: PlantLog, flow_step_m3s: float
 ) -> Iterator[tuple[str, str, Floats]]:
-    """Yield each hard limit with its unit, and by how much it is passed in each step."""
+    """Yield each hard limit with its unit, and by how much it is passed in each step.
+
+    `source_m3` are the volumes of the reservoir that the plant releases from.
+    """
     release_m3s, volume_m3, outlet = plan.release_m3s, plan.volume_m3[1:], site.outlet
     if not outlet.min_price:
         yield "release.min", "m³/s", np.maximum(outlet.min_m3s, outlet.bypass_m3s) - release_m3s
     yield "release.max", "m³/s", release_m3s - site.release.ceiling
-    before_m3s = release_m3s[0] if site.release_before_m3s is None else site.release_before_m3s
-    change_m3s = np.abs(np.diff(release_m3s, prepend=before_m3s))
+    net_m3s = plan.net_release_m3s
+    before_m3s = net_m3s[0] if site.release_before_m3s is None else site.release_before_m3s
+    change_m3s = np.abs(np.diff(net_m3s, prepend=before_m3s))
     yield "release.ramp", "m³/s", change_m3s - outlet.ramp_m3s
     idle_units = np.maximum(
         outlet.must_run - site.powerhouse.by_group(log.running.astype(np.int64)), 0.0
     )
     yield "must_run", "units", idle_units.sum(axis=1)
     yield "withdrawal", "m³/s", log.missed_m3s
-    if not site.stores:
-        return
     if outlet.by_level:
-        least_m3s, most_m3s = outlet.by_level.at((plan.volume_m3[:-1] + volume_m3) / 2)
+        least_m3s, most_m3s = outlet.by_level.at((source_m3[:-1] + source_m3[1:]) / 2)
         outside_m3s = np.maximum(least_m3s - release_m3s, release_m3s - most_m3s)
         yield "release.by_level", "m³/s", outside_m3s
+    if not site.stores:
+        return
     if not site.reservoir.min_price:
         yield "volume.min", "m³", site.reservoir.min_m3 - volume_m3
     missed_m3 = np.zeros(site.steps)

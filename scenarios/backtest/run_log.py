@@ -22,11 +22,12 @@ class PlantLog:
     Attributes
     ----------
     release_m3s : numpy.ndarray
-        By step. Past the kept days it has the latest plan, with that plan's last day once more.
+        By step, less what is pumped. Past the kept days it has the latest plan, with that plan's
+        last day once more.
     volume_m3 : numpy.ndarray
         Before the first step and after each.
     running : numpy.ndarray
-        By step, and by the plant's `units` in their order.
+        By step, and by the plant's `units` and then its `pumps`, in their order.
     relaxed_stage : numpy.ndarray
         By step, how far its limits had to be relaxed, as in `relaxed_limits`; 0 if all held.
     missed_m3s : numpy.ndarray
@@ -63,7 +64,7 @@ class RunLog:
 
     @property
     def releases_m3s(self) -> dict[str, Floats]:
-        """Each plant's release."""
+        """Each plant's net release."""
         return {name: log.release_m3s for name, log in self.plants.items()}
 
     def state_before(self, step: int, model: RiverModel) -> State:
@@ -99,7 +100,7 @@ class RunLog:
         kept = slice(day.first, day.stop)
         for name, log in self.plants.items():
             schedule = plan.plants[name]
-            planned_m3s = np.r_[schedule.release_m3s, schedule.release_m3s[-day.steps :]]
+            planned_m3s = np.r_[schedule.net_release_m3s, schedule.net_release_m3s[-day.steps :]]
             ahead_m3s = log.release_m3s[day.first : day.horizon + day.steps]
             ahead_m3s[:] = planned_m3s[: len(ahead_m3s)]
             log.volume_m3[day.first + 1 : day.stop + 1] = schedule.volume_m3[1 : day.steps + 1]

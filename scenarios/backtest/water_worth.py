@@ -10,6 +10,7 @@ import numpy as np
 
 from tailrace.river.model import RiverModel
 from tailrace.river.site import Site
+from tailrace.river.usual_division import OutletRange, divided_m3s
 from tailrace.scenarios.backtest.days import Day
 
 
@@ -25,20 +26,26 @@ def worth_in_next_plan(
 ) -> dict[str, float]:
     """Return what each plant could sell in a day's plan, which leaves `kept_m3` in the reservoirs.
 
-    All the other water at and above it goes through its turbines in the plan's dearest steps.
+    All the other water at and above it goes through its turbines in the plan's dearest steps. At a
+    fork, that water divides as usual.
     """
-    passing_m3 = {
-        name: stock.volume_m3[name]
-        - kept_m3[name]
-        + site.reservoir.inflow_m3s[day.first : day.horizon].sum() * site.seconds
-        for name, site in model.sites.items()
-    }
-    worth = {}
-    for name, site in model.sites.items():
-        above = model.river.all_above(name)
-        from_above_m3 = sum(passing_m3[each] + stock.in_reach_m3[each] for each in above)
-        worth[name] = _best_sales(site, day, passing_m3[name] + from_above_m3)
-    return worth
+    river, sites, steps = model.river, model.sites, slice(day.first, day.horizon)
+    seconds = (day.horizon - day.first) * model.time.seconds
+    passing_m3: dict[str, float] = {}
+    for name in river.order:
+        if name in river.intake:
+            continue
+        inflow_m3 = sites[name].reservoir.inflow_m3s[steps].sum() * model.time.seconds
+        total_m3 = stock.volume_m3[name] - kept_m3[name] + inflow_m3
+        total_m3 += sum(passing_m3[each] + stock.in_reach_m3[each] for each in river.above[name])
+        outlets = river.outlets[name]
+        if len(outlets) == 1:
+            passing_m3[name] = total_m3
+            continue
+        ranges = [OutletRange.of(sites[each], steps) for each in outlets]
+        for outlet, part_m3s in zip(outlets, divided_m3s(total_m3 / seconds, ranges), strict=True):
+            passing_m3[outlet] = float(part_m3s) * seconds
+    return {name: _best_sales(site, day, passing_m3[name]) for name, site in sites.items()}
 
 
 def _best_sales(site: Site, day: Day, volume_m3: float) -> float:

@@ -11,7 +11,11 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.market.contracts.contract import releases_of
 from tailrace.river.model import RiverModel
-from tailrace.river.relaxed_limits import EVERYTHING, solve_with_relaxed_limits
+from tailrace.river.relaxed_limits import (
+    EVERYTHING,
+    outlet_for_withdrawal,
+    solve_with_relaxed_limits,
+)
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.backtest.policies import Amending
 
@@ -21,7 +25,7 @@ def lapsed_m3s(model: RiverModel, stages: dict[str, int]) -> dict[str, Floats]:
     wanted_m3s = {
         name: np.maximum(-model.reservoirs[name].inflow_m3s, 0.0)
         for name, stage in stages.items()
-        if stage >= EVERYTHING
+        if stage >= EVERYTHING and name in model.reservoirs
     }
     return {name: flow_m3s for name, flow_m3s in wanted_m3s.items() if flow_m3s.any()}
 
@@ -33,9 +37,10 @@ def with_withdrawals(
     releases_m3s = dict(releases_of(plan.plants))
     reservoirs, missed_m3s = dict(window.reservoirs), {}
     for name, wanted_m3s in lapsed_m3s(window, stages).items():
-        taken_m3s = np.minimum(wanted_m3s, releases_m3s[name])
+        outlet = outlet_for_withdrawal(window, name)
+        taken_m3s = releases_m3s[outlet].clip(0, wanted_m3s)
         missed_m3s[name] = wanted_m3s - taken_m3s
-        releases_m3s[name] = releases_m3s[name] - taken_m3s
+        releases_m3s[outlet] = releases_m3s[outlet] - taken_m3s
         inflow_m3s = reservoirs[name].inflow_m3s + missed_m3s[name]
         reservoirs[name] = replace(reservoirs[name], inflow_m3s=inflow_m3s)
 

@@ -60,7 +60,7 @@ class ContractSearch(Result):
     candidates, worst_periods : pandas.DataFrame
         The best, the simplest and the safest terms, and each owner's worst period under them.
     fees, margins : pandas.DataFrame
-        Each release's ``yearly_fee`` with its break-even values, and each party's margin.
+        Each ``yearly_fee`` with its break-even values, and each party's margin.
     out_of_sample : dict or None
         How terms that are chosen on the first half of the days do on the second.
     trials : pandas.DataFrame
@@ -101,6 +101,11 @@ class ContractSearch(Result):
     def gain(self) -> float:
         """What the river earns under the best terms, beyond going alone."""
         return self.backtest.gain if self.backtest else 0.0
+
+    @property
+    def negligible_gain(self) -> float | None:
+        """What a coarse model finds with hindsight, if so little that no terms were tried."""
+        return self.settings.get("negligible_gain")
 
     @property
     def can_be_signed(self) -> bool:

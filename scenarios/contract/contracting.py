@@ -36,6 +36,7 @@ from tailrace.scenarios.backtest.policies import PlanningAlone
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.contract_result import BEST, TABLES, ContractSearch
 from tailrace.scenarios.contract.families import count_clauses, terms_in_one_line
+from tailrace.scenarios.contract.prospects import negligible_gain
 from tailrace.scenarios.contract.search import Search, Shortlist, best_among
 from tailrace.scenarios.contract.sum_period import covers_a_year, period_years
 from tailrace.scenarios.contract.trials import Trial, Trials, sample_of
@@ -123,10 +124,14 @@ def contract(
 
         trials = Trials(Trial(assumed.case, runner, alone), workers)
         days = range(len(windows.days))
-        search = Search(trials, days, sample_of(days, SAMPLE_WEEKS))
+        sample = sample_of(days, SAMPLE_WEEKS)
+        negligible = negligible_gain(assumed, alone, sample)
+        search = Search(trials, days, sample if negligible is None else ())
         shortlist = Shortlist(trials, search)
         negotiated_gain = float(negotiated_by_day.sum())
         result = _result_without_terms(assumed, sharing, search, negotiated_gain, limits)
+        if negligible is not None:
+            return replace(result, settings=result.settings | {"negligible_gain": negligible})
         if shortlist.best is None:
             return result
 
@@ -203,7 +208,7 @@ def _with_terms(
         candidates.append((label, terms_in_one_line(terms), gain, per_year, share))
         worst_periods += [(label, *row) for row in shortlist.worst_periods(terms, shares)]
         for role in roles:
-            by_role[role] = with_fees(terms, trials.alone.river.owners, owner_gains, shares, years)
+            by_role[role] = with_fees(terms, trials.alone.river, owner_gains, shares, years)
 
     # Dates change no plan, so the runs that the search has made serve for the dated terms too.
     agreed, _ = trials.settle(by_role[BEST])

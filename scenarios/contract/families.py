@@ -18,6 +18,7 @@ from networkx.utils import UnionFind
 
 from tailrace.core.arrays import Floats
 from tailrace.market.terms.binding import circumstances
+from tailrace.market.terms.fit_checks import next_buyer
 from tailrace.market.terms.keys import MAX_TRAVEL_HOURS, ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.wording import limit_in_words
@@ -25,6 +26,7 @@ from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
 from tailrace.river.site import Site
 from tailrace.river.turbines.concave_curves import rising_pieces
+from tailrace.river.usual_division import usual_parts
 
 MAX_BANDS = 3
 _CURVE_POINTS = 41
@@ -103,6 +105,7 @@ class _PlantBelow(NamedTuple):
     """A plant that a release passes, and the usual flow that its turbines get from elsewhere."""
 
     site: Site
+    volume_m3: float
     other_flow_m3s: float
     delay_hours: float
 
@@ -115,7 +118,7 @@ class _PlantBelow(NamedTuple):
         """Return the power that each of some releases adds. The first of them is 0."""
         site = self.site
         flow_m3s = np.maximum(release_m3s + self.other_flow_m3s, 0)
-        head_m = site.level_m(np.full(len(flow_m3s), site.initial_m3)) - site.tailwater_m(flow_m3s)
+        head_m = site.level_m(np.full(len(flow_m3s), self.volume_m3)) - site.tailwater_m(flow_m3s)
         power_mw = site.powerhouse.envelope(flow_m3s, head_m).best.max(axis=0)
         return np.maximum(power_mw - power_mw[0], 0)
 
@@ -141,13 +144,14 @@ class Sale:
     def __init__(self, case: Case, model: RiverModel, plant: str, steps: slice) -> None:
         river = model.river
         site = model.sites[plant]
-        below = river.all_below(plant)
+        below = _main_way(model, plant, steps)
         self.plant = plant
         self.seller = river.owner[plant]
-        self.buyer = river.owner[below[0]]
+        self.buyer = next_buyer(river, plant)
 
         self._step_hours = model.time.hours
-        self._grid_m3s = model.grid.by_plant([plant, *below])[plant] if site.stores else 0.0
+        stores = model.sites[river.source[plant]].stores
+        self._grid_m3s = model.grid.by_plant([plant])[plant] if stores else 0.0
         self._capacity_m3s = site.powerhouse.capacity_m3s
         self._natural_m3s = _median_natural_m3s(case, plant, steps)
         self._value_per_m3 = sum(
@@ -158,7 +162,7 @@ class Sale:
         sees_seasons = model.time.start is not None and days >= _DAYS_TO_SEE_SEASONS
         self._periods = list(_PERIODS if sees_seasons else _DAILY_PERIODS)
 
-        self._plants_below = _plants_below(case, model, plant, steps)
+        self._plants_below = _plants_below(case, model, [plant, *below], steps)
         self._curve_of_next = self._power_curve(self._plants_below[:1])
         self._curve_of_all = self._power_curve(self._plants_below)
 
@@ -246,8 +250,8 @@ class Sale:
 
 def sales_of(case: Case, model: RiverModel, steps: slice) -> list[Sale]:
     """Return each release that passes to another owner, from upstream down."""
-    last_plants = [segment[-1] for segment in model.river.segments()]
-    return [Sale(case, model, name, steps) for name in last_plants if model.river.below[name]]
+    river = model.river
+    return [Sale(case, model, name, steps) for name in river.order if next_buyer(river, name)]
 
 
 def build_terms(case: Case, sales: Sequence[Sale], choices: Sequence[Choice]) -> StandingTerms:
@@ -311,19 +315,31 @@ def _clauses_in_words(release: ReleaseTerms, currency: str) -> str:
     return "; ".join(clauses)
 
 
-def _plants_below(case: Case, model: RiverModel, plant: str, steps: slice) -> list[_PlantBelow]:
-    """Return the plants with turbines that a plant's release passes, from upstream down."""
+def _main_way(model: RiverModel, plant: str, steps: slice) -> list[str]:
+    """Return the plants that a release passes, by the outlet with most water at each fork."""
+    river, parts = model.river, usual_parts(model.river, model.sites, steps)
+    way = []
+    below = river.below[plant]
+    while below is not None:
+        way.append(max(river.outlets[below], key=parts.__getitem__))
+        below = river.below[way[-1]]
+    return way
+
+
+def _plants_below(case: Case, model: RiverModel, way: list[str], steps: slice) -> list[_PlantBelow]:
+    """Return the plants with turbines on a way down from the plant that is its first."""
     river = model.river
-    own_natural_m3s = _median_natural_m3s(case, plant, steps)
+    own_natural_m3s = _median_natural_m3s(case, way[0], steps)
     plants = []
     delay_hours = 0.0
-    for above, name in pairwise([plant, *river.all_below(plant)]):
+    for above, name in pairwise(way):
         delay_hours += river.mean_delay_hours(above)
         site = model.sites[name]
         if site.powerhouse.capacity_m3s:
             side_inflow_m3s = _median_natural_m3s(case, name, steps) - own_natural_m3s
             bypass_m3s = float(np.median(site.outlet.bypass_m3s[steps]))
-            plants.append(_PlantBelow(site, side_inflow_m3s - bypass_m3s, delay_hours))
+            volume_m3 = model.state.volume_m3[river.source[name]]
+            plants.append(_PlantBelow(site, volume_m3, side_inflow_m3s - bypass_m3s, delay_hours))
     return plants
 
 

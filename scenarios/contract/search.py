@@ -44,6 +44,8 @@ GainsByTerms = dict[StandingTerms, Floats]
 class Search:
     """Searches on a `sample` of some `days`, and uses no data from other days.
 
+    With an empty sample, it tries nothing.
+
     Attributes
     ----------
     sample : Sample
@@ -62,7 +64,7 @@ class Search:
         self._max_trials = BASE_TRIALS + TRIALS_PER_FURTHER_SALE * further_sales
         self._best_choices = [Choice()] * len(self._sales)
         self._best_merit = 0.0
-        if self._sales:
+        if self._sales and sample:
             self._search()
 
     def ranked(self) -> list[StandingTerms]:

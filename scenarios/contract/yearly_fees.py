@@ -5,12 +5,15 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from networkx.utils import UnionFind
 
 from tailrace.core.arrays import Floats
 from tailrace.market.contracts.payments import incomes
 from tailrace.market.games.game import Coalition
+from tailrace.market.terms.keys import FeeClause, ShareholderFee
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
+from tailrace.river.network import River
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.sum_period import covers_a_year, period_years
@@ -22,7 +25,8 @@ WHOLE_FEES_ABOVE = 10_000  # with a larger yearly gain than this, fees have no c
 class Fee(NamedTuple):
     """A release's fee, the least that its seller can take and the most that its buyer can pay.
 
-    All three are values for the key ``yearly_fee``, which is a rate however long the terms hold.
+    All three are values for the key ``yearly_fee``, which is a rate however long the terms hold. In
+    a shareholder's fee, the plant's operator is the seller.
     """
 
     plant: str
@@ -75,22 +79,42 @@ def limited_to_run(terms: StandingTerms, case: Case) -> StandingTerms:
 
 
 def with_fees(
-    terms: StandingTerms, owners: list[str], gains: Floats, shares: Floats, years: float
+    terms: StandingTerms, river: River, gains: Floats, shares: Floats, years: float
 ) -> StandingTerms:
     """Return the terms with the fees that turn each owner's gain over some years into its share.
 
-    Money passes from neighbour to neighbour, so an owner passes on what those above it are due.
+    Money passes from neighbour to neighbour, so an owner passes on what those above it are due. A
+    shareholder whom no release reaches settles with the plant's operator.
     """
-    receives = np.zeros((len(owners), len(terms.releases)))  # of each release's fee
-    for column, release in enumerate(terms.releases):
-        receives[owners.index(release.seller), column] += 1
-        receives[owners.index(release.buyer), column] -= 1
+    shareholders = list(_shareholders_to_link(terms, river))
+    clauses: list[FeeClause] = [*terms.releases, *shareholders]
+    receives = np.zeros((len(river.owners), len(clauses)))  # of each clause's fee
+    for column, clause in enumerate(clauses):
+        receives[river.owners.index(clause.seller), column] += 1
+        receives[river.owners.index(clause.buyer), column] -= 1
     due_a_year = (shares * gains.sum() - gains) / years
     fees = np.linalg.lstsq(receives, due_a_year, rcond=None)[0]
     digits = 0 if gains.sum() / years > WHOLE_FEES_ABOVE else 2
-    rounded = (fees.round(digits) + 0.0).tolist()  # adding 0.0 turns -0.0 into 0.0
-    plants = [release.plant for release in terms.releases]
-    return terms.with_fees(dict(zip(plants, rounded, strict=True)))
+    rounded = iter((fees.round(digits) + 0.0).tolist())  # adding 0.0 turns -0.0 into 0.0
+    terms = terms.with_fees({release.plant: next(rounded) for release in terms.releases})
+    if not shareholders:
+        return terms
+    return terms.replace(shareholders=[s.replace(yearly_fee=next(rounded)) for s in shareholders])
+
+
+def _shareholders_to_link(terms: StandingTerms, river: River) -> Iterator[ShareholderFee]:
+    """Yield a fee of nothing for each shareholder that no other fee links to a plant's operator."""
+    linked: UnionFind[str] = UnionFind()
+    for release in terms.releases:
+        linked.union(release.seller, release.buyer)
+    for plant in river.order:
+        operator, *others = river.holders(plant)
+        for other in others:
+            if linked[operator] != linked[other]:
+                linked.union(operator, other)
+                yield ShareholderFee(
+                    plant=plant, operator=operator, shareholder=other, yearly_fee=0.0
+                )
 
 
 def margins_under(
@@ -124,7 +148,7 @@ def break_even_fees(terms: StandingTerms, margins: list[Margin], years: float) -
     The margins are for some `years`.
     """
     margin_of = {each.owner: each.margin / years for each in margins}
-    for release in terms.releases:
+    for release in terms.fee_clauses:
         yield Fee(
             plant=release.plant,
             seller=release.seller,

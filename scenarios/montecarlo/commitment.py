@@ -70,7 +70,8 @@ def deviations_m3(
     """Return the water sold that did not come in its step; and by seller, all that it moved."""
     short_m3, moved_m3 = 0.0, dict.fromkeys(metered.owners, 0.0)
     for name, clause in promise.contract.clauses.items():
-        more_m3s = metered.plants[name].release_m3s - promise.agreed.plants[name].release_m3s
+        agreed_m3s = promise.agreed.plants[name].net_release_m3s
+        more_m3s = metered.plants[name].net_release_m3s - agreed_m3s
         short_m3 += float(np.maximum(-more_m3s, 0).sum()) * seconds
         moved_m3[clause.seller] += float(np.abs(more_m3s).sum()) * seconds
     return short_m3, moved_m3

@@ -137,7 +137,7 @@ class Risk(Result):
             From the buyer to the seller, as the key ``yearly_fee`` has it: a shorter run pays its
             part. The terms must be on one release.
         """
-        if self.terms is None or len(self.terms.releases) > 1:
+        if self.terms is None or len(self.terms.fee_clauses) > 1:
             raise InputError("`fee` needs terms on one release. Change the fees in their file.")
         release = self.terms.releases[0]
         table = self.by_owner

@@ -148,9 +148,10 @@ def risk(
 def _with_fee(terms: StandingTerms | None, fee: float | None) -> StandingTerms | None:
     if fee is None:
         return terms
-    if terms is None or len(terms.releases) > 1:
+    if terms is None or len(terms.fee_clauses) > 1:
         raise InputError(
-            "`fee` needs `terms` on one release. Otherwise, put the fees in their file."
+            "`fee` needs `terms` on one release, with no shareholders' fees. Otherwise, put the "
+            "fees in their file."
         )
     return terms.with_fees({terms.releases[0].plant: fee})
 
@@ -171,7 +172,7 @@ def _net_fees(terms: StandingTerms | None, years: float) -> dict[str, float]:
     if terms is None:
         return {}
     net = dict.fromkeys(terms.parties, 0.0)
-    for release in terms.releases:
+    for release in terms.fee_clauses:
         net[release.seller] += release.yearly_fee * years
         net[release.buyer] -= release.yearly_fee * years
     return net

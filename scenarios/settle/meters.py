@@ -47,7 +47,7 @@ class Meters:
     highest_m3s : float or None
         Readings up to this are believed.
     plants : sequence of str
-        All those of the river, where it is known.
+        All those of the river where it is known, or else those that are metered.
     """
 
     source: Readings
@@ -65,7 +65,7 @@ class Meters:
             self,
             options=replace(self.options, usual_zone=zone),
             known_m3s={plant: _known_flow_m3s(plant, case, own) for plant, own in terms.items()},
-            plants=[plant.name for plant in case.plants] if case else [],
+            plants=[plant.name for plant in case.plants] if case else list(terms),
         )
 
     def check_names(self, settled: Sequence[str]) -> None:
@@ -118,13 +118,16 @@ class Meters:
         others = {words(name) for name in self.plants if name != plant}
         if not inflow and any(_RELEASE.sub("", _bare(cell)).strip() in others for cell in cells):
             alone = False  # it holds another plant's release, so only the name can pick a column
+        # "lake spillway" is no column of "lake", if it is another plant.
+        longer = [name for name in others if _holds(name, plant)]
+        cells = tuple(c for c in cells if c == meter or not any(_holds(c, n) for n in longer))
         fitting = _headings([*filter(_may_be_water, cells)], [meter, plant], inflow, alone)
         fitting = fitting or _headings(cells, [meter, plant], inflow, alone)  # to say what it is
         if not (fitting or required):
             return None
         what = f"the {'natural inflow' if inflow else 'release'} of {plant!r}"
         wanted = f"{plant} inflow" if inflow else meter or plant
-        if len(fitting) > 1 or any(_PART.search(words(c)) for c in fitting if c != meter):
+        if len(fitting) > 1 or any(_is_part(cell, plant) for cell in fitting if cell != meter):
             raise InputError(
                 f"{path}: it is not clear that {' or '.join(map(repr, fitting[:6]))} is {what}. "
                 f"Head one column {wanted!r}{'' if inflow else ', with turbine flow plus spill'}."
@@ -169,8 +172,10 @@ def _known_flow_m3s(plant: str, case: Case | None, terms: ReleaseTerms | None) -
         flows += [terms.reference_flow, *(band.up_to for band in terms.prices)]
         flows += [flow for limit in terms.limits for flow in (limit.cap, limit.floor, limit.ramp)]
     if case:
-        own = case.plant(plant)
-        flows += [Powerhouse(own.units, heads_of(own)).capacity_m3s]
+        plant, river = case.plant(plant).name, case.network()  # which refuses an unknown name
+        for own in map(case.plant, river.outlets[plant]):
+            flows += [Powerhouse(own.units, heads_of(own)).capacity_m3s]
+        flows += [river.pump_m3s.get(plant)]
         flows += [float(np.max(each.inflow)) for each in case.plants]
     return max(flow for flow in flows if flow is not None)
 
@@ -183,13 +188,22 @@ def _headings(
     of_kind = [cell for cell in cells if bool(_INFLOW.search(words(cell))) == inflow]
     for name in map(words, filter(None, names)):
         exact = [] if inflow else [cell for cell in cells if _bare(cell) == name]
-        holding = [cell for cell in of_kind if f" {name} " in f" {words(cell)} "]
+        holding = [cell for cell in of_kind if _holds(cell, name)]
         flows = [cell for cell in holding if _RELEASE.search(words(cell))]
         if exact or holding:
             return _likeliest(exact or flows or holding)
     if not alone:
         return []
     return _likeliest(of_kind if inflow else [c for c in of_kind if _RELEASE.search(words(c))])
+
+
+def _holds(heading: str, name: str) -> bool:
+    return f" {words(name)} " in f" {words(heading)} "
+
+
+def _is_part(heading: str, plant: str) -> bool:
+    """Return whether a heading names only a part of a release. A spillway may be a plant."""
+    return bool(_PART.search(f" {words(heading)} ".replace(f" {words(plant)} ", " ")))
 
 
 def _may_be_water(heading: str) -> bool:

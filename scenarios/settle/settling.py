@@ -115,10 +115,11 @@ def settle(
     steps = period.steps_under(terms, read, river, days)
     periods = [excused] if isinstance(excused, str) else list(map(str, excused))
     books = Bookkeeping(terms, steps, index, river, periods)
-    contract = Contract.of(
+    clauses = [
         books.clause(release, meter, inflows.inflow(release.plant, required=inflow is not None))
         for release, meter in zip(terms.releases, read, strict=True)
-    )
+    ]
+    contract = Contract.of(clauses, books.shareholders_payments())
     case_name, case_currency = (river.name, river.currency) if river else ("", "")
     currency = terms.currency or (index.currency if index else "") or case_currency
     due = contract.settle(books.workings.metered_m3s)

@@ -24,7 +24,10 @@ GRID_DECIMALS = 9  # later decimals of a count of grid steps are floating-point 
 def statement_of_agreement(
     agreement: Equilibrium, meters: Meters, day: date | None, issue: Issue
 ) -> Statement:
-    """Return the statement. A step with no reading adds no deviation, and is paid no offer."""
+    """Return the statement. A step with no reading adds no deviation, and is paid no offer.
+
+    What a plant pumps is a negative reading. At a plant with no pumps, that is no reading.
+    """
     case, contract = agreement.case, contract_of(agreement)
     meters = meters.for_plants(dict.fromkeys(contract.clauses), case, case.timezone)
     meters.check_names([plant.name for plant in case.plants])
@@ -34,7 +37,8 @@ def statement_of_agreement(
     for plant, clause in contract.clauses.items():
         period.check_fine_enough(read[plant], steps.minutes)
         read_m3s = on_steps(read[plant], steps, f"the release of {plant!r}")
-        missing, agreed_m3s = ~(read_m3s >= 0), agreement.agreed.plants[plant].release_m3s
+        agreed_m3s = agreement.agreed.plants[plant].net_release_m3s
+        missing = np.isnan(read_m3s) if case.plant(plant).pumps else ~(read_m3s >= 0)
         if missing.all():
             raise InputError(
                 f"`metered`: {plant!r} has no reading from {steps.name(0)} to "
@@ -51,7 +55,8 @@ def statement_of_agreement(
     due = [
         each
         for each in contract.settle(workings.metered_m3s)
-        if each.step is None or workings.by_step[str(each.plant)]["metered_m3s"][each.step] >= 0
+        if each.step is None
+        or not np.isnan(workings.by_step[str(each.plant)]["metered_m3s"][each.step])
     ]
     return workings.statement(case.name, case.currency, None, due, issue)
 

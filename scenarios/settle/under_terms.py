@@ -9,7 +9,7 @@ import numpy as np
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.market.contracts.payments import round_to_cents
+from tailrace.market.contracts.payments import Payment, round_to_cents
 from tailrace.market.contracts.standing_clause import StandingClause
 from tailrace.market.terms import binding
 from tailrace.market.terms.binding import Circumstances
@@ -108,6 +108,10 @@ class Bookkeeping:
             "index_after": [None if np.isnan(x) else x for x in index[steps.count :].tolist()],
         }
         return clause
+
+    def shareholders_payments(self) -> list[Payment]:
+        """Return what accrues of the shareholders' fees on each day."""
+        return list(binding.shareholders_payments(self._terms, self._calendar))
 
     def _year_hours(self) -> Floats:
         """Return the length of each step's contract year, or NaN where the terms do not hold."""

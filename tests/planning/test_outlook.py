@@ -8,8 +8,8 @@ import pytest
 
 import tailrace
 from tailrace.agents.standing_price import StandingPrice
-from tailrace.planning.outlook.coarse_plants import CoarsePlant
-from tailrace.planning.outlook.coarse_program import CoarseRiver
+from tailrace.planning.outlook.coarse_plants import coarse_plants
+from tailrace.planning.outlook.coarse_river import CoarseRiver
 from tailrace.planning.outlook.hindsight import hindsight_gain
 from tailrace.planning.outlook.periods import ONE_BLOCK, Stepwise, arrivals, block_means
 from tailrace.planning.outlook.stretches import plan_in_turn, stretches
@@ -20,10 +20,7 @@ from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river, turb
 def by_the_step(case, terms=None):
     """The coarse model with a period for each step, in which it leaves nothing out."""
     model, edges = case.compile(), np.arange(case.steps + 1)
-    plants = {
-        name: CoarsePlant(site, edges, ONE_BLOCK, (terms or {}).get(name))
-        for name, site in model.sites.items()
-    }
+    plants = coarse_plants(model, edges, ONE_BLOCK, terms)
     inflows = {name: site.reservoir.inflow_m3s[np.newaxis] for name, site in model.sites.items()}
     return CoarseRiver(model.river, plants, edges, ONE_BLOCK, model.state, inflows)
 
