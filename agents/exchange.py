@@ -1,12 +1,21 @@
 """Put questions to plants through their owners, knowing no more than the public river."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import fsum
 from typing import Any
 
 from tailrace.agents.dp.dynamic_program import FREE, SAME_RELEASES, Bands
-from tailrace.agents.messages import Bid, Introduction, Position, Probes, Proposal, Quote, Terms
+from tailrace.agents.messages import (
+    Bid,
+    Introduction,
+    Mandate,
+    Position,
+    Probes,
+    Proposal,
+    Quote,
+    Terms,
+)
 from tailrace.agents.questions import (
     PassOn,
     PriceProbes,
@@ -32,6 +41,8 @@ class Exchange:
         Takes an owner's name and a sequence of questions, and returns its answers.
     stores : dict of str to bool
         Which plants have a reservoir.
+    chooses : dict of str to bool
+        Which have a choice of release: those with a reservoir, and every outlet of a fork.
     flow_steps_m3s : dict of str to float
         Each plant's grid. It is the river's `flow_step_m3s`, unless that would be too coarse.
     negligible : float
@@ -55,13 +66,21 @@ class Exchange:
         for introduction in introductions:
             self.stores |= introduction.stores
             self.flow_steps_m3s |= introduction.flow_steps_m3s
+        at_forks = {name for name in self.stores if len(river.outlets[name]) > 1}
+        self.chooses = {name: stores or name in at_forks for name, stores in self.stores.items()}
+        self._takes_mandate = at_forks | {*river.pump_m3s, *filter(river.is_shared, self.stores)}
 
     def out_of_time(self) -> bool:
         """Return whether a search should stop, and offer the best that it has."""
         return False
 
     def water(self, plant: str, position: Position) -> Water:
-        """Return what the river would bring a plant from the releases just above it."""
+        """Return what the river would bring a plant from the releases just above it.
+
+        A further outlet gets what its reservoir's plant proposes to give it.
+        """
+        if plant in self.river.intake:
+            return position[self.river.intake[plant]].branches[plant]
         return self.river.arriving(
             plant, lambda above: (position[above].release_m3s, position[above].water.travelling_m3)
         )
@@ -70,18 +89,41 @@ class Exchange:
         """Return whether any of these plants would get other water than its proposal is for."""
         return not all(self.water(name, position).equals(position[name].water) for name in plants)
 
+    def terms_for(self, plant: str, mandate: Mandate) -> Any:
+        """Return a plant's part of a mandate. For most plants that is only their own terms."""
+        if plant not in self._takes_mandate:
+            return mandate.terms.get(plant)
+        terms = {name: mandate.terms.get(name) for name in self.river.outlets[plant]}
+        return Mandate(terms, mandate.side, mandate.granted)
+
+    def with_best_plan(self, plant: str, position: Position, mandate: Mandate) -> Position | None:
+        """Return the position once a reservoir has planned freely, or None if it has no plan."""
+        position = dict(position)
+        for name in self.river.outlets[plant]:
+            terms = self.terms_for(name, mandate) if name not in self.river.intake else None
+            proposal = self.plan(name, self.water(name, position), terms)
+            if proposal is None:
+                return None
+            position[name] = proposal
+        return position
+
     def plan(self, plant: str, water: Water, bid: Terms = None) -> Proposal | None:
         """Return a plant's best schedule for this water and bid, or None if none is feasible."""
         return self._ask_plant(ProposeSchedule(plant, water, bid))
 
     def replan(
-        self, plant: str, water: Water, bid: Bid | None, around: Proposal, bands: Bands = FREE
+        self, plant: str, water: Water, bid: Terms, around: Proposal, bands: Bands = FREE
     ) -> Proposal | None:
         """Return a plant's best schedule within `bands` of an earlier one, if it has one."""
         return self._ask_plant(ProposeSchedule(plant, water, bid, around, bands))
 
     def quote(
-        self, plant: str, held: Proposal, bid: Bid | None, max_grid_steps: int, bands: Bands
+        self,
+        plant: str,
+        held: Proposal,
+        bid: Bid | Mandate | None,
+        max_grid_steps: int,
+        bands: Bands,
     ) -> Quote:
         """Return what up to `max_grid_steps` more or less water are worth to a plant."""
         return self._ask_plant(PriceWater(plant, held, bid, max_grid_steps, bands))
@@ -90,11 +132,12 @@ class Exchange:
         """Return what a plant says that it would lose by each one-step change of release."""
         return self._ask_plant(PriceProbes(plant, held, bid, bands))
 
-    def reckon(self, plants: Sequence[str], before: Position, after: Position) -> float:
-        """Return how much more some plants of one owner would earn, by that owner's own count."""
-        own_before = {name: before[name] for name in plants}
-        own_after = {name: after[name] for name in plants}
-        return self.ask(self.river.owner[plants[0]], [Reckon(own_before, own_after)])[0]
+    def reckon(self, owner: str, plants: Iterable[str], before: Position, after: Position) -> float:
+        """Return how much more an owner's shares of some plants would earn, by its own count."""
+        held = self.river.held_by(owner, plants)
+        own_before = {name: before[name] for name in held}
+        own_after = {name: after[name] for name in held}
+        return self.ask(owner, [Reckon(own_before, own_after)])[0]
 
     def pass_on(self, plant: str, water: Water) -> Proposal:
         """Return what would leave a plant if it held nothing back, whether or not it may."""
@@ -112,12 +155,18 @@ class Exchange:
             if name not in releases_m3s:
                 continue
             water = self.water(name, position)
-            wanted = Proposal(water, releases_m3s[name])
+            wanted = self.wanted(name, water, releases_m3s)
             proposal = self.replan(name, water, None, wanted, SAME_RELEASES)
             if proposal is None:
                 return None
             position[name] = proposal
         return position
+
+    def wanted(self, plant: str, water: Water, releases_m3s: Mapping[str, Floats]) -> Proposal:
+        """Return some releases as a proposal that a plant did not make, with those of its fork."""
+        further = [] if plant in self.river.intake else self.river.outlets[plant][1:]
+        branches = {name: Water(releases_m3s[name]) for name in further}
+        return Proposal(water, releases_m3s[plant], branches=branches)
 
     def _ask_plant(self, question: Any) -> Any:
         """Ask a plant's owner. A bid that names no grid is given the river's."""

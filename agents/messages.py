@@ -4,8 +4,8 @@ They are plain values that can be pickled, and none reveals a plant's curves, vo
 `Water` is defined with the river's routing. The broker's side of the talk is in `questions`.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -15,17 +15,35 @@ from tailrace.core.arrays import Floats, Ints
 from tailrace.river.routing import Water
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Drawn(Water):
+    """What a further outlet is given by its reservoir.
+
+    `left_m3s` is what reaches that reservoir, less what its other outlets release.
+    It sets the head.
+    """
+
+    left_m3s: Floats
+
+    def equals(self, other: Water) -> bool:
+        """Return whether the outlet is given the same flow at the same head."""
+        same_head = isinstance(other, Drawn) and np.array_equal(self.left_m3s, other.left_m3s)
+        return same_head and super().equals(other)
+
+
 @dataclass(frozen=True, eq=False, slots=True)
 class Proposal:
     """The release that a plant would make in each step, if it got this water.
 
-    A plant numbers its proposals, so the same `id` means the same proposal. A proposal that the
-    plant did not make has the `id` -1.
+    It is negative where the plant pumps. `branches` has what it would give each further outlet of
+    its reservoir. A plant numbers its proposals, so the same `id` means the same proposal. A
+    proposal that the plant did not make has the `id` -1.
     """
 
     water: Water
     release_m3s: Floats
     id: int = -1
+    branches: Mapping[str, Water] = field(default_factory=dict)
 
 
 Position = Mapping[str, Proposal]
@@ -61,6 +79,18 @@ class Bid:
         steps, width = self.amount.shape
         return self.amount[np.arange(steps), np.clip(columns, 0, width - 1)]
 
+    def between_columns(self, release_m3s: Floats) -> Floats:
+        """Return the payment for releases off the grid, by step (rows). It is linear beyond too."""
+        assert self.flow_step_m3s, "the exchange has given it the river's grid"
+        column = ((release_m3s - self.base_m3s[:, np.newaxis]) / self.flow_step_m3s).round(9)
+        left = np.floor(column).clip(0, self.amount.shape[1] - 2).astype(np.int64)
+        part = column - left
+        low, high = (np.take_along_axis(self.amount, left + more, axis=1) for more in (0, 1))
+        low, high = np.where(part == 1, high, low), np.where(part == 0, low, high)
+        allowed = (low > -np.inf) & (high > -np.inf)
+        low, high = np.where(allowed, low, 0.0), np.where(allowed, high, 0.0)
+        return np.where(allowed, low + part * (high - low), -np.inf)
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class WaterPrice:
@@ -91,8 +121,56 @@ class WaterPrice:
         return self.price_per_m3 * more_m3 - cost
 
 
-Terms = Bid | WaterPrice | StandingPrice | None
+OutletTerms = Bid | WaterPrice | StandingPrice | None
 """The ways in which a plant can be paid for its release. With None it is not paid."""
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Mandate:
+    """The terms of several outlets, for whom they are run, and which of them may pump.
+
+    Attributes
+    ----------
+    terms : mapping of str to Bid, WaterPrice, StandingPrice or None
+        By outlet.
+    side : frozenset of str
+        The owners whose shares of the revenue count. With none, it is the operator's share.
+    granted : frozenset of str
+        The outlets whose pumps may take water from the pond below.
+    """
+
+    terms: Mapping[str, OutletTerms]
+    side: frozenset[str] = frozenset()
+    granted: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, terms: "Terms", outlet: str) -> "Mandate":
+        """Return any terms as a mandate. Plain ones are for the one outlet."""
+        return terms if isinstance(terms, Mandate) else cls.by_outlet({outlet: terms})
+
+    @classmethod
+    def by_outlet(cls, terms: Mapping[str, OutletTerms]) -> "Mandate":
+        """Return the mandate of some terms. A price around a schedule that pumps grants pumping."""
+        given = {name: each for name, each in terms.items() if each is not None}
+        prices = {name: each for name, each in given.items() if isinstance(each, WaterPrice)}
+        pumping = (name for name, price in prices.items() if (price.release_m3s < 0).any())
+        return cls(given, granted=frozenset(pumping))
+
+    def paid(self, position: Position) -> float:
+        """Return what the terms pay for the releases of a position."""
+        given = ((name, each) for name, each in self.terms.items() if each is not None)
+        return float(sum(each.paid(position[name].release_m3s).sum() for name, each in given))
+
+
+Terms = OutletTerms | Mandate
+"""What a plant or a segment plans against. Plain terms are for its last plant's release."""
+
+
+def terms_of(segment: Sequence[str], by_outlet: Mapping[str, OutletTerms]) -> Terms:
+    """Return what a segment plans against, given the terms of some of the river's outlets."""
+    mandate = Mandate.by_outlet({name: by_outlet.get(name) for name in segment})
+    is_plain = mandate.terms.keys() <= {segment[-1]}
+    return mandate.terms.get(segment[-1]) if is_plain else mandate
 
 
 class LateCap(NamedTuple):
@@ -202,4 +280,15 @@ class Introduction:
     negligible: float
 
 
-Message = Water | Proposal | Bid | WaterPrice | StandingPrice | Quote | Probes | Menu | Appraisal
+Message = (
+    Water
+    | Proposal
+    | Bid
+    | WaterPrice
+    | StandingPrice
+    | Mandate
+    | Quote
+    | Probes
+    | Menu
+    | Appraisal
+)

@@ -19,10 +19,12 @@ from tailrace.agents.behaviours import (
     takes_part,
 )
 from tailrace.agents.exchange import Exchange
+from tailrace.agents.fork_agent import ForkAgent, OutletAgent
 from tailrace.agents.messages import (
     Appraisal,
     Bid,
     Introduction,
+    Mandate,
     Position,
     Probes,
     Terms,
@@ -35,6 +37,7 @@ from tailrace.agents.search.own_plants import THOROUGH, SegmentPlanner
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.model import OwnerPart
 from tailrace.river.schedule import CENT, Schedule
+from tailrace.river.site import Site
 
 _QUOTED_PARTS = 4
 _ROUNDING = 2e-11  # less than this part of the sums of money that the plants form is negligible
@@ -53,12 +56,13 @@ class OwnerAgent(mesa.Agent):
         How it answers. By default it is truthful.
     program : {"exact", "refined", "interpolated"}
     plant_class : type
-        `PlantAgent`, or a subclass.
+        `PlantAgent`, or a subclass. A reservoir with several outlets has agents of its own kind.
 
     Attributes
     ----------
     name : str
     plants : dict of str to PlantAgent
+        Those that it runs.
     inbox, outbox : sequence
         The broker's questions, and the answers to them.
     own_effort : Effort
@@ -87,10 +91,18 @@ class OwnerAgent(mesa.Agent):
         self.name = part.name
         self.behaviour = behaviour or Truthful()
         steps_m3s = {name: _grid_step_m3s(part, name, flow_step_m3s) for name in part.sites}
-        self.plants = {
-            name: plant_class(model, declared_site(self.behaviour, site), steps_m3s[name], program)
-            for name, site in part.sites.items()
+        sites = {name: declared_site(self.behaviour, site) for name, site in part.sites.items()}
+        self.plants: dict[str, PlantAgent] = {}
+        for name in (name for name in sites if name not in part.river.intake):
+            outlets = [sites[each] for each in part.river.outlets[name]]
+            if len(outlets) == 1:
+                self.plants[name] = plant_class(model, sites[name], steps_m3s[name], program)
+            else:
+                self.plants |= _fork_agents(model, outlets, steps_m3s[name])
+        self._shares = {
+            name: part.river.stake(name, [self.name]) for name in part.river.held_by(self.name)
         }
+        self._books = dict(self.plants)
         self.inbox: Sequence[Question] = ()
         self.outbox: list[Any] = []
         self._gone_alone: dict[str, questions.GoAlone] = {}
@@ -103,6 +115,10 @@ class OwnerAgent(mesa.Agent):
         )
         exchange = Exchange(part.river, flow_step_m3s, self._ask_itself, [self._introduction])
         self._planner = SegmentPlanner(exchange, self.plants, self._true_change, self.own_effort)
+
+    def open_books(self, plants: Mapping[str, PlantAgent]) -> None:
+        """Let it see what those of some plants earn in which it has a share, as shareholders do."""
+        self._books |= {name: plant for name, plant in plants.items() if name in self._shares}
 
     def step(self) -> None:
         """Answer the questions that the broker has sent."""
@@ -131,8 +147,8 @@ class OwnerAgent(mesa.Agent):
                 return self._planner.improve(segment, position, terms)
             case questions.Reckon(before, after):
                 return self._true_change(before, after)
-            case questions.ListSchedules(name, waters, every, most):
-                return self.plants[name].menu(waters, every, most)
+            case questions.ListSchedules(name, waters, every, most, may_draw):
+                return self.plants[name].menu(waters, every, most, may_draw)
             case questions.AppraiseMenus(before, rows):
                 return self._reported_changes(before, rows)
             case questions.ReckonMenus(rows):
@@ -145,8 +161,9 @@ class OwnerAgent(mesa.Agent):
             case questions.WantsQuotes():
                 return spite_of(self.behaviour) > 0
             case questions.Reconsider(segment, position, worth_below):
-                terms = _threat_terms(worth_below, spite_of(self.behaviour))
-                return self._planner.improve(segment, position, terms)
+                spite = spite_of(self.behaviour)
+                threats = {name: _threat_terms(each, spite) for name, each in worth_below.items()}
+                return self._planner.improve(segment, position, Mandate(threats))
             case questions.Prefer(before, after, others_gain):
                 own_gain = self._true_change(before, after)
                 return own_gain - spite_of(self.behaviour) * others_gain > CENT
@@ -177,22 +194,26 @@ class OwnerAgent(mesa.Agent):
             for segment, apart, gain in self._gone_alone.values()
         )
 
-    def deviation(self, run: list[str], position: Position, terms: Terms) -> tuple[float, Floats]:
-        """Let a segment of its plants, `run`, make its best response to some terms.
+    def deviation(
+        self, segment: list[str], position: Position, terms: Terms
+    ) -> tuple[float, dict[str, Floats]]:
+        """Let a segment of its plants make its best response to some terms.
 
-        Returns the change in the owner's revenue, and the last plant's release.
+        Returns the change in the owner's revenue, and the segment's releases.
         """
-        after = self._planner.improve(run, position, terms) or position
-        return self._true_change(position, after), after[run[-1]].release_m3s
+        after = self._planner.improve(segment, position, terms) or position
+        releases_m3s = {name: after[name].release_m3s for name in segment}
+        return self._true_change(position, after), releases_m3s
 
     def _ask_itself(self, _owner: str, asked: Sequence[Question]) -> list[Any]:
         return [self.answer(question) for question in asked]
 
     def _true_change(self, before: Position, after: Position, final: bool = False) -> float:
-        """Return how much more its plants earn in one position than in another."""
+        """Return how much more its shares of the plants earn in one position than in another."""
         return fsum(
-            plant.revenue(after[name], final) - plant.revenue(before[name], final)
-            for name, plant in self.plants.items()
+            self._shares[name]
+            * (plant.revenue(after[name], final) - plant.revenue(before[name], final))
+            for name, plant in self._books.items()
             if name in after and after[name].id != before[name].id
         )
 
@@ -200,11 +221,14 @@ class OwnerAgent(mesa.Agent):
         return reported(self.behaviour, self.name, change)
 
     def _menu_revenues(self, rows: Mapping[str, Ints]) -> Floats:
-        return np.sum([self.plants[name].menu_revenue[each] for name, each in rows.items()], axis=0)
+        parts = [self._shares[name] * self._books[name].menu_revenue[rows[name]] for name in rows]
+        return np.sum(parts, axis=0)
 
     def _reported_changes(self, before: Position, rows: Mapping[str, Ints]) -> Floats:
         """Return what it reports for many positions. Its behaviour is asked once for each sum."""
-        revenue_before = fsum(self.plants[name].revenue(held) for name, held in before.items())
+        revenue_before = fsum(
+            self._shares[name] * self._books[name].revenue(held) for name, held in before.items()
+        )
         changes, which = np.unique(self._menu_revenues(rows) - revenue_before, return_inverse=True)
         return np.array([self._report(change) for change in changes.tolist()])[which]
 
@@ -226,6 +250,18 @@ class OwnerAgent(mesa.Agent):
         return Probes(loss, probes.release_m3s)
 
 
+def _fork_agents(model: mesa.Model, sites: list[Site], step_m3s: float) -> dict[str, PlantAgent]:
+    """Return the agents of a reservoir's outlets, of which its own plant is the first."""
+    source, *further = sites
+    outlets = [
+        OutletAgent(model, site, source, step_m3s)
+        if source.stores
+        else PlantAgent(model, site, step_m3s)
+        for site in further
+    ]
+    return {agent.name: agent for agent in (ForkAgent(model, source, outlets, step_m3s), *outlets)}
+
+
 def _grid_step_m3s(part: OwnerPart, plant: str, flow_step_m3s: float) -> float:
     """Return the step in which a plant plans its release or, if it has no storage, only quotes.
 
@@ -235,7 +271,7 @@ def _grid_step_m3s(part: OwnerPart, plant: str, flow_step_m3s: float) -> float:
     site, river = part.sites[plant], part.river
     step_m3s = part.finer_steps_m3s.get(plant, flow_step_m3s)
     is_coarse = site.powerhouse.capacity_m3s < FINE_RELEASE * step_m3s
-    if site.stores or not is_coarse:
+    if site.stores or not is_coarse or len(river.outlets[plant]) > 1:
         return step_m3s
     gets_parts = any(len(river.reach[above].lags) > 1 for above in river.all_above(plant))
     return step_m3s / _QUOTED_PARTS if gets_parts else step_m3s

@@ -3,6 +3,7 @@
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import mesa
 import numpy as np
@@ -18,7 +19,8 @@ from tailrace.agents.dp.dynamic_program import (
 )
 from tailrace.agents.dp.infeasibility import explain
 from tailrace.agents.dp.ramp_charge import best_under_ramp
-from tailrace.agents.messages import Bid, LateCap, Menu, Probes, Proposal, Quote, Terms
+from tailrace.agents.messages import Bid, LateCap, Mandate, Menu, Probes, Proposal, Quote, Terms
+from tailrace.agents.payment_tables import on_grid, payments_under, tabulated, weight_of
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InfeasibleError
@@ -40,6 +42,8 @@ class PlantAgent(mesa.Agent):
     name, owner : str
     stores : bool
         Whether it has a reservoir, and so a choice of release.
+    program : Program
+        Only its owner may read it.
     scale : float
         The size of the sums of money that its program forms. Only its owner may read it.
     water, bid, proposal
@@ -57,12 +61,13 @@ class PlantAgent(mesa.Agent):
         self.owner = site.owner
         self.stores = site.stores
         self.water = Water(np.zeros(site.steps))
-        self.bid: Bid | None = None
+        self.bid: Bid | Mandate | None = None
         self.proposal: Proposal | None = None
         self.menu_revenue: Floats = np.zeros(0)
-        self._program = Program(site, flow_step_m3s)
-        self._search = SEARCHES[program](self._program)
-        self.scale = self._program.scale
+        self.program = Program(site, flow_step_m3s)
+        self._search = SEARCHES[program](self.program)
+        self.scale = self.program.scale
+        self._is_plain = site.shares.get(site.owner) == 1 and not site.draws_on_pond
         self._last_id = 0
         self._plans: OrderedDict[int, PlantPlan] = OrderedDict()
         self._most_plans = max(_REMEMBERED_STEPS // site.steps, _FEWEST_REMEMBERED_PLANS)
@@ -77,8 +82,8 @@ class PlantAgent(mesa.Agent):
         self.water, self.bid = water, self.as_bid(terms, water)
         try:
             self.step()
-            if isinstance(terms, StandingPrice) and self.proposal and self.stores and self.bid:
-                return self._with_ramp_charge(self.proposal, terms, self.bid)
+            if terms and self.proposal and self.stores:
+                return self._with_ramp_charge(self.proposal, terms)
             return self.proposal
         finally:
             self.water, self.bid, self.proposal = standing
@@ -86,7 +91,7 @@ class PlantAgent(mesa.Agent):
     def propose(
         self,
         water: Water,
-        bid: Bid | None = None,
+        bid: Bid | Mandate | None = None,
         around: Proposal | None = None,
         bands: Bands = FREE,
     ) -> Proposal | None:
@@ -94,29 +99,30 @@ class PlantAgent(mesa.Agent):
 
         With `around`, an earlier proposal, it searches only within `bands` of that.
         """
-        payments = self._payments(bid) if self.stores else None
+        held_m3s = around.release_m3s if around else None
+        payments = self._payments(bid, held_m3s) if self.stores else None
         if around is None:
             plan = self._search.best(water, payments)
         else:
-            plan = self._program.best(water, payments, self._outline(around), bands)
-        if plan is None:
-            return None
-        self._last_id += 1
-        self._remember(self._last_id, plan)
-        return Proposal(water, plan.release_m3s, self._last_id)
+            plan = self.program.best(water, payments, self._outline(around), bands)
+        return Proposal(water, plan.release_m3s, self._numbered(plan)) if plan else None
 
-    def menu(self, waters: Sequence[Water], every: bool, most: int) -> Menu | None:
+    def menu(
+        self, waters: Sequence[Water], every: bool, most: int, may_draw: bool = False
+    ) -> Menu | None:
         """List its best schedule for each water, or `every` one.
 
+        Its pumps take water from the pond below only if it `may_draw`.
         Returns None if they are more than `most`, or if finding the best ones would take long.
         """
         if every and self.stores:
-            plans = self._program.every_plan(waters, most)
+            may_pump = may_draw or not self.program.site.draws_on_pond
+            plans = self.program.every_plan(waters, most, may_pump)
             if plans is None:
                 return None
             numbers, releases_m3s, self.menu_revenue = plans
             return Menu(numbers, releases_m3s)
-        if (len(waters) - 1) * self._program.cells(waters[0]) > _MOST_CELLS_A_MENU:
+        if (len(waters) - 1) * self.program.cells(waters[0]) > _MOST_CELLS_A_MENU:
             return None
         releases_by_water = {}
         revenues = []
@@ -130,74 +136,115 @@ class PlantAgent(mesa.Agent):
 
     def passed_on(self, water: Water) -> Proposal:
         """Return the flow that would leave it if it neither stored nor drew any water."""
-        flow_m3s = water.arriving_m3s + self._program.site.reservoir.inflow_m3s
+        flow_m3s = water.arriving_m3s + self.program.site.reservoir.inflow_m3s
         return Proposal(water, np.maximum(flow_m3s, 0))
 
     def quote(
-        self, proposal: Proposal, bid: Bid | None, max_grid_steps: int, bands: Bands
+        self, proposal: Proposal, bid: Bid | Mandate | None, max_grid_steps: int, bands: Bands
     ) -> Quote:
-        """Say what up to `max_grid_steps` more or less water would be worth in each step."""
-        program = self._program
-        payments = self._payments(bid, 0.0 if self.stores else proposal.release_m3s)
-        site, plan = program.site, self._plan(proposal)
-        amount = program.quote(plan, payments, max_grid_steps, bands)
+        """Say what up to `max_grid_steps` more or less water would be worth in each step.
+
+        The plant's own revenue counts by the shares of the side that it is asked for.
+        """
+        program, site = self.program, self.program.site
+        amount = self._quoted(proposal, bid, max_grid_steps, bands)
+        weight = 1.0
+        if isinstance(bid, Mandate) or not self._is_plain:
+            weight = weight_of(site, Mandate.of(bid, self.name))
+            amount *= weight
         late_caps: tuple[LateCap, ...] = ()
         if site.transit_passed_m3 < np.inf:
-            late_caps = (LateCap(site.transit_value, program.spare_transit_m3(plan)),)
-        late_per_m3 = site.transit_value - site.end.above_value
+            spare_m3 = program.spare_transit_m3(self._plan(proposal))
+            late_caps = (LateCap(weight * site.transit_value, spare_m3),)
+        late_per_m3 = weight * (site.transit_value - site.end.above_value)
         return Quote(amount, late_per_m3, program.flow_step_m3s, late_caps)
 
     def probe(self, proposal: Proposal, bid: Bid | None, bands: Bands) -> Probes:
         """Say what forcing each step's release up or down would cost, given the standing bid."""
-        loss, releases = self._program.probe(self._plan(proposal), self._payments(bid), bands)
-        return Probes(loss, releases * self._program.flow_step_m3s)
+        payments = self._payments(bid, proposal.release_m3s)
+        loss, releases = self.program.probe(self._plan(proposal), payments, bands)
+        return Probes(loss, releases * self.program.flow_step_m3s)
 
     def revenue(self, proposal: Proposal, final: bool = False) -> float:
         """Return what a proposal earns before payments. Only the plant's owner may ask.
 
         Where the program interpolates between heads, the `final` figure is by the true curves.
         """
-        if final and self._program.interpolates:
+        if final and self.program.interpolates:
             return self.schedule(proposal).revenue
         return self._plan(proposal).revenue
 
     def schedule(self, proposal: Proposal) -> Schedule:
         """Return a proposal's volumes, power, running units and accounts, for the results."""
-        return self._program.schedule(self._plan(proposal))
+        return self.program.schedule(self._plan(proposal))
 
-    def as_bid(self, terms: Terms, water: Water) -> Bid | None:
+    def as_bid(self, terms: Terms, water: Water) -> Bid | Mandate | None:
         """Tabulate any terms as a bid, for every release that this water would allow."""
         if terms is None or isinstance(terms, Bid):
             return terms
-        step_m3s = self._program.flow_step_m3s
-        most_m3s = self._program.largest_release_m3s(water)
-        releases_m3s = step_m3s * np.arange(most_m3s // step_m3s + 2)[:, np.newaxis]
-        paid = terms.paid_by_step if isinstance(terms, StandingPrice) else terms.paid
-        amount = np.ascontiguousarray(paid(releases_m3s).T)
-        return Bid(np.zeros(len(amount)), amount, step_m3s)
+        program, mandate = self.program, Mandate.of(terms, self.name)
+        bid = mandate.terms.get(self.name)
+        if bid is not None and not isinstance(bid, Bid):
+            step_m3s = program.flow_step_m3s
+            most_m3s = program.largest_release_m3s(water)
+            bid = tabulated(bid, -program.lift * step_m3s, most_m3s, step_m3s)
+        return replace(mandate, terms={self.name: bid}) if mandate.side or mandate.granted else bid
 
     def why_infeasible(self, water: Water, above: list[str]) -> str:
         """Say why it has no feasible schedule for the water from the plants `above`."""
-        return explain(self._program.site, water.arriving_m3s, self._program.flow_step_m3s, above)
+        site = self.program.site
+        fault = explain(site, water.arriving_m3s, self.program.flow_step_m3s, above)
+        if site.draws_on_pond:
+            fault += " With no agreement, its pumps take no water from another owner's reservoir."
+        return fault
 
     @contextmanager
     def soft_limits(self, price_per_m3: float) -> Iterator[None]:
         """Within this context, plan as if the hard limits could be broken at a price."""
-        program, search = self._program, self._search
-        self._program = Program(program.site.with_soft_limits(price_per_m3), program.flow_step_m3s)
-        self._search = type(search)(self._program)
+        program, search = self.program, self._search
+        self.program = Program(program.site.with_soft_limits(price_per_m3), program.flow_step_m3s)
+        self._search = type(search)(self.program)
         try:
             yield
         finally:
-            self._program, self._search = program, search
+            self.program, self._search = program, search
 
-    def _with_ramp_charge(self, free: Proposal, terms: StandingPrice, bid: Bid) -> Proposal | None:
-        """Improve a proposal that ignores the terms' charge on ramping, which no bid can hold."""
-        free_plan = self._plan(free)
-        plan = best_under_ramp(self._program, free_plan, terms, bid.amount)
-        if plan is free_plan:
+    def _quoted(
+        self, proposal: Proposal, bid: Bid | Mandate | None, max_grid_steps: int, bands: Bands
+    ) -> Floats:
+        """Return the amounts of a quote, as a multiple of the revenue that counts."""
+        payments = self._payments(bid, proposal.release_m3s)
+        return self.program.quote(self._plan(proposal), payments, max_grid_steps, bands)
+
+    def _with_ramp_charge(self, free: Proposal, terms: Terms) -> Proposal | None:
+        """Improve a proposal that ignores standing terms' charge on ramping, which no bid holds."""
+        mandate = Mandate.of(terms, self.name)
+        price = mandate.terms.get(self.name)
+        if not isinstance(price, StandingPrice):
             return free
-        return self.propose(free.water, bid, Proposal(free.water, plan.release_m3s), SAME_RELEASES)
+        weight = weight_of(self.program.site, mandate)
+        price = replace(
+            price,
+            price_per_m3=price.price_per_m3 / weight,
+            charge_per_m3=price.charge_per_m3 / weight,
+        )
+        payments, free_plan = self._payments(self.bid, None), self._plan(free)
+        assert payments, "standing terms have been tabulated as the bid"
+        plan = best_under_ramp(self.program, free_plan, price, payments)
+        return free if plan is free_plan else self._keeping(Proposal(free.water, plan.release_m3s))
+
+    def _keeping(self, wanted: Proposal) -> Proposal | None:
+        """Return a proposal of its own with just these releases, or None if it cannot keep them."""
+        plan = self._plan_for(wanted)
+        if plan is None or not np.allclose(plan.release_m3s, wanted.release_m3s):
+            return None
+        return replace(wanted, release_m3s=plan.release_m3s, id=self._numbered(plan))
+
+    def _numbered(self, plan: PlantPlan) -> int:
+        """Remember a new plan, and return the id of its proposal."""
+        self._last_id += 1
+        self._remember(self._last_id, plan)
+        return self._last_id
 
     def _remember(self, proposal_id: int, plan: PlantPlan) -> None:
         self._plans[proposal_id] = plan
@@ -210,27 +257,32 @@ class PlantAgent(mesa.Agent):
         if plan:
             self._plans.move_to_end(proposal.id)
             return plan
-        plan = self._program.best(proposal.water, None, self._outline(proposal), SAME_RELEASES)
+        plan = self._plan_for(proposal)
         if plan is None:
             raise InfeasibleError(f"Plant {self.name!r} cannot keep the schedule that it is given.")
         if proposal.id > 0:
             self._remember(proposal.id, plan)
         return plan
 
+    def _plan_for(self, proposal: Proposal) -> PlantPlan | None:
+        water = self._own_water(proposal)
+        outline = self.program.outline(water, proposal.release_m3s)
+        return self.program.best(water, None, outline, SAME_RELEASES)
+
+    def _own_water(self, proposal: Proposal) -> Water:
+        """Return the water of a proposal that is left for this plant's own outlet."""
+        return proposal.water
+
     def _outline(self, proposal: Proposal) -> PlantPlan:
         """Return enough of a plan to search around, whether or not the plant could keep it."""
         known = self._plans.get(proposal.id)
-        return known or self._program.outline(proposal.water, proposal.release_m3s)
+        return known or self.program.outline(proposal.water, proposal.release_m3s)
 
-    def _payments(self, bid: Bid | None, zero_m3s: Floats | float = 0.0) -> PaymentTable | None:
-        """Put a bid on the plant's own grid, with releases counted from `zero_m3s`."""
+    def _payments(self, bid: Bid | Mandate | None, held_m3s: Floats | None) -> PaymentTable | None:
+        """Put a bid on the plant's own grid. With no storage, releases count from those held."""
+        step_m3s = self.program.flow_step_m3s
+        if isinstance(bid, Mandate) or not self._is_plain:
+            return payments_under(Mandate.of(bid, self.name), self.program.site, step_m3s, held_m3s)
         if bid is None:
             return None
-        step_m3s = self._program.flow_step_m3s
-        origin = np.rint((bid.base_m3s - zero_m3s) / step_m3s)
-        if bid.flow_step_m3s in (None, step_m3s):
-            return PaymentTable(origin.astype(np.int64), bid.amount)
-        width = bid.amount.shape[1] * bid.flow_step_m3s / step_m3s
-        grid = origin + np.arange(-1, width + 1)[:, np.newaxis]
-        amount = np.ascontiguousarray(bid.paid(zero_m3s + grid * step_m3s).T)
-        return PaymentTable(grid[0].astype(np.int64), amount)
+        return on_grid(bid, step_m3s, 0.0 if self.stores or held_m3s is None else held_m3s)

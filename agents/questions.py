@@ -2,14 +2,15 @@
 
 Like the answers in `messages`, they are plain values, so an owner can be in another process.
 
-A *segment* is a list of one owner's neighbouring plants, from upstream down. Its water all leaves
-through the last of them, so a bid is always for that plant's release.
+A *segment* is a list of one owner's neighbouring plants, from upstream down. A bid is for the last
+plant's release. Where water leaves it by several outlets, a `Mandate` has the terms of each.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from tailrace.agents.dp.dynamic_program import FREE, Bands
-from tailrace.agents.messages import Bid, Position, Proposal, Terms, WaterPrice
+from tailrace.agents.messages import Bid, Mandate, Position, Proposal, Terms, WaterPrice
 from tailrace.core.arrays import Ints
 from tailrace.river.routing import Water
 
@@ -62,7 +63,7 @@ class PriceWater(NamedTuple):
 
     plant: str
     held: Proposal
-    bid: Bid | None
+    bid: Bid | Mandate | None
     max_grid_steps: int
     bands: Bands
 
@@ -101,6 +102,7 @@ class Reckon(NamedTuple):
 class ListSchedules(NamedTuple):
     """Which schedules could this plant keep, for each of these waters? Unless `every`, its best.
 
+    Only if it `may_draw` do they pump from the pond below.
     Answer: a `Menu`, or None if they are more than `most` or would take long to find.
     """
 
@@ -108,6 +110,7 @@ class ListSchedules(NamedTuple):
     waters: list[Water]
     every: bool
     most: int
+    may_draw: bool = False
 
 
 class AppraiseMenus(NamedTuple):
@@ -144,14 +147,14 @@ class WantsQuotes(NamedTuple):
 
 
 class Reconsider(NamedTuple):
-    """Knowing what its release is worth to those below, might this segment go alone differently?
+    """Knowing what each exit's release is worth below, might this segment go alone differently?
 
     Answer: its other `Position`, or None.
     """
 
     segment: list[str]
     position: Position
-    worth_below: Bid | WaterPrice
+    worth_below: Mapping[str, Bid | WaterPrice]
 
 
 class Prefer(NamedTuple):

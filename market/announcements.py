@@ -3,7 +3,7 @@
 The broker only carries quotes and appraisals. What the owner makes of them is up to its behaviour.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import fsum
 
 from tailrace.agents.messages import Bid, Position, WaterPrice
@@ -22,23 +22,23 @@ def hear_announcements(broker: Broker) -> None:
     river = broker.river
     with broker.off_the_record():
         for segment in river.segments():
-            last = segment[-1]
-            if not river.below[last] or not broker.ask(river.owner[last], [WantsQuotes()])[0]:
+            exits = [name for name in river.exits(segment) if river.below[name]]
+            if not exits or not broker.ask(river.owner[exits[0]], [WantsQuotes()])[0]:
                 continue
             for _ in range(MOST_PASSES):
                 before = broker.position
                 for max_grid_steps in _RADII:
-                    _reconsider(broker, segment, max_grid_steps)
+                    _reconsider(broker, segment, exits, max_grid_steps)
                 if broker.position is before:
                     break
-                broker.threats[last] = broker.position[last].id
+                broker.threats |= {name: broker.position[name].id for name in exits}
 
 
-def _reconsider(broker: Broker, segment: list[str], max_grid_steps: int) -> None:
+def _reconsider(broker: Broker, segment: list[str], exits: list[str], max_grid_steps: int) -> None:
     """Let an owner answer the quotes, hear what its answer does to the others, and decide."""
     owner = broker.river.owner[segment[0]]
     going_alone = GoingAlone(broker, most_nested=0)
-    for worth in _worths_below(broker, segment[-1], max_grid_steps):
+    for worth in _worths_below(broker, exits, max_grid_steps):
         before = broker.position
         changed = broker.ask(owner, [Reconsider(segment, before, worth)])[0]
         after = going_alone.after_answers({**before, **changed}) if changed else None
@@ -50,21 +50,28 @@ def _reconsider(broker: Broker, segment: list[str], max_grid_steps: int) -> None
             broker.position = after
 
 
-def _worths_below(broker: Broker, plant: str, max_grid_steps: int) -> Iterator[Bid | WaterPrice]:
-    """Yield what a plant's release is worth to all below it: as a table, and then as a price."""
-    path = [plant]
-    while below := broker.river.below[path[-1]]:
-        path.append(below)
-    release_m3s = broker.position[plant].release_m3s
-    bid = Cascade(broker, path).bids(broker.position, max_grid_steps, plant)[plant]
-    if bid:
-        yield bid
-        yield WaterPrice(broker.step_seconds, release_m3s, price_per_m3(bid, broker.step_seconds))
+def _worths_below(
+    broker: Broker, exits: list[str], max_grid_steps: int
+) -> Iterator[Mapping[str, Bid | WaterPrice]]:
+    """Yield what each release is worth to all below it: as a table, and then as a price."""
+    river, position, seconds = broker.river, broker.position, broker.step_seconds
+    bids = {}
+    for name in exits:
+        outlets = river.outlets[name]
+        cascade = Cascade(broker, [*outlets, *river.all_below(*outlets)])
+        bid = cascade.bids(position, max_grid_steps, name)[name]
+        assert bid, "the exit has a plant below it"
+        bids[name] = bid
+    yield bids
+    yield {
+        name: WaterPrice(seconds, position[name].release_m3s, price_per_m3(bid, seconds))
+        for name, bid in bids.items()
+    }
 
 
 def _reported_gain(broker: Broker, owner: str, before: Position, after: Position) -> float:
     """Ask any owner, even an outsider, what a change of position gains it."""
-    plants = [name for name, its_owner in broker.river.owner.items() if its_owner == owner]
+    plants = broker.river.held_by(owner)
     own_before = {name: before[name] for name in plants}
     own_after = {name: after[name] for name in plants}
     return broker.ask(owner, [Appraise(own_before, own_after, final=False)])[0].change

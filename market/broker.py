@@ -112,7 +112,7 @@ class Broker(Exchange):
     def respond(self, segment: list[str], position: Position, bid: Terms) -> Position | None:
         """Return the position once a segment has adapted its plans to its water and a bid.
 
-        The bid is for the last plant's release. Returns None if the segment has no feasible plan.
+        A plain bid is for the last plant's release. Returns None if the segment has no plan.
         """
         planned = self.plan_segment(segment, position, bid, afresh=False)
         return None if isinstance(planned, str) else {**position, **planned}
@@ -155,13 +155,15 @@ class Broker(Exchange):
     def gains(self, before: Position, after: Position, final: bool = False) -> dict[str, float]:
         """Return what a change of position gains each owner, by that owner's own report.
 
-        Outsiders, and owners whose plants do not change, are left out.
+        Outsiders are left out, and so are owners who hold no part of a plant that changes.
         """
         changed: dict[str, dict[str, Proposal]] = {}
         for name, proposal in after.items():
-            owner = self.river.owner[name]
-            if proposal.id != before[name].id and owner not in self.outsiders:
-                changed.setdefault(owner, {})[name] = proposal
+            if proposal.id == before[name].id:
+                continue
+            for owner in self.river.holders(name):
+                if owner not in self.outsiders:
+                    changed.setdefault(owner, {})[name] = proposal
         gains = {}
         for owner, own_after in changed.items():
             own_before = {name: before[name] for name in own_after}

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from math import fsum
 from typing import Any
 
+import numpy as np
+
 from tailrace.core.plugin_errors import name_of
 from tailrace.core.results import frame
 from tailrace.market.broker import Broker
@@ -147,11 +149,20 @@ class Closing:
         before = self._scorer.revenues(self._alone)
         after = self._scorer.revenues(self._position)
         change = {
-            segment[-1]: fsum(after[name] - before[name] for name in segment)
+            segment[-1]: fsum(
+                river.stake(name, [river.owner[name]]) * (after[name] - before[name])
+                for name in segment
+            )
             for segment in river.segments()
         }
+        moved_m3s = {
+            name: float(np.abs(held.release_m3s - self._alone[name].release_m3s).sum())
+            for name, held in self._position.items()
+        }
         self.payments = list(
-            payments_for_deals(river, shares, change, broker.outsiders, broker.negligible)
+            payments_for_deals(
+                river, shares, change, broker.outsiders, broker.negligible, moved_m3s
+            )
         )
         self.contract = Contract.of((), self.payments)
         if signed:

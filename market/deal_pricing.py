@@ -25,15 +25,16 @@ def changed_handovers(
     """Return those of the given plants at which an owner changes what it sends to another owner.
 
     Plants that have no storage, as `stores` says, only pass on what they get. Their owner changes
-    a release only if its own storage just above them does.
+    a release only if its own storage or fork just above them does.
     """
     changed = {name for name in before_m3s if not np.array_equal(before_m3s[name], after_m3s[name])}
     handovers = set()
     for segment in river.segments():
-        last = segment[-1]
-        by_choice = any(stores[name] for name in segment if name in changed)
-        if by_choice and last in changed and river.below[last] is not None:
-            handovers.add(last)
+        moved = changed.intersection(segment)
+        if any(stores[name] or len(river.outlets[name]) > 1 for name in moved):
+            handovers |= {
+                name for name in river.exits(segment) if name in moved and river.below[name]
+            }
     return handovers
 
 

@@ -246,9 +246,7 @@ class Equilibrium(Baseline):
     @property
     def owners(self) -> pd.DataFrame:
         """One row for each owner: income alone and agreed, and what lies between."""
-        revenue = dict.fromkeys(self.alone.owners, 0.0)
-        for plant in self.case.plants:
-            revenue[plant.owner_name] += self.agreed.plants[plant.name].revenue
+        revenue = Outcome.unpaid(self.agreed.plants, self.case.network()).owners
         table = pd.DataFrame({"alone": self.alone.owners, "revenue": revenue})
         table["net_payments"] = pd.Series(self.agreed.owners) - table["revenue"]
         table["income"] = pd.Series(self.agreed.owners)

@@ -1,9 +1,10 @@
 """What the owners do with no payment: from upstream down, each plans for its whole income.
 
 An owner whose plants are all neighbours plans them for the water that they get, and that is all.
-One that has more plants beyond a neighbour's also counts what its release does to those. It is a
-coalition of one: it searches as a coalition does, and sees how the owners below answer. It keeps
-what it finds only if that earns it more than planning the segment *apart* from its other plants.
+One that has more plants beyond a neighbour's, or a share in a plant below, also counts what its
+release does to those. It is a coalition of one: it searches as a coalition does, and sees how the
+owners below answer. It keeps what it finds only if that earns it more than planning the segment
+*apart* from its other plants.
 
 Nothing here depends on the mechanism, the rule, the effort or the seed.
 """
@@ -15,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailrace.agents.messages import Position
+from tailrace.agents.messages import Position, terms_of
 from tailrace.agents.questions import GoAlone
 from tailrace.agents.search.across_outsiders import CascadeWithOutsiders
 from tailrace.agents.search.cascade import sends_the_same
@@ -23,10 +24,9 @@ from tailrace.agents.search.enumeration import best_of_all
 from tailrace.agents.search.local_search import Effort, Search
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.market.broker import Broker
-from tailrace.river.network import River
+from tailrace.river.network import River, Segment
 from tailrace.river.relaxed_limits import NoScheduleError
 
-Segment = list[str]
 _Situation = tuple[object, ...]
 
 EFFORT = Effort(sweeps=10, trials=8, idle_rounds=4, free_answers=True, more_if_rugged=True)
@@ -109,7 +109,7 @@ class GoingAlone:
         broker = self._broker
         apart = self._plan_apart(segment, position)
         in_sight = self._in_sight[segment[-1]]
-        if not in_sight and not any(broker.stores[name] for name in segment[:-1]):
+        if not in_sight and not any(broker.chooses[name] for name in segment[:-1]):
             return _Choice(apart, apart, 0.0, exact=True)  # one dynamic program has decided it all
 
         if not self._prices:
@@ -129,7 +129,7 @@ class GoingAlone:
     def _plan_apart(self, segment: Segment, position: Position) -> Position:
         situation = self._situation(segment, position)
         if situation not in self._plans_apart:
-            terms = self._prices.get(segment[-1])
+            terms = terms_of(segment, self._prices)
             planned = self._broker.plan_segment(segment, position, terms, afresh=True)
             if isinstance(planned, str):
                 raise NoScheduleError(planned, tuple(segment))
@@ -142,14 +142,12 @@ class GoingAlone:
         start = _played(in_sight, position, self._plan_apart)
         if start is None:
             return _part_of(position, segment)
-        lowest = in_sight[-1][-1]
-        reaching = {lowest, *self._river.all_above(lowest)}
-        plants = [name for name in chain(segment, *in_sight) if name in reaching]
+        plants = plants_in_sight(self._river, segment, in_sight)
         own = [name for name in plants if self._river.owner[name] == owner]
         prices = {name: self._prices[name] for name in own if name in self._prices}
 
         def gains(before: Position, afters: Iterable[Position]) -> list[float]:
-            return [broker.reckon(own, before, after) for after in afters]
+            return [broker.reckon(owner, plants, before, after) for after in afters]
 
         cascade = CascadeWithOutsiders(broker, plants, [owner], prices)
         search = Search(cascade, gains, np.random.default_rng(0), EFFORT)
@@ -173,8 +171,9 @@ class GoingAlone:
         before, after = (_played(in_sight, {**position, **each}, answer) for each in (apart, plan))
         if before is None or after is None:
             return 0.0
-        own = [name for name in chain(segment, *in_sight) if self._river.owner[name] == owner]
-        gain = self._broker.reckon(own, before, after)
+        plants = list(chain(segment, *in_sight))
+        own = [name for name in plants if self._river.owner[name] == owner]
+        gain = self._broker.reckon(owner, plants, before, after)
         for name in set(own).intersection(self._prices):
             paid = self._prices[name].paid
             gain += fsum(paid(after[name].release_m3s) - paid(before[name].release_m3s))
@@ -198,11 +197,19 @@ class GoingAlone:
 def segments_in_sight(broker: Broker, segment: Segment) -> list[Segment]:
     """Return the later segments, down to the last of its owner's that a segment can affect."""
     reached = broker.river.own_below(segment, FARTHEST)
-    if not reached or not any(broker.stores[name] for name in segment):
+    if not reached or not any(broker.chooses[name] for name in segment):
         return []
     later = _later(broker.river, segment)
-    last = next(number for number, each in enumerate(later) if reached[-1] in each)
+    last = max(number for number, each in enumerate(later) if set(each).intersection(reached))
     return later[: last + 1]
+
+
+def plants_in_sight(river: River, segment: Segment, in_sight: list[Segment]) -> list[str]:
+    """Return a segment's plants, and those in sight that lead to what its owner holds below it."""
+    held_below = set(river.own_below(segment))
+    targets = [each for each in in_sight if held_below.intersection(each)]
+    leading = river.leading_to(chain(segment, *targets))
+    return [name for name in chain(segment, *in_sight) if name in leading]
 
 
 def _later(river: River, segment: Segment) -> list[Segment]:

@@ -1,6 +1,5 @@
 """The Mesa model: one step is one round of negotiation."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from math import fsum, inf
 from time import monotonic
@@ -183,10 +182,8 @@ class Negotiation(Market):
         broker, behaviours = self.broker, self.settings.behaviours
         if shared_basins(broker) and broker.enumerated is None:
             return False
-        plants = Counter(broker.river.owner.values())
-        if any(
-            plants[owner] > 1 and not reports_truly(behaviours[owner]) for owner in broker.parties
-        ):
+        misreporting = (owner for owner in broker.parties if not reports_truly(behaviours[owner]))
+        if any(len(broker.river.held_by(owner)) > 1 for owner in misreporting):
             return False
         threatens = any(map(spite_of, behaviours.values()))
         return self._alone_is_exact and self.settings.program == "exact" and not threatens

@@ -60,6 +60,8 @@ class Market(mesa.Model):
         }
         held = {name: plant for o in self.owners.values() for name, plant in o.plants.items()}
         self.plants = {name: held[name] for name in river.order if name in held}
+        for owner in self.owners.values():
+            owner.open_books(self.plants)
         number_agents(self, [*self.plants.values(), *self.owners.values()])
         self.post = Post(self.owners.values(), self.random, listener)
         self.broker = Broker(river, self.post, step_m3s, rule or Geometric(), self.rng)

@@ -156,6 +156,8 @@ class RiverModel:
             end=end,
             supply_above_m3=self._supply_above_m3(name) if end.above_value else 0.0,
             transit_passed_m3=transit.passed_m3,
+            shares=self.river.shares[name],
+            draws_on_pond=bool(outlet.pumps and self.river.below[name]),
         )
         return site.with_fitting_heads()
 

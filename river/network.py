@@ -212,6 +212,13 @@ class River:
         """Return those of some plants whose release goes to none of them."""
         return [name for name in plants if self.below[name] not in plants]
 
+    def lowest(self, plants: Collection[str]) -> list[str]:
+        """Return the reservoirs among some plants whose outlets all lead to none of them."""
+        exits = set(self.exits(plants))
+        return [
+            name for name in plants if name not in self.intake and exits >= {*self.outlets[name]}
+        ]
+
     def own_below(self, segment: Segment, farthest: int | None = None) -> list[str]:
         """Return what a segment's operator holds, among the `farthest` plants below its exits."""
         below = self.all_below(*self.exits(segment))[:farthest]
@@ -241,7 +248,7 @@ class River:
 
     def holdings(self) -> list[Segment]:
         """Split the river into the largest segments there are, whatever lies between branches."""
-        return self._groups(self.order, self._is_run_alike)
+        return self._groups(self.order, self.is_run_alike)
 
     def turns(self) -> list[Segment]:
         """Return the segments in the order in which they plan: those furthest up in time first."""
@@ -256,7 +263,8 @@ class River:
             hours[name] = max(by_way, default=0.0)
         return hours
 
-    def _is_run_alike(self, plant: str, other: str) -> bool:
+    def is_run_alike(self, plant: str, other: str) -> bool:
+        """Return whether two plants have one operator and the same shares."""
         return self.owner[plant] == self.owner[other] and self.shares[plant] == self.shares[other]
 
     def _groups(self, plants: Iterable[str], joins: Callable[[str, str], bool]) -> list[list[str]]:
@@ -281,7 +289,7 @@ class River:
             return self._groups(self.order, lambda name, below: name in reaches)
 
         for name, below in self.below.items():
-            if below and self._is_run_alike(name, below):
+            if below and self.is_run_alike(name, below):
                 # Two outlets may lead to the same reservoir.
                 more = {each for each in self.outlets[name] if self.below[each] == below}
                 if nx.is_directed_acyclic_graph(self._graph_of(segments_with(joined | more))):

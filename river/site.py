@@ -1,6 +1,7 @@
 """One plant's part of the river's model. It is all that the plant's agent knows."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +70,10 @@ class Site:
     transit_passed_m3 : float
         How much travelling water counts, besides what fits in the free storage at the end. It is
         what the turbines pass in the longest travel time, or infinite for a given `transit_value`.
+    shares : mapping of str to float
+        The part of its revenue that each shareholder gets.
+    draws_on_pond : bool
+        Whether it has pumps that take their water from the reservoir below.
     """
 
     name: str
@@ -87,6 +92,8 @@ class Site:
     end: EndValue
     supply_above_m3: float = 0.0
     transit_passed_m3: float = np.inf
+    shares: Mapping[str, float] = field(default_factory=dict)
+    draws_on_pond: bool = False
 
     @cached_property
     def steps(self) -> int:
@@ -185,6 +192,14 @@ class Site:
             return np.zeros(self.steps + 1)
         net_m3s = self.reservoir.inflow_m3s + water.arriving_m3s - release_m3s
         return balance_m3(self.initial_m3, net_m3s, self.seconds)
+
+    def most_water_m3s(self, arriving_m3s: Floats) -> Floats:
+        """Return the most that the reservoir could let go in each step, by its water alone."""
+        supply_m3s = self.reservoir.inflow_m3s + arriving_m3s
+        all_water_m3s = supply_m3s.sum() + (self.initial_m3 - self.least_end_m3) / self.seconds
+        fullest_m3 = np.r_[self.initial_m3, self.volume.ceiling[:-1]]
+        emptying_m3s = supply_m3s + (fullest_m3 - self.volume.floor) / self.seconds
+        return np.maximum(np.minimum(emptying_m3s, all_water_m3s), 0.0)
 
     def level_m(self, volume_m3: Floats) -> Floats:
         """Return the level above the plant; with a fixed head, that head."""

@@ -1,7 +1,8 @@
 """Put a plant on the grid: sample its physics and prices into the tables that the kernels read."""
 
 from collections.abc import Callable
-from math import ceil
+from itertools import compress
+from math import ceil, floor
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tailrace.agents.dp import kernels
 from tailrace.agents.dp.kernel_inputs import UNLIMITED, GridLimits, Pond, RewardTable
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.flow_grid import GRID_TOLERANCE
-from tailrace.river.revenue import best_load
+from tailrace.river.revenue import best_load, pump_sales
 from tailrace.river.site import Site
 from tailrace.river.turbines.powerhouse import Envelope
 
@@ -37,6 +38,11 @@ def level_knots_m(site: Site) -> Floats:
     return np.linspace(low_m, high_m, min(knots, MOST_KNOTS))
 
 
+def pump_lift(site: Site, flow_step_m3s: float) -> int:
+    """Return how many grid steps a plant can pump. The kernels count its releases from there."""
+    return floor(site.outlet.pumps.capacity_m3s / flow_step_m3s + GRID_TOLERANCE)
+
+
 def reward_table_width(site: Site, flow_step_m3s: float) -> int:
     """Return how many grid releases it takes to pass the last kink in a step's reward."""
     release = site.release
@@ -45,14 +51,18 @@ def reward_table_width(site: Site, flow_step_m3s: float) -> int:
         kinks_m3s.append(release.high.max())
     if site.outlet.tailwater and site.outlet.tailwater.points:
         kinks_m3s.append(np.inf)  # every further m³/s raises the tailwater
-    return ceil(min(max(kinks_m3s), release.ceiling.max()) / flow_step_m3s) + 1
+    released = ceil(min(max(kinks_m3s), release.ceiling.max()) / flow_step_m3s)
+    return pump_lift(site, flow_step_m3s) + released + 1
 
 
 def coarsest_factor(site: Site, flow_step_m3s: float) -> int:
     """Return the power of two by which the `refined` program first coarsens the grid.
 
     The coarse grid still resolves the turbines, and has four steps in the ramp and the reservoir.
+    A pump's flows lie on one grid only.
     """
+    if site.outlet.pumps:
+        return 1
     pond_m3s = np.min(site.volume.ceiling - site.volume.floor) / site.seconds
     span_m3s = (reward_table_width(site, flow_step_m3s) - 1) * flow_step_m3s
     coarsest_m3s = min(span_m3s / COARSEST_RELEASES, site.outlet.ramp_m3s / 4, pond_m3s / 4)
@@ -66,8 +76,8 @@ def coarsest_factor(site: Site, flow_step_m3s: float) -> int:
 
 
 def release_limits_m3s(site: Site) -> tuple[Floats, Floats]:
-    """Return each step's least and most release. The first step's are within the initial ramp."""
-    least, most = site.release.floor.copy(), site.release.ceiling.copy()
+    """Return each step's least and most net release. The first's are within the initial ramp."""
+    least, most = site.least_net_release_m3s.copy(), site.release.ceiling.copy()
     initial_m3s = site.release_before_m3s
     if initial_m3s is not None:
         least[0] = max(least[0], initial_m3s - site.outlet.ramp_m3s)
@@ -106,15 +116,18 @@ def grid_limits(site: Site, flow_step_m3s: float, pond: Pond, scale: float) -> G
     least_m3s, most_m3s = release_limits_m3s(site)
     by_level = site.outlet.by_level
     if by_level:  # take its widest limits here; the kernels apply those of each level
-        least_m3s = np.maximum(least_m3s, by_level.at(np.zeros(1))[0])
+        if by_level.min:
+            least_m3s = np.maximum(least_m3s, by_level.at(np.zeros(1))[0])
         most_m3s = np.minimum(most_m3s, by_level.at(np.array(by_level.volume[-1:]))[1])
+    lift = pump_lift(site, flow_step_m3s)
+    least = np.maximum(lift - round_down(-least_m3s), 0)
     return GridLimits(
-        release=np.array([np.maximum(-round_down(-least_m3s), 0), round_down(most_m3s)]),
+        release=np.array([least, lift + round_down(most_m3s)]),
         ramp=int(round_down(np.array(site.outlet.ramp_m3s))),
         volume=np.array([pond.floor, pond.ceiling]),
         target=float(pond.target),
         scale=scale,
-        inflow_m3s=site.reservoir.inflow_m3s,
+        inflow_m3s=site.reservoir.inflow_m3s + lift * flow_step_m3s,
         flow_step_m3s=flow_step_m3s,
     )
 
@@ -135,6 +148,7 @@ def pond_of(site: Site, flow_step_m3s: float) -> Pond:
         if not by_level or not getattr(by_level, side):
             return np.zeros((2, 0))
         releases = np.divide(getattr(by_level, side), flow_step_m3s)
+        releases += pump_lift(site, flow_step_m3s)
         return curve(np.array(by_level.volume), releases)[::-1].copy()
 
     knots_m = level_knots_m(site)
@@ -181,7 +195,7 @@ def pond_awaiting(travelling_m3: float, site: Site, pond: Pond, flow_step_m3s: f
 def money_scale(site: Site, flow_step_m3s: float) -> float:
     """Return the size of the sums of money that a plant's program forms, and so rounds."""
     house, volume = site.powerhouse, site.volume
-    largest_mw = house.mwh_per_m3 * 3600 * house.capacity_m3s
+    largest_mw = house.mwh_per_m3 * 3600 * house.capacity_m3s + site.outlet.pumps.largest_mw
     prices = np.abs(site.energy_price) + site.regulation_price
     sales = site.hours * largest_mw * prices.sum()
 
@@ -195,9 +209,10 @@ def money_scale(site: Site, flow_step_m3s: float) -> float:
 
 
 class UnitStates:
-    """The states of a plant's units: how many run in each group that has a start cost.
+    """The states of a plant's units and pumps: how many run in each group that has a start cost.
 
-    The other groups can start and stop freely, so the program need not remember them.
+    The other groups can start and stop freely, so the program need not remember them. The groups
+    and the combinations of the pumps come after those of the turbines, and none mixes the two.
 
     Attributes
     ----------
@@ -208,23 +223,34 @@ class UnitStates:
     start_cost : numpy.ndarray
         Of one unit in each of those groups.
     state_of : numpy.ndarray
-        The state of each of the powerhouse's combinations.
+        The state of each combination.
     allowed : numpy.ndarray
         Which combinations (columns) each step allows.
     initial : int
     """
 
     def __init__(self, site: Site) -> None:
-        self.has_start_cost = site.start_cost > 0
-        groups = zip(site.powerhouse.groups, self.has_start_cost, strict=True)
-        shape = [group.count + 1 for group, has_cost in groups if has_cost]
+        house, pumps = site.powerhouse, site.outlet.pumps
+        running, start_cost, before = house.running, site.start_cost, site.groups_running_before
+        sizes = [group.count + 1 for group in house.groups]
+        self.allowed = site.allowed()
+        if pumps:
+            generating = np.pad(running, ((0, 0), (0, len(pumps.groups))))
+            pumping = np.pad(pumps.running[1:], ((0, 0), (len(house.groups), 0)))
+            running = np.vstack([generating, pumping])
+            start_cost = np.r_[start_cost, pumps.start_cost]
+            before = np.r_[before, site.pumps_running_before]
+            sizes += [group.count + 1 for group in pumps.groups]
+            may_stand_still = self.allowed[:, :1].repeat(len(pumps.running) - 1, axis=1)
+            self.allowed = np.hstack([self.allowed, may_stand_still])
+        self.has_start_cost = start_cost > 0
+        shape = list(compress(sizes, self.has_start_cost))
         # A state's number has the running units of each group as its digits.
         place_values = np.array([np.prod(shape[g + 1 :]) for g in range(len(shape))], np.int64)
         self.counts = np.array(list(np.ndindex(*shape)), np.int64)
-        self.start_cost = site.start_cost[self.has_start_cost]
-        self.state_of = site.powerhouse.running[:, self.has_start_cost] @ place_values
-        self.allowed = site.allowed()
-        self.initial = int(site.groups_running_before[self.has_start_cost] @ place_values)
+        self.start_cost = start_cost[self.has_start_cost]
+        self.state_of = running[:, self.has_start_cost] @ place_values
+        self.initial = int(before[self.has_start_cost] @ place_values)
 
     def for_kernels(self) -> kernels.Units:
         """Return the states as `kernels.choose_units` takes them."""
@@ -234,7 +260,8 @@ class UnitStates:
 def reward_table(site: Site, flow_step_m3s: float, states: UnitStates) -> RewardTable:
     """Return what a plant with storage earns in each step, for each release and state."""
     width = reward_table_width(site, flow_step_m3s)
-    grid_m3s = np.arange(width) * flow_step_m3s
+    lift = pump_lift(site, flow_step_m3s)
+    grid_m3s = np.arange(width - lift) * flow_step_m3s
     knots_m = level_knots_m(site)
     sales = _Sales(site, grid_m3s, knots_m)
     penalty = site.release.cost(grid_m3s[:, np.newaxis]).T
@@ -244,6 +271,9 @@ def reward_table(site: Site, flow_step_m3s: float, states: UnitStates) -> Reward
         steps = slice(begin, begin + chunk)
         reward = sales.in_steps(steps)
         reward -= penalty[steps, :, None]
+        if site.outlet.pumps:
+            pumped_m3s = np.arange(lift, 0, -1) * flow_step_m3s
+            reward = _with_pumping(site, steps, pumped_m3s, reward, penalty[steps, 0])
         reward = np.ascontiguousarray(reward)
         allowed = states.allowed[steps]
         pruned.append(
@@ -263,6 +293,21 @@ def reward_table(site: Site, flow_step_m3s: float, states: UnitStates) -> Reward
     )
 
 
+def _with_pumping(
+    site: Site, steps: slice, pumped_m3s: Floats, reward: Floats, penalty: Floats
+) -> Floats:
+    """Put the pumped flows before the releases of a reward, and the pumps after its combinations.
+
+    `penalty` is what it costs in each step to release nothing.
+    """
+    power_mw = site.outlet.pumps.power_mw(pumped_m3s)[1:, :, np.newaxis]
+    pumping = pump_sales(site, power_mw, steps) - penalty
+    padding = (0, len(pumping)), (0, 0), (len(pumped_m3s), 0), (0, 0)
+    both = np.pad(reward, padding, constant_values=-np.inf)
+    both[len(reward) :, :, : len(pumped_m3s)] = pumping.transpose(0, 2, 1)[..., np.newaxis]
+    return both
+
+
 class _Sales:
     """Works out what energy and regulation sell for, sharing what it can between the steps."""
 
@@ -276,7 +321,9 @@ class _Sales:
         self._by_sign = None
         if self._shared and not site.regulation_price.any():
             signs = np.array([-1.0, 1.0])[:, None, None]
-            self._by_sign = best_load(self._shared, signs, np.zeros(1))[2]
+            self._by_sign = best_load(self._shared, signs, np.zeros(1), spills=site.outlet.spills)[
+                2
+            ]
 
     def in_steps(self, steps: slice) -> Floats:
         """Return the sales at the best load, by combination, step, release and knot."""
@@ -285,7 +332,8 @@ class _Sales:
         if self._by_sign is None:
             envelope = self._shared or self._envelope(steps)
             regulation_price = site.regulation_price[steps, None, None]
-            return site.hours * best_load(envelope, energy_price, regulation_price)[2]
+            prices = energy_price, regulation_price
+            return site.hours * best_load(envelope, *prices, spills=site.outlet.spills)[2]
         sales = self._by_sign.take(site.energy_price[steps] >= 0, axis=1)
         sales *= np.maximum(site.hours * np.abs(energy_price), 1e-100)  # 0 × -inf would be NaN
         return sales
@@ -296,7 +344,7 @@ class _Sales:
         release_m3s = self._releases_m3s[steps]
         head_m = self._knots_m - site.tailwater_m(release_m3s)[..., None]
         usable_m3s = np.maximum(release_m3s - site.outlet.bypass_m3s[steps, None], 0)
-        flat = site.powerhouse.envelope(
+        flat = site.outlet.envelope(
             np.repeat(usable_m3s.ravel(), len(self._knots_m)), head_m.ravel()
         )
         return Envelope(*(part.reshape(-1, *head_m.shape) for part in flat))

@@ -7,13 +7,15 @@ arrives (`quote`), and of one step's release (`probe`).
 Each call takes three steps. `narrow` bounds the releases and volumes to search, a kernel runs the
 recursion in grid units, and the answer is turned back into m³/s and money. `kernels` explains the
 recursion, `fixed_head` is its fast special case, and `run_of_river` serves plants with no storage.
+Pumping is a negative release. The kernels know none, and count from the most that is pumped.
 
 `SEARCHES` has the exact search, and two faster ones that may miss the optimum.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -27,6 +29,7 @@ from tailrace.agents.dp.discretisation import (
     money_scale,
     pond_awaiting,
     pond_of,
+    pump_lift,
     reward_table,
 )
 from tailrace.agents.dp.fixed_head import FixedHead
@@ -35,8 +38,10 @@ from tailrace.agents.dp.kernel_inputs import (
     UNLIMITED,
     Conditions,
     Corridor,
+    GridLimits,
     Pond,
     Ranges,
+    RewardTable,
     SearchSpace,
     narrow,
 )
@@ -60,6 +65,11 @@ class PaymentTable(NamedTuple):
 
     origin: Ints
     amount: Floats
+
+    def at(self, releases: Ints) -> Floats:
+        """Return the payments for releases in grid steps, by step (rows)."""
+        columns = np.clip(releases - self.origin[:, np.newaxis], 0, self.amount.shape[1] - 1)
+        return np.take_along_axis(self.amount, columns, axis=1)
 
 
 class Bands(NamedTuple):
@@ -103,6 +113,13 @@ class Program:
         The size of the sums of money that it forms.
     interpolates : bool
         Whether its rewards are interpolated between heads, and so differ a little from the truth.
+    lift : int
+        How many grid steps it can pump.
+    unpaid : PaymentTable
+    rewards, pond, release_limits
+        Of a plant with storage, as the kernels take them.
+    run_of_river : RunOfRiver
+        Of a plant with none.
     """
 
     def __init__(self, site: Site, flow_step_m3s: float) -> None:
@@ -111,21 +128,38 @@ class Program:
         self.flow_step_m3s = flow_step_m3s
         self.scale = money_scale(site, flow_step_m3s)
         self.interpolates = len(level_knots_m(site)) > 1 and not site.powerhouse.linear_in_head
+        self.lift = pump_lift(site, flow_step_m3s)
         self._states = UnitStates(site)
         self._zero_by_step = np.zeros(site.steps, np.int64)
         self._zero_by_boundary = np.zeros(site.steps + 1)
-        self._unpaid = PaymentTable(self._zero_by_step, np.zeros((site.steps, 1)))
+        self.unpaid = PaymentTable(self._zero_by_step, np.zeros((site.steps, 1)))
         if not site.stores:
             units = self._states.for_kernels()
-            self._run_of_river = RunOfRiver(site, flow_step_m3s, units, self.scale)
+            self.run_of_river = RunOfRiver(site, flow_step_m3s, units, self.scale)
             return
         self._anywhere: Corridor = (self._zero_by_step, self._zero_by_boundary, *FREE)
-        self._pond = pond_of(site, flow_step_m3s)
-        self._rewards = reward_table(site, flow_step_m3s, self._states)
-        limits = grid_limits(site, flow_step_m3s, self._pond, self.scale)
+        self.pond = pond_of(site, flow_step_m3s)
+        self.rewards = reward_table(site, flow_step_m3s, self._states)
+        self._keep_to(grid_limits(site, flow_step_m3s, self.pond, self.scale))
+
+    def over_total(
+        self, rewards: RewardTable, release_limits: Ints, lift: int, level: Floats, scale: float
+    ) -> Self:
+        """Return the program of the same reservoir, over the total release of several outlets."""
+        total = copy(self)
+        total.rewards, total.lift = rewards, lift
+        no_limit = np.zeros((2, 0))
+        total.pond = self.pond._replace(level=level, least=no_limit, most=no_limit)
+        inflow_m3s = self.site.reservoir.inflow_m3s + lift * self.flow_step_m3s
+        limits = GridLimits(*self._limits)._replace(release=release_limits, ramp=UNLIMITED)
+        total._keep_to(limits._replace(scale=scale, inflow_m3s=inflow_m3s))
+        return total
+
+    def _keep_to(self, limits: GridLimits) -> None:
         self._limits = limits[:]  # `narrow` takes a plain tuple
+        self.release_limits = limits.release
         self._ramp = limits.ramp
-        self._fixed_head = FixedHead.if_suitable(self._rewards, self._pond, self._ramp, KEPT_CELLS)
+        self._fixed_head = FixedHead.if_suitable(self.rewards, self.pond, self._ramp, KEPT_CELLS)
 
     def best(
         self,
@@ -149,7 +183,7 @@ class Program:
             feasible but may not be the best, and None does not prove that there is no plan.
         """
         if self.site.stores:
-            payments = payments or self._unpaid
+            payments = self._for_kernels(payments)
             space = self._search_space(water, payments, around, bands)
             if space is None:
                 return None
@@ -160,9 +194,11 @@ class Program:
             if solution is None:
                 solution = kernels.solve(self._problem(pond, space, payments, points), KEPT_CELLS)
             reward, paid, release, states, volume = solution
+            if self.lift:
+                release = release - self.lift
             release_m3s = release * self.flow_step_m3s
         else:
-            reward, release_m3s, states = self._run_of_river.best(water)
+            reward, release_m3s, states = self.run_of_river.best(water)
             paid = 0.0
             release = self._zero_by_step
             volume = self._zero_by_boundary
@@ -176,10 +212,12 @@ class Program:
         steps = self.site.steps
         if not self.site.stores:
             return steps * len(self._states.state_of)
-        space = self._search_space(water, self._unpaid, None, FREE)
+        space = self._search_space(water, self.unpaid, None, FREE)
         return steps * space.volumes * space.releases * len(self._states.counts) if space else 0
 
-    def every_plan(self, waters: Sequence[Water], most: int) -> tuple[Ints, Floats, Floats] | None:
+    def every_plan(
+        self, waters: Sequence[Water], most: int, may_pump: bool = True
+    ) -> tuple[Ints, Floats, Floats] | None:
         """Return every feasible plan for each water: its water's number, releases and revenue.
 
         Returns None if there are more than `most`. The plant must have storage.
@@ -188,24 +226,27 @@ class Program:
         bounds = np.zeros((len(waters), 4, steps + 1), np.int64)
         supply = np.zeros((len(waters), steps + 1))
         for number, water in enumerate(waters):
-            space = self._search_space(water, self._unpaid, None, FREE)
+            space = self._search_space(water, self.unpaid, None, FREE)
             if space:
                 bounds[number] = space.bounds
                 supply[number] = space.supply
             else:
                 bounds[number, LEAST] = 1  # which is above the most, so nothing is listed
+        if not may_pump:
+            bounds[:, LEAST] = np.maximum(bounds[:, LEAST], self.lift)
         listed = schedules_within(bounds, self._ramp, most)
         if listed is None:
             return None
         numbers, releases = listed
-        revenue = kernels.evaluate(self._rewards, self._pond, supply, numbers, releases)
+        revenue = kernels.evaluate(self.rewards, self.pond, supply, numbers, releases)
         revenue += np.array([self.site.given_revenue(water) for water in waters])[numbers]
         end_volume = supply[numbers, -1] - releases.sum(axis=1)
         end_m3 = self.site.initial_m3 + end_volume * self.flow_step_m3s * self.site.seconds
         travelling_m3 = np.array([water.travelling_m3 for water in waters])
         revenue += self.site.free_storage_credit(travelling_m3[numbers], end_m3)
         feasible = revenue > -np.inf
-        return numbers[feasible], releases[feasible] * self.flow_step_m3s, revenue[feasible]
+        releases_m3s = (releases[feasible] - self.lift) * self.flow_step_m3s
+        return numbers[feasible], releases_m3s, revenue[feasible]
 
     def quote(
         self, plan: PlantPlan, payments: PaymentTable | None, max_grid_steps: int, bands: Bands
@@ -218,7 +259,7 @@ class Program:
         """
         site = self.site
         if site.stores:
-            payments = payments or self._unpaid
+            payments = self._for_kernels(payments)
             space = self._search_space(plan.water, payments, plan, bands, quoting=True)
             assert space, "the plan itself lies within the bands"
             pond, fixed_head = self._ending_for(plan.water)
@@ -229,7 +270,7 @@ class Program:
                 problem = self._problem(pond, space._replace(tie_break=0.0), payments)
                 values = kernels.quote(problem, max_grid_steps)
         else:
-            values = self._run_of_river.quote(plan.release_m3s, max_grid_steps, payments)
+            values = self.run_of_river.quote(plan.release_m3s, max_grid_steps, payments)
         if site.end.above_value:  # water that is delivered is no longer stored above the plant
             per_grid_step = site.end.above_value * self.flow_step_m3s * site.seconds
             values -= per_grid_step * np.arange(2 * max_grid_steps + 1)
@@ -249,19 +290,21 @@ class Program:
         Returns what each probe loses against the plan's value, ``inf`` where it is infeasible, and
         its releases in grid steps. The plan must have been made for these payments.
         """
-        payments = payments or self._unpaid
+        payments = self._for_kernels(payments)
         space = self._search_space(plan.water, payments, plan, bands)
         assert space, "the plan itself lies within the bands"
         pond, _ = self._ending_for(plan.water)
-        values, releases = kernels.probe(self._problem(pond, space, payments), plan.release)
-        return plan.value - self.site.given_revenue(plan.water) - values, releases
+        problem = self._problem(pond, space, payments)
+        values, releases = kernels.probe(problem, plan.release + self.lift)
+        return plan.value - self.site.given_revenue(plan.water) - values, releases - self.lift
 
     def schedule(self, plan: PlantPlan) -> Schedule:
         """Return a plan's volumes, power and accounts, by the plant's true curves."""
         has_start_cost = self._states.has_start_cost
         running = np.zeros((self.site.steps, len(has_start_cost)), np.int64)
         running[:, has_start_cost] = self._states.counts[plan.states]
-        return replay(self.site, plan.water, plan.release_m3s, running)
+        turbines = running[:, : len(self.site.powerhouse.groups)]
+        return replay(self.site, plan.water, plan.release_m3s, turbines)
 
     def outline(self, water: Water, release_m3s: Floats) -> PlantPlan:
         """Return these releases as a plan to search around. It is neither valued nor checked."""
@@ -272,19 +315,20 @@ class Program:
 
     def largest_release_m3s(self, water: Water) -> float:
         """Return a release that no feasible plan for this water exceeds in any step."""
-        site = self.site
-        supply_m3s = site.reservoir.inflow_m3s + water.arriving_m3s
-        drawdown_m3s = (site.initial_m3 - site.least_end_m3) / site.seconds
-        all_water_m3s = supply_m3s.sum() + drawdown_m3s + self.flow_step_m3s
-        fullest_m3 = np.r_[site.initial_m3, site.volume.ceiling[:-1]]
-        emptying_m3s = supply_m3s + (fullest_m3 - site.volume.floor) / site.seconds
-        return max(min(all_water_m3s, np.minimum(emptying_m3s, site.release.ceiling).max()), 0.0)
+        site, step_m3s = self.site, self.flow_step_m3s
+        most_m3s = site.most_water_m3s(water.arriving_m3s + self.lift * step_m3s) + step_m3s
+        return float(np.minimum(most_m3s, site.release.ceiling).max())
+
+    def _for_kernels(self, payments: PaymentTable | None) -> PaymentTable:
+        if payments and self.lift:
+            return PaymentTable(payments.origin + self.lift, payments.amount)
+        return payments or self.unpaid
 
     def _ending_for(self, water: Water) -> tuple[Pond, FixedHead | None]:
         """Return the pond and its fast program, given the water that is travelling at the end."""
         if water.travelling_m3 <= self.site.transit_passed_m3:
-            return self._pond, self._fixed_head
-        pond = pond_awaiting(water.travelling_m3, self.site, self._pond, self.flow_step_m3s)
+            return self.pond, self._fixed_head
+        pond = pond_awaiting(water.travelling_m3, self.site, self.pond, self.flow_step_m3s)
         return pond, self._fixed_head.with_pond(pond) if self._fixed_head else None
 
     def _search_space(
@@ -299,7 +343,10 @@ class Program:
         steps = self.site.steps
         if len(water.arriving_m3s) != steps or len(payments.amount) != steps:
             raise ValueError(f"The water and the bid each need {steps} steps.")
-        corridor = (around.release, around.volume, *bands) if around else self._anywhere
+        corridor = self._anywhere
+        if around:
+            release = around.release + self.lift if self.lift else around.release
+            corridor = release, around.volume, *bands
         fields = narrow(self._limits, water.arriving_m3s, payments.amount, corridor, quoting)
         space = SearchSpace._make(fields)
         return space if space.releases else None
@@ -315,7 +362,7 @@ class Program:
         ranges = Ranges(
             space.ramped, least[:-1], most[:-1], low, high, stride, size, space.tie_break
         )
-        return self._rewards, pond, Conditions(space.supply, self._ramp, *payments), ranges
+        return self.rewards, pond, Conditions(space.supply, self._ramp, *payments), ranges
 
 
 class ExactSearch:

@@ -23,11 +23,11 @@ _ROUNDING = 1e-9  # a pass that adds less than this part of the plan's value has
 
 
 def best_under_ramp(
-    program: Program, free: PlantPlan, terms: StandingPrice, amount: Floats
+    program: Program, free: PlantPlan, terms: StandingPrice, payments: PaymentTable
 ) -> PlantPlan:
     """Return the best plan found, given the `free` one that ignores the ramp.
 
-    `amount` is what the terms pay without the ramp's charge, by step and by grid release from 0.
+    `payments` are what the terms pay without the ramp's charge. All steps have the same origin.
     """
     if not (terms.charge_per_m3 and terms.breaches_m3(free.release_m3s)["ramp"][1:].any()):
         return free
@@ -35,14 +35,14 @@ def best_under_ramp(
     def value(plan: PlantPlan) -> float:
         return plan.revenue + float(terms.paid(plan.release_m3s).sum())
 
-    origin = np.zeros(len(amount), np.int64)
+    origin, amount = payments
     outlet = program.site.outlet
     tightest_m3s = min(outlet.ramp_m3s, float(terms.ramp_m3s[1:].min()))
     site = replace(program.site, outlet=replace(outlet, ramp_m3s=tightest_m3s))
-    strict = Program(site, program.flow_step_m3s).best(free.water, PaymentTable(origin, amount))
+    strict = Program(site, program.flow_step_m3s).best(free.water, payments)
     best = strict if strict and value(strict) >= value(free) else free
 
-    grid_m3s = program.flow_step_m3s * np.arange(amount.shape[1])
+    grid_m3s = program.flow_step_m3s * (origin[0] + np.arange(amount.shape[1]))
     idle_passes = 0
     for number in range(MOST_PASSES):
         charge = _charge_by_step(terms, best.release_m3s, grid_m3s, number % 2)

@@ -31,7 +31,7 @@ class RunOfRiver:
         self._level_m = site.level_m(np.zeros(1))[0]
         self._prices = site.hours * np.array([site.energy_price, site.regulation_price])
         head_varies = site.outlet.tailwater and site.outlet.tailwater.points
-        self._curves = None if head_varies else self._power_curves()
+        self._curves = None if head_varies or not site.outlet.spills else self._power_curves()
 
     def best(self, water: Water) -> tuple[float, Floats, Ints]:
         """Return the reward (-inf if a limit is broken), the flows and the units' states."""
@@ -57,6 +57,11 @@ class RunOfRiver:
             values += amount
         return values
 
+    def by_step(self, flow_m3s: Floats) -> Floats:
+        """Return what flows earn by step (rows) with their best units, if starts cost nothing."""
+        allowed = self._units[0].T[..., np.newaxis]
+        return np.asarray(np.where(allowed, self._rewards(flow_m3s), -inf).max(axis=0))
+
     def _power_curves(self) -> _PowerCurves:
         house = self._site.powerhouse
         head_m = self._level_m - self._site.tailwater_m(np.zeros(1))
@@ -68,20 +73,25 @@ class RunOfRiver:
 
     def _values(self, flow_m3s: Floats) -> tuple[Floats, Ints]:
         """Value each flow (by step and column), while the other steps have the middle column's."""
+        return kernels.choose_units(self._rewards(flow_m3s), self._units, self._tie_break)
+
+    def _rewards(self, flow_m3s: Floats) -> Floats:
+        """Return what each flow earns, by combination, step and column."""
         site = self._site
         if self._curves is not None:
             reward = _sales(flow_m3s, site.outlet.bypass_m3s, self._curves, self._prices)
         else:
             usable_m3s = np.maximum(flow_m3s - site.outlet.bypass_m3s[:, np.newaxis], 0).ravel()
             head_m = self._level_m - site.tailwater_m(np.maximum(flow_m3s, 0)).ravel()
-            flat = site.powerhouse.envelope(usable_m3s, head_m)
+            flat = site.outlet.envelope(usable_m3s, head_m)
             envelope = Envelope(*(part.reshape(-1, *flow_m3s.shape) for part in flat))
-            reward = best_load(envelope, *self._prices[..., np.newaxis])[2]
+            prices = self._prices[..., np.newaxis]
+            reward = best_load(envelope, *prices, spills=site.outlet.spills)[2]
         if site.release.low_price or site.release.high_price:
             reward -= site.release.cost(flow_m3s.T).T
         slack_m3s = GRID_TOLERANCE * self._step_m3s
         _forbid_breaches(reward, flow_m3s, self._limits_m3s, site.outlet.ramp_m3s, slack_m3s)
-        return kernels.choose_units(reward, self._units, self._tie_break)
+        return reward
 
 
 @kernel

@@ -4,6 +4,7 @@ The estimate follows the loops and tables of `kernels`. Its coefficients are rou
 to tell seconds from hours.
 """
 
+from dataclasses import replace
 from math import prod, sqrt
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from tailrace.agents.dp.discretisation import (
     INTERPOLATION_POINTS,
     coarsest_factor,
     level_knots_m,
+    pump_lift,
     ramped_limits_m3s,
     reward_table_width,
 )
@@ -59,7 +61,7 @@ def check_size(model: RiverModel, program: str = "exact") -> None:
 
 def size_fault(model: RiverModel, program: str = "exact") -> str | None:
     """Return sentences on a plant whose program is past the limits, and on a grid that fits."""
-    sites = model.sites
+    sites = _with_outlets_as_one(model)
     total_m3s = total_releases_m3s(sites, model.river)
 
     def largest(steps_m3s: dict[str, float]) -> tuple[str, Size]:
@@ -88,6 +90,16 @@ def size_fault(model: RiverModel, program: str = "exact") -> str | None:
     )
 
 
+def _with_outlets_as_one(model: RiverModel) -> dict[str, Site]:
+    """Return the sites, with each fork's own plant free to release what all its outlets can."""
+    sites = dict(model.sites)
+    for name in set(model.river.intake.values()):
+        most_m3s = np.sum([sites[each].release.ceiling for each in model.river.outlets[name]], 0)
+        outlet = replace(sites[name].outlet.without_limits(), max_m3s=most_m3s)
+        sites[name] = replace(sites[name], outlet=outlet)
+    return sites
+
+
 def total_releases_m3s(sites: dict[str, Site], river: River) -> dict[str, float]:
     """Return the most that each plant's releases can add up to over the steps."""
     total_m3s: dict[str, float] = {}
@@ -98,6 +110,8 @@ def total_releases_m3s(sites: dict[str, Site], river: River) -> dict[str, float]
         from_above_m3s = sum(
             total_m3s[above] + river.reach[above].filled_m3s.sum() for above in river.above[name]
         )
+        if name in river.intake:
+            from_above_m3s = total_m3s[river.intake[name]]
         _, most_m3s = ramped_limits_m3s(site)
         total_m3s[name] = max(float(min(own_m3s + from_above_m3s, most_m3s.sum())), 0.0)
     return total_m3s
@@ -109,7 +123,9 @@ def estimate(site: Site, flow_step_m3s: float, total_m3s: float, program: str = 
     steps = site.steps
     knots = len(level_knots_m(site))
     groups = [group for group, cost in zip(house.groups, site.start_cost, strict=True) if cost]
+    pumps = site.outlet.pumps
     states = prod(group.count + 1 for group in groups)
+    states *= len(pumps.running) if pumps.start_cost.any() else 1
     entries = min(states, 3 + states / 8)  # the states that survive pruning, at one release
 
     # The reward table.
@@ -124,10 +140,11 @@ def estimate(site: Site, flow_step_m3s: float, total_m3s: float, program: str = 
         factor = coarsest_factor(site, flow_step_m3s)
         flow_step_m3s *= factor
         width //= factor
-    total = total_m3s / flow_step_m3s
+    lift = pump_lift(site, flow_step_m3s)
+    total = total_m3s / flow_step_m3s + steps * lift
     ramp = site.outlet.ramp_m3s / flow_step_m3s
     _, most_m3s = ramped_limits_m3s(site)
-    releases = min(most_m3s.max() / flow_step_m3s, total)
+    releases = min(most_m3s.max() / flow_step_m3s + lift, total)
     ramped = ramp < releases
     if ramped:
         releases = min(releases, sqrt(2 * total * ramp) + total / steps + ramp)

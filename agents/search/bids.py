@@ -15,6 +15,7 @@ from tailrace.core.jit import borrowing, kernel
 from tailrace.river.routing import Reach
 
 _ROUNDING = 1e-9  # of a column
+_AT_ONCE = [(0, 1.0)]
 
 Steer = Callable[[Bid | None, Proposal, int], Bid]
 """Makes the bid that a plant is given, from the true bid, its proposal and `max_grid_steps`."""
@@ -44,6 +45,29 @@ def bid_from(
         change_m3 = np.arange(-max_grid_steps, max_grid_steps + 1) * step_m3s * reach.seconds
         amount += quote.late_amount(np.outer(reach.late_share, change_m3))
     return Bid(release_m3s - max_grid_steps * step_m3s, amount, step_m3s)
+
+
+def bid_for_pumps(
+    quote: Quote,
+    reach: Reach,
+    release_m3s: Floats,
+    step_m3s: float,
+    max_grid_steps: int,
+    lone: bool = False,
+) -> Bid:
+    """Do as `bid_from` for a plant with pumps. What it pumps leaves the pond below at once."""
+    released = bid_from(quote, reach, release_m3s, step_m3s, max_grid_steps, lone)
+    if reach.lags == _AT_ONCE:
+        return released
+    no_reach = Reach(_AT_ONCE, reach.steps, reach.seconds)
+    pumped = bid_from(quote, no_reach, release_m3s, step_m3s, max_grid_steps)
+    now = np.rint(release_m3s / step_m3s).astype(np.int64)[:, np.newaxis]
+    then = now + np.arange(-max_grid_steps, max_grid_steps + 1)
+    amount = np.zeros_like(released.amount)
+    for bid, part in ((released, np.maximum), (pumped, np.minimum)):
+        columns = max_grid_steps + part(then, 0) - part(now, 0)
+        amount += np.take_along_axis(bid.amount, columns, axis=1)
+    return Bid(released.base_m3s, amount, step_m3s)
 
 
 @kernel

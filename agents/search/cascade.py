@@ -4,13 +4,14 @@ The lowest plant quotes what more or less water is worth to it. Shifted back by 
 that is a bid for the release of the plant above. That plant then quotes with the bid counted in, so
 each quote speaks for all the plants below. A plant that replans against such a bid maximises an
 estimate of the whole cascade's revenue, without seeing any other plant's data.
+A fork holds a bid for each of its outlets, and answers them together.
 
 The estimate is good only near the present schedules. So quotes and moves are limited to
 `max_grid_steps`, the number of grid steps by which each release may change.
 """
 
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from math import ceil
 from typing import Any
 
@@ -18,8 +19,8 @@ import numpy as np
 
 from tailrace.agents.dp.dynamic_program import SAME_RELEASES, Bands
 from tailrace.agents.exchange import Exchange
-from tailrace.agents.messages import Bid, Position, Proposal, Quote
-from tailrace.agents.search.bids import Steer, bid_from, pull_towards
+from tailrace.agents.messages import Bid, Mandate, OutletTerms, Position, Proposal, Quote, Terms
+from tailrace.agents.search.bids import Steer, bid_for_pumps, bid_from, pull_towards
 from tailrace.core.arrays import Floats
 from tailrace.river.routing import Water
 
@@ -35,15 +36,17 @@ _PULL = 1e9  # times a negligible amount, which makes about a fiftieth of all th
 
 
 class Cascade:
-    """Some plants whose water all leaves through the last of them.
+    """Some neighbouring plants that search together. With a fork, they have all of its outlets.
 
     Parameters
     ----------
     exchange : Exchange
     plants : list of str
         From upstream down.
-    terms : Bid, optional
-        What others pay for the last plant's release.
+    terms : Bid or Mandate, optional
+        What others bid for the last plant's release, or for that of each exit.
+    side : collection of str, optional
+        The owners for whose shares of the revenue the plants are run. By default it is all.
 
     Attributes
     ----------
@@ -52,31 +55,65 @@ class Cascade:
     movers : list of str
         The plants that can choose their release.
     paths : dict of str to list of str
-        For each plant, itself and those below it.
+        For each plant: the outlets of its reservoir, and all below them.
+    pumping : list of str
+        The plants that may pump. From a pond, that takes an operator on the side at either end.
     questions : int
         How many plans and quotes it has asked for. A search measures its work by this.
     """
 
-    def __init__(self, exchange: Exchange, plants: list[str], terms: Bid | None = None) -> None:
+    def __init__(
+        self,
+        exchange: Exchange,
+        plants: list[str],
+        terms: Bid | Mandate | None = None,
+        side: Collection[str] | None = None,
+    ) -> None:
+        river = exchange.river
         self.exchange = exchange
         self.plants = plants
-        self.terms = terms
         self.questions = 0
-        self.below = {name: exchange.river.below[name] for name in plants} | {plants[-1]: None}
-        self.movers = [name for name in plants if exchange.stores[name]]
+        self.below = {name: river.below[name] for name in plants}
+        self.below |= dict.fromkeys(river.exits(self.below))
+        self.movers = [name for name in plants if exchange.chooses[name]]
         self.paths: dict[str, list[str]] = {}
         for name in reversed(plants):
-            self.paths[name] = [name, *self.paths.get(self.below[name] or "", ())]
-        self._volume_band = max(2 * exchange.river.steps, _WIDEST_VOLUME_BAND)
+            outlets = river.outlets[name]
+            lower = [self.paths.get(self.below[each] or "", []) for each in outlets]
+            reached = set(outlets).union(*lower)
+            self.paths[name] = [each for each in plants if each in reached]
+
+        offered = Mandate.of(terms, plants[-1])
+        self._offers = {name: bid for name, bid in offered.terms.items() if isinstance(bid, Bid)}
+        self._side = frozenset(river.owners if side is None else side)
+        self._granted = offered.granted | {
+            name
+            for name, pond in self.below.items()
+            if name in river.pump_m3s
+            and pond
+            and {river.owner[name], river.owner[pond]} <= self._side
+        }
+        with_pumps = (name for name in plants if name in river.pump_m3s)
+        self.pumping = [
+            name for name in with_pumps if name in self._granted or not river.below[name]
+        ]
+
+        self._volume_band = max(2 * river.steps, _WIDEST_VOLUME_BAND)
         self._fed_from_above = set(self.below.values())
+        self._has_forks = not river.intake.keys().isdisjoint(plants)
         # How many of a plant's own grid steps it takes to cover one of any plant above it.
         self._fineness = dict.fromkeys(plants, 1)
         for name, below in self.below.items():
+            self._fineness[name] = self._fineness[river.source[name]]
             if below:
                 ratio = exchange.flow_steps_m3s[name] / exchange.flow_steps_m3s[below]
                 needed = ceil(ratio * self._fineness[name] - 1e-9)
                 self._fineness[below] = max(self._fineness[below], needed)
-        self._cache: OrderedDict[tuple[Proposal, int, Bid | Quote | None], Any] = OrderedDict()
+        self._cache: OrderedDict[tuple[object, ...], Any] = OrderedDict()
+
+    def terms_for(self, plant: str, terms: Mapping[str, OutletTerms]) -> Any:
+        """Return what a plant is to plan against, given the terms of each outlet."""
+        return self.exchange.terms_for(plant, Mandate(terms, self._side, self._granted))
 
     # Quotes, from the bottom up.
 
@@ -102,9 +139,10 @@ class Cascade:
         _, quotes = self._gather(position, max_grid_steps, self.plants, None, False, quote_all=True)
         return quotes
 
-    def quote(self, plant: str, position: Position, bid: Bid | None, max_grid_steps: int) -> Quote:
+    def quote(self, plant: str, position: Position, bids: Bids, max_grid_steps: int) -> Quote:
         """Ask one plant what water is worth to it and to those who bid for its release."""
         self.questions += 1
+        bid = self.terms_for(plant, bids)
         bands = Bands(max_grid_steps, max(4 * max_grid_steps - 1, _NARROWEST_VOLUME_BAND))
         return self.exchange.quote(plant, position[plant], bid, max_grid_steps, bands)
 
@@ -124,20 +162,22 @@ class Cascade:
         bids: Bids = {}
         quotes: dict[str, Quote] = {}
         cache = self._cache
-        key: tuple[Proposal, int, Bid | Quote | None]
+        river = self.exchange.river
+        key: tuple[object, ...]
         for name in reversed(names):
             held = position[name]
             own_steps = self._in_own_steps(name, max_grid_steps)
             quote_below = quotes.get(self.below[name] or "")
-            bid = self.terms
+            bid = self._offers.get(name)
             if quote_below:
-                reach = self.exchange.river.reach[name]
+                reach = river.reach[name]
                 is_lone = lone and len(reach.lags) > 1
                 key = (held, is_lone, quote_below)
                 bid = cache.get(key)
                 if bid is None:
                     step_m3s = self.exchange.flow_steps_m3s[name]
-                    bid = bid_from(
+                    carry_back = bid_for_pumps if name in river.pump_m3s else bid_from
+                    bid = carry_back(
                         quote_below, reach, held.release_m3s, step_m3s, own_steps, is_lone
                     )
                     cache[key] = bid
@@ -146,16 +186,20 @@ class Cascade:
                 bid = steering[name](bid, held, own_steps)
             bids[name] = bid
 
+            if name in river.intake:
+                continue
             if quote_all or (name in self._fed_from_above and name != names[0]):
-                key = (held, max_grid_steps, bid)
+                outlets = river.outlets[name]
+                key = (held, max_grid_steps, *[bids[each] for each in outlets])
                 quote = cache.get(key)
                 if quote is None:
-                    quote = self.quote(name, position, bid, own_steps)
+                    quote = self.quote(name, position, bids, own_steps)
                     if quote_below:
                         quote = quote.with_late_value_of(quote_below)
                     cache[key] = quote
                 cache.move_to_end(key)
-                quotes[name] = quote
+                for each in outlets:
+                    quotes[each] = quote
         while len(cache) > _CACHED_A_PLANT * len(self.plants):
             cache.popitem(last=False)
         return bids, quotes
@@ -169,7 +213,7 @@ class Cascade:
     # Water, from the top down.
 
     def replan(
-        self, plant: str, water: Water, bid: Bid | None, position: Position, limit: int | Bands
+        self, plant: str, water: Water, bid: Terms, position: Position, limit: int | Bands
     ) -> Proposal | None:
         """Ask for a plant's best schedule near its present one. Returns None if none is feasible.
 
@@ -179,8 +223,10 @@ class Cascade:
         """
         exchange = self.exchange
         held = position[plant]
+        if plant in exchange.river.intake:
+            return held if water.equals(held.water) else exchange.plan(plant, water)
         same_water = _same_water(water, held.water)
-        if same_water and not exchange.stores[plant]:
+        if same_water and not exchange.chooses[plant]:
             return held
         self.questions += 1
         if isinstance(limit, Bands):
@@ -201,7 +247,9 @@ class Cascade:
         position = dict(position)
         for name in self.plants:
             water = self.exchange.water(name, position)
-            proposal = self.replan(name, water, bids[name], position, max_grid_steps)
+            proposal = self.replan(
+                name, water, self.terms_for(name, bids), position, max_grid_steps
+            )
             if proposal is None:
                 return None
             position[name] = proposal
@@ -211,17 +259,33 @@ class Cascade:
         self, position: Position, plant: str, bids: Bids, limit: int | Bands
     ) -> Position | None:
         """Let one plant replan, and then those below it, for as far as their water changes."""
-        position = dict(position)
+        name = self.paths[plant][0]
+        water = self.exchange.water(name, position)
+        proposal = self.replan(name, water, self.terms_for(name, bids), position, limit)
+        return self.after_move(position, name, proposal, bids, limit) if proposal else None
+
+    def after_move(
+        self, position: Position, plant: str, proposal: Proposal, bids: Bids, limit: int | Bands
+    ) -> Position | None:
+        """Return the position with a plant's new proposal, once those below it have replanned."""
+        river = self.exchange.river
+        moved = {**position, plant: proposal}
+        to_replan: set[str | None] = set()
         for name in self.paths[plant]:
-            held = position[name]
-            water = self.exchange.water(name, position)
-            proposal = self.replan(name, water, bids[name], position, limit)
-            if proposal is None:
-                return None
-            position[name] = proposal
-            if sends_the_same(held, proposal):
+            if name in to_replan:
+                water = self.exchange.water(name, moved)
+                answer = self.replan(name, water, self.terms_for(name, bids), moved, limit)
+                if answer is None:
+                    return None
+                moved[name] = answer
+            if moved[name] is not position[name] and not sends_the_same(
+                position[name], moved[name]
+            ):
+                to_replan.add(river.below[name])
+                to_replan.update(moved[name].branches)
+            elif not self._has_forks:
                 break
-        return position
+        return moved
 
     def nearest(self, position: Position, releases_m3s: Mapping[str, Floats]) -> Position | None:
         """Return the feasible position whose releases are nearest some given ones, if any.
@@ -231,34 +295,48 @@ class Cascade:
         """
         exchange = self.exchange
         position = dict(position)
+        wanted_m3s = {name: position[name].release_m3s for name in self.plants if name in position}
+        wanted_m3s |= releases_m3s
         for name in self.plants:
             water = exchange.water(name, position)
-            wanted_m3s = releases_m3s[name] if name in releases_m3s else position[name].release_m3s
-            found = exchange.replan(name, water, None, Proposal(water, wanted_m3s), SAME_RELEASES)
-            if not found and exchange.stores[name]:
-                step_m3s = exchange.flow_steps_m3s[name]
-                on_grid = Proposal(water, np.rint(wanted_m3s / step_m3s) * step_m3s)
-                bid = None
-                if name in releases_m3s:
-                    price = _PULL * exchange.negligible
-                    steer = pull_towards(wanted_m3s, slice(None), price, step_m3s)
-                    bid = steer(None, on_grid, _WIDEST_RELEASE_BAND)
-                found = exchange.replan(name, water, bid, on_grid, Bands(_WIDEST_RELEASE_BAND))
+            wanted = exchange.wanted(name, water, wanted_m3s)
+            found = exchange.replan(name, water, None, wanted, SAME_RELEASES)
+            if not found and exchange.chooses[name] and name not in exchange.river.intake:
+                found = self._pulled(name, water, wanted_m3s, releases_m3s)
             if not found:
                 return None
             position[name] = found
         return position
 
+    def _pulled(
+        self, plant: str, water: Water, wanted_m3s: Mapping[str, Floats], given: Collection[str]
+    ) -> Proposal | None:
+        """Let a plant replan near some releases, with its `given` outlets pulled towards theirs."""
+        exchange = self.exchange
+        step_m3s = exchange.flow_steps_m3s[plant]
+        outlets = exchange.river.outlets[plant]
+        on_grid_m3s = {name: np.rint(wanted_m3s[name] / step_m3s) * step_m3s for name in outlets}
+        bids: Bids = {}
+        for name in (name for name in outlets if name in given):
+            price = _PULL * exchange.negligible
+            steer = pull_towards(wanted_m3s[name], slice(None), price, step_m3s)
+            bids[name] = steer(None, Proposal(water, on_grid_m3s[name]), _WIDEST_RELEASE_BAND)
+        around = exchange.wanted(plant, water, on_grid_m3s)
+        terms = self.terms_for(plant, bids)
+        return exchange.replan(plant, water, terms, around, Bands(_WIDEST_RELEASE_BAND))
+
     def receipts(self, position: Position) -> float:
-        """Return what the terms pay for the last plant's release."""
-        if self.terms is None:
-            return 0.0
-        release_m3s = position[self.plants[-1]].release_m3s
-        return float(self.terms.paid(release_m3s, self.exchange.flow_step_m3s).sum())
+        """Return what the terms pay for the water that leaves the cascade."""
+        step_m3s, paid = self.exchange.flow_step_m3s, 0.0
+        for name, bid in self._offers.items():
+            paid += float(bid.paid(position[name].release_m3s, step_m3s).sum())
+        return paid
 
 
 def sends_the_same(one: Proposal, other: Proposal) -> bool:
-    """Return whether the next plant would get the same water from two proposals."""
+    """Return whether the next plants would get the same water from two proposals."""
+    if one.branches and not all(other.branches[n].equals(w) for n, w in one.branches.items()):
+        return False
     same_late = one.water.travelling_m3 == other.water.travelling_m3
     return same_late and one.release_m3s.tobytes() == other.release_m3s.tobytes()
 

@@ -25,6 +25,7 @@ from tailrace.core.arrays import Floats
 
 # The search's constants were tuned on the seeds 6000 to 6149 of `random_river`.
 LARGEST_RADIUS = 32
+LARGEST_PUMPING_RADIUS = 128  # a pump of fixed speed starts only in a move that covers its flow
 RUGGED_RADIUS = 8  # the least first radius on a rugged river
 USUAL_STEPS = 24
 FINE_RELEASE = 16  # a grid is coarse if no release has this many of its steps
@@ -78,6 +79,8 @@ class Descent:
         The moves of this round that led to it.
     kind : str
         The kind under which the next moves are recorded. The caller sets it.
+    pumped : dict of str to int
+        How many grid steps each plant can pump, if it may.
     rugged : bool
         Whether there are least loads or start costs, and so few steps or so coarse a grid that one
         start is a large part of a schedule. Local optima are then far apart, and differ much.
@@ -103,11 +106,17 @@ class Descent:
         self._first_position = position
         releases = {name: self.grid_release(position, name) for name in cascade.movers}
         largest = max(release.max() for release in releases.values())
+        exchange = cascade.exchange
+        self.pumped = {
+            name: int(exchange.river.pump_m3s[name] / exchange.flow_steps_m3s[name] + 1e-9)
+            for name in cascade.pumping
+        }
         is_coarse = cascade.exchange.river.steps < USUAL_STEPS or largest < FINE_RELEASE
         self.rugged = is_coarse and self.has_least_loads
         if self.rugged:  # a plant below may need more than anyone releases now, before it can run
             largest = max(2 * largest, RUGGED_RADIUS)
         largest = min(max(largest, 2), LARGEST_RADIUS)
+        largest = max(largest, min(max(self.pumped.values(), default=0), LARGEST_PUMPING_RADIUS))
         self.radii = [2**power for power in range(ceil(log2(largest)), -1, -1)]
         self.fine_radii = self.radii[-3:]
         self.slowness = min(max(len(cascade.movers) / MOVERS_A_PASS, 1), 2)
@@ -117,13 +126,15 @@ class Descent:
             for name in cascade.movers
         }
         self.step_revenue = max(
-            self.mean_price[name] * release.mean() for name, release in releases.items()
+            self.mean_price[name] * np.abs(release).mean() for name, release in releases.items()
         )
         self.begin_round(position)
 
     @cached_property
     def has_least_loads(self) -> bool:
         """Whether any quote is not concave, as where more water lets a unit start."""
+        if self.pumped:
+            return True
         for quote in self.cascade.quotes(self._first_position, RUGGED_RADIUS).values():
             amount = np.where(np.isfinite(quote.amount), quote.amount, np.nan)
             if (np.diff(amount, 2) > self.negligible).any():
@@ -238,21 +249,30 @@ class Descent:
         max_grid_steps = self.radii[1]
         for name in cascade.movers:
             position = self.best.position
-            held = position[name]
-            below = cascade.below[name]
-            bids = cascade.bids(position, max_grid_steps, name, lone=True)
-            bid = bids[name]
-            if below is None or bid is None or exchange.out_of_time():
+            if name in exchange.river.intake or exchange.out_of_time():
                 continue
-            price = price_per_m3(bid, exchange.step_seconds)
-            terms = WaterPrice(exchange.step_seconds, held.release_m3s, price)
-            answer = exchange.plan(name, held.water, terms)
+            bids = cascade.bids(position, max_grid_steps, name, lone=True)
+            prices = self._as_prices(name, position, bids)
+            if not prices:
+                continue
+            held = position[name]
+            answer = exchange.plan(name, held.water, cascade.terms_for(name, bids | prices))
             if answer is None or sends_the_same(answer, held):
                 continue
-            moved = cascade.follow({**position, name: answer}, below, bids, max_grid_steps)
+            moved = cascade.after_move(position, name, answer, bids, max_grid_steps)
             if moved:
                 (after,) = self.appraise((moved, name, max_grid_steps))
                 self.move_singly(after, self.fine_radii, lone=True)
+
+    def _as_prices(self, plant: str, position: Position, bids: Bids) -> dict[str, WaterPrice]:
+        """Return the bid from below each of a plant's outlets as one price in each step."""
+        seconds, prices = self.cascade.exchange.step_seconds, {}
+        for name in self.cascade.exchange.river.outlets[plant]:
+            bid = bids[name]
+            if bid and self.cascade.below[name]:
+                price = price_per_m3(bid, seconds)
+                prices[name] = WaterPrice(seconds, position[name].release_m3s, price)
+        return prices
 
     def noisy(self, price: Floats, noise: float) -> Floats:
         """Add normal noise to each step's price. `noise` is its size, as a part of the mean."""

@@ -48,7 +48,7 @@ def best_of_all(
 ) -> Position | None:
     """Return the position once these plants have chosen, or None if that cannot be found.
 
-    It cannot if their schedules are too many, or if none are feasible.
+    It cannot if their schedules are too many, if none are feasible, or if there is a fork.
 
     Parameters
     ----------
@@ -60,6 +60,8 @@ def best_of_all(
     dealing : collection of str
         The owners who run their plants for the sum of their reported gains over `position`.
     """
+    if not exchange.river.intake.keys().isdisjoint(plants):
+        return None
     game = _Game(exchange, plants, position, dealing)
     turns = game.list_schedules()
     rows = game.choose(turns) if turns else None
@@ -101,7 +103,8 @@ class _Game:
             waters = [self._water(name, sent, situation) for situation in range(situations)]
             # In a single situation, each schedule leads to another, and that limit is the nearer.
             most = situations_left if situations == 1 else schedules_left
-            question = ListSchedules(name, waters, self._has_stake_below(name), most)
+            every = self._has_stake_below(name)
+            question = ListSchedules(name, waters, every, most, self._may_draw(name))
             menu: Menu | None = self._exchange.ask(river.owner[name], [question])[0]
             if menu is None or not len(menu.water):
                 return None
@@ -148,7 +151,11 @@ class _Game:
     def _has_stake_below(self, plant: str) -> bool:
         side = self._side(plant)
         below = (name for name in self._river.all_below(plant) if name in self._plants)
-        return any(self._river.owner[name] in side for name in below)
+        return any(not set(self._river.holders(name)).isdisjoint(side) for name in below)
+
+    def _may_draw(self, plant: str) -> bool:
+        pond = self._river.below[plant]
+        return pond in self._plants and self._river.owner[str(pond)] in self._side(plant)
 
     def _water(self, plant: str, sent: _Sent, situation: int) -> Water:
         def sent_by(above: str) -> tuple[Floats, float]:
@@ -163,7 +170,7 @@ class _Game:
         """Return what a plant's side makes of each outcome, but for a constant."""
         incomes = np.zeros(len(rows[plant]))
         for owner in self._side(plant):
-            own = {name: each for name, each in rows.items() if self._river.owner[name] == owner}
+            own = {name: rows[name] for name in self._river.held_by(owner, rows)}
             if not own:
                 continue
             if owner in self._dealing:

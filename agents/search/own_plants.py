@@ -6,12 +6,12 @@ the rule and the user's seed. Nothing that passes between them reaches the broke
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
-from tailrace.agents.dp.dynamic_program import SAME_RELEASES
 from tailrace.agents.exchange import Exchange
-from tailrace.agents.messages import Position, Terms
+from tailrace.agents.messages import Mandate, OutletTerms, Position, Terms
 from tailrace.agents.plant_agent import PlantAgent
 from tailrace.agents.search.cascade import Cascade
 from tailrace.agents.search.local_search import Effort, Search
@@ -22,7 +22,7 @@ _MAX_GRID_STEPS = 4  # of the sweep that adapts earlier proposals to new water
 
 
 class SegmentPlanner:
-    """Plans the segments of one owner. Any terms are for the release of a segment's last plant.
+    """Plans the segments of one owner. Plain terms are for the release of a segment's last plant.
 
     Parameters
     ----------
@@ -43,6 +43,7 @@ class SegmentPlanner:
         effort: Effort,
     ) -> None:
         self._exchange = exchange
+        self._river = exchange.river
         self._plants = plants
         self._gain = gain
         self._effort = effort
@@ -51,99 +52,114 @@ class SegmentPlanner:
         self, segment: list[str], position: Position, terms: Terms, afresh: bool
     ) -> Position | str:
         """Return a segment's proposals, or a sentence that says why it has no feasible ones."""
+        mandate = Mandate.of(terms, segment[-1])
+        needs_search = self._has_several_reservoirs(segment)
         start: Position | str | None = None
-        if not afresh and len(segment) > 1:
-            cascade = self._cascade(segment, position, terms)
+        if not afresh and needs_search:
+            cascade = self._cascade(segment, position, mandate)
             bids = cascade.bids(position, _MAX_GRID_STEPS)
             start = cascade.sweep(position, bids, _MAX_GRID_STEPS)
         if start is None:
-            start = self._feasible_start(segment, position, terms, try_hard=afresh)
+            start = self._feasible_start(segment, position, mandate, try_hard=afresh)
         if isinstance(start, str):
             return start
         planned = start
-        if len(segment) > 1:
+        if needs_search:
             if afresh:
-                planned = self._coordinate(segment, start, terms, self._effort)
-            while better := self.improve(segment, planned, terms):
+                planned = self._coordinate(segment, start, mandate, self._effort)
+            while better := self.improve(segment, planned, mandate):
                 planned = {**planned, **better}
         return {name: planned[name] for name in segment}
 
     def improve(self, segment: list[str], position: Position, terms: Terms) -> Position | None:
         """Return better proposals for a segment under some terms, or None if it finds none.
 
-        A single plant runs its unrestricted program, which is exact. Several make a brief search.
+        One reservoir runs its unrestricted program, which is exact. Several make a brief search.
         """
-        last = segment[-1]
-        after = self._coordinate(segment, position, terms, BRIEF)
-        gain = self._gain(position, after)
-        if terms is not None:
-            more_paid = terms.paid(after[last].release_m3s) - terms.paid(position[last].release_m3s)
-            gain += more_paid.sum()
-        if gain > self._exchange.negligible:
+        mandate = Mandate.of(terms, segment[-1])
+        after = self._coordinate(segment, position, mandate, BRIEF)
+        if self._gain_with_payments(position, after, mandate) > self._exchange.negligible:
             return {name: after[name] for name in segment}
         return None
 
     def gain_over_single_plans(self, segment: list[str], position: Position) -> float:
         """Return what a segment's plans gain over each plant's own best, or 0 if one has none."""
-        if len(segment) == 1:
+        if not self._has_several_reservoirs(segment):
             return 0.0
-        single, stuck = self._plan_one_by_one(segment, position, None)
+        single, stuck = self._plan_one_by_one(segment, position, Mandate({}))
         return 0.0 if stuck else self._gain(single, {name: position[name] for name in segment})
 
-    def _coordinate(
-        self, segment: list[str], position: Position, terms: Terms, effort: Effort
-    ) -> Position:
-        """Search for better schedules, and then give the last plant its unrestricted best."""
-        if len(segment) > 1:
-            cascade = self._cascade(segment, position, terms)
-            position = Search(cascade, self._gains, np.random.default_rng(0), effort).run(position)
-        last = segment[-1]
-        best = self._exchange.plan(last, position[last].water, terms)
-        return {**position, last: best or position[last]}
+    def _has_several_reservoirs(self, segment: list[str]) -> bool:
+        return len(segment) > len(self._river.outlets[segment[0]])
 
-    def _cascade(self, segment: list[str], position: Position, terms: Terms) -> Cascade:
-        last = segment[-1]
-        bid = self._plants[last].as_bid(terms, position[last].water)
-        return Cascade(self._exchange, segment, bid)
+    def _gain_with_payments(self, before: Position, after: Position, mandate: Mandate) -> float:
+        return self._gain(before, after) + (mandate.paid(after) - mandate.paid(before))
+
+    def _coordinate(
+        self, segment: list[str], position: Position, mandate: Mandate, effort: Effort
+    ) -> Position:
+        """Search for better schedules, and then give the lowest plants their unrestricted best."""
+        if self._has_several_reservoirs(segment):
+            cascade = self._cascade(segment, position, mandate)
+            position = Search(cascade, self._gains, np.random.default_rng(0), effort).run(position)
+        for name in self._river.lowest(segment):
+            position = self._exchange.with_best_plan(name, position, mandate) or position
+        return position
+
+    def _cascade(self, segment: list[str], position: Position, mandate: Mandate) -> Cascade:
+        bids: dict[str, OutletTerms] = {}
+        for name in {self._river.source[outlet] for outlet in mandate.terms}:
+            tabulated = self._plants[name].as_bid(mandate, position[name].water)
+            bids |= Mandate.of(tabulated, name).terms
+        offered = replace(mandate, terms={name: bids[name] for name in mandate.terms})
+        return Cascade(self._exchange, segment, offered, side=[self._river.owner[segment[0]]])
 
     def _gains(self, before: Position, afters: Sequence[Position]) -> list[float]:
         return [self._gain(before, after) for after in afters]
 
     def _feasible_start(
-        self, segment: list[str], position: Position, terms: Terms, try_hard: bool
+        self, segment: list[str], position: Position, mandate: Mandate, try_hard: bool
     ) -> Position | str:
         """Let each plant plan for itself. Returns a sentence if that leaves one with no plan.
 
-        With `try_hard`, it then searches for schedules above that plant which give it one, and
-        failing that, explains the fault in full.
+        Pumps draw on the segment's own ponds if that pays. With `try_hard`, it searches for
+        schedules above a plant with no plan which give it one, or else explains the fault.
         """
-        planned, stuck = self._plan_one_by_one(segment, position, terms)
+        planned, stuck = self._plan_one_by_one(segment, position, mandate)
+        pumping = self._with_own_ponds(segment, mandate)
+        if pumping.granted != mandate.granted:
+            other, other_stuck = self._plan_one_by_one(segment, position, pumping)
+            if not other_stuck and (stuck or self._gain_with_payments(planned, other, mandate) > 0):
+                return other
         if stuck is None:
             return planned
         if not try_hard:
             return f"{stuck} has no feasible schedule for the water that it would get."
-        above = self._exchange.river.above[stuck]
-        if any(name in segment for name in above):
-            found = self._search_for_feasibility(segment, position, terms)
+        above = self._river.above[stuck]
+        if any(name in segment for name in above) or stuck in pumping.granted:
+            found = self._search_for_feasibility(segment, position, mandate)
             if found:
                 return found
         return self._plants[stuck].why_infeasible(self._exchange.water(stuck, planned), above)
 
+    def _with_own_ponds(self, segment: list[str], mandate: Mandate) -> Mandate:
+        """Return the mandate that also lets the pumps draw on the ponds within a segment."""
+        inside = (name for name in self._river.pump_m3s if self._river.below[name] in segment)
+        return replace(mandate, granted=mandate.granted | set(segment).intersection(inside))
+
     def _plan_one_by_one(
-        self, segment: list[str], position: Position, terms: Terms
+        self, segment: list[str], position: Position, mandate: Mandate
     ) -> tuple[Position, str | None]:
         """Return the position so far, and the first plant that has no feasible schedule, if any."""
-        position = dict(position)
-        for name in segment:
-            water = self._exchange.water(name, position)
-            proposal = self._exchange.plan(name, water, terms if name == segment[-1] else None)
-            if proposal is None:
+        for name in (name for name in segment if name not in self._river.intake):
+            planned = self._exchange.with_best_plan(name, position, mandate)
+            if planned is None:
                 return position, name
-            position[name] = proposal
+            position = planned
         return position, None
 
     def _search_for_feasibility(
-        self, segment: list[str], position: Position, terms: Terms
+        self, segment: list[str], position: Position, mandate: Mandate
     ) -> Position | None:
         """Replace the hard limits by a high penalty, search, and check that none is then broken."""
         exchange = self._exchange
@@ -153,14 +169,13 @@ class SegmentPlanner:
         with ExitStack() as stack:
             for name in segment:
                 stack.enter_context(self._plants[name].soft_limits(price_per_m3))
-            position, stuck = self._plan_one_by_one(segment, position, terms)
+            pumping = self._with_own_ponds(segment, mandate)
+            position, stuck = self._plan_one_by_one(segment, position, mandate)
+            if stuck is not None:
+                position, stuck = self._plan_one_by_one(segment, position, pumping)
             if stuck is not None:
                 return None
-            position = dict(self._coordinate(segment, position, terms, THOROUGH))
-        for name in segment:
-            held = position[name]
-            proposal = exchange.replan(name, held.water, None, held, SAME_RELEASES)
-            if proposal is None:
-                return None
-            position[name] = proposal
-        return position
+            position = self._coordinate(segment, position, mandate, THOROUGH)
+        return exchange.position_of(
+            {name: position[name].release_m3s for name in segment}, position
+        )

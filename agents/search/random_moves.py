@@ -46,6 +46,7 @@ NEAR_BEST = 0.75  # a trial that ends this near the best is worth single moves
 
 PULLS = (1.5, 20)  # the same for a surge or a shift; one of these is drawn
 
+PUMP_CHANCE = 0.4  # that a plant which may pump is pulled to do so
 DRY_CHANCE = 0.25  # that a surge is to no release at all
 SURGED_STEPS = (1, 2, 2, 3, 3, 4)
 ONE_STEP_CHANCE = 0.4  # that a shift is by one step
@@ -133,12 +134,15 @@ class RandomMoves:
         name = self._pick(self._sellers)
         release = descent.grid_release(descent.best.position, name)
         count = self._pick(SURGED_STEPS)
-        if random() < DRY_CHANCE and release.any():
-            first = self._draw_index(release) - int(count * random())
+        if name in descent.pumped and random() < PUMP_CHANCE:
+            first = int(len(release) * random())
+            target = np.full(count, -float(descent.pumped[name]))
+        elif random() < DRY_CHANCE and release.any():
+            first = self._draw_index(np.abs(release)) - int(count * random())
             target = np.zeros(count)
         else:
             first = int(len(release) * random())
-            most = min(max(2 * release.max(), 4), release.sum() / count + 1)
+            most = min(max(2 * release.max(), 4), np.abs(release).sum() / count + 1)
             target = np.rint(most * descent.rng.uniform(0.3, 1) + descent.rng.normal(0, 0.4, count))
         steps = np.arange(first, first + count) % len(release)
         self._pull({name: (target, steps)})
@@ -229,8 +233,8 @@ class RandomMoves:
         room_up = np.maximum(to_neighbours.max(axis=1), 0)
         room_down = np.maximum(-to_neighbours.min(axis=1), 0)
         if random() < ANY_STEPS_CHANCE or not room_up.any():
-            room_up = np.full(len(release), release.max())
-            room_down = release
+            room_down = np.maximum(release + self._descent.pumped.get(name, 0), 0)
+            room_up = np.full(len(release), room_down.max())
         if not room_down.any():
             return None, name, 0
         raised, lowered = self._draw_index(room_up), self._draw_index(room_down)

@@ -1,7 +1,7 @@
 """Write every message of a negotiation to a file, one JSON object a line."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -32,7 +32,12 @@ def transcribing(path: Path) -> Iterator[Listener]:
 def _plain(value: Any) -> Any:
     """JSON has no infinity, so what a plant could not do is null."""
     if is_dataclass(value):
-        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        parts = {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+        return {name: part for name, part in parts.items() if part != {}}
+    if isinstance(value, Mapping):
+        return {name: _plain(part) for name, part in value.items()}
+    if isinstance(value, frozenset):
+        return sorted(value)
     if value is None or isinstance(value, int):
         return value
     return np.where(np.isfinite(value), value, np.array(None)).tolist()

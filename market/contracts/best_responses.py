@@ -31,13 +31,13 @@ def regret(scorer: Scorer, position: Position, contract: Contract) -> dict[str, 
     agreed_m3s, nothing = releases_of(position), dict.fromkeys(scorer.owners, 0.0)
     as_agreed = incomes(nothing, contract.settle(agreed_m3s))
     regrets = dict(nothing)
-    for segment in scorer.river.segments():
-        owner, last = scorer.river.owner[segment[0]], segment[-1]
-        if _goes_alone_for_others(scorer.river, contract, last):
+    for segment in scorer.river.holdings():
+        owner = scorer.river.owner[segment[0]]
+        if _goes_alone_for_others(scorer.river, contract, segment):
             continue  # its own best would cost its owner more below than it gains here
-        agent = scorer.owners[owner]
-        more_revenue, release_m3s = agent.deviation(segment, position, contract.terms(last))
-        as_deviated = incomes(nothing, contract.settle(agreed_m3s | {last: release_m3s}))
+        terms = contract.segment_terms(segment)
+        more_revenue, releases_m3s = scorer.owners[owner].deviation(segment, position, terms)
+        as_deviated = incomes(nothing, contract.settle(agreed_m3s | releases_m3s))
         gain = fsum((more_revenue, as_deviated[owner], -as_agreed[owner]))
         if gain > scorer.negligible:
             regrets[owner] += gain
@@ -94,19 +94,20 @@ class _Replanning:
             earlier_m3s = {name: self._earlier_m3s[name] for name in segment}
             kept = self._broker.position_of(earlier_m3s, position)
             position = self._own_best(segment, position, kept)
-            last = segment[-1]
-            if kept and river.own_below(segment) and not sends_the_same(kept[last], position[last]):
+            if not kept or not river.own_below(segment):
+                continue
+            if not all(sends_the_same(kept[name], position[name]) for name in river.exits(segment)):
                 # Its owner also feels the change below, in its revenue and in what it pays.
                 later = segments[number + 1 :]
                 if sum(bool(river.own_below(each)) for each in later) <= MOST_NESTED:
-                    return self._better_for(river.owner[last], later, kept, position)
+                    return self._better_for(river.owner[segment[0]], later, kept, position)
                 position = kept
         return position
 
     def _own_best(self, segment: list[str], position: Position, kept: Position | None) -> Position:
-        broker, terms = self._broker, self._contract.terms(segment[-1])
+        broker, terms = self._broker, self._contract.segment_terms(segment)
         planned: Position | str | None = kept
-        if _goes_alone_for_others(broker.river, self._contract, segment[-1]):
+        if _goes_alone_for_others(broker.river, self._contract, segment):
             planned = self._going_alone.answer(segment, position)
         elif kept:
             while better := broker.improve(segment, kept, terms):
@@ -131,13 +132,12 @@ class _Replanning:
         except NoScheduleError:
             return before
         river = self._broker.river
-        own = [name for name in river.order if river.owner[name] == owner]
         nothing = dict.fromkeys(river.owners, 0.0)
         paid_before = incomes(nothing, self._contract.settle(releases_of(before)))[owner]
         paid_after = incomes(nothing, self._contract.settle(releases_of(after)))[owner]
-        gain = self._broker.reckon(own, before, after) + paid_after - paid_before
+        gain = self._broker.reckon(owner, river.order, before, after) + paid_after - paid_before
         return after if gain > self._broker.negligible else before
 
 
-def _goes_alone_for_others(river: River, contract: Contract, plant: str) -> bool:
-    return contract.terms(plant) is None and bool(river.own_below([plant]))
+def _goes_alone_for_others(river: River, contract: Contract, segment: list[str]) -> bool:
+    return contract.segment_terms(segment) is None and bool(river.own_below(segment))

@@ -4,6 +4,7 @@ With ``more[t]`` the m³ metered in step t beyond the agreed release, a tariff p
 
     fee + Σ price_per_m3[t] × more[t] − charge_per_m3 × Σ |more[t]|.
 
+What a plant pumps is a negative release, and a tariff whose schedule pumps gives the right to.
 Regret, Monte Carlo, real-time control, backtests and statements all settle through
 `Contract.settle`.
 """
@@ -15,7 +16,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tailrace.agents.messages import Bid, Proposal, Terms, WaterPrice
+from tailrace.agents.messages import Bid, OutletTerms, Proposal, Terms, WaterPrice, terms_of
 from tailrace.core.arrays import Floats
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.contracts.standing_clause import StandingClause
@@ -47,7 +48,7 @@ class Tariff:
         """Yield the fee, and then what the deviations add to it or take from it."""
         yield from _lump_sum(self, self.fee, "delivery" if self.fee > 0 else "compensation")
         agreed_m3s = self.terms.release_m3s
-        if np.abs(metered_m3s - agreed_m3s).max() > _ROUNDING * agreed_m3s.max():
+        if np.abs(metered_m3s - agreed_m3s).max() > _ROUNDING * np.abs(agreed_m3s).max():
             yield from _lump_sum(self, float(self.terms.paid(metered_m3s).sum()), "deviation")
 
     def scaled(self, factor: float) -> Self:
@@ -142,9 +143,13 @@ class Contract:
             as_metered = fee_of(name, clause.seller, clause.payments(metered_m3s[name]))
             yield from _lump_sum(clause, as_metered - as_agreed, "deviation")
 
-    def terms(self, plant: str) -> Terms:
+    def terms(self, plant: str) -> OutletTerms:
         """Return what a plant plans against."""
         return self.clauses[plant].terms if plant in self.clauses else None
+
+    def segment_terms(self, segment: list[str]) -> Terms:
+        """Return what a segment plans against."""
+        return terms_of(segment, {name: self.terms(name) for name in segment})
 
     def scaled(self, factor: float) -> "Contract":
         """Return the contract with every sum of money multiplied, as by a price index."""
@@ -173,5 +178,8 @@ def _lump_sum(clause: Clause, to_seller: float, kind: str) -> Iterator[Payment]:
 
 
 def releases_of(plans: Mapping[str, Proposal | Schedule]) -> dict[str, Floats]:
-    """Return each plant's release, as `Contract.settle` takes them."""
-    return {name: plan.release_m3s for name, plan in plans.items()}
+    """Return each plant's release less what it pumps, as `Contract.settle` takes them."""
+    return {
+        name: plan.net_release_m3s if isinstance(plan, Schedule) else plan.release_m3s
+        for name, plan in plans.items()
+    }

@@ -13,6 +13,7 @@ from tailrace.market.rounds import Share
 from tailrace.river.network import River
 
 NOISE_DECIMALS = 6  # later decimals of a sum of money are floating-point error
+_ROUNDING = 1e-10  # of all the money that changes hands
 
 
 class Payment(NamedTuple):
@@ -20,10 +21,10 @@ class Payment(NamedTuple):
 
     `kind` is ``offer`` (for one step's release), ``delivery`` (a tariff's fee), ``deviation``
     (what its prices and charge add), ``compensation`` (a fee that the seller pays, or with no
-    `plant` a sum that makes up for a loss) or ``settlement``; or a clause of standing
-    terms, for the day that begins at `step`. `plant` is the one whose release is paid for. `step`
-    is None for a lump sum. A ``subsidy`` has no `payer`: it comes from outside the river, or goes
-    there if it is negative.
+    `plant` a sum that makes up for a loss or is a shareholder's part) or ``settlement``; or a
+    clause of standing terms, for the day that begins at `step`. `plant` is the one whose release is
+    paid for. `step` is None for a lump sum. A ``subsidy`` has no `payer`: it comes from outside the
+    river, or goes there if it is negative.
     """
 
     payer: str | None
@@ -46,39 +47,98 @@ def round_to_cents(amounts: ArrayLike) -> Floats:
     return np.sign(amounts) * ((parts + parts_per_cent / 2) // parts_per_cent) / 100
 
 
+class Sale(NamedTuple):
+    """Who buys an outlet's release, and at which plant it has the water. It may be the seller."""
+
+    outlet: str
+    buyer: str
+    plant: str
+
+
+def sale_of(river: River, outlet: str, outsiders: set[str]) -> Sale | None:
+    """Return who buys a release, or None if it reaches nobody who takes part.
+
+    It is sold at the first plant that a party holds: to its operator or, if that is the seller or
+    stays out, to its largest other shareholder. An outlet that earns for others is that plant.
+    """
+    seller, source = river.owner[outlet], river.source[outlet]
+    reached = river.all_below(outlet)
+    if river.shares[outlet] != river.shares[source]:
+        reached.insert(0, outlet)
+    for name in reached:
+        parties = [owner for owner in river.holders(name) if owner not in outsiders]
+        if river.is_run_alike(source, name):
+            parties = parties[:1]
+        if parties:
+            return Sale(outlet, next((each for each in parties if each != seller), seller), name)
+    return None
+
+
 def payments_for_deals(
     river: River,
     shares: Iterable[Share],
     revenue_change: Mapping[str, float],
     outsiders: set[str],
     negligible: float,
+    moved_m3s: Mapping[str, float] | None = None,
 ) -> Iterator[Payment]:
     """Yield lump sums that leave each owner with what its deals gave it.
 
     Money goes up the river from neighbour to neighbour, so each owner is paid for its own release
-    and passes on what those above it are due. `revenue_change` is that of each owner's segment, by
-    the segment's last plant.
+    and passes on what those above it are due. Whatever that leaves, such as a shareholder's part,
+    is paid directly.
+
+    Parameters
+    ----------
+    river : River
+    shares : iterable of Share
+    revenue_change : mapping of str to float
+        What each segment's operator gains there, by the segment's last plant.
+    outsiders : set of str
+    negligible : float
+    moved_m3s : mapping of str to float, optional
+        How far each release has changed. A segment with several buyers is paid in that proportion.
     """
     received: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for share in shares:
         received[share.mouth][share.owner] += share.received
     for plants in river.basins():
-        due = _due_by_plant(river, plants, received[plants[-1]], revenue_change)
-        unpaid: dict[str, float] = defaultdict(float)
-        for name in plants:
-            seller, next_plant = river.owner[name], next_party(river, name, outsiders)
-            if seller in outsiders or next_plant is None:
-                unpaid[seller] += due[name]
+        owed = received[plants[-1]]
+        due = _due_by_plant(river, plants, owed, revenue_change)
+        for segment in river.segments():
+            seller = river.owner[segment[0]]
+            if segment[0] not in due or seller in outsiders:
                 continue
-            due[next_plant] += due[name]
-            buyer = river.owner[next_plant]
-            if buyer == seller or abs(due[name]) <= negligible:
-                continue
-            if due[name] > 0:
-                yield Payment(buyer, seller, None, due[name], "delivery", name)
-            else:
-                yield Payment(seller, buyer, None, -due[name], "compensation", name)
-        yield from transfers(unpaid, "compensation", negligible)
+            whole = fsum(due[name] for name in segment)
+            for sale, part in _parts_by_sale(river, segment, outsiders, moved_m3s or {}):
+                amount = part * whole
+                due[sale.plant] += amount
+                if sale.buyer not in (seller, river.owner[sale.plant]):
+                    amount = -owed[sale.buyer]  # a shareholder has no water to pass on
+                    due[sale.plant] -= amount
+                if sale.buyer == seller or abs(amount) <= negligible:
+                    continue
+                owed[seller] -= amount
+                owed[sale.buyer] += amount
+                if amount > 0:
+                    yield Payment(sale.buyer, seller, None, amount, "delivery", sale.outlet)
+                else:
+                    yield Payment(seller, sale.buyer, None, -amount, "compensation", sale.outlet)
+        paid_in_all = fsum(abs(amount) for amount in due.values())
+        yield from transfers(owed, "compensation", max(negligible, _ROUNDING * paid_in_all))
+
+
+def _parts_by_sale(
+    river: River, segment: list[str], outsiders: set[str], moved_m3s: Mapping[str, float]
+) -> list[tuple[Sale, float]]:
+    """Return the sales of a segment's exits, each with its part of what the segment is due."""
+    found = (sale_of(river, name, outsiders) for name in river.exits(segment))
+    sales = [sale for sale in found if sale]
+    sales = [sale for sale in sales if sale.buyer != river.owner[sale.outlet]] or sales
+    weights = [moved_m3s.get(sale.outlet, 0.0) for sale in sales]
+    if not any(weights):
+        weights = [1.0] * len(sales)
+    return [(sale, weight / fsum(weights)) for sale, weight in zip(sales, weights, strict=True)]
 
 
 def _due_by_plant(
@@ -104,12 +164,6 @@ def _due_by_plant(
     return due
 
 
-def next_party(river: River, plant: str, outsiders: set[str]) -> str | None:
-    """Return the first plant below this one whose owner takes part."""
-    parties = (name for name in river.all_below(plant) if river.owner[name] not in outsiders)
-    return next(parties, None)
-
-
 def compensation(gains: Mapping[str, float], negligible: float) -> list[Payment]:
     """Make each owner with a loss whole, from the others in proportion to their gains."""
     harm = fsum(-gain for gain in gains.values() if gain < 0)
@@ -123,7 +177,7 @@ def compensation(gains: Mapping[str, float], negligible: float) -> list[Payment]
 
 def transfers(due: Mapping[str, float], kind: str, negligible: float = 0.0) -> Iterator[Payment]:
     """Yield few lump sums that give each owner its due. The dues add up to nothing."""
-    negligible = max(negligible, 1e-10 * fsum(map(abs, due.values())))
+    negligible = max(negligible, _ROUNDING * fsum(map(abs, due.values())))
     owing = {owner: -amount for owner, amount in due.items() if amount < 0}
     for payee, amount in due.items():
         for payer in owing:

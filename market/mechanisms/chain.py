@@ -98,7 +98,7 @@ def _hold_round(broker: Broker, searches: dict[Cascade, Search]) -> Round:
     for cascade, search in searches.items():
         position, found = search.round(position)
         moves += found
-        position = _with_last_plant_free(broker, cascade, position)
+        position = _with_last_plants_free(broker, cascade, position)
         if broker.outsiders and found:
             position = after_true_responses(broker, cascade, position) or before
     struck = broker.strike(position, moves)
@@ -108,16 +108,16 @@ def _hold_round(broker: Broker, searches: dict[Cascade, Search]) -> Round:
     return struck
 
 
-def _with_last_plant_free(broker: Broker, cascade: Cascade, position: Position) -> Position:
-    """Give the last plant its unrestricted best schedule, since no tariff binds it."""
-    last = cascade.plants[-1]
-    held = position[last]
-    if held is broker.position[last] or not broker.stores[last]:
-        return position
-    best = broker.plan(last, held.water)
-    if best is None or sends_the_same(best, held):
-        return position
-    return {**position, last: best}
+def _with_last_plants_free(broker: Broker, cascade: Cascade, position: Position) -> Position:
+    """Give each last plant with one outlet its unrestricted best, since no tariff binds it."""
+    for last in broker.river.lowest(cascade.plants):
+        held = position[last]
+        if held is broker.position[last] or held.branches or not broker.stores[last]:
+            continue
+        best = broker.plan(last, held.water)
+        if best and not sends_the_same(best, held):
+            position = {**position, last: best}
+    return position
 
 
 class _Appraisals:
@@ -125,10 +125,7 @@ class _Appraisals:
 
     def __init__(self, broker: Broker) -> None:
         self._broker = broker
-        self._plants_by_owner: dict[str, list[str]] = {}
-        for name, owner in broker.river.owner.items():
-            if owner not in broker.outsiders:
-                self._plants_by_owner.setdefault(owner, []).append(name)
+        self._plants_by_owner = {owner: broker.river.held_by(owner) for owner in broker.parties}
         self._before: Position = {}
         # By one owner's proposals, the gain over `_before` that it has reported for them.
         self._reported: dict[tuple[Proposal, ...], float] = {}

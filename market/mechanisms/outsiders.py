@@ -7,8 +7,6 @@ for deals across the outsiders between them.
 
 from collections.abc import Iterator
 
-import networkx as nx
-
 from tailrace.agents.messages import Position
 from tailrace.agents.search.across_outsiders import CascadeWithOutsiders
 from tailrace.agents.search.cascade import Cascade
@@ -25,7 +23,10 @@ def shared_basins(broker: Broker) -> list[list[str]]:
 
 def _has_two_parties(broker: Broker, plants: list[str]) -> bool:
     """Return whether at least two of some plants' owners take part."""
-    return len({broker.river.owner[name] for name in plants} - broker.outsiders) > 1
+    return (
+        len({owner for name in plants for owner in broker.river.holders(name)} - broker.outsiders)
+        > 1
+    )
 
 
 def stages(broker: Broker) -> Iterator[list[Cascade]]:
@@ -35,23 +36,18 @@ def stages(broker: Broker) -> Iterator[list[Cascade]]:
         yield [Cascade(broker, plants) for plants in shared_basins(broker)]
         return
 
-    # First, each stretch of river with no outsider in it.
+    # First, each stretch of river that no outsider runs a plant in.
     members = [name for name in river.order if not _stays_out(broker, name)]
-    neighbours = nx.Graph((name, river.below[name] or name) for name in members)
-    components = nx.connected_components(neighbours.subgraph(members))
-    stretches = [[name for name in members if name in component] for component in components]
-    for plants in sorted(stretches, key=lambda plants: members.index(plants[-1])):
+    for plants in river.connected(members):
         if _has_two_parties(broker, plants):
-            yield [Cascade(broker, plants)]
+            yield [Cascade(broker, plants, side=broker.parties)]
 
-    # Then each lowest member, with the members above it and the outsiders in between.
-    affected = set(members).union(*(river.all_below(name) for name in members))
-    for last in members:
-        if set(members).isdisjoint(river.all_below(last)):
-            above = affected.intersection(river.all_above(last))
-            plants = [name for name in river.order if name in above or name == last]
-            if _has_two_parties(broker, plants) and not above.issubset(members):
-                yield [CascadeWithOutsiders(broker, plants, broker.parties)]
+    # Then all that the members can affect and hold a part of, with the outsiders in between.
+    held = {name for owner in broker.parties for name in river.held_by(owner)}
+    affected = {*members, *river.all_below(*members)}
+    for plants in river.connected(affected & river.leading_to(held & affected)):
+        if _has_two_parties(broker, plants) and not set(plants).issubset(members):
+            yield [CascadeWithOutsiders(broker, plants, broker.parties)]
 
 
 def after_true_responses(broker: Broker, cascade: Cascade, position: Position) -> Position | None:
@@ -67,7 +63,7 @@ def after_true_responses(broker: Broker, cascade: Cascade, position: Position) -
                 water = broker.water(name, position)
                 if water.equals(position[name].water):
                     continue
-                bid = cascade.bids(position, _MAX_GRID_STEPS, name)[name]
+                bid = cascade.terms_for(name, cascade.bids(position, _MAX_GRID_STEPS, name))
                 proposal = cascade.replan(name, water, bid, position, _MAX_GRID_STEPS)
                 if proposal is None:
                     return None

@@ -15,9 +15,11 @@ import numpy as np
 from tailrace.agents.dp.dynamic_program import Bands
 from tailrace.agents.messages import Bid, Position, Proposal
 from tailrace.agents.search.cascade import Cascade
+from tailrace.core.errors import InputError
 from tailrace.market.broker import MECHANISMS, Broker
 from tailrace.market.contracts.standing_offers import bid_of, priced, steps_moved
 from tailrace.market.rounds import Offer, Probe, Round
+from tailrace.river.network import River
 
 MOST_HALVINGS = 10
 
@@ -44,6 +46,7 @@ class Pairwise:
             raise ValueError("release_band, volume_band and idle_rounds must each be 1 or more.")
 
     def rounds(self, broker: Broker) -> Iterator[Round]:
+        _check_pairs(broker.river)
         book = _OfferBook(broker, Bands(self.release_band, self.volume_band))
         alone = broker.position
         best_gain = 0.0
@@ -62,6 +65,24 @@ class Pairwise:
                 idle_rounds += 1
             bids = {name: book.bid(name) for name in alone}
             yield Round(book.position, stands, tuple(book.offers), probes=tuple(probes), bids=bids)
+
+
+def _check_pairs(river: River) -> None:
+    """Refuse a river on which a deal is not between a plant and the next one down."""
+    for name in river.order:
+        below = river.below[name]
+        fault = None
+        if name in river.intake:
+            fault = f"is a further outlet of {river.intake[name]!r}"
+        elif river.is_shared(name):
+            fault = "has shares"
+        elif name in river.pump_m3s and below and river.owner[below] != river.owner[name]:
+            fault = "pumps from another owner's reservoir"
+        if fault:
+            raise InputError(
+                f"`mechanism`: pairwise trades one release between two owners at a time, but plant "
+                f"{name!r} {fault}. Use chain or prices."
+            )
 
 
 class _OfferBook:

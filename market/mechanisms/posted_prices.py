@@ -19,11 +19,11 @@ from math import fsum
 import numpy as np
 
 from tailrace.agents.dp.dynamic_program import Bands
-from tailrace.agents.messages import Bid, Position, WaterPrice
+from tailrace.agents.messages import Bid, Mandate, Position, Terms, WaterPrice, terms_of
 from tailrace.agents.search.bids import price_per_m3
 from tailrace.core.arrays import Floats
 from tailrace.market.broker import MECHANISMS, Broker
-from tailrace.market.contracts.payments import next_party
+from tailrace.market.contracts.payments import sale_of
 from tailrace.market.mechanisms.outsiders import shared_basins
 from tailrace.market.rounds import Round
 
@@ -107,24 +107,44 @@ def _answers(
 ) -> Position | None:
     """Let each owner answer its prices, from upstream down. Returns None if one has no plan.
 
-    An owner's neighbouring plants answer together, to the price of their last release. One by one
+    An owner's neighbouring plants answer together, to the prices of what leaves them. One by one
     they would lose their own coordination, which can be worth far more than any deal.
     """
     position = before
-    seconds = broker.step_seconds
     for segment in broker.river.segments():
-        last = segment[-1]
-        if last not in plants:
+        if segment[-1] not in plants:
             continue
-        terms = None
-        if last in prices:
-            damping = damping_per_m3s * float(np.abs(prices[last]).mean()) / seconds
-            terms = WaterPrice(seconds, before[last].release_m3s, prices[last], damping=damping)
+        terms = _damped_terms(broker, segment, before, prices, damping_per_m3s)
         responded = broker.respond(segment, position, terms)
         if responded is None:
             return None
         position = responded
     return position
+
+
+def _damped_terms(
+    broker: Broker,
+    segment: list[str],
+    before: Position,
+    prices: dict[str, Floats],
+    damping_per_m3s: float,
+) -> Terms:
+    """Return the prices of a segment's exits. They are shared as the revenue of its plants is.
+
+    A price posted by the owner of a pond also sells the right to pump from it.
+    """
+    river, seconds = broker.river, broker.step_seconds
+    terms = {}
+    for name in (name for name in river.exits(segment) if name in prices):
+        price_per_m3 = prices[name] * river.stake(river.source[name], [river.owner[name]])
+        damping = damping_per_m3s * float(np.abs(price_per_m3).mean()) / seconds
+        terms[name] = WaterPrice(seconds, before[name].release_m3s, price_per_m3, damping=damping)
+    granted = frozenset(
+        name
+        for name in terms.keys() & river.pump_m3s
+        if river.owner[str(river.below[name])] not in broker.outsiders
+    )
+    return Mandate(terms, granted=granted) if granted else terms_of(segment, terms)
 
 
 def _next_prices(
@@ -143,14 +163,17 @@ def _next_prices(
     prices: dict[str, Floats] = {}
     late_per_m3 = dict.fromkeys(plants, 0.0)
     for name in reversed(plants):
-        sellers = [each for each in river.above[name] if next_party(river, each, broker.outsiders)]
+        sellers = [each for each in river.above[name] if sale_of(river, each, broker.outsiders)]
         if not sellers:
             continue
         worth_per_m3 = prices.get(name, np.zeros(river.steps))
         if river.owner[name] not in broker.outsiders:  # an outsider is taken to pass water on
-            held = position[name]
-            base_m3s = held.release_m3s - max_grid_steps * step_m3s
-            bid = Bid(base_m3s, np.outer(worth_per_m3, change_m3), step_m3s)
+            held, bids = position[name], {}
+            for each in river.outlets[name]:
+                base_m3s = position[each].release_m3s - max_grid_steps * step_m3s
+                amount = np.outer(prices.get(each, np.zeros(river.steps)), change_m3)
+                bids[each] = Bid(base_m3s, amount, step_m3s)
+            bid = broker.terms_for(name, Mandate(bids, frozenset(broker.parties)))
             # A plant with no storage may quote in finer steps, and must still cover the span.
             parts = 1 if broker.stores[name] else round(step_m3s / broker.flow_steps_m3s[name])
             quote = broker.quote(name, held, bid, parts * max_grid_steps, bands)
