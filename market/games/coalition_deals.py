@@ -73,19 +73,25 @@ class CoalitionDeals:
         return best
 
     def _needed_for(self, members: Coalition, deal: CoalitionDeal) -> Coalition:
-        """Return the members who may have run a reservoir for the sake of another member."""
+        """Return the members who may have run a reservoir for another's sake, or let it pump."""
         river = self._river_model.river
 
         def differs(plant: str) -> bool:
             if deal.releases_m3s is None:
                 return True
-            alone_m3s = self._alone.plants[plant].release_m3s
+            alone_m3s = self._alone.plants[plant].net_release_m3s
             return not np.array_equal(deal.releases_m3s[plant], alone_m3s)
 
         needed = set()
         for name, site in self._river_model.sites.items():
-            owner = river.owner[name]
-            served = {river.owner[below] for below in river.all_below(name)} & members - {owner}
-            if site.stores and served and any(map(differs, [name, *river.above[name]])):
+            owner, outlets = river.owner[name], river.outlets[name]
+            reached = (*outlets, *river.all_below(*outlets))
+            served = {each for plant in reached for each in river.holders(plant)} & members - {
+                owner
+            }
+            chooses = site.stores or len(outlets) > 1
+            if chooses and served and any(map(differs, [*outlets, *river.above[name]])):
+                needed.add(owner)
+            if any(above in river.pump_m3s and differs(above) for above in river.above[name]):
                 needed.add(owner)
         return members & needed

@@ -62,6 +62,7 @@ class Game:
     ) -> None:
         self.players = tuple(players)
         self.downstream = None if downstream is None else dict(downstream)
+        self.why_no_tree = "it needs downstream, which says where each player's water goes."
         self.sizes = dict(sizes or {})
         self._stay_out = dict(stay_out or {})
         self._check_players()

@@ -51,6 +51,7 @@ class NaturalFlowGame(RiverGame):
                     f'With `rights="natural-flow"`, {owner} must consent to any deal above it, so '
                     "it cannot stay out. Give it another behaviour."
                 )
+        _check_plain(river_model)
         selfish = alone  # unless a declared plant announces another drawdown than its true one
         if not all(map(is_candid, settings.arguments()["behaviours"].values())):
             selfish = TrueScorer(river_model, settings.program).selfish()
@@ -108,6 +109,23 @@ class NaturalFlowGame(RiverGame):
 def game_under(settings: Settings) -> type[RiverGame]:
     """Return the kind of game that the owners' rights make."""
     return NaturalFlowGame if settings.rights == NATURAL_FLOW else RiverGame
+
+
+def _check_plain(river_model: RiverModel) -> None:
+    """Refuse a river on which the natural flow, or whose right it is, is not defined."""
+    river = river_model.river
+    for name, site in river_model.sites.items():
+        features = {
+            "intake": name in river.intake,
+            "pumps": name in river.pump_m3s,
+            "shares": river.is_shared(name),
+        }
+        key = next((key for key, is_there in features.items() if is_there), None)
+        if key:
+            raise InputError(
+                f'{site.place}{key}: `rights="natural-flow"` is defined only where each plant has '
+                "one outlet, one owner and no pumps. Leave that option out."
+            )
 
 
 class _NaturalFlow:

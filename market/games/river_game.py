@@ -7,6 +7,7 @@ income alone plus the gain that they report. Nothing makes this game superadditi
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import combinations
 from math import fsum, inf
 
 import networkx as nx
@@ -97,7 +98,9 @@ class RiverGame(Game):
         sizes = _sizes(river_model, alone)
         sizes = {kind: {name: size[name] for name in players} for kind, size in sizes.items()}
         worths: dict[Iterable[str], float] = {(name,): alone.owners[name] for name in players}
-        super().__init__(players, worths, _downstream(river, players), sizes)
+        fault = _why_no_tree(river, players)
+        super().__init__(players, worths, None if fault else _downstream(river, players), sizes)
+        self.why_no_tree = fault
         self.agree_on(agreed, {name: alone.owners[name] + reported_gain[name] for name in players})
 
     def agree_on(self, agreed: Mapping[str, Schedule], reported: Mapping[str, float]) -> None:
@@ -180,15 +183,15 @@ class RiverGame(Game):
     def alone_rests_on_search(self, owner: str) -> bool:
         """Return whether a reservoir at or above an owner's plants is run for several plants."""
         river, sites = self._river, self.river_model.sites
-        own = [name for name in river.order if river.owner[name] == owner]
-        above = set(own).union(*map(river.all_above, own))
-        return any(sites[name].stores and river.own_below([name]) for name in above)
+        return any(
+            name in river.intake or (sites[name].stores and river.own_below([name]))
+            for name in river.leading_to(river.held_by(owner))
+        )
 
     def affected_by_the_others(self, owner: str) -> bool:
-        """Return whether a deal among the other owners could change the water that one gets."""
+        """Return whether a deal among the other owners could change what one's plants earn."""
         river, dealing = self._river, self._dealing(frozenset(self.players) - {owner})
-        own = (name for name in river.order if river.owner[name] == owner)
-        return any(river.owner[above] in dealing for name in own for above in river.all_above(name))
+        return any(river.owner[name] in dealing for name in river.leading_to(river.held_by(owner)))
 
     def incomes_beside(self, coalitions: Iterable[Coalition]) -> list[dict[str, float]]:
         """Return, for each coalition, the true incomes of the owners outside it."""
@@ -292,7 +295,7 @@ def _sizes(river_model: RiverModel, alone: Outcome) -> dict[str, dict[str, float
     """Return each owner's MWh when going alone, and its MW, by which some rules share."""
     energy_mwh, capacity_mw = {}, {}
     for name, site in river_model.sites.items():
-        energy_mwh[name] = float(alone.plants[name].power_mw.sum()) * site.hours
+        energy_mwh[name] = float(alone.plants[name].power_mw.clip(0).sum()) * site.hours
         counts = [group.count for group in site.powerhouse.groups]
         capacity_mw[name] = float(site.powerhouse.rated_mw @ counts)
     by_owner = river_model.river.by_owner
@@ -330,13 +333,34 @@ def _negotiated(
 
 
 def _who_reaches_whom(river: River) -> "nx.Graph[str]":
-    """Join two owners if water from a plant of one gets to a plant of the other."""
+    """Join each operator to the owners who hold a part of a plant that its choices affect."""
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(river.owners)
     for name in river.order:
-        below = {river.owner[other] for other in river.all_below(name)}
-        graph.add_edges_from((river.owner[name], owner) for owner in below)
+        affected = {
+            owner for each in (name, *river.all_below(name)) for owner in river.holders(each)
+        }
+        graph.add_edges_from((river.owner[name], owner) for owner in affected - {river.owner[name]})
     return graph
+
+
+def _why_no_tree(river: River, players: list[str]) -> str:
+    """Say why the players cannot be put in order down the river. It is empty if they can."""
+    for owner in players:
+        if owner not in river.owner.values():
+            return f"it needs each owner's place on the river, but {owner} runs no plant."
+    for source in sorted(set(river.intake.values())):
+        below = river.all_below(*river.outlets[source])
+        last = {river.owner[name]: name for name in below if river.owner[name] in players}
+        for (one, plant), (other, other_plant) in combinations(last.items(), 2):
+            if not {plant, other_plant} & {
+                *river.all_below(*river.outlets[plant], *river.outlets[other_plant])
+            }:
+                return (
+                    f"it needs the owners in order down the river, but below {source!r} the water "
+                    f"of {one} and that of {other} take different branches."
+                )
+    return ""
 
 
 def _downstream(river: River, players: list[str]) -> dict[str, str]:
@@ -344,7 +368,7 @@ def _downstream(river: River, players: list[str]) -> dict[str, str]:
     last = {river.owner[name]: name for name in river.order}
     downstream = {}
     for owner in players:
-        owners_below = [river.owner[name] for name in river.all_below(last[owner])]
+        owners_below = [river.owner[name] for name in river.all_below(*river.outlets[last[owner]])]
         players_below = [each for each in owners_below if each in players]
         if players_below:
             downstream[owner] = players_below[0]

@@ -74,6 +74,9 @@ def _least_step_revenue(river_model: RiverModel) -> float:
     for name, site in river_model.sites.items():
         house = site.powerhouse
         least_m3s = min(house.least_flow_m3s[house.least_flow_m3s > 0], default=0.0)
+        least_m3s = max(
+            least_m3s, min((pump.flow[0] for pump in site.outlet.pumps.groups), default=0)
+        )
         mwh = max(least_m3s, steps_m3s[name]) * site.seconds * house.mwh_per_m3
         revenues.append(mwh * np.abs(site.energy_price).mean())
     return fsum(revenues)

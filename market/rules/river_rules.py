@@ -20,7 +20,7 @@ from tailrace.market.rules.settlement_rules import Shapley, Shares
 def _river(game: Game) -> "nx.DiGraph[str]":
     """Return the players' graph, if the worths of its separate rivers make up the whole."""
     if game.downstream is None:
-        raise UndefinedError("it needs downstream, which says where each player's water goes.")
+        raise UndefinedError(game.why_no_tree)
     river: nx.DiGraph[str] = nx.DiGraph()
     river.add_nodes_from(game.players)
     river.add_edges_from(game.downstream.items())

@@ -232,7 +232,7 @@ class Entries:
 def places_of(river: River) -> dict[str, str]:
     """Return each owner's place: ``top``, ``middle``, ``mouth``, or ``apart`` from all others."""
     sending = {river.owner[upper] for upper, _ in river.handovers()}
-    receiving = {river.owner[lower] for _, lower in river.handovers()}
+    receiving = {owner for _, lower in river.handovers() for owner in river.holders(lower)}
     places = {}
     for owner in river.owners:
         if owner in sending:

@@ -65,7 +65,7 @@ def test_a_long_row_is_merged_if_concave_and_else_left_to_the_general_program():
         plant["units"] = [{"flow": [least, 1500], "power": [least, 1500]}]
         case = Case(prices={"energy": [30, 50, 20, 40]}, plants=[plant])
         program, water = Program(case.compile().sites[case.plants[0].name], 1.0), Water(np.zeros(4))
-        space = program._search_space(water, program._unpaid, None, FREE)
+        space = program._search_space(water, program.unpaid, None, FREE)
         assert space.releases > fixed_head_kernels.LONGEST_CONVOLUTION
-        assert (program._fixed_head.solve(space, *program._unpaid) is not None) == merged
+        assert (program._fixed_head.solve(space, *program.unpaid) is not None) == merged
         assert_same(program, water, None, 3)
