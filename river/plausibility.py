@@ -83,6 +83,7 @@ def _curves(plant: Plant) -> Iterator[tuple[int, Floats, Floats]]:
 def warn_of_doubts(case: Case) -> None:
     """Warn of each implausible figure, and of ranges that are taken at their likely values."""
     fed = {plant.downstream for plant in case.plants}
+    fed |= {plant.intake or plant.name for plant in case.plants if plant.pumps}
     texts = []
     for name, figures in key_figures(case).items():
         plant = case.plant(name)
