@@ -1,8 +1,8 @@
 """Build a linear or mixed-integer program from whole arrays of variables and rows at a time.
 
 Variables are known by their column numbers, and constraints by their row numbers. Both come in
-NumPy arrays, so that one call states a constraint for every step. Two formulations that several
-planners share are here too: a piecewise linear curve, and a reservoir's water balance.
+NumPy arrays, so that one call states a constraint for every step. Some formulations that several
+planners share are here too: a piecewise linear curve, start costs, and a reservoir's water balance.
 """
 
 from collections.abc import Iterable
@@ -254,6 +254,19 @@ def add_piecewise_curve(
         builder.add_rows(f"{name}_waits{number}", pieces[after].shape, waits, high=0)
     slopes = np.diff(values)[:, np.newaxis] / widths
     return PiecewiseCurve(rise=(slopes, pieces), needs_integers=len(stretches) > 1)
+
+
+def add_start_costs(
+    builder: ProgramBuilder, name: str, steps: int, running: list[Term], before: int, cost: float
+) -> None:
+    """Charge for the starts of like machines, with ``starts[t] >= running[t] - running[t - 1]``."""
+    starts = builder.add_variables(f"{name}_starts", steps)
+    builder.add_revenue(-cost, [(1, starts)])
+    low = np.zeros(steps)
+    low[0] = -before
+    rows = builder.add_rows(f"{name}_start", steps, [(1, starts), *scaled(-1, running)], low)
+    for coefficients, columns in running:
+        builder.add_term(rows[1:], (coefficients, columns[..., :-1]))
 
 
 class UpstreamRelease(NamedTuple):

@@ -16,7 +16,7 @@ _CANDIDATES = 200  # the unit commitment considers this many combinations of uni
 
 @dataclass(frozen=True, eq=False)
 class RiverPlan:
-    """A planner's decisions for each plant: its releases, and running units by step and group."""
+    """A planner's decisions for each plant: net releases, and running units by step and group."""
 
     release_m3s: dict[str, Floats]
     running: dict[str, Ints]
@@ -74,7 +74,7 @@ class RiverSystem:
             above = self.river.above[name]
             local_m3s = np.abs(site.reservoir.inflow_m3s).mean()
             natural_m3s[name] = local_m3s + sum(natural_m3s[other] for other in above)
-            own_m3s = max(site.powerhouse.capacity_m3s, natural_m3s[name], site.release.low.max())
+            own_m3s = max(machine_capacity_m3s(site), natural_m3s[name], site.release.low.max())
             upstream_m3s = sum(typical_m3s[other] for other in above)
             emptying_m3s = site.initial_m3 / site.seconds / site.steps
             typical_m3s[name] = float(own_m3s or upstream_m3s or emptying_m3s or 1)
@@ -87,9 +87,10 @@ class RiverSystem:
 
     @property
     def total_water_m3(self) -> float:
-        """All the water that the river holds at the start or receives later."""
+        """All the water that the river holds at the start or receives later, or can pump."""
         flows_m3s = [site.reservoir.inflow_m3s.clip(0) for site in self.sites.values()]
         flows_m3s += [reach.filled_m3s for reach in self.river.reach.values()]
+        flows_m3s += [np.full(self.river.steps, flow) for flow in self.river.pump_m3s.values()]
         stored_m3 = sum(site.initial_m3 for site in self.sites.values())
         return float(stored_m3 + np.sum(flows_m3s) * self.river.step_seconds)
 
@@ -98,7 +99,10 @@ class RiverSystem:
         return self.sites[self.source[name]].stores
 
     def sum_downstream(self, quantity: Callable[[Site], float]) -> dict[str, float]:
-        """Return, for each plant, the sum of a quantity over it and all the plants below it."""
+        """Return, for each plant, the sum of a quantity over it and the plants below it.
+
+        At a fork, the way down is through the plant's own outlet.
+        """
         sums: dict[str, float] = {}
         for name in reversed(self.sites):
             below = self.river.below[name]
@@ -116,7 +120,7 @@ class RiverSystem:
 
     def plan_of(self, outcome: Outcome) -> RiverPlan:
         """Return the decisions behind an outcome."""
-        release_m3s = {name: outcome.plants[name].release_m3s for name in self.sites}
+        release_m3s = {name: outcome.plants[name].net_release_m3s for name in self.sites}
         running = {
             name: site.powerhouse.by_group(outcome.plants[name].running_by_step)
             for name, site in self.sites.items()
@@ -145,17 +149,26 @@ class RiverSystem:
         return self.replay(RiverPlan(release_m3s, running))
 
 
+def machine_capacity_m3s(site: Site) -> float:
+    """Return the most that a plant's turbines pass or its pumps lift."""
+    return max(site.powerhouse.capacity_m3s, site.outlet.pumps.capacity_m3s)
+
+
 def revenue_by_combination(site: Site, release_m3s: Floats, head_m: Floats) -> Floats:
     """Return what each combination of units (row) earns in each step; ``-inf`` if it cannot run."""
-    turbine_m3s = np.maximum(release_m3s - site.outlet.bypass_m3s, 0)
-    envelope = site.powerhouse.envelope(turbine_m3s, head_m)
-    _, _, hourly_revenue = best_load(envelope, site.energy_price, site.regulation_price)
+    outlet = site.outlet
+    envelope = outlet.envelope(np.maximum(release_m3s - outlet.bypass_m3s, 0), head_m)
+    prices = site.energy_price, site.regulation_price
+    _, _, hourly_revenue = best_load(envelope, *prices, spills=outlet.spills)
     return np.where(site.allowed().T, site.hours * hourly_revenue, -np.inf)
 
 
-def _commit_units(site: Site, volume_m3: Floats, release_m3s: Floats) -> Ints:
+def _commit_units(site: Site, volume_m3: Floats, net_m3s: Floats) -> Ints:
     """Return the running units that earn the most after start costs, by dynamic programming."""
+    release_m3s = np.maximum(net_m3s, 0)
     revenue = revenue_by_combination(site, release_m3s, site.heads_m(volume_m3, release_m3s))
+    if site.outlet.pumps:
+        revenue[1:, net_m3s < 0] = -np.inf  # the first combination runs no unit
     combinations = site.powerhouse.running
     candidates = np.argsort(-revenue, axis=0, kind="stable")[:_CANDIDATES].T
 

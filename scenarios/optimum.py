@@ -17,6 +17,7 @@ from tailrace.river.case.schema import (
 )
 from tailrace.river.schedule import Outcome
 from tailrace.scenarios.arguments import check_time_limit
+from tailrace.scenarios.unsupported import FORKS, PUMPS, refuse_features
 
 
 def optimum(
@@ -73,6 +74,12 @@ def optimum(
     check_time_limit(time_limit_s)
     if method == "direct":  # it plans each plant as that plant's agent would
         check_negotiable(case)
+        refuse_features(
+            case,
+            (FORKS, PUMPS),
+            "the direct method plans each plant by itself, and knows no {feature}. "
+            "Leave out `method`.",
+        )
     else:
         warn_of_unused_seasons(case)
         warn_of_no_water(case)

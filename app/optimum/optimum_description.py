@@ -19,6 +19,7 @@ from tailrace.app.phrases import (
     tailwater_remark,
 )
 from tailrace.planning.optimum.optimum_result import Optimum
+from tailrace.river.network import River
 
 
 def describe_optimum(result: Optimum) -> Description:
@@ -48,15 +49,25 @@ def describe_optimum(result: Optimum) -> Description:
 
 def _plant_table(result: Optimum) -> Table:
     values = result.water_values.groupby("plant")[["per_m3", "per_mwh"]].mean()
+    river = result.case.network()
     rows = []
     for name, plan in result.optimum.plants.items():
-        row = [name, result.case.plant(name).owner_name, money(plan.revenue)]
+        row = [name, _shareholders(river, name), money(plan.revenue)]
         if len(values):
             per_m3, per_mwh = values.loc[name].to_numpy()
             row += [f"{per_m3:.4g}", "" if isnan(per_mwh) else money(per_mwh)]
         rows.append(row)
     headings = ["Plant", "Owner", "Revenue", "Mean value\nper m³", "Mean value\nper MWh"]
     return Table(headings[: len(rows[0])], rows, labels=2)
+
+
+def _shareholders(river: River, plant: str) -> str:
+    """Return who gets a plant's revenue, with each one's part if there are several."""
+    shares = river.shares[plant]
+    holders = [owner for owner in river.holders(plant) if owner in shares]
+    if len(holders) == 1:
+        return holders[0]
+    return ", ".join(f"{owner} {100 * shares[owner]:.3g} %" for owner in holders)
 
 
 def _fit_table(result: Optimum) -> Table | None:

@@ -9,7 +9,7 @@ which leaves a linear program with no units to commit. Its plan is then scored o
 In the *direct* method (Beevers 2015, section 3.3.2), each headwater plans on its own price plus
 the prices that its water meets below, shifted by the travel times. The other plants plan for
 themselves. The dissertation's plants are alike, so it adds the prices as they are. Here each price
-is weighted by that plant's MWh per m³.
+is weighted by that plant's MWh per m³. It knows neither forks nor pumps.
 """
 
 from dataclasses import replace
@@ -109,7 +109,7 @@ def _with_straight_lines(model: RiverModel, fits: list[AffineFit]) -> RiverModel
         )
         prices[name] = OutletPrices(site.energy_price, np.zeros(site.steps), np.zeros(1))
         end[name] = site.end_with_same_transit
-        running[name] = np.zeros(1, np.int64)
+        running[name] = np.r_[0, site.pumps_running_before]
     state = replace(model.state, running=running)
     return replace(model, outlets=outlets, prices=prices, end=end, state=state)
 

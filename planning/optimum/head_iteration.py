@@ -16,7 +16,7 @@ from tailrace.core.errors import InfeasibleError
 from tailrace.planning.highs_solver import FINISHING_S, Clock, solve
 from tailrace.planning.optimum.river_program import RiverProgram
 from tailrace.planning.optimum.turbine_constraints import PowerModel
-from tailrace.planning.river_system import RiverSystem, revenue_by_combination
+from tailrace.planning.river_system import RiverSystem, machine_capacity_m3s, revenue_by_combination
 from tailrace.river.case.keys.level_keys import Elevations
 from tailrace.river.reservoir import slope
 from tailrace.river.schedule import Outcome, Schedule
@@ -30,6 +30,7 @@ _SMALLEST_REGION = 1e-3
 _LEAST_IMPROVEMENT = 1e-8  # of the total revenue
 _ITERATION_MIP_GAP = 1e-5
 _COARSE_POINTS = 9
+_SAMPLED_HEADS = 9
 _DIFFERENCE_STEP = 1e-4  # of a curve's span
 
 
@@ -40,6 +41,8 @@ def power_at_nominal_heads(system: RiverSystem) -> dict[str, PowerModel]:
         volume_m3 = np.full(site.steps + 1, system.sites[system.source[name]].initial_m3)
         flow_m3s = np.clip(site.powerhouse.capacity_m3s / 2, site.release.low, site.release.high)
         bands = site.powerhouse.bands(site.heads_m(volume_m3, flow_m3s))
+        if not site.outlet.spills and not site.fixed_head:
+            bands = _without_spill(site, bands, at_any_head=True)
         power[name] = PowerModel(bands, site.energy_price, site.regulation_price)
     return power
 
@@ -98,7 +101,7 @@ def _iterate(
 
         trial = best
         if found.values is not None:
-            # At the true head, a must-run unit may need more water than it was given.
+            # At the true head, a unit that has to run may need more water than it was given.
             with suppress(InfeasibleError):
                 trial = system.replay_with_best_units(formulation.plan_at(found.values).release_m3s)
         if trial.total <= best.total + _LEAST_IMPROVEMENT * abs(best.total):
@@ -111,7 +114,7 @@ def _iterate(
 def _can_shrink(system: RiverSystem, region: float) -> bool:
     """Return whether a smaller trust region would differ. On the grid, one step is the least."""
     return not system.on_grid or any(
-        region * system.sites[name].powerhouse.capacity_m3s > step_m3s
+        region * machine_capacity_m3s(system.sites[name]) > step_m3s
         for name, step_m3s in system.grid_m3s.items()
     )
 
@@ -150,6 +153,8 @@ def _linearise(site: Site, schedule: Schedule, running: Ints, volume_m3: Floats)
         bands = house.bands(head_m)
     else:
         bands = [house.bands(head_m - loss)[group] for group, loss in enumerate(loss_m)]
+    if not site.outlet.spills and not site.fixed_head:
+        bands = _without_spill(site, bands, at_any_head=False)
     return PowerModel(
         bands,
         site.energy_price,
@@ -157,6 +162,32 @@ def _linearise(site: Site, schedule: Schedule, running: Ints, volume_m3: Floats)
         revenue_per_m3=revenue_per_m * rise_per_m3,
         revenue_per_m3s=-revenue_per_m * drop_per_m3s,
     )
+
+
+def _without_spill(site: Site, bands: list[list[Band]], at_any_head: bool) -> list[list[Band]]:
+    """Fit the bands to the flows that `Outlet.envelope` lets a plant pass if it cannot spill.
+
+    A band then ends at its flow at the reference head. Before the heads are known, it begins at a
+    flow that will do `at_any_head`.
+    """
+    house = site.powerhouse
+    heads_m = np.linspace(house.heads.low_m, house.heads.high_m, _SAMPLED_HEADS)
+    by_head = house.bands(np.r_[house.heads.reference_m, heads_m])
+
+    def fitted(band: Band, sampled: Band) -> Band:
+        least_m3s = band.flow_m3s[0]
+        if at_any_head:
+            least_m3s = np.maximum(least_m3s, sampled.flow_m3s[0].max())
+        most_m3s = np.maximum(least_m3s, sampled.flow_m3s[-1, 0])
+        flow_m3s = band.flow_m3s.clip(least_m3s, most_m3s)
+        if not np.allclose(flow_m3s[-1], most_m3s, rtol=1e-12, atol=0):
+            flow_m3s = np.vstack([flow_m3s, most_m3s])
+        by_step = zip(flow_m3s.T, band.flow_m3s.T, band.power_mw.T, strict=True)
+        power_mw = np.transpose([np.interp(*points) for points in by_step])
+        exists = band.flow_m3s[-1] > 0
+        return Band(flow_m3s * exists, power_mw * exists)
+
+    return [list(map(fitted, *group)) for group in zip(bands, by_head, strict=True)]
 
 
 def _span(curve: Elevations | None) -> tuple[float, float]:

@@ -82,10 +82,25 @@ def explain_infeasibility(system: RiverSystem) -> str:
             f"{opening} The cause is too coarse a grid: off it, the limits can be kept. "
             f"Use {finer_grid}`continuous=True`."
         )
+    unable = [name for name, site in system.sites.items() if _has_flows_it_cannot_pass(site)]
+    if unable:
+        has_duty = any(site.outlet.must_run.any() for site in system.sites.values())
+        return (
+            f"{opening} The limits of flow and volume could be kept, but only with flows on which "
+            f"no set of units can run at {', '.join(map(repr, unable))}, where nothing may spill. "
+            f"Remove spills = false{' or must_run' if has_duty else ''}, or widen those limits."
+        )
     return (
         f"{opening} The limits of flow and volume could be kept, but the must_run units cannot run "
         "on the flows and heads that those limits allow. Remove must_run."
     )
+
+
+def _has_flows_it_cannot_pass(site: Site) -> bool:
+    """Return whether a plant cannot spill, and has least loads or rough zones."""
+    house = site.powerhouse
+    has_gaps = house.least_flow_m3s.any() or any(unit.rough_zones for unit in house.units)
+    return has_gaps and not site.outlet.spills
 
 
 def smallest_change(system: RiverSystem) -> list[Change]:
@@ -119,7 +134,12 @@ def _feasible_flow_step_m3s(system: RiverSystem) -> float | None:
     clock = Clock(_SEARCH_S)
     for _ in range(_FINER_GRIDS_TRIED):
         step_m3s = next(round_steps(0.99 * step_m3s))
-        if _is_feasible(RiverSystem(system.model, dict.fromkeys(system.sites, step_m3s)), clock):
+        outlets = {
+            name: replace(outlet, pumps=outlet.pumps.on_grid(step_m3s))
+            for name, outlet in system.model.outlets.items()
+        }
+        model = replace(system.model, outlets=outlets)
+        if _is_feasible(RiverSystem(model, dict.fromkeys(system.sites, step_m3s)), clock):
             return step_m3s
     return None
 
@@ -138,11 +158,21 @@ def _hard_release_limits(site: Site) -> Iterator[_Limit]:
         yield _Limit("bypass", MINIMUM, outlet.bypass_m3s)
     if not outlet.max_price:
         yield _Limit("release.max", MAXIMUM, outlet.max_m3s)
+    if not outlet.spills:
+        key = "the flow that its turbines pass (it cannot spill)"
+        yield _Limit(key, MAXIMUM, outlet.available @ _most_flows_m3s(site))
     must_run_m3s = outlet.must_run @ site.powerhouse.least_flow_m3s
     needed_m3s = np.where(must_run_m3s > 0, must_run_m3s + outlet.bypass_m3s, 0.0)
     yield _Limit("the flow that must_run needs", MINIMUM, needed_m3s)
     if outlet.tailwater:
         yield from _curve_ends("tailwater.release", outlet.tailwater.points)
+
+
+def _most_flows_m3s(site: Site) -> Floats:
+    """Return the most that one unit of each group passes."""
+    house = site.powerhouse
+    by_group = house.bands(np.array([house.heads.reference_m]))
+    return np.array([max(band.flow_m3s.max() for band in bands) for bands in by_group])
 
 
 def _hard_volume_limits(site: Site, grid_step_m3: float) -> Iterator[_Limit]:
@@ -204,7 +234,7 @@ class _ElasticLimits:
         for limit in _hard_release_limits(self._site):
             steps, limit_m3s = self._where_binding(limit)
             if len(steps):
-                coefficient, columns = self._water.release_term(self._name, limit.sign)
+                coefficient, columns = self._water.outflow_term(self._name, limit.sign)
                 rows = self._add_rows((coefficient, columns[steps]), limit.sign * limit_m3s)
                 change = Change(self._name, limit.key, limit.sign, "m³/s")
                 yield self._relax(change, rows, steps, self._typical_m3s)

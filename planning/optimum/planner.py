@@ -110,7 +110,13 @@ class Planner:
             found = self._search(clock, progress)
             if found.values is None:
                 raise self._failure(found, clock)
-            outcome = self._outcome_of(found, clock)
+            try:
+                outcome = self._outcome_of(found, clock)
+            except InfeasibleError as error:
+                raise InputError(
+                    f"{error} The fitted lines of the {self._method} method know no least loads. "
+                    "Leave out `method`."
+                ) from None
             return PlannerAnswer(outcome, "baseline", f"{self._description()}, on fitted lines")
 
         first_point = None
@@ -201,7 +207,12 @@ class Planner:
 
     def _replay_if_feasible(self, formulation: RiverProgram, values: Floats) -> Outcome | None:
         plan = formulation.plan_at(values)
-        return None if broken_limit(self._system, plan.release_m3s) else self._system.replay(plan)
+        if broken_limit(self._system, plan.release_m3s):
+            return None
+        try:
+            return self._system.replay(plan)
+        except InfeasibleError:  # machines keep to their ranges more strictly than limits are kept
+            return None
 
     def _with_bound(
         self, outcome: Outcome, values: Floats | None, found: Solution, clock: Clock
@@ -275,6 +286,9 @@ def check_program_size(model: RiverModel) -> None:
     per_step = 0
     for site in model.sites.values():
         per_step += 3  # the release, the volume and the room for regulation
+        pumps = site.outlet.pumps
+        if pumps:
+            per_step += len(pumps.running) + sum(len(pump.flow) + 1 for pump in pumps.groups)
         for bands in site.powerhouse.bands(any_head_m):
             per_step += sum(len(band.flow_m3s) + 1 for band in bands)
     variables = per_step * model.time.steps

@@ -2,12 +2,12 @@
 
 It maximises the sum, over the plants, of
 
-    energy and regulation revenue − start costs − the price of breaking soft limits
+    energy and regulation revenue − the pumps' power − start costs − the price of breaking soft limits
       + the value of the water that is stored or still travelling at the end.
 
-`WaterConstraints` has the releases, volumes and water balance, and `TurbineConstraints` the units.
-They are joined here: a plant's turbines take at most its release less its bypass, and the rest is
-spilled.
+`WaterConstraints` has the releases, pumps, volumes and water balance, and `TurbineConstraints` the
+units. They are joined here: a plant's turbines take at most its outflow less its bypass, and the
+rest is spilled. Where nothing may spill they take it all, and they stand still while pumps run.
 """
 
 import numpy as np
@@ -23,7 +23,8 @@ from tailrace.planning.linear_program import (
 )
 from tailrace.planning.optimum.turbine_constraints import PowerModel, TurbineConstraints
 from tailrace.planning.optimum.water_constraints import MAXIMUM, MINIMUM, WaterConstraints
-from tailrace.planning.river_system import RiverPlan, RiverSystem
+from tailrace.planning.river_system import RiverPlan, RiverSystem, machine_capacity_m3s
+from tailrace.river.network import River
 from tailrace.river.site import Limits
 
 
@@ -59,10 +60,12 @@ class RiverProgram:
         return RiverPlan(self.water.releases_m3s(values), running)
 
     def with_units_of(self, plan: RiverPlan) -> LinearProgram:
-        """Return the program with the running units fixed at a plan's."""
+        """Return the program with the running units, and the steps of pumping, as in a plan."""
         program = self.program
         for name, turbines in self._turbines.items():
             program = program.with_fixed(turbines.running, plan.running[name].T)
+        for name, pumps in self.water.pumps.items():
+            program = program.with_fixed(pumps.pumping, plan.release_m3s[name] < 0)
         return program
 
     def with_integers_of(self, plan: RiverPlan) -> LinearProgram:
@@ -99,7 +102,7 @@ class RiverProgram:
                 continue
             column_m3s = self.water.column_m3s[name]
             release_m3s = plan.release_m3s[name]
-            radius = region * max(site.powerhouse.capacity_m3s, release_m3s.max()) / column_m3s
+            radius = region * max(machine_capacity_m3s(site), release_m3s.max()) / column_m3s
             if name in system.grid_m3s:
                 radius = np.ceil(radius)
             centre = release_m3s / column_m3s
@@ -132,26 +135,33 @@ class RiverProgram:
         self._turbines[name] = TurbineConstraints(self._builder, water.prefix[name], site, power)
         self.integer_reasons |= self._turbines[name].integer_reasons
         self._add_spill(name)
+        if name in water.pumps:
+            self.integer_reasons.add("pumps")
+            water.pumps[name].add_costs()
+            self._turbines[name].stop_while(water.prefix[name], water.pumps[name].pumping)
         if site.outlet.ramp_m3s < np.inf:
             water.add_ramp_limit(name, "ramp", -site.outlet.ramp_m3s, site.outlet.ramp_m3s)
         level_limits = water.add_level_limits(name)
         if any(limit.needs_integers for limit in level_limits):
             self.integer_reasons.add("a limit that follows the level")
-        self._add_soft_limits(name, "release", site.release, water.release_term(name))
+        self._add_soft_limits(name, "release", site.release, water.outflow_term(name))
         stored = (1.0, water.stored[name])
         self._add_soft_limits(name, "volume", site.volume, stored, site.initial_m3, site.seconds)
         self._add_end_value(name)
         self._add_head_effects(name, power)
 
     def _add_spill(self, name: str) -> None:
-        """Give the turbines no more than the release less the bypass."""
+        """Give the turbines no more than the outflow less the bypass."""
         turbine_flow = self._turbines[name].flow
         if not turbine_flow:
             return
         builder, site = self._builder, self.system.sites[name]
         prefix = self.water.prefix[name]
         bypass_m3s = site.outlet.bypass_m3s
-        spill = [self.water.release_term(name), *scaled(-1, turbine_flow)]
+        spill = [self.water.outflow_term(name), *scaled(-1, turbine_flow)]
+        if not site.outlet.spills:
+            builder.add_rows(f"{prefix}_spill", site.steps, spill, 0, 0)
+            return
         always_met = site.release.floor >= bypass_m3s
         if always_met.all():
             builder.add_rows(f"{prefix}_spill", site.steps, spill, low=bypass_m3s)
@@ -216,7 +226,7 @@ class RiverProgram:
         stored = self.water.stored[self.system.source[name]]
         half = np.full(site.steps, power.revenue_per_m3 * site.seconds / 2)
         self._builder.add_revenue(1, [(half, stored), (half[1:], stored[:-1])])
-        self._builder.add_revenue(power.revenue_per_m3s, [self.water.release_term(name)])
+        self._builder.add_revenue(power.revenue_per_m3s, [self.water.outflow_term(name)])
 
     def _add_value_in_transit(self) -> None:
         """Value the water that is still in a reach at the end, for all the plants below it."""
@@ -227,10 +237,10 @@ class RiverProgram:
         for name, reach in river.reach.items():
             steps = np.flatnonzero(reach.late_share)
             flow_m3s = self.water.column_m3s[name] * reach.late_share[steps]
-            late[name] = flow_m3s[:, np.newaxis], self.water.release[name][steps, np.newaxis]
+            late[name] = flow_m3s[:, np.newaxis], self.water.outflow[name][steps, np.newaxis]
         with_no_release = river.water({name: np.zeros(river.steps) for name in river.order})
         for name, site in self.system.sites.items():
-            travelling = [late[above] for above in river.all_above(name)]
+            travelling = [late[above] for above in _reaches_that_count(river, name)]
             from_before_m3 = with_no_release[name].travelling_m3
             self._builder.add_revenue(site.transit_value * site.seconds, travelling)
             self._builder.constant += site.transit_value * from_before_m3
@@ -295,3 +305,14 @@ class RiverProgram:
         for name, site in self.system.sites.items():
             per_m3 = value_per_m3[name] - site.end.above_value
             self._builder.add_revenue(per_m3 * site.seconds, [(1, self.water.stored[name][-1:])])
+
+
+def _reaches_that_count(river: River, plant: str) -> list[str]:
+    """Return the plants whose travelling water counts for a plant, sorted by name.
+
+    Water above a fork counts along the fork's own outlet only, so none of it counts twice.
+    """
+    found = list(river.above[plant])
+    for above in found:  # the list grows as it is read
+        found += river.above[above]
+    return sorted(found)

@@ -93,7 +93,7 @@ def _optimal_face(program: LinearProgram, best: Solution) -> LinearProgram:
 def _add_squared_releases(
     builder: ProgramBuilder, formulation: RiverProgram, plants: list[str], values: Floats
 ) -> list[Floats]:
-    """Charge for the plants' squared releases, and return the new variables at a point."""
+    """Charge for the plants' squared net releases, and return the new variables at a point."""
     system, water = formulation.system, formulation.water
     steps = system.river.steps
     piece_values = []
@@ -103,10 +103,12 @@ def _add_squared_releases(
         widths_m3s = np.diff(begins_m3s, axis=0, append=np.inf)
         shape = (len(_BREAKPOINTS), steps)
         pieces = builder.add_variables("piece", shape, 0, widths_m3s, unit=system.unit_m3s[name])
-        builder.add_rows("pieces", steps, [water.release_term(name), (-1, pieces)], 0, 0)
+        rows = builder.add_rows("pieces", steps, [water.outflow_term(name), (-1, pieces)], 0, 0)
+        if name in water.pumps:
+            builder.add_term(rows, (1, water.pumps[name].lifted))
         # This cost differs from plant to plant too, so that no two plants tie.
         early = _EARLY_RELEASE_COST * (1 - np.arange(steps) / steps) ** 2 / np.sqrt(1 + number)
         builder.add_revenue(-(begins_m3s / typical_m3s + early) / typical_m3s, [(1, pieces)])
-        release_m3s = values[water.release[name]] * water.column_m3s[name]
+        release_m3s = np.abs(values[water.release[name]]) * water.column_m3s[name]
         piece_values.append((release_m3s - begins_m3s).clip(0, widths_m3s).ravel())
     return piece_values

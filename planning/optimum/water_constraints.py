@@ -2,6 +2,9 @@
 
 A volume is counted from the initial one, in m³/s for one step, so that every coefficient of the
 balance is near 1. A release on the flow grid is an integer variable that counts grid steps.
+
+A plant with pumps has a net release, which is its outflow less what they lift. One of the two is
+nothing in each step. The outflow travels down the reach, while the pumps draw from its end at once.
 """
 
 from math import floor, log10
@@ -18,7 +21,8 @@ from tailrace.planning.linear_program import (
     add_water_balance,
     scaled,
 )
-from tailrace.planning.optimum.water_limits import volume_ranges_m3
+from tailrace.planning.optimum.pump_constraints import PumpConstraints
+from tailrace.planning.optimum.water_limits import most_outflows_m3s, volume_ranges_m3
 from tailrace.planning.river_system import RiverSystem
 from tailrace.river.flow_grid import GRID_TOLERANCE
 
@@ -49,11 +53,15 @@ class WaterConstraints:
     prefix : dict of str to str
         What the names of each plant's variables begin with: ``p0``, ``p1``, ... from upstream down.
     release, stored : dict of str to numpy.ndarray
-        Each plant's columns, by step.
+        Each plant's columns, by step. The release is net of pumping.
+    outflow : dict of str to numpy.ndarray
+        The columns of the turbine flow and the spill. With no pumps, they are those of `release`.
+    pumps : dict of str to PumpConstraints
+        For the plants that have any.
     balance : dict of str to numpy.ndarray
         Each reservoir's rows, by step.
     column_m3s : dict of str to float
-        The flow that 1 in a plant's release column stands for.
+        The flow that 1 in a plant's release or outflow column stands for.
     """
 
     def __init__(
@@ -67,25 +75,39 @@ class WaterConstraints:
         self.column_m3s = dict.fromkeys(sites, 1.0) | system.grid_m3s
         if with_limits:
             flows_m3s = {
-                name: (site.release.floor, site.release.ceiling) for name, site in sites.items()
+                name: (site.least_net_release_m3s, site.release.ceiling)
+                for name, site in sites.items()
             }
             volumes_m3 = volume_ranges_m3(system)
         else:
             zero = np.zeros(system.river.steps)
             unlimited = np.full(system.river.steps, np.inf)
-            flows_m3s = dict.fromkeys(sites, (zero, unlimited))
+            flows_m3s = {
+                name: (zero - site.outlet.pumps.capacity_m3s, unlimited)
+                for name, site in sites.items()
+            }
             volumes_m3 = {
                 name: (zero, unlimited if site.stores else zero) for name, site in sites.items()
             }
         self.release = {name: self._add_release(name, *flows_m3s[name]) for name in sites}
         self.stored = {name: self._add_stored(name, *volumes_m3[name]) for name in sites}
+        self.outflow = dict(self.release)
+        self.pumps: dict[str, PumpConstraints] = {}
+        if system.river.pump_m3s:
+            most_m3s = most_outflows_m3s(system, with_limits)
+            for name in system.river.pump_m3s:
+                self._add_pumps(name, most_m3s[name])
         self.balance = {
             name: self._add_balance(name) for name in sites if name not in system.river.intake
         }
 
     def release_term(self, name: str, factor: float = 1.0) -> Term:
-        """Return the term for a plant's releases in m³/s, times `factor`."""
+        """Return the term for a plant's net releases in m³/s, times `factor`."""
         return factor * self.column_m3s[name], self.release[name]
+
+    def outflow_term(self, name: str, factor: float = 1.0) -> Term:
+        """Return the term for what a plant lets down the river in m³/s, times `factor`."""
+        return factor * self.column_m3s[name], self.outflow[name]
 
     def as_stored(self, name: str, volume_m3: Floats) -> Floats:
         """Convert volumes to the values of a plant's `stored` variables."""
@@ -93,15 +115,18 @@ class WaterConstraints:
         return (volume_m3 - site.initial_m3) / site.seconds
 
     def releases_m3s(self, values: Floats) -> dict[str, Floats]:
-        """Return the releases at a point of the program, cleared of the solver's rounding."""
+        """Return the net releases at a point of the program, cleared of the solver's rounding."""
         system = self._system
         releases_m3s: dict[str, Floats] = {}
         for name, columns in self.release.items():
             if name in system.grid_m3s:
                 flow_m3s = np.round(values[columns]) * self.column_m3s[name]
             else:
-                limits = system.sites[name].release
-                flow_m3s = values[columns].clip(limits.floor, limits.ceiling)
+                site = system.sites[name]
+                flow_m3s = values[columns].clip(site.least_net_release_m3s, site.release.ceiling)
+                if name in self.pumps:
+                    pumping = values[self.pumps[name].pumping] > 0.5
+                    flow_m3s = np.where(pumping, flow_m3s.clip(max=0), flow_m3s.clip(min=0))
             digits = _DIGITS - floor(log10(system.unit_m3s[name]))
             releases_m3s[name] = np.round(flow_m3s, digits) + 0.0  # adding 0 turns −0 into 0
         # A run-of-river plant passes exactly what the rounded releases bring it.
@@ -156,7 +181,7 @@ class WaterConstraints:
             curve = add_piecewise_curve(
                 self._builder, label, steps, mean_stored, points, signed_m3s, system.unit_m3s[name]
             )
-            terms = [self.release_term(name, sign), *scaled(-1, [curve.rise])]
+            terms = [self.outflow_term(name, sign), *scaled(-1, [curve.rise])]
             rows = self._builder.add_rows(label, steps, terms, high=signed_m3s[0])
             limits.append(LevelLimit(sign, rows, curve.needs_integers))
         return limits
@@ -191,18 +216,31 @@ class WaterConstraints:
             unit=self._system.unit_m3s[name],
         )
 
+    def _add_pumps(self, name: str, most_m3s: Floats) -> None:
+        """Add a plant's pumps and its outflow, which is at most `most_m3s` while they stand."""
+        builder, prefix, site = self._builder, self.prefix[name], self._system.sites[name]
+        pumps = PumpConstraints(builder, prefix, site, self._system.grid_m3s.get(name, 0.0))
+        self.pumps[name] = pumps
+        unit = self._system.unit_m3s[name] / self.column_m3s[name]
+        self.outflow[name] = builder.add_variables(f"{prefix}_outflow", site.steps, unit=unit)
+        net = [self.outflow_term(name), (-1, pumps.lifted), self.release_term(name, -1)]
+        builder.add_rows(f"{prefix}_net", site.steps, net, 0, 0)
+        one_way = [self.outflow_term(name), (most_m3s, pumps.pumping)]
+        builder.add_rows(f"{prefix}_one_way", site.steps, one_way, high=most_m3s)
+
     def _add_balance(self, name: str) -> Ints:
-        system = self._system
-        outlets = [plant for plant, source in system.source.items() if source == name]
+        river = self._system.river
+        leaving = [self.release_term(outlet) for outlet in river.outlets[name]]
+        leaving += [(1, self.pumps[up].lifted) for up in river.above[name] if up in self.pumps]
         upstream = [
-            UpstreamRelease(system.river.reach[above], self.column_m3s[above], self.release[above])
-            for above in system.river.above[name]
+            UpstreamRelease(river.reach[above], self.column_m3s[above], self.outflow[above])
+            for above in river.above[name]
         ]
         return add_water_balance(
             self._builder,
             f"{self.prefix[name]}_balance",
             self.stored[name],
-            system.sites[name].reservoir.inflow_m3s,
-            [self.release_term(outlet) for outlet in outlets],
+            self._system.sites[name].reservoir.inflow_m3s,
+            leaving,
             upstream,
         )

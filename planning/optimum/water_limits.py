@@ -51,6 +51,31 @@ def volume_ranges_m3(system: RiverSystem) -> dict[str, tuple[Floats, Floats]]:
     return ranges
 
 
+def most_outflows_m3s(system: RiverSystem, with_limits: bool) -> dict[str, Floats]:
+    """Return, by plant and step, a finite flow that no release exceeds."""
+    river = system.river
+    all_water_m3s = system.total_water_m3 / river.step_seconds
+    if not with_limits:  # inflow may then be added, to meet the least releases
+        due_m3s = sum(site.release.low.max() for site in system.sites.values())
+        return dict.fromkeys(system.sites, np.full(river.steps, all_water_m3s + due_m3s))
+    most_m3s: dict[str, Floats] = {}
+    for name, site in system.sites.items():
+        source = system.sites[system.source[name]]
+        supply_m3s = source.reservoir.inflow_m3s
+        if source.stores:
+            before_m3 = np.r_[source.initial_m3, source.volume.ceiling[:-1]]
+            supply_m3s = supply_m3s + (before_m3 - source.volume.floor) / site.seconds
+        for above in river.above[source.name]:
+            supply_m3s = supply_m3s + most_m3s[above].max() + river.reach[above].filled_m3s
+        lifted_m3s = sum(
+            river.pump_m3s.get(each, 0) for each in river.outlets[name] if each != name
+        )
+        # One more unit of flow leaves room for the tolerances on the limits of volume.
+        supply_m3s = np.clip(supply_m3s + lifted_m3s, 0, all_water_m3s) + system.unit_m3s[name]
+        most_m3s[name] = np.minimum(supply_m3s, site.release.ceiling)
+    return most_m3s
+
+
 def _end_range_m3(
     site: Site, target_m3: float, step_m3: float, margin: float
 ) -> tuple[float, float]:
@@ -125,7 +150,7 @@ def _greatest_common_divisor(fractions: list[Fraction]) -> Fraction:
 
 
 def broken_limit(system: RiverSystem, releases_m3s: dict[str, Floats]) -> str | None:
-    """Describe the first limit that the releases break, or return None if they keep all.
+    """Describe the first limit that the net releases break, or return None if they keep all.
 
     On the grid, the tolerance is the one that the agents allow.
     """
@@ -146,21 +171,45 @@ def _excesses_m3s(
     for name, (low_m3, high_m3) in volume_ranges_m3(system).items():
         site = system.sites[name]
         flow_m3s = releases_m3s[name]
+        outflow_m3s = np.maximum(flow_m3s, 0) if site.outlet.pumps else flow_m3s
         volume_m3 = volumes_m3[name]
         if name in system.grid_m3s:
             step_m3s = system.grid_m3s[name]
             yield name, "the flow grid", np.abs(flow_m3s - step_m3s * np.rint(flow_m3s / step_m3s))
-        yield name, "its minimum release", site.release.floor - flow_m3s
+        yield name, "its minimum release", site.release.floor - outflow_m3s
         yield name, "its maximum release", flow_m3s - site.release.ceiling
+        if site.outlet.pumps:
+            yield name, "the range of its pumps", _beyond_pumps_m3s(site, outflow_m3s - flow_m3s)
+        if not site.outlet.spills and site.fixed_head:
+            yield name, "the range of its turbines", _beyond_turbines_m3s(site, outflow_m3s)
         before_m3s = site.release_before_m3s
         changes_m3s = np.diff(flow_m3s, prepend=flow_m3s[0] if before_m3s is None else before_m3s)
         yield name, "release.ramp", np.abs(changes_m3s) - site.outlet.ramp_m3s
         if site.outlet.by_level:
             min_m3s, max_m3s = site.outlet.by_level.at((volume_m3[:-1] + volume_m3[1:]) / 2)
-            yield name, "release.by_level", np.maximum(min_m3s - flow_m3s, flow_m3s - max_m3s)
+            yield name, "release.by_level", np.maximum(min_m3s - outflow_m3s, flow_m3s - max_m3s)
         if site.stores:
             outside_m3 = np.maximum(low_m3 - volume_m3[1:], volume_m3[1:] - high_m3)
             yield name, "its limits of volume", outside_m3 / site.seconds
         else:
             supply_m3s = site.reservoir.inflow_m3s + water[name].arriving_m3s
             yield name, "the water balance", np.abs(supply_m3s - flow_m3s)
+
+
+def _beyond_pumps_m3s(site: Site, lifted_m3s: Floats) -> Floats:
+    """Return how far each flow is from any that the pumps may lift in its step."""
+    pumps = site.outlet.pumps
+    least_m3s, most_m3s = np.array([curve[0, [0, -1]] for curve in pumps.curves]).T
+    flow_m3s = lifted_m3s[:, np.newaxis]
+    outside_m3s = np.maximum(least_m3s - flow_m3s, flow_m3s - most_m3s)
+    nearest_m3s = np.minimum(outside_m3s, np.abs(flow_m3s - pumps.part_time_m3s)).min(axis=1)
+    return np.where(site.outlet.must_run.any(axis=1), lifted_m3s, nearest_m3s)
+
+
+def _beyond_turbines_m3s(site: Site, outflow_m3s: Floats) -> Floats:
+    """Return how far each flow is from any that the turbines can pass whole in its step."""
+    house = site.powerhouse
+    corners_m3s = house.corners(house.heads.reference_m)[0]
+    flow_m3s = outflow_m3s[:, np.newaxis]
+    outside_m3s = np.maximum(corners_m3s[:, 0] - flow_m3s, flow_m3s - corners_m3s[:, -1])
+    return np.asarray(np.where(site.allowed(), outside_m3s, np.inf).min(axis=1))

@@ -62,11 +62,6 @@ def test_gardini_and_manicardis_network(boundary, delays, known):
     assert found.optimum.total == pytest.approx(known, abs=0.005)
 
 
-def test_negotiate_names_the_outlet_that_it_cannot_plan():
-    with pytest.raises(InputError, match=r"'B spillway', intake.*outlet of 'B'"):
-        negotiate("five-reservoirs")
-
-
 @pytest.mark.parametrize(("plant", "step"), [("A", 3), ("C", 12), ("E", 20)])
 def test_duals_match_finite_differences(plant, step):
     case = read_case("five-reservoirs")
