@@ -11,7 +11,7 @@ import mesa
 import numpy as np
 
 from tailrace.agents.dp.dynamic_program import FREE, SAME_RELEASES, Bands, Program
-from tailrace.agents.dp.fork import Fork, ForkTask, Releases, drawing_on, left_for
+from tailrace.agents.dp.fork import Fork, ForkTask, Releases, drawing_on, drawn_value, left_for
 from tailrace.agents.dp.infeasibility import explain
 from tailrace.agents.dp.weir import Weir, filled_in_order
 from tailrace.agents.messages import Bid, Drawn, Mandate, Proposal, Terms
@@ -89,6 +89,20 @@ class ForkAgent(PlantAgent):
         sites = [program.site for program in programs.values()]
         flows_m3s = filled_in_order(sites, super().passed_on(water).release_m3s)
         return self._proposal(water, dict(zip(programs, flows_m3s, strict=True)))
+
+    def revenue(self, proposal: Proposal, final: bool = False) -> float:
+        """Return what its own outlet earns, with the worth of all the water that is left."""
+        if final and self.program.interpolates:
+            return self.schedule(proposal).revenue
+        drawn = drawn_value(self.program.site, self._releases_of(proposal))
+        return super().revenue(proposal) - drawn
+
+    def schedule(self, proposal: Proposal) -> Schedule:
+        """Return its own outlet's schedule, with the worth of all the water that is left."""
+        schedule = super().schedule(proposal)
+        drawn = drawn_value(self.program.site, self._releases_of(proposal))
+        stored = schedule.accounts["stored"] - drawn
+        return replace(schedule, accounts=schedule.accounts | {"stored": stored})
 
     def as_bid(self, terms: Terms, water: Water) -> Mandate:
         """Tabulate the terms of each of its outlets."""

@@ -178,6 +178,8 @@ class RiverModel:
         supply_m3 = 0.0
         for name in self.river.all_above(plant):
             filled = self.river.reach[name].deliver(np.zeros(self.time.steps))
-            flow_m3s = filled.arriving_m3s + self.reservoirs[name].inflow_m3s
+            flow_m3s = filled.arriving_m3s
+            if name in self.reservoirs:
+                flow_m3s = flow_m3s + self.reservoirs[name].inflow_m3s
             supply_m3 += flow_m3s.sum() * self.time.seconds + filled.travelling_m3
         return float(supply_m3)

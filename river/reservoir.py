@@ -3,8 +3,8 @@
 volume[t + 1] = volume[t] + (inflow[t] + arriving[t] − release[t]) × seconds
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +102,9 @@ class EndValue:
     default_transit : TransitTerms or None
         What a `transit_value` of None stands for, in a model that is derived from another and
         ends as that does. With None too, it follows from this model's prices and turbines.
+    outlet_values : mapping of str to float
+        At a fork: what stands in the place of `above_value` for the water that leaves by each
+        further outlet. Only a day's plan has these, and the reservoir's own agent books them.
     """
 
     target_m3: float | None = 0.0
@@ -110,6 +113,7 @@ class EndValue:
     transit_value: float | None = None
     above_value: float = 0.0
     default_transit: TransitTerms | None = None
+    outlet_values: Mapping[str, float] = field(default_factory=dict)
 
 
 def balance_m3(initial_m3: Floats | float, net_m3s: Floats, seconds: float) -> Floats:

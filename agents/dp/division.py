@@ -41,6 +41,9 @@ class Branch(NamedTuple):
         By which its reward and its payments count.
     least, most : numpy.ndarray
         Its release in each step.
+    left_value : float
+        What each grid step of its release adds to the worth of the water left, in place of the
+        same through the reservoir's own outlet.
     """
 
     program: Program
@@ -49,12 +52,14 @@ class Branch(NamedTuple):
     weight: float
     least: Ints
     most: Ints
+    left_value: float = 0.0
 
     def paid(self, releases: Ints) -> Floats:
         """Return what some releases earn beside the reward table, by step and release."""
         rewards = self.program.rewards
         beyond = rewards.slope * np.maximum(releases - rewards.width + 1, 0)
-        return self.weight * (self.payments.at(releases[np.newaxis] - self.program.lift) + beyond)
+        net = releases - self.program.lift
+        return self.weight * (self.payments.at(net[np.newaxis]) + beyond) + self.left_value * net
 
     def earned(self, width: int) -> Floats:
         """Return what it earns by step, state, knot and release, for up to `width` releases."""

@@ -63,6 +63,12 @@ def left_for(outlet: str, water: Water, releases_m3s: Releases) -> Water:
     return Water(water.arriving_m3s - others_m3s, water.travelling_m3)
 
 
+def drawn_value(source: Site, releases_m3s: Releases) -> float:
+    """Return what the water that a fork's further outlets draw was worth above them."""
+    values = source.end.outlet_values.items()
+    return source.seconds * sum(value * float(releases_m3s[name].sum()) for name, value in values)
+
+
 class Fork:
     """Finds the releases of a reservoir's outlets, given their programs with its own first."""
 
@@ -121,8 +127,16 @@ class Fork:
             payments = task.payments[name] or program.unpaid
             weight = task.weights[name] / task.weights[self._name]
             limits = least.astype(np.int64), most.astype(np.int64)
-            branches.append(Branch(program, self._rewards[name], payments, weight, *limits))
+            rewards, left_value = self._rewards[name], self._left_value(name)
+            branches.append(Branch(program, rewards, payments, weight, *limits, left_value))
         return Division(branches, self._level, self.largest_release_m3s(task.water))
+
+    def _left_value(self, name: str) -> float:
+        site = self._own.site
+        if name == self._name:
+            return 0.0
+        per_m3 = site.end.above_value - site.end.outlet_values.get(name, 0.0)
+        return per_m3 * self._step_m3s * site.seconds
 
     def largest_release_m3s(self, water: Water) -> float:
         """Return a release that no outlet, and no total, can exceed in any step."""
@@ -158,7 +172,8 @@ class Fork:
         return values
 
     def _value(self, task: ForkTask, releases_m3s: Releases) -> float:
-        return sum(self._values(task, releases_m3s).values())
+        drawn = task.weights[self._name] * drawn_value(self._own.site, releases_m3s)
+        return sum(self._values(task, releases_m3s).values()) - drawn
 
     def _broken(self, task: ForkTask, releases_m3s: Releases) -> list[str]:
         values = self._values(task, releases_m3s)

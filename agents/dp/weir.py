@@ -59,6 +59,10 @@ class Weir:
     ) -> None:
         self._programs, self._weights, self._paid = programs, weights, paid
         self._sites = [program.site for program in programs.values()]
+        own = self._sites[0]
+        per_m3 = {own.name: own.end.above_value, **own.end.outlet_values}
+        # What each m³/s was worth while it lay above the outlet that passes it.
+        self._above = {name: weights[own.name] * own.seconds * per_m3[name] for name in per_m3}
         self._step_m3s = next(iter(programs.values())).flow_step_m3s
         self._scale = sum(program.scale for program in programs.values()) or 1.0
 
@@ -124,4 +128,5 @@ class Weir:
 
     def _earned(self, name: str, flows_m3s: Floats) -> Floats:
         earned = self._weights[name] * self._programs[name].run_of_river.by_step(flows_m3s)
+        earned -= self._above.get(name, 0.0) * flows_m3s
         return earned + self._paid[name](flows_m3s) if name in self._paid else earned
