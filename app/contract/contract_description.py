@@ -109,8 +109,8 @@ def no_terms(result: ContractSearch) -> Iterator[str]:
         possible = result.negligible_gain
         found = f"only {rounded_amount(possible, case)}" if possible > CENT else "nothing"
         yield (
-            "There is no gain that is worth a contract. Even with hindsight, a coarse model of the "
-            f"river finds {found}, which is under 0.01 % of the revenue. So no terms were tried."
+            f"{verdict}: there is nothing worth a contract, so none were tried. Even with "
+            f"hindsight, a coarse model of the river finds {found} to gain."
         )
         luck = "That is luck, or comes from the flow grid. " if abs(gain) > CENT else ""
     elif result.trials.empty:

@@ -54,6 +54,8 @@ class CoarseProgram:
         river = coarse.river
         self._deciding = {name for name in plants if river.owner[name] in party}
         self._stakes = {name: river.stake(name, party) for name in plants}
+        if not any(self._stakes.values()):  # an operator with no shares runs its plants for theirs
+            self._stakes |= dict.fromkeys(self._deciding, 1.0)
         self._counted = [name for name in plants if name in self._deciding or self._stakes[name]]
         self._most_per_m3 = coarse.most_per_m3(self._counted) or 1.0
         flows_m3s = [max(coarse.steady_m3s[name], river.pump_m3s.get(name, 0)) for name in plants]

@@ -10,11 +10,12 @@ of the plants below that count. Down the river these add up to the whole again.
 
 At a fork, each outlet has a part of its own: the reservoir's water value, less the parts of the
 plants below that outlet. So every way down adds up to the one value, and water is never counted
-along two. Those who plan count a plant's revenue by their stake, so its part is divided by that.
+along two. The reservoir's own plant books the parts of all its outlets. Those who plan count that
+plant's revenue by their stake, so the parts are divided by it.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ class PlantValues(NamedTuple):
         With a lower value of its stored water, a plan would spill that for the plants below.
     drawdown_m3s : float
         How fast its reservoir may fall.
+    outlets_per_m3 : dict of str to float
+        What stands in the place of `above_per_m3` for each further outlet of its reservoir.
     """
 
     volume_m3: Floats
@@ -63,22 +66,28 @@ class PlantValues(NamedTuple):
     above_per_m3: float
     least_per_m3: float
     drawdown_m3s: float
+    outlets_per_m3: dict[str, float]
 
 
 @dataclass(frozen=True, eq=False)
 class WaterValues:
-    """The values of each of the `plants`. `most_per_m3` is the most that a m³ can earn."""
+    """The values of the `plants`, but for further outlets, and the most that a m³ can earn."""
 
     plants: Mapping[str, PlantValues]
     most_per_m3: float
 
     def end_of(self, site: Site, steps_left: int) -> EndValue:
         """Return the end of a plant's plan, which is the first part of some `steps_left`."""
-        per_m3 = self.plants[site.name].above_per_m3
+        values = self.plants.get(site.name)
+        if values is None:
+            return EndValue(transit_value=0.0)
+        per_m3 = values.above_per_m3
+        end = EndValue(
+            transit_value=per_m3, above_value=per_m3, outlet_values=values.outlets_per_m3
+        )
         if not site.stores:
-            return EndValue(transit_value=per_m3, above_value=per_m3)
-        curve = self._curve(site, steps_left)
-        return EndValue(None, curve=curve, transit_value=per_m3, above_value=per_m3)
+            return end
+        return replace(end, target_m3=None, curve=self._curve(site, steps_left))
 
     def _curve(self, site: Site, steps_left: int) -> WaterValueCurve:
         """Return the worth of the volumes at which a plan may end.
@@ -116,6 +125,8 @@ def water_values(
     most_per_m3 = coarse.most_per_m3(river.order) or 1.0
     plants: dict[str, PlantValues] = {}
     for name in reversed(river.order):
+        if name in river.intake:
+            continue
         by_start = plans.per_m3[name].mean(axis=0)
         own_starts = [starts[name].index(LOW), len(by_start) // 2, starts[name].index(HIGH)]
         by_volume = np.sort(by_start[own_starts])[::-1]  # more water is never worth more a m³
@@ -131,12 +142,14 @@ def water_values(
         if spilled_per_m3 > _PULL * most_per_m3:
             least_per_m3 = spilled_per_m3 - below[name] + STEADINESS * most_per_m3
         stake = river.stake(name, party) or 1.0
+        parts_per_m3 = {each: (arriving_per_m3 - below[each]) / stake for each in below}
         plants[name] = PlantValues(
             volume_m3=volume_m3[name],
             stored_per_m3=(by_volume - below[name]) / stake,
-            above_per_m3=(arriving_per_m3 - below[name]) / stake,
+            above_per_m3=parts_per_m3.pop(name),
             least_per_m3=least_per_m3 / stake,
             drawdown_m3s=_swing_m3s(coarse, name),
+            outlets_per_m3=parts_per_m3,
         )
     return WaterValues(plants, most_per_m3)
 
@@ -148,10 +161,12 @@ def _parts_below(
     river = coarse.river
     first_parts = {name: float(parts[0]) for name, parts in coarse.natural_parts.items()}
     passing = passing_m3(river, first_parts, {str(river.below[outlet]): 1.0})
-    return sum(
-        passing[name] * river.stake(name, party) * values[name].above_per_m3
-        for name in river.all_below(outlet)
-    )
+    total_per_m3 = 0.0
+    for name in river.all_below(outlet):
+        source = river.source[name]
+        per_m3 = values[source].outlets_per_m3.get(name, values[source].above_per_m3)
+        total_per_m3 += passing[name] * river.stake(source, party) * per_m3
+    return total_per_m3
 
 
 def _spillways(coarse: CoarseRiver, name: str) -> list[str]:

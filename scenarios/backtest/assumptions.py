@@ -10,7 +10,7 @@ from tailrace.core.errors import InputError
 from tailrace.core.process_pool import Progress
 from tailrace.market.settings import check_whole
 from tailrace.planning.outlook.hindsight import hindsight_gain
-from tailrace.river.case.schema import Case, check_negotiable
+from tailrace.river.case.schema import Case, check_negotiable, place
 from tailrace.scenarios.arguments import check_between
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.days import Day, days_of
@@ -42,6 +42,7 @@ class Assumptions:
     def __init__(self, case: Case, planning: DailyPlanning) -> None:
         forecast_error, seed = planning.forecast_error, planning.seed
         check_negotiable(case)
+        _check_operators_have_shares(case)
         check_whole("seed", seed, 0)
         check_between("forecast_error", forecast_error, 0, 1, "Use 0 to 1; 10 % is 0.1.")
         case = with_flow_year(case, flow_year(case))
@@ -103,6 +104,22 @@ class Assumptions:
             "case": digest([case_digest(case), case.start, case.timezone]),
             "end_values": digest(self._end_inputs),
         }
+
+
+def _check_operators_have_shares(case: Case) -> None:
+    """What a plan leaves in a reservoir is in that plant's revenue, so its operator must see it."""
+    river = case.network()
+    for name, operator in river.owner.items():
+        if case.plant(name).volume is None or river.stake(name, [operator]):
+            continue
+        passed = [*river.outlets[name], *river.all_below(*river.outlets[name])]
+        earning = next((each for each in passed if river.stake(each, [operator])), None)
+        if earning:
+            raise InputError(
+                f"{place(case, name)}shares: {operator!r} runs it for {earning!r} and has no share "
+                "in it, so a daily plan cannot value the water that it stores. Give the operator a "
+                "share, such as 0.1 %."
+            )
 
 
 def _longest_free_travel_h(case: Case) -> float:
