@@ -13,8 +13,17 @@ from tailrace.planning.outlook.coarse_river import CoarseRiver
 from tailrace.planning.outlook.hindsight import hindsight_gain
 from tailrace.planning.outlook.periods import ONE_BLOCK, Stepwise, arrivals, block_means
 from tailrace.planning.outlook.stretches import plan_in_turn, stretches
+from tailrace.planning.outlook.water_values import water_values
 from tailrace.river.routing import delayed, lags_of
-from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river, turbines
+from tests.support.long_runs import (
+    STEP_M3,
+    forked_river,
+    line_of_owners,
+    peaking_river,
+    pumped_river,
+    shared_river,
+    turbines,
+)
 
 
 def by_the_step(case, terms=None):
@@ -120,3 +129,98 @@ def test_hindsight_finds_nothing_in_a_tie_or_where_the_plant_below_has_room():
     roomy = peaking_river(mill={"units": turbines(4)}, lake={"delay_hours": 0})
     for case in (two_prices.replace_plant("lake", delay_hours=0), roomy):
         assert hindsight_gain(case.compile()) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("river", [forked_river, pumped_river])
+@pytest.mark.parametrize("held", [1.3, 10.3])
+def test_through_forks_and_pumps_a_water_value_is_the_slope_of_the_optimum(river, held):
+    def case_with(steps_of_water):
+        case = river(2).replace_plant("lake", volume={"initial": steps_of_water * STEP_M3})
+        case = case.replace_plant("lake", volume={"final": 6 * STEP_M3})
+        if river is pumped_river:  # at any speed, as in the coarse model
+            return case.replace_plant("lake", pumps=[{"flow": [0, 2], "power": [0, 2.5]}])
+        return case
+
+    less, more = (tailrace.optimum(case_with(held + d), continuous=True) for d in (-0.1, 0.1))
+    slope = (more.optimum.total - less.optimum.total) / (0.2 * STEP_M3)
+    everyone = case_with(held).network().owners
+    assert lakes_value(case_with(held), everyone, held * STEP_M3) == pytest.approx(slope, rel=1e-3)
+
+
+def test_water_above_a_fork_has_the_value_of_one_branch():
+    """At a price of 36, a m³ earns 0.01 at the lake and at the mill, and 0.03 at the falls."""
+    flat = {"prices": {"energy": 16 * [36]}, "gate": {"delay_hours": 0}}
+    everyone = ["Up", "Side", "Down"]
+    for inflow, together, wanted in ((1, [], 0.01), (1, everyone, 0.04), (3, everyone, 0.02)):
+        case = forked_river(lake={"inflow": inflow}, **flat)
+        assert lakes_value(case, together, 6 * STEP_M3) == pytest.approx(wanted, rel=1e-3)
+
+
+def test_the_parts_of_a_water_value_add_up_to_it_along_every_branch():
+    case = forked_river(lake={"inflow": 1}, gate={"delay_hours": 0}, prices={"energy": 16 * [36]})
+    coarse = by_the_step(case)
+    coarse = replace(coarse, edges=coarse.edges[1:], inflow_m3s=shortened(coarse.inflow_m3s))
+    values = water_values(coarse, ["Up", "Side", "Down"], STEP_M3).plants
+    lake, falls, mill = (values[name] for name in ("lake", "falls", "mill"))
+    by_tunnel = lake.above_per_m3 + mill.above_per_m3
+    by_gate = lake.outlets_per_m3["gate"] + falls.above_per_m3 + mill.above_per_m3
+    assert (by_tunnel, by_gate) == pytest.approx((0.04, 0.04), rel=1e-3)
+    assert lake.outlets_per_m3["gate"] == pytest.approx(0, abs=1e-5)
+
+
+def shortened(inflows):
+    return {name: flow[:, 1:] for name, flow in inflows.items()}
+
+
+def test_an_owner_cannot_choose_the_branch_that_a_neighbours_fork_sends_its_water_down():
+    """The weir fills its own turbines first, so Up's plant below the gate gets nothing."""
+    lake = peaking_river().plant("lake").replace(downstream="weir", delay_hours=0)
+    plants = [
+        lake,
+        {"name": "weir", "owner": "Down", "units": turbines(9)},
+        {"name": "gate", "intake": "weir", "downstream": "tail"},
+        {"name": "tail", "owner": "Up", "units": turbines(9)},
+    ]
+    case = peaking_river(prices={"energy": 24 * [36]}, plants=plants)
+    assert lakes_value(case, [], 6 * STEP_M3) == pytest.approx(0.01, rel=1e-3)
+    closed = case.replace_plant("weir", release={"max": 0})
+    assert lakes_value(closed, [], 6 * STEP_M3) == pytest.approx(0.02, rel=1e-3)
+
+
+def test_an_owner_values_water_by_its_part_of_each_plant():
+    case = shared_river(6, Up=0.3, Down=0.5, Fund=0.2).replace(prices={"energy": 24 * [36]})
+    case = case.replace_plant("lake", shares={"Up": 0.6, "Fund": 0.4})
+    for together, parts in (([], 0.9), (["Up", "Down"], 1.4), (["Up", "Down", "Fund"], 2)):
+        assert lakes_value(case, together, 6 * STEP_M3) == pytest.approx(0.01 * parts, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("owner", "together", "pumps"),
+    [("Up", [], True), ("Down", [], False), ("Down", ["Up", "Down"], True)],
+)
+def test_a_pump_draws_on_a_neighbours_pond_only_in_a_deal(owner, together, pumps):
+    coarse = by_the_step(pumped_river(owner=owner))
+    starts = {name: np.array([held]) for name, held in coarse.state.volume_m3.items()}
+    pumped = plan_in_turn(coarse, together, starts).pumped_m3s
+    assert (pumped.get("lake", np.zeros(1)).sum() > 0) == pumps
+
+
+def test_a_stretch_is_cut_where_a_branch_passes_a_neighbour_and_comes_back():
+    river = forked_river().network()
+    assert stretches(river, {"Up", "Down"}) == [["lake", "gate"], ["falls"], ["mill"]]
+    assert stretches(river, {"Up", "Down", "Side"}) == [["lake", "gate", "falls", "mill"]]
+
+
+@pytest.mark.parametrize(
+    "river", [forked_river, pumped_river, lambda: shared_river(Up=0.1, Down=0.9)]
+)
+def test_with_forks_pumps_and_shares_hindsight_is_the_optimum_less_going_alone(river):
+    case = river()
+    distinct = np.array(case.prices.energy) + np.arange(case.steps) / 100  # no ties to break
+    case = case.replace(prices={"energy": distinct.tolist()})
+    if case.plant("lake").pumps:
+        case = case.replace_plant("lake", pumps=[{"flow": [0, 2], "power": [0, 2.5]}])
+    gain = (
+        tailrace.optimum(case, continuous=True).optimum.total - tailrace.schedule(case).alone.total
+    )
+    assert hindsight_gain(case.compile()) == pytest.approx(gain) and gain > 100
