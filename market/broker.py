@@ -15,7 +15,7 @@ from tailrace.agents.questions import Announce, Appraise, Consent, Improve, Intr
 from tailrace.agents.search.descent import Move
 from tailrace.core.arrays import Floats
 from tailrace.core.plugin_loading import Registry
-from tailrace.market.deal_pricing import changed_handovers, choose_sellers, price_deal
+from tailrace.market.deal_pricing import changed_handovers, choose_sellers, pond_owners, price_deal
 from tailrace.market.post import Post
 from tailrace.market.protocols import DealRule
 from tailrace.market.rounds import Round, Share
@@ -191,7 +191,8 @@ class Broker(Exchange):
     def price(self, plants: list[str], after: Position) -> list[Share]:
         """Return each owner's share of the deal that would take one river to a new position.
 
-        The list is empty if that gains nothing. An owner that gives up a threat gives up a right.
+        The list is empty if that gains nothing. An owner that gives up a threat gives up a right,
+        and so does one that lets a neighbour pump from its pond.
         """
         gains = self.gains(self.position, after, final=True)
         if fsum(gains.values()) <= self.negligible:
@@ -203,10 +204,11 @@ class Broker(Exchange):
             for name in plants
             if not np.array_equal(before_m3s[name], after_m3s[name])
         }
+        lenders = pond_owners(self.river, before_m3s, after_m3s)
         gains = {
             owner: gain
             for owner, gain in gains.items()
-            if owner in movers or abs(gain) > self.negligible
+            if owner in movers or owner in lenders or abs(gain) > self.negligible
         }
         threatening = {
             self.river.owner[name]
@@ -214,8 +216,9 @@ class Broker(Exchange):
             if self.threats.get(name) == self.position[name].id
         }
         handovers = changed_handovers(self.river, self.stores, before_m3s, after_m3s)
+        holders = (movers & threatening) | lenders
         sellers = choose_sellers(
-            self.river, gains, handovers, self.negligible, right_holders=movers & threatening
+            self.river, gains, handovers, self.negligible, right_holders=holders
         )
         received = price_deal(self.rule, gains, sellers, self.negligible)
         return [Share(plants[-1], owner, gain, received[owner]) for owner, gain in gains.items()]

@@ -38,6 +38,19 @@ def changed_handovers(
     return handovers
 
 
+def pond_owners(
+    river: River, before_m3s: Mapping[str, Floats], after_m3s: Mapping[str, Floats]
+) -> set[str]:
+    """Return the owners from whose reservoirs a neighbour pumps more, in some step, than before."""
+    owners = set()
+    for name in river.pump_m3s.keys() & after_m3s.keys():
+        pond = river.below[name]
+        draws_more = (after_m3s[name] < np.minimum(before_m3s[name], 0)).any()
+        if pond and river.owner[pond] != river.owner[name] and draws_more:
+            owners.add(river.owner[pond])
+    return owners
+
+
 def choose_sellers(
     river: River,
     gains: Mapping[str, float],
