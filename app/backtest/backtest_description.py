@@ -53,6 +53,7 @@ def describe_backtest(result: Backtest) -> Description:
     opening = [
         *limit_sentences(limits, case, subject),
         *beside_hindsight(f"{_gain(result, subject)} {cost_of_breaches(limits)}".rstrip(), result),
+        _why_deals_lose(result),
         flow_year_sentence(case),
         _days_in_force(result),
         _best_days(result),
@@ -109,6 +110,19 @@ def beside_hindsight(gain_sentence: str, result: Backtest) -> list[str]:
             "as starts, least loads and ramps."
         )
     return [warning, gain_sentence]
+
+
+def _why_deals_lose(result: Backtest) -> str:
+    """Return a sentence on daily deals that lose where hindsight gains."""
+    could_gain = (result.hindsight_gain or 0) > 0 and not result.has_little_to_gain
+    if result.terms or result.settings["plan_end"] != "outlook":
+        return ""
+    if not (could_gain and result.gain < -CENT):
+        return ""
+    return (
+        "The loss may be luck, or the price of caution: a deal holds water back for every owner's "
+        "limits in a drought, also where nobody would alone. Try other flow years."
+    )
 
 
 def flow_year_sentence(case: Case) -> str:

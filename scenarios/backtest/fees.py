@@ -18,7 +18,7 @@ import numpy as np
 from tailrace.agents.behaviours import reported, takes_part
 from tailrace.core.arrays import Floats
 from tailrace.market.contracts.payments import Payment, transfers
-from tailrace.market.deal_pricing import changed_handovers, choose_sellers, price_deal
+from tailrace.market.deal_pricing import changed_handovers, choose_sellers, pond_owners, price_deal
 from tailrace.market.settings import Settings
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
@@ -112,7 +112,8 @@ def _receipts(
         before_m3s = {name: alone.log.plants[name].release_m3s[steps] for name in plants}
         after_m3s = {name: agreed.log.plants[name].release_m3s[steps] for name in plants}
         handovers = changed_handovers(river, stores, before_m3s, after_m3s)
-        sellers = choose_sellers(river, said, handovers, CENT)
+        lenders = pond_owners(river, before_m3s, after_m3s)
+        sellers = choose_sellers(river, said, handovers, CENT, right_holders=lenders)
         for owner, amount in price_deal(settings.rule, said, sellers, CENT).items():
             received[owner] += amount
     return received

@@ -65,6 +65,15 @@ def test_alone_nobody_pumps_from_a_neighbours_pond_but_an_owner_does_from_its_ow
     assert not refusing.agreed.plants["lake"].pumped_m3s.any()
 
 
+def test_the_right_to_pump_from_a_pond_is_paid_for_even_if_the_pond_loses_nothing():
+    case = pumped_river()
+    for result in (backtest(case), tailrace.negotiate(case)):
+        mill = result.agreed.plants["mill"].revenue - result.alone.plants["mill"].revenue
+        gain = result.agreed.total - result.alone.total
+        assert mill == pytest.approx(0, abs=0.02 * gain)
+        assert result.agreed.owners["Down"] - result.alone.owners["Down"] > 0.1 * gain
+
+
 def test_the_seasons_know_that_pumped_water_can_be_stored():
     """Ten cheap days and then ten dear ones, which lie beyond the first plans' look-ahead."""
     lake = {"name": "lake", "units": turbines(2), "volume": {"max": 80 * STEP_M3, "initial": 0}}

@@ -1,5 +1,7 @@
 """The default backtest looks to the end of its run, and knows no more than it says."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -175,6 +177,12 @@ def test_where_nothing_can_be_gained_nothing_is_and_hindsight_says_so_first():
     result = backtest(peaking_river(lake=lake, prices={"energy": 24 * [50]}))
     assert (result.gain, result.hindsight_gain) == pytest.approx((0, 0), abs=1e-6)
     assert opening(result)[0].startswith("Even with hindsight")
+
+
+def test_deals_that_lose_where_hindsight_gains_are_explained(seasons):
+    losing = replace(seasons, alone=seasons.agreed, agreed=seasons.alone)
+    assert "the price of caution" in opening(losing)[2]
+    assert not any("caution" in line for line in opening(seasons))
 
 
 def test_a_real_gain_comes_first_and_hindsight_stands_beside_it(seasons):

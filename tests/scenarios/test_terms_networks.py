@@ -39,8 +39,12 @@ def owed(statement):
     return {(each["payer"], each["payee"]): each["amount"] for each in statement.balances}
 
 
+def to_seller(statement):
+    return owed(statement).get(("Down", "Up"), 0) - owed(statement).get(("Up", "Down"), 0)
+
+
 def test_a_clause_attaches_to_the_outlet_that_passes_to_another_owner():
-    case = forked_river(2).replace_plant("mill", owner="Up")
+    case = forked_river(1).replace_plant("mill", owner="Up")
     found = contract(case, workers=1)
     priced = [each.plant for each in found.terms.releases if each.prices or each.limits]
     assert "gate" in priced and "lake" not in priced
@@ -126,15 +130,14 @@ def test_a_spillway_has_its_own_meter_beside_that_of_its_plant():
 
 
 def test_a_tariff_meters_pumping_as_a_negative_release():
-    deal = tailrace.negotiate(pumped_river(2))
+    deal = tailrace.negotiate(pumped_river(1))
     (tariff,) = deal.tariffs.itertuples()
     agreed = np.array(tariff.release)
     step = agreed.argmin()
     assert agreed[step] == -2
     kept = settle(deal, {"lake": agreed})
-    to_seller = lambda s: owed(s).get(("Down", "Up"), 0) - owed(s).get(("Up", "Down"), 0)
     assert kept.complete and to_seller(kept) == pytest.approx(tariff.fee, abs=0.01)
-    stopped = settle(deal, {"lake": np.where(np.arange(8) == step, 0, agreed)})
+    stopped = settle(deal, {"lake": np.where(np.arange(4) == step, 0, agreed)})
     more = 2 * STEP_M3 * (tariff.price_per_m3[step] - tariff.charge_per_m3)
     assert to_seller(stopped) == pytest.approx(tariff.fee + more, abs=0.02)
     assert not settle(tailrace.negotiate("two-plants"), {"upper": [1, 1, -1, 0]}).complete
@@ -159,8 +162,8 @@ def test_terms_are_still_tried_where_the_gain_lies_between_steps_or_in_starts(mo
 
 
 RIVERS = {
-    "fork": forked_river(2),
-    "pump": pumped_river(2),
+    "fork": forked_river(1),
+    "pump": pumped_river(1),
     "shares": shared_river(2, Up=0.1, Down=0.6, Fund=0.3),
 }
 
