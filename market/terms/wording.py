@@ -226,7 +226,7 @@ def _exceptions(release: ReleaseTerms) -> str:
         text += "for passing on a flood, which is a natural inflow above the cap; "
     if any(limit.ramp is not None for limit in release.limits):
         text += "for following a change in the natural inflow; "
-    text += "or while a unit of the plant is out of service."
+    text += "or while a unit of the plant, or of any other outlet of its dam, is out of service."
     if any(limit.floor is not None for limit in release.limits):
         text += " A drought does not excuse a floor."
     return text

@@ -144,7 +144,7 @@ def test_missing_water_is_charged_along_one_branch():
 
 def test_a_tunnels_maximum_is_kept_while_a_spillway_can_take_the_water():
     """The plant below the tunnel lacks water for its least release, and the lake is in flood."""
-    case = forked_river(lake={"inflow": 9}, gate={"downstream": None})
+    case = forked_river(2, {"inflow": 9}, {"downstream": None})
     result = backtest(case.replace_plant("mill", owner="Up", release={"min": 6}))
     assert set(zip(result.breaches["plant"], result.breaches["limit"], strict=True)) == {
         ("mill", "release.min")
