@@ -7,7 +7,7 @@ turn, each exactly for what the others release. That keeps every limit, but may 
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +27,7 @@ Releases = dict[str, Floats]
 _Bounds = Mapping[str, tuple[Floats, Floats]]  # the least and the most release in m³/s, by outlet
 
 MOST_REPAIRS = 6
-MOST_TURNS = 3
+MOST_TURNS = 8
 
 
 class ForkTask(NamedTuple):
@@ -88,12 +88,13 @@ class Fork:
         releases_m3s = self._divided(task, {})
         if releases_m3s is None or self._is_exact or not self._broken(task, releases_m3s):
             return releases_m3s
-        starts = [self._repaired(task, releases_m3s)]
+        starts = [self._repaired(task, releases_m3s, replan) for replan in (True, False)]
         if task.around:
             starts.append(self._divided(task, self._held(task.around)))
-        found = [self._in_turns(task, start) for start in starts if start]
-        best = max(found, key=lambda each: self._value(task, each), default=None)
-        return best if best and self._value(task, best) > -np.inf else None
+        best = max(filter(None, starts), key=lambda each: self._value(task, each), default=None)
+        if best is None or self._value(task, best) == -np.inf:
+            return None
+        return best if task.around else self._in_turns(task, best)
 
     def quote(self, task: ForkTask, max_grid_steps: int) -> Floats:
         """Return what `Program.quote` does, for the plan that the task lies around."""
@@ -101,7 +102,7 @@ class Fork:
         division = self._division(task, {})
         assert division, "the plan itself lies within the bands"
         program = division.program
-        plan = program.outline(task.water, np.sum(list(task.around.values()), axis=0))
+        plan = program.outline(task.water, _total_m3s(task.around))
         return program.quote(plan, division.payments, max_grid_steps, Bands(-1, task.bands.volume))
 
     def _division(self, task: ForkTask, bounds: _Bounds) -> Division | None:
@@ -136,7 +137,7 @@ class Fork:
             return None
         program, around = division.program, None
         if task.around:
-            around = program.outline(task.water, np.sum(list(task.around.values()), axis=0))
+            around = program.outline(task.water, _total_m3s(task.around))
         plan = program.best(task.water, division.payments, around, Bands(-1, task.bands.volume))
         if plan is None:
             return None
@@ -167,15 +168,18 @@ class Fork:
     def _held(self, releases_m3s: Releases) -> _Bounds:
         return {name: (releases_m3s[name], releases_m3s[name]) for name in self._coupled}
 
-    def _repaired(self, task: ForkTask, releases_m3s: Releases) -> Releases | None:
-        """Let an outlet that breaks a limit replan. If it cannot, the others make room for it."""
+    def _repaired(self, task: ForkTask, releases_m3s: Releases, replan: bool) -> Releases | None:
+        """Cut back an outlet that breaks a limit, and divide again.
+
+        With `replan`, it first tries to keep the limit by itself, for what the others release.
+        """
         bounds = {}
         for _ in range(MOST_REPAIRS):
             broken = self._broken(task, releases_m3s)
             if not broken:
                 return releases_m3s
             name = broken[0]
-            repaired = self._replanned(task, name, releases_m3s)
+            repaired = self._replanned(task, name, releases_m3s) if replan else None
             if repaired is None:
                 bounds[name] = self._within_limits(task, name, releases_m3s)
                 repaired = self._divided(task, bounds)
@@ -185,21 +189,43 @@ class Fork:
         return None
 
     def _in_turns(self, task: ForkTask, releases_m3s: Releases) -> Releases:
-        """Let each coupled outlet replan, and then the others together, while that gains."""
+        """Improve releases that keep every limit, for as long as that gains."""
         value = self._value(task, releases_m3s)
         for _ in range(MOST_TURNS):
             before = releases_m3s
-            for name in [*self._coupled, None]:
-                if name:
-                    other = self._replanned(task, name, releases_m3s)
-                else:
-                    other = self._divided(task, self._held(releases_m3s))
+            moves = [partial(self._replanned, task, name) for name in self._coupled]
+            moves += [partial(self._divided_again, task, parity) for parity in (0, 1)]
+            for move in moves:
+                other = move(releases_m3s)
                 other_value = self._value(task, other) if other else -np.inf
                 if other and other_value > value:
                     releases_m3s, value = other, other_value
             if releases_m3s is before:
                 break
         return releases_m3s
+
+    def _divided_again(
+        self, task: ForkTask, parity: int, releases_m3s: Releases
+    ) -> Releases | None:
+        """Return the best releases if a ramped outlet moves only in every other step."""
+        bounds = {name: self._room(task, name, parity, releases_m3s) for name in self._coupled}
+        divided = self._divided(task, bounds)
+        return self._repaired(task, divided, replan=False) if divided else None
+
+    def _room(
+        self, task: ForkTask, name: str, parity: int, releases_m3s: Releases
+    ) -> tuple[Floats, Floats]:
+        """Return bounds on an outlet that keep its ramp, and its limits at the present levels."""
+        least_m3s, most_m3s = self._limits_at_levels(task, name, releases_m3s)
+        held_m3s, ramp_m3s = releases_m3s[name], self._programs[name].site.outlet.ramp_m3s
+        if ramp_m3s == np.inf:
+            return least_m3s, most_m3s
+        padded_m3s = np.pad(held_m3s, 1, constant_values=np.nan)
+        before_m3s, after_m3s = padded_m3s[:-2], padded_m3s[2:]
+        least_m3s = np.fmax(least_m3s, np.fmax(before_m3s, after_m3s) - ramp_m3s)
+        most_m3s = np.fmin(most_m3s, np.fmin(before_m3s, after_m3s) + ramp_m3s)
+        stays = np.arange(len(held_m3s)) % 2 == parity
+        return np.where(stays, held_m3s, least_m3s), np.where(stays, held_m3s, most_m3s)
 
     def _replanned(self, task: ForkTask, name: str, releases_m3s: Releases) -> Releases | None:
         """Return the releases once one outlet has made its best plan for those of the others."""
@@ -211,34 +237,43 @@ class Fork:
     @cached_property
     def _in_charge(self) -> dict[str, Program]:
         """Each outlet's program, if it alone had to keep the reservoir's limits and end."""
-        source = self._own.site
-        lake = {"reservoir": source.reservoir, "end": source.end}
-        return {
-            name: Program(replace(program.site, **lake), self._step_m3s)  # type: ignore[arg-type]
-            for name, program in self._programs.items()
-            if name != self._name
-        } | {self._name: self._own}
+        source, programs = self._own.site, {self._name: self._own}
+        for name in self._programs.keys() - {self._name}:
+            site = replace(self._programs[name].site, reservoir=source.reservoir, end=source.end)
+            programs[name] = Program(site, self._step_m3s)
+        return programs
 
     def _within_limits(
         self, task: ForkTask, name: str, releases_m3s: Releases
     ) -> tuple[Floats, Floats]:
-        """Return bounds on an outlet that keep its limits at the volumes of these releases."""
-        site, step_m3s = self._programs[name].site, self._step_m3s
-
-        def round_down(flow_m3s: Floats) -> Floats:
-            return np.floor(flow_m3s / step_m3s + GRID_TOLERANCE) * step_m3s
-
-        least_m3s, most_m3s = ramped_limits_m3s(site, round_down)
-        if site.outlet.by_level:
-            volume_m3 = site.volumes_m3(task.water, np.sum(list(releases_m3s.values()), axis=0))
-            low_m3s, high_m3s = site.outlet.by_level.at((volume_m3[:-1] + volume_m3[1:]) / 2)
-            least_m3s = np.maximum(least_m3s, np.where(low_m3s > 0, -round_down(-low_m3s), -np.inf))
-            most_m3s = np.minimum(most_m3s, round_down(high_m3s))
-        if site.outlet.ramp_m3s == np.inf:
+        """Return an outlet's limits at these levels or, with a ramp, a path within them."""
+        least_m3s, most_m3s = self._limits_at_levels(task, name, releases_m3s)
+        ramp_m3s = self._programs[name].site.outlet.ramp_m3s
+        if ramp_m3s == np.inf:
             return least_m3s, most_m3s
-        ramp_m3s = float(round_down(np.array(site.outlet.ramp_m3s)))
+        ramp_m3s = float(self._round_down(np.array(ramp_m3s)))
         path_m3s = releases_m3s[name].clip(least_m3s, most_m3s)
-        for step in range(1, site.steps):
+        for step in range(1, len(path_m3s)):
             before_m3s = path_m3s[step - 1]
             path_m3s[step] = min(max(path_m3s[step], before_m3s - ramp_m3s), before_m3s + ramp_m3s)
         return path_m3s, path_m3s
+
+    def _limits_at_levels(
+        self, task: ForkTask, name: str, releases_m3s: Releases
+    ) -> tuple[Floats, Floats]:
+        """Return an outlet's least and most release on the grid, at the levels of some releases."""
+        site, round_down = self._programs[name].site, self._round_down
+        least_m3s, most_m3s = ramped_limits_m3s(site, round_down)
+        if not site.outlet.by_level:
+            return least_m3s, most_m3s
+        volume_m3 = site.volumes_m3(task.water, _total_m3s(releases_m3s))
+        low_m3s, high_m3s = site.outlet.by_level.at((volume_m3[:-1] + volume_m3[1:]) / 2)
+        low_m3s = np.where(low_m3s > 0, -round_down(-low_m3s), -np.inf)
+        return np.maximum(least_m3s, low_m3s), np.minimum(most_m3s, round_down(high_m3s))
+
+    def _round_down(self, flow_m3s: Floats) -> Floats:
+        return np.floor(flow_m3s / self._step_m3s + GRID_TOLERANCE) * self._step_m3s
+
+
+def _total_m3s(releases_m3s: Releases) -> Floats:
+    return np.asarray(sum(releases_m3s.values()))

@@ -2,6 +2,7 @@
 
 Each step is divided by itself, so start costs play no part in the choice. Two outlets at a time
 share their water anew: in whole grid steps, or with either of them at a kink of its revenue.
+That is exact for two outlets, and a local search for more.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -14,10 +15,11 @@ from tailrace.agents.dp.division import convolve
 from tailrace.agents.dp.dynamic_program import Program
 from tailrace.agents.dp.fork import Releases
 from tailrace.agents.dp.kernel_inputs import TIE_BREAK
-from tailrace.core.arrays import Floats
+from tailrace.core.arrays import Floats, Ints
 from tailrace.river.site import Site
 
 MOST_GRID_STEPS = 400  # that two outlets exchange at once
+MOST_FILLINGS = 8
 _OUT_OF_BAND = 1e3  # times the scale: such a flow is taken only if no other is feasible
 
 
@@ -65,19 +67,19 @@ class Weir:
     def best(self, arriving_m3s: Floats, around: Releases | None, band: int) -> Releases:
         """Return the best division. With `around`, it stays within `band` grid steps if it can."""
         total_m3s = self._sites[0].reservoir.inflow_m3s + arriving_m3s
-        if around:
-            flows_m3s = self._adapted(around, total_m3s)
-        else:
-            flows_m3s = dict(
-                zip(self._programs, filled_in_order(self._sites, total_m3s), strict=True)
-            )
+        starts = [self._adapted(around, total_m3s)] if around else self._fillings(total_m3s)
         if not around or band < 0:
             band = MOST_GRID_STEPS
         band = min(band, ceil(max(total_m3s.max(), 0) / self._step_m3s))
-        for _ in range(len(flows_m3s) - 1):
-            for one, other in combinations(self._programs, 2):
-                flows_m3s |= self._shared_anew(one, other, flows_m3s, band)
-        return flows_m3s
+        found = [self._improved(start, band) for start in starts]
+        if len(found) == 1:
+            return found[0]
+        earned = [
+            sum(self._earned(name, flow_m3s[:, np.newaxis]) for name, flow_m3s in each.items())
+            for each in found
+        ]
+        chosen = self._first_best(np.hstack(earned))
+        return {name: chosen.choose([each[name] for each in found]) for name in self._programs}
 
     def quote(self, flows_m3s: Releases, max_grid_steps: int) -> Floats:
         """Return what `Program.quote` does. Each change of water is divided best."""
@@ -90,6 +92,26 @@ class Weir:
         middle = together.shape[3] // 2
         values = together[:, 0, 0, middle - max_grid_steps : middle + max_grid_steps + 1]
         return np.asarray(values - values[:, max_grid_steps, np.newaxis])
+
+    def _fillings(self, total_m3s: Floats) -> list[Releases]:
+        """Return divisions to start from. Among more than two outlets, each comes first in one."""
+        fillings = []
+        for first in range(min(len(self._sites), MOST_FILLINGS) if len(self._sites) > 2 else 1):
+            sites = self._sites[first:] + self._sites[:first]
+            flows_m3s = filled_in_order(sites, total_m3s)
+            fillings.append({site.name: flow for site, flow in zip(sites, flows_m3s, strict=True)})
+        return fillings
+
+    def _improved(self, flows_m3s: Releases, band: int) -> Releases:
+        for _ in range(len(flows_m3s) - 1):
+            for one, other in combinations(self._programs, 2):
+                flows_m3s = flows_m3s | self._shared_anew(one, other, flows_m3s, band)
+        return flows_m3s
+
+    def _first_best(self, earned: Floats) -> Ints:
+        """Return, for each step (rows), the first column that earns the most."""
+        is_best = earned >= earned.max(axis=1, keepdims=True) - TIE_BREAK * self._scale
+        return np.asarray(is_best.argmax(axis=1))
 
     def _adapted(self, flows_m3s: Releases, total_m3s: Floats) -> Releases:
         """Return earlier flows, with any change of water given to the first outlets with room."""
@@ -110,8 +132,7 @@ class Weir:
         earned = self._earned(one, tried_m3s) + self._earned(other, both_m3s - tried_m3s)
         is_far = np.abs(tried_m3s - now_m3s) > (band + 0.5) * self._step_m3s
         earned[is_far] -= _OUT_OF_BAND * self._scale
-        is_best = earned >= earned.max(axis=1, keepdims=True) - TIE_BREAK * self._scale
-        chosen_m3s = tried_m3s[np.arange(len(earned)), is_best.argmax(axis=1)]
+        chosen_m3s = tried_m3s[np.arange(len(earned)), self._first_best(earned)]
         return {one: chosen_m3s, other: both_m3s[:, 0] - chosen_m3s}
 
     def _kinks_m3s(self, name: str) -> Floats:

@@ -20,7 +20,7 @@ import numpy as np
 from tailrace.agents.dp.dynamic_program import SAME_RELEASES, Bands
 from tailrace.agents.exchange import Exchange
 from tailrace.agents.messages import Bid, Mandate, OutletTerms, Position, Proposal, Quote, Terms
-from tailrace.agents.search.bids import Steer, bid_for_pumps, bid_from, pull_towards
+from tailrace.agents.search.bids import Steer, adding, bid_for_pumps, bid_from, pull_towards
 from tailrace.core.arrays import Floats
 from tailrace.river.routing import Water
 
@@ -44,7 +44,7 @@ class Cascade:
     plants : list of str
         From upstream down.
     terms : Bid or Mandate, optional
-        What others bid for the last plant's release, or for that of each exit.
+        What others bid for the last plant's release, or for that of each of some outlets.
     side : collection of str, optional
         The owners for whose shares of the revenue the plants are run. By default it is all.
 
@@ -58,6 +58,7 @@ class Cascade:
         For each plant: the outlets of its reservoir, and all below them.
     pumping : list of str
         The plants that may pump. From a pond, that takes an operator on the side at either end.
+    has_forks : bool
     questions : int
         How many plans and quotes it has asked for. A search measures its work by this.
     """
@@ -100,7 +101,7 @@ class Cascade:
 
         self._volume_band = max(2 * river.steps, _WIDEST_VOLUME_BAND)
         self._fed_from_above = set(self.below.values())
-        self._has_forks = not river.intake.keys().isdisjoint(plants)
+        self.has_forks = not river.intake.keys().isdisjoint(plants)
         # How many of a plant's own grid steps it takes to cover one of any plant above it.
         self._fineness = dict.fromkeys(plants, 1)
         for name, below in self.below.items():
@@ -180,6 +181,8 @@ class Cascade:
                     bid = carry_back(
                         quote_below, reach, held.release_m3s, step_m3s, own_steps, is_lone
                     )
+                    if name in self._offers:
+                        bid = adding(self._offers[name].paid, step_m3s)(bid, held, own_steps)
                     cache[key] = bid
                 cache.move_to_end(key)
             if steering and name in steering:
@@ -283,7 +286,7 @@ class Cascade:
             ):
                 to_replan.add(river.below[name])
                 to_replan.update(moved[name].branches)
-            elif not self._has_forks:
+            elif not self.has_forks:
                 break
         return moved
 
@@ -326,7 +329,7 @@ class Cascade:
         return exchange.replan(plant, water, terms, around, Bands(_WIDEST_RELEASE_BAND))
 
     def receipts(self, position: Position) -> float:
-        """Return what the terms pay for the water that leaves the cascade."""
+        """Return what the terms pay for the releases of a position."""
         step_m3s, paid = self.exchange.flow_step_m3s, 0.0
         for name, bid in self._offers.items():
             paid += float(bid.paid(position[name].release_m3s, step_m3s).sum())

@@ -55,6 +55,7 @@ BRIEF_RADII = 4  # the smallest, at which a brief search sweeps
 MOST_BRIEF_PASSES = 8  # at one radius
 MUCH_OF_REVENUE = 0.03  # a pass that gains more than this part of the revenue is repeated
 MOST_RUGGED_WORK = 8  # a rugged river gets up to this many times the work
+MOST_RUGGED_WORK_AT_FORKS = 2  # whose questions take long, however few the steps are
 
 
 @dataclass(frozen=True)
@@ -292,7 +293,8 @@ class Search:
         days = self._cascade.exchange.river.steps / USUAL_STEPS
         horizon_factor = max(days, 1) ** -0.5
         if days < 1 and self._is_rugged and self._effort.more_if_rugged:
-            horizon_factor = min(days**-1.5, MOST_RUGGED_WORK)
+            most = MOST_RUGGED_WORK_AT_FORKS if self._cascade.has_forks else MOST_RUGGED_WORK
+            horizon_factor = min(days**-1.5, most)
         return trials * QUESTIONS_A_TRIAL * river_factor * horizon_factor
 
     @property

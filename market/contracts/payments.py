@@ -55,19 +55,34 @@ class Sale(NamedTuple):
     plant: str
 
 
-def sale_of(river: River, outlet: str, outsiders: set[str]) -> Sale | None:
-    """Return who buys a release, or None if it reaches nobody who takes part.
+def sales_of(river: River, segment: list[str], outsiders: set[str]) -> list[Sale]:
+    """Return who buys each of a segment's releases that matter to another party.
+
+    Those are its exits, and the outlets of a fork whose shares differ: its operator would rather
+    use the one of which it holds more.
+    """
+    sales = []
+    for name in segment:
+        sale = sale_below(river, name, outsiders) if river.below[name] not in segment else None
+        is_alike = all(river.is_run_alike(name, other) for other in river.outlets[name])
+        holders = [owner for owner in river.holders(name)[1:] if owner not in outsiders]
+        if holders and not is_alike and (sale is None or sale.buyer == river.owner[name]):
+            sale = Sale(name, holders[0], name)
+        if sale:
+            sales.append(sale)
+    return sales
+
+
+def sale_below(river: River, outlet: str, outsiders: set[str]) -> Sale | None:
+    """Return who buys a release below, or None if it reaches nobody who takes part.
 
     It is sold at the first plant that a party holds: to its operator or, if that is the seller or
-    stays out, to its largest other shareholder. An outlet that earns for others is that plant.
+    stays out, to its largest other shareholder.
     """
-    seller, source = river.owner[outlet], river.source[outlet]
-    reached = river.all_below(outlet)
-    if river.shares[outlet] != river.shares[source]:
-        reached.insert(0, outlet)
-    for name in reached:
+    seller = river.owner[outlet]
+    for name in river.all_below(outlet):
         parties = [owner for owner in river.holders(name) if owner not in outsiders]
-        if river.is_run_alike(source, name):
+        if river.is_run_alike(outlet, name):
             parties = parties[:1]
         if parties:
             return Sale(outlet, next((each for each in parties if each != seller), seller), name)
@@ -131,9 +146,8 @@ def payments_for_deals(
 def _parts_by_sale(
     river: River, segment: list[str], outsiders: set[str], moved_m3s: Mapping[str, float]
 ) -> list[tuple[Sale, float]]:
-    """Return the sales of a segment's exits, each with its part of what the segment is due."""
-    found = (sale_of(river, name, outsiders) for name in river.exits(segment))
-    sales = [sale for sale in found if sale]
+    """Return a segment's sales, each with its part of what the segment is due."""
+    sales = sales_of(river, segment, outsiders)
     sales = [sale for sale in sales if sale.buyer != river.owner[sale.outlet]] or sales
     weights = [moved_m3s.get(sale.outlet, 0.0) for sale in sales]
     if not any(weights):

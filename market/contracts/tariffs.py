@@ -17,7 +17,7 @@ from tailrace.agents.search.bids import forced, price_per_m3
 from tailrace.core.arrays import Floats
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.contract import Tariff, fee_of
-from tailrace.market.contracts.payments import Payment, sale_of
+from tailrace.market.contracts.payments import Payment, sales_of
 from tailrace.market.contracts.price_fit import PriceFit
 
 MARGIN = 0.01  # of the mean price: added to the least charge, at which other schedules would tie
@@ -62,9 +62,10 @@ class Drafting:
             for segment in river.holdings()
             if segment[0] in plants and river.owner[segment[0]] not in broker.outsiders
         ]
-        exits = [name for segment in segments for name in river.exits(segment)]
-        sales = (sale_of(river, name, broker.outsiders) for name in exits)
-        self._buyers = {sale.outlet: sale.buyer for sale in sales if sale}
+        sales = (
+            sale for segment in segments for sale in sales_of(river, segment, broker.outsiders)
+        )
+        self._buyers = {sale.outlet: sale.buyer for sale in sales}
         if not set(prices).issuperset(self._buyers):
             prices = self._quotes(plants)
         for segment in segments:
@@ -100,7 +101,7 @@ class Drafting:
         """Try half the margin first, so that the whole of it leaves the seller a clear loss."""
         broker, river = self._broker, self._broker.river
         # The seller weighs a price against its own share of the revenue.
-        share = river.stake(segment[0], [river.owner[segment[0]]]) or 1.0
+        share = max(river.stake(name, [river.owner[name]]) for name in segment) or 1.0
         quote_per_m3 = share * np.concatenate([prices[name] for name in sold])
         reservoirs = len({river.source[name] for name in segment})
         patience = _patience(reservoirs, river.steps, broker.effort)

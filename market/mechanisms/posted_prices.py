@@ -23,7 +23,7 @@ from tailrace.agents.messages import Bid, Mandate, Position, Terms, WaterPrice, 
 from tailrace.agents.search.bids import price_per_m3
 from tailrace.core.arrays import Floats
 from tailrace.market.broker import MECHANISMS, Broker
-from tailrace.market.contracts.payments import sale_of
+from tailrace.market.contracts.payments import sale_below
 from tailrace.market.mechanisms.outsiders import shared_basins
 from tailrace.market.rounds import Round
 
@@ -163,7 +163,7 @@ def _next_prices(
     prices: dict[str, Floats] = {}
     late_per_m3 = dict.fromkeys(plants, 0.0)
     for name in reversed(plants):
-        sellers = [each for each in river.above[name] if sale_of(river, each, broker.outsiders)]
+        sellers = [each for each in river.above[name] if sale_below(river, each, broker.outsiders)]
         if not sellers:
             continue
         worth_per_m3 = prices.get(name, np.zeros(river.steps))
