@@ -104,7 +104,7 @@ class Weir:
 
     def _improved(self, flows_m3s: Releases, band: int) -> Releases:
         for _ in range(len(flows_m3s) - 1):
-            for one, other in combinations(self._programs, 2):
+            for one, other in combinations(list(flows_m3s), 2):
                 flows_m3s = flows_m3s | self._shared_anew(one, other, flows_m3s, band)
         return flows_m3s
 

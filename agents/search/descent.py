@@ -82,8 +82,8 @@ class Descent:
     pumped : dict of str to int
         How many grid steps each plant can pump, if it may.
     rugged : bool
-        Whether there are least loads or start costs, and so few steps or so coarse a grid that one
-        start is a large part of a schedule. Local optima are then far apart, and differ much.
+        Whether there are pumps, or else least loads or start costs with so few steps or so coarse a
+        grid that one start is a large part of a schedule. Local optima then differ much.
     radii : list of int
         Powers of two, from about the largest release down to 1.
     fine_radii : list of int
@@ -112,7 +112,7 @@ class Descent:
             for name in cascade.pumping
         }
         is_coarse = cascade.exchange.river.steps < USUAL_STEPS or largest < FINE_RELEASE
-        self.rugged = is_coarse and self.has_least_loads
+        self.rugged = bool(self.pumped) or (is_coarse and self.has_least_loads)
         if self.rugged:  # a plant below may need more than anyone releases now, before it can run
             largest = max(2 * largest, RUGGED_RADIUS)
         largest = min(max(largest, 2), LARGEST_RADIUS)
