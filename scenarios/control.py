@@ -33,12 +33,17 @@ from tailrace.planning.mpc.simulator import (
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_between, check_result
+from tailrace.scenarios.unsupported import ALL_FEATURES, refuse_features
 from tailrace.series.timeseries import TimeSeries, resampled
 from tailrace.series.units import Kind
 
 MAX_STEPS = 20_000
 MAX_DAM_STEPS_AHEAD = 10_000
 MAX_DELAY_STEPS = 10_000
+_CANNOT_CONTROL = (
+    "real-time control cannot operate a river with {feature}. Remove that from a copy of the "
+    "case, or plan by steps with `tailrace negotiate`."
+)
 
 _Row = tuple[Any, ...]
 
@@ -89,6 +94,8 @@ def control(
     Control('Two plants, four hours', 4 h)
     """
     case = as_case(case)
+    for river in (case, follow.case) if isinstance(follow, Equilibrium) else (case,):
+        refuse_features(river, ALL_FEATURES, _CANNOT_CONTROL)
     _check_settings(case, hours, step_minutes, horizon, error, seed)
     load = as_series(load, Kind.POWER, usual_zone=case.timezone)
     if follow is None:

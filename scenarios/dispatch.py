@@ -69,6 +69,11 @@ def dispatch(
     name = _plant_name(case, plant)
     if sum(given is not None for given in (power_mw, flow_m3s, requests, log)) != 1:
         raise InputError("Give one of `power_mw`, `flow_m3s`, `requests` and `log`.")
+    if case.plant(name).pumps and power_mw is not None and power_mw < 0:
+        raise InputError(
+            f"{place(case, name)}pumps: dispatch loads only turbines. Give a `power_mw` of 0 or "
+            "more, or plan the pumps with `tailrace schedule`."
+        )
     _check_numbers(power_mw=power_mw, flow_m3s=flow_m3s, head_m=head_m, up_margin_mw=up_margin_mw)
     if requests is not None:
         rows = read_requests(Path(requests), case.step_hours)
@@ -120,7 +125,8 @@ def _heads_m(case: Case, name: str, rows: Rows, head_m: float | None) -> Floats:
         )
     if rows.head_m is not None:
         return rows.head_m
-    site = case.compile(needs_date=False).sites[name]
-    release_m3s = np.array([site.release_before_m3s or 0.0])
-    initial_head_m = site.heads_m(np.full(2, site.initial_m3), release_m3s)
+    model = case.compile(needs_date=False)
+    site, reservoir = model.sites[name], model.sites[model.river.source[name]]
+    release_m3s = np.array([max(site.release_before_m3s or 0.0, 0.0)])
+    initial_head_m = site.heads_m(np.full(2, reservoir.initial_m3), release_m3s)
     return np.full(len(rows.hours), head_m or initial_head_m[0])

@@ -77,7 +77,7 @@ def optimum(
         refuse_features(
             case,
             (FORKS, PUMPS),
-            "the direct method plans each plant by itself, and knows no {feature}. "
+            "the direct method plans each plant by itself, and cannot plan a river with {feature}. "
             "Leave out `method`.",
         )
     else:

@@ -6,20 +6,27 @@ from tailrace.core.errors import InputError
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place
 
-FORKS = "reservoir with several outlets"
-NO_SPILL = "plant that cannot spill"
+FORKS = "several outlets to a reservoir"
+NO_SPILL = "turbines that cannot spill"
 PUMPS = "pumps"
 SHARES = "shared plants"
 ALL_FEATURES = (FORKS, NO_SPILL, PUMPS, SHARES)
 
 
-def refuse_features(case: Case, features: Collection[str], reason: str) -> None:
-    """Refuse the first plant with one of these features. `reason` names it as ``{feature}``."""
+def refuse_features(
+    case: Case, features: Collection[str], reason: str, among: Collection[str] | None = None
+) -> None:
+    """Refuse the first plant that has one of some features, of all or `among` some.
+
+    The `reason` names the feature as ``{feature}``.
+    """
     for plant in case.plants:
+        if among is not None and plant.name not in among:
+            continue
         for key, feature in _features_of(plant, case):
             if feature in features:
                 raise InputError(
-                    f"{place(case, plant.name)}{key}: {reason.format(feature=feature)}"
+                    f"{place(case, plant.name)}{key}: {reason.replace('{feature}', feature)}"
                 )
 
 
@@ -30,7 +37,7 @@ def _features_of(plant: Plant, case: Case) -> Iterator[tuple[str, str]]:
         spillway = f"{plant.name} spillway"  # as `spill_to` is written out
         if any(other.name == spillway and other.intake == source for other in case.plants):
             yield "spill_to", FORKS
-        yield "spills = false (or spill_to)", NO_SPILL
+        yield "spills = false", NO_SPILL
     if plant.intake:
         yield "intake", FORKS
     if plant.pumps:

@@ -24,6 +24,7 @@ from tailrace.app.phrases import (
 )
 from tailrace.core.results import rows_of
 from tailrace.planning.sddp.head_sensitivity import scored_weeks
+from tailrace.planning.sddp.owner_policies import has_shared_plants
 from tailrace.planning.sddp.season_result import RIVER, Season, policy_name
 
 _MOST_ROWS = 8
@@ -95,6 +96,19 @@ def _policies(result: Season) -> Iterator[Part]:
             "An owner also counts its plants beyond a neighbour's, as if the neighbour passed the "
             "water straight on. Such a row includes what it expects those plants to earn."
         )
+    river = result.case.network()
+    if (result.policies["planner"] != RIVER).any():
+        if has_shared_plants(river):
+            yield "An owner's row counts its own share of each plant, whoever runs that plant."
+        drawn_from = {name: river.below[name] or name for name in river.pump_m3s}
+        barred = [
+            name for name, pond in drawn_from.items() if river.owner[pond] != river.owner[name]
+        ]
+        if barred:
+            yield (
+                f"The pumps of {listed(barred, 5)} draw from a neighbour's pond, so they run only "
+                "in the policy for the river as one."
+            )
 
 
 def _value_table(result: Season) -> Table:

@@ -188,12 +188,6 @@ class Dams:
 
 
 def _check_controllable(model: RiverModel) -> None:
-    if model.river.intake:
-        name, source = min(model.river.intake.items())
-        raise InputError(
-            f"{model.sites[name].place}intake: it is a further outlet of {source!r}, and real-time "
-            "control needs one outlet to each reservoir. Merge the two."
-        )
     for site in model.sites.values():
         if site.outlet.by_level:
             raise InputError(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.core.arrays import Flags, Floats, Ints
-from tailrace.planning.linear_program import ProgramBuilder
+from tailrace.planning.linear_program import ProgramBuilder, Term
 
 _SAME_MERIT = 1e-9  # relative
 
@@ -25,7 +25,7 @@ class Pieces(NamedTuple):
         The columns of the flow in each piece, and of how many of the machines run.
     width_m3s, merit : numpy.ndarray
         For one machine. The piece of the highest merit fills first.
-    count : numpy.ndarray or int
+    most : numpy.ndarray or int
         The most machines that can run.
     """
 
@@ -33,7 +33,7 @@ class Pieces(NamedTuple):
     running: Ints
     width_m3s: Floats
     merit: Floats
-    count: Ints | int
+    most: Ints | int
 
 
 def fill_in_merit_order(
@@ -43,7 +43,7 @@ def fill_in_merit_order(
     if not curves:
         return False
     by_field = zip(*(np.broadcast_arrays(*curve) for curve in curves), strict=True)
-    flow, running, width_m3s, merit, count = (np.concatenate(field) for field in by_field)
+    flow, running, width_m3s, merit, most = (np.concatenate(field) for field in by_field)
     best = np.where(width_m3s > 0, merit, -np.inf).max(axis=0, initial=-np.inf)
     worst = np.where(width_m3s > 0, merit, np.inf).min(axis=0, initial=np.inf)
     steps = np.flatnonzero(in_step & (best - worst > _SAME_MERIT * np.abs(best)))
@@ -52,10 +52,10 @@ def fill_in_merit_order(
 
     ordered = np.argsort(-merit[:, steps], axis=0, kind="stable"), steps
     flow, running, width_m3s = flow[ordered], running[ordered], width_m3s[ordered]
-    most_m3s = width_m3s * count[ordered]
+    most_m3s = width_m3s * most[ordered]
     shape = (len(flow) - 1, len(steps))
     is_full = builder.add_variables(f"{name}_full", shape, 0, 1, integer=True)
-    fills = [(1, flow[:-1]), (-width_m3s[:-1], running[:-1]), (-most_m3s[:-1], is_full)]
+    fills: list[Term] = [(1, flow[:-1]), (-width_m3s[:-1], running[:-1]), (-most_m3s[:-1], is_full)]
     builder.add_rows(f"{name}_fills", shape, fills, low=-most_m3s[:-1])
     builder.add_rows(f"{name}_waits", shape, [(1, flow[1:]), (-most_m3s[1:], is_full)], high=0)
     # The piece of a machine that stands still is both empty and full, so it passes on no order.

@@ -43,7 +43,7 @@ class PumpConstraints:
         self._flow: list[Term] = []
         self._power: list[Term] = []
         self._curves: list[Pieces] = []
-        may_pump = ~site.outlet.must_run.any(axis=1)
+        may_pump = site.outlet.must_run.sum(axis=1) == 0
         self.pumping = builder.add_variables(f"{prefix}_pumping", steps, 0, may_pump, integer=True)
         self.lifted = builder.add_variables(f"{prefix}_lifted", steps, unit=self._unit_m3s)
 

@@ -2,7 +2,8 @@
 
 It maximises the sum, over the plants, of
 
-    energy and regulation revenue − the pumps' power − start costs − the price of breaking soft limits
+    energy and regulation revenue − the pumps' power − start costs
+      − the price of breaking soft limits
       + the value of the water that is stored or still travelling at the end.
 
 `WaterConstraints` has the releases, pumps, volumes and water balance, and `TurbineConstraints` the

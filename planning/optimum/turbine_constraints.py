@@ -8,8 +8,8 @@ Each linear piece of the band then passes between 0 and n times its width, and
 
 The band is concave, so its pieces fill in order wherever water is worth saving. Where water is
 worthless they may not, but that stands for a lower load with the rest spilled, which is feasible.
-A plant that cannot spill has no such choice, so `merit_order` fills its pieces in the steps in which
-less power could earn more.
+A plant that cannot spill has no such choice, so `merit_order` fills its pieces wherever less power
+could earn more.
 
 The room that is sold as regulation is symmetric: at most the power above the running units' minimum
 load, and at most what is left below their maximum.
@@ -96,7 +96,7 @@ class TurbineConstraints:
             builder.add_rows(f"{prefix}_g{group}_stopped", site.steps, terms, high=available)
         if self.flow:
             # That nothing is released implies this, but the linear relaxation is tighter with it.
-            most_m3s = sum(curve.count * curve.width_m3s.sum(axis=0) for curve in self._curves)
+            most_m3s = sum(curve.most * curve.width_m3s.sum(axis=0) for curve in self._curves)
             terms = [*((1, curve.flow) for curve in self._curves), (most_m3s, pumping)]
             builder.add_rows(f"{prefix}_stopped", site.steps, terms, high=most_m3s)
 

@@ -53,7 +53,8 @@ class Evaluation:
     ----------
     decisions : Decisions
     energy_mwh, income : numpy.ndarray
-        By path, week and plant.
+        By path, week and plant. The energy is what the turbines make, and the income is net of what
+        the pumps buy.
     """
 
     def __init__(
@@ -80,7 +81,9 @@ class Evaluation:
         per_mw = market.price[np.arange(model.weeks), scenarios.market_state] * market.hours
         self._market_income = [plant_mw * per_mw for plant_mw in power_mw]
         self.energy_mwh = np.stack(power_mw, axis=2) @ market.hours
-        self.income = plants.price_factor * np.stack(self._market_income, axis=2).sum(axis=3)
+        sold = np.stack(self._market_income, axis=2).sum(axis=3)
+        bought = (decisions.bought_mw * per_mw[:, :, np.newaxis]).sum(axis=3)
+        self.income = plants.price_factor * (sold - bought)
 
     def storage_gain(self) -> Floats:
         """Return the value of the change in storage over the scored year, by path."""

@@ -1,192 +1,227 @@
 """What water is worth to each owner, when each plans the seasons for itself from upstream down.
 
-A *segment* is a stretch of neighbouring plants with one owner, and has a policy of its own. To a
-segment, the water from a segment above is one more gauge, whose inflow model is fitted to the
-simulated releases from above.
-
-An owner with more plants beyond a neighbour's counts those in the segment's policy. It knows
-nothing of the neighbour's reservoirs and turbines, and supposes that they pass on, in the same
-week, all the water that reaches them. Only the segment's own releases are taken from that policy.
-The neighbour then plans for them, and the owner's lower segment for what the neighbour sends.
+A *segment* is a stretch of neighbouring plants with one operator and the same shares. It has a
+policy of its own, on the model of `owner_view`. That model may count more plants, but only the
+segment's own releases are taken from its policy. The next segment then plans for them.
 
 Water that another owner stores above a segment is worth what it will be worth on arrival. That is
 traced along the simulated paths, from the last week back. In each week, one more m³ at a plant is
-partly kept and partly released by its own segment's policy, and the value of each part is already
-known from the week after.
+partly kept and partly released through each exit by its own segment's policy, and the value of each
+part is already known from the week after. So no water counts twice where branches join again.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
+from tailrace.planning.sddp.owner_view import OwnerView, indices_of, weight_of
 from tailrace.planning.sddp.policy import Policy
 from tailrace.planning.sddp.stage_problem import Decisions
-from tailrace.planning.sddp.stochastic_process import InflowModel, Scenarios
-from tailrace.planning.sddp.weekly_model import NOWHERE, WEEK_S, WeeklyModel, WeeklyPlants
+from tailrace.planning.sddp.stochastic_process import Scenarios
+from tailrace.planning.sddp.weekly_model import NOWHERE, WEEK_S, WeeklyModel
+from tailrace.river.network import River, Segment
 
 _EXTRA_WATER = 0.02  # the water that is traced, as a part of a week of the segment's typical flow
 _TRACED_PATHS = 48
 
 
 class SegmentPolicy(NamedTuple):
-    """A segment's plants by their `indices` in the river, its policy, and a simulation of that.
+    """A segment's `plants` and their `indices` in the river, its policy, and a simulation of that.
 
     The policy's model has the segment's plants first, and then any others that their owner counts.
     What the simulation has for those others is only what the owner expects of them.
     """
 
     owner: str
+    plants: Segment
     indices: Ints
     policy: Policy
     scenarios: Scenarios
     decisions: Decisions
 
 
-class _OwnerView(NamedTuple):
-    """The river as an owner sees it when it plans one segment. Plants are indices in the river.
+class StoredValues(NamedTuple):
+    """What a stored m³ is worth below. Each array is by end of week and the plant that holds it.
 
     Attributes
     ----------
-    counted : numpy.ndarray
-        The segment, and then the owner's unplanned plants that its water reaches or joins.
-    known : set of int
-        The plants whose releases the owner knows. The rest are taken to pass their water on.
-    receivers : numpy.ndarray
-        For each plant of the river, the first counted plant below it, or `NOWHERE`.
+    by_entry : dict of int to numpy.ndarray
+        By each plant at which a segment receives water from another. Its owner values a m³ where
+        it first gets it, for all its plants from there down. So the value is NaN at and above the
+        owner's next plant upstream, as it is for the plants that are not above. On a river with
+        shared plants, the value is that to the segment alone, before it is shared out.
+    to_others : numpy.ndarray
+        To all but the owner who runs the reservoir.
     """
 
-    counted: Ints
-    known: set[int]
-    receivers: Ints
+    by_entry: dict[int, Floats]
+    to_others: Floats
 
 
 class _Response(NamedTuple):
     """Where one more m³ is at the end of a week, by path, week and the plant that had it.
 
-    `kept` has a last axis for the plant that then holds it. `released` has left the segment.
+    Both have a last axis for the segment's plants: the one that has `kept` it, or `released` it.
     """
 
     kept: Floats
     released: Floats
 
 
+def has_shared_plants(river: River) -> bool:
+    """Return whether anyone gets revenue from a plant that another runs."""
+    return any(map(river.is_shared, river.order))
+
+
 def plan_segments(
-    river: WeeklyModel,
-    owners: Sequence[str],
-    segments: list[Ints],
+    river: River,
+    whole: WeeklyModel,
+    division: Floats,
     scenarios: Scenarios,
     solve: Callable[[WeeklyModel, Scenarios], Policy],
 ) -> list[SegmentPolicy]:
     """Solve each segment after those above it.
 
-    `owners` has each plant's owner. `solve` also gets scenarios to price heads on.
+    `division` is the forks' `usual_division`. `solve` also gets scenarios to price heads on.
     """
-    outflows_m3s: dict[int, Floats] = {}  # by the last plant of each segment that is planned
+    outflows_m3s: dict[str, Floats] = {}
     planned: list[SegmentPolicy] = []
-    for indices in segments:
-        owner = owners[indices[0]]
-        earlier = [plant for each in planned if each.owner == owner for plant in each.indices]
-        view = _owner_view(river.plants, owners, indices.tolist(), earlier)
-        model, own_scenarios = _segment_model(river, view, scenarios, outflows_m3s)
+    for plants in river.segments():
+        owner = river.owner[plants[0]]
+        earlier = [name for each in planned if each.owner == owner for name in each.plants]
+        view = OwnerView(river, whole, division, plants, earlier)
+        model, own_scenarios = view.model(scenarios, outflows_m3s)
         policy = solve(model, own_scenarios)
         decisions = policy.simulate(own_scenarios)
-        planned.append(SegmentPolicy(owner, indices, policy, own_scenarios, decisions))
-        outflows_m3s[indices[-1]] = _outflow_m3s(planned[-1], decisions)
+        indices = indices_of(river, plants)
+        planned.append(SegmentPolicy(owner, plants, indices, policy, own_scenarios, decisions))
+        net_m3s = _net_release_m3s(planned[-1], decisions)
+        outflows_m3s |= {name: net_m3s[..., place] for place, name in enumerate(plants)}
     return planned
 
 
-def _owner_view(
-    plants: WeeklyPlants, owners: Sequence[str], segment: list[int], earlier: list[int]
-) -> _OwnerView:
-    """Return how an owner sees the river from a segment, with its `earlier` plants planned."""
-    paths = [plants.path(plant) for plant in range(len(plants))]
-    own = [plant for plant, owner in enumerate(owners) if owner == owners[segment[0]]]
-    lowest = [plant for plant in paths[segment[-1]] if plant in own][-1]
-    # The water of the plants above the segment is known, as is that of the owner's earlier plans.
-    decided = {*segment, *earlier}
-    known = {path[0] for path in paths if decided.intersection(path)} - set(segment)
-    others = [plant for plant in own if lowest in paths[plant] and plant not in decided | known]
-    counted = segment + others
-    receivers = [next((plant for plant in path[1:] if plant in counted), NOWHERE) for path in paths]
-    return _OwnerView(np.array(counted), known, np.array(receivers))
-
-
-def _segment_model(
-    river: WeeklyModel, view: _OwnerView, scenarios: Scenarios, outflows_m3s: dict[int, Floats]
-) -> tuple[WeeklyModel, Scenarios]:
-    """Return the model and the scenarios of one segment, with a gauge for each known arrival."""
-    arriving_m3s: dict[int, Floats] = {}
-    for plant, outflow_m3s in outflows_m3s.items():
-        if plant in view.known and river.plants.below[plant] not in view.known:
-            receiver = view.receivers[plant]
-            arriving_m3s[receiver] = arriving_m3s.get(receiver, 0.0) + outflow_m3s
-
-    plants = _counted_plants(river.plants, view)
-    gauges = np.flatnonzero(plants.gauge_share.any(axis=0))
-    gauge_share = plants.gauge_share[:, gauges]
-    flow_m3s = scenarios.inflow_m3s[..., gauges]
-    inflows = river.inflows.of_gauges(gauges)
-    receivers = [plant for plant in view.counted if plant in arriving_m3s]
-    if receivers:
-        gauge_share = np.c_[gauge_share, view.counted[:, np.newaxis] == receivers]
-        flow_m3s = np.dstack([flow_m3s] + [arriving_m3s[plant] for plant in receivers])
-        before_m3s = np.roll(flow_m3s, 1, axis=1)
-        before_m3s[:, 0] = flow_m3s[:, 0].mean(axis=0)
-        inflows = InflowModel.fitted(flow_m3s, before_m3s, autoregressive=True)
-        inflows = inflows.pooled(len(river.inflows.chances))
-    model = WeeklyModel(replace(plants, gauge_share=gauge_share), inflows, river.market)
-    return model, Scenarios(flow_m3s, scenarios.market_state)
-
-
-def _counted_plants(plants: WeeklyPlants, view: _OwnerView) -> WeeklyPlants:
-    """Return the plants that an owner counts, with all that the neighbours' plants pass on."""
-    gauge_share = plants.gauge_share.copy()
-    for plant, receiver in enumerate(view.receivers):
-        if receiver != NOWHERE and plant not in view.counted and plant not in view.known:
-            gauge_share[receiver] += plants.gauge_share[plant]
-    beyond = np.where(view.receivers == plants.below, NOWHERE, view.receivers)
-    return replace(plants, gauge_share=gauge_share, beyond=beyond).subset(view.counted)
-
-
-def _outflow_m3s(segment: SegmentPolicy, decisions: Decisions) -> Floats:
-    """Return the weekly mean flow that leaves a segment's last plant."""
+def _net_release_m3s(segment: SegmentPolicy, decisions: Decisions) -> Floats:
+    """Return the week's mean release less pumping. The last axis is the segment's plants."""
     hours = segment.policy.model.market.hours
-    return decisions.release_m3s[..., len(segment.indices) - 1, :] @ hours / sum(hours)
+    net_m3s = decisions.release_m3s - decisions.pumped_m3s
+    return net_m3s[..., : len(segment.plants), :] @ hours / sum(hours)
 
 
-def stored_above(river: WeeklyModel, segments: list[SegmentPolicy]) -> dict[int, Floats]:
-    """Return what water that is stored upstream is worth to the other owners who will receive it.
+def stored_above(
+    river: River, whole: WeeklyModel, division: Floats, segments: list[SegmentPolicy]
+) -> StoredValues:
+    """Return what stored water is worth to the other owners who will earn from it."""
+    tracer = _Tracer(river, whole, division, segments)
+    return tracer.by_shares() if has_shared_plants(river) else tracer.by_owners()
 
-    The keys are the plants at which a segment receives water from another. Each array has the value
-    of a m³ by end of week and by the plant that holds it. An owner values a m³ where it first gets
-    it, for all its plants from there down. So the value is NaN at and above the owner's next plant
-    upstream, as it is for the plants that are not above.
-    """
-    receivers = [int(river.plants.below[segment.indices[-1]]) for segment in segments]
-    senders = [
-        (segment, receiver, _response_to_extra_water(segment))
-        for segment, receiver in zip(segments, receivers, strict=True)
-        if receiver != NOWHERE
-    ]
-    values = {}
-    for lower in segments:
-        indices = lower.indices.tolist()
-        for entry in set(receivers) & set(indices):
-            position = indices.index(entry)
-            # By path, start of week and plant. It is filled in from the entry upstream.
-            value = np.full((_TRACED_PATHS, river.weeks + 1, len(river.plants)), np.nan)
-            value[:, :-1, entry] = lower.decisions.value_per_m3[:_TRACED_PATHS, :, position]
-            value[:, -1, entry] = lower.policy.model.plants.final_value[position]
-            for upper, receiver, response in reversed(senders):
-                value_below = value[..., receiver]
-                if upper.owner != lower.owner and not np.isnan(value_below).any():
-                    value[..., upper.indices] = _value_before_release(response, value_below)
-            value[..., entry] = np.nan
-            values[entry] = value[:, 1:].mean(axis=0)
-    return values
+
+class _Tracer:
+    """Follows one more m³ down the river. Its values are by path, start of week and plant."""
+
+    def __init__(
+        self, river: River, whole: WeeklyModel, division: Floats, segments: list[SegmentPolicy]
+    ) -> None:
+        self._river, self._plants, self._division = river, whole.plants, division
+        self._segments = segments
+        self._shape = (_TRACED_PATHS, whole.weeks + 1, len(whole.plants))
+        self._senders = [
+            (segment, _response_to_extra_water(segment))
+            for segment in segments
+            if any(river.below[name] for name in river.exits(segment.plants))
+        ]
+
+    def by_owners(self) -> StoredValues:
+        """Value the water where each owner first gets it, for all its plants from there down."""
+        by_entry = {}
+        for lower in self._segments:
+            own_value = self._own_value(lower)
+            for place in self._entries(lower):
+                entry = int(lower.indices[place])
+                value = self._traced(entry, own_value[..., place], stop_at=lower.owner)
+                by_entry[entry] = self._mean_above(entry, value)
+        to_others = np.nansum([np.zeros(self._shape[1:])[1:], *by_entry.values()], axis=0)
+        return StoredValues(by_entry, to_others)
+
+    def by_shares(self) -> StoredValues:
+        """Value the water to each segment by itself, and give each shareholder its part."""
+        river = self._river
+        by_entry = {}
+        to_all = np.zeros(self._shape)
+        operators = list(dict.fromkeys(river.owner.values()))
+        to_operator = {owner: np.zeros(self._shape) for owner in operators}
+        for segment in reversed(self._segments):
+            # Its policy also counts its owner's part of the segments below, which are done.
+            below = to_operator[segment.owner][..., segment.indices]
+            weight = weight_of(river, segment.plants[0], segment.owner)
+            own_value = (self._own_value(segment) - below) / weight
+            to_segment = np.zeros(self._shape)
+            to_segment[..., segment.indices] = own_value
+            for place in self._entries(segment):
+                entry = int(segment.indices[place])
+                value = self._traced(entry, own_value[..., place])
+                by_entry[entry] = self._mean_above(entry, value)
+                value[..., entry] = 0
+                to_segment += np.nan_to_num(value)
+            to_all += to_segment
+            for owner in operators:
+                to_operator[owner] += weight_of(river, segment.plants[0], owner) * to_segment
+        for plant, name in enumerate(river.order):
+            to_all[..., plant] -= to_operator[river.owner[name]][..., plant]
+        return StoredValues(by_entry, to_all[:, 1:].mean(axis=0))
+
+    def _entries(self, segment: SegmentPolicy) -> list[int]:
+        """Return the places in a segment of the plants that get water from another."""
+        above = (set(self._river.above[name]) for name in segment.plants)
+        return [place for place, names in enumerate(above) if names - set(segment.plants)]
+
+    def _own_value(self, segment: SegmentPolicy) -> Floats:
+        """Return what a segment's own policy makes of a m³. The last axis is its plants."""
+        count = len(segment.plants)
+        value = np.empty((*self._shape[:2], count))
+        value[:, :-1] = segment.decisions.value_per_m3[:_TRACED_PATHS, :, :count]
+        value[:, -1] = segment.policy.model.plants.final_value[:count]
+        return value
+
+    def _traced(self, entry: int, at_entry: Floats, stop_at: str | None = None) -> Floats:
+        """Carry a value up the river, but not into one owner's plants. The rest is NaN."""
+        value = np.full(self._shape, np.nan)
+        value[..., entry] = at_entry
+        for upper, response in reversed(self._senders):
+            below = self._plants.below[upper.indices]
+            leaves = (below != NOWHERE) & ~np.isin(below, upper.indices)
+            if_released = np.where(leaves, value[..., below], np.nan)
+            if upper.owner != stop_at and not np.isnan(if_released).all():
+                value[..., upper.indices] = self._before_release(
+                    upper, response, np.nan_to_num(if_released)
+                )
+        return value
+
+    def _before_release(
+        self, segment: SegmentPolicy, response: _Response, if_released: Floats
+    ) -> Floats:
+        """Return the value of a m³ at each of a segment's plants, given that beyond its exits."""
+        plants = segment.policy.model.plants
+        value = np.zeros(if_released.shape)
+        # What is left at the horizon runs down, and divides as it usually does.
+        for place, plant in reversed(list(enumerate(segment.indices))):
+            below = plants.below[place]
+            stays = 0 <= below < len(segment.plants)
+            onward = value[:, -1, below] if stays else if_released[:, -1, place]
+            value[:, -1, plants.source[place]] += self._division[plant] * onward
+        for week in reversed(range(value.shape[1] - 1)):
+            later = np.einsum("pij,pj->pi", response.kept[:, week], value[:, week + 1])
+            now = np.einsum("pij,pj->pi", response.released[:, week], if_released[:, week])
+            value[:, week] = later + now
+        return value
+
+    def _mean_above(self, entry: int, value: Floats) -> Floats:
+        """Return the mean by end of week, and NaN where the water cannot reach a plant."""
+        river = self._river
+        reservoirs = {river.source[name] for name in river.all_above(river.order[entry])}
+        is_above = [name in reservoirs for name in river.order]
+        return np.where(is_above, value[:, 1:].mean(axis=0), np.nan)
 
 
 def _response_to_extra_water(segment: SegmentPolicy) -> _Response:
@@ -201,6 +236,7 @@ def _response_to_extra_water(segment: SegmentPolicy) -> _Response:
     variants = np.eye(count + 1, len(plants) + plants.gauge_share.shape[1], k=-1) * extra_m3
 
     paths = slice(_TRACED_PATHS)
+    shape = (_TRACED_PATHS, count + 1, count)
     volume_m3 = np.tile(plants.initial_m3, (_TRACED_PATHS, 1))
     kept, released = [], []
     for week in range(model.weeks):
@@ -208,19 +244,9 @@ def _response_to_extra_water(segment: SegmentPolicy) -> _Response:
         states = np.vstack(simulated[:, np.newaxis] + variants)
         market_states = np.repeat(segment.scenarios.market_state[paths, week], count + 1)
         decisions = segment.policy.decide(week, market_states, states)
-        end_m3 = decisions.volume_m3[:, :count].reshape(_TRACED_PATHS, count + 1, count)
-        outflow_m3 = _outflow_m3s(segment, decisions).reshape(_TRACED_PATHS, count + 1) * WEEK_S
+        end_m3 = decisions.volume_m3[:, :count].reshape(shape)
+        outflow_m3 = _net_release_m3s(segment, decisions).reshape(shape) * WEEK_S
         kept.append((end_m3[:, 1:] - end_m3[:, :1]) / extra_m3)
         released.append((outflow_m3[:, 1:] - outflow_m3[:, :1]) / extra_m3)
         volume_m3 = segment.decisions.volume_m3[paths, week]
     return _Response(np.stack(kept, axis=1), np.stack(released, axis=1))
-
-
-def _value_before_release(response: _Response, value_below: Floats) -> Floats:
-    """Return the value of a m³ at each plant by start of week, given that of a m³ released."""
-    _, weeks, plant_count = response.released.shape
-    value = np.repeat(value_below[..., np.newaxis], plant_count, axis=2)
-    for week in reversed(range(weeks)):
-        later = np.einsum("pij,pj->pi", response.kept[:, week], value[:, week + 1])
-        value[:, week] = later + response.released[:, week] * value_below[:, week, np.newaxis]
-    return value

@@ -103,11 +103,12 @@ class Season(Result):
         The value of a m³ to the whole river by plant, week and volume, with the other reservoirs
         at their median volumes.
     externality : pandas.DataFrame
-        At the median volumes, the value of a m³ to the whole river, to its owner, and to the other
-        owners below. The gap is the first less the second.
+        At the median volumes, the value of a m³ to the whole river, to the owner who runs it, and
+        to the other owners. The gap is the first less the second.
     stored_above : pandas.DataFrame
         What a m³ in other owners' reservoirs is worth to the owner who first receives it at
-        `plant`, in all its plants from there down.
+        `plant`, in all its plants from there down. On a river with shared plants, it is what a m³
+        in any reservoir above is worth to that plant's segment, before it is shared out.
     bands : pandas.DataFrame
         Percentiles of ``volume_m3`` and ``energy_mwh``. The rows with no plant are the river's.
     heads : pandas.DataFrame
@@ -118,8 +119,8 @@ class Season(Result):
         which it is, and the mean number of weeks and m³.
     cuts : pandas.DataFrame
         The cuts of the first year, at the mean inflow. A planner has a slope under ``per_m3 NAME``
-        for each reservoir that it decides, and under ``beyond_per_m3 NAME`` for each plant of its
-        owner's that it counts beyond a neighbour's.
+        for each reservoir that it decides, and under ``beyond_per_m3 NAME`` for each other plant
+        whose income it counts.
 
     Examples
     --------
@@ -163,7 +164,7 @@ class Season(Result):
 
     @property
     def counted_from_above(self) -> list[str]:
-        """The plants whose income is also in the cuts of another segment of their owner's."""
+        """The plants whose income is also in the cuts of a segment above, by an owner's share."""
         return [name.removeprefix(BEYOND) for name in self.cuts.columns if name.startswith(BEYOND)]
 
     def __repr__(self) -> str:

@@ -74,13 +74,12 @@ class SeasonTables:
                 for volume_m3, per_m3 in zip(middles_m3, slopes, strict=True):
                     yield name, week, volume_m3, per_m3, per_m3 / (mwh_per_m3[plant] or np.nan)
 
-    def externality(self, cuts: pd.DataFrame, above: dict[int, Floats]) -> Rows:
-        """Yield the value of a m³ to the whole river, to its owner, and to the other owners below.
+    def externality(self, cuts: pd.DataFrame, to_others: Floats) -> Rows:
+        """Yield the value of a m³ to the whole river, to its owner, and to the other owners.
 
-        `above` comes from `owner_policies.stored_above`.
+        `to_others` is by stage and storing plant.
         """
         plants = self._plants
-        to_others = np.nansum(list(above.values()), axis=0)  # by stage and storing plant
         for stage, week in enumerate(self._weeks):
             medians_m3 = self._medians_m3[stage]
             river_future = FutureValue(cuts, week, whole_river=True)
@@ -132,7 +131,9 @@ def _yearly_figures(model: WeeklyModel, simulated: Evaluation) -> dict[str, Floa
     decisions = simulated.decisions
     year = scored_weeks(model.weeks)
     income = simulated.income[:, year].sum(axis=(1, 2))
-    spill_m3s = (decisions.release_m3s - decisions.turbine_m3s)[:, year, plants.generates]
+    # Where the turbines cannot spill, the reservoir's other outlets do it for them.
+    may_spill = plants.generates | np.isin(plants.source, plants.source[~plants.spills])
+    spill_m3s = (decisions.release_m3s - decisions.turbine_m3s)[:, year, may_spill]
     stored_m3 = (decisions.volume_m3[:, year] - plants.low_m3).sum(axis=2).mean(axis=1)
     return {
         "income": income,

@@ -1,8 +1,8 @@
 """The river in weekly steps, as plain arrays. It is all that the stage problems know of a case.
 
 A week is divided into price blocks, such as peak and off-peak hours. Each plant has one concave
-power curve at a nominal head. Travel times, ramps, starts, outages and regulation are left out,
-since they act within a week.
+power curve at a nominal head, and a few points at which its pumps may run. Travel times, ramps,
+starts, outages and regulation are left out, since they act within a week.
 """
 
 from dataclasses import dataclass, fields
@@ -28,8 +28,9 @@ from tailrace.river.case.keys.season_keys import (
     by_week,
 )
 from tailrace.river.case.schema import Case, place
-from tailrace.river.turbines.concave_curves import rising_pieces
+from tailrace.river.turbines.concave_curves import concave_hull, rising_pieces
 from tailrace.river.turbines.production_function import Production
+from tailrace.river.turbines.pumps import Pumps
 
 WEEK_S = 3600.0 * WEEK_HOURS
 NOWHERE = -1  # the index of the plant below the last one
@@ -49,22 +50,32 @@ class WeeklyPlants:
     source, below : numpy.ndarray
         The index of the plant whose reservoir it draws from, and of the next plant or `NOWHERE`.
     beyond : numpy.ndarray
-        In an owner's own model, where `below` is a neighbour's and so left out: the owner's next
-        plant, which gets the release spread evenly over the week. Otherwise `NOWHERE`.
+        In an owner's own model, where `below` is a neighbour's and so left out: by plant, the
+        part of the release that gets there, spread evenly over the week. Otherwise 0.
+    division : numpy.ndarray
+        In an owner's own model, the part of its reservoir's release that an outlet of a
+        neighbour's fork passes. It is NaN where the planner chooses.
     low_m3, high_m3, initial_m3 : numpy.ndarray
         The limits of volume, and the volume at the start.
     nominal_m3 : numpy.ndarray
         The volume that gives the nominal head.
     piece_m3s, mw_per_m3s : numpy.ndarray
         The width and the slope of each piece of the concave power curve.
+    pump_m3s, pump_mw : numpy.ndarray
+        What the pumps lift and buy at each of their points, padded with zeros.
+    pump_time : numpy.ndarray
+        By week, the part of the hours in which no duty to release stops the pumps.
     price_factor : numpy.ndarray
-        The ratio of the plant's prices to the market's.
+        The ratio of the plant's prices to the market's, times the planner's share of its revenue.
     gauge_share : numpy.ndarray
         By gauge, the plant's local inflow for each m³/s there.
     withdrawal_m3s, bypass_m3s, max_m3s : numpy.ndarray
         The water taken from the reservoir, the flow beside the turbines, and the maximum release.
     min_m3s : numpy.ndarray
         The minimum release, by week.
+    spills, hard_min, hard_max : numpy.ndarray
+        Whether water can pass beside the turbines, whether the minimum release has no price of its
+        own, and whether `max_m3s` holds even in a flood, since the water has another way to go.
     shortfall_price, excess_price : numpy.ndarray
         The cost of each m³ short of a minimum flow or a withdrawal, and of each beyond `max_m3s`.
     final_price : numpy.ndarray
@@ -77,19 +88,26 @@ class WeeklyPlants:
     name: NDArray[Any]
     source: Ints
     below: Ints
-    beyond: Ints
+    beyond: Floats
+    division: Floats
     low_m3: Floats
     high_m3: Floats
     initial_m3: Floats
     nominal_m3: Floats
     piece_m3s: Floats
     mw_per_m3s: Floats
+    pump_m3s: Floats
+    pump_mw: Floats
+    pump_time: Floats
     price_factor: Floats
     gauge_share: Floats
     withdrawal_m3s: Floats
     bypass_m3s: Floats
     max_m3s: Floats
     min_m3s: Floats
+    spills: Flags
+    hard_min: Flags
+    hard_max: Flags
     shortfall_price: Floats
     excess_price: Floats
     final_price: Floats
@@ -124,26 +142,21 @@ class WeeklyPlants:
         new_index = np.full(len(self) + 1, NOWHERE)  # the extra entry is that of NOWHERE
         new_index[indices] = np.arange(len(indices))
         arrays = {field.name: getattr(self, field.name)[indices] for field in fields(self)}
-        for link in ("source", "below", "beyond"):
+        for link in ("source", "below"):
             arrays[link] = new_index[arrays[link]]
+        arrays["beyond"] = arrays["beyond"][:, indices]
         return type(self)(**arrays)
-
-    def path(self, plant: int) -> list[int]:
-        """Return a plant and those `below` it, from upstream down."""
-        path = []
-        while plant != NOWHERE:
-            path.append(plant)
-            plant = int(self.below[plant])
-        return path
 
     def _sum_downstream(self, quantity: Floats) -> Floats:
         """Return the largest sum of a quantity along any path from each plant to the sea."""
         sums = np.zeros(len(self) + 1)  # the extra entry is that of NOWHERE
-        receiver = np.where(self.below == NOWHERE, self.beyond, self.below)
+        is_shut = self.hard_max & (self.max_m3s == 0)
         for _ in range(len(self)):  # each pass reaches one plant further
+            onward = quantity + sums[self.below] + self.beyond @ sums[:-1]
             best_outlet = np.full(len(self), -np.inf)
-            np.maximum.at(best_outlet, self.source, quantity + sums[receiver])
-            sums[:-1] = best_outlet[self.source]
+            np.maximum.at(best_outlet, self.source[~is_shut], onward[~is_shut])
+            divided = np.bincount(self.source, self.division * onward, len(self))
+            sums[:-1] = np.where(np.isnan(divided), best_outlet, divided)[self.source]
         return sums[:-1]
 
 
@@ -186,7 +199,8 @@ def weekly_model(case: Case, system: RiverSystem, production: dict[str, Producti
         name=np.array(names, object),
         source=np.array([index[system.source[name]] for name in names]),
         below=np.array([index[system.river.below[name]] for name in names]),
-        beyond=np.full(len(names), NOWHERE),
+        beyond=np.zeros((len(names), len(names))),
+        division=np.full(len(names), np.nan),
         gauge_share=gauge_share,
         head_price=np.zeros((len(names), case.season.weeks)),
         head_ratio=np.ones((len(names), case.season.weeks)),
@@ -233,6 +247,15 @@ def _plant_data(
     usable_m3s = np.inf if site.outlet.max_price else max_m3s - bypass_m3s
     piece_m3s, mw_per_m3s = _power_curve(production, nominal_m3, bypass_m3s, usable_m3s)
 
+    pump_m3s, pump_mw = _pump_points(site.outlet.pumps)
+    min_m3s = by_week(min_release)[weeks_of_year(case)]
+    is_free = (site.release.floor == 0) & (site.outlet.must_run.sum(axis=1) == 0)
+    pump_time = np.full(len(min_m3s), is_free.mean())
+    if seasonal.min_release is not None and not site.outlet.min_price:
+        pump_time[min_m3s > 0] = 0
+    others = (system.sites[name] for name in system.river.outlets[site.name] if name != site.name)
+    has_other_way = any(other.release.high.max() > 0 for other in others)
+
     market_price = system.model.market_price.mean()
     price_factor = site.energy_price.mean() / market_price if market_price else 1.0
     final_price = case.season.final_price
@@ -250,11 +273,17 @@ def _plant_data(
         "nominal_m3": nominal_m3 if site.stores else 0.0,
         "piece_m3s": piece_m3s,
         "mw_per_m3s": mw_per_m3s,
+        "pump_m3s": pump_m3s,
+        "pump_mw": pump_mw,
+        "pump_time": pump_time,
         "price_factor": price_factor,
         "withdrawal_m3s": withdrawal_m3s,
         "bypass_m3s": bypass_m3s,
         "max_m3s": max_m3s,
-        "min_m3s": by_week(min_release)[weeks_of_year(case)],
+        "min_m3s": min_m3s,
+        "spills": site.outlet.spills,
+        "hard_min": not site.outlet.min_price,
+        "hard_max": has_other_way and not site.outlet.max_price and max_m3s < np.inf,
         "shortfall_price": site.outlet.min_price,
         "excess_price": site.outlet.max_price,
         "final_price": price_factor * final_price,
@@ -272,6 +301,20 @@ def _power_curve(
     width_m3s = np.diff(corners_m3s)
     padding = (0, _CURVE_PIECES - len(width_m3s))
     return np.pad(width_m3s, padding), np.pad(np.diff(corners_mw) / width_m3s, padding)
+
+
+def _pump_points(pumps: Pumps) -> tuple[Floats, Floats]:
+    """Return the flows and powers between which it is best to take turns, padded with zeros."""
+    points = np.zeros((2, _CURVE_PIECES))
+    if pumps:
+        flow_m3s, power_mw = np.hstack(pumps.curves)
+        each_mw, which = np.unique(power_mw, return_inverse=True)
+        most_m3s = np.zeros(len(each_mw))
+        np.maximum.at(most_m3s, which, flow_m3s)
+        lifted_m3s = concave_hull(each_mw, most_m3s)
+        corners_mw, corners_m3s = rising_pieces(each_mw, lifted_m3s, _CURVE_PIECES, _CURVE_ERROR)
+        points[:, : len(corners_mw) - 1] = corners_m3s[1:], corners_mw[1:]
+    return points[0], points[1]
 
 
 def _price_chain(case: Case, day_price: Floats) -> PriceChain:
@@ -305,6 +348,9 @@ def _fit_inflows(case: Case, system: RiverSystem) -> tuple[InflowModel, Floats]:
     """
     scaled_histories = _scaled_histories(case, system)
     gauges = list(dict.fromkeys(history for history, _ in scaled_histories.values()))
+    if not gauges and system.river.pump_m3s:  # one steady gauge, which feeds no plant
+        steady_m3s = np.ones((1, case.season.weeks, 1))
+        return InflowModel.fitted(steady_m3s, steady_m3s, False), np.zeros((len(system.sites), 1))
     if not gauges:
         raise InputError(f"{place(case)}no plant has an inflow. Add inflow, or season.inflow.")
     gauge_share = np.zeros((len(system.sites), len(gauges)))

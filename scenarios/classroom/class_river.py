@@ -13,6 +13,7 @@ from tailrace.market.model import Negotiation
 from tailrace.river.case.schema import Case, check_negotiable, place
 from tailrace.river.routing import Water
 from tailrace.river.schedule import Schedule
+from tailrace.scenarios.unsupported import ALL_FEATURES, refuse_features
 
 MAX_STEPS = 12
 MAX_OWNERS = 6
@@ -217,6 +218,12 @@ class ClassRiver:
 
 def check_playable(case: Case) -> None:
     """Refuse a river that is too long to type on a phone, or leaves an owner out of the game."""
+    refuse_features(
+        case,
+        ALL_FEATURES,
+        "a class cannot play on a river with {feature}, since each student types one release "
+        "for one plant of their own. Remove that from a copy of the case.",
+    )
     river = case.network()
     plants = len(river.order)
     owners = len(river.owners)

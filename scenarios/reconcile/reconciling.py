@@ -15,7 +15,7 @@ from tailrace.planning.reconcile.reconciliation_result import TABLES, Reconcilia
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.reconcile.estimates import Estimator
-from tailrace.scenarios.reconcile.with_state import case_lines
+from tailrace.scenarios.reconcile.with_state import case_lines, check_has_one_outflow
 from tailrace.series.gauges import read_gauges
 from tailrace.series.read_options import ReadOptions
 
@@ -136,13 +136,13 @@ def _arrange_dams(
             above[lower] = [upper]
         return paths, above
     river = case.network()
-    with_several_outlets = {*river.intake, *river.intake.values()}
     for name in paths:
-        if name not in river.order or name in with_several_outlets:
+        if name not in river.order:
             raise InputError(
-                f"{place(case)}{name!r} is not a plant with one outlet. Write PLANT=FILE, with "
+                f"{place(case)}{name!r} is not one of its plants. Write PLANT=FILE, with "
                 f"one of: {', '.join(river.order)}."
             )
+        check_has_one_outflow(case, name)
         above[name] = [other for other in river.above[name] if other in paths]
     return {name: paths[name] for name in river.order if name in paths}, above
 

@@ -17,6 +17,7 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.arguments import check_result
+from tailrace.scenarios.unsupported import FORKS, PUMPS, refuse_features
 
 WELL_EXPLAINED = 0.5  # of the level's quick moves; under this, an estimate is marked as doubtful
 MAX_OUTSIDE_LIMITS = 0.5  # of a pond's range; a level further out must be on another datum
@@ -60,6 +61,7 @@ def with_state(case: CaseLike, estimate: Reconciliation) -> Case:
                 f"{place(case)}it has no plant {name!r}, which the estimate is about. Run "
                 f"reconcile with PLANT=FILE, for the plants {', '.join(plants)}."
             )
+        check_has_one_outflow(case, name)
         plant = plants[name]
         changes: dict[str, Any] = {"release": {"initial": state["release_m3s"], "history": None}}
         above = river.above[name]
@@ -79,6 +81,17 @@ def with_state(case: CaseLike, estimate: Reconciliation) -> Case:
             changes["volume"] = {"initial": initial_m3, "final": plant.volume.target}
         plants[name] = plant.replace(**changes)
     return case.replace(plants=list(plants.values()))
+
+
+def check_has_one_outflow(case: Case, dam: str) -> None:
+    """Refuse a dam whose water does not all leave one way, as one gauge of outflow supposes."""
+    refuse_features(
+        case,
+        (FORKS, PUMPS),
+        f"the gauges of {dam!r} cannot be used. They give one outflow that is never negative, "
+        "which does not describe a dam with {feature}. Reconcile the other dams without its file.",
+        among=case.network().outlets[dam],
+    )
 
 
 def _volume_at_level(plant: Plant, level_m: float, where: str) -> float:

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailrace.core.arrays import Floats
 from tailrace.core.process_pool import Progress
 from tailrace.core.results import frame
 from tailrace.planning.river_system import RiverSystem
 from tailrace.planning.sddp import owner_policies, season_tables
 from tailrace.planning.sddp.head_sensitivity import Evaluation, head_varies
+from tailrace.planning.sddp.owner_view import usual_division
 from tailrace.planning.sddp.policy import (
     Iteration,
     Mapper,
@@ -79,26 +81,29 @@ class SeasonStudy:
         self.rows["shortfalls"] += season_tables.shortfalls(
             RIVER, plants, evaluation.decisions, len(plants)
         )
-        if by_owner and len(self.system.river.segments()) > 1 and not self.system.river.intake:
-            cuts = self._add_owners(learning, cuts, tables)
+        if by_owner and len(self.system.river.segments()) > 1:
+            released = evaluation.decisions.release_m3s.mean(axis=(0, 1)) @ self.river.market.hours
+            cuts = self._add_owners(learning, cuts, tables, usual_division(plants, released))
 
         settings = {**asdict(self.rule), "seed": self.seed, "by_owner": by_owner}
         frames = {name: frame(self.rows[name], columns) for name, columns in TABLES.items()}
         return Season(self.case, settings, cuts=cuts, **frames)
 
     def _add_owners(
-        self, learning: Scenarios, cuts: pd.DataFrame, tables: season_tables.SeasonTables
+        self,
+        learning: Scenarios,
+        cuts: pd.DataFrame,
+        tables: season_tables.SeasonTables,
+        division: Floats,
     ) -> pd.DataFrame:
         """Train each owner's own policy, add its rows, and return the `cuts` with its cuts."""
         river = self.system.river
-        places = [np.array(list(map(river.order.index, plants))) for plants in river.segments()]
 
         def solve(model: WeeklyModel, scenarios: Scenarios) -> Policy:
             best, _ = self._solve(self._planner_name(model), model, scenarios)
             return best
 
-        owners = list(river.owner.values())
-        segments = owner_policies.plan_segments(self.river, owners, places, learning, solve)
+        segments = owner_policies.plan_segments(river, self.river, division, learning, solve)
         for segment in segments:
             model, decided = segment.policy.model, len(segment.indices)
             planner = self._planner_name(model)
@@ -109,10 +114,10 @@ class SeasonStudy:
             cuts = pd.concat([cuts, own_cuts], ignore_index=True)
 
         self.progress("Tracing stored water down the river")
-        above = owner_policies.stored_above(self.river, segments)
-        if above:
-            self.rows["externality"] += tables.externality(cuts, above)
-            self.rows["stored_above"] += tables.stored_above(above)
+        stored = owner_policies.stored_above(river, self.river, division, segments)
+        if stored.by_entry:
+            self.rows["externality"] += tables.externality(cuts, stored.to_others)
+            self.rows["stored_above"] += tables.stored_above(stored.by_entry)
         return cuts
 
     def _draw(self, paths: int, purpose: str) -> Scenarios:

@@ -7,13 +7,17 @@ import pandas as pd
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
+from tailrace.planning.sddp.owner_policies import has_shared_plants
+from tailrace.planning.sddp.owner_view import weight_of
 from tailrace.planning.sddp.season_result import RIVER, SLOPE, FutureValue, Season
 from tailrace.river.case.library import CaseLike, as_case
+from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place
 from tailrace.river.network import River
 from tailrace.river.reservoir import WaterValueCurve
 from tailrace.river.turbines.concave_curves import main_points
 from tailrace.scenarios.arguments import check_result
+from tailrace.scenarios.unsupported import FORKS, refuse_features
 
 _SAMPLES, _PIECES = 201, 24
 
@@ -24,6 +28,7 @@ def with_water_values(case: CaseLike, season: Season, week: int) -> Case:
     Each reservoir gets a `final_value` curve from its owner's cuts, with that owner's other
     reservoirs held at their initial volumes. A plant that gets water from another owner's
     reservoir also gets an `above_value`. Over all of an owner's plants, these count each m³ once.
+    The values of a shared plant are the whole plant's, of which each owner gets its share.
 
     Parameters
     ----------
@@ -80,7 +85,8 @@ def water_values(
     future, curves = FutureValue(season.cuts, week, whole_river=False), {}
     for name, (least_m3, most_m3) in spans_m3.items():
         volume_m3 = np.linspace(least_m3, most_m3, _SAMPLES)
-        value = future.along(name, volume_m3, volumes_m3) - counted[name] * volume_m3
+        to_owner = future.along(name, volume_m3, volumes_m3) - counted[name] * volume_m3
+        value = to_owner / _weight(river, name, name)
         kept = main_points(volume_m3, value, _PIECES, 1e-9 * float(np.ptp(value)))
         curves[name] = WaterValueCurve(volume_m3[kept], value[kept] - value[0])
     return curves, above
@@ -97,7 +103,7 @@ def marginal_values(case: Case, season: Season, week: int) -> pd.DataFrame:
     # As in the day's case: the slope of the reservoir's curve, and its owner's values below.
     above, counted = _above_values(river, season, week)
     for name in names:
-        below = sum(above.get(other, 0.0) for other in _own_below(river, name))
+        below = _part_of(above, river, name, river.all_below(name))
         values["own"][name] += below - counted[name]
     return pd.DataFrame(values)
 
@@ -124,20 +130,30 @@ def _above_values(
     """
     rows = season.stored_above[season.stored_above["week"] == week]
     wanted = dict(zip(rows["plant"], rows["per_m3"], strict=True))
+    by_segment = has_shared_plants(river)  # see `Season.stored_above`
     above: dict[str, float] = {}
     counted: dict[str, float] = {}
     for segment in reversed(river.segments()):
         included = {*segment, *season.counted_from_above}
         for name in reversed(segment):
-            below = [other for other in _own_below(river, name) if other in included]
-            counted[name] = sum(above.get(other, 0.0) for other in below)
+            below = [other for other in river.all_below(name) if other in included]
+            counted[name] = _part_of(above, river, name, below)
             if name in wanted:
-                above[name] = wanted[name] - counted[name]
+                within = sum(above.get(other, 0.0) for other in below if other in segment)
+                above[name] = wanted[name] - (within if by_segment else counted[name])
     return above, counted
 
 
-def _own_below(river: River, plant: str) -> list[str]:
-    return [name for name in river.all_below(plant) if river.owner[name] == river.owner[plant]]
+def _weight(river: River, planned: str, plant: str) -> float:
+    """Return the part of a plant's revenue that the cuts of the plant `planned` count."""
+    if len(river.segments()) == 1:  # they are the whole river's
+        return 1.0
+    return weight_of(river, plant, river.owner[planned])
+
+
+def _part_of(values: dict[str, float], river: River, planned: str, plants: list[str]) -> float:
+    """Return the part of some plants' values that goes to the operator of `planned`."""
+    return sum(values[name] * _weight(river, planned, name) for name in plants if name in values)
 
 
 def _check_fit(case: Case, season: Season, week: int) -> None:
@@ -146,15 +162,13 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
     if week not in set(weeks):
         first, last = weeks.iloc[0], weeks.iloc[-1]
         raise InputError(f"`week` is {week}, but the values run from week {first} to week {last}.")
-    mine, theirs = (
-        {p.name: (p.owner_name, p.downstream, p.intake, bool(p.volume)) for p in each.plants}
-        for each in (case, season.case)
-    )
+    mine, theirs = ({p.name: _layout(p) for p in each.plants} for each in (case, season.case))
     other = sorted(name for name in mine | theirs if mine.get(name) != theirs.get(name))
     if other:
         raise InputError(
             f"{place(case, other[0])}the water values are for a river in which this plant is "
-            "absent, or has another owner, place or storage. Run `tailrace season` on this one."
+            "absent, or has another owner, place or storage, or other shares or pumps. Run "
+            "`tailrace season` on this one."
         )
     for plant in case.plants:
         solved = season.case.plant(plant.name).volume
@@ -174,6 +188,21 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
         )
     if len(case.network().segments()) > 1 and (season.cuts["planner"] == RIVER).all():
         raise InputError(
-            "`season`: the season holds no owner's own values. Run it again for the owners "
-            "too, on a river whose reservoirs have one outlet each."
+            "`season`: the season holds no owner's own values. Run it again for the owners too."
         )
+    if len(season.stored_above):
+        receiver = season.stored_above["plant"].iloc[0]
+        refuse_features(
+            case,
+            [FORKS],
+            "a day cannot be planned with the seasons' values on this river. They give "
+            f"{receiver!r} an above_value for the water that others store, and that "
+            "cannot follow water where there are {feature}. Use `tailrace backtest` without `water_values`: "
+            "it values stored water itself.",
+        )
+
+
+def _layout(plant: Plant) -> tuple[Any, ...]:
+    """Return what must be the same in a day's plant as in the seasons'."""
+    owners = plant.owner_name, plant.revenue_shares
+    return owners, plant.downstream, plant.intake, bool(plant.volume), bool(plant.pumps)

@@ -161,9 +161,9 @@ def test_water_stored_above_is_worth_what_it_adds_below():
         "Lake", volume=None, level=None, tailwater=None, head=70
     )
     model = weekly(case)[0]
-    scenarios, places = drawn(model, 48), [np.array([0]), np.array([1, 2])]
-    upper, lower = owner_policies.plan_segments(model, "ABB", places, scenarios, trained)
-    worth = owner_policies.stored_above(model, [upper, lower])[1][0, 0]
+    scenarios, river, division = drawn(model, 48), case.network(), np.ones(3)
+    upper, lower = owner_policies.plan_segments(river, model, division, scenarios, trained)
+    worth = owner_policies.stored_above(river, model, division, [upper, lower]).by_entry[1][0, 0]
 
     def earned_below(more_m3):
         jumps_m3 = np.full(upper.decisions.volume_m3.shape, np.nan)
