@@ -210,7 +210,7 @@ class _Tracer:
             stays = 0 <= below < len(segment.plants)
             onward = value[:, -1, below] if stays else if_released[:, -1, place]
             value[:, -1, plants.source[place]] += self._division[plant] * onward
-        for week in reversed(range(value.shape[1] - 1)):
+        for week in reversed(range(response.kept.shape[1])):
             later = np.einsum("pij,pj->pi", response.kept[:, week], value[:, week + 1])
             now = np.einsum("pij,pj->pi", response.released[:, week], if_released[:, week])
             value[:, week] = later + now

@@ -197,8 +197,8 @@ def _check_fit(case: Case, season: Season, week: int) -> None:
             [FORKS],
             "a day cannot be planned with the seasons' values on this river. They give "
             f"{receiver!r} an above_value for the water that others store, and that "
-            "cannot follow water where there are {feature}. Use `tailrace backtest` without `water_values`: "
-            "it values stored water itself.",
+            "cannot follow water where there are {feature}. Leave the seasons' values out. "
+            "`tailrace backtest` then values stored water itself.",
         )
 
 
