@@ -150,7 +150,7 @@ def test_a_load_is_read_in_its_unit_and_its_own_steps(run):
     [
         ((), "Name a CASE"),
         (("two-plants",), "nothing to follow"),
-        (("five-reservoirs", "--load", "bare.csv"), "one outlet to each reservoir"),
+        (("five-reservoirs", "--load", "bare.csv"), "several outlets to a reservoir"),
         (("mid-columbia", "--hours", 500), "covers 120 h"),
         (("mid-columbia", "--error", 5), "0.02 is 2 %"),
         (("mid-columbia", "--horizon", 10**6), "use 1 to 1,428"),
