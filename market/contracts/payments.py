@@ -58,16 +58,17 @@ class Sale(NamedTuple):
 def sales_of(river: River, segment: list[str], outsiders: set[str]) -> list[Sale]:
     """Return who buys each of a segment's releases that matter to another party.
 
-    Those are its exits, and the outlets of a fork whose shares differ: its operator would rather
-    use the one of which it holds more.
+    Those are its exits. An operator would also favour the plants of which it holds more, so where
+    no other owner buys a release that bears on that, a fellow shareholder does.
     """
     sales = []
     for name in segment:
         sale = sale_below(river, name, outsiders) if river.below[name] not in segment else None
-        is_alike = all(river.is_run_alike(name, other) for other in river.outlets[name])
-        holders = [owner for owner in river.holders(name)[1:] if owner not in outsiders]
-        if holders and not is_alike and (sale is None or sale.buyer == river.owner[name]):
-            sale = Sale(name, holders[0], name)
+        if sale is None or sale.buyer == river.owner[name]:
+            rivals = [*river.outlets[name], sale.plant if sale else name]
+            holders = [owner for owner in river.holders(name)[1:] if owner not in outsiders]
+            if holders and not all(river.is_run_alike(name, other) for other in rivals):
+                sale = Sale(name, holders[0], sale.plant if sale else name)
         if sale:
             sales.append(sale)
     return sales
@@ -112,7 +113,7 @@ def payments_for_deals(
     outsiders : set of str
     negligible : float
     moved_m3s : mapping of str to float, optional
-        How far each release has changed. A segment with several buyers is paid in that proportion.
+        How far each release has changed.
     """
     received: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for share in shares:
@@ -120,17 +121,22 @@ def payments_for_deals(
     for plants in river.basins():
         owed = received[plants[-1]]
         due = _due_by_plant(river, plants, owed, revenue_change)
+        due = {name: 0.0 if river.owner[name] in outsiders else due[name] for name in due}
+        rounding = max(negligible, _ROUNDING * fsum(map(abs, due.values())))
+        without_plants = owed.keys() - {river.owner[name] for name in plants}
+        for owner in without_plants:  # the operator pays and collects for them
+            due[river.held_by(owner, plants)[-1]] += owed[owner]
         for segment in river.segments():
             seller = river.owner[segment[0]]
             if segment[0] not in due or seller in outsiders:
                 continue
-            whole = fsum(due[name] for name in segment)
-            for sale, part in _parts_by_sale(river, segment, outsiders, moved_m3s or {}):
-                amount = part * whole
+            sales = sales_of(river, segment, outsiders)
+            passed_on = _passed_on(river, segment, sales, due, moved_m3s or {})
+            for sale in sales:
+                amount = passed_on.get(sale, 0.0)
                 due[sale.plant] += amount
-                if sale.buyer not in (seller, river.owner[sale.plant]):
-                    amount = -owed[sale.buyer]  # a shareholder has no water to pass on
-                    due[sale.plant] -= amount
+                if sale.buyer in without_plants:
+                    amount = -owed[sale.buyer]
                 if sale.buyer == seller or abs(amount) <= negligible:
                     continue
                 owed[seller] -= amount
@@ -139,20 +145,40 @@ def payments_for_deals(
                     yield Payment(sale.buyer, seller, None, amount, "delivery", sale.outlet)
                 else:
                     yield Payment(seller, sale.buyer, None, -amount, "compensation", sale.outlet)
-        paid_in_all = fsum(abs(amount) for amount in due.values())
-        yield from transfers(owed, "compensation", max(negligible, _ROUNDING * paid_in_all))
+            due |= dict.fromkeys(segment, 0.0)
+        yield from transfers(owed, "compensation", rounding)
 
 
-def _parts_by_sale(
-    river: River, segment: list[str], outsiders: set[str], moved_m3s: Mapping[str, float]
-) -> list[tuple[Sale, float]]:
-    """Return a segment's sales, each with its part of what the segment is due."""
-    sales = sales_of(river, segment, outsiders)
-    sales = [sale for sale in sales if sale.buyer != river.owner[sale.outlet]] or sales
-    weights = [moved_m3s.get(sale.outlet, 0.0) for sale in sales]
-    if not any(weights):
-        weights = [1.0] * len(sales)
-    return [(sale, weight / fsum(weights)) for sale, weight in zip(sales, weights, strict=True)]
+def _passed_on(
+    river: River,
+    segment: list[str],
+    sales: list[Sale],
+    due: Mapping[str, float],
+    moved_m3s: Mapping[str, float],
+) -> dict[Sale, float]:
+    """Return how much of what a segment is due it gets by each sale below it.
+
+    A branch that never joins another pays what its own plants owe. Sales whose water meets again
+    share a sum by how far their releases have changed.
+    """
+    onward = [sale for sale in sales if sale.plant not in segment]
+    branches = [list(due)]
+    if len(onward) > 1:
+        branches = river.connected(due.keys() - set(segment))
+    branches = [plants for plants in branches if any(sale.plant in plants for sale in onward)]
+    left = fsum(due[name] for name in segment)
+    amounts = {}
+    for plants in branches:
+        amount = left if plants is branches[-1] else -fsum(due[name] for name in plants)
+        left -= amount
+        here = [sale for sale in onward if sale.plant in plants]
+        here = [sale for sale in here if sale.buyer != river.owner[sale.outlet]] or here
+        weights = [moved_m3s.get(sale.outlet, 0.0) for sale in here]
+        if not any(weights):
+            weights = [1.0] * len(here)
+        for sale, weight in zip(here, weights, strict=True):
+            amounts[sale] = amount * weight / fsum(weights)
+    return amounts
 
 
 def _due_by_plant(
