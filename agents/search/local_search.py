@@ -22,6 +22,7 @@ from tailrace.agents.search.descent import (
     Gains,
     Move,
 )
+from tailrace.agents.search.pump_starts import cycle_pumps, start_pumps
 from tailrace.agents.search.random_moves import RandomMoves
 from tailrace.core.arrays import Floats
 
@@ -80,6 +81,8 @@ class Effort:
         Whether it starts near a good position, such as yesterday's plan. Unless there are least
         loads or start costs, it then sweeps only at the small radii, and makes single moves only
         on a coarse grid or for a single reservoir.
+    starts_pumps : bool
+        Whether the first round tries the moves of `pump_starts`, for want of random moves.
     """
 
     sweeps: int
@@ -88,6 +91,7 @@ class Effort:
     free_answers: bool = False
     more_if_rugged: bool = False
     brief: bool = False
+    starts_pumps: bool = False
 
 
 EFFORTS = {
@@ -188,6 +192,9 @@ class Search:
             (candidate,) = descent.appraise((resumed, None, 0))
             self._warm_start_gained = candidate.gain > descent.negligible
 
+        if self._effort.starts_pumps:
+            descent.kind = "single"
+            cycle_pumps(descent)
         descent.kind = "together"
         if self._effort.brief and not descent.has_least_loads:
             self._sweep_briefly(descent)
@@ -204,6 +211,8 @@ class Search:
 
         descent.kind = "single"
         descent.move_singly(descent.best, descent.radii, lone=True)
+        if self._effort.starts_pumps:
+            start_pumps(descent)
 
     def _sweep_briefly(self, descent: Descent) -> None:
         """Sweep at the small radii. A pass is repeated only if it has gained much."""

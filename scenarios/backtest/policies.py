@@ -82,9 +82,9 @@ class DailyChain(Chain):
     may_be_brief: bool = True
 
     def effort(self, broker: Broker) -> Effort:
-        if self.may_be_brief and broker.start:
-            return Effort(_SWEEPS[broker.effort], trials=0, idle_rounds=1, brief=True)
-        return Effort(2 * _SWEEPS[broker.effort], trials=0, idle_rounds=1)
+        brief = self.may_be_brief and bool(broker.start)
+        sweeps = _SWEEPS[broker.effort] if brief else 2 * _SWEEPS[broker.effort]
+        return Effort(sweeps, trials=0, idle_rounds=1, brief=brief, starts_pumps=True)
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,15 @@ def test_the_right_to_pump_from_a_pond_is_paid_for_even_if_the_pond_loses_nothin
         assert result.agreed.owners["Down"] - result.alone.owners["Down"] > 0.1 * gain
 
 
+def test_a_pump_runs_in_some_cheap_steps_where_the_pond_cannot_feed_it_in_all():
+    """Each day, the pond has water for one of the three cheap steps."""
+    lake = {"inflow": 0, "volume": {"max": 12 * STEP_M3, "initial": 0}, "units": turbines(9)}
+    case = pumped_river().replace(prices={"energy": 4 * [5, 6, 7, 90]})
+    case = case.replace_plant("lake", **lake, pumps=[{"flow": [3], "power": [3.75]}])
+    case = case.replace_plant("mill", inflow=0, volume={"max": 3 * STEP_M3, "initial": 3 * STEP_M3})
+    assert backtest(case).agreed.total == pytest.approx(4 * 6 * (3 * 90 - 3.75 * 5))
+
+
 def test_the_seasons_know_that_pumped_water_can_be_stored():
     """Ten cheap days and then ten dear ones, which lie beyond the first plans' look-ahead."""
     lake = {"name": "lake", "units": turbines(2), "volume": {"max": 80 * STEP_M3, "initial": 0}}
