@@ -9,6 +9,7 @@ import numpy as np
 from tailrace.app.periods import date_range, per_period
 from tailrace.market.settings import NATURAL_FLOW, SELFISH
 from tailrace.river.case.schema import Case
+from tailrace.river.network import River
 from tailrace.river.tailwater import follows_pond
 
 NAMELESS_RIVER = "a river with no name"
@@ -138,10 +139,9 @@ def river_size(
     case: Case, flow_step: float | None = None, own_steps: Mapping[str, float] | None = None
 ) -> str:
     """Return "3 plants, 3 owners, 24 steps of 60 min". `own_steps` are plants' finer grids."""
-    owners = {plant.owner_name for plant in case.plants}
     parts = [
         counted(len(case.plants), "plant"),
-        counted(len(owners), "owner"),
+        counted(len(case.network().owners), "owner"),
         f"{counted(case.steps, 'step')} of {case.step_minutes:g} min",
     ]
     if flow_step is not None:
@@ -150,6 +150,13 @@ def river_size(
     if not case.currency:
         parts.append("no currency named")
     return ", ".join(parts)
+
+
+def shares_in_words(river: River, plant: str) -> str:
+    """Return "North 70 %, South 30 %": who gets a plant's revenue, its operator first."""
+    shares = river.shares[plant]
+    holders = [owner for owner in river.holders(plant) if owner in shares]
+    return ", ".join(f"{owner} {100 * shares[owner]:.4g} %" for owner in holders)
 
 
 def span(case: Case, days: int) -> str:

@@ -21,6 +21,7 @@ from tailrace.app.phrases import (
     quantity,
     relative,
     rounded,
+    shares_in_words,
     unit,
 )
 from tailrace.core.arrays import Floats
@@ -75,6 +76,17 @@ def incomes(
         Table(["Owner", *headings], rows, caption=caption, key_rows=most_at_stake),
         meanings(*headings),
     ]
+
+
+def shares_table(case: Case) -> Table | None:
+    """Return who runs each shared plant, and who gets its revenue."""
+    river = case.network()
+    rows = [
+        [name, river.owner[name], shares_in_words(river, name)]
+        for name in river.order
+        if river.is_shared(name) and (case.plant(name).groups or name not in river.intake)
+    ]
+    return Table(["Shared plant", "Run by", "Revenue goes to"], rows, labels=3) if rows else None
 
 
 def between_owners(payments: pd.DataFrame, case: Case) -> str:
@@ -149,9 +161,9 @@ def clauses(terms: StandingTerms | None) -> list[Clauses]:
 
 
 def changes_m3s(alone: Outcome, agreed: Outcome) -> dict[str, Floats]:
-    """Return how much more each plant releases than alone."""
+    """Return how much more each plant releases than alone. Pumping is a negative release."""
     return {
-        name: agreed.plants[name].release_m3s - plan.release_m3s
+        name: agreed.plants[name].net_release_m3s - plan.net_release_m3s
         for name, plan in alone.plants.items()
     }
 
@@ -178,6 +190,17 @@ def change_in_words(case: Case, more_m3s: Floats) -> str:
     return listed(texts)
 
 
+def change_of_plant(case: Case, alone: Outcome, agreed: Outcome, plant: str) -> str:
+    """Return "releases 12 m³/s more from ...", and likewise what a plant pumps."""
+    before, after = alone.plants[plant], agreed.plants[plant]
+    changes = {"releases": after.release_m3s - before.release_m3s}
+    if after.pumped_m3s is not None and before.pumped_m3s is not None:
+        changes = {"pumps": after.pumped_m3s - before.pumped_m3s, **changes}
+    verbs = [verb for verb in changes if np.abs(changes[verb]).max() > _NO_CHANGE_M3S]
+    texts = (f"{verb} {change_in_words(case, changes[verb])}" for verb in verbs or ["releases"])
+    return ", and ".join(texts)
+
+
 def main_changes(
     case: Case, alone: Outcome, agreed: Outcome, paid_for: Collection[str] = ()
 ) -> str:
@@ -193,7 +216,7 @@ def main_changes(
     names = [name for name in changes if np.abs(changes[name]).max() > _NO_CHANGE_M3S]
     names.sort(key=lambda name: (importance(name), np.abs(changes[name]).sum()), reverse=True)
     shown = [name for name in names[:_MOST_CHANGES] if importance(name)] or names[:1]
-    texts = [f"Plant {name} releases {change_in_words(case, changes[name])}." for name in shown]
+    texts = [f"Plant {name} {change_of_plant(case, alone, agreed, name)}." for name in shown]
     others = [name for name in names if name not in shown]
     if others:
         texts.append(f"The releases of {listed(others)} change too.")
@@ -213,13 +236,15 @@ def by_clock(case: Case, columns: dict[str, list[str]], caption: str) -> Table:
 def release_schedule(case: Case, outcome: Outcome, kind: str = "agreed") -> Table:
     """Return every plant's releases."""
     columns = {
-        name: [figure(flow_m3s, case, "m³/s") for flow_m3s in plan.release_m3s]
+        name: [figure(flow_m3s, case, "m³/s") for flow_m3s in plan.net_release_m3s]
         for name, plan in outcome.plants.items()
     }
     caption = (
         f"The {kind} release of each plant, in {unit(case, 'm³/s')}. Each row holds until the "
         f"next, and the last until {clock_labels(case)[-1]}."
     )
+    if any(plant.pumps for plant in case.plants):
+        caption += " A negative release is pumped."
     return by_clock(case, columns, caption)
 
 
@@ -240,7 +265,7 @@ def assumptions(case: Case, settings: Mapping[str, Any], flow_step: float | None
         if case.boundary == "cyclic"
         else "is credited at a stated value"
     )
-    owners = len({plant.owner_name for plant in case.plants})
+    owners = len(case.network().owners)
     grid = f", and releases in steps of {quantity(flow_step, case, 'm³/s')}" if flow_step else ""
     return detail(
         f"The river has {counted(len(case.plants), 'plant')} and {counted(owners, 'owner')}. It is "

@@ -1,24 +1,22 @@
-"""The figures that an engineer checks by eye, and doubts about those that are implausible.
+"""Doubts about a case's figures that are implausible, or that its grid cannot follow.
 
-A doubt is only a warning: the case is valid, but was probably typed in another unit.
+A doubt is only a warning: the case is valid, but probably does not say what was meant.
 """
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from math import floor, inf
 
 import numpy as np
 
-from tailrace.core.arrays import Floats
 from tailrace.core.errors import TailraceWarning
 from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.keys.hill_chart_keys import MW_PER_FLOW_METRE
+from tailrace.river.case.ownership import doubts_about_owners
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, is_bare_powerhouse, place
 from tailrace.river.case.value_types import each
-from tailrace.river.tailwater import at_rest
-from tailrace.river.turbines.load_bands import bands_of
-from tailrace.river.turbines.unit_groups import reference_head_m
+from tailrace.river.key_figures import KeyFigures, key_figures, pump_kwh_per_m3, returned_kwh_per_m3
 from tailrace.series.units import FOOT_M, factor
 
 LEAST_STORAGE_S = 900
@@ -27,72 +25,33 @@ MOST_INFLOW = 15  # times the turbines' flow
 EFFICIENCIES = (0.45, 1.0)
 HEADS_M = (0.5, 2000)
 MOST_DELAY_HOURS = 72
-
-
-class KeyFigures(NamedTuple):
-    """One plant at a glance. `flow_m3s` is its mean inflow with that of all plants above."""
-
-    flow_m3s: float
-    least_m3s: float
-    turbines_m3s: float
-    power_mw: float
-    storage_m3: float
-    kwh_per_m3: float
-
-    @property
-    def storage_hours(self) -> float | None:
-        """How long the turbines take to empty the reservoir."""
-        return self.storage_m3 / self.turbines_m3s / 3600 if self.turbines_m3s else None
-
-    @property
-    def yearly_gwh(self) -> float:
-        """The energy of a year with the case's mean inflow, at the best efficiency."""
-        power_mw = min(max(self.flow_m3s, 0) * 3.6 * self.kwh_per_m3, self.power_mw)
-        return power_mw * YEAR_HOURS / 1000
-
-
-def key_figures(case: Case) -> dict[str, KeyFigures]:
-    """Return each plant's figures, from upstream down."""
-    river = case.network()
-    figures = dict[str, KeyFigures]()
-    for name in river.order:
-        plant = at_rest(case.plants, case.plant(name))
-        above = [plant.intake] if plant.intake else river.above[name]
-        curves = list(_curves(plant))
-        ratios = (np.max(mw[flow > 0] / flow[flow > 0], initial=0) for _, flow, mw in curves)
-        figures[name] = KeyFigures(
-            float(np.mean(plant.inflow)) + sum(figures[other].flow_m3s for other in above),
-            float(min((flow.min() for _, flow, _ in curves), default=0)),
-            float(sum(count * flow.max() for count, flow, _ in curves)),
-            float(sum(count * mw.max() for count, _, mw in curves)),
-            float(np.ptp(plant.volume.limits_m3)) if plant.volume else 0.0,
-            float(max(ratios, default=0)) / 3.6,
-        )
-    return figures
-
-
-def _curves(plant: Plant) -> Iterator[tuple[int, Floats, Floats]]:
-    """Yield each group's count, and one unit's flows and powers at the plant's reference head."""
-    for unit in plant.units:
-        head_m = reference_head_m(plant)
-        curves = bands_of(unit, head_m, head_m, head_m).curves
-        if curves.exists.any():
-            yield unit.count, curves.flow_m3s[curves.exists], curves.power_mw[curves.exists]
+LEAST_ROUND_TRIP = 0.3
+MOST_CUT_BY_GRID = 0.05
+_ROUNDING = 1e-7
 
 
 def warn_of_doubts(case: Case) -> None:
     """Warn of each implausible figure, and of ranges that are taken at their likely values."""
+    river, by_plant = case.network(), key_figures(case)
+    plants = {plant.name: plant for plant in case.plants}
     fed = {plant.downstream for plant in case.plants}
-    fed |= {plant.intake or plant.name for plant in case.plants if plant.pumps}
+    fed |= {river.source[name] for name in river.pump_m3s}
     texts = []
-    for name, figures in key_figures(case).items():
-        plant = case.plant(name)
+    for name, figures in by_plant.items():
+        plant = plants[name]
         doubts = [
+            *doubts_about_owners(plant, plants),
             *_doubts_about_size(plant, figures, 60 * case.step_minutes),
             *_doubts_about_power(plant, figures),
         ]
         if not is_bare_powerhouse(case):
             doubts += _doubts_about_running(plant, figures, name in fed or bool(plant.intake))
+        if plant.pumps:
+            doubts += _doubts_about_pump_power(plant, returned_kwh_per_m3(river, by_plant, name))
+            doubts += _doubts_about_pump_flow(plant, case.flow_step, case.step_hours)
+        is_one_of_several = len(river.outlets[name]) > 1 or not plant.spills
+        if case.flow_step and is_one_of_several and plants[river.source[name]].volume:
+            doubts += _doubts_about_outlet(plant, figures, case.flow_step)
         texts += [f"plant {name!r}, {doubt}" for doubt in doubts]
     ranged = [f"{p.name} ({'; '.join(r.key for r in p.ranges)})" for p in case.plants if p.written]
     if ranged:
@@ -118,7 +77,7 @@ def _doubts_about_size(plant: Plant, figures: KeyFigures, step_s: float) -> Iter
                 "its unit: 1 Mm3 is a million m³."
             )
     inflow_m3s = float(np.mean(plant.inflow))
-    times = inflow_m3s / figures.turbines_m3s if figures.turbines_m3s else 0.0
+    times = inflow_m3s / figures.all_turbines_m3s if figures.all_turbines_m3s else 0.0
     if times > MOST_INFLOW:
         unit = "cfs" if times * (factor("cfs", "m3/s") or 0) < 5 else "l/s"
         yield (
@@ -188,3 +147,87 @@ def _doubts_about_running(plant: Plant, figures: KeyFigures, fed: bool) -> Itera
             f"{cause}: it leaves the turbines at most {max(left_m3s, 0):.4g} m³/s{need}, so they "
             "can never run. Check it, the bypass, and the downstream of the plants above."
         )
+
+
+def _doubts_about_pump_power(plant: Plant, returned_kwh: float) -> Iterator[str]:
+    """Doubt pumps that take less than the turbines or the head give back, or far more."""
+    bought_kwh = pump_kwh_per_m3(plant)
+    lossless_kwh = MW_PER_FLOW_METRE * (plant.head or 0) / 3.6
+    bought = f"pumps: they lift a m³ for {bought_kwh:.3g} kWh"
+    if returned_kwh > (1 + _ROUNDING) * bought_kwh:
+        yield (
+            f"{bought}, and the turbines make {returned_kwh:.3g} kWh of it, so each cycle makes "
+            "energy from nothing. Give the power and the flow of one pump."
+        )
+    elif bought_kwh < (1 - _ROUNDING) * lossless_kwh:
+        yield (
+            f"{bought}, but a head of {plant.head:g} m takes {lossless_kwh:.3g} kWh with no loss. "
+            "Give the power and the flow of one pump."
+        )
+    elif 0 < returned_kwh < LEAST_ROUND_TRIP * bought_kwh:
+        yield (
+            f"{bought}, of which the turbines give back {returned_kwh / bought_kwh:.2%}. If the "
+            'power is in kW, write "500 kW" or the like.'
+        )
+
+
+def _doubts_about_pump_flow(
+    plant: Plant, flow_step_m3s: float | None, step_hours: float
+) -> Iterator[str]:
+    """Doubt pumps that the grid or a ramp keeps from running."""
+    least_m3s = min(pump.flow[0] for pump in plant.pumps)
+    if flow_step_m3s:
+        least_m3s = max(_on_grid(least_m3s, flow_step_m3s), flow_step_m3s)
+        smallest = min(plant.pumps, key=lambda pump: pump.flow[-1])
+        all_m3s = sum(pump.count * pump.flow[-1] for pump in plant.pumps)
+        if not _on_grid(smallest.flow[-1], flow_step_m3s):
+            yield (
+                f"pump {smallest.name!r}: it lifts {smallest.flow[-1]:g} m³/s, less than the "
+                f"flow_step of {flow_step_m3s:g}, so it can never run by itself. "
+                + _finer_grid(smallest.flow[-1], flow_step_m3s)
+            )
+        elif _is_cut(all_m3s, flow_step_m3s):
+            yield _cut_by_grid("pumps: they lift", all_m3s, flow_step_m3s)
+    ramp = plant.release.ramp
+    if ramp is not None and ramp * step_hours < (1 - _ROUNDING) * least_m3s:
+        yield (
+            f"release.ramp: it allows a change of {ramp * step_hours:.4g} m³/s in a step, and a "
+            f"pump starts with {least_m3s:.4g}, so none can ever start or stop. Raise it to "
+            f"{least_m3s / step_hours:.4g}, or remove it."
+        )
+
+
+def _doubts_about_outlet(plant: Plant, figures: KeyFigures, flow_step_m3s: float) -> Iterator[str]:
+    """Doubt a grid on which a tunnel or a canal cannot be filled, while water goes another way."""
+    most_m3s, opening = inf, ""
+    if plant.release.max is not None and not plant.release.max_price:
+        most_m3s, opening = max(each(plant.release.max)), "release.max: it is"
+    if not plant.spills and figures.turbines_m3s < most_m3s:
+        most_m3s, opening = figures.turbines_m3s, "units: they pass"
+    if opening and _is_cut(most_m3s, flow_step_m3s):
+        yield _cut_by_grid(opening, most_m3s, flow_step_m3s)
+
+
+def _on_grid(flow_m3s: float, flow_step_m3s: float) -> float:
+    return flow_step_m3s * floor(flow_m3s / flow_step_m3s + _ROUNDING)
+
+
+def _is_cut(flow_m3s: float, flow_step_m3s: float) -> bool:
+    return _on_grid(flow_m3s, flow_step_m3s) < (1 - MOST_CUT_BY_GRID - _ROUNDING) * flow_m3s
+
+
+def _cut_by_grid(opening: str, flow_m3s: float, flow_step_m3s: float) -> str:
+    used_m3s = _on_grid(flow_m3s, flow_step_m3s)
+    return (
+        f"{opening} {flow_m3s:.5g} m³/s, but the flow_step of {flow_step_m3s:g} allows only "
+        f"{used_m3s:g}, which is {1 - used_m3s / flow_m3s:.0%} less. "
+        + _finer_grid(flow_m3s, flow_step_m3s)
+    )
+
+
+def _finer_grid(flow_m3s: float, flow_step_m3s: float) -> str:
+    """Advise a step that divides the present one, so that whatever fits now still does."""
+    finer_m3s = (flow_step_m3s / parts for parts in (2, 4, 5, 10, 20, 50, 100))
+    fitting_m3s = next((step for step in finer_m3s if not _is_cut(flow_m3s, step)), None)
+    advice = f"Set flow_step = {fitting_m3s:g}, or leave" if fitting_m3s else "Leave"
+    return f"{advice} flow_step out to have one chosen."

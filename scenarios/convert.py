@@ -23,7 +23,8 @@ from tailrace.river.case.workbook.writing import GUIDE, workbook_bytes
 # Strings are matched too, so that a # inside one is not taken for a comment.
 _STRING_OR_COMMENT = re.compile(r'''"""(?s:.*?)"""|"(?:\\.|[^"\\])*"|'[^']*'|#+ ?(.*)''')
 # The values of these keys are never files, even if they look like one.
-_LABEL_KEYS = ("name", "owner", "downstream", "intake", "column", "sheet", "unit")
+_LABEL_KEYS = {"name", "owner", "shares", "downstream", "intake", "spill_to"}
+_LABEL_KEYS |= {"column", "sheet", "unit"}
 
 
 def convert(case: library.CaseLike | None, target: str | PathLike[str]) -> None:

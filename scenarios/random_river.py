@@ -236,7 +236,7 @@ def _draw_pump(rng: np.random.Generator, capacity_m3s: float, head_m: float) -> 
     count = int(rng.integers(1, 3))
     most_m3s = round(capacity_m3s / count)
     efficiency = rng.uniform(0.88, 0.92)
-    points = [(most_m3s, efficiency)]
+    points: list[tuple[float, float]] = [(most_m3s, efficiency)]
     if rng.random() < 0.5:
         points.insert(0, (round(0.6 * most_m3s, 1), efficiency - 0.02))
     return {

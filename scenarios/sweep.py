@@ -28,6 +28,7 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
 from tailrace.river.time_grid import check_fits_one_plan
 from tailrace.scenarios.arguments import as_list
+from tailrace.scenarios.varied_keys import with_values
 
 MAX_COMBINATIONS = 10_000
 _RESULT_DTYPES: dict[str, Any] = {
@@ -130,7 +131,8 @@ def sweep(
     cases : one or several of Case, path or name of an example
     vary : mapping of str to values, optional
         A name is a plug-in's parameter (``first_term``), a key of the case (``flow_step``), or a
-        plant's name and its key (``upper.delay_hours``, ``middle.volume.max``).
+        plant's name and its key (``upper.delay_hours``, ``middle.volume.max``). Where one
+        share varies (``lower.shares.Upper``), the other shareholders divide the rest as before.
     mechanisms, rules : plug-ins
     stability : bool, optional
         Whether to test each agreement. If absent, those of up to 4 owners are tested.
@@ -190,7 +192,7 @@ def sweep(
         parameter_sets: dict[str, Row] = {}  # by their repr, since a value may not be hashable
         for chosen in product(*vary.values()):
             values = dict(zip(vary, chosen, strict=True))
-            changed, varied_parameters = _apply_values(case, values)
+            changed, varied_parameters = with_values(case, values)
             asked += by_mechanism(name, changed, values, varied_parameters, stability)
             if varied_parameters != values:
                 parameter_sets[repr(varied_parameters)] = varied_parameters
@@ -215,42 +217,6 @@ def _distinct_values(name: str, values: Any) -> list[Any]:
     if name in _columns([]):
         raise InputError(f"`vary` cannot take {name}, which is a column of the sweep's table.")
     return list({repr(value): value for value in as_list(values)}.values())
-
-
-def _apply_values(case: Case, values: Row) -> tuple[Case, Row]:
-    """Return the case with the values that are its keys, and the rest, which are parameters.
-
-    The case is checked only once all its values are in, since they may depend on each other.
-    """
-    data = case.to_dict()
-    longest_name_first = sorted(data["plants"], key=lambda plant: -len(plant["name"]))
-    parameters = {}
-    for name, value in values.items():
-        plant = next((p for p in longest_name_first if name.startswith(f"{p['name']}.")), None)
-        if plant is not None:
-            _set_key(plant, name.removeprefix(f"{plant['name']}."), value, name)
-        elif name.partition(".")[0] in Case.model_fields:
-            _set_key(data, name, value, name)
-        else:
-            parameters[name] = value
-    try:
-        return Case.model_validate(data), parameters
-    except InputError as error:
-        given = ", ".join(f"{name} = {value}" for name, value in values.items())
-        raise InputError(f"With {given}: {error}") from None
-
-
-def _set_key(table: dict[str, Any], dotted_key: str, value: Any, full_name: str) -> None:
-    """Set a key such as ``volume.max``. A group of units is named like a table of its plant."""
-    *path, key = dotted_key.split(".")
-    for part in path:
-        groups = {unit["name"]: unit for unit in table.get("units", ())}
-        table = groups[part] if part in groups else table.setdefault(part, {})
-        if not isinstance(table, dict):
-            raise InputError(
-                f"{full_name}: {part} has no keys under it. For units, write PLANT.GROUP.KEY."
-            )
-    table[key] = value
 
 
 def _plugins_by_mechanism(

@@ -18,7 +18,7 @@ def check(case: options.CaseArgument, as_json: options.JsonOption = False) -> No
 
     read = read_case(case)
     model = read.compile(needs_date=False)  # it may get its date later, with its prices
-    suits = suited_commands(model)
+    suits = suited_commands(read, model)
     step_m3s = model.grid.step_m3s
     if as_json:
         found = {"flow_step": step_m3s, "order": model.river.order, "suits": suits.commands}

@@ -19,11 +19,15 @@ from tailrace.river.case.checks import unit_head_ranges
 from tailrace.river.case.fields import keys_of
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
-from tailrace.river.plausibility import KeyFigures, key_figures
+from tailrace.river.key_figures import KeyFigures, key_figures, pump_kwh_per_m3, returned_kwh_per_m3
 from tailrace.river.site import Site
 from tailrace.river.turbines.load_bands import bands_of
 from tailrace.river.turbines.power_surfaces import surface_of
 from tailrace.river.turbines.unit_groups import heads_of
+
+_AT_A_FORK = (
+    "At a fork, least releases are served first, then turbines and canals up to their limits."
+)
 
 
 def describe_case(
@@ -46,7 +50,10 @@ def describe_case(
             _plant_table(case, sites),
             "GWh are for a year of this inflow, with that of the plants above, at the best "
             "efficiency.",
+            _AT_A_FORK if any(plant.intake for plant in plants) else "",
         ],
+        "Pumps": _pumps(case, plants),
+        "Shares": [shared_parts.shares_table(case)],
         "Reservoirs": [_reservoir_table(case, plants)],
         "Limits by the calendar": _calendar_limits(case),
         "Fitted curves": [fit_table(plants)],
@@ -78,7 +85,7 @@ def _row(
     below = f"{plant.downstream}, {delay} h" if plant.downstream else "(leaves)"
     return [
         plant.name + (f" (from {plant.intake})" if plant.intake else ""),
-        plant.owner_name,
+        site.owner,
         below,
         _figure(site.reservoir.inflow_m3s.mean() / size_m3s),
         _figure(figures.turbines_m3s / size_m3s),
@@ -90,6 +97,37 @@ def _row(
 
 def _figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _pumps(case: Case, plants: Iterable[Plant]) -> list[Part]:
+    """Return what each plant's pumps lift together, and what that costs and gives back."""
+    with_pumps = [plant for plant in plants if plant.pumps]
+    if not with_pumps:
+        return []
+    river, figures = case.network(), key_figures(case)
+    flow, size_m3s = case.shown_in.unit_for("m³/s")
+    rows = []
+    for plant in with_pumps:
+        pond = plant.downstream or "(outside)"
+        if plant.downstream and river.owner[pond] != river.owner[plant.name]:
+            pond += ", by agreement"
+        speeds = {"fixed" if len(pump.flow) == 1 else "variable" for pump in plant.pumps}
+        count = sum(pump.count for pump in plant.pumps)
+        power_mw = sum(pump.count * pump.power[-1] for pump in plant.pumps)
+        bought_kwh = pump_kwh_per_m3(plant)
+        returned_kwh = returned_kwh_per_m3(river, figures, plant.name)
+        rows.append(
+            [
+                *(plant.name, pond, " and ".join(sorted(speeds)), str(count)),
+                *map(_figure, (river.pump_m3s[plant.name] / size_m3s, power_mw, bought_kwh)),
+                f"{100 * returned_kwh / bought_kwh:.0f}" if returned_kwh else "",
+            ]
+        )
+    headings = ["Plant", "Pumps from", "Speed", "Pumps", f"Flow\n{flow}", "Power\nMW", "\nkWh/m³"]
+    return [
+        Table([*headings, "Round trip\n%"], rows, labels=3),
+        "Pumped water is not in the GWh above.",
+    ]
 
 
 def _reservoir_table(case: Case, plants: Iterable[Plant]) -> Table | None:

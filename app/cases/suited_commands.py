@@ -6,6 +6,7 @@ from typing import NamedTuple
 from tailrace.agents.dp.size_limit import size_fault
 from tailrace.core.errors import InputError
 from tailrace.planning.optimum.planner import check_program_size
+from tailrace.river.case.schema import Case, check_forks_negotiable
 from tailrace.river.model import RiverModel
 from tailrace.river.time_grid import MAX_PLAN_STEPS
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
@@ -20,16 +21,16 @@ class Suited(NamedTuple):
     verdict: str
 
 
-def suited_commands(model: RiverModel) -> Suited:
+def suited_commands(case: Case, model: RiverModel) -> Suited:
     """Return the commands that suit a river. Refuse it if the agents could not even plan a day."""
     planner = ["optimum"] if _suits_the_planner(model) else []
-    if model.river.intake:
-        advice = "`tailrace optimum` plans it" if planner else "it is too long for one plan"
-        return Suited(
-            planner,
-            "The case is valid. The agents cannot plan a reservoir with several outlets, "
-            f"{'but' if planner else 'and'} {advice}.",
-        )
+    try:
+        check_forks_negotiable(case)
+    except InputError as error:
+        if not planner:
+            raise
+        reason = str(error).removeprefix(model.place)
+        return Suited(planner, f"The case is valid, but the agents cannot plan it. For {reason}")
     fault: str | None
     if model.time.steps > MAX_PLAN_STEPS:
         fault = f"It has {model.time.steps:,} steps, and one plan may have {MAX_PLAN_STEPS:,}."

@@ -329,10 +329,9 @@ def _has_its_schedules(result: Comparison, best: Choice) -> bool:
 
 def _net_payments(result: Comparison, rule: str) -> dict[str, float]:
     """Return what each owner receives under a rule, less what it pays."""
-    net = dict(result.rules[rule])
-    for plant in result.case.plants:
-        net[plant.owner_name] -= result.agreed.plants[plant.name].revenue
-    return net
+    by_plant = {name: plan.revenue for name, plan in result.agreed.plants.items()}
+    revenue = result.case.network().by_owner(by_plant)
+    return {owner: income - revenue[owner] for owner, income in result.rules[rule].items()}
 
 
 def _terms(result: Comparison, best: Choice | None) -> list[Part]:

@@ -1,8 +1,6 @@
 """The sidebar: the river, its prices, the changes to it, and how to negotiate."""
 
-import tomllib
 from datetime import date
-from functools import cache
 from typing import NamedTuple
 from unicodedata import normalize
 
@@ -16,7 +14,7 @@ from tailrace.app.dashboard.page_text import plain
 from tailrace.app.dashboard.workspace import Upload
 from tailrace.app.glossary import MEANINGS, idea_of
 from tailrace.app.periods import long_date
-from tailrace.app.phrases import quantity
+from tailrace.app.phrases import quantity, shares_in_words
 from tailrace.market.broker import MECHANISMS
 from tailrace.river.case.library import example_files
 from tailrace.river.case.money import ENERGY, sums_of_money
@@ -82,15 +80,6 @@ def choices(page: Fields, desk: Desk) -> Choices | None:
     return Choices(tasks.Deal(chosen, *how), whole, prices, rate, days, fields) if chosen else None
 
 
-@cache
-def _examples() -> list[str]:
-    """Leave out those with several outlets to a reservoir, which only the optimum can plan."""
-    files = {name: example_files(name)[0] for name in tailrace.examples()}
-    texts = {n: file.read_text("utf-8") for n, file in files.items() if file.suffix == ".toml"}
-    plants = {name: tomllib.loads(text)["plants"] for name, text in texts.items()}
-    return [name for name in files if not any("intake" in each for each in plants.get(name, ()))]
-
-
 def _river(page: Fields) -> tuple[str, Upload]:
     """An uploaded case joins the examples in one list, so that any of them can be picked again."""
     work, above = page.work, st.container()
@@ -105,7 +94,7 @@ def _river(page: Fields) -> tuple[str, Upload]:
     meaning = "A bundled example, or a case that you have uploaded. Each keeps its own changes."
     with above:  # a new list for each upload, which starts on it
         name = page.within(latest).choice(
-            "River", [*uploaded, *_examples()], latest[0], help=meaning
+            "River", [*uploaded, *tailrace.examples()], latest[0], help=meaning
         )
     if name not in uploaded:
         return name, Upload(example_files(name)[0])
@@ -163,9 +152,7 @@ def _days(fields: Fields, case: Case, prices: TimeSeries | None) -> list[date]:
 
 def _edit(fields: Fields, case: Case, plant: Plant) -> tasks.Edit:
     with st.expander(plain(plant.name), expanded=plant is case.plants[0]):
-        meaning = "Plants with the same owner are planned together, with no payment."
-        typed = fields(st.text_input, "Owner", plant.owner_name, help=meaning)
-        edit = tasks.Edit(plant.name, owner_meant(typed, case) or plant.owner_name)
+        edit = tasks.Edit(plant.name, _owner(fields, case, plant))
         delay = plant.delay_hours
         if plant.downstream and isinstance(delay, float | int):
             meaning = plain(f"The time that water takes to reach {plant.downstream}.")
@@ -186,11 +173,25 @@ def _edit(fields: Fields, case: Case, plant: Plant) -> tasks.Edit:
     return edit
 
 
+def _owner(fields: Fields, case: Case, plant: Plant) -> str:
+    """Ask for a plant's owner. A gate with none belongs to its dam, and is not asked about."""
+    if plant.intake:
+        st.caption(plain(f"An outlet of {plant.intake}, whose owner runs it."))
+    if plant.shares:
+        shares = shares_in_words(case.network(), plant.name)
+        st.caption(plain(f"Whoever runs it, its revenue goes to {shares}."))
+    if plant.intake and (plant.shares or not (plant.owner or plant.groups)):
+        return plant.owner_name
+    meaning = "Plants with the same owner are planned together, with no payment."
+    typed = fields(st.text_input, "Owner", plant.owner_name, help=meaning)
+    return owner_meant(typed, case) or plant.owner_name
+
+
 def owner_meant(typed: str, case: Case) -> str:
     """Return the name that was typed, without stray spaces, or as the case already spells it."""
 
     def tidy(name: str) -> str:
         return " ".join(normalize("NFC", name).split())
 
-    known = {tidy(plant.owner_name): plant.owner_name for plant in case.plants}
+    known = {tidy(owner): owner for owner in case.network().owners}
     return known.get(tidy(typed), tidy(typed))

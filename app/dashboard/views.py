@@ -35,7 +35,7 @@ _USUAL_DAYS = 28
 
 def agreement(choices: Choices, desk: Desk) -> None:
     """Negotiate as soon as anything changes, and show the result."""
-    few = len({plant.owner_name for plant in choices.deal.case.plants}) <= MOST_OWNERS_TESTED
+    few = len(choices.deal.case.network().owners) <= MOST_OWNERS_TESTED
     meaning = f"{MEANINGS['Holds']} The test negotiates every group of owners, so it takes longer."
     stability = choices.fields(st.checkbox, "Test whether the agreement holds", few, help=meaning)
     _offer_case(choices, stability)

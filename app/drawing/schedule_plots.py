@@ -20,13 +20,21 @@ from tailrace.app.drawing.style import (
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import Outcome, Schedule
 
+_PUMPING = {"label": "Pumping", "baseline": 0, "hatch": "////", "edgecolor": GREY, "linewidth": 0}
+
 
 def plot_release(ax: Axes, result: Any, plant: str) -> None:
-    """Draw one plant's release in each outcome."""
-    size_m3s, label = in_users_unit(result.case, "Release", "m³/s")
-    for schedule, style in _schedules(result, plant):
-        stairs(ax, schedule.release_m3s / size_m3s, result.case.step_hours, **style)
-    ax.axhline(0, linewidth=0)  # from nothing, or a small change would look large
+    """Draw one plant's release in each outcome. What it pumps is negative."""
+    case, schedules = result.case, _schedules(result, plant)
+    has_pumps = bool(case.plant(plant).pumps)
+    size_m3s, label = in_users_unit(case, "Net release" if has_pumps else "Release", "m³/s")
+    for schedule, style in schedules:
+        stairs(ax, schedule.net_release_m3s / size_m3s, case.step_hours, **style)
+    if has_pumps:
+        pumped = np.minimum(schedules[-1][0].net_release_m3s, 0) / size_m3s
+        stairs(ax, pumped, case.step_hours, **_PUMPING)
+    # The axis starts from nothing, or a small change would look large.
+    ax.axhline(0, color="black", linewidth=0.6 if has_pumps else 0)
     _frame_panel(ax, result.case, plant, label)
 
 
@@ -76,7 +84,8 @@ def _frame_panel(ax: Axes, case: Case, plant: str, quantity: str) -> None:
     behind.spines[:].set_visible(False)
     ax.set_zorder(behind.get_zorder() + 1)
     ax.patch.set_visible(False)
-    owner = "" if table.owner_name == plant else f" ({literal(table.owner_name, 22)})"
+    operator = case.network().owner[plant]
+    owner = "" if operator == plant else f" ({literal(operator, 22)})"
     ax.set(title=literal(plant, 26) + owner, ylabel=quantity)
     label_time(ax, case)
 

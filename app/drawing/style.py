@@ -89,8 +89,9 @@ def owner_colours(owners: Iterable[str]) -> dict[str, str]:
 
 
 def plant_colour(case: Case, plant: str) -> str:
-    """Return the colour of a plant's owner."""
-    return owner_colours(case.network().owners)[case.plant(plant).owner_name]
+    """Return the colour of a plant's operator."""
+    river = case.network()
+    return owner_colours(river.owners)[river.owner[plant]]
 
 
 def literal(text: str, width: int = 40) -> str:

@@ -56,17 +56,6 @@ _STEPS_A_LINE = 12
 def describe_schedule(result: Baseline) -> Description:
     """Say what each plant earns with no payment."""
     case = result.case
-    rows = [
-        [
-            name,
-            case.plant(name).owner_name,
-            money(plan.revenue),
-            f"{plan.power_mw.sum() * case.step_hours:,.1f}",
-            figure(round(plan.spill_m3s.sum() * case.step_hours * 3600), case, "m³"),
-        ]
-        for name, plan in result.alone.plants.items()
-    ]
-    headings = ["Plant", "Owner", "Revenue", "Energy (MWh)", f"Spill ({unit(case, 'm³')})"]
     opening: list[Part] = [
         f"With no payments the river earns {earned(result.alone.total, case)}.",
         detail(
@@ -76,7 +65,8 @@ def describe_schedule(result: Baseline) -> Description:
     ]
     sections: dict[str, list[Part]] = {
         "What each plant earns": [
-            Table(headings, rows, labels=2),
+            _plant_table(case, result.alone),
+            *_shareholders_incomes(case, result.alone),
             _internal_gain(result),
             tailwater_remark(case),
         ],
@@ -85,6 +75,29 @@ def describe_schedule(result: Baseline) -> Description:
     }
     size = river_size(case, result.flow_step, result.flow_steps)
     return Description(river_name(case), size, opening, sections)
+
+
+def _plant_table(case: Case, outcome: Outcome) -> Table:
+    river = case.network()
+    headings = ["Plant", "Owner", "Revenue", "Energy (MWh)", f"Spill ({unit(case, 'm³')})"]
+    rows = []
+    for name, plan in outcome.plants.items():
+        made_mwh = np.maximum(plan.power_mw, 0).sum() * case.step_hours
+        spill = figure(round(plan.spill_m3s.sum() * case.step_hours * 3600), case, "m³")
+        rows.append([name, river.owner[name], money(plan.revenue), f"{made_mwh:,.1f}", spill])
+        if river.pump_m3s:
+            bought_mwh = np.maximum(-plan.power_mw, 0).sum() * case.step_hours
+            rows[-1].append(f"{bought_mwh:z,.1f}" if name in river.pump_m3s else "")
+    return Table([*headings, "Pumping (MWh)"] if river.pump_m3s else headings, rows, labels=2)
+
+
+def _shareholders_incomes(case: Case, outcome: Outcome) -> list[Part]:
+    """Return each owner's income, where the plants' revenues do not show it."""
+    shares = shared_parts.shares_table(case)
+    if shares is None:
+        return []
+    rows = [[owner, money(income)] for owner, income in outcome.owners.items()]
+    return [shares, Table(["Owner", "Income"], rows, key_rows=range(MOST_OWNERS))]
 
 
 def describe_negotiation(result: Equilibrium) -> Description:
@@ -218,6 +231,9 @@ def incomes(result: Equilibrium) -> list[Part]:
     """Return each owner's income; and, if stored water has a value, its part in that."""
     case = result.case
     parts = [detail(f"In {money_unit(case)}:"), *shared_parts.incomes(result.owners)]
+    shares = shared_parts.shares_table(case)
+    if shares:
+        parts.append(detail("An owner's revenue includes its part of each shared plant's.", shares))
     stored_alone = _stored_value(case, result.alone)
     stored_agreed = _stored_value(case, result.agreed)
     if not (any(stored_alone.values()) or any(stored_agreed.values())):
@@ -275,8 +291,8 @@ def _purpose(result: Equilibrium, kind: str, plant: str, steps: "pd.Series[int]"
 
 
 def _change(result: Equilibrium, plant: str) -> str:
-    more_m3s = shared_parts.changes_m3s(result.alone, result.agreed)[plant]
-    return f"{plant} releases {shared_parts.change_in_words(result.case, more_m3s)}"
+    change = shared_parts.change_of_plant(result.case, result.alone, result.agreed, plant)
+    return f"{plant} {change}"
 
 
 def releases(result: Equilibrium) -> list[Part]:
@@ -306,6 +322,8 @@ def tariffs(result: Equilibrium) -> list[Part]:
         "The fee pays for the agreed release. Each m³ more earns its step's price, each m³ less "
         f"costs it, and both cost the charge; these are in {_price_unit(case)}."
     )
+    if any(case.plant(tariff["plant"]).pumps for tariff in signed):
+        caption += " Pumping counts as a negative release."
     headings = ["Release of", "Seller", "Buyer", "Fee", "Price", "Charge"]
     as_billed: list[Part] = [
         f"Fees are in {money_unit(case)}. That table rounds the prices and charges. Those below "

@@ -69,7 +69,7 @@ def negotiate(
     river = inputs.started(inputs.priced_case(case, prices, column, reading, day, rate), estimate)
     river, value_table = _valued(river, season, week)
     if stability is None:
-        stability = len({plant.owner_name for plant in river.plants}) <= MOST_OWNERS_TESTED
+        stability = len(river.network().owners) <= MOST_OWNERS_TESTED
     with options.working(out) as progress, ExitStack() as stack:
         from tailrace.app.negotiate.transcript import transcribing
 

@@ -210,8 +210,10 @@ def keeping(result: Equilibrium) -> list[str]:
             sentences.append("No owner gains by replanning.")
         else:
             sentences.append("No owner gains by replanning, even with no charge.")
-    owners = [plant.owner_name for plant in case.plants]
-    with_several = [owner for owner in result.regret if owners.count(owner) > 1]
+    river = case.network()
+    reservoirs = {river.source[name]: owner for name, owner in river.owner.items()}
+    operators = list(reservoirs.values())
+    with_several = [owner for owner in result.regret if operators.count(owner) > 1]
     if with_several:
         sentences.append(
             f"For {listed(with_several)}, with several plants, the best response is a search, so "

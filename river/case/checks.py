@@ -122,8 +122,12 @@ def check_pumps(plant: Plant, plants: Plants) -> None:
         return
     source = plants[plant.intake or plant.name]
     if source.volume is None:
-        raise ValueError(f"pumps: {source.name!r} has no storage to lift water into. Add volume.")
-    if plant.downstream and plants[plant.downstream].volume is None:
+        raise ValueError(
+            f"pumps: {source.name!r} has no storage to lift water into. Add volume, or move the "
+            "pumps to the plant whose reservoir they fill."
+        )
+    below = plants.get(plant.downstream or "")
+    if below and below.volume is None and below.intake is None:  # check_intake refuses an outlet
         raise ValueError(
             f"pumps: they draw from {plant.downstream!r}, which has no storage. Give that plant a "
             "volume, or remove downstream to draw from outside the river."
@@ -199,9 +203,15 @@ def check_no_loop(plants: Sequence[Plant]) -> None:
     graph.add_edges_from((p.intake, p.name) for p in plants if p.intake)
     if not nx.is_directed_acyclic_graph(graph):
         names = [edge[0] for edge in nx.find_cycle(graph)]
+        cure = "Remove downstream from the lowest plant."
+        if any(plant.intake or plant.pumps for plant in plants if plant.name in names):
+            cure = (
+                "Each downstream and spill_to must lead down the river. Pumps belong to the upper "
+                "plant, and draw from its downstream."
+            )
         raise ValueError(
             f"plant {names[-1]!r}, downstream: the water flows in a loop, "
-            f"{' -> '.join([*names, names[0]])}. Remove downstream from the lowest plant."
+            f"{' -> '.join([*names, names[0]])}. {cure}"
         )
 
 

@@ -1,9 +1,10 @@
 """One plant, as the case file describes it."""
 
+from collections.abc import Mapping
 from math import fsum
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, StrictBool, field_validator, model_validator
+from pydantic import AfterValidator, StrictBool, ValidationInfo, field_validator, model_validator
 
 from tailrace.river.case.calendar.limit_keys import Limit
 from tailrace.river.case.fields import HashableDict, Table, key
@@ -29,6 +30,10 @@ from tailrace.river.case.value_types import (
 )
 
 Group = TypeVar("Group", Unit, Pump)
+_FOR_SEVERAL = {
+    "owner": "name the one that runs the plant. For several, add shares = { A = 0.6, B = 0.4 }.",
+    "downstream": "name one plant. For a second way out, use spill_to, or a plant with intake.",
+}
 
 
 class PlantPrices(Table):
@@ -100,7 +105,9 @@ class Plant(Table):
     """One ``[[plants]]`` table. docs/case-file.md lists the keys."""
 
     name: Name = key("Any text, unique in the case")
-    owner: Name | None = key("Any text. It runs the plant", absent="the plant's name")
+    owner: Name | None = key(
+        "Any text. It runs the plant", absent="the plant's name; a gate belongs to its dam"
+    )
     shares: Shares | None = key(
         "Who gets the plant's revenue, as `{ OWNER = part, ... }`. The parts add up to 1",
         absent="`owner` gets all",
@@ -198,6 +205,13 @@ class Plant(Table):
     @classmethod
     def _read(cls, data: Any) -> Any:
         return expand_shorthand(data)
+
+    @field_validator("owner", "downstream", mode="before")
+    @classmethod
+    def _refuse_several(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, list | tuple | Mapping):
+            raise ValueError(_FOR_SEVERAL[str(info.field_name)])
+        return value
 
     @property
     def ranges(self) -> list[Range]:

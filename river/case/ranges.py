@@ -62,7 +62,9 @@ def replace_ranges(
     if isinstance(data, Mapping):
         prefix = f"{where}." if where and not where.endswith(" ") else where
         return {
-            name: replace_ranges(value, choose, f"{prefix}{name}") for name, value in data.items()
+            # The keys under shares are owners, and one may be named "high".
+            name: value if name == "shares" else replace_ranges(value, choose, f"{prefix}{name}")
+            for name, value in data.items()
         }
     if not isinstance(data, list | tuple) or not any(isinstance(row, Mapping) for row in data):
         return data

@@ -26,7 +26,7 @@ from tailrace.river.case.dates import (
 from tailrace.river.case.fields import Key, Table, key, map_values, path_from_case_folder
 from tailrace.river.case.files.series_files import CaseFiles, Origin
 from tailrace.river.case.files.series_source import on_case_clock
-from tailrace.river.case.further_outlets import with_spillways
+from tailrace.river.case.further_outlets import places_as_written_out, with_spillways
 from tailrace.river.case.keys.season_keys import Seasons
 from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
@@ -140,7 +140,7 @@ class Case(Table):
         if currency != case.currency:
             given = {name: case[name] for name in case.model_fields_set}
             case = validate(given | {"currency": currency})
-        case._origins = case._origins | files.origins
+        case._origins = places_as_written_out(case.plants, case._origins | files.origins)
         return case
 
     def check(self) -> None:
@@ -227,8 +227,9 @@ class Case(Table):
     def _repr_html_(self) -> str:
         import pandas as pd
 
+        operator = self.network().owner
         table = pd.DataFrame(
-            {"plant": p.name, "owner": p.owner_name, "releases to": p.downstream or ""}
+            {"plant": p.name, "owner": operator[p.name], "releases to": p.downstream or ""}
             | {"delay (h)": p.mean_delay_hours, "volume (m³)": p.volume and p.volume.limits_m3[1]}
             for p in self.plants
         )
@@ -286,7 +287,8 @@ class Case(Table):
 
     def replace(self, **changes: Any) -> Self:
         changed = super().replace(**changes)
-        changed._source, changed._origins = self._source, self._origins | changed._origins
+        changed._source = self._source
+        changed._origins = places_as_written_out(changed.plants, self._origins | changed._origins)
         return changed
 
     def replace_plant(self, name: str, /, **changes: Any) -> Self:
@@ -348,6 +350,11 @@ def check_negotiable(case: Case) -> None:
     """Refuse a river that the agents cannot plan, and warn of what they would leave unused."""
     warn_of_unused_seasons(case)
     warn_of_no_water(case)
+    check_forks_negotiable(case)
+
+
+def check_forks_negotiable(case: Case) -> None:
+    """Refuse a ramp at a fork with no storage."""
     forks = {plant.intake for plant in case.plants if plant.intake}
     for plant in sorted(case.plants, key=lambda plant: plant.name):
         source = case.plant(plant.intake or plant.name)

@@ -31,6 +31,10 @@ _ALIASES = {
     "energy_equivalent": "energy coefficient, production factor, conversion, kwh per",
     "delay_hours": "delay, travel time, travel, lag, time lag, delay minute, delay min",
     "downstream": "to, next, below, release to, flow to",
+    "intake": "draw from, take from",
+    "spill_to": "spillway, spillway to, overflow, overflow to",
+    "shares": "shareholder, ownership, stake",
+    "pumps": "pumping, pump unit",
     "release.min": "min flow, environmental flow, residual flow",
     "release.ramp": "ramp rate, max ramp, ramp limit",
     "volume.max": "volume capacity, live volume, active volume, size",
@@ -71,6 +75,13 @@ def under_key(key: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise KeyFaultError(key, str(error)) from None
+
+
+def refuse_mistaken_keys(data: Any, advice: Mapping[str, str]) -> None:
+    """Refuse a key that people expect a table to have, with the advice that is given for it."""
+    for name in advice:
+        if isinstance(data, Mapping) and name in data:
+            raise KeyFaultError(name, f"unknown key. {advice[name]}")
 
 
 def row_label(key: str, row: Any, index: int) -> str:
@@ -131,6 +142,9 @@ def _problem_and_advice(fault: ErrorDetails, tables: list[type[BaseModel]], name
             return f"missing. Add it. {tables[-1].model_fields[name].description}."
         case "model_type" | "dict_type":
             return "this must be a table of keys, such as { max = 10 }."
+        case "bool_type":
+            other = " To send the spill elsewhere, use spill_to." if name == "spills" else ""
+            return f"write true or false, with no quotes, not {repr(fault['input'])[:40]}.{other}"
         case "tuple_type":
             return f"this must be a list of tables. Head each with double brackets, [[...{name}]]."
         case _:

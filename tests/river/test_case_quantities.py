@@ -8,7 +8,7 @@ import pytest
 
 from tailrace import Case, InputError, TailraceWarning, examples, negotiate, read_case
 from tailrace.river.case.draws import with_drawn
-from tailrace.river.plausibility import key_figures
+from tailrace.river.key_figures import key_figures
 
 RATED = {"max_mw": 36, "max_flow": 50}
 POND = {"min": 410, "max": 420, "initial": 417.5, "area": "2 km2"}

@@ -80,6 +80,15 @@ LAKES = [
     },
     {"head": 100, "units": [{"flow": [1, 8], "efficiency": [0.8, 0.85]}]},
     {
+        "downstream": None,
+        "spill_to": {"plant": "mill", "delay_hours": {"hours": [1, 2], "share": [0.02, 0.98]}},
+        "volume": POND,
+        "pumps": [
+            {"count": 40, "running": 20, "flow": [2], "power": [5], "rated_mw": 5, "start_cost": 9}
+        ],
+        **RATED,
+    },
+    {
         "head": 100,
         "units": [
             {
@@ -107,7 +116,7 @@ LAKES = [
 ]
 # No range can be written on these: they are text, a switch, or are filled in by the program.
 NOT_NUMBERS = {"name", "owner", "downstream", "intake", "written", "turbine", "concave"}
-NOT_NUMBERS |= {"from", "to", "weekdays", "hours", "unit", "years"}
+NOT_NUMBERS |= {"from", "to", "weekdays", "hours", "unit", "years", "plant", "spills", "shares"}
 LISTS_OF_LISTS = {("units", "rough_zones"), ("season", "history", "flow")}  # they refuse a range
 LISTS_OF_LISTS |= {("season", "record", "flow")}
 
@@ -194,7 +203,7 @@ def scenario(case, chance, years, prices=None, inflow=None, day=None, days=None,
     written = in_study_currency(case, prices, rate)
     cases, (flows,) = scenario_cases(written, prices, inflow, years, day, days)
     (unknown,) = unknowns_of(written)
-    return numbers(cases.case(flows, {"lake": {unknown.range.key: unknown.value(chance)}}))
+    return numbers(cases.case(flows, {unknown.plant: {unknown.range.key: unknown.value(chance)}}))
 
 
 def numbers(case):

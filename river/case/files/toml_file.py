@@ -20,6 +20,7 @@ _HINTS = (
     ("[\u00a0\u202f\u200b]", "It holds a no-break or invisible space. Retype its spaces."),
     ("[“”‘’]", 'Replace the curly quotes with straight ones, ".'),  # noqa: RUF001
     ("[−–—]", "Replace the dash with a plain minus, -."),
+    (r"^\s*shares\s*=", 'Put quotes round names and per cent: { "A B" = 0.7, C = "30 %" }.'),
     (r"^[^\[{#\"]*=\s*-?\d+,\d", "Write numbers with a decimal point and no commas: 1234.5."),
     (r"=\s*-?[\d.]+\s*[^\W\d_]|\d ?%", 'Put a number and its unit in quotes: "190 Mm3".'),
     (r"[\d\]]\s*;", "Separate values with commas, not semicolons."),

@@ -1,11 +1,25 @@
 """A group of identical pumps, as the case file describes it."""
 
+from numbers import Real
+from typing import Annotated, Any
+
 import numpy as np
+from pydantic import BeforeValidator, model_validator
 
 from tailrace.river.case.fields import Table, key
+from tailrace.river.case.validation_errors import refuse_mistaken_keys
 from tailrace.river.case.value_types import Amount, Count, Name, Numbers, Positive, Rising
 
 _ROUNDING = 1e-3  # of the steepest slope: what rounding a power to a few digits can leave
+_OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, Real | str) else value)
+_MISTAKEN_KEYS = {
+    "efficiency": "Give power in its place: 0.00981 × head × flow / efficiency, in MW.",
+    **dict.fromkeys(("max_flow", "max_mw", "head"), "A pump takes flow and power."),
+    **dict.fromkeys(
+        ("from", "to", "intake", "downstream"),
+        "A pump lifts water from its plant's downstream into that plant's own reservoir.",
+    ),
+}
 
 
 class Pump(Table):
@@ -14,16 +28,24 @@ class Pump(Table):
     name: Name | None = key("Unique among the plant's units and pumps", absent="`pump 1`, ...")
     count: Count = key("How many identical pumps the group holds", default=1)
     running: Count = key("How many run before the first step", default=0)
-    flow: Rising = key(
-        "The points of one pump's curve. One point is a fixed speed. With more, a running pump "
-        "stays between the first and the last",
+    flow: Annotated[Rising, _OneOrMore] = key(
+        "What one pump lifts. One number is a fixed speed. With a list, a running pump stays "
+        "between the first and the last",
         "m³/s",
     )
-    power: Numbers = key("What it buys at each flow, and linear between", "MW")
+    power: Annotated[Numbers, _OneOrMore] = key(
+        "What it buys at each flow, and linear between", "MW"
+    )
     rated_mw: Positive | None = key(
         "Size for the start cost", "MW", absent="the curve's largest power"
     )
     start_cost: Amount | None = key("Cost of starting a pump", "per rated MW", absent="the plant's")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read(cls, data: Any) -> Any:
+        refuse_mistaken_keys(data, _MISTAKEN_KEYS)
+        return data
 
     def check(self) -> None:
         if self.count < 1:

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, TypeAdapter, model_validator
 
 from tailrace.core.arrays import Floats
 from tailrace.river.case.fields import Table, key
+from tailrace.river.case.validation_errors import refuse_mistaken_keys
 from tailrace.river.case.value_types import (
     Amount,
     Amounts,
@@ -27,6 +28,12 @@ SHARES_ROUNDING = 0.0015  # so that three times 0.333 will do
 _NoneIfInfinite = BeforeValidator(lambda x: None if isinstance(x, float) and x == inf else x)
 _Amounts = Annotated[Numbers, NotNegative]
 _ONE_DELAY: TypeAdapter[float] = TypeAdapter(Amount)
+_MISTAKEN_IN_SPILL_TO = {
+    **dict.fromkeys(("to", "downstream", "name"), "Did you mean 'plant'?"),
+    **dict.fromkeys(
+        ("min", "max", "release"), "A spillway with limits is a plant of its own, with intake."
+    ),
+}
 
 
 class SpreadDelay(Table):
@@ -72,6 +79,12 @@ class SpillTo(Table):
     @model_validator(mode="before")
     @classmethod
     def _read(cls, data: Any) -> Any:
+        if not isinstance(data, str | Mapping | SpillTo):
+            raise ValueError(
+                'name one plant: "falls", or { plant = "falls", delay_hours = 2 }. For more ways '
+                "out, add plants with intake."
+            )
+        refuse_mistaken_keys(data, _MISTAKEN_IN_SPILL_TO)
         return {"plant": data} if isinstance(data, str) else data
 
 

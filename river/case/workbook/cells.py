@@ -15,8 +15,9 @@ from openpyxl.utils import get_column_letter
 from tailrace.core.errors import InputError
 from tailrace.core.text_files import read_text
 from tailrace.river.case.files.series_source import names_a_file
+from tailrace.river.case.keys.share_keys import shares_in_text
 from tailrace.river.case.value_types import split_quantity, unit_written
-from tailrace.river.case.workbook.columns import FULL_WIDTH, Column
+from tailrace.river.case.workbook.columns import FULL_WIDTH, SHARES, Column
 from tailrace.series.decimal_marks import EITHER_MARK
 from tailrace.series.formats import csv_rows
 from tailrace.series.units import factor, measure, same_currency
@@ -137,6 +138,8 @@ def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
 
     A list is separated by semicolons. Anything that TOML allows may be written as it is there.
     """
+    if column == SHARES and not str(cell).startswith("{") and cell not in _BLANKS:
+        return _shares(cell, unit)
     if isinstance(cell, NumberWithUnit):
         if not column.unit and not measure(cell.unit):  # a count, shown as 2 units
             return value_of(cell.number, column, unit, marks)
@@ -165,6 +168,15 @@ def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
     if not names_a_file(parts):  # the last may give its unit to all
         unit = unit_written(_unambiguous(parts[-1], marks)) or unit
     return [_quantity(part, unit, marks) for part in parts]
+
+
+def _shares(cell: Content, heading_unit: str) -> dict[str, float | str]:
+    shares = shares_in_text(cell) if isinstance(cell, str) else None
+    if shares is None:
+        raise ValueError("write each owner once, with its part: North 70 %; South 30 %.")
+    if heading_unit != "%":
+        return shares
+    return {owner: _with_unit(part, "%") for owner, part in shares.items()}
 
 
 def _as_quantity(cell: NumberWithUnit, column: Column, heading_unit: str) -> str:
@@ -250,6 +262,8 @@ def cell_for(value: Any, column: Column, unit: str) -> Content:
         plain = [value if float(f"{value:.16g}") == value else repr(value)]
     elif isinstance(value, list):
         plain = ["; ".join(map(str, value))]
+    elif column == SHARES:
+        plain = ["; ".join(f"{owner} {part}" for owner, part in value.items())]
     for cell in plain:
         if isinstance(cell, str) and not (cell and cell.isprintable() and cell == cell.strip()):
             continue
@@ -262,8 +276,12 @@ def cell_for(value: Any, column: Column, unit: str) -> Content:
 
 def _as_toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = (f"{name} = {_as_toml(inner)}" for name, inner in value.items())
+        pairs = (f"{_as_toml_key(name)} = {_as_toml(inner)}" for name, inner in value.items())
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_as_toml, value))}]"
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | bool) else str(value)
+
+
+def _as_toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _as_toml(name)

@@ -21,7 +21,8 @@ _NAME_AND_UNIT = re.compile(r"(.+?)\s*(?:\((.*)\)|\[(.*)\])", re.DOTALL)
 _REMARK = re.compile(
     r"#.*|(notes?|comments?|remarks?|sources?|read ?me)\b.*", re.IGNORECASE | re.DOTALL
 )
-_LEADING = {"volume": "volume.max", "prices": "prices.energy"}  # what a table's name alone means
+# What a table's name alone means.
+_LEADING = {"volume": "volume.max", "prices": "prices.energy", "spill_to": "spill_to.plant"}
 _PLANT_HEADINGS = {"plant", "plant name", "station", "power plant", "power station"}
 
 
@@ -39,6 +40,10 @@ class Column(NamedTuple):
 
 
 PLANT = Column("plant", note="The plant that this row belongs to", is_text=True)
+SHARES = Column(
+    "shares",
+    note="Who gets the plant's revenue, as in North 70 %; South 30 %. If empty: owner gets all.",
+)
 
 
 def row_tables(model: type[Table]) -> dict[str, type[Table]]:
@@ -68,6 +73,9 @@ def _columns(model: type[Table], prefix: str) -> Iterator[Column]:
             continue
         field = model.model_fields[name]
         path = prefix + name
+        if path == SHARES.path:
+            yield SHARES
+            continue
         absent = about.absent
         if not absent and not field.is_required() and field.default is not None:
             absent = str(field.default).removesuffix(".0")

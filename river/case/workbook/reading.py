@@ -1,5 +1,6 @@
 """Read a case from a workbook or a CSV of plants, and name the cell of any fault in it."""
 
+import json
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -28,7 +29,8 @@ from tailrace.river.case.workbook.sheets import (
 )
 from tailrace.series.workbooks import XlsxFile
 
-_ROLES = ("case", "plants", *row_tables(Plant), "series", "prices")
+_USUAL_ROLES = ("case", "plants", *row_tables(Plant), "series")
+_ROLES = (*_USUAL_ROLES, "prices", "written")
 _TOTALS = re.compile(r"(grand |sub)?(totals?|sum|average|mean)\W*", re.IGNORECASE)
 _MOST_ROWS = 2 * MAX_PLANTS  # with captions and sums
 _OTHER_TITLES = {"settings": "case", "general": "case", "time series": "series"}
@@ -107,7 +109,7 @@ def read_workbook(path: Path) -> Workbook:
     named = {sheet.casefold() for sheet in _own_sheets(keys, path.name)}
     for title in others:
         if title.casefold() not in named and not is_remark(title):
-            hint = suggest(title, map(str.title, _ROLES[:-1]))
+            hint = suggest(title, map(str.title, _USUAL_ROLES))
             _warn(
                 path,
                 f"the sheet {title!r} is not read. {hint} To keep it as a note, begin its name "
@@ -194,6 +196,8 @@ def _entries(sheets: dict[str, Worksheet], path: Path) -> tuple[Entry, list[Entr
             _add_rows_to_plants(role, read_entries(sheets[role], model, marks), by_name)
     if "series" in sheets:
         read_series_sheet(sheets["series"], path.name, case, by_name, marks)
+    if "written" in sheets:
+        _add_written(sheets["written"], by_name)
     if "prices" not in case.keys:
         _move_shared_prices(plants, case)
     return case, plants
@@ -203,12 +207,43 @@ def _unify_spellings(plants: list[Entry], names: Iterable[str]) -> None:
     """Spell each link as the plant's own name is spelt, and each owner as on its first row."""
     owners: list[str] = []
     for plant in plants:
-        for link in ("downstream", "intake"):
-            if link in plant.keys:
-                plant.keys[link] = _spelt_as(plant.keys[link], names)
+        for table, link in _links(plant):
+            table[link] = _spelt_as(table[link], names)
         if "owner" in plant.keys:
             plant.keys["owner"] = _spelt_as(plant.keys["owner"], owners)
             owners.append(plant.keys["owner"])
+    owners += [p.keys["name"] for p in plants if "name" in p.keys and "owner" not in p.keys]
+    for plant in plants:
+        shares = plant.keys.get("shares")
+        if isinstance(shares, dict):
+            respelt = {_spelt_as(owner, owners): part for owner, part in shares.items()}
+            if len(respelt) < len(shares):
+                raise InputError(f"{plant.places['shares']}: shares: an owner is named twice.")
+            plant.keys["shares"] = respelt
+            owners += respelt
+
+
+def _links(plant: Entry) -> list[tuple[dict[str, Any], str]]:
+    """Return each key of a plant that names another, with the table that holds it."""
+    keys = plant.keys
+    links = [(keys, "downstream"), (keys, "intake"), (keys.get("spill_to", {}), "plant")]
+    return [(table, name) for table, name in links if name in table]
+
+
+def _add_written(sheet: Worksheet, plants: dict[str, Entry]) -> None:
+    """Give each plant of a saved case its record of ranges. Bars guard the ends of the pieces."""
+    pieces = [str(cells.get(1, ""))[1:-1] for number, cells in sheet.rows.items() if number > 1]
+    try:
+        written = dict(json.loads("".join(pieces)))
+    except (ValueError, TypeError, RecursionError):
+        written = None
+    if written is None or not written.keys() <= plants.keys():
+        raise InputError(
+            f"sheet {sheet.title}: it holds the ranges of a saved case, and no longer fits the "
+            "plants. Delete the sheet to go on with the likely values."
+        )
+    for name, keys in written.items():
+        plants[name].put("written", keys, f"sheet {sheet.title}")
 
 
 def _move_shared_prices(plants: list[Entry], case: Entry) -> None:
@@ -240,7 +275,7 @@ def _plants(sheet: Worksheet, marks: str, path: Path) -> list[Entry]:
 
 def _without_captions(rows: list[Entry], path: Path) -> list[Entry]:
     """Return the rows that are plants. A total or a lone text is none, unless it is linked."""
-    linked = {str(row.keys.get("downstream")).casefold() for row in rows}
+    linked = {str(table[link]).casefold() for row in rows for table, link in _links(row)}
     plants = []
     for row in rows:
         text = str(row.keys.get("name", next(iter(row.keys.values()))))

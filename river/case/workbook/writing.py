@@ -1,5 +1,6 @@
 """Write the keys of a case as a workbook, with a note on each column; or an empty template."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from io import BytesIO
@@ -20,10 +21,12 @@ from tailrace.river.case.workbook.columns import Column, columns_of, row_tables
 from tailrace.river.case.workbook.sheets import series_for_heading
 
 MAX_CELL_LETTERS = 32_767
+_PIECE_LETTERS = 30_000
 _FIRST_COLUMNS = (
     *("plant", "name", "owner", "downstream", "delay_hours", "inflow", "max_mw", "max_flow"),
     *("energy_equivalent", "volume.max", "volume.initial", "level.min", "level.max"),
     *("level.initial", "level.area", "release.min", "release.max"),
+    *("intake", "spill_to.plant", "spill_to.delay_hours", "spills", "shares"),
 )
 _FILE_KEYS_SHOWN = ("prices.energy.days", "inflow.factor", "inflow.mean", "inflow.year")
 _TEMPLATE_ROWS = 50
@@ -31,6 +34,10 @@ GUIDE = (
     "Give each plant a row on the sheet Plants. Point at a heading to see what it means.",
     "A plant needs a name, and two of max_mw, max_flow and energy_equivalent, or rows on Units.",
     "A reservoir needs volume.max and volume.initial; or its levels, with an area or volume.max.",
+    "A second outlet of a reservoir is a row of its own, with that plant's name under intake.",
+    "If only the spill goes elsewhere, name the plant that gets it under spill_to.plant.",
+    "Pumps are rows on Pumps, for the plant that they lift water to, from its downstream.",
+    "A shared plant has its operator as owner, and shares such as North 70 %; South 30 %.",
     "Change the unit in a heading to your own, as in volume.max (Mm3), or write it in the cell.",
     "Columns that you do not need may stay empty, or be deleted.",
     "On the sheet Case, name a file of prices as prices.energy; or paste prices into Series.",
@@ -43,7 +50,8 @@ Row = dict[str, Any]
 def workbook_bytes(keys: Mapping[str, Any], notes: Sequence[str], template: bool = False) -> bytes:
     """Return the xlsx file. A `template` has every usual column, filled or not."""
     book = Workbook()
-    plants = keys.get("plants", [])
+    plants = list(map(_plainest, keys.get("plants", [])))
+    written = {plant["name"]: plant.pop("written") for plant in plants if "written" in plant}
     book.remove(book.worksheets[0])
     case = dict(_by_path(keys, Case))
     rows = [dict(_by_path(plant, Plant)) for plant in plants]
@@ -59,6 +67,8 @@ def workbook_bytes(keys: Mapping[str, Any], notes: Sequence[str], template: bool
         _add_table(book.create_sheet(role.title()), model, own, template or not own)
     if series or template:
         _add_series(book.create_sheet("Series"), series)
+    if written:
+        _add_written(book.create_sheet("Written"), written)
     if notes:
         page = book.create_sheet("Notes", 0 if template else None)
         page.column_dimensions["A"].width = 110
@@ -67,6 +77,22 @@ def workbook_bytes(keys: Mapping[str, Any], notes: Sequence[str], template: bool
     content = BytesIO()
     book.save(content)
     return content.getvalue()
+
+
+def _plainest(plant: Mapping[str, Any]) -> Row:
+    """Return a plant's keys in the forms that suit their columns."""
+    keys = dict(plant)
+    if isinstance(keys.get("spill_to"), str):
+        keys["spill_to"] = {"plant": keys["spill_to"]}
+    if "pumps" in keys:
+        keys["pumps"] = [
+            {name: _alone_if_one(value) for name, value in pump.items()} for pump in keys["pumps"]
+        ]
+    return keys
+
+
+def _alone_if_one(value: Any) -> Any:
+    return value[0] if isinstance(value, list) and len(value) == 1 else value
 
 
 def _by_path(
@@ -187,6 +213,17 @@ def _add_series(page: Any, series: dict[str, tuple[Column, list[Any]]]) -> None:
             _put(page, step + 2, 1, step)
             _put(page, step + 2, at, cell_for(value, column, ""))
     page.freeze_panes = "B2"
+
+
+def _add_written(page: Any, written: Mapping[str, Any]) -> None:
+    """Keep a saved case's record of its ranges. It may hold long series, so it takes many cells."""
+    note = (
+        "The ranges of a saved case, in pieces. Delete this sheet to keep only the likely values."
+    )
+    _put_heading(page, 1, "written", note, 110)
+    text = json.dumps(written, default=str)
+    for number, first in enumerate(range(0, len(text), _PIECE_LETTERS), start=2):
+        _put(page, number, 1, f"|{text[first : first + _PIECE_LETTERS]}|")
 
 
 def _put_heading(page: Any, at: int, heading: str, note: str, width: int) -> None:
