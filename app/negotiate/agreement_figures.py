@@ -35,7 +35,9 @@ def plot_tariff(ax: Axes, result: Equilibrium, plant: str) -> None:
     ):
         per_1000_m3 = 1000 * rows[f"{column}_per_m3"].to_numpy()
         stairs(ax, per_1000_m3, case.step_hours, color=GREY, linestyle=style, label=label)
-    parties = f"{literal(tariff['buyer'], 20)} pays {literal(tariff['seller'], 20)}"
+    buyer, seller = literal(tariff["buyer"], 20), literal(tariff["seller"], 20)
+    # A seller that pumps pays this price for what it takes back.
+    parties = f"{seller} trades with {buyer}" if case.plant(plant).pumps else f"{buyer} pays {seller}"
     ax.set(title=f"{literal(plant, 20)}: {parties}", ylabel=value_label(case))
     label_time(ax, case)
 
@@ -135,6 +137,7 @@ PLOTS = {
     "water_values": Plot(
         plot_water_values,
         schedule_plots.plants_of,
+        when=lambda result, plant: not result.case.plant(plant).intake,  # it has its reservoir's
         caption="Water's worth to the plant and to the chain. Payments price the gap.",
     ),
 }

@@ -1,6 +1,7 @@
 """Say why posted prices won nothing, where another mechanism might gain."""
 
 from tailrace.app.phrases import listed
+from tailrace.app.shared_parts import has_shares
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.planning.optimum.gain_share import GainShare
 from tailrace.river.case.schema import Case
@@ -33,7 +34,7 @@ def why_prices_won_nothing(result: Equilibrium | Comparison) -> str:
 
 def _gain_may_exist(result: Equilibrium | Comparison) -> bool:
     """Return False if no water passes between owners, or going alone is proven to be best."""
-    if not result.case.network().handovers():
+    if not (result.case.network().handovers() or has_shares(result.case)):
         return False
     if not result.possible_gain:
         return True
@@ -42,9 +43,9 @@ def _gain_may_exist(result: Equilibrium | Comparison) -> bool:
 
 
 def _plants_with_jumps(case: Case) -> list[str]:
-    """Return the plants that have a unit with a least load or a start cost."""
+    """Return the plants that have a unit or a pump with a least load or a start cost."""
     return [
         name
         for name, site in case.compile().sites.items()
-        if site.start_cost.any() or site.powerhouse.least_flow_m3s.any()
+        if site.start_cost.any() or site.powerhouse.least_flow_m3s.any() or any(pump.flow[0] for pump in site.outlet.pumps.groups) or site.outlet.pumps.start_cost.any()
     ]

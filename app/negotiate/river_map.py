@@ -1,5 +1,6 @@
 """The map of an agreement: the water that it moves, who owns what, and who pays whom."""
 
+import re
 from collections import defaultdict
 from textwrap import wrap
 from typing import Any
@@ -29,7 +30,7 @@ def map_size(result: Equilibrium) -> tuple[float, float]:
     """Return the inches that the map needs."""
     river = result.case.network()
     across, down = np.ptp(list(places_of(river).values()), axis=0)
-    rows = down + _LUMP_SUM_ROW * len(_lump_sums(result))
+    rows = down + _LUMP_SUM_ROW * len(_sums_paid(result, river)[1])
     rows += _NOTE_ROW * len(_notes(result, river, across + 1))
     keys = len(_further_keys(result, river))
     return max(3.6, 2.1 * (across + 1.1)), 1.5 + 0.2 * keys + (0.9 if down < 6 else 0.65) * rows
@@ -43,8 +44,8 @@ def plot_map(ax: Axes, result: Equilibrium) -> None:
     colours = owner_colours(river.owners)
     _draw_reaches(ax, result, river, places)
     _draw_plants(ax, result, river, places)
-    height = -0.2
-    lump_sums = _lump_sums(result)
+    height = -0.3
+    _, lump_sums = _sums_paid(result, river)
     for parties, total in lump_sums.items():
         height -= _LUMP_SUM_ROW
         _draw_lump_sum(ax, height, parties, _as_text(result, total), colours)
@@ -73,16 +74,16 @@ def _draw_reaches(ax: Axes, result: Equilibrium, river: River, places: dict[str,
     changes = changes_m3s(result.alone, result.agreed)
     moved = {name: np.abs(more_m3s).sum() for name, more_m3s in changes.items()}
     widths = {name: 1 + 7 * moved[name] / (max(moved.values()) or 1) for name in moved}
-    paid = _paid_for_releases(result, river)
+    paid, _ = _sums_paid(result, river)
     for outlet, source in river.intake.items():
         _draw_water(ax, [places[source], places[outlet]], widths[outlet], "-")
     for name in river.reach:
         corners = course(places[name], places[str(river.below[name])])
         _draw_water(ax, corners, widths[name], "-|>")
         if name in paid:
-            start, end = corners[:2]
-            if len(corners) > 2:  # beside the first row of a long reach
-                end = start[0], start[1] - 1
+            start, end = corners[0], corners[-1]
+            if start[0] != end[0]:  # a reach that bends has it beside its first stretch
+                end = corners[1]
             _draw_payment(ax, start, end, paid[name], _as_text(result, abs(paid[name])))
 
 
@@ -150,8 +151,8 @@ def _notes(result: Equilibrium, river: River, lanes: float) -> list[tuple[str | 
     gates = _gates(result, river)
     for name in river.order:
         if river.is_shared(name) and name not in gates:
-            text = f"Shares in {name}: {shares_in_words(river, name)}"
-            text = text.replace(" %", "\u00a0%")
+            unbroken = re.sub("(?<!,) ", "\u00a0", shares_in_words(river, name))
+            text = f"Shares in {name}: {unbroken}"
             width = int(_LETTERS_A_LANE * max(lanes, 1.7))
             lines += [(None, literal(line, width)) for line in wrap(text, width)]
     return lines
@@ -179,7 +180,7 @@ def _draw_payment(ax: Axes, seller: Place, buyer: Place, amount: float, text: st
     arrow = {
         "arrowstyle": "-|>" if amount > 0 else "<|-",
         "color": _MONEY,
-        "connectionstyle": f"arc3,rad={-0.45 if straight else 0.12}",
+        "connectionstyle": f"arc3,rad={-0.45 / (seller[1] - buyer[1]) if straight else 0.12}",
         **_CLEAR_OF_PLANTS,
     }
     ax.annotate("", seller, buyer, arrowprops=arrow)
@@ -189,19 +190,23 @@ def _draw_payment(ax: Axes, seller: Place, buyer: Place, amount: float, text: st
         _write(ax, text, np.average([seller, buyer], axis=0, weights=(3, 1)), (4, -18), "left")
 
 
-def _paid_for_releases(result: Equilibrium, river: River) -> dict[str, float]:
-    """Return what each plant's operator is paid for its release; negative if it pays."""
-    paid: dict[str, float] = defaultdict(float)
-    for row in result.payments.dropna(subset="plant").to_dict("records"):
-        upwards = row["payee"] == river.owner[row["plant"]]
-        paid[row["plant"]] += row["amount"] if upwards else -row["amount"]
-    return dict(paid)
+def _sums_paid(result: Equilibrium, river: River) -> tuple[dict[str, float], dict[Any, float]]:
+    """Return the sums that go along a reach by its plant, and the others by payer and payee.
 
-
-def _lump_sums(result: Equilibrium) -> dict[Any, float]:
-    """Return the settlements and compensations, by payer and payee."""
-    rows = result.payments[result.payments["plant"].isna()]
-    return rows.groupby(["payer", "payee"], sort=False, dropna=False)["amount"].sum().to_dict()
+    A sum along a reach is negative if the plant's operator pays it. The others are settlements,
+    compensations, and fees from a shareholder that runs no plant below.
+    """
+    along: dict[str, float] = defaultdict(float)
+    others: dict[Any, float] = defaultdict(float)
+    runs_below = {name: {river.owner[n] for n in river.all_below(name)} for name in river.order}
+    for row in result.payments.fillna({"payer": "", "payee": ""}).to_dict("records"):
+        plant, payer, payee = row["plant"], row["payer"], row["payee"]
+        upwards = payee == river.owner.get(plant)
+        if (payer if upwards else payee) in runs_below.get(plant, ()):
+            along[plant] += row["amount"] if upwards else -row["amount"]
+        else:
+            others[payer, payee] += row["amount"]
+    return dict(along), dict(others)
 
 
 def _draw_lump_sum(
