@@ -29,7 +29,7 @@ MEANINGS = {
     "Gain": "Income less what would be earned alone.",
     "Stored": "The change in the value of the water that is kept for later. The rest is cash.",
     "Settlement": "A lump sum that brings each owner to its share under the rule.",
-    "Compensation": "A lump sum that makes up for an owner's loss, or evens out a shareholder's part.",
+    "Compensation": "A lump sum that makes up for an owner's loss, or is a shareholder's part.",
     "Tariff": "The terms on which one plant's release passes to the next owner.",
     "Fee": "What the buyer pays the seller for the agreed release; if negative, the reverse.",
     "Price": "What water released beyond the schedule earns, and what water held back costs.",

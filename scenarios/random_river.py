@@ -260,6 +260,8 @@ def _add_fork(rng: np.random.Generator, river: _Draft, name: str) -> None:
     missed_head_m = sum(river.plants[each]["head"] for each in missed)
     capacity_m3s = max(round(river.mean_m3s[name] * rng.uniform(0.5, 0.9)), 2)
     keys = {"head": round(missed_head_m * rng.uniform(1.0, 1.4))}
+    if all("pumps" in river.plants[each] for each in missed):
+        keys["head"] = missed_head_m  # or else pumping the water round would make energy
     keys |= _draw_turbines(rng, capacity_m3s)
     if joined:
         keys |= {"downstream": joined[0], "delay_hours": _draw_delay_hours(rng)}

@@ -21,6 +21,12 @@ def places_of(river: River) -> dict[str, Place]:
     rows = _rows(river)
     branches = {name: list(river.above[name]) for name in river.order}
     branches[SEA] = [name for name in river.order if not river.below[name]]
+    is_diverted: dict[str, bool] = {}
+    for name in river.order:
+        above = [is_diverted[each] for each in river.above[name]]
+        is_diverted[name] = name in river.intake or (bool(above) and all(above))
+    for names in branches.values():
+        names.sort(key=is_diverted.__getitem__)  # the main stream is on the left
 
     def placed(branches: dict[str, list[str]]) -> dict[str, Place]:
         lanes = _lanes(branches)

@@ -37,7 +37,9 @@ def plot_tariff(ax: Axes, result: Equilibrium, plant: str) -> None:
         stairs(ax, per_1000_m3, case.step_hours, color=GREY, linestyle=style, label=label)
     buyer, seller = literal(tariff["buyer"], 20), literal(tariff["seller"], 20)
     # A seller that pumps pays this price for what it takes back.
-    parties = f"{seller} trades with {buyer}" if case.plant(plant).pumps else f"{buyer} pays {seller}"
+    parties = (
+        f"{seller} trades with {buyer}" if case.plant(plant).pumps else f"{buyer} pays {seller}"
+    )
     ax.set(title=f"{literal(plant, 20)}: {parties}", ylabel=value_label(case))
     label_time(ax, case)
 

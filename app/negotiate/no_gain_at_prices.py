@@ -47,5 +47,8 @@ def _plants_with_jumps(case: Case) -> list[str]:
     return [
         name
         for name, site in case.compile().sites.items()
-        if site.start_cost.any() or site.powerhouse.least_flow_m3s.any() or any(pump.flow[0] for pump in site.outlet.pumps.groups) or site.outlet.pumps.start_cost.any()
+        if site.start_cost.any()
+        or site.powerhouse.least_flow_m3s.any()
+        or any(pump.flow[0] for pump in site.outlet.pumps.groups)
+        or site.outlet.pumps.start_cost.any()
     ]

@@ -100,7 +100,7 @@ def _draw_plants(ax: Axes, result: Equilibrium, river: River, places: dict[str, 
     """Draw each plant in its shareholders' colours. An operator's gain is at its lowest plant."""
     colours, gates = owner_colours(river.owners), _gates(result, river)
     gains = result.owners["gain"]
-    lowest_plant = {river.owner[name]: name for name in river.order if name not in gates}
+    lowest_plant = {river.owner[name]: name for name in river.order if name not in river.intake}
     for name, place in places.items():
         owner = river.owner[name]
         label = literal(name, 20)
@@ -113,18 +113,19 @@ def _draw_plants(ax: Axes, result: Equilibrium, river: River, places: dict[str, 
             ax.plot(*place, markeredgecolor="white", markeredgewidth=0.6, **_PUMP)
         if name == lowest_plant[owner]:
             label += f"\ngains {_as_text(result, gains[owner])}"
-        _write(ax, label, place, _label_shift(river, name), "left")
+        _write(ax, label, place, _label_shift(river, places, name), "left")
 
 
-def _label_shift(river: River, plant: str) -> tuple[int, int]:
-    """Return where a plant's label begins, clear of the branches that join or leave it."""
-    is_confluence = len(river.above[plant]) > 1
-    is_fork = len(river.outlets[plant]) > 1 and plant not in river.intake
-    if is_confluence and is_fork:
+def _label_shift(river: River, places: dict[str, Place], plant: str) -> tuple[int, int]:
+    """Return where a plant's label begins, clear of the lines that join or leave on its right."""
+    lane, source = places[plant][0], river.source[plant]
+    joins = len(river.above[plant]) > 1 or places[source][0] > lane
+    leaves = plant == source and any(places[each][0] > lane for each in river.outlets[plant])
+    if joins and leaves:
         return 42, 0
-    if is_fork:
-        return 10, 10
-    return 10, -14 if is_confluence else 0
+    if leaves:
+        return 10, 12
+    return 10, -14 if joins else 0
 
 
 def _draw_pie(ax: Axes, place: Place, parts: list[tuple[str, float]]) -> None:
@@ -177,10 +178,11 @@ def _add_legend(ax: Axes, title: str, keys: dict[str, Line2D]) -> None:
 def _draw_payment(ax: Axes, seller: Place, buyer: Place, amount: float, text: str) -> None:
     """Draw an arc beside a reach, which points to whoever is paid."""
     straight = seller[0] == buyer[0]
+    bend = -0.45 / (seller[1] - buyer[1]) if straight else 0.12 / (seller[0] - buyer[0])
     arrow = {
         "arrowstyle": "-|>" if amount > 0 else "<|-",
         "color": _MONEY,
-        "connectionstyle": f"arc3,rad={-0.45 / (seller[1] - buyer[1]) if straight else 0.12}",
+        "connectionstyle": f"arc3,rad={bend}",
         **_CLEAR_OF_PLANTS,
     }
     ax.annotate("", seller, buyer, arrowprops=arrow)

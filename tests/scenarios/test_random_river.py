@@ -52,3 +52,10 @@ def test_a_pump_pays_at_the_best_price_that_the_rivers_own_water_leaves():
             hours = 24 * sum(case.plant(name).inflow for name in names) / unit.flow[-1] / unit.count
             sold = prices[-1 - int(hours)] * 9.81e-3 * plant.head * unit.efficiency[-1]
             assert sold > prices[0] * pump.power[-1] / pump.flow[-1]
+
+
+def test_no_branch_makes_more_of_the_water_than_pumping_it_back_takes():
+    for seed in range(10):
+        case = random_river(seed, plants=1, forks=True, pumps=True)
+        dam, *others = case.plants
+        assert not dam.pumps or all(each.head in (None, dam.head) for each in others)
