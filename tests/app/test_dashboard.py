@@ -139,8 +139,14 @@ def test_edits_belong_to_their_case_and_the_list_stays_alive(user, two_plants):
     user.find("combobox", "River").click()
     user.find("combobox", "River").fill("reservoirs")
     expect(user.page.get_by_role("option", name="four-reservoirs")).to_be_visible()
-    assert user.page.get_by_role("option", name="five-reservoirs").count() == 0
+    expect(user.page.get_by_role("option", name="five-reservoirs")).to_be_visible()
     user.page.keyboard.press("Escape")
+
+
+def test_a_river_with_a_fork_a_pump_and_shares_is_negotiated(user):
+    user.choose("River", "two-valleys")
+    user.sees("Plant tarn pumps")
+    user.sees("Pension fund")
 
 
 def test_the_download_and_its_command_give_the_answer_on_screen(user, two_plants, run, tmp_path):
@@ -227,7 +233,9 @@ def test_a_case_reads_only_uploaded_files(user, two_plants, tmp_path):
     user.sees_gain_of(halved(two_plants))
     user.upload(f"{'å' * 200}.toml", text)
     expect(user.page.get_by_text("The file could not be kept")).to_be_visible()
-    user.upload("outlets.toml", (FOLDER / "five-reservoirs.toml").read_bytes())
+    weir = two_plants.replace_plant("lower", release={"ramp": 1})
+    forked = weir.replace(plants=[*weir.plants, {"name": "gate", "intake": "lower"}])
+    user.upload("outlets.toml", forked.to_toml())
     user.sees("`tailrace optimum` plans this river")
 
 
