@@ -14,7 +14,6 @@ import pytest
 from playwright.sync_api import expect
 
 import tailrace
-from tailrace.river.case.library import FOLDER
 
 pytestmark = pytest.mark.slow
 NASTY = "<b>$x$ *y*"
