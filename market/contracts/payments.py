@@ -1,6 +1,6 @@
 """Turn offers and deals into payments between owners."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from math import fsum
 from typing import NamedTuple
@@ -158,26 +158,25 @@ def _passed_on(
 ) -> dict[Sale, float]:
     """Return how much of what a segment is due it gets by each sale below it.
 
-    A branch that never joins another pays what its own plants owe. Sales whose water meets again
-    share a sum by how far their releases have changed.
+    Each branch pays what its own plants owe. What is owed below a junction comes by the outlets
+    that lead straight there, or else by all, in proportion to how far their releases have changed.
     """
     onward = [sale for sale in sales if sale.plant not in segment]
-    branches = [list(due)]
+    amounts = dict.fromkeys(onward, 0.0)
+    reached = Counter(name for sale in onward for name in river.all_below(sale.outlet))
+    joined = {name for name, times in reached.items() if times > 1}
     if len(onward) > 1:
-        branches = river.connected(due.keys() - set(segment))
-    branches = [plants for plants in branches if any(sale.plant in plants for sale in onward)]
-    left = fsum(due[name] for name in segment)
-    amounts = {}
-    for plants in branches:
-        amount = left if plants is branches[-1] else -fsum(due[name] for name in plants)
-        left -= amount
-        here = [sale for sale in onward if sale.plant in plants]
-        here = [sale for sale in here if sale.buyer != river.owner[sale.outlet]] or here
-        weights = [moved_m3s.get(sale.outlet, 0.0) for sale in here]
-        if not any(weights):
-            weights = [1.0] * len(here)
-        for sale, weight in zip(here, weights, strict=True):
-            amounts[sale] = amount * weight / fsum(weights)
+        for branch in river.connected(due.keys() - joined - set(segment)):
+            feeding = [sale for sale in onward if sale.plant in branch]
+            if feeding:
+                amounts[feeding[0]] = -fsum(due[name] for name in branch)
+    left = fsum(due[name] for name in segment) - fsum(amounts.values())
+    sharing = [sale for sale in onward if sale.plant in joined] or onward
+    weights = [moved_m3s.get(sale.outlet, 0.0) for sale in sharing]
+    if not any(weights):
+        weights = [1.0] * len(sharing)
+    for sale, weight in zip(sharing, weights, strict=True):
+        amounts[sale] += left * (weight / fsum(weights))
     return amounts
 
 

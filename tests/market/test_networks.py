@@ -96,9 +96,12 @@ def test_each_outlet_to_another_owner_has_a_tariff_that_holds_it(name):
     assert not result.exact
 
 
-def test_each_valley_pays_for_its_own_water_and_no_money_runs_in_a_circle():
-    result = negotiate(network("tunnel").replace_plant("falls", downstream=None), stability=False)
-    fees = dict(zip(result.tariffs["buyer"], result.tariffs["fee"], strict=True))
+@pytest.mark.parametrize("below_falls", [None, "sea"])
+def test_each_branch_pays_for_its_own_water_and_no_money_runs_in_a_circle(below_falls):
+    case = network("tunnel").replace_plant("falls", downstream=below_falls)
+    result = negotiate(case, stability=False)
+    sold = result.tariffs[result.tariffs["seller"] == "A"]
+    fees = dict(zip(sold["buyer"], sold["fee"], strict=True))
     assert fees == pytest.approx(dict(-result.owners["net_payments"][["B", "C"]]))
     assert len(result.payments) == 2
 
