@@ -24,10 +24,15 @@ class OutletRange(NamedTuple):
     most_m3s: Floats | float
 
     @classmethod
+    def by_step(cls, site: Site) -> Self:
+        """Return those of each step."""
+        full_m3s = site.powerhouse.capacity_m3s + site.outlet.bypass_m3s
+        return cls(site.release.low, full_m3s, site.release.high)
+
+    @classmethod
     def of(cls, site: Site, steps: slice = slice(None)) -> Self:
         """Return the means over some steps."""
-        full_m3s = site.powerhouse.capacity_m3s + site.outlet.bypass_m3s[steps].mean()
-        return cls(site.release.low[steps].mean(), full_m3s, site.release.high[steps].mean())
+        return cls(*(np.asarray(flow_m3s)[steps].mean() for flow_m3s in cls.by_step(site)))
 
 
 def divided_m3s(flow_m3s: Floats, outlets: Sequence[OutletRange]) -> list[Floats]:

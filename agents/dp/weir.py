@@ -17,6 +17,7 @@ from tailrace.agents.dp.fork import Releases
 from tailrace.agents.dp.kernel_inputs import TIE_BREAK
 from tailrace.core.arrays import Floats, Ints
 from tailrace.river.site import Site
+from tailrace.river.usual_division import OutletRange, divided_m3s
 
 MOST_GRID_STEPS = 400  # that two outlets exchange at once
 MOST_FILLINGS = 8
@@ -24,20 +25,8 @@ _OUT_OF_BAND = 1e3  # times the scale: such a flow is taken only if no other is 
 
 
 def filled_in_order(sites: Sequence[Site], total_m3s: Floats) -> list[Floats]:
-    """Divide a flow with no regard for prices: the least releases, the turbines, then the rest.
-
-    Whatever no outlet may take is left to the first.
-    """
-    flows_m3s: list[Floats] = [np.zeros(len(total_m3s)) for _ in sites]
-    least_m3s = [site.release.low for site in sites]
-    turbines_m3s = [site.outlet.bypass_m3s + site.powerhouse.capacity_m3s for site in sites]
-    most_m3s = [site.release.high for site in sites]
-    for wanted_m3s in (least_m3s, turbines_m3s, most_m3s):
-        for flow_m3s, site, up_to_m3s in zip(flows_m3s, sites, wanted_m3s, strict=True):
-            room_m3s = np.minimum(up_to_m3s, site.release.high) - flow_m3s
-            flow_m3s += np.maximum(np.minimum(room_m3s, total_m3s - sum(flows_m3s)), 0)
-    flows_m3s[0] += total_m3s - sum(flows_m3s)
-    return flows_m3s
+    """Return the usual division of a flow among some outlets, which has no regard for prices."""
+    return divided_m3s(total_m3s, [OutletRange.by_step(site) for site in sites])
 
 
 class Weir:

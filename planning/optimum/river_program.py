@@ -25,8 +25,8 @@ from tailrace.planning.linear_program import (
 from tailrace.planning.optimum.turbine_constraints import PowerModel, TurbineConstraints
 from tailrace.planning.optimum.water_constraints import MAXIMUM, MINIMUM, WaterConstraints
 from tailrace.planning.river_system import RiverPlan, RiverSystem, machine_capacity_m3s
-from tailrace.river.network import River
 from tailrace.river.site import Limits
+from tailrace.river.usual_division import reaches_above
 
 
 class RiverProgram:
@@ -241,7 +241,7 @@ class RiverProgram:
             late[name] = flow_m3s[:, np.newaxis], self.water.outflow[name][steps, np.newaxis]
         with_no_release = river.water({name: np.zeros(river.steps) for name in river.order})
         for name, site in self.system.sites.items():
-            travelling = [late[above] for above in _reaches_that_count(river, name)]
+            travelling = [late[above] for above in reaches_above(river, name)]
             from_before_m3 = with_no_release[name].travelling_m3
             self._builder.add_revenue(site.transit_value * site.seconds, travelling)
             self._builder.constant += site.transit_value * from_before_m3
@@ -306,14 +306,3 @@ class RiverProgram:
         for name, site in self.system.sites.items():
             per_m3 = value_per_m3[name] - site.end.above_value
             self._builder.add_revenue(per_m3 * site.seconds, [(1, self.water.stored[name][-1:])])
-
-
-def _reaches_that_count(river: River, plant: str) -> list[str]:
-    """Return the plants whose travelling water counts for a plant, sorted by name.
-
-    Water above a fork counts along the fork's own outlet only, so none of it counts twice.
-    """
-    found = list(river.above[plant])
-    for above in found:  # the list grows as it is read
-        found += river.above[above]
-    return sorted(found)
