@@ -80,6 +80,8 @@ class CoarsePlant:
         How much its reservoir's volume can change.
     most_per_m3 : float
         What a m³ earns it in the dearest block, or costs to pump.
+    most_mean_per_m3 : float
+        What a m³ earns it on average in the dearest period.
     most_duty_m3s : float
         The most water that its least release and its withdrawal can call for.
     """
@@ -106,6 +108,7 @@ class CoarsePlant:
         self._per_m3 = {(1.0, terms is not None): Stepwise(per_m3, price_edges)}
         self._mean_per_m3 = Stepwise(per_m3[..., 0] @ shares, price_edges)
         self.most_per_m3 = float(np.abs(per_m3[..., 0]).max())
+        self.most_mean_per_m3 = float(np.abs(per_m3[..., 0] @ shares).max())
         if site.outlet.pumps:
             self._pump_widths_m3s, mw_per_m3s = _pump_curve(site)
             cost_per_m3 = np.multiply.outer(self._by_block(site.energy_price), mw_per_m3s / 3600)

@@ -18,7 +18,7 @@ import numpy as np
 from tailrace.core.arrays import Floats, Ints
 from tailrace.planning.highs_solver import WarmStartSolver
 from tailrace.planning.linear_program import ProgramBuilder
-from tailrace.planning.outlook.coarse_plants import LIMIT_PENALTY, Pieces
+from tailrace.planning.outlook.coarse_plants import END_PENALTY, LIMIT_PENALTY, Pieces
 from tailrace.planning.outlook.coarse_river import CoarseRiver
 from tailrace.river.usual_division import reaches_above
 
@@ -65,6 +65,7 @@ class CoarseProgram:
         self._start = builder.add_variables("start", len(plants), unit=self._unit_m3)
         shape = (len(plants), *coarse.seconds.shape)
         self._supply = builder.add_variables("supply", shape, unit=self._unit_m3s)
+        self._is_drought = builder.add_variables("drought", int(coarse.has_drought))
         self._release: dict[str, Ints] = {}
         self._pumped: dict[str, Ints] = {}
         for number, name in enumerate(plants):
@@ -73,7 +74,7 @@ class CoarseProgram:
         program = builder.build()
         self._unit = program.unit
         scaled, _, self._money_unit = program.dimensionless()
-        fixed = np.r_[self._start, self._supply.ravel()]
+        fixed = np.r_[self._start, self._supply.ravel(), self._is_drought]
         self._solver = WarmStartSolver(scaled, fixed, simplex_dual_edge_weight_strategy=_DEVEX)
 
     def solve(
@@ -88,6 +89,9 @@ class CoarseProgram:
         by_year = np.stack([coarse.reaching_m3s(name, outside_m3s) for name in plants], axis=1)
         by_start = np.stack([starts_m3[name] for name in plants], axis=1)
         given = np.array([[np.r_[start, year.ravel()] for start in by_start] for year in by_year])
+        if coarse.has_drought:
+            given = np.pad(given, [(0, 0), (0, 0), (0, 1)])
+            given[0, :, -1] = 1
         units = self._unit[: given.shape[-1]]
         by_years = []
         for number, year in enumerate(given / units):
@@ -222,6 +226,22 @@ class CoarseProgram:
         can_earn_per_m3 = coarse.most_per_m3(self._within_reach(name))
         end = plant.end_pieces(can_earn_per_m3, self._most_per_m3, self._stakes[name])
         builder.add_term(periods[-1:], (-1, self._add_volumes(end)))
+        if coarse.has_drought:
+            self._add_shortfall_in_drought(name, periods[-1:])
+
+    def _add_shortfall_in_drought(self, name: str, last_period: Ints) -> None:
+        """Let the drought miss a final volume at a price that follows months, and not peaks.
+
+        It is far less likely than its weight among the years. At the full price, one dear week
+        would make every plan hoard water for it.
+        """
+        coarse, builder, site = self._coarse, self._builder, self._coarse.plants[name].site
+        most_m3 = max(site.least_end_m3 - site.reservoir.min_m3[-1], 0.0)
+        short = builder.add_variables("short", 1, unit=self._unit_m3)
+        builder.add_rows("short", 1, [(1, short), (-most_m3, self._is_drought)], high=0)
+        builder.add_term(last_period, (1, short))
+        per_m3 = sum(coarse.plants[each].most_mean_per_m3 for each in self._within_reach(name))
+        builder.add_revenue(-END_PENALTY * coarse.dearness * per_m3, [(1, short)])
 
     def _within_reach(self, name: str) -> list[str]:
         """Return the plants that count and that a reservoir's water may pass, pumped or not."""

@@ -31,7 +31,7 @@ class CoarseRiver:
     state : State
         The latest that is known. It gives the heads, and the water that is on its way.
     inflow_m3s : mapping of str to numpy.ndarray
-        Each reservoir's local inflow, by flow year and period.
+        Each reservoir's local inflow, by flow year and period. Of several, the first is a drought.
     dearness : float
         How many times as dear as the dearest block today's prices are, if they are dearer. The
         penalties rise by as much, so that no limit is sold.
@@ -147,6 +147,11 @@ class CoarseRiver:
     def volume_m3(self, plant: str) -> float:
         """Return what the reservoir that a plant releases from holds now."""
         return self.state.volume_m3[self.river.source[plant]]
+
+    @property
+    def has_drought(self) -> bool:
+        """Whether the first flow year is a drought, which only tests the plans."""
+        return len(next(iter(self.inflow_m3s.values()))) > 1
 
     def most_per_m3(self, plants: Iterable[str]) -> float:
         """Return the most that a m³ can earn in passing some plants."""
