@@ -224,3 +224,14 @@ def test_with_forks_pumps_and_shares_hindsight_is_the_optimum_less_going_alone(r
         tailrace.optimum(case, continuous=True).optimum.total - tailrace.schedule(case).alone.total
     )
     assert hindsight_gain(case.compile()) == pytest.approx(gain) and gain > 100
+
+
+def test_only_the_drought_misses_a_final_volume_at_twice_the_mean_price():
+    """Two flow years are equally dry. The mean price is 72, and the dearest block's is 108."""
+    case = peaking_river(prices={"energy": 6 * [60, 60, 60, 108]})
+    model, edges, shares = case.compile(), np.array([0, 24]), np.array([0.75, 0.25])
+    dry = {name: np.zeros((2, 1)) for name in model.sites}
+    plants = coarse_plants(model, edges, shares)
+    coarse = CoarseRiver(model.river, plants, edges, shares, model.state, dry)
+    plans = plan_in_turn(coarse, [], {"lake": np.array([STEP_M3]), "mill": np.zeros(1)})
+    assert plans.per_m3["lake"].ravel() == pytest.approx([2 * 0.02, 2 * 0.03], rel=1e-3)
