@@ -14,9 +14,11 @@ from tailrace.agents.messages import (
     Probes,
     Proposal,
     Quote,
+    Room,
     Terms,
 )
 from tailrace.agents.questions import (
+    MeasureRoom,
     PassOn,
     PriceProbes,
     PriceWater,
@@ -131,6 +133,10 @@ class Exchange:
     def probes(self, plant: str, held: Proposal, bid: Bid | None, bands: Bands) -> Probes:
         """Return what a plant says that it would lose by each one-step change of release."""
         return self._ask_plant(PriceProbes(plant, held, bid, bands))
+
+    def room(self, plant: str, held: Proposal) -> Room:
+        """Return how much water a plant's pond could lend to a pump, and take from it."""
+        return self.ask(self.river.owner[plant], [MeasureRoom(plant, held)])[0]
 
     def reckon(self, owner: str, plants: Iterable[str], before: Position, after: Position) -> float:
         """Return how much more an owner's shares of some plants would earn, by its own count."""

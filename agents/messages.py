@@ -1,7 +1,8 @@
 """What passes between the owners and the broker: water, schedules, bids, quotes and probes.
 
-They are plain values that can be pickled, and none reveals a plant's curves, volumes or revenue.
-`Water` is defined with the river's routing. The broker's side of the talk is in `questions`.
+They are plain values that can be pickled, and none states a plant's curves or revenue. Only a pond
+that is pumped from says anything of its volume. `Water` is defined with the river's routing. The
+broker's side of the talk is in `questions`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -237,6 +238,17 @@ class Probes:
 
 
 @dataclass(frozen=True, eq=False, slots=True)
+class Room:
+    """How much water a pond could lend to a pump, and take from it, if it kept its own releases.
+
+    Both are sums from the start up to the end of each step.
+    """
+
+    spare_m3: Floats
+    free_m3: Floats
+
+
+@dataclass(frozen=True, eq=False, slots=True)
 class Menu:
     """The schedules that a plant could keep, for each of several waters. Each is one row.
 
@@ -289,6 +301,7 @@ Message = (
     | Mandate
     | Quote
     | Probes
+    | Room
     | Menu
     | Appraisal
 )

@@ -141,6 +141,8 @@ class OwnerAgent(mesa.Agent):
                 return self.plants[name].quote(held, bid, max_grid_steps, bands)
             case questions.PriceProbes():
                 return self._reported_probes(question)
+            case questions.MeasureRoom(name, held):
+                return self.plants[name].room(held)
             case questions.PlanSegment(segment, position, terms, afresh):
                 return self._planner.plan(segment, position, terms, afresh)
             case questions.Improve(segment, position, terms):

@@ -19,7 +19,17 @@ from tailrace.agents.dp.dynamic_program import (
 )
 from tailrace.agents.dp.infeasibility import explain
 from tailrace.agents.dp.ramp_charge import best_under_ramp
-from tailrace.agents.messages import Bid, LateCap, Mandate, Menu, Probes, Proposal, Quote, Terms
+from tailrace.agents.messages import (
+    Bid,
+    LateCap,
+    Mandate,
+    Menu,
+    Probes,
+    Proposal,
+    Quote,
+    Room,
+    Terms,
+)
 from tailrace.agents.payment_tables import on_grid, payments_under, tabulated, weight_of
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
@@ -164,6 +174,16 @@ class PlantAgent(mesa.Agent):
         payments = self._payments(bid, proposal.release_m3s)
         loss, releases = self.program.probe(self._plan(proposal), payments, bands)
         return Probes(loss, releases * self.program.flow_step_m3s)
+
+    def room(self, proposal: Proposal) -> Room:
+        """Say how far its volume could fall and rise within its limits, and still end as due."""
+        site = self.program.site
+        volume_m3 = site.volumes_m3(self._own_water(proposal), proposal.release_m3s)[1:]
+        spare_m3 = np.maximum(volume_m3 - site.volume.low, 0)
+        free_m3 = np.maximum(site.volume.high - volume_m3, 0)
+        if site.end.target_m3 is not None:
+            spare_m3[-1] = free_m3[-1] = 0.0
+        return Room(spare_m3, free_m3)
 
     def revenue(self, proposal: Proposal, final: bool = False) -> float:
         """Return what a proposal earns before payments. Only the plant's owner may ask.

@@ -77,6 +77,13 @@ class PriceProbes(NamedTuple):
     bands: Bands
 
 
+class MeasureRoom(NamedTuple):
+    """How much could this plant's pond lend to a pump, or take from it? Answer: `Room`."""
+
+    plant: str
+    held: Proposal
+
+
 class Appraise(NamedTuple):
     """How much more would you earn `after` than `before`? Answer: an `Appraisal`.
 
@@ -195,6 +202,7 @@ Question = (
     | Improve
     | PriceWater
     | PriceProbes
+    | MeasureRoom
     | Appraise
     | Reckon
     | ListSchedules

@@ -18,7 +18,7 @@ from tailrace.market.going_alone import plants_in_sight, segments_in_sight
 from tailrace.river.network import Segment
 from tailrace.river.relaxed_limits import NoScheduleError
 
-EFFORT = Effort(sweeps=3, trials=0, idle_rounds=1, brief=True, starts_pumps=True)
+EFFORT = Effort(sweeps=3, trials=0, idle_rounds=1, brief=True)
 
 
 class PlanningAgain:

@@ -73,10 +73,14 @@ class PaymentTable(NamedTuple):
 
 
 class Bands(NamedTuple):
-    """How many grid steps the releases, and the volumes, may stray from a plan's; -1 is any."""
+    """How many grid steps the releases, and the volumes, may stray from a plan's; -1 is any.
+
+    `within` may have two more rows, of the least and the most m³ by which each volume may change.
+    """
 
     release: int = -1
     volume: int = -1
+    within: Floats | None = None
 
 
 FREE = Bands()
@@ -137,7 +141,7 @@ class Program:
             units = self._states.for_kernels()
             self.run_of_river = RunOfRiver(site, flow_step_m3s, units, self.scale)
             return
-        self._anywhere: Corridor = (self._zero_by_step, self._zero_by_boundary, *FREE)
+        self._anywhere: Corridor = (self._zero_by_step, self._zero_by_boundary, -1, -1)
         self.pond = pond_of(site, flow_step_m3s)
         self.rewards = reward_table(site, flow_step_m3s, self._states)
         self._keep_to(grid_limits(site, flow_step_m3s, self.pond, self.scale))
@@ -343,13 +347,23 @@ class Program:
         steps = self.site.steps
         if len(water.arriving_m3s) != steps or len(payments.amount) != steps:
             raise ValueError(f"The water and the bid each need {steps} steps.")
-        corridor = self._anywhere
+        corridor, limits = self._anywhere, self._limits
         if around:
             release = around.release + self.lift if self.lift else around.release
-            corridor = release, around.volume, *bands
-        fields = narrow(self._limits, water.arriving_m3s, payments.amount, corridor, quoting)
+            corridor = release, around.volume, bands.release, bands.volume
+            if bands.within is not None:
+                limits = self._limits_near(around, bands.within)[:]
+        fields = narrow(limits, water.arriving_m3s, payments.amount, corridor, quoting)
         space = SearchSpace._make(fields)
         return space if space.releases else None
+
+    def _limits_near(self, plan: PlantPlan, change_m3: Floats) -> GridLimits:
+        """Return the limits, with each volume also within some changes of a plan's."""
+        limits = GridLimits(*self._limits)
+        least, most = plan.volume[1:] + change_m3 / (self.flow_step_m3s * self.site.seconds)
+        volume = limits.volume.copy()
+        volume[:, 1:] = np.maximum(volume[0, 1:], least), np.minimum(volume[1, 1:], most)
+        return limits._replace(volume=volume)
 
     def _problem(
         self, pond: Pond, space: SearchSpace, payments: PaymentTable, points: int = 0

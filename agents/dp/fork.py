@@ -109,7 +109,9 @@ class Fork:
         assert division, "the plan itself lies within the bands"
         program = division.program
         plan = program.outline(task.water, _total_m3s(task.around))
-        return program.quote(plan, division.payments, max_grid_steps, Bands(-1, task.bands.volume))
+        return program.quote(
+            plan, division.payments, max_grid_steps, task.bands._replace(release=-1)
+        )
 
     def _division(self, task: ForkTask, bounds: _Bounds) -> Division | None:
         branches = []
@@ -152,7 +154,7 @@ class Fork:
         program, around = division.program, None
         if task.around:
             around = program.outline(task.water, _total_m3s(task.around))
-        plan = program.best(task.water, division.payments, around, Bands(-1, task.bands.volume))
+        plan = program.best(task.water, division.payments, around, task.bands._replace(release=-1))
         if plan is None:
             return None
         releases = zip(self._programs, division.releases(plan), strict=True)

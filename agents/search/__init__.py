@@ -10,6 +10,8 @@ Each module builds on the one before:
     repeats that until the schedules reach a local optimum.
 `random_moves`
     looks beyond a local optimum.
+`pond_room`
+    lets a pump replan within the room of the pond that it draws from.
 `local_search`
     decides what to try in each round, and when to stop.
 `own_plants`

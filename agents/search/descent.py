@@ -252,7 +252,7 @@ class Descent:
             if name in exchange.river.intake or exchange.out_of_time():
                 continue
             bids = cascade.bids(position, max_grid_steps, name, lone=True)
-            prices = self._as_prices(name, position, bids)
+            prices = self.as_prices(name, position, bids)
             if not prices:
                 continue
             held = position[name]
@@ -264,7 +264,7 @@ class Descent:
                 (after,) = self.appraise((moved, name, max_grid_steps))
                 self.move_singly(after, self.fine_radii, lone=True)
 
-    def _as_prices(self, plant: str, position: Position, bids: Bids) -> dict[str, WaterPrice]:
+    def as_prices(self, plant: str, position: Position, bids: Bids) -> dict[str, WaterPrice]:
         """Return the bid from below each of a plant's outlets as one price in each step."""
         seconds, prices = self.cascade.exchange.step_seconds, {}
         for name in self.cascade.exchange.river.outlets[plant]:

@@ -22,7 +22,7 @@ from tailrace.agents.search.descent import (
     Gains,
     Move,
 )
-from tailrace.agents.search.pump_starts import cycle_pumps, start_pumps
+from tailrace.agents.search.pond_room import pump_within_room
 from tailrace.agents.search.random_moves import RandomMoves
 from tailrace.core.arrays import Floats
 
@@ -81,8 +81,6 @@ class Effort:
         Whether it starts near a good position, such as yesterday's plan. Unless there are least
         loads or start costs, it then sweeps only at the small radii, and makes single moves only
         on a coarse grid or for a single reservoir.
-    starts_pumps : bool
-        Whether the first round tries the moves of `pump_starts`, for want of random moves.
     """
 
     sweeps: int
@@ -91,7 +89,6 @@ class Effort:
     free_answers: bool = False
     more_if_rugged: bool = False
     brief: bool = False
-    starts_pumps: bool = False
 
 
 EFFORTS = {
@@ -192,9 +189,8 @@ class Search:
             (candidate,) = descent.appraise((resumed, None, 0))
             self._warm_start_gained = candidate.gain > descent.negligible
 
-        if self._effort.starts_pumps:
-            descent.kind = "single"
-            cycle_pumps(descent)
+        descent.kind = "single"
+        pump_within_room(descent)
         descent.kind = "together"
         if self._effort.brief and not descent.has_least_loads:
             self._sweep_briefly(descent)
@@ -211,8 +207,7 @@ class Search:
 
         descent.kind = "single"
         descent.move_singly(descent.best, descent.radii, lone=True)
-        if self._effort.starts_pumps:
-            start_pumps(descent)
+        pump_within_room(descent)
 
     def _sweep_briefly(self, descent: Descent) -> None:
         """Sweep at the small radii. A pass is repeated only if it has gained much."""
@@ -239,6 +234,7 @@ class Search:
                 if self._effort.free_answers:
                     descent.kind = "free"
                     descent.move_freely()
+                    pump_within_room(descent)
                 return
 
     def _random_trial(self, descent: Descent) -> None:

@@ -84,7 +84,7 @@ class DailyChain(Chain):
     def effort(self, broker: Broker) -> Effort:
         brief = self.may_be_brief and bool(broker.start)
         sweeps = _SWEEPS[broker.effort] if brief else 2 * _SWEEPS[broker.effort]
-        return Effort(sweeps, trials=0, idle_rounds=1, brief=brief, starts_pumps=True)
+        return Effort(sweeps, trials=0, idle_rounds=1, brief=brief)
 
 
 @dataclass(frozen=True)

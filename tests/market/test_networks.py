@@ -134,6 +134,19 @@ def test_no_search_pumps_from_a_neighbour_without_a_deal(behaviour):
     assert outside.standing.position["upper"].release_m3s.min() == 0
 
 
+@pytest.mark.parametrize("owner", ["A", "B"])
+@pytest.mark.parametrize("pump", [{"flow": 10, "power": 12.5}, {"flow": [5, 10], "power": [7, 13]}])
+def test_a_closed_loop_pumps_within_the_room_of_its_lower_basin(owner, pump):
+    upper = {"name": "upper", "owner": "A", "downstream": "lower", "pumps": [pump]}
+    upper |= {"volume": {"max": 288_000, "initial": 72_000}, "max_flow": 14, "max_mw": 14}
+    lower = {"name": "lower", "owner": owner, "volume": {"max": 130_000, "initial": 100_000}}
+    prices = 3 * [20, 12, 10, 15, 70, 90, 60, 40]
+    case = Case(flow_step=1, prices={"energy": prices}, plants=[upper, lower])
+    model = Negotiation(case, effort="quick")
+    model.run_model()
+    assert model.total == pytest.approx(optimum(case, start=None).optimum.total)
+
+
 def test_what_is_pumped_leaves_the_pond_at_once_and_comes_back_late():
     case = network("pump-two-owners").replace_plant("upper", delay_hours=1.5)
     case = case.replace(prices={"energy": [10, 14, 90, 70, 12, 100] * 3})
