@@ -24,6 +24,8 @@ from tailrace.river.site import Site
 Answer = TypeVar("Answer")
 END_VOLUME, LIMITS, EVERYTHING = 1, 2, 3  # the stages of relaxing, by the last thing relaxed
 _END_PRICE = 2  # times the most that a m³ can earn on its way down the river
+_SMALL_MISS = 0.01  # of a reservoir's size
+_SURCHARGE = 0.5  # of the price, on what is missed beyond that
 _LIMIT_PRICE = 500  # times the price of missing the end volume
 
 
@@ -129,14 +131,19 @@ def _passing_also(outlet: Outlet, withdrawal_m3s: Floats) -> Outlet:
 
 
 def _priced_end(site: Site, price_per_m3: float) -> EndValue:
-    """Return an end at which missing the volume has a price, where it was forbidden."""
+    """Return an end at which missing the volume has a price, where it was forbidden.
+
+    A shortfall costs more beyond a small part of the reservoir, so it falls on the large lakes.
+    """
     end = site.end
     aim_m3 = end.least_m3 or end.target_m3 or 0.0
-    above_all_m3 = site.reservoir.span_m3(site.initial_m3)[1] + 1
-    points_m3 = np.unique([0, aim_m3, above_all_m3, *(end.curve.volume_m3 if end.curve else ())])
+    least_m3, most_m3 = site.reservoir.span_m3(site.initial_m3)
+    far_short_m3 = max(aim_m3 - _SMALL_MISS * (most_m3 - least_m3), 0.0)
+    own_points_m3 = end.curve.volume_m3 if end.curve else ()
+    points_m3 = np.unique([0, far_short_m3, aim_m3, most_m3 + 1, *own_points_m3])
     short_m3 = aim_m3 - points_m3
     missed_m3 = np.maximum(short_m3, 0) if end.target_m3 is None else np.abs(short_m3)
-    value = -price_per_m3 * missed_m3
+    value = -price_per_m3 * (missed_m3 + _SURCHARGE * np.maximum(far_short_m3 - points_m3, 0))
     if end.curve:
         value += end.curve.at(points_m3)
     return replace(end, target_m3=None, least_m3=None, curve=WaterValueCurve(points_m3, value))

@@ -43,6 +43,8 @@ from tailrace.scenarios.backtest.licence_limits import END_VOLUMES, licence_limi
 
 _MOST_OWNERS_BY_MONTH = 5  # side by side in a terminal
 
+_FAR_ABOVE_HINDSIGHT = 2  # times its gain
+
 
 def describe_backtest(result: Backtest) -> Description:
     """Say which limits are broken, what was gained, by owner and month, and what it rests on."""
@@ -98,7 +100,13 @@ def beside_hindsight(gain_sentence: str, result: Backtest) -> list[str]:
     if not result.has_little_to_gain:
         size = rounded_amount(abs(possible), case)
         verb = "gains" if possible > 0 else "loses"
-        return [gain_sentence, f"With hindsight, a coarse model of the river {verb} {size}."]
+        sentence = f"With hindsight, a coarse model of the river {verb} {size}."
+        if result.gain > _FAR_ABOVE_HINDSIGHT * abs(possible):
+            sentence += (
+                " The rest may be luck, or come from hours that it is too coarse to see. Try other "
+                "flow years before you count on it."
+            )
+        return [gain_sentence, sentence]
     found = f"only {rounded_amount(possible, case)}" if possible > CENT else "nothing"
     warning = (
         f"Even with hindsight, a coarse model of the river finds {found} to gain: nothing that is "

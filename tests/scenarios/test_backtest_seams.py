@@ -187,3 +187,13 @@ def test_a_case_of_one_day_gives_what_negotiate_gives_on_the_open_river(name, ru
     assert result.alone.to_dict() == deal.alone.to_dict()
     assert result.agreed.owners == pytest.approx(deal.agreed.owners)
     assert result.months.sum().to_dict() == pytest.approx(deal.owners["gain"].to_dict())
+
+
+def test_a_missed_final_volume_falls_on_the_lake_and_not_on_the_pond_below_it():
+    """Four hours of least flow must come from one of the two, and no water flows in."""
+    size = {"max": 2000 * 3600, "initial": 1000 * 3600, "final": 1004 * 3600}
+    lake = {"name": "lake", "owner": "A", "downstream": "pond", "volume": size}
+    pond = {"name": "pond", "owner": "A", "units": turbines(4), "release": {"min": 1}}
+    pond["volume"] = {"max": 8 * 3600, "initial": 4 * 3600}
+    case = Case(flow_step=1, boundary="open", prices={"energy": [30] * 4}, plants=[lake, pond])
+    assert backtest(case).alone.plants["pond"].volume_m3[-1] == 4 * 3600

@@ -185,6 +185,11 @@ def test_deals_that_lose_where_hindsight_gains_are_explained(seasons):
     assert not any("caution" in line for line in opening(seasons))
 
 
+def test_a_gain_far_above_hindsights_is_called_into_doubt(seasons):
+    assert "may be luck" not in opening(seasons)[1]
+    assert "may be luck" in opening(replace(seasons, hindsight_gain=seasons.gain / 3))[1]
+
+
 def test_a_real_gain_comes_first_and_hindsight_stands_beside_it(seasons):
     first, second, *_ = opening(seasons)
     assert first.startswith("Daily deals gain") and second.startswith("With hindsight")
