@@ -122,6 +122,14 @@ class ForkAgent(PlantAgent):
     def why_infeasible(self, water: Water, above: list[str]) -> str:
         """Say why it has no feasible schedule, with the limits of its outlets added up."""
         sites = [program.site for program in self._programs.values()]
+        for program in self._programs.values() if self.stores else ():
+            least, most = program.release_limits
+            if (least > most).any():
+                return (
+                    f"{program.site.place}in step {(least > most).argmax()}, no multiple of "
+                    f"flow_step = {program.flow_step_m3s:g} lies within its limits of release. "
+                    "Widen them, or set a flow_step that divides its least release."
+                )
         together = replace(
             sites[0].outlet.without_limits(),
             min_m3s=np.sum([site.release.floor for site in sites], axis=0),

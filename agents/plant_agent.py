@@ -213,10 +213,19 @@ class PlantAgent(mesa.Agent):
     def why_infeasible(self, water: Water, above: list[str]) -> str:
         """Say why it has no feasible schedule for the water from the plants `above`."""
         site = self.program.site
-        fault = explain(site, water.arriving_m3s, self.program.flow_step_m3s, above)
-        if site.draws_on_pond:
-            fault += " With no agreement, its pumps take no water from another owner's reservoir."
-        return fault
+        if site.draws_on_pond and self.program.best(water):
+            return (
+                f"{site.place}it can keep its limits and its final volume only by pumping from the "
+                "reservoir below. With no agreement that must be its owner's, and have water to "
+                "spare. Lower volume.final, or let `tailrace optimum` plan the river as one."
+            )
+        return explain(site, water.arriving_m3s, self.program.flow_step_m3s, above)
+
+    def steady_way_m3(self, water: Water) -> Floats:
+        """Return how far the straight way to its end volume lies above standing still."""
+        site = self.program.site
+        steady_m3 = np.linspace(site.initial_m3, site.least_end_m3, site.steps + 1)
+        return (steady_m3 - site.volumes_m3(water, np.zeros(site.steps)))[1:]
 
     @contextmanager
     def soft_limits(self, price_per_m3: float) -> Iterator[None]:

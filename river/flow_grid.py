@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import floor, inf, log10
+from math import ceil, floor, inf, log10
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from tailrace.river.site import Site
 
 USUAL_LEVELS = 40  # releases between nothing and the largest plant's capacity
 MOST_LEVELS = 400
+MOST_LEVELS_AT_FORKS = 2000
+MOST_ADDED = 0.05  # by the grid, to the least flow of a fork's outlet
 GRID_TOLERANCE = 1e-7  # in grid steps: by this, agents and planner alike may miss a limit
 
 
@@ -40,7 +42,7 @@ def round_steps(start_m3s: float) -> Iterator[float]:
 
 
 def chosen_grid(river: River, sites: Mapping[str, Site]) -> FlowGrid:
-    """Return round steps that resolve the plants' turbines, ponds and ramps.
+    """Return steps that resolve the plants' turbines, ponds and ramps.
 
     A plant with no storage takes the finest step of those that release to it. The outlets of one
     reservoir share a step.
@@ -64,7 +66,34 @@ def chosen_grid(river: River, sites: Mapping[str, Site]) -> FlowGrid:
         elif shared_m3s > _coarsest_m3s(outlets):
             largest_m3s = max(*map(_size_m3s, outlets), mean_m3s[name])
             steps_m3s[name] = min(_resolving([outlets], largest_m3s), shared_m3s)
+        if site.stores and len(outlets) > 1:
+            steps_m3s[name] = _fitting_least_flows(outlets, steps_m3s[name])
     return FlowGrid(shared_m3s, {n: step for n, step in steps_m3s.items() if step != shared_m3s})
+
+
+def _fitting_least_flows(outlets: Sequence[Site], step_m3s: float) -> float:
+    """Return a step on which a fork's outlets can release about their least flows, and no more.
+
+    What the grid adds to a least flow goes down another branch. So where the round step adds much,
+    the step is a part of the smallest such flow.
+    """
+    least_m3s = np.concatenate([site.release.low for site in outlets])
+    most_m3s = np.concatenate([site.release.high for site in outlets])
+    allowed_m3s = np.minimum((1 + MOST_ADDED) * least_m3s, most_m3s)
+
+    def fits(step: float) -> bool:
+        return bool(
+            (
+                np.ceil(least_m3s / step - GRID_TOLERANCE) <= allowed_m3s / step + GRID_TOLERANCE
+            ).all()
+        )
+
+    if fits(step_m3s):
+        return step_m3s
+    smallest_m3s = float(least_m3s[least_m3s > 0].min())
+    finest_m3s = min(max(map(_size_m3s, outlets)) / MOST_LEVELS_AT_FORKS, step_m3s)
+    parts = range(ceil(smallest_m3s / step_m3s), floor(smallest_m3s / finest_m3s) + 1)
+    return next(filter(fits, (smallest_m3s / count for count in parts)), finest_m3s)
 
 
 def _size_m3s(site: Site) -> float:

@@ -338,6 +338,5 @@ class River:
 
 
 def _shares_of(plant: Plant, source: Plant) -> dict[str, float]:
-    """Return who gets a plant's revenue. A gate that names no owner is a part of its dam."""
-    is_bare_gate = not (plant.owner or plant.shares or plant.units or plant.pumps)
-    return (source if is_bare_gate else plant).revenue_shares
+    """Return who gets a plant's revenue. An outlet that names nobody is a part of its dam."""
+    return (plant if plant.owner or plant.shares else source).revenue_shares

@@ -198,7 +198,7 @@ def _doubts_about_pump_flow(
 
 
 def _doubts_about_outlet(plant: Plant, figures: KeyFigures, flow_step_m3s: float) -> Iterator[str]:
-    """Doubt a grid on which a tunnel or a canal cannot be filled, while water goes another way."""
+    """Doubt a grid on which an outlet cannot be filled, or must take more than is due."""
     most_m3s, opening = inf, ""
     if plant.release.max is not None and not plant.release.max_price:
         most_m3s, opening = max(each(plant.release.max)), "release.max: it is"
@@ -206,6 +206,13 @@ def _doubts_about_outlet(plant: Plant, figures: KeyFigures, flow_step_m3s: float
         most_m3s, opening = figures.turbines_m3s, "units: they pass"
     if opening and _is_cut(most_m3s, flow_step_m3s):
         yield _cut_by_grid(opening, most_m3s, flow_step_m3s)
+    least_m3s = float(np.maximum(plant.release.min, plant.bypass).max())
+    raised_m3s = -_on_grid(-least_m3s, flow_step_m3s)
+    if plant.intake and raised_m3s > (1 + MOST_CUT_BY_GRID) * least_m3s:
+        yield (
+            f"its least release is {least_m3s:.5g} m³/s, but the flow_step of {flow_step_m3s:g} "
+            f"makes that {raised_m3s:g}. Leave flow_step out to have one chosen that fits."
+        )
 
 
 def _on_grid(flow_m3s: float, flow_step_m3s: float) -> float:

@@ -1,14 +1,14 @@
 """A game for a script or a notebook: the student is one owner, and answers the broker's offers."""
 
 from dataclasses import dataclass
-from math import fsum, isfinite
+from math import ceil, fsum, isfinite
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tailrace.agents.messages import Position
-from tailrace.agents.search.bids import price_per_grid_step, repriced
+from tailrace.agents.search.bids import price_per_grid_step, repriced, windowed
 from tailrace.agents.search.cascade import Cascade
 from tailrace.core.errors import InputError
 from tailrace.market.model import Negotiation
@@ -177,11 +177,17 @@ class Play:
         position = self._broker.position
         largest = position[plant].release_m3s.max() / self._broker.flow_steps_m3s[plant]
         grid_steps = int(np.clip(largest * rng.uniform(*MOVE_SIZE), 1, MAX_GRID_STEPS))
+        if plant in cascade.pumping:  # a pump of fixed speed starts whole or not at all
+            step_m3s = self._broker.flow_steps_m3s[plant]
+            grid_steps = max(grid_steps, ceil(self._broker.river.pump_m3s[plant] / step_m3s))
         bids = cascade.bids(position, grid_steps, plant)
         bid = bids[plant]
         if bid:
             price = price_per_grid_step(bid.amount) * rng.normal(1, PRICE_NOISE, len(bid.amount))
             bids[plant] = repriced(bid, price, rng.random())
+            if plant in cascade.pumping:  # its pond may bear that in only a few steps
+                first, count = rng.integers(len(price), size=2)
+                bids[plant] = windowed(repriced(bid, price, allow_all=True), first, count + 1)
         return cascade.follow(position, plant, bids, grid_steps)
 
     def _releases(self, offered: Position) -> pd.DataFrame:

@@ -1,11 +1,12 @@
 """Negotiate every combination of some rivers, mechanisms, rules and values that vary."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from itertools import groupby, product
 from math import prod
 from typing import Any, NamedTuple, Self
 
@@ -271,7 +272,7 @@ def _negotiate_all(
         if progress:
             progress(f"Run {number} of {len(combinations)}")
     if unchanged:
-        _add_income_change(rows, unchanged_rows, [*unchanged[0].labels, "rule", "owner"])
+        rows = _with_income_change(rows, unchanged_rows, [*unchanged[0].labels, "rule"])
     return rows
 
 
@@ -321,15 +322,31 @@ def _verdict_cells(stability: dict[str, Any]) -> Row:
     return {"verdict": stability["verdict"], "way_out": f"{owners} {way_out['way']}"}
 
 
-def _add_income_change(rows: list[Row], unchanged: list[Row], labels: list[str]) -> None:
-    """Compare each row with the row of the unchanged case that has the same labels."""
+def _with_income_change(rows: list[Row], unchanged: list[Row], labels: list[str]) -> list[Row]:
+    """Compare each run with that of the unchanged case which has the same labels.
+
+    An owner that only one of the two has earns nothing in the other.
+    """
 
     def key(row: Row) -> str:
         return repr([row.get(label) for label in labels])
 
-    unchanged_incomes = {key(row): row["income"] for row in unchanged if "income" in row}
-    for row in rows:
-        income = unchanged_incomes.get(key(row))
-        if income is not None:
-            row["unchanged_income"] = income
-            row["income_change"] = row["income"] - income
+    def run_of(row: Row) -> str:
+        return repr([row[name] for name in row if name not in (*_RESULT_DTYPES, "owner")])
+
+    incomes_before: dict[str, dict[str, float]] = defaultdict(dict)
+    for row in (row for row in unchanged if "income" in row):
+        incomes_before[key(row)][row["owner"]] = row["income"]
+    compared: list[Row] = []
+    for _, rows_of_run in groupby(rows, run_of):
+        run = list(rows_of_run)
+        before = incomes_before[key(run[0])]
+        if before and "income" in run[0]:
+            present = {row["owner"] for row in run}
+            nothing = {"alone": 0.0, "income": 0.0, "gain": 0.0}
+            run += [run[0] | nothing | {"owner": name} for name in before if name not in present]
+            for row in run:
+                row["unchanged_income"] = before.get(row["owner"], 0.0)
+                row["income_change"] = row["income"] - row["unchanged_income"]
+        compared += run
+    return compared

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tailrace.agents.dp.dynamic_program import Bands
 from tailrace.agents.exchange import Exchange
 from tailrace.agents.messages import Mandate, OutletTerms, Position, Terms
 from tailrace.agents.plant_agent import PlantAgent
@@ -18,6 +19,7 @@ from tailrace.agents.search.local_search import Effort, Search
 
 THOROUGH = Effort(sweeps=16, trials=8, idle_rounds=8)
 BRIEF = Effort(sweeps=2, trials=0, idle_rounds=1)
+_LAGS = (0.0, -0.5)  # in steps of pumping; see `_with_steady_plan`
 _MAX_GRID_STEPS = 4  # of the sweep that adapts earlier proposals to new water
 
 
@@ -133,6 +135,10 @@ class SegmentPlanner:
                 return other
         if stuck is None:
             return planned
+        for lag in _LAGS if pumping.granted != mandate.granted else ():
+            other, other_stuck = self._plan_one_by_one(segment, position, pumping, lag)
+            if not other_stuck:
+                return other
         if not try_hard:
             return f"{stuck} has no feasible schedule for the water that it would get."
         above = self._river.above[stuck]
@@ -148,15 +154,38 @@ class SegmentPlanner:
         return replace(mandate, granted=mandate.granted | set(segment).intersection(inside))
 
     def _plan_one_by_one(
-        self, segment: list[str], position: Position, mandate: Mandate
+        self, segment: list[str], position: Position, mandate: Mandate, lag: float | None = None
     ) -> tuple[Position, str | None]:
-        """Return the position so far, and the first plant that has no feasible schedule, if any."""
+        """Return the position so far, and the first plant that has no feasible schedule, if any.
+
+        With a `lag`, the plants that may pump from a pond do so steadily, which is easiest on it.
+        """
         for name in (name for name in segment if name not in self._river.intake):
-            planned = self._exchange.with_best_plan(name, position, mandate)
+            if lag is None or mandate.granted.isdisjoint(self._river.outlets[name]):
+                planned = self._exchange.with_best_plan(name, position, mandate)
+            else:
+                planned = self._with_steady_plan(name, position, mandate, lag)
             if planned is None:
                 return position, name
             position = planned
         return position, None
+
+    def _with_steady_plan(
+        self, plant: str, position: Position, mandate: Mandate, lag: float
+    ) -> Position | None:
+        """Keep a volume within one step's pumping, `lag` such steps below its straight way."""
+        exchange, outlets = self._exchange, self._river.outlets[plant]
+        water = exchange.water(plant, position)
+        lift_m3 = sum(self._river.pump_m3s.get(name, 0) for name in outlets) * exchange.step_seconds
+        within_m3 = self._plants[plant].steady_way_m3(water) + lift_m3 * np.c_[[-lag - 1, -lag]]
+        within_m3[:, -1] += lift_m3 * (lag + np.array([0, 1]))
+        still = exchange.wanted(plant, water, dict.fromkeys(outlets, np.zeros(self._river.steps)))
+        terms = exchange.terms_for(plant, mandate)
+        found = exchange.replan(plant, water, terms, still, Bands(within=within_m3))
+        if found is None:
+            return None
+        further_m3s = {name: each.arriving_m3s for name, each in found.branches.items()}
+        return exchange.position_of(further_m3s, {**position, plant: found})
 
     def _search_for_feasibility(
         self, segment: list[str], position: Position, mandate: Mandate

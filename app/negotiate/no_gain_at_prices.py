@@ -26,6 +26,8 @@ def why_prices_won_nothing(result: Equilibrium | Comparison) -> str:
         )
     else:
         missed = "It can miss a gain that takes several steps to change together."
+    if result.case.network().pump_m3s:
+        missed += " Nor can it say that a pump would run its pond dry."
     return (
         "The posted prices led to no deal. Such a price says only what a little more water in one "
         f"step is worth. {missed} The mechanism chain tries whole schedules, and may gain."

@@ -133,9 +133,7 @@ def _spillway_keys(plant: _Keys) -> _Keys:
         keys["bypass"] = plant["bypass"]
     # A gate that names no owner is a part of its dam, and stays so if the dam changes hands.
     if plant.get("intake"):
-        keys["owner"] = plant.get("owner") or plant["name"]
-        if "shares" in plant:
-            keys["shares"] = plant["shares"]
+        keys |= {name: plant[name] for name in ("owner", "shares") if name in plant}
     limits = [
         {name: value for name, value in limit.items() if name in _WHEN or name == "bypass"}
         for limit in plant.get("limits", ())

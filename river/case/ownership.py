@@ -21,17 +21,11 @@ def doubts_about_owners(plant: Plant, plants: Mapping[str, Plant]) -> Iterator[s
             f"owner: {plant.owner!r} is taken as the name of one owner. If several share the "
             f"plant, name the one that runs it as owner, and add {_as_shares_key(plant.owner)}."
         )
-    source = plants[plant.intake or plant.name]
     if plant.shares and not (plant.owner or plant.intake or plant.name in plant.shares):
         largest = max(plant.shares, key=plant.shares.__getitem__)
         yield (
             f"owner: there is none, so the plant is run by an owner named {plant.name!r}, which "
             f"has no share in it. Name its operator, as in owner = {_quoted(largest)}."
-        )
-    if source.owner and plant.groups and not (plant.owner or plant.shares):
-        yield (
-            f"owner: there is none, so {source.owner!r} runs this outlet, and its revenue goes to "
-            f"a new owner named {plant.name!r}. Add owner = {_quoted(source.owner)}."
         )
     if plant.shares:
         yield from _doubts_about_shareholders(plant.shares, plants)

@@ -106,7 +106,7 @@ class Plant(Table):
 
     name: Name = key("Any text, unique in the case")
     owner: Name | None = key(
-        "Any text. It runs the plant", absent="the plant's name; a gate belongs to its dam"
+        "Any text. It runs the plant", absent="the plant's name; an outlet belongs to its dam"
     )
     shares: Shares | None = key(
         "Who gets the plant's revenue, as `{ OWNER = part, ... }`. The parts add up to 1",

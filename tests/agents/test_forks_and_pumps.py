@@ -8,6 +8,7 @@ from pumped_rivers import CURVES, PUMPS, STEPS, keeps_volume, plant_revenues
 from tailrace import Case, InfeasibleError, InputError, Negotiation, optimum, schedule
 from tailrace.agents.dp.dynamic_program import Bands
 from tailrace.agents.messages import Mandate, WaterPrice
+from tailrace.river.plausibility import warn_of_doubts
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailrace.TailraceWarning")
 
@@ -145,3 +146,49 @@ def test_a_ramp_at_a_fork_with_no_storage_is_refused():
     dam = {"name": "dam", "inflow": 3, "units": [LINE], "release": {"ramp": 1}}
     with pytest.raises(InputError, match=r"release.ramp: 'dam' has several outlets and no storage"):
         schedule(river([10, 10], dam, {"name": "gate", "intake": "dam"}))
+
+
+def filling_by_pump(pond_m3, owner="A", **end):
+    upper = {"name": "upper", "owner": "A", "downstream": "pond", "units": [LINE]}
+    upper |= {"volume": {"max": 72_000, "initial": 0, **end}, "pumps": [{"flow": 2, "power": 2.5}]}
+    pond = {"name": "pond", "owner": owner, "inflow": 1, "units": [LINE]}
+    return river(3 * [30, 26, 28, 52, 82, 55, 71, 108], upper, pond | {"volume": pond_m3})
+
+
+@pytest.mark.parametrize("end", [{"final": 43_200}, {"final_min": 7200}])
+@pytest.mark.parametrize("pond_m3", [(7200, 0), (7200, 7200), (720_000, 0)])
+def test_a_final_volume_that_only_pumping_reaches_is_kept_from_a_small_pond(pond_m3, end):
+    case = filling_by_pump(dict(zip(("max", "initial"), pond_m3, strict=True)), **end)
+    assert schedule(case).alone.total == pytest.approx(best_total(case), rel=0.03)
+
+
+def test_a_final_volume_that_needs_a_neighbours_water_is_refused_for_that():
+    case = filling_by_pump({"max": 7200, "initial": 0}, owner="B", final=7200)
+    with pytest.raises(InfeasibleError, match="only by pumping from the reservoir below"):
+        schedule(case)
+
+
+def lake_with_gate(release, **keys):
+    lake = {"name": "lake", "inflow": 300, "volume": {"max": 3.6e8, "initial": 1.8e8}}
+    gate = {"name": "gate", "intake": "lake", "release": release}
+    plants = [lake | {"max_mw": 1000, "max_flow": 1000}, gate]
+    return Case(prices={"energy": [10, 20, 80]}, plants=plants, **keys)
+
+
+@pytest.mark.parametrize("release", [{"min": 3}, {"min": 6.47, "max": 6.47}, {"min": [3, 7.5, 3]}])
+def test_a_chosen_grid_fits_the_least_flow_of_a_gate(release):
+    gate = schedule(lake_with_gate(release)).alone.plants["gate"]
+    assert gate.release_m3s == pytest.approx(np.zeros(3) + release["min"])
+
+
+def test_a_given_grid_that_misses_a_gates_flow_is_named():
+    with pytest.raises(InfeasibleError, match="'gate': in step 0, no multiple of flow_step = 25"):
+        schedule(lake_with_gate({"min": 3, "max": 3}, flow_step=25))
+    with pytest.warns(match="least release is 3 m³/s, but the flow_step of 25 makes that 25"):
+        warn_of_doubts(lake_with_gate({"min": 3}, flow_step=25))
+
+
+def test_a_second_powerhouse_that_names_no_owner_belongs_to_its_dam():
+    tunnel = {"name": "tunnel", "intake": "dam", "units": [LINE | {"power": [0, 6]}]}
+    alone = schedule(river([10], {"name": "dam", "inflow": 2, "units": [LINE]}, tunnel)).alone
+    assert alone.owners == {"dam": 60}

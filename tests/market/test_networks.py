@@ -243,3 +243,13 @@ def test_the_rules_that_need_a_tree_say_where_there_is_none():
         negotiate(apart, rule="average-tree", stability=False)
     with pytest.raises(tailrace.TailraceError, match="Fund runs no plant"):
         negotiate(fund_below(), rule="myerson", stability=False)
+
+
+def test_a_sweep_counts_the_income_of_a_shareholder_who_drops_out():
+    rows = tailrace.sweep(fund_below(), {"lower.shares.Fund": [0]}, stability=False)
+    assert rows["owner"].tolist() == ["Upper", "Fund"]
+    assert rows["income_change"].sum() == pytest.approx(0)
+
+
+def test_a_student_is_offered_a_deal_on_pumping():
+    assert tailrace.Play(network("pump-two-owners"), "A").offer.revenue_change > 0

@@ -83,7 +83,6 @@ def test_a_forks_water_is_counted_once(data, dam_m3s, falls_m3s):
         (keys({"pumps": [PUMP], "release": {"ramp": 30}}, step_minutes=15), "Raise it to 40"),
         (keys({}, gate(release={"max": 112}), flow_step=25), "only 100, which is 11% less"),
         (keys({"spill_to": "falls"}, flow_step=6), "they pass 20 m³/s"),
-        (keys({}, gate(max_flow=5, max_mw=5)), 'Add owner = "Upper"'),
         (keys({"owner": None, "shares": {"A": 0.3, "B": 0.7}}), 'as in owner = "B"'),
         (keys({"shares": {"Upper": 0.5, "Lowr": 0.5}}), "Did you mean 'Lower'"),
         (keys({"shares": {"Upper": 0.5, "falls": 0.5}}), "Did you mean 'Side'"),
