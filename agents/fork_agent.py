@@ -122,7 +122,8 @@ class ForkAgent(PlantAgent):
     def why_infeasible(self, water: Water, above: list[str]) -> str:
         """Say why it has no feasible schedule, with the limits of its outlets added up."""
         sites = [program.site for program in self._programs.values()]
-        for program in self._programs.values() if self.stores else ():
+        on_grid = self._programs.values() if self.stores else []
+        for program in on_grid:
             least, most = program.release_limits
             if (least > most).any():
                 return (

@@ -129,16 +129,18 @@ class SegmentPlanner:
         """
         planned, stuck = self._plan_one_by_one(segment, position, mandate)
         pumping = self._with_own_ponds(segment, mandate)
-        if pumping.granted != mandate.granted:
+        has_own_pond = pumping.granted != mandate.granted
+        if has_own_pond:
             other, other_stuck = self._plan_one_by_one(segment, position, pumping)
             if not other_stuck and (stuck or self._gain_with_payments(planned, other, mandate) > 0):
                 return other
         if stuck is None:
             return planned
-        for lag in _LAGS if pumping.granted != mandate.granted else ():
-            other, other_stuck = self._plan_one_by_one(segment, position, pumping, lag)
-            if not other_stuck:
-                return other
+        if has_own_pond:
+            for lag in _LAGS:
+                other, other_stuck = self._plan_one_by_one(segment, position, pumping, lag)
+                if not other_stuck:
+                    return other
         if not try_hard:
             return f"{stuck} has no feasible schedule for the water that it would get."
         above = self._river.above[stuck]

@@ -21,7 +21,7 @@ from tailrace.scenarios.contract.yearly_fees import (
     shares_of_gain,
     with_fees,
 )
-from tests.support.long_runs import peaking_river, turbines
+from tests.support.long_runs import line_of_owners, peaking_river, turbines
 
 TERMS = StandingTerms(
     releases=[
@@ -33,7 +33,7 @@ TERMS = StandingTerms(
 
 def fees(gains, years):
     shares = np.array([0.5, 0.25, 0.25])
-    terms = with_fees(TERMS, ["A", "B", "C"], np.array(gains), shares, years)
+    terms = with_fees(TERMS, line_of_owners("ABC").network(), np.array(gains), shares, years)
     return [release.yearly_fee for release in terms.releases]
 
 
