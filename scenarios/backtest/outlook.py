@@ -30,7 +30,7 @@ _NEAR_EDGES_DAYS = (3, 7, 14, 28)  # beyond these, the periods are months
 _MONTHS_AHEAD = 12  # beyond these, each period is as long as all before it
 _LIMIT_JUMP = 0.02  # of a reservoir's size: a smaller change of a limit needs no period of its own
 _MOST_JUMPS = 12  # of those ahead, that get a period's edge
-_LAKE_S = 7 * 86_400  # a lake holds this long a flow of full turbines
+_LAKE_S = 3 * 86_400  # a lake holds more than its turbines pass in this long, the usual look-ahead
 
 
 class _Renewal(NamedTuple):
@@ -93,12 +93,13 @@ class Outlook(PlanEnd):
 
     @cached_property
     def _lakes(self) -> list[str]:
-        """The reservoirs that the turbines at or below them would take long to empty."""
+        """The reservoirs that their own turbines, or else the next below, take long to empty."""
         sites, river = self.model.sites, self.model.river
         lakes = []
         for name, site in sites.items():
             passed = (*river.outlets[name], *river.all_below(*river.outlets[name]))
-            flow_m3s = max(sites[each].powerhouse.capacity_m3s for each in passed)
+            capacities_m3s = (sites[each].powerhouse.capacity_m3s for each in passed)
+            flow_m3s = next(filter(None, capacities_m3s), 0.0)
             if np.ptp(site.reservoir.span_m3(site.initial_m3)) > _LAKE_S * flow_m3s:
                 lakes.append(name)
         return lakes

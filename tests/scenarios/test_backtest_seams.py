@@ -10,6 +10,7 @@ from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.plan_ends import Planners
 from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.water_worth import WaterStock
 from tests.support import samples
 from tests.support.long_runs import STEP_M3, peaking_river, turbines
 
@@ -197,3 +198,15 @@ def test_a_missed_final_volume_falls_on_the_lake_and_not_on_the_pond_below_it():
     pond["volume"] = {"max": 8 * 3600, "initial": 4 * 3600}
     case = Case(flow_step=1, boundary="open", prices={"energy": [30] * 4}, plants=[lake, pond])
     assert backtest(case).alone.plants["pond"].volume_m3[-1] == 4 * 3600
+
+
+@pytest.mark.parametrize(("steps_stored", "price"), [(60, 30), (40, 90)])
+def test_a_lake_is_valued_at_the_mean_price_however_large_the_plants_below(steps_stored, price):
+    """Its own turbines pass 48 steps' worth in three days. A pond's water gets the best price."""
+    lake = {"inflow": 0, "volume": {"max": steps_stored * STEP_M3, "initial": 6 * STEP_M3}}
+    prices = {"energy": 6 * [10, 10, 10, 90]}
+    case = peaking_river(lake=lake, mill={"units": turbines(100)}, prices=prices)
+    windows = Assumptions(case, DailyPlanning()).windows
+    nothing = {"lake": 0.0, "mill": 0.0}
+    more, less = (WaterStock(nothing | {"lake": n * STEP_M3}, nothing) for n in (7, 6))
+    assert windows.end.extra_worth(windows.days[1], more, less)["lake"] == pytest.approx(6 * price)
