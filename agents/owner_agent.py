@@ -197,15 +197,14 @@ class OwnerAgent(mesa.Agent):
         )
 
     def deviation(
-        self, segment: list[str], position: Position, terms: Terms
+        self, run: list[str], position: Position, terms: Terms
     ) -> tuple[float, dict[str, Floats]]:
-        """Let a segment of its plants make its best response to some terms.
+        """Let a segment of its plants, `run`, make its best response to some terms.
 
         Returns the change in the owner's revenue, and the segment's releases.
         """
-        after = self._planner.improve(segment, position, terms) or position
-        releases_m3s = {name: after[name].release_m3s for name in segment}
-        return self._true_change(position, after), releases_m3s
+        after = self._planner.improve(run, position, terms) or position
+        return self._true_change(position, after), {name: after[name].release_m3s for name in run}
 
     def _ask_itself(self, _owner: str, asked: Sequence[Question]) -> list[Any]:
         return [self.answer(question) for question in asked]
