@@ -45,6 +45,8 @@ class Exchange:
         Which plants have a reservoir.
     chooses : dict of str to bool
         Which have a choice of release: those with a reservoir, and every outlet of a fork.
+    takes_mandate : set of str
+        The plants for which a bid does not say enough: those at forks, or with pumps or shares.
     flow_steps_m3s : dict of str to float
         Each plant's grid. It is the river's `flow_step_m3s`, unless that would be too coarse.
     negligible : float
@@ -70,7 +72,7 @@ class Exchange:
             self.flow_steps_m3s |= introduction.flow_steps_m3s
         at_forks = {name for name in self.stores if len(river.outlets[name]) > 1}
         self.chooses = {name: stores or name in at_forks for name, stores in self.stores.items()}
-        self._takes_mandate = at_forks | {*river.pump_m3s, *filter(river.is_shared, self.stores)}
+        self.takes_mandate = at_forks | {*river.pump_m3s, *filter(river.is_shared, self.stores)}
 
     def out_of_time(self) -> bool:
         """Return whether a search should stop, and offer the best that it has."""
@@ -93,7 +95,7 @@ class Exchange:
 
     def terms_for(self, plant: str, mandate: Mandate) -> Any:
         """Return a plant's part of a mandate. For most plants that is only their own terms."""
-        if plant not in self._takes_mandate:
+        if plant not in self.takes_mandate:
             return mandate.terms.get(plant)
         terms = {name: mandate.terms.get(name) for name in self.river.outlets[plant]}
         return Mandate(terms, mandate.side, mandate.granted)

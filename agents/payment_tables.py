@@ -31,15 +31,16 @@ def tabulated(
     return Bid(releases_m3s[0] + np.zeros(len(amount)), amount, step_m3s)
 
 
-def on_grid(bid: Bid, step_m3s: float, zero_m3s: Floats | float = 0.0) -> PaymentTable:
-    """Put a bid on a plant's own grid, with releases counted from `zero_m3s`."""
-    origin = np.rint((bid.base_m3s - zero_m3s) / step_m3s)
+def on_grid(bid: Bid, step_m3s: float, zero_m3s: Floats | None = None) -> PaymentTable:
+    """Put a bid on a plant's own grid, with releases counted from any `zero_m3s`."""
+    base_m3s = bid.base_m3s if zero_m3s is None else bid.base_m3s - zero_m3s
+    origin = np.rint(base_m3s / step_m3s)
     if bid.flow_step_m3s in (None, step_m3s):
         return PaymentTable(origin.astype(np.int64), bid.amount)
     width = bid.amount.shape[1] * bid.flow_step_m3s / step_m3s
     grid = origin + np.arange(-1, width + 1)[:, np.newaxis]
-    amount = np.ascontiguousarray(bid.paid(zero_m3s + grid * step_m3s).T)
-    return PaymentTable(grid[0].astype(np.int64), amount)
+    releases_m3s = grid * step_m3s if zero_m3s is None else zero_m3s + grid * step_m3s
+    return PaymentTable(grid[0].astype(np.int64), np.ascontiguousarray(bid.paid(releases_m3s).T))
 
 
 def weight_of(site: Site, mandate: Mandate) -> float:
@@ -59,8 +60,7 @@ def payments_under(
     bid = mandate.terms.get(site.name)
     table = None
     if isinstance(bid, Bid):
-        zero_m3s = held_m3s if held_m3s is not None and not site.stores else 0.0
-        origin, amount = on_grid(bid, step_m3s, zero_m3s)
+        origin, amount = on_grid(bid, step_m3s, None if site.stores else held_m3s)
         table = PaymentTable(origin, amount / weight_of(site, mandate))
     if not site.draws_on_pond or site.name in mandate.granted:
         return table

@@ -314,4 +314,4 @@ class PlantAgent(mesa.Agent):
             return payments_under(Mandate.of(bid, self.name), self.program.site, step_m3s, held_m3s)
         if bid is None:
             return None
-        return on_grid(bid, step_m3s, 0.0 if self.stores or held_m3s is None else held_m3s)
+        return on_grid(bid, step_m3s, None if self.stores else held_m3s)

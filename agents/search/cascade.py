@@ -114,6 +114,8 @@ class Cascade:
 
     def terms_for(self, plant: str, terms: Mapping[str, OutletTerms]) -> Any:
         """Return what a plant is to plan against, given the terms of each outlet."""
+        if plant not in self.exchange.takes_mandate:  # this is only faster
+            return terms.get(plant)
         return self.exchange.terms_for(plant, Mandate(terms, self._side, self._granted))
 
     # Quotes, from the bottom up.
@@ -193,7 +195,7 @@ class Cascade:
                 continue
             if quote_all or (name in self._fed_from_above and name != names[0]):
                 outlets = river.outlets[name]
-                key = (held, max_grid_steps, *[bids[each] for each in outlets])
+                key = (held, max_grid_steps, *map(bids.get, outlets))
                 quote = cache.get(key)
                 if quote is None:
                     quote = self.quote(name, position, bids, own_steps)
