@@ -50,22 +50,43 @@ def test_each_day_is_shared_by_the_rule_and_the_days_add_up(river):
     assert result.months.to_numpy().sum() == pytest.approx(result.gain) and result.gain > 100
 
 
-def test_a_day_is_measured_against_the_other_run_with_its_stored_water(river):
-    """By hand: stored water is worth what the lake would earn with it in the next plan."""
+def with_a_dear_day(river, days_of_water):
+    """The top reservoir starts half full, and holds some days of its turbines' flow."""
     prices = np.array(river.prices.energy) * np.repeat([1, 1, 2, 1, 1, 1], 4)
-    river = river.replace_plant("lake", volume={"max": 99 * STEP_M3, "initial": 50 * STEP_M3})
-    deals = backtest(river.replace(prices={"energy": prices}))
+    size_m3 = days_of_water * 86_400 * river.compile().sites["lake"].powerhouse.capacity_m3s
+    river = river.replace_plant("lake", volume={"max": size_m3, "initial": size_m3 / 2})
+    return river.replace(prices={"energy": prices}), prices
+
+
+def gains_beyond_sales(deals, prices):
+    """What the top owner gains each day, before payments, other than by selling more."""
+    more_mw = deals.agreed.plants["lake"].power_mw - deals.alone.plants["lake"].power_mw
+    sold = (6 * prices * more_mw).reshape(-1, 4).sum(axis=1)
+    own = deals.days[deals.days["owner"] == "Up"]
+    return (own["gain"] - own["payments"]).to_numpy() - sold
+
+
+def test_a_ponds_stored_water_is_worth_what_it_would_earn_in_the_next_plan(river):
+    river, prices = with_a_dear_day(river, days_of_water=2.5)
+    deals = backtest(river)
     lake, before = deals.agreed.plants["lake"], deals.alone.plants["lake"]
     worth = np.zeros(7)
     for day in range(1, 6):
         for plan, sign in ((lake, 1), (before, -1)):
-            volume = {"initial": plan.volume_m3[4 * day], "final": 50 * STEP_M3}
+            volume = {"initial": plan.volume_m3[4 * day], "final": plan.volume_m3[0]}
             ahead = {"energy": prices[4 * day : 4 * day + 12]}
             case = river.replace(prices=ahead).replace_plant("lake", volume=volume)
             worth[day] += sign * tailrace.schedule(case).alone.owners["Up"]
-    sold = (6 * prices * (lake.power_mw - before.power_mw)).reshape(-1, 4).sum(axis=1)
-    own = deals.days[deals.days["owner"] == "Up"]
-    assert (own["gain"] - own["payments"]).tolist() == pytest.approx(sold + np.diff(worth))
+    assert gains_beyond_sales(deals, prices) == pytest.approx(np.diff(worth), abs=1e-6)
+    assert worth.any()
+
+
+def test_a_lakes_stored_water_is_worth_the_runs_mean_price(river):
+    river, prices = with_a_dear_day(river, days_of_water=4)
+    deals = backtest(river)
+    more_m3 = deals.agreed.plants["lake"].volume_m3 - deals.alone.plants["lake"].volume_m3
+    worth = more_m3[::4] / 3600 * prices.mean()  # each m³/s makes 1 MW
+    assert gains_beyond_sales(deals, prices) == pytest.approx(np.diff(worth), abs=1e-6)
     assert worth.any()
 
 
