@@ -78,12 +78,6 @@ def incomes(
     ]
 
 
-def has_shares(case: Case) -> bool:
-    """Return whether anyone gets revenue from a plant that another runs."""
-    river = case.network()
-    return any(map(river.is_shared, river.order))
-
-
 def shares_table(case: Case) -> Table | None:
     """Return who runs each shared plant, and who gets its revenue."""
     river = case.network()

@@ -87,7 +87,7 @@ class River:
             self._longest_travel_hours[name] = max(from_above_hours, default=0.0)
         self._segments = self._joined_where_possible()
         hours_to_mouth = self._hours_to_mouth()
-        self._turns = self._in_turn(self._segments, lambda segment: -hours_to_mouth[segment[-1]])
+        self._turns = self.in_turn(self._segments, lambda segment: -hours_to_mouth[segment[-1]])
         self._basins = self.connected(self.order)
         released_m3s = {name: plant.release.earlier_m3s for name, plant in by_name.items()}
         self._lay_reaches(time, cyclic, released_m3s)
@@ -147,6 +147,11 @@ class River:
     def is_shared(self, plant: str) -> bool:
         """Return whether anyone but its operator gets a part of a plant's revenue."""
         return self.shares[plant].get(self.owner[plant]) != 1
+
+    @property
+    def has_shared_plants(self) -> bool:
+        """Whether anyone gets revenue from a plant that another runs."""
+        return any(map(self.is_shared, self.order))
 
     def stake(self, plant: str, owners: Collection[str]) -> float:
         """Return the part of a plant's revenue that some owners get."""
@@ -292,11 +297,11 @@ class River:
             if below and self.is_run_alike(name, below):
                 # Two outlets may lead to the same reservoir.
                 more = {each for each in self.outlets[name] if self.below[each] == below}
-                if nx.is_directed_acyclic_graph(self._graph_of(segments_with(joined | more))):
+                if nx.is_directed_acyclic_graph(self.graph_of(segments_with(joined | more))):
                     joined |= more
-        return self._in_turn(segments_with(joined), lambda segment: 0.0)
+        return self.in_turn(segments_with(joined), lambda segment: 0.0)
 
-    def _graph_of(self, segments: list[Segment]) -> "nx.DiGraph[int]":
+    def graph_of(self, segments: list[Segment]) -> "nx.DiGraph[int]":
         """Return which of the segments, by their numbers, release to which."""
         number_of = {name: number for number, each in enumerate(segments) for name in each}
         graph: nx.DiGraph[int] = nx.DiGraph()
@@ -306,10 +311,10 @@ class River:
                 graph.add_edge(number_of[name], number_of[below])
         return graph
 
-    def _in_turn(self, segments: list[Segment], key: Callable[[Segment], float]) -> list[Segment]:
+    def in_turn(self, segments: list[Segment], key: Callable[[Segment], float]) -> list[Segment]:
         """Sort the segments by a key, as far as each then follows those that release to it."""
         numbers = nx.lexicographical_topological_sort(
-            self._graph_of(segments), key=lambda number: key(segments[number])
+            self.graph_of(segments), key=lambda number: key(segments[number])
         )
         return [segments[number] for number in numbers]
 

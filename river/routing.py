@@ -101,7 +101,7 @@ class Reach:
         due = due % steps if earlier_m3s is None else np.minimum(due, steps)
         self.due, self.share = due, np.array([share for _, share in lags], np.float64)
         self.shares = [(share, row) for (_, share), row in zip(lags, due, strict=True)]
-        coming_m3s = delayed(np.zeros(max(steps, lags[-1][0])), lags, _sent(earlier_m3s))
+        coming_m3s = delayed(np.zeros(max(steps, lags[-1][0])), lags, sent_earlier(earlier_m3s))
         self.filled_m3s = coming_m3s[:steps]
         self._filled_late_m3 = float(coming_m3s[steps:].sum()) * seconds
 
@@ -129,7 +129,7 @@ class Reach:
         return sum(others, first)
 
 
-def _sent(earlier_m3s: Sequence[float] | None) -> list[float]:
+def sent_earlier(earlier_m3s: Sequence[float] | None) -> list[float]:
     """Return what some earlier releases have put into the reach. Pumping has put in nothing."""
     return [max(release_m3s, 0.0) for release_m3s in earlier_m3s or (0.0,)]
 

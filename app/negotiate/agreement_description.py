@@ -199,7 +199,7 @@ def _internal_gain(result: Baseline) -> str:
 
 def _room_to_trade(result: Equilibrium) -> str:
     between_owners, reaches = _count_reaches(result.case)
-    if shared_parts.has_shares(result.case):
+    if result.case.network().has_shared_plants:
         return ""  # a shareholder may trade on any reach
     if not between_owners:
         return "No water passes between owners, so there is nothing to trade."

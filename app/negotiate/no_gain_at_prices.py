@@ -1,7 +1,6 @@
 """Say why posted prices won nothing, where another mechanism might gain."""
 
 from tailrace.app.phrases import listed
-from tailrace.app.shared_parts import has_shares
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.planning.optimum.gain_share import GainShare
 from tailrace.river.case.schema import Case
@@ -36,7 +35,8 @@ def why_prices_won_nothing(result: Equilibrium | Comparison) -> str:
 
 def _gain_may_exist(result: Equilibrium | Comparison) -> bool:
     """Return False if no water passes between owners, or going alone is proven to be best."""
-    if not (result.case.network().handovers() or has_shares(result.case)):
+    river = result.case.network()
+    if not (river.handovers() or river.has_shared_plants):
         return False
     if not result.possible_gain:
         return True

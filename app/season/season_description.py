@@ -24,7 +24,6 @@ from tailrace.app.phrases import (
 )
 from tailrace.core.results import rows_of
 from tailrace.planning.sddp.head_sensitivity import scored_weeks
-from tailrace.planning.sddp.owner_policies import has_shared_plants
 from tailrace.planning.sddp.season_result import RIVER, Season, policy_name
 
 _MOST_ROWS = 8
@@ -98,7 +97,7 @@ def _policies(result: Season) -> Iterator[Part]:
         )
     river = result.case.network()
     if (result.policies["planner"] != RIVER).any():
-        if has_shared_plants(river):
+        if river.has_shared_plants:
             yield "An owner's row counts its own share of each plant, whoever runs that plant."
         drawn_from = {name: river.below[name] or name for name in river.pump_m3s}
         barred = [

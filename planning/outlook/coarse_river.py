@@ -12,7 +12,7 @@ from tailrace.planning.outlook.coarse_plants import CoarsePlant, Pieces
 from tailrace.planning.outlook.periods import Stepwise, arrivals
 from tailrace.river.model import State
 from tailrace.river.network import River
-from tailrace.river.routing import delayed
+from tailrace.river.routing import delayed, sent_earlier
 from tailrace.river.usual_division import OutletRange, divided_m3s, parts_of
 
 
@@ -56,7 +56,7 @@ class CoarseRiver:
         dry_m3s = np.zeros_like(next(iter(self.inflow_m3s.values())))
         supply_m3s = {**self.inflow_m3s, **dict.fromkeys(self.river.intake, dry_m3s)}
         for name, reach in self.river.reach.items():
-            earlier_m3s = [max(each, 0.0) for each in self.state.released_m3s[name] or (0.0,)]
+            earlier_m3s = sent_earlier(self.state.released_m3s[name])
             coming_m3s = delayed(np.zeros(reach.lags[-1][0] + 1), reach.lags, earlier_m3s)
             below = str(self.river.below[name])
             by_period_m3s = Stepwise(coming_m3s).means(self.edges - self.edges[0])

@@ -30,25 +30,19 @@ def stretches(river: River, together: Collection[str]) -> list[list[str]]:
         if below is not None and river.owner[below] in party_of(river, name, together):
             joining, kept = first_of[below], first_of[name]
             joined = {each: kept if first == joining else first for each, first in first_of.items()}
-            if not river.intake or nx.is_directed_acyclic_graph(_graph(river, joined)):
+            if not river.intake or nx.is_directed_acyclic_graph(
+                river.graph_of(_members(river, joined))
+            ):
                 first_of = joined
+    return river.in_turn(_members(river, first_of), lambda plants: river.order.index(plants[-1]))
+
+
+def _members(river: River, first_of: Mapping[str, str]) -> list[list[str]]:
+    """Return the plants of each stretch, from upstream down."""
     members: dict[str, list[str]] = {}
     for name in river.order:
         members.setdefault(first_of[name], []).append(name)
-    in_turn = nx.lexicographical_topological_sort(
-        _graph(river, first_of), key=lambda first: river.order.index(members[first][-1])
-    )
-    return [members[first] for first in in_turn]
-
-
-def _graph(river: River, first_of: Mapping[str, str]) -> "nx.DiGraph[str]":
-    """Return which stretches release to which."""
-    graph: nx.DiGraph[str] = nx.DiGraph()
-    graph.add_nodes_from(first_of.values())
-    for name, below in river.below.items():
-        if below is not None and first_of[name] != first_of[below]:
-            graph.add_edge(first_of[name], first_of[below])
-    return graph
+    return list(members.values())
 
 
 def plan_in_turn(

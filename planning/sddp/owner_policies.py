@@ -70,11 +70,6 @@ class _Response(NamedTuple):
     released: Floats
 
 
-def has_shared_plants(river: River) -> bool:
-    """Return whether anyone gets revenue from a plant that another runs."""
-    return any(map(river.is_shared, river.order))
-
-
 def plan_segments(
     river: River,
     whole: WeeklyModel,
@@ -114,7 +109,7 @@ def stored_above(
 ) -> StoredValues:
     """Return what stored water is worth to the other owners who will earn from it."""
     tracer = _Tracer(river, whole, division, segments)
-    return tracer.by_shares() if has_shared_plants(river) else tracer.by_owners()
+    return tracer.by_shares() if river.has_shared_plants else tracer.by_owners()
 
 
 class _Tracer:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.planning.sddp.owner_policies import has_shared_plants
 from tailrace.planning.sddp.owner_view import weight_of
 from tailrace.planning.sddp.season_result import RIVER, SLOPE, FutureValue, Season
 from tailrace.river.case.library import CaseLike, as_case
@@ -130,7 +129,7 @@ def _above_values(
     """
     rows = season.stored_above[season.stored_above["week"] == week]
     wanted = dict(zip(rows["plant"], rows["per_m3"], strict=True))
-    by_segment = has_shared_plants(river)  # see `Season.stored_above`
+    by_segment = river.has_shared_plants  # see `Season.stored_above`
     above: dict[str, float] = {}
     counted: dict[str, float] = {}
     for segment in reversed(river.segments()):
