@@ -254,7 +254,7 @@ class PlantAgent(mesa.Agent):
         weight = weight_of(self.program.site, mandate)
         price = replace(
             price,
-            price_per_m3=price.price_per_m3 / weight,
+            index=price.index / weight,
             charge_per_m3=price.charge_per_m3 / weight,
         )
         payments, free_plan = self._payments(self.bid, None), self._plan(free)

@@ -2,7 +2,7 @@
 
 With q the release, r the reference flow and s the seconds in a step, the seller gets
 
-    s × Σ over bands of price[t, band] × (q in the band − r in the band)
+    s × index[t] × Σ over bands of energy[t, band] × (q in the band − r in the band)
     − s × charge × (q above the cap + q under the floor + change of q beyond the ramp).
 
 While prices are positive this is concave in q. Plants plan against it, and statements add it up.
@@ -25,10 +25,12 @@ class StandingPrice:
     Attributes
     ----------
     step_seconds : float
-    band_tops_m3s : tuple of float
-        The flow at which each band of the price ends.
-    price_per_m3 : numpy.ndarray
-        By step (rows) and band.
+    bands_m3s : tuple of (float, float)
+        The flows at which each band of the price begins and ends.
+    mwh_per_m3 : numpy.ndarray
+        The energy that a m³ is paid as, by step (rows) and band. It is 0 outside a band's period.
+    index : numpy.ndarray
+        The price per MWh at which each step's release is paid.
     reference_m3s, floor_m3s, cap_m3s, ramp_m3s : numpy.ndarray
         By step. The charge is due beyond these limits, which already allow for the meter's
         tolerance and for whatever overrides the terms. A step's ramp is from the step before.
@@ -38,8 +40,9 @@ class StandingPrice:
     """
 
     step_seconds: float
-    band_tops_m3s: tuple[float, ...]
-    price_per_m3: Floats
+    bands_m3s: tuple[tuple[float, float], ...]
+    mwh_per_m3: Floats
+    index: Floats
     reference_m3s: Floats
     floor_m3s: Floats
     cap_m3s: Floats
@@ -49,9 +52,13 @@ class StandingPrice:
 
     def window(self, first: int, stop: int, before_m3s: float | None = None) -> Self:
         """Return the terms of the steps from `first` up to `stop`, after a known release."""
+        mwh_per_m3 = self.mwh_per_m3[first:stop]
+        in_use = np.flatnonzero(mwh_per_m3.any(axis=0))
         return replace(
             self,
-            price_per_m3=self.price_per_m3[first:stop],
+            bands_m3s=tuple(self.bands_m3s[band] for band in in_use),
+            mwh_per_m3=mwh_per_m3[:, in_use],
+            index=self.index[first:stop],
             reference_m3s=self.reference_m3s[first:stop],
             floor_m3s=self.floor_m3s[first:stop],
             cap_m3s=self.cap_m3s[first:stop],
@@ -73,11 +80,9 @@ class StandingPrice:
     def priced(self, release_m3s: Floats) -> Floats:
         """Return the price of the release, less that of the reference flow."""
         amount = np.zeros(np.broadcast_shapes(release_m3s.shape, self.reference_m3s.shape))
-        bottom = 0.0
-        for top, price in zip(self.band_tops_m3s, self.price_per_m3.T, strict=True):
-            more_m3s = release_m3s.clip(bottom, top) - self.reference_m3s.clip(bottom, top)
-            amount += price * more_m3s * self.step_seconds
-            bottom = top
+        for band_m3s, mwh_per_m3 in zip(self.bands_m3s, self.mwh_per_m3.T, strict=True):
+            more_m3s = release_m3s.clip(*band_m3s) - self.reference_m3s.clip(*band_m3s)
+            amount += self.index * mwh_per_m3 * more_m3s * self.step_seconds
         return amount
 
     def breaches_m3(self, release_m3s: Floats) -> dict[str, Floats]:

@@ -59,8 +59,8 @@ class StandingClause:
 
     def scaled(self, factor: float) -> Self:
         """Return the clause with its fee, prices and charge multiplied."""
-        price, charge = factor * self.terms.price_per_m3, factor * self.terms.charge_per_m3
-        terms = replace(self.terms, price_per_m3=price, charge_per_m3=charge)
+        index, charge = factor * self.terms.index, factor * self.terms.charge_per_m3
+        terms = replace(self.terms, index=index, charge_per_m3=charge)
         return replace(
             self, fee=factor * self.fee, fee_before=factor * self.fee_before, terms=terms
         )

@@ -106,12 +106,12 @@ def clause_of(
 ) -> StandingClause:
     """Return one release's clause. The `index` starts with the calendar, and may run on past it."""
     arrival = index_on_arrival(terms, release, calendar.time, index)
-    reference = facts.natural_m3s[1:] if release.reference_flow is None else release.reference_flow
     price = StandingPrice(
         60 * calendar.step_minutes,
-        tuple(band.up_to or np.inf for band in release.prices),
-        price_per_m3(release, np.where(calendar.in_force, arrival, 0)),
-        np.where(calendar.in_force, reference, 0.0),
+        release.bands_m3s,
+        _mwh_per_m3(release, calendar),
+        np.where(calendar.in_force, arrival, 0),
+        _reference_m3s(release, calendar, facts),
         *_limits_m3s(release, calendar, facts),
         release.breach_charge or 0.0,
         before_m3s,
@@ -127,9 +127,21 @@ def clause_of(
     )
 
 
-def price_per_m3(release: ReleaseTerms, index_on_arrival: Floats) -> Floats:
-    """Return what a m³ is paid, by step (rows) and band."""
-    return np.outer(index_on_arrival, [band.kwh_per_m3 / 1000 for band in release.prices])
+def _mwh_per_m3(release: ReleaseTerms, calendar: Calendar) -> Floats:
+    """Return the energy that a m³ is paid as, by step (rows) and band."""
+    mwh_per_m3 = np.zeros((calendar.time.steps, len(release.prices)))
+    for column, band in enumerate(release.prices):
+        mwh_per_m3[calendar.steps_of(band), column] = band.kwh_per_m3 / 1000
+    return mwh_per_m3
+
+
+def _reference_m3s(release: ReleaseTerms, calendar: Calendar, facts: Circumstances) -> Floats:
+    """Return the flow whose price is deducted in each step."""
+    usual_m3s = facts.natural_m3s[1:] if release.reference_flow is None else release.reference_flow
+    reference_m3s = np.where(calendar.in_force, usual_m3s, 0.0)
+    for row in release.references:
+        reference_m3s[calendar.steps_of(row)] = row.flow
+    return reference_m3s
 
 
 def index_on_arrival(
@@ -150,7 +162,7 @@ def agreed_limits_m3s(release: ReleaseTerms, calendar: Calendar) -> dict[str, Fl
     steps = len(calendar.in_force)
     agreed = {name: np.full(steps, _NO_LIMIT[name]) for name in LIMITS}
     for limit in release.limits:
-        held = limit.period.steps(calendar.start, calendar.step_minutes, steps) & calendar.in_force
+        held = calendar.steps_of(limit)
         for name, values in agreed.items():
             value = getattr(limit, name)
             if value is not None:

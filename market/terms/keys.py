@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from itertools import pairwise
+from math import inf
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator
@@ -14,7 +14,7 @@ from tailrace.river.case.value_types import Amount, Count, Name, Number, Positiv
 
 FORMAT = 1
 MAX_TRAVEL_HOURS = 720
-MAX_ROWS = 100  # of prices, and of limits, on one release
+MAX_ROWS = 100  # of prices, of references and of limits, on one release
 PAYMENT_DAYS = 30
 MAX_PAYMENT_DAYS = 730
 LIMITS = ("cap", "floor", "ramp")
@@ -28,13 +28,22 @@ def _without_days(value: Any) -> Any:
     return int(written[1]) if written else value
 
 
-class PriceBand(Table):
-    """The price of the part of the release that lies above the band before, and up to a flow."""
+class PriceBand(InPeriod):
+    """The price of the release from the band before in its period, and up to a flow.
+
+    Where two periods overlap, both are paid.
+    """
 
     up_to: Positive | None = key("Where the band ends", "m³/s", absent="the last band has no end")
     kwh_per_m3: Number = key(
         "Each m³ in the band is paid as this much energy at the index", "kWh/m³"
     )
+
+
+class ReferenceFlow(InPeriod):
+    """One period of an agreed reference profile. Where two overlap, the later one counts."""
+
+    flow: Amount = key("What the price would pay on this flow is deducted", "m³/s")
 
 
 class AgreedLimit(InPeriod):
@@ -74,19 +83,46 @@ class ReleaseTerms(Table):
         "A release is priced at the index this much later, when it arrives", "h", default=0.0
     )
     reference_flow: Amount | None = key(
-        "What the price would pay on this flow is deducted", "m³/s", absent="the natural inflow"
+        "What the price would pay on this flow is deducted, outside the periods of `references`",
+        "m³/s",
+        absent="the natural inflow",
     )
     breach_charge: Amount | None = key(
         "What the seller pays for water beyond a limit", "per m³", absent="needed with limits"
     )
     prices: tuple[PriceBand, ...] = key(
-        "One [[releases.prices]] table for each band, from the lowest flow up",
+        "One [[releases.prices]] table for each band, from the lowest flow up in each period",
         default=(),
         absent="no price",
+    )
+    references: tuple[ReferenceFlow, ...] = key(
+        "One [[releases.references]] table for each period of a reference profile",
+        default=(),
+        absent="`reference_flow` holds throughout",
     )
     limits: tuple[AgreedLimit, ...] = key(
         "One [[releases.limits]] table for each period", default=(), absent="none"
     )
+
+    @property
+    def bands_m3s(self) -> tuple[tuple[float, float], ...]:
+        """The flows at which each of the `prices` begins and ends."""
+        bands_m3s = []
+        for number, band in enumerate(self.prices):
+            lower = self._band_below(number)
+            bands_m3s.append(((lower and lower.up_to) or 0.0, band.up_to or inf))
+        return tuple(bands_m3s)
+
+    @property
+    def periodic_rows(self) -> tuple[InPeriod, ...]:
+        """Its prices, references and limits, each of which may hold only at some times."""
+        return (*self.prices, *self.references, *self.limits)
+
+    def _band_below(self, number: int) -> PriceBand | None:
+        period = self.prices[number].period
+        return next(
+            (each for each in reversed(self.prices[:number]) if each.period == period), None
+        )
 
     def check(self) -> None:
         if self.seller == self.buyer:
@@ -97,14 +133,23 @@ class ReleaseTerms(Table):
             raise ValueError(
                 f"travel_hours is {self.travel_hours:g}. Give {MAX_TRAVEL_HOURS} hours or fewer."
             )
-        rows = max(len(self.prices), len(self.limits))
+        rows = max(len(self.prices), len(self.references), len(self.limits))
         if rows > MAX_ROWS:
-            raise ValueError(f"it has {rows:,} prices or limits. Give {MAX_ROWS} or fewer of each.")
-        for number, (low, high) in enumerate(pairwise(self.prices), start=2):
+            raise ValueError(
+                f"it has {rows:,} prices, references or limits. Give {MAX_ROWS} or fewer of each."
+            )
+        if self.references and not self.prices:
+            raise ValueError(
+                "it has references, but no prices. Add some, or remove the references."
+            )
+        for number, high in enumerate(self.prices, start=1):
+            low = self._band_below(number - 1)
+            if low is None:
+                continue
             if low.up_to is None or (high.up_to is not None and high.up_to <= low.up_to):
                 raise ValueError(
                     f"price number {number} does not lie above the one before it. List the bands "
-                    "from the lowest flow up, and give up_to in all but the last."
+                    "of a period from the lowest flow up, and give up_to in all but the last."
                 )
             if high.kwh_per_m3 > low.kwh_per_m3:
                 raise ValueError(

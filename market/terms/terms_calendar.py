@@ -9,6 +9,7 @@ import numpy as np
 from tailrace.core.arrays import Flags, Floats, Ints
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.market.terms.schema import StandingTerms
+from tailrace.river.case.calendar.limit_keys import InPeriod
 from tailrace.river.case.dates import clock_times, on_local_clock
 from tailrace.river.case.schema import Case
 from tailrace.river.time_grid import TimeGrid
@@ -47,6 +48,10 @@ class Calendar:
         """Its steps."""
         return TimeGrid(len(self.in_force), self.step_minutes, self.start)
 
+    def steps_of(self, row: InPeriod) -> Flags:
+        """Mark the steps in which a price, a reference or a limit holds."""
+        return row.period.steps(self.start, self.step_minutes, len(self.in_force)) & self.in_force
+
 
 def calendar_of(terms: StandingTerms, start: datetime, step_minutes: float, steps: int) -> Calendar:
     """Return the calendar of some steps. A step belongs to the day in which it begins."""
@@ -82,10 +87,10 @@ def calendar_of_case(terms: StandingTerms, case: Case) -> Calendar:
         start = datetime.combine(terms.first_day, time())
     else:
         for release in terms.releases:
-            periods = [limit.period for limit in release.limits]
+            periods = [row.period for row in release.periodic_rows]
             if any(period.first or period.last or period.weekdays for period in periods):
                 raise InputError(
-                    f"{terms.place}the limits on {release.plant!r} follow the calendar, but the "
+                    f"{terms.place}the terms on {release.plant!r} follow the calendar, but the "
                     "case has no date. Add one at its top, as in start = 2025-06-01."
                 )
         plain = terms.replace(last_day=None, timezone=None)

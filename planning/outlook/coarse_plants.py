@@ -31,6 +31,7 @@ _POWER_PIECES = 3
 _POWER_ERROR = 0.005  # of the largest power
 _PAID_PIECES = 6  # where regulation or terms bend the curve too
 _ANY_FLOOD_M3S = 1e6
+_USUAL_PART = 0.025  # of the run: more than a week of a year, and less than a month
 
 
 class Pieces(NamedTuple):
@@ -98,6 +99,7 @@ class CoarsePlant:
         self.site = site
         self._price_edges, self._shares, self._terms = price_edges, shares, terms
         self._parts_m3s = np.arange(1, even_parts) * site.powerhouse.capacity_m3s / even_parts
+        self._even_parts, self._source = even_parts, source
         source = source or site
         self._span_m3 = source.reservoir.span_m3(source.initial_m3)
         self._middle_m3 = sum(self._span_m3) / 2
@@ -122,6 +124,28 @@ class CoarsePlant:
         far_m3s = 10 * max(self._flows_m3s[-1], limits_m3s.max(initial=0)) or _ANY_FLOOD_M3S
         self._most_m3s = Stepwise(np.minimum(site.release.high, far_m3s))
         self._availability = Stepwise(_availability(site))
+
+    def under(self, terms: StandingPrice) -> "CoarsePlant":
+        """Return the same plant under other terms."""
+        return CoarsePlant(
+            self.site, self._price_edges, self._shares, terms, self._even_parts, self._source
+        )
+
+    def breach_m3(self, edges: Ints, release_m3s: Floats, volume_m3: Floats) -> float:
+        """Return the water by which it misses its limits, priced or not.
+
+        The release is by period and block, and the volume is after each period.
+        """
+        site = self.site
+        short_m3s = self._least_m3s.means(edges)[:, np.newaxis] - release_m3s
+        over_m3s = release_m3s - self._most_m3s.means(edges)[:, np.newaxis]
+        beyond_m3s = np.maximum(short_m3s, over_m3s if self._is_limited else 0.0).clip(0)
+        breach_m3 = np.diff(edges) @ beyond_m3s @ self._shares * site.seconds
+        if site.stores:
+            last_steps = edges[1:] - 1
+            within_m3 = volume_m3.clip(site.volume.low[last_steps], site.volume.high[last_steps])
+            breach_m3 += np.abs(volume_m3 - within_m3).sum()
+        return float(breach_m3)
 
     def release_pieces(
         self,
@@ -270,7 +294,8 @@ class CoarsePlant:
         if site.regulation_price.any():
             corners_m3s += [*np.linspace(bypass_m3s, full_m3s, _PAID_PIECES + 1)]
         if terms is not None:
-            corners_m3s += [*terms.band_tops_m3s, terms.cap_m3s.min(), terms.floor_m3s.max()]
+            corners_m3s += [top_m3s for _, top_m3s in terms.bands_m3s]
+            corners_m3s += [*_usual_values(terms.cap_m3s), *_usual_values(terms.floor_m3s)]
         return np.unique([each for each in corners_m3s if bypass_m3s <= each < np.inf])
 
     def _by_block(self, values: Floats) -> Floats:
@@ -309,6 +334,12 @@ def coarse_plants(
         own_terms, source = (terms or {}).get(name), model.sites[model.river.source[name]]
         plants[name] = CoarsePlant(site, price_edges, shares, own_terms, even_parts, source)
     return plants
+
+
+def _usual_values(limit_m3s: Floats) -> Floats:
+    """Return the values that a limit has for some time, without those that a flood gives it."""
+    values_m3s, steps = np.unique(limit_m3s, return_counts=True)
+    return values_m3s[steps >= _USUAL_PART * len(limit_m3s)]
 
 
 def _pump_curve(site: Site) -> tuple[Floats, Floats]:

@@ -44,12 +44,32 @@ class Stepwise:
 
 def block_means(values: Floats, price: Floats, edges: Ints, shares: Floats) -> Floats:
     """Return the mean of some values by step in each period (rows) and block of a price."""
+    by_price, block_edges = _blocks(price, edges, shares)
+    means = Stepwise(values[by_price]).means(block_edges)
+    return means.reshape(len(edges) - 1, len(shares), *values.shape[1:])
+
+
+def by_step(values: Floats, price: Floats, edges: Ints, shares: Floats) -> Floats:
+    """Undo `block_means`: give each step the value of its period (rows) and block of a price.
+
+    Examples
+    --------
+    >>> price, halves = np.array([9.0, 1.0, 5.0]), np.array([0.5, 0.5])
+    >>> by_step(np.array([[2.0, 4.0]]), price, np.array([0, 3]), halves).tolist()
+    [4.0, 2.0, 3.0]
+    """
+    by_price, block_edges = _blocks(price, edges, shares)
+    spread = np.empty(len(price))
+    spread[by_price] = Stepwise(values.ravel(), block_edges).means(np.arange(len(price) + 1))
+    return spread
+
+
+def _blocks(price: Floats, edges: Ints, shares: Floats) -> tuple[Ints, Floats]:
+    """Return the steps by period and then by price, and the edges of the blocks in that order."""
     lengths = np.diff(edges)
     period_of_step = np.repeat(np.arange(len(lengths)), lengths)
-    by_price = np.lexsort((price, period_of_step))
     starts = edges[:-1, np.newaxis] + np.outer(lengths, shares.cumsum() - shares)
-    means = Stepwise(values[by_price]).means(np.r_[starts.ravel(), edges[-1]])
-    return means.reshape(len(lengths), len(shares), *values.shape[1:])
+    return np.lexsort((price, period_of_step)), np.r_[starts.ravel(), edges[-1]]
 
 
 def arrivals(edges: Ints, lags: Lags) -> tuple[Ints, Ints, Floats]:

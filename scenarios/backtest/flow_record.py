@@ -19,7 +19,12 @@ from tailrace.river.case.files.series_source import SeriesFile
 from tailrace.river.case.keys.season_keys import History, InflowRecord, week_edges, week_of_year
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place
-from tailrace.scenarios.inflow_files import inflow_files, read_inflow_files, weekly_record
+from tailrace.scenarios.inflow_files import (
+    inflow_files,
+    read_inflow_files,
+    weekly_record,
+    without_inflow_files,
+)
 
 WeeksByYear = dict[int, Floats]
 _COMMON_YEAR = 2001  # stands for the year of an undated case
@@ -35,10 +40,18 @@ class FlowRecord(NamedTuple):
     by_day_m3s : dict of str to numpy.ndarray
         For each plant that has a record: its local inflow by year, and by 24 hours counted from
         the run's start.
+    weekly_m3s : dict of str to dict
+        For each of those plants: the weekly means of every year, the run's own among them.
     """
 
     years: list[int]
     by_day_m3s: dict[str, Floats]
+    weekly_m3s: dict[str, WeeksByYear]
+
+    @property
+    def mean_m3s(self) -> Floats:
+        """The mean inflow of those plants together, in each year."""
+        return np.sum([each.mean(axis=1) for each in self.by_day_m3s.values()], axis=0)
 
 
 class _Calendar(NamedTuple):
@@ -95,7 +108,37 @@ def other_years(case: Case) -> FlowRecord | None:
     years = sorted(set.intersection(*map(set, records.values())) - own_years)
     if not years:
         return None
-    return FlowRecord(years, {name: calendar.rows(each, years) for name, each in records.items()})
+    by_day_m3s = {name: calendar.rows(each, years) for name, each in records.items()}
+    return FlowRecord(years, by_day_m3s, records)
+
+
+def in_other_year(case: Case, record: FlowRecord, year: int) -> Case:
+    """Return a case with the inflows of one of its `other_years`, and the rest as its record.
+
+    Examples
+    --------
+    >>> import tailrace
+    >>> case = tailrace.over_dates("peaker-year", year=2010, days=30)
+    >>> record = other_years(in_other_year(case, other_years(case), 2015))
+    >>> 2010 in record.years, 2015 in record.years
+    (True, False)
+    """
+    day_of_step = (np.arange(case.steps) * case.step_hours / 24 + 1e-9).astype(int)
+    plants = []
+    for plant in case.plants:
+        keys = plant.to_dict()
+        if plant.name in record.by_day_m3s:
+            by_day_m3s = record.by_day_m3s[plant.name][record.years.index(year)]
+            weekly_m3s = record.weekly_m3s[plant.name]
+            whole = {
+                "years": list(weekly_m3s),
+                "flow": [each.tolist() for each in weekly_m3s.values()],
+            }
+            keys["inflow"] = by_day_m3s[day_of_step].round(10).tolist()
+            keys["season"] = keys.get("season", {}) | {"record": whole}
+        plants.append(keys)
+    with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
+        return without_inflow_files(case).replace(plants=plants, season={"flow_year": year})
 
 
 def flow_year(case: Case) -> int | None:

@@ -9,8 +9,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol
 
-import numpy as np
-
 from tailrace.agents.behaviours import Behaviour, Truthful, takes_part
 from tailrace.agents.messages import Position
 from tailrace.agents.owner_agent import OwnerAgent
@@ -22,7 +20,7 @@ from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.model import Negotiation
 from tailrace.market.planning_again import PlanningAgain
 from tailrace.market.settings import Settings
-from tailrace.market.terms.binding import contract_under, index_on_arrival, price_per_m3
+from tailrace.market.terms.binding import contract_under, index_on_arrival
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
@@ -166,9 +164,7 @@ class UnderTerms:
             price = whole.window(first, first + window.time.steps, before_m3s)
             if is_forecast:
                 index = index_on_arrival(self._terms, release, window.time, window.market_price)
-                in_force = price.price_per_m3 != 0
-                forecast = np.where(in_force, price_per_m3(release, index), 0)
-                price = replace(price, price_per_m3=forecast)
+                price = replace(price, index=index)
             expected[release.plant] = price
         return expected
 

@@ -242,7 +242,9 @@ def standing_price(before_m3s=0.0):
     """
     steps = np.ones(4)
     prices = np.outer(steps, [3.0, 1.0])
-    return StandingPrice(10, (2, 4), prices, steps, steps, 4 * steps, 2 * steps, 0.5, before_m3s)
+    return StandingPrice(
+        10, ((0, 2), (2, 4)), prices, steps, steps, steps, 4 * steps, 2 * steps, 0.5, before_m3s
+    )
 
 
 RELEASE = flows(3, 5, 0.5, 1)
@@ -263,7 +265,7 @@ def test_a_plant_plans_with_the_first_ramp_and_counts_the_others_apart():
 
 def test_the_first_ramp_is_free_only_if_the_release_before_is_unknown():
     assert standing_price(None).breaches_m3(RELEASE)["ramp"].tolist() == [0, 0, 25, 0]
-    rising = replace(standing_price(), price_per_m3=np.outer([1, 2, 3, 4], [3.0, 1.0]))
+    rising = replace(standing_price(), index=np.arange(1.0, 5.0))
     assert rising.window(1, 3, 0.0).paid(flows(3, 3)).tolist() == [2 * 40 - 5, 3 * 40]
     assert rising.window(1, 3).paid(flows(3, 3)).tolist() == [2 * 40, 3 * 40]
 

@@ -104,9 +104,11 @@ def test_alone_an_owner_counts_its_own_plant_beyond_a_neighbours_and_no_other():
 def test_what_terms_pay_for_a_release_is_part_of_its_water_value():
     case = peaking_river(prices={"energy": 24 * [36]})
     none, endless = np.zeros(24), np.full(24, np.inf)
-    paid = StandingPrice(STEP_M3, (2.0,), np.full((24, 1), 0.004), none, none, endless, endless, 0)
+    paid = StandingPrice(
+        STEP_M3, ((0, 2),), np.full((24, 1), 0.004), np.ones(24), none, none, endless, endless, 0
+    )
     assert lakes_value(case, [], 6 * STEP_M3, {"lake": paid}) == pytest.approx(0.014, rel=1e-3)
-    beyond_the_band = replace(paid, band_tops_m3s=(0.5,))
+    beyond_the_band = replace(paid, bands_m3s=((0, 0.5),))
     assert lakes_value(case, [], 6 * STEP_M3, {"lake": beyond_the_band}) == pytest.approx(
         0.01, rel=1e-3
     )
