@@ -2,7 +2,7 @@
 
 There is one function for each old format. It fills in what that format may lack, and changes no
 stored value. Format 1 was written by releases 0.1.0, 0.2.0 and 0.2.1, each with more keys than the
-one before, and format 2 by release 0.3.0.
+one before. Format 2 was written by release 0.3.0, and format 3 by 0.4.0.
 """
 
 import json
@@ -17,7 +17,7 @@ import pandas as pd
 Record = dict[str, Any]
 """The content of a result.json, with the tables that lie beside it as DataFrames."""
 
-FORMAT = 3
+FORMAT = 4
 """The format of the results that this release writes."""
 
 
@@ -64,6 +64,11 @@ def _from_format_2(record: Record) -> Record:
     if record["kind"] == "contract" and record["backtest"]:
         record["backtest"] = _with_defaults(record["backtest"], _FIELDS_SINCE_2["backtest"])
     return record | {"format": 3}
+
+
+def _from_format_3(record: Record) -> Record:
+    record = _with_defaults(record, _FIELDS_SINCE_3.get(record["kind"], {}))
+    return record | {"format": 4}
 
 
 def _with_defaults(stored: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
@@ -174,5 +179,11 @@ _FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
     "risk": {"period_years": 1.0, "limits": []},
 }
 
-_MIGRATIONS: dict[int, Callable[[Record], Record]] = {1: _from_format_1, 2: _from_format_2}
+_FIELDS_SINCE_3: dict[str, dict[str, Any]] = {}
+
+_MIGRATIONS: dict[int, Callable[[Record], Record]] = {
+    1: _from_format_1,
+    2: _from_format_2,
+    3: _from_format_3,
+}
 READABLE_FORMATS = (*_MIGRATIONS, FORMAT)

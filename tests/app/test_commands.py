@@ -62,7 +62,7 @@ def test_a_result_is_shown_saved_and_opened_whole(run, kind):
     status, summary, _ = run(*COMMANDS[kind], "--out", "result")
     assert (status, len(summary) > 100) == (0, True)
     record = json.loads(run(*COMMANDS[kind], "--json")[1])
-    assert (record["kind"], record["format"]) == (kind, 3)
+    assert (record["kind"], record["format"]) == (kind, 4)
     assert KINDS.as_json(load("result")) == record
     assert {path.suffix for path in Path("result").iterdir()} >= {".csv", ".png", ".json"}
 
