@@ -18,7 +18,7 @@ def app(
 ) -> None:
     """Serve the dashboard until Ctrl-C."""
     if find_spec("streamlit") is None:
-        raise missing_extra("The dashboard", "streamlit>=1.60")
+        raise missing_extra("The dashboard", "streamlit>=1.69")
     settings = {
         "server.address": address,
         "server.port": port,
@@ -30,6 +30,10 @@ def app(
         "client.toolbarMode": "minimal",
         "client.showErrorLinks": "false",
         "client.showErrorDetails": "none",  # a traceback would show the server's paths
+        "theme.light.primaryColor": "#0b6aa2",
+        "theme.light.sidebar.backgroundColor": "#f1f6f9",
+        "theme.light.sidebar.secondaryBackgroundColor": "#ffffff",
+        "theme.dark.primaryColor": "#2b86c0",
     }
     script = Path(__file__).parent / "dashboard" / "main.py"
     flags = [f"--{name}={value}" for name, value in settings.items()]

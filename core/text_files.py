@@ -72,7 +72,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         with path.open("rb") as file:
             content = file.read(limit + 1)
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the name and the folder.") from None
+        cure = "Upload it with the case" if _only_folder.get() else "Check the name and the folder"
+        raise InputError(f"{path}: no such file. {cure}.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     if len(content) > limit:

@@ -31,6 +31,7 @@ from tailrace.scenarios.inflow_files import (
 from tailrace.scenarios.with_prices import (
     Horizon,
     in_currency_of,
+    own_prices,
     parse_day,
     price_horizon,
     with_files_reread,
@@ -75,7 +76,8 @@ def over_dates(
     day : date or text, optional
     days : int, optional
         The first day, and how many to take. Such a part starts and ends at the case's own initial
-        and final volumes, whatever its season.
+        and final volumes, whatever its season. Days that the case does not span are read from the
+        file or sheet of prices that it names.
     rate : float, optional
         Units of the prices' currency to one of the case's.
 
@@ -173,19 +175,24 @@ def _noting_kept_flows(before: Case, moved: Case) -> Case:
 
 
 def _on_own_days(case: Case, day: date | str | None, days: int | None) -> DatedCase:
-    """Return some days of a case. They begin at its initial volumes."""
+    """Return some days of a case, or else of its file of prices, from its initial volumes."""
     own_days = days_of(case.time, look_ahead_h=24)
     times = case.time.clock_times
-    if day is not None:
-        wanted = parse_day(day)
-        dates = [each.date for each in own_days]
-        if wanted not in dates:
-            span = f"runs from {dates[0]} to {dates[-1]}" if times else "has no date"
-            raise InputError(f"{place(case)}`day` is {wanted}, but the case {span}. Add `prices`.")
-        own_days = own_days[dates.index(wanted) :]
-    if days is not None and days > len(own_days):
-        raise InputError(f"{place(case)}`days` is {days:,}, but only {len(own_days):,} are left.")
-    taken = own_days[:days]
+    dates = [each.date for each in own_days]
+    wanted = dates[0] if day is None else parse_day(day)
+    left = own_days[dates.index(wanted) :] if wanted in dates else []
+    if len(left) < (days or 1):
+        prices = own_prices(case)
+        if prices is not None:
+            return _on_days_of_prices(case, prices, wanted, days)
+        if left:
+            raise InputError(
+                f"{place(case)}`days` is {days:,}, but only {len(left):,} are left. Ask for fewer, "
+                "or add `prices` that cover them."
+            )
+        span = f"runs from {dates[0]} to {dates[-1]}" if times else "has no date"
+        raise InputError(f"{place(case)}`day` is {wanted}, but the case {span}. Add `prices`.")
+    taken = left[:days]
     first = taken[0].first
     stop = taken[-1].stop
     part = case.replace(**_cut_series(case, first, stop), start=times[first] if times else None)

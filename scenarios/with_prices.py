@@ -84,12 +84,20 @@ def with_prices(
     return with_files_reread(case, price_horizon(case, prices, day))
 
 
+def own_prices(case: Case) -> TimeSeries | None:
+    """Return all of the dated file or sheet from which a case takes its prices, if it has one."""
+    origin = case._origins.get(ENERGY)
+    if origin is None or origin.values != list(case.prices.energy):
+        return None
+    return read_prices(origin.source, Path(), case.timezone)
+
+
 def on_day(case: Case, day: date | str) -> Case:
     """Return a case on another day, with the files that it names read again."""
-    origin = case._origins.get(ENERGY)
-    if origin and origin.values == list(case.prices.energy):
-        prices = read_prices(origin.source, Path(), case.timezone)
-        took_whole_file = origin.source.day is None and "days" not in origin.source.model_fields_set
+    prices = own_prices(case)
+    if prices is not None:
+        source = case._origins[ENERGY].source
+        took_whole_file = source.day is None and "days" not in source.model_fields_set
         days = 1 if took_whole_file else None
         return with_files_reread(case, price_horizon(case, prices, day, days))
     if not (case._origins or case.start or any(plant.follows_calendar for plant in case.plants)):

@@ -126,11 +126,16 @@ class TimeSeries:
     def span(self, day: date, days: int = 1) -> tuple[datetime, datetime]:
         """Return the start and end of some whole local days."""
         last = day + timedelta(days - 1)
-        if day not in self.days or last not in self.days:
-            held = f"{min(self.days)} to {max(self.days)}" if self.days else "no whole day"
+        held = f"{min(self.days)} to {max(self.days)}" if self.days else "no whole day"
+        if day not in self.days:
             raise GapError(
-                f"{self.place}it does not cover {day if day not in self.days else last} whole. It "
-                f"holds {held}. Choose another `day`, or check `timezone`."
+                f"{self.place}it does not cover {day} whole. It holds {held}. Choose another "
+                "`day`, or check `timezone`."
+            )
+        if last not in self.days:
+            raise GapError(
+                f"{self.place}it does not cover the {days:,} days from {day} to {last}. It holds "
+                f"{held}. Choose an earlier `day`, or download more."
             )
         return self.days[day][0], self.days[last][1]
 

@@ -61,13 +61,15 @@ class Fields:
         """Offer to upload one file; or name the one that was uploaded, and offer to remove it."""
         uploads, role = self.work.uploads, self.name(label)
 
-        def remove() -> None:
-            uploads.pop(role, None)
-
         if role not in uploads:
             self.upload(label, partial(self.work.store, role), help=meaning)
             if role in uploads:
                 st.rerun()
             return None
-        st.button(f"Remove {plain(uploads[role].path.name)}", f"remove {role}", on_click=remove)
+        offer_removal(uploads[role].path.name, role, partial(self.work.remove, role))
         return uploads[role]
+
+
+def offer_removal(name: str, role: str, remove: Callable[[], None]) -> None:
+    """Name an uploaded file, on a button that removes it."""
+    st.button(f"Remove {plain(name)}", f"remove {role} {name}", on_click=remove, width="stretch")

@@ -70,9 +70,14 @@ class Job:
     ----------
     answer : Answer or None
         None until the call has ended, and for ever if it is cancelled.
+    title : str
+        What the page calls the work.
     """
 
-    def __init__(self, work: Callable[..., Any], folder: Path, scratch: Path | None = None) -> None:
+    def __init__(
+        self, work: Callable[..., Any], folder: Path, scratch: Path | None = None, title: str = ""
+    ) -> None:
+        self.title = title
         self.answer: Answer | None = None
         self.cancelled = False
         self._began = monotonic()

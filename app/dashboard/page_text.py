@@ -32,15 +32,19 @@ def plain(text: object) -> str:
 
 
 def with_fields(message: str) -> str:
-    """Let a message that names a Python argument name the page's field instead."""
+    """Let a message that names a Python argument name the page's field instead.
+
+    The label stands where the argument stood, as a flag does on the command line, so that any
+    sentence stays whole.
+    """
 
     def spell(argument: str, value: str | None) -> str | None:
         if argument not in _FIELDS:
             return None
-        setting = "" if value in (None, "True") else f" set to {value}"
-        return f"the field “{_FIELDS[argument]}”{setting}"
+        setting = "" if value is None or value == "True" else " set to " + value.strip('"')
+        return f"“{_FIELDS[argument]}”{setting}"
 
-    return re.sub(r"\bAdd(?= the field)", "Use", reworded(message, spell))
+    return reworded(message, spell).replace("Add “", "Use “")
 
 
 def show(parts: Iterable[Part], title: str = "", draw: Draw = pictures_of) -> None:

@@ -10,8 +10,6 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 from zipfile import ZIP_DEFLATED, ZipFile
 
-import numpy as np
-
 import tailrace
 from tailrace.app.dashboard.workspace import Upload
 from tailrace.core.process_pool import Progress
@@ -19,6 +17,7 @@ from tailrace.market.protocols import DEAL_RULES
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.library import as_case
 from tailrace.river.case.schema import Case
+from tailrace.scenarios.with_prices import on_day, own_prices
 from tailrace.series.read_options import ReadOptions
 from tailrace.series.reader import read_files
 from tailrace.series.timeseries import TimeSeries, require_kind
@@ -76,26 +75,39 @@ def edited(case: Case, edits: tuple[Edit, ...]) -> Case:
             changes["owner"] = edit.owner
         if edit.delay_hours not in (None, plant.delay_hours):
             changes["delay_hours"] = edit.delay_hours
-        if plant.volume and edit.pond_scale != 1:
-            changes["volume"] = {
-                name: np.multiply(edit.pond_scale, size).tolist()
-                for name, size in plant.volume.to_dict().items()
-                if not name.endswith("price")
-            }
-        case = case.replace_plant(edit.plant, **changes) if changes else case
+        if changes:
+            case = case.replace_plant(edit.plant, **changes)
+        if edit.pond_scale != 1:
+            case = case.scale_reservoir(edit.plant, edit.pond_scale)
     return case
 
 
-def is_long(case: Case) -> bool:
+def _is_long(case: Case) -> bool:
     """Return whether a case is dated and so long that one day of it is negotiated at a time."""
     return bool(case.start) and case.steps * case.step_hours > _LONGEST_NEGOTIATED_H
 
 
-def on_day(case: Case, prices: TimeSeries | None, day: date | None, rate: float | None) -> Case:
+def first_day(case: Case) -> date | None:
+    """Return the day on which a case begins, if it is dated."""
+    return case.time.start.date() if case.time.start else None
+
+
+def days_on_offer(case: Case) -> list[date]:
+    """Return the days of a case and of its file of prices; none if it is only run as it is."""
+    times = case.clock_times() or []
+    own = {time.date() for time in times[:-1]}
+    prices = own_prices(case)
+    days = own if prices is None else own | prices.days.keys()
+    return sorted(days) if days != own or _is_long(case) else []
+
+
+def negotiated(case: Case, prices: TimeSeries | None, day: date | None, rate: float | None) -> Case:
     """Return the case that is negotiated: at the chosen prices, on the chosen day."""
-    if is_long(case):
+    if _is_long(case):
         return tailrace.over_dates(case, prices, day=day, days=1, rate=rate)
-    return case if prices is None else tailrace.with_prices(case, prices, day, rate=rate)
+    if prices is not None:
+        return tailrace.with_prices(case, prices, day, rate=rate)
+    return case if day is None or day == first_day(case) else on_day(case, day)
 
 
 def negotiate(deal: Deal, stability: bool, progress: Progress) -> tailrace.Equilibrium:

@@ -1,11 +1,14 @@
 """A visitor's settings, uploads and results. The page's address names them, for a reload."""
 
+import os
+import re
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from functools import partial
-from os.path import realpath
+from itertools import count
 from pathlib import Path
 from secrets import token_urlsafe
+from shutil import rmtree
 from tempfile import TemporaryDirectory, mkdtemp
 from threading import Lock
 from typing import Any, NamedTuple
@@ -20,18 +23,25 @@ _GRACE_S = 3.0
 class Upload(NamedTuple):
     """An uploaded file, in a folder of its own.
 
-    `version` counts the changes to that folder, and `edition` is the last that replaced the file.
+    `version` rises with each change to that folder, and `edition` is the last to replace the file.
     """
 
     path: Path
     version: int = 0
     edition: int = 0
 
+    def side_files(self) -> list[str]:
+        """Return the names of the files that were uploaded beside this one."""
+        return sorted(path.name for path in self.path.parent.iterdir() if path != self.path)
+
 
 class Task(NamedTuple):
-    """A call that may read only the files in `folder`. Equal tasks have the same answer."""
+    """A call that may read only the files in the folder of `source`, as they are in its version.
 
-    folder: Path
+    Equal tasks have the same answer.
+    """
+
+    source: Upload
     function: Callable[..., Any]
     arguments: tuple[Hashable, ...]
 
@@ -52,10 +62,11 @@ class Workspace:
         self.settings: dict[str, Any] = {}
         self.uploads: dict[str, Upload] = {}
         self._directory = TemporaryDirectory(prefix="tailrace-")
-        self._root = Path(realpath(self._directory.name))
+        self._root = Path(os.path.realpath(self._directory.name))
         self._jobs: OrderedDict[Task, Job] = OrderedDict()
         self._latest: dict[Callable[..., Any], Job] = {}
         self._lock = Lock()
+        self._versions = count(1)
 
     def store(self, role: str, name: str, content: bytes, beside: bool = False) -> None:
         """Keep a file as the upload for some role, or `beside` that upload."""
@@ -63,11 +74,33 @@ class Workspace:
         folder = earlier.path.parent if earlier else Path(mkdtemp(dir=self._root))
         path = folder / (Path(name).name.strip(".") or "upload")
         path.write_bytes(content)
-        version = earlier.version + 1 if earlier else 0
+        version = next(self._versions)
         if earlier and beside:
             self.uploads[role] = earlier._replace(version=version)
         else:
             self.uploads[role] = Upload(path, version, version)
+
+    def remove(self, role: str) -> None:
+        """Delete the upload for some role, with the files beside it."""
+        upload = self.uploads.pop(role, None)
+        if upload:
+            rmtree(upload.path.parent, ignore_errors=True)
+
+    def remove_side_file(self, role: str, name: str) -> None:
+        """Delete one of the files beside an upload."""
+        upload = self.uploads.get(role)
+        if upload and name in upload.side_files():
+            upload.path.with_name(name).unlink()
+            self.uploads[role] = upload._replace(version=next(self._versions))
+
+    def without_folders(self, message: str) -> str:
+        """Return a message that names each uploaded file as the visitor knows it."""
+        separator = re.escape(os.sep)
+        return re.sub(rf"{re.escape(str(self._root))}{separator}\w+{separator}?", "", message)
+
+    def running(self) -> list[Job]:
+        """Return the long work that has neither ended nor been cancelled."""
+        return [job for job in list(self._latest.values()) if job.running]
 
     def job(self, task: Task) -> Job | None:
         """Return the job that was started for a task, if any."""
@@ -76,7 +109,7 @@ class Workspace:
                 self._jobs.move_to_end(task)
             return self._jobs.get(task)
 
-    def start(self, task: Task) -> Job:
+    def start(self, task: Task, title: str) -> Job:
         """Start long work, in place of any of its kind that still runs."""
         work = partial(task.function, *task.arguments)
         earlier = self._latest.get(task.function)
@@ -86,14 +119,15 @@ class Workspace:
                 self._jobs = OrderedDict(
                     item for item in self._jobs.items() if item[1] is not earlier
                 )
-        job = Job(work, task.folder, self._root)
+        job = Job(work, task.source.path.parent, self._root, title)
         self._latest[task.function] = job
         return self._kept(task, job)
 
     def answer(self, task: Task) -> Answer:
         """Return the answer of short work, and do it only once."""
         work = partial(task.function, *task.arguments)
-        return (self.job(task) or self._kept(task, Job(work, task.folder))).wait() or Answer()
+        job = self.job(task) or self._kept(task, Job(work, task.source.path.parent))
+        return job.wait() or Answer()
 
     def _kept(self, task: Task, job: Job) -> Job:
         with self._lock:
@@ -108,10 +142,11 @@ _workspaces: OrderedDict[str, Workspace] = OrderedDict()
 _lock = Lock()
 
 
-def workspace_of(token: str | None) -> Workspace:
-    """Return the workspace that a token names, or else a new one. The longest unused is dropped."""
+def workspace_of(*tokens: str | None) -> Workspace:
+    """Return the first workspace that is named, or a new one. The longest unused is dropped."""
     with _lock:
-        found = _workspaces.pop(token or "", None) or Workspace()
+        known = [token for token in tokens if token and token in _workspaces]
+        found = _workspaces.pop(known[0]) if known else Workspace()
         _workspaces[found.token] = found
         if len(_workspaces) > MOST_VISITORS:
             _workspaces.popitem(last=False)

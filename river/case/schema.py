@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from datetime import datetime
 from html import escape
+from math import inf
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import tomli_w
@@ -30,6 +31,7 @@ from tailrace.river.case.further_outlets import places_as_written_out, with_spil
 from tailrace.river.case.keys.season_keys import Seasons
 from tailrace.river.case.money import currency_with_files
 from tailrace.river.case.plant import Plant
+from tailrace.river.case.scaling import scaled_keys, scaled_origins
 from tailrace.river.case.value_types import Amounts, Name, Numbers, Positive, Text
 from tailrace.river.case.written_units import ShownUnits, with_written_units
 from tailrace.river.time_grid import MAX_STEPS, TimeGrid
@@ -295,6 +297,42 @@ class Case(Table):
         """Return a copy in which one plant has some keys changed, as by `replace`."""
         changed = self.plant(name).replace(**changes)
         return self.replace(plants=[changed if p.name == name else p for p in self.plants])
+
+    def scale_reservoir(self, name: str, factor: float) -> Self:
+        """Return a copy in which one plant's reservoir is some times as large, and as full.
+
+        Its limits scale with it, whether they hold always, by the calendar or by the level, and so
+        do those of its further outlets. Its levels stay, so it is the surface that grows.
+
+        Parameters
+        ----------
+        name : str
+            Of the plant.
+        factor : float
+
+        Returns
+        -------
+        Case
+
+        Examples
+        --------
+        >>> import tailrace
+        >>> case = tailrace.read_case("alder-river").scale_reservoir("Long Pool", 2)
+        >>> pool = case.plant("Long Pool")
+        >>> pool.volume.max, pool.limits[0].min_volume
+        (300000.0, 120000.0)
+        """
+        if self.plant(name).volume is None:
+            raise InputError(f"{place(self, name)}it has no volume to scale. Name another plant.")
+        if not 0 < factor < inf:
+            raise InputError(f"`factor` is {factor:g}. Use a number above 0.")
+        plants = [
+            scaled_keys(plant, factor) if name in (plant.name, plant.intake) else plant
+            for plant in self.plants
+        ]
+        scaled = self.replace(plants=plants)
+        scaled._origins |= scaled_origins(self._origins, name, factor)
+        return scaled
 
 
 def place(case: Case, plant: str | None = None) -> str:

@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+import tomllib
 import zipfile
 
 import psutil
@@ -14,6 +15,7 @@ import pytest
 from playwright.sync_api import expect
 
 import tailrace
+from tailrace.river.case.library import example_files
 
 pytestmark = pytest.mark.slow
 NASTY = "<b>$x$ *y*"
@@ -71,14 +73,28 @@ class Visitor:
         self.page.wait_for_timeout(1000)  # a slider sends its value only once the keys are still
 
     def view(self, name):
-        self.find("radiogroup", "View").get_by_text(name).click()
+        tab = self.find("radio", name)
+        if not tab.is_checked():
+            tab.click()
+
+    def type(self, label, number):
+        self.find("spinbutton", label).fill(str(number))
+        self.page.keyboard.press("Enter")
 
     def upload(self, name, content, label="Upload a case"):
         content = content if isinstance(content, bytes) else content.encode()
-        file = {"name": name, "mimeType": "text/plain", "buffer": content}
+        self.upload_files({"name": name, "mimeType": "text/plain", "buffer": content}, label)
+
+    def upload_files(self, files, label):
         self.page.wait_for_timeout(1000)  # Streamlit loses an upload that begins just as a run does
         expect(self.page.get_by_role("button", name="Cancel")).to_have_count(0)
-        self.find("region", label).locator("input").set_input_files(file)
+        self.find("region", label).locator("input").set_input_files(files)
+
+    def upload_prices(self, text):
+        panel = self.page.get_by_test_id("stExpander").filter(has_text="Prices from a file")
+        if not self.find("region", "A download of prices").is_visible():
+            panel.locator("summary").click()
+        self.upload("spot.csv", text, "A download of prices")
 
     def open(self, case, name):
         self.upload(f"{name}.toml", case.replace(name=name).to_toml())
@@ -120,6 +136,16 @@ def prices(currency):
     hours = [(day, hour) for day in (1, 2, 3) for hour in range(24)]
     rows = [f"2025-06-0{d}T{h:02}:00Z,{20 + d * 10 * (h % 6 == 2) + h}" for d, h in hours]
     return "\n".join([f"Time,Price ({currency}/MWh)", *rows])
+
+
+def test_the_first_screen_gives_the_purpose_and_an_agreement_that_holds(browser, address):
+    user = Visitor(browser, address)
+    purpose = "See what the owners of hydro plants on one river gain by agreeing"
+    assert re.match(rf"Tailrace\s+{purpose}", user.main.inner_text().strip())
+    verdict = user.main.get_by_test_id("stAlert")
+    expect(verdict).to_contain_text("The agreement holds")
+    assert verdict.bounding_box()["y"] < 600
+    user.page.close()
 
 
 def test_edits_belong_to_their_case_and_the_list_stays_alive(user, two_plants):
@@ -190,12 +216,10 @@ def test_prices_the_day_and_results_outlive_a_reload_and_a_change_of_view(user, 
     case = case.replace_plant("upper", release={"min_price": 1})  # a sum in USD, never paid
     user.open(case, "kept")
     expect(user.main.get_by_test_id("stAlert")).to_contain_text("No agreement is proposed")
-    user.page.get_by_text("Prices from a file").click()
-    user.upload("spot.csv", prices("NOK"), "A download of prices")
-    user.sees(re.compile("the prices are in NOK.*Use the field “Exchange rate”"))
-    user.find("spinbutton", "Exchange rate (NOK for one USD)").fill("10")
-    user.page.keyboard.press("Enter")
-    expect(user.page.get_by_text("Use the field")).to_have_count(0)
+    user.upload_prices(prices("NOK"))
+    user.sees(re.compile("the prices are in NOK.*Use “Exchange rate”"))
+    user.type("Exchange rate (NOK for one USD)", 10)
+    expect(user.page.get_by_text("Use “Exchange rate”")).to_have_count(0)
     user.choose("Day", "2 June 2025")
     user.slide("Delay (h)", "ArrowRight")
     user.view("Monte Carlo")
@@ -203,7 +227,7 @@ def test_prices_the_day_and_results_outlive_a_reload_and_a_change_of_view(user, 
     user.find("button", "Run the scenarios").click()
     user.sees("In 10 scenarios")
     user.view("Backtest")
-    user.sees("There are only 2 days from the chosen one")
+    user.sees("Only 2 of the 28 days can be run. The prices end on 3 June 2025. Choose an earlier")
     user.find("button", "Run the backtest").click()
     user.sees("2 days, 2 to 3 June 2025")
 
@@ -275,3 +299,121 @@ def test_two_visitors_have_their_own_warnings_and_long_work_is_cancelled(user, b
     expect(other.find("button", "Run the scenarios")).to_be_visible()
     assert "UTF-8" not in other.page.inner_text("body")
     other.page.close()
+
+
+def test_a_workbook_is_backtested_through_days_that_only_its_files_hold(user):
+    book, *beside = example_files("alder-river")  # it takes 2 days of its two months of prices
+    user.upload_files(book, "Upload a case")
+    user.view("Backtest")
+    user.upload_files(beside, "Files that the case names")
+    user.type("Days", 14)
+    expect(user.page.get_by_text("can be run")).to_have_count(0)
+    user.slide("Look-ahead (h)", "Home")
+    user.find("button", "Run the backtest").click()
+    user.sees("14 days, 31 May to 13 June 2025")
+
+    user.find("button", "Remove alder-river-prices-may.csv").click()
+    user.sees("it does not cover")
+    user.upload_files(beside, "Files that the case names")
+    user.choose("Day", "20 June 2025")
+    user.sees("Only 11 of the 14 days can be run. The prices end on 30 June 2025.")
+
+
+def test_side_files_are_listed_and_removed_and_prices_outlive_a_new_upload(user, two_plants):
+    day = two_plants.replace(name="sides", prices={"energy": [1] * 24})
+    text = day.replace_plant("lower", inflow=0.125).to_toml().replace("0.125", '"flows.csv"')
+    user.upload("sides.toml", text)
+    user.upload("flows.csv", "Flow (m3/s)" + "\n0" * 24, "Files that the case names")
+    expect(user.find("button", "Remove flows.csv")).to_be_visible()
+    user.upload_prices(prices("USD"))
+    user.choose("Day", "2 June 2025")
+
+    user.upload("sides.toml", text.replace("sides", "again"))
+    expect(user.page.get_by_role("heading", name="again, 2 June 2025")).to_be_visible()
+    user.sees("The prices are from spot.csv.")
+    user.find("button", "Remove flows.csv").click()
+    user.sees("flows.csv: no such file. Upload it with the case.")
+    expect(user.page.get_by_role("button", name="Remove flows.csv")).to_have_count(0)
+    user.find("button", "Remove sides.toml").click()
+    expect(user.find("combobox", "River")).to_have_value("three-plants-winter")
+
+
+def test_limits_by_the_calendar_scale_with_their_pond(user, two_plants):
+    def river(size_m3):
+        limit = {"from": "1 June", "to": "30 June", "min_volume": "60 %"}
+        volume = {"max": size_m3, "initial": size_m3, "final": size_m3}
+        case = two_plants.replace(start="2025-06-01")
+        return case.replace_plant("upper", inflow=0.5, volume=volume, limits=[limit])
+
+    user.open(river(7200), "limits")
+    user.slide(POND, "ArrowLeft")
+    user.sees("The pond of upper is 0.5 times its size.")
+    user.find("button", "Run this on the command line").click()
+    keys = tomllib.loads(user.download("Download the case, with your changes").read_text("utf-8"))
+    assert keys["plants"][0]["limits"][0]["min_volume"] == 2160
+    user.sees_gain_of(river(3600))
+
+
+def test_back_keeps_the_work_and_then_leaves_the_page(browser, address):
+    user = Visitor(browser, address)
+    user.choose("River", "two-plants")
+    expect(user.gain).to_have_text("5.00 USD")
+    work = user.page.url
+    user.page.go_back()
+    expect(user.page).to_have_url(work)
+    user.page.reload()
+    expect(user.gain).to_have_text("5.00 USD")
+    user.page.go_back()
+    expect(user.page).to_have_url("about:blank")
+    user.page.close()
+
+
+def test_work_can_be_cancelled_from_another_river_and_view(user):
+    user.choose("River", "five-owners")
+    user.view("Monte Carlo")
+    user.slide("Scenarios", "End")
+    user.find("button", "Run the scenarios").click()
+    user.sees("of 200")
+    user.choose("River", "two-plants")
+    running = "The Monte Carlo run of five-owners is still running"
+    user.sees(running)
+    user.view("Agreement")
+    expect(user.gain).to_have_text("5.00 USD")
+    user.page.get_by_role("button", name="Cancel").click()
+    expect(user.main).not_to_contain_text(running)
+    user.view("Monte Carlo")
+    user.choose("River", "five-owners")
+    user.sees("Cancelled.")
+
+
+def test_a_day_that_the_prices_do_not_cover_gets_a_plain_message(user, two_plants):
+    user.open(two_plants.replace(prices={"energy": [1] * 48}), "two days")
+    user.upload_prices(prices("USD"))
+    user.choose("Day", "3 June 2025")
+    expect(user.main.get_by_test_id("stAlert")).to_have_text(
+        "spot.csv: it does not cover the 2 days from 2025-06-03 to 2025-06-04. It holds 2025-06-01 "
+        "to 2025-06-03. Choose an earlier “Day”, or download more."
+    )
+
+
+def test_a_backtest_runs_under_uploaded_terms(user, two_plants, tmp_path):
+    def terms(plant):
+        sale = {"plant": plant, "seller": "Upper", "buyer": "Lower", "yearly_fee": 3650}
+        return tailrace.StandingTerms(releases=[sale]).to_toml()
+
+    case = two_plants.replace(start="2025-06-01", prices={"energy": [30, 50, 40, 35] * 12})
+    user.open(case, "under terms")
+    user.view("Backtest")
+    user.upload("wrong.toml", terms("weir"), "Standing terms, if any")
+    user.find("button", "Run the backtest").click()
+    expect(user.main.get_by_text(re.compile("^wrong.toml: release of 'weir'"))).to_be_visible()
+    user.find("button", "Remove wrong.toml").click()
+    user.upload("terms.toml", terms("upper"), "Standing terms, if any")
+    expect(user.find("button", "Remove terms.toml")).to_be_visible()
+    user.find("button", "Run the backtest").click()
+    user.sees("2 days, 1 to 2 June 2025")
+    with zipfile.ZipFile(user.download("Download the results")) as results:
+        assert not any(b"tailrace-" in results.read(name) for name in results.namelist())
+        results.extractall(tmp_path)
+    paid = tailrace.load(tmp_path).payments.groupby(["payer", "payee"])["amount"].sum()
+    assert paid.to_dict() == {("Lower", "Upper"): pytest.approx(20)}  # 10 a day
