@@ -66,7 +66,8 @@ def agreement(choices: Choices, desk: Desk) -> None:
     if at_round:
         _show_round(fields, desk, at_round)
     show(evidence(result), "Does the final agreement hold?")
-    show(described.tariffs(result), "Its tariffs")
+    with st.expander("Its tariffs"):
+        show(described.tariffs(result))
     with st.expander("Its releases, by the clock"):
         show(described.releases(result))
 

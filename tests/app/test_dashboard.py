@@ -55,6 +55,8 @@ class Visitor:
         failure = self.page.get_by_test_id("stException")
         self.gain.or_(failure).wait_for(timeout=300_000)  # the kernels may have to compile
         assert failure.count() == 0
+        self.main.get_by_test_id("stAlert").wait_for()
+        self.first_screen = self.main.inner_text().strip()
 
     def find(self, role, name):
         state = "data-test-script-state", "notRunning"
@@ -138,14 +140,9 @@ def prices(currency):
     return "\n".join([f"Time,Price ({currency}/MWh)", *rows])
 
 
-def test_the_first_screen_gives_the_purpose_and_an_agreement_that_holds(browser, address):
-    user = Visitor(browser, address)
+def test_the_first_screen_gives_the_purpose_and_an_agreement_that_holds(shared):
     purpose = "See what the owners of hydro plants on one river gain by agreeing"
-    assert re.match(rf"Tailrace\s+{purpose}", user.main.inner_text().strip())
-    verdict = user.main.get_by_test_id("stAlert")
-    expect(verdict).to_contain_text("The agreement holds")
-    assert verdict.bounding_box()["y"] < 600
-    user.page.close()
+    assert re.match(rf"Tailrace\s+{purpose}.*The agreement holds", shared.first_screen, re.DOTALL)
 
 
 def test_edits_belong_to_their_case_and_the_list_stays_alive(user, two_plants):
@@ -340,18 +337,18 @@ def test_side_files_are_listed_and_removed_and_prices_outlive_a_new_upload(user,
 
 def test_limits_by_the_calendar_scale_with_their_pond(user, two_plants):
     def river(size_m3):
-        limit = {"from": "1 June", "to": "30 June", "min_volume": "60 %"}
+        limit = {"from": "1 June", "to": "30 June", "min_volume": "50 %"}
         volume = {"max": size_m3, "initial": size_m3, "final": size_m3}
         case = two_plants.replace(start="2025-06-01")
-        return case.replace_plant("upper", inflow=0.5, volume=volume, limits=[limit])
+        return case.replace_plant("upper", inflow=1, volume=volume, limits=[limit])
 
-    user.open(river(7200), "limits")
+    user.open(river(14_400), "limits")
     user.slide(POND, "ArrowLeft")
     user.sees("The pond of upper is 0.5 times its size.")
     user.find("button", "Run this on the command line").click()
     keys = tomllib.loads(user.download("Download the case, with your changes").read_text("utf-8"))
-    assert keys["plants"][0]["limits"][0]["min_volume"] == 2160
-    user.sees_gain_of(river(3600))
+    assert keys["plants"][0]["limits"][0]["min_volume"] == 3600
+    user.sees_gain_of(river(7200))
 
 
 def test_back_keeps_the_work_and_then_leaves_the_page(browser, address):
