@@ -70,7 +70,7 @@ class Desk:
         for job in self.work.running():
             if job not in self._on_page:
                 with self._other_work.container(border=True):
-                    st.markdown(plain(f"{job.title} is still running, as it was started."))
+                    st.markdown(plain(f"{job.title} is still running."))
                     _show_progress(job)
                     _offer_cancel(job)
 

@@ -66,8 +66,9 @@ def agreement(choices: Choices, desk: Desk) -> None:
     if at_round:
         _show_round(fields, desk, at_round)
     show(evidence(result), "Does the final agreement hold?")
-    with st.expander("Its tariffs"):
-        show(described.tariffs(result))
+    if not result.tariffs.empty:
+        with st.expander("Its tariffs"):
+            show(described.tariffs(result))
     with st.expander("Its releases, by the clock"):
         show(described.releases(result))
 
