@@ -42,9 +42,8 @@ def agreement(choices: Choices, desk: Desk) -> None:
     answer = st.container()
     few = len(deal.case.network().owners) <= MOST_OWNERS_TESTED
     meaning = f"{MEANINGS['Holds']} The test negotiates every group of owners, so it takes longer."
-    stability = fields.within(few)(
-        st.checkbox, "Test whether the agreement holds", few, help=meaning
-    )
+    label = "Test whether the agreement holds"
+    stability = fields.within(few)(st.checkbox, label, few, help=meaning)
     buttons = st.container(horizontal=True)
     with answer:
         result = desk.slow("The negotiation", tasks.negotiate, deal, stability)
@@ -153,9 +152,8 @@ def comparison(choices: Choices, desk: Desk) -> None:
     deal = _deal(choices, desk)
     if deal:
         settings = deal.case, deal.mechanism
-        _show(
-            desk, desk.slow("The comparison", tasks.compare, *settings, button="Compare every rule")
-        )
+        result = desk.slow("The comparison", tasks.compare, *settings, button="Compare every rule")
+        _show(desk, result)
 
 
 def montecarlo(choices: Choices, desk: Desk) -> None:
