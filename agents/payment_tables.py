@@ -26,9 +26,26 @@ def tabulated(
     if off_grid and isinstance(terms, WaterPrice):
         releases_m3s = np.vstack([releases_m3s[0] - step_m3s, releases_m3s])
         releases_m3s = releases_m3s + terms.release_m3s % step_m3s
-    paid = terms.paid_by_step if isinstance(terms, StandingPrice) else terms.paid
-    amount = np.ascontiguousarray(paid(releases_m3s).T)
+    if isinstance(terms, StandingPrice):
+        amount = _standing_amounts(terms, releases_m3s)
+    else:
+        amount = np.ascontiguousarray(terms.paid(releases_m3s).T)
     return Bid(releases_m3s[0] + np.zeros(len(amount)), amount, step_m3s)
+
+
+def _standing_amounts(terms: StandingPrice, releases_m3s: Floats) -> Floats:
+    """Return what standing terms pay by step (rows), for a column of evenly rising releases.
+
+    A lake could spill thousands of times its grid's step, and nearly all of those releases lie on
+    the terms' last straight piece.
+    """
+    bent = min(int((releases_m3s < terms.last_bend_m3s).sum()) + 2, len(releases_m3s))
+    amount = np.empty((len(terms.index), len(releases_m3s)))
+    amount[:, :bent] = terms.paid_by_step(releases_m3s[:bent]).T
+    last, slope = amount[:, bent - 1], amount[:, bent - 1] - amount[:, bent - 2]
+    further = np.arange(1, len(releases_m3s) - bent + 1)
+    amount[:, bent:] = last[:, np.newaxis] + np.outer(slope, further)
+    return amount
 
 
 def on_grid(bid: Bid, step_m3s: float, zero_m3s: Floats | None = None) -> PaymentTable:

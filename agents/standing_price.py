@@ -50,6 +50,13 @@ class StandingPrice:
     charge_per_m3: float
     before_m3s: float | None = None
 
+    @property
+    def last_bend_m3s(self) -> float:
+        """The release beyond which `paid_by_step` is a straight line in every step."""
+        first_ramp_m3s = (self.before_m3s or 0.0) + self.ramp_m3s[0]
+        bends_m3s = np.r_[np.ravel(self.bands_m3s), self.floor_m3s, self.cap_m3s, first_ramp_m3s]
+        return float(bends_m3s[np.isfinite(bends_m3s)].max(initial=0.0))
+
     def window(self, first: int, stop: int, before_m3s: float | None = None) -> Self:
         """Return the terms of the steps from `first` up to `stop`, after a known release."""
         mwh_per_m3 = self.mwh_per_m3[first:stop]

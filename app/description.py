@@ -42,20 +42,21 @@ class Table:
         )
 
     def split(self, widths: Sequence[int], page_width: int) -> list["Table"]:
-        """Cut the table between columns into even pieces that fit. Each has the first column."""
-        fewest = len(_column_groups(widths, page_width))
-        attempts = (_column_groups(widths, width) for width in range(page_width + 1))
+        """Cut the table between columns into even pieces that fit. Each has the rows' labels."""
+        repeated = self.labels if 0 < self.labels < len(self.headings) else 1
+        fewest = len(_column_groups(widths, repeated, page_width))
+        attempts = (_column_groups(widths, repeated, width) for width in range(page_width + 1))
         narrowest = next(groups for groups in attempts if len(groups) == fewest)
         first, *others = (self.with_columns(group) for group in narrowest)
         return [first, *(replace(piece, caption="") for piece in others)]
 
 
-def _column_groups(widths: Sequence[int], page_width: int) -> list[list[int]]:
-    groups = [[0]]
-    for column in range(1, len(widths)):
+def _column_groups(widths: Sequence[int], repeated: int, page_width: int) -> list[list[int]]:
+    groups = [list(range(repeated))]
+    for column in range(repeated, len(widths)):
         used = sum(widths[each] for each in groups[-1])
-        if len(groups[-1]) > 1 and used + widths[column] > page_width:
-            groups.append([0])
+        if len(groups[-1]) > repeated and used + widths[column] > page_width:
+            groups.append(list(range(repeated)))
         groups[-1].append(column)
     return groups
 

@@ -44,8 +44,7 @@ def _from_format_1(record: Record) -> Record:
     record = _with_defaults(record, _FIELDS_SINCE_1.get(kind, {}))
     if kind in _SETTINGS_SINCE_1:
         record["settings"] = _with_defaults(record["settings"], _SETTINGS_SINCE_1[kind])
-    for table, columns in _COLUMNS_SINCE_1.get(kind, {}).items():
-        record[table] = [_with_defaults(row, dict.fromkeys(columns)) for row in record[table]]
+    record = _with_columns(record, _COLUMNS_SINCE_1.get(kind, {}))
     if kind == "comparison" and record["stability"] is None:
         record["stability"] = [_stability_from_core(row, record) for row in record["verdicts"]]
     if kind == "backtest" and record["terms"] is None:
@@ -68,11 +67,24 @@ def _from_format_2(record: Record) -> Record:
 
 def _from_format_3(record: Record) -> Record:
     record = _with_defaults(record, _FIELDS_SINCE_3.get(record["kind"], {}))
+    if record["kind"] == "contract":
+        record = _with_columns(record, _CONTRACT_COLUMNS_SINCE_3)
+        record["finding"] = "recommended" if record["terms"] else "no gain"
+        if record["out_of_sample"]:  # it was tested on the second half of its days
+            record["out_of_sample"] |= {"years": [], "error": None}
     return record | {"format": 4}
 
 
 def _with_defaults(stored: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     return stored | {key: deepcopy(defaults[key]) for key in defaults if key not in stored}
+
+
+def _with_columns(record: Record, added: dict[str, list[str]]) -> Record:
+    """Return a record whose tables have some more columns, with None in them."""
+    return record | {
+        table: [_with_defaults(row, dict.fromkeys(columns)) for row in record[table]]
+        for table, columns in added.items()
+    }
 
 
 def _stability_from_core(verdict: dict[str, Any], comparison: Record) -> dict[str, Any]:
@@ -179,7 +191,13 @@ _FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
     "risk": {"period_years": 1.0, "limits": []},
 }
 
-_FIELDS_SINCE_3: dict[str, dict[str, Any]] = {}
+_FIELDS_SINCE_3: dict[str, dict[str, Any]] = {
+    "contract": {"flow_years": [], "limits": []},
+}
+_CONTRACT_COLUMNS_SINCE_3 = {
+    "candidates": ["mean_gain", "money_moved"],
+    "trials": ["hourly_gain", "worsens_breach"],
+}
 
 _MIGRATIONS: dict[int, Callable[[Record], Record]] = {
     1: _from_format_1,

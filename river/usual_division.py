@@ -5,7 +5,7 @@ then the outlets up to their limits, each time beginning with the reservoir's ow
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from tailrace.river.network import River
 from tailrace.river.site import Site
 
 _TRICKLE_M3S = 1e-9  # shows where the first water would go, at a fork that gets none
+
+Amount = TypeVar("Amount", float, Floats)
 
 
 class OutletRange(NamedTuple):
@@ -83,13 +85,13 @@ def usual_parts(
 
 
 def passing_m3(
-    river: River, parts: Mapping[str, float], held_m3: Mapping[str, float]
-) -> dict[str, float]:
+    river: River, parts: Mapping[str, float], held_m3: Mapping[str, Amount]
+) -> dict[str, Amount]:
     """Return how much of the water in some reservoirs would pass each plant.
 
     Each outlet takes its part of all that reaches its reservoir, so no water goes two ways.
     """
-    passing: dict[str, float] = {}
+    passing: dict[str, Any] = {}
     for name in river.order:
         source = river.source[name]
         from_above_m3 = sum(passing[above] for above in river.above[source])

@@ -186,7 +186,7 @@ def _alternatives(outlook: Outlook) -> Iterator[Part]:
     yield contract_description.candidate_table(search)
     others = contract_description.candidates_in_words(search)
     yield [*others, "Daily deals. The owners exchange plans and bids, and agree on every day anew."]
-    yield " ".join(contract_description.out_of_sample_sentences(search))
+    yield contract_description.out_of_sample_sentence(search)
 
 
 def _data(outlook: Outlook) -> Iterator[Part]:

@@ -1,6 +1,6 @@
 """Describe a search for terms, and make the files that hold them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import pandas as pd
 
@@ -33,12 +33,12 @@ from tailrace.app.phrases import (
 )
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.licence_limits import BETTER, licence_limits
-from tailrace.scenarios.contract.contract_result import ContractSearch
+from tailrace.scenarios.backtest.licence_limits import BETTER, EFFECTS, WORSE, licence_limits
+from tailrace.scenarios.contract.contract_result import BREACH, LUCK, ContractSearch
 
-_MOST_OWNERS = 4  # with a column each in the table of candidates
+_MOST_OWNERS = 4  # with a column each in a table
 _MEANINGS = {
-    "Out of sample": "On days that played no part in choosing the terms.",
+    "Money moved": "The fees, and what each pair of owners settles by the meters each month.",
     "Seller's least, buyer's most": "The fees at which each would gain nothing by signing.",
 }
 
@@ -55,6 +55,7 @@ def describe_contract(result: ContractSearch) -> Description:
         ]
         few_sections: dict[str, list[Part]] = {
             "Licence limits": [limit_table(result.negotiated_limits, case)],
+            "The terms that came nearest": [flow_year_table(result)],
             "Remarks": [*result.notes],
             "Figures": [Figures(result)],
         }
@@ -67,6 +68,7 @@ def describe_contract(result: ContractSearch) -> Description:
         *beside_hindsight(gain, result.backtest),
         flow_year_sentence(case),
         _kept_only_by_deals(result, limits),
+        out_of_sample_sentence(result),
         detail(
             f"Proposed: {STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, period)}",
             f"In those days, counting the fees and all that is paid by the meter: {paid}",
@@ -78,7 +80,7 @@ def describe_contract(result: ContractSearch) -> Description:
     sections: dict[str, list[Part]] = {
         "Licence limits": [limit_table(limits, case)],
         "The candidates": [candidate_table(result), candidates_in_words(result)],
-        "Out of sample": [*out_of_sample_sentences(result)],
+        "The flow years": [flow_year_table(result), breaches_in_other_years(result)],
         "The fees": [*_fees(result, period), _MEANINGS],
         "Remarks": [_method(result), *result.notes, *missed_end_volumes(result.backtest)],
         "Figures": [Figures(result)],
@@ -116,6 +118,16 @@ def no_terms(result: ContractSearch) -> Iterator[str]:
     elif result.trials.empty:
         yield "No terms help: no release passes to another owner's turbines."
         return
+    elif result.finding == BREACH:
+        yield (
+            "No contract is recommended: all the terms that gained by the hour cause or worsen a "
+            f"breach of a licence limit. {breaches_in_other_years(result, WORSE)}"
+        )
+    elif result.finding == LUCK:
+        yield (
+            "No contract is recommended: the gain of the best terms cannot be told from luck. "
+            + out_of_sample_sentence(result)
+        )
     else:
         yield f"{verdict}: none of the {len(result.trials)} tried gains 0.01 % of the revenue."
     verb = "lose" if gain < -CENT else "gain"
@@ -138,20 +150,60 @@ def best_gain(result: ContractSearch) -> str:
 
 
 def candidate_table(result: ContractSearch) -> Table:
-    """Return each candidate's gain, and each owner's worst period with the fee paid."""
-    worst = result.worst_periods
+    """Return each candidate's gain and money, and each owner's worst period with the fee paid."""
+    worst, candidates = result.worst_periods, result.candidates
     owners = list(worst["owner"].unique())
     each_owner = len(owners) <= _MOST_OWNERS
-    period = {"Week": "week", "Day": "day"}.get(worst["period"].iloc[0].split()[0], "month")
+    period = worst["period"].iloc[0].split()[0].lower()
+    period = period if period in ("year", "week", "day") else "month"
+    table = pd.DataFrame({"Terms": candidates["roles"].str.capitalize()})
+    table["Gain"] = candidates["gain"].map(rounded)
+    table["Of daily\ndeals"] = [_share(gain, result.negotiated_gain) for gain in candidates["gain"]]
+    if period == "year":
+        table["Mean of\nthe years"] = candidates["mean_gain"].map(rounded)
+    if candidates["money_moved"].notna().all():
+        table["Money\nmoved"] = candidates["money_moved"].map(rounded)
+    gains = worst.pivot_table("gain", "roles", "owner", sort=False)
+    if not each_owner:
+        gains = gains.min(axis="columns").to_frame("any owner")
+    for owner, column in gains.items():
+        table[f"Worst {period},\n{owner}"] = [rounded(each, "+") for each in column]
+    deals = ["Daily deals", rounded(result.negotiated_gain)]
+    deals += [""] * (len(table.columns) - len(deals))
+    return Table(list(table.columns), [*table.to_numpy().tolist(), deals])
+
+
+def flow_year_table(result: ContractSearch) -> Table | None:
+    """Return the gains of the leading terms in each flow year, if there are several."""
+    gains = result.gains_by_year
+    if len(gains) < 2:
+        return None
+    owners = list(gains.columns) if len(gains.columns) <= _MOST_OWNERS else []
     rows = []
-    for roles, _, gain, *_ in result.candidates.to_numpy():
-        gains = worst[worst["roles"] == roles]["gain"]
-        worst_gains = [rounded(each, "+") for each in (gains if each_owner else [gains.min()])]
-        share = _share(gain, result.negotiated_gain)
-        rows.append([roles.capitalize(), rounded(gain), share, *worst_gains])
-    headings = [f"Worst {period},\n{owner}" for owner in (owners if each_owner else ["any owner"])]
-    rows.append(["Daily deals", rounded(result.negotiated_gain), "", *("" for _ in headings)])
-    return Table(["Terms", "Gain", "Of daily deals", *headings], rows)
+    for (year, wetness, left_out), row in zip(gains.index, gains.to_dict("records"), strict=True):
+        sums = [sum(row.values()), *(row[owner] for owner in owners)]
+        use = "Left out" if left_out else "Chose"
+        rows.append([year_name(year), use, percent(wetness), *(rounded(x, "+") for x in sums)])
+    unit = f"{result.case.currency or 'money'} {SumPeriod(result.case, result.period_years).words}"
+    caption = f"Gains after all payments, from the driest year to the wettest, in {unit}:"
+    return Table(["Flows of", "Role", "Inflow", "River", *owners], rows, labels=2, caption=caption)
+
+
+def year_name(year: int) -> str:
+    """Return what to call a year of `ContractSearch.gains_by_year`."""
+    return str(year) if year else "The case"
+
+
+def breaches_in_other_years(result: ContractSearch, effects: Collection[str] = EFFECTS) -> str:
+    """Say in which flow years a licence limit is broken under the leading terms."""
+    limits = result.limits
+    limits = limits[(limits["agreed_hours"] > 0) & limits["effect"].isin(effects)]
+    if limits.empty or len(result.gains_by_year) < 2:
+        return ""
+    plants = listed(list(limits["plant"].unique()))
+    years = [str(year or "the case") for year in limits["year"].fillna(0).unique()]
+    how = "worsen a breach" if limits["effect"].isin(WORSE).all() else "leave a breach"
+    return f"The leading terms {how} at {plants}, with the flows of {listed(years, 9)}."
 
 
 def candidates_in_words(result: ContractSearch) -> list[str]:
@@ -159,25 +211,18 @@ def candidates_in_words(result: ContractSearch) -> list[str]:
     return [f"{roles.capitalize()}. {text}." for roles, text, *_ in result.candidates.to_numpy()]
 
 
-def out_of_sample_sentences(result: ContractSearch) -> Iterator[str]:
-    """Yield sentences on how terms from the first half of the days did on the second."""
+def out_of_sample_sentence(result: ContractSearch) -> str:
+    """Say how the leading terms did in the flow years that played no part in choosing them."""
     test = result.out_of_sample
-    if test is None:
-        yield "Not tested out of sample: there are too few days."
-        return
-    first, rest = (counted(test[key], "day") for key in ("chosen_on_days", "tested_on_days"))
-    if test["description"] is None:
-        yield f"Out of sample: on the first {first} no terms helped, and none would be signed."
-        return
+    if not (test and test["years"]):
+        return "They are not tested on other years' flows. A record of flows would allow that."
+    words = SumPeriod(result.case, result.period_years).words
     verb = "gain" if test["gain"] >= 0 else "lose"
-    yield (
-        f"Out of sample: terms chosen on the first {first} "
-        f"{verb} {rounded_amount(abs(test['gain']), result.case)} "
-        f"on the other {rest}. There the best terms gain {rounded(test['best_gain'])}, and daily "
-        f"deals {rounded(test['negotiated_gain'])}."
+    error = "" if test["error"] is None else f", with a standard error of {rounded(test['error'])}"
+    return (
+        f"In {counted(len(test['years']), 'flow year')} that played no part in choosing them, they "
+        f"{verb} {rounded_amount(abs(test['gain']), result.case)} {words} on average{error}."
     )
-    owners = [f"{owner} {rounded(gain, '+')}" for owner, gain in test["owners"].items()]
-    yield f"With the fee of those first days, that leaves {listed(owners, 6)}."
 
 
 def _fees(result: ContractSearch, period: SumPeriod) -> Iterator[Part]:
@@ -195,6 +240,9 @@ def _fees(result: ContractSearch, period: SumPeriod) -> Iterator[Part]:
     if cost:
         net = f"running costs of {rounded_amount(cost, result.case)} {period.words}"
     yield f"Each side breaks even against the better of going alone and staying out, with {net}."
+    chosen = sum(not left_out for *_, left_out in result.gains_by_year.index)
+    if chosen > 1:
+        yield f"The fees rest on the mean of the {chosen} flow years that chose the terms."
     if result.terms and result.terms.shareholders:
         yield "Where the buyer is a shareholder of the plant named, it settles with the operator."
     if (result.fees["fee"] < 0).any():
@@ -236,8 +284,8 @@ def _kept_only_by_deals(result: ContractSearch, limits: pd.DataFrame) -> str:
 
 
 def _method(result: ContractSearch) -> str:
-    days, sampled = result.settings["days"], result.settings["sampled_days"]
-    where = f" on {sampled} of the days, and the most promising on all" if sampled < days else ""
+    finalists = int(result.trials["hourly_gain"].notna().sum())
+    where = f" on a coarse model, and {finalists} of them by the hour" if finalists else ""
     return f"{len(result.trials)} terms were tried{where}. Better ones may exist."
 
 

@@ -4,8 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tailrace.app.backtest.backtest_figures import draw_months, plot_release_duration
+from tailrace.app.contract.contract_description import year_name
 from tailrace.app.drawing.style import GREY, Plot, gain_label, literal, money_label, owner_colours
 from tailrace.app.periods import SumPeriod
+from tailrace.app.phrases import percent
 from tailrace.scenarios.contract.contract_result import ContractSearch
 
 
@@ -39,12 +41,36 @@ def plot_fees(ax: Axes, result: ContractSearch) -> None:
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
 
 
-def plot_trials(ax: Axes, result: ContractSearch) -> None:
-    """Draw the gain of all the terms that were tried, against their number of clauses."""
-    ax.plot(result.trials["clauses"], result.trials["gain"], "o", color="#0072B2", alpha=0.5)
+def plot_flow_years(ax: Axes, result: ContractSearch, owner: str | None = None) -> None:
+    """Draw the river's gain, or one owner's, in each flow year from the driest to the wettest."""
+    table = result.gains_by_year
+    gains = table.sum(axis="columns") if owner is None else table[owner]
+    names = [f"{year_name(year)}\n{percent(wetness)}" for year, wetness, _ in table.index]
+    places = np.arange(len(table))
+    is_left_out = np.array([left_out for *_, left_out in table.index])
+    for kept, colour, label in (
+        (~is_left_out, "#BBBBBB", "Chose the terms"),
+        (is_left_out, "#0072B2", "Left out, to test them"),
+    ):
+        if kept.any():
+            ax.bar(places[kept], gains[kept], 0.6, color=colour, label=label)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    days = f" in {result.settings['sampled_days']} days"
-    ax.set(xlabel="Price bands, limits and periods", ylabel=money_label("Gain", result.case, days))
+    ax.set_xticks(places, names)
+    ax.set_xlabel("Flow year, and its inflow as a part of the mean")
+    period = SumPeriod(result.case, result.period_years)
+    ax.set_ylabel(money_label("Gain", result.case, f" {period.words}"))
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+
+
+def plot_trials(ax: Axes, result: ContractSearch) -> None:
+    """Draw the gain of all the terms that were tried, against their number of rows."""
+    trials = result.trials
+    ax.plot(trials["clauses"], trials["gain"], "o", color="#BBBBBB", label="Screened")
+    if trials["hourly_gain"].notna().any():
+        ax.plot(trials["clauses"], trials["hourly_gain"], "D", color="#0072B2", label="By the hour")
+        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set(xlabel="Rows of prices and limits", ylabel=money_label("Mean gain", result.case))
     ax.locator_params("x", integer=True)
 
 
@@ -55,6 +81,12 @@ def _metered_plants(result: ContractSearch) -> list[str]:
 PLOTS = {
     "candidates": Plot(
         plot_candidates, size=lambda _: (8, 2.8), caption="Standing terms beside daily deals."
+    ),
+    "years": Plot(
+        plot_flow_years,
+        when=lambda result: len(result.gains_by_year) > 1,
+        size=lambda _: (8, 3.4),
+        caption="The river's gain in each flow year.",
     ),
     "fees": Plot(
         plot_fees,

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -65,6 +66,19 @@ class StandingContract(Contract):
         """Return what a plant plans against, over the whole horizon."""
         terms = super().terms(plant)
         return terms if isinstance(terms, StandingPrice) else None
+
+    def incentives(self) -> dict[str, StandingPrice]:
+        """Return, by plant, just what can change a plan: the prices and the limits.
+
+        So terms that differ only in fees and references make the same plans, to the last digit.
+        """
+        incentives = {}
+        for plant in self.clauses:
+            price = self.terms(plant)
+            if price and (price.bands_m3s or price.charge_per_m3):
+                no_flow_m3s = np.zeros_like(price.reference_m3s)
+                incentives[plant] = replace(price, reference_m3s=no_flow_m3s)
+        return incentives
 
 
 def contract_under(terms: StandingTerms, case: Case) -> StandingContract:
@@ -222,8 +236,23 @@ def release_before(case: Case, name: str) -> float | None:
 def circumstances(case: Case, name: str) -> Circumstances:
     """Return a plant's natural inflow, licence limits and outages, as a case has them.
 
-    An outlet of a fork has its part of the natural inflow under the usual division. An outage at
-    any outlet of its reservoir counts, since the water must then go another way.
+    An outage at any outlet of its reservoir counts, since the water must then go another way.
+    """
+    river = case.network()
+    outage = np.zeros(case.steps, bool)
+    for outlet in river.outlets[name]:
+        for unit in plant_on_dates(case, case.plant(outlet)).units:
+            outage |= unit.available is not None and np.less(unit.available, unit.count)
+    plant = plant_on_dates(case, case.plant(name))
+    return Circumstances.of(
+        case.steps, natural_inflows_m3s(case)[name], *_licence_m3s(plant), outage
+    )
+
+
+def natural_inflows_m3s(case: Case) -> dict[str, Floats]:
+    """Return what would reach each plant if no reservoir held water back.
+
+    An outlet of a fork has its part of that under the usual division.
     """
     river, natural_m3s = case.network(), dict[str, Floats]()
     for source in river.order:
@@ -240,12 +269,7 @@ def circumstances(case: Case, name: str) -> Circumstances:
         if len(outlets) > 1:
             ranges = [_range_of(plant_on_dates(case, case.plant(each))) for each in outlets]
             natural_m3s.update(zip(outlets, divided_m3s(flow_m3s, ranges), strict=True))
-    outage = np.zeros(case.steps, bool)
-    for outlet in river.outlets[name]:
-        for unit in plant_on_dates(case, case.plant(outlet)).units:
-            outage |= unit.available is not None and np.less(unit.available, unit.count)
-    plant = plant_on_dates(case, case.plant(name))
-    return Circumstances.of(case.steps, natural_m3s[name], *_licence_m3s(plant), outage)
+    return natural_m3s
 
 
 def _licence_m3s(plant: Plant) -> tuple[Floats, Floats | float]:

@@ -1,6 +1,7 @@
 """The keys of standing terms, and the checks on them. docs/standing-terms.md lists the keys."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 from math import inf
 from typing import Annotated, Any, Literal
@@ -107,22 +108,22 @@ class ReleaseTerms(Table):
     @property
     def bands_m3s(self) -> tuple[tuple[float, float], ...]:
         """The flows at which each of the `prices` begins and ends."""
-        bands_m3s = []
-        for number, band in enumerate(self.prices):
-            lower = self._band_below(number)
-            bands_m3s.append(((lower and lower.up_to) or 0.0, band.up_to or inf))
-        return tuple(bands_m3s)
+        return tuple(
+            ((lower and lower.up_to) or 0.0, band.up_to or inf)
+            for lower, band in zip(self._lower_bands(), self.prices, strict=True)
+        )
 
     @property
     def periodic_rows(self) -> tuple[InPeriod, ...]:
         """Its prices, references and limits, each of which may hold only at some times."""
         return (*self.prices, *self.references, *self.limits)
 
-    def _band_below(self, number: int) -> PriceBand | None:
-        period = self.prices[number].period
-        return next(
-            (each for each in reversed(self.prices[:number]) if each.period == period), None
-        )
+    def _lower_bands(self) -> Iterator[PriceBand | None]:
+        """Yield, for each of the `prices`, the band before it in its period."""
+        periods = [band.period for band in self.prices]
+        for number, period in enumerate(periods):
+            earlier = [each for each in range(number) if periods[each] == period]
+            yield self.prices[earlier[-1]] if earlier else None
 
     def check(self) -> None:
         if self.seller == self.buyer:
@@ -142,8 +143,8 @@ class ReleaseTerms(Table):
             raise ValueError(
                 "it has references, but no prices. Add some, or remove the references."
             )
-        for number, high in enumerate(self.prices, start=1):
-            low = self._band_below(number - 1)
+        bands = zip(self._lower_bands(), self.prices, strict=True)
+        for number, (low, high) in enumerate(bands, start=1):
             if low is None:
                 continue
             if low.up_to is None or (high.up_to is not None and high.up_to <= low.up_to):

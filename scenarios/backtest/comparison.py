@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tailrace.core.arrays import Floats
 from tailrace.core.plugin_errors import name_of
@@ -39,8 +40,6 @@ def recorded(
 ) -> Backtest:
     """Return the record of two runs. They are `paid_by` standing terms, or else by a rule."""
     terms = paid_by if isinstance(paid_by, StandingTerms) else None
-    breaches = [("alone", *breach) for breach in alone.breaches()]
-    breaches += [("agreed", *breach) for breach in agreed.breaches()]
     return Backtest(
         case=assumed.case,
         flow_step=alone.model.grid.step_m3s,
@@ -53,10 +52,17 @@ def recorded(
         hindsight_gain=assumed.hindsight_gain,
         payments=frame(payments, TABLES["payments"]),
         days=frame(_days(assumed.windows, alone, agreed, payments), TABLES["days"]),
-        breaches=frame(breaches, TABLES["breaches"]),
+        breaches=breaches_of(alone, agreed),
         water_left=frame(_water_left(alone, agreed), TABLES["water_left"]),
         metered=frame([], TABLES["metered"]),
     )
+
+
+def breaches_of(alone: RunAccounts, agreed: RunAccounts) -> pd.DataFrame:
+    """Return the table `Backtest.breaches` of two runs."""
+    breaches = [("alone", *breach) for breach in alone.breaches()]
+    breaches += [("agreed", *breach) for breach in agreed.breaches()]
+    return frame(breaches, TABLES["breaches"])
 
 
 def owner_days(

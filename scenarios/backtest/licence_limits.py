@@ -72,13 +72,17 @@ class _Extent(NamedTuple):
 
 def licence_limits(run: Backtest) -> pd.DataFrame:
     """Return a `BrokenLimit` for each limit that either run breaks, in the order of `EFFECTS`."""
-    outcomes = {"alone": run.alone, "agreed": run.agreed}
-    hard = run.breaches[~run.breaches["limit"].isin(END_VOLUMES)]
+    return broken_limits(run.case, {"alone": run.alone, "agreed": run.agreed}, run.breaches)
+
+
+def broken_limits(case: Case, outcomes: dict[str, Outcome], breaches: pd.DataFrame) -> pd.DataFrame:
+    """Return the `licence_limits` of the two `outcomes` that a table of breaches names."""
+    hard = breaches[~breaches["limit"].isin(END_VOLUMES)]
     plans = [plan for outcome in outcomes.values() for plan in outcome.plants.values()]
     if hard.empty and not any(plan.accounts["breaches"] for plan in plans):
         return frame([], COLUMNS)
 
-    model = run.case.compile()
+    model = case.compile()
     alone, agreed = (
         dict([*_hard_limits(hard[hard["outcome"] == name]), *_priced_limits(model, outcome)])
         for name, outcome in outcomes.items()
@@ -89,7 +93,7 @@ def licence_limits(run: Backtest) -> pd.DataFrame:
         balance = WaterBalance(model)
         unavoidable = {limit for limit in in_both if balance.rules_out(limit.plant, limit.key)}
     rows = [
-        _compared(run.case, limit, alone.get(limit), agreed.get(limit), limit in unavoidable)
+        _compared(case, limit, alone.get(limit), agreed.get(limit), limit in unavoidable)
         for limit in alone | agreed
     ]
     return frame(sorted(rows, key=lambda row: EFFECTS.index(row.effect)), COLUMNS)

@@ -140,6 +140,7 @@ class UnderTerms:
 
     def __init__(self, terms: StandingTerms, case: Case, has_forecast: bool) -> None:
         self.contract = contract_under(terms, case)
+        self._incentives = self.contract.incentives()
         self._terms, self._has_forecast = terms, has_forecast
 
     def __call__(self, windows: Windows, day: Day, log: RunLog) -> DayPlan:
@@ -157,7 +158,7 @@ class UnderTerms:
         """Return the terms of a window that begins at a step. In a forecast, so is their index."""
         expected = {}
         for release in self._terms.releases:
-            whole = self.contract.terms(release.plant)
+            whole = self._incentives.get(release.plant)
             if whole is None:
                 continue
             before_m3s = window.sites[release.plant].release_before_m3s

@@ -15,6 +15,11 @@ from tailrace.scenarios.contract.yearly_fees import Fee, Margin
 BEST = "best"
 SIMPLEST = "simplest"
 SAFEST = "safest"
+# What a search can find.
+RECOMMENDED = "recommended"
+NO_GAIN = "no gain"
+BREACH = "breach"
+LUCK = "luck"
 TABLES: dict[str, Columns] = {
     "candidates": {
         "roles": str,
@@ -22,11 +27,28 @@ TABLES: dict[str, Columns] = {
         "gain": float,
         "gain_per_year": float | None,
         "share_of_negotiated": float | None,
+        "mean_gain": float | None,
+        "money_moved": float | None,
     },
     "worst_periods": {"roles": str, "owner": str, "period": str, "gain": float},
     "fees": Fee.__annotations__,
     "margins": Margin.__annotations__,
-    "trials": {"description": str, "clauses": int, "gain": float},
+    "trials": {
+        "description": str,
+        "clauses": int,
+        "gain": float | None,
+        "hourly_gain": float | None,
+        "worsens_breach": bool | None,
+    },
+    "flow_years": {
+        "year": int | None,
+        "wetness": float,
+        "left_out": bool,
+        "owner": str,
+        "alone": float,
+        "gain": float,
+    },
+    "limits": {"year": int | None, **licence_limits.COLUMNS},
     "negotiated_limits": licence_limits.COLUMNS,
 }
 
@@ -35,17 +57,20 @@ TABLES: dict[str, Columns] = {
 class ContractSearch(Result):
     """The standing terms that were found, what they win, and the fees that both sides can bear.
 
-    docs/finding-terms.md describes the tables' columns. If no terms help, `terms` and `backtest`
-    are None, and only `trials` and `negotiated_limits` can have rows.
+    docs/finding-terms.md describes the tables' columns. If no contract is recommended, `terms` and
+    `backtest` are None, and there are no candidates or fees.
 
     Attributes
     ----------
     case : Case
+    finding : {"recommended", "no gain", "breach", "luck"}
+        The last three say why no terms are: none gain, all that do worsen a licence breach, or the
+        gain of the best cannot be told from luck.
     terms : StandingTerms or None
-        The best by total gain, with the rule's fees. Found on less than a year, they hold only on
-        the days of the run.
+        The best, with the rule's fees. Found on less than a year, they hold only on the days of the
+        run.
     backtest : Backtest or None
-        The backtest of those terms.
+        The backtest of those terms, with the case's own flows.
     alternatives : dict
         The keys of the `simplest` and the `safest` terms, with their fees.
     rule : str
@@ -62,9 +87,13 @@ class ContractSearch(Result):
     fees, margins : pandas.DataFrame
         Each ``yearly_fee`` with its break-even values, and each party's margin.
     out_of_sample : dict or None
-        How terms that are chosen on the first half of the days do on the second.
+        How the leading terms do in the flow years that were left out: those `years`, the mean
+        `gain` with its standard `error`, and the mean of each of the `owners`.
+    flow_years, limits : pandas.DataFrame
+        Each owner's gain under the leading terms in each flow year, and the licence limits that are
+        broken there. Those terms are the best, or else the ones that came nearest.
     trials : pandas.DataFrame
-        All the terms that were tried, with their gain on the sample.
+        All the terms that were tried.
     settings : dict
     notes : list of str
         The assumptions, in sentences.
@@ -80,6 +109,7 @@ class ContractSearch(Result):
     DERIVED = ("gain", "can_be_signed")
 
     case: Case
+    finding: str
     terms: StandingTerms | None
     backtest: Backtest | None
     alternatives: dict[str, dict[str, Any]]
@@ -93,6 +123,8 @@ class ContractSearch(Result):
     fees: pd.DataFrame
     margins: pd.DataFrame
     out_of_sample: dict[str, Any] | None
+    flow_years: pd.DataFrame
+    limits: pd.DataFrame
     trials: pd.DataFrame
     settings: dict[str, Any]
     notes: list[str]
@@ -111,6 +143,13 @@ class ContractSearch(Result):
     def can_be_signed(self) -> bool:
         """Whether some fees leave every owner at its break-even or better."""
         return self.terms is not None and bool(self.margins["margin"].sum() >= 0)
+
+    @property
+    def gains_by_year(self) -> pd.DataFrame:
+        """Each owner's gain (columns) by flow year, from the driest. An unknown year is 0."""
+        table = self.flow_years.fillna({"year": 0})
+        table = table.pivot_table("gain", ["year", "wetness", "left_out"], "owner", sort=False)
+        return table.sort_index(level="wetness")
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""

@@ -1,56 +1,62 @@
-"""Find the standing terms that win the most on a river, with the fees that share the gain."""
+"""Find standing terms that a river's owners would sign, with the fees that share the gain.
+
+Terms are made from the river's own figures (`sales`, `families`), screened on the coarse model in
+several flow years (`screening`), run by the hour and tested on years that were left out
+(`finalists`), and given their fees (`offers`).
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from math import inf
 from numbers import Real
 from os import PathLike
+from statistics import fmean
 from typing import Any
 
-import pandas as pd
-
-from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_errors import name_of
 from tailrace.core.plugin_loading import parameters_of
 from tailrace.core.process_pool import Progress, worker_count
-from tailrace.core.results import frame
+from tailrace.core.results import frame, rows_of
 from tailrace.market.rules.settlement_rules import is_balanced
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import check_owners, load_plugins
-from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
-from tailrace.market.terms.terms_calendar import years_of
 from tailrace.planning.sddp.season_result import Season
 from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.arguments import SeriesLike
-from tailrace.scenarios.backtest.assumptions import Assumptions
-from tailrace.scenarios.backtest.backtesting import ALONE, negotiated_run
-from tailrace.scenarios.backtest.comparison import owner_days, recorded
+from tailrace.scenarios.backtest.comparison import recorded
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.guide_curve import Guide
-from tailrace.scenarios.backtest.licence_limits import licence_limits
-from tailrace.scenarios.backtest.policies import PlanningAlone
+from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.sharing import Sharing
-from tailrace.scenarios.contract.contract_result import BEST, TABLES, ContractSearch
-from tailrace.scenarios.contract.families import count_clauses, terms_in_one_line
+from tailrace.scenarios.contract.appraisal import count_clauses
+from tailrace.scenarios.contract.contract_result import (
+    BEST,
+    RECOMMENDED,
+    SAFEST,
+    SIMPLEST,
+    TABLES,
+    ContractSearch,
+)
+from tailrace.scenarios.contract.finalists import Finalists, standard_error
+from tailrace.scenarios.contract.offers import Offer
+from tailrace.scenarios.contract.one_line import terms_in_one_line
 from tailrace.scenarios.contract.prospects import negligible_gain
-from tailrace.scenarios.contract.search import Search, Shortlist, best_among
+from tailrace.scenarios.contract.sales import sales_of
+from tailrace.scenarios.contract.screening import Screening
+from tailrace.scenarios.contract.study_years import StudyYear, StudyYears
 from tailrace.scenarios.contract.sum_period import covers_a_year, period_years
-from tailrace.scenarios.contract.trials import Trial, Trials, sample_of
+from tailrace.scenarios.contract.trials import Trials, Workshop, limits_beside
 from tailrace.scenarios.contract.yearly_fees import (
     break_even_fees,
-    limited_to_run,
-    margins_under,
+    gains_by_staying_out,
+    margins_of,
     shares_of_gain,
-    with_fees,
 )
-
-SAMPLE_WEEKS = 12
-OUT_OF_SAMPLE_WEEKS = 6  # the sample on which the out-of-sample test chooses its terms
-OUT_OF_SAMPLE_MIN_DAYS = 4
+from tailrace.scenarios.runs.store import open_store
 
 
 def contract(
@@ -71,7 +77,10 @@ def contract(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> ContractSearch:
-    """Search for the standing terms that win the most, and work out their fees.
+    """Search for standing terms that all owners can bear, and work out their fees.
+
+    Where the case has a record of flows, the terms are chosen on several of its years and tested on
+    others. None are recommended that worsen a licence breach, or whose gain may be luck.
 
     Parameters
     ----------
@@ -101,9 +110,9 @@ def contract(
     [['Upper', 'Lower']]
     """
     planning = DailyPlanning(look_ahead_h, guide, season, forecast_error, seed, forward)
-    assumed = Assumptions(as_case(case), planning)
-    windows = assumed.windows
-    owners = windows.model.river.owners
+    years = StudyYears(as_case(case), planning)
+    own = years.own
+    owners = own.model.river.owners
     running_costs = _running_costs(running_cost, owners)
     daily_search = SearchEffort(effort, max_seconds)
     plugins = load_plugins(
@@ -115,164 +124,168 @@ def contract(
             f"The rule {name_of(sharing.rule)!r} needs money from outside the river, which no fee "
             "between owners can bring. Choose another rule."
         )
-    with assumed.runner("contract", folder, progress, search=vars(daily_search)) as runner:
-        worker_count(workers)  # refuses a bad number before the long work begins
-        alone = runner.accounts(PlanningAlone(), ALONE)
-        with_deals = negotiated_run(runner, sharing.negotiating, alone)
-        negotiated_by_day = owner_days(windows, alone, with_deals, []).gain.sum(axis=0)
-        limits = licence_limits(recorded(assumed, alone, with_deals, [], sharing.rule))
-
-        trials = Trials(Trial(assumed.case, runner, alone), workers)
-        days = range(len(windows.days))
-        sample = sample_of(days, SAMPLE_WEEKS)
-        negligible = negligible_gain(assumed, alone, sample)
-        search = Search(trials, days, sample if negligible is None else ())
-        shortlist = Shortlist(trials, search)
-        negotiated_gain = float(negotiated_by_day.sum())
-        result = _result_without_terms(assumed, sharing, search, negotiated_gain, limits)
+    worker_count(workers)  # refuses a bad number before the long work begins
+    fingerprint = {"search": vars(daily_search)} | years.fingerprint()
+    with open_store(folder, "contract", fingerprint) as store:
+        size = len(own.model.sites) * len(own.assumed.windows.days)
+        trials = Trials(Workshop(store, size, workers, progress))
+        deals = trials.run_deals(years.chosen, sharing.negotiating)
+        negligible = negligible_gain(own.assumed, trials.accounts(own))
+        sales = sales_of(years, deals.log.releases_m3s) if negligible is None else []
+        screening = Screening(sales, years.chosen, trials.workshop)
+        finalists = Finalists(trials, years, screening)
+        result = _search_record(own, trials, deals, sharing, screening, finalists)
         if negligible is not None:
-            return replace(result, settings=result.settings | {"negligible_gain": negligible})
-        if shortlist.best is None:
+            result.settings["negligible_gain"] = negligible
+        if finalists.leading is None:
             return result
 
-        shares = shares_of_gain(trials, shortlist.best, sharing, workers)
-        result = _with_terms(result, assumed, trials, shortlist, shares, running_costs)
-        best_by_day = shortlist.gains[shortlist.best].sum(axis=0)
-        test = _test_out_of_sample(trials, shares, best_by_day, negotiated_by_day)
-        return replace(result, out_of_sample=test)
+        typical = _typical_year(trials, years.chosen, finalists.leading)
+        shares = shares_of_gain(trials, typical, finalists.leading, sharing)
+        is_recommended = finalists.finding == RECOMMENDED
+        offers = [
+            Offer(trials, years.chosen, finalists.with_reference(terms), shares)
+            for terms in (finalists.alternatives() if is_recommended else [finalists.leading])
+        ]
+        result = _with_flow_years(result, trials, years, offers[0])
+        if is_recommended:
+            return _with_terms(result, trials, years.chosen, offers, running_costs)
+        return result
 
 
-def _result_without_terms(
-    assumed: Assumptions,
+def _search_record(
+    own: StudyYear,
+    trials: Trials,
+    deals: RunAccounts,
     sharing: Sharing,
-    search: Search,
-    negotiated_gain: float,
-    negotiated_limits: pd.DataFrame,
+    screening: Screening,
+    finalists: Finalists,
 ) -> ContractSearch:
-    """Return the record of the search itself, which is all there is if no terms help."""
-    time = assumed.windows.model.time
-    years = time.steps * time.hours / YEAR_HOURS
-    tried = [
-        (terms_in_one_line(terms), count_clauses(terms), search.gains[terms].sum())
-        for terms in search.ranked()
-    ]
-    settings = {
-        **assumed.settings,
-        "parameters": parameters_of(sharing.rule),
-        "days": len(assumed.windows.days),
-        "sampled_days": sum(len(stretch) for stretch in search.sample),
-    }
+    """Return the record of the search itself, which is all there is if no terms gain."""
+    alone = trials.accounts(own)
+    years = own.case.steps * own.case.step_hours / YEAR_HOURS
+    tried = []
+    for terms in dict.fromkeys([*finalists.appraisals, *screening.ranked()]):
+        coarse, hourly = screening.appraisals.get(terms), finalists.appraisals.get(terms)
+        tried.append(
+            {
+                "description": terms_in_one_line(terms),
+                "clauses": count_clauses(terms),
+                "gain": coarse and coarse.gain,
+                "hourly_gain": hourly and hourly.gain,
+                "worsens_breach": (hourly or screening.appraisals[terms]).worsens_breach,
+            }
+        )
+    settings = {"parameters": parameters_of(sharing.rule), "days": len(own.assumed.windows.days)}
+    tables = {name: frame([], columns) for name, columns in TABLES.items()}
+    tables["trials"] = frame(tried, TABLES["trials"])
+    tables["negotiated_limits"] = limits_beside(own, alone, deals)
     return ContractSearch(
-        case=assumed.case,
+        case=own.case,
+        finding=finalists.finding,
         terms=None,
         backtest=None,
         alternatives={},
         rule=name_of(sharing.rule),
         years=years,
-        period_years=period_years(assumed.case, years),
-        negotiated_gain=negotiated_gain,
-        negotiated_limits=negotiated_limits,
-        candidates=frame([], TABLES["candidates"]),
-        worst_periods=frame([], TABLES["worst_periods"]),
-        fees=frame([], TABLES["fees"]),
-        margins=frame([], TABLES["margins"]),
+        period_years=period_years(own.case, years),
+        negotiated_gain=deals.outcome.total - alone.outcome.total,
         out_of_sample=None,
-        trials=frame(tried, TABLES["trials"]),
-        settings=settings,
-        notes=assumed.notes,
+        settings=own.assumed.settings | settings,
+        notes=own.assumed.notes,
+        **tables,
+    )
+
+
+def _typical_year(trials: Trials, chosen: list[StudyYear], terms: StandingTerms) -> StudyYear:
+    """Return the year whose gain is nearest the mean, of those in which there is one to share."""
+    gains = {year: trials.gain(year, terms) for year in chosen}
+    mean = fmean(gains.values())
+    return min((year for year in chosen if gains[year] > 0), key=lambda y: abs(gains[y] - mean))
+
+
+def _with_flow_years(
+    result: ContractSearch, trials: Trials, years: StudyYears, offer: Offer
+) -> ContractSearch:
+    """Add what the leading terms do in each flow year that they were run in."""
+    period = period_years(result.case, offer.years)
+    periods = offer.years / period
+    left_out = [year for year in years.left_out if trials.has_run(year, offer.terms)]
+    rows, limits = [], []
+    for year in (*years.chosen, *left_out):
+        alone = trials.accounts(year).outcome.owners
+        for owner, gain in offer.gains(year).items():
+            sums = alone[owner] / periods, gain / periods
+            rows.append((year.year, year.wetness, year in left_out, owner, *sums))
+        limits += [{"year": year.year, **row} for row in rows_of(trials.limits(year, offer.terms))]
+    flow_years = frame(rows, TABLES["flow_years"])
+    test = None
+    if left_out:
+        tested = flow_years[flow_years["left_out"]]
+        by_year = tested.groupby("year")["gain"].sum().to_numpy()
+        test = {
+            "years": [year.year for year in left_out],
+            "gain": float(by_year.mean()),
+            "error": standard_error(by_year),
+            "owners": tested.groupby("owner", sort=False)["gain"].mean().to_dict(),
+        }
+    return replace(
+        result,
+        years=offer.years,
+        period_years=period,
+        flow_years=flow_years,
+        limits=frame(limits, TABLES["limits"]),
+        out_of_sample=test,
     )
 
 
 def _with_terms(
     result: ContractSearch,
-    assumed: Assumptions,
     trials: Trials,
-    shortlist: Shortlist,
-    shares: Floats,
+    chosen: list[StudyYear],
+    offers: list[Offer],
     running_costs: Mapping[str, float],
 ) -> ContractSearch:
-    """Add the best terms with their fees and their backtest, and the alternatives to them."""
-    roles_of = shortlist.roles(shares)
-    case = result.case
-    years = years_of(limited_to_run(next(iter(roles_of)), case), case)
-    period = period_years(case, years)
-    candidates = []
-    worst_periods = []
-    by_role: dict[str, StandingTerms] = {}
-    for terms, roles in roles_of.items():
-        label = ", ".join(roles)
-        owner_gains = shortlist.gains[terms].sum(axis=1)
-        gain = float(owner_gains.sum())
-        share = gain / result.negotiated_gain if result.negotiated_gain > CENT else None
-        per_year = gain / years if covers_a_year(case) else None
-        candidates.append((label, terms_in_one_line(terms), gain, per_year, share))
-        worst_periods += [(label, *row) for row in shortlist.worst_periods(terms, shares)]
-        for role in roles:
-            by_role[role] = with_fees(terms, trials.alone.river, owner_gains, shares, years)
-
-    # Dates change no plan, so the runs that the search has made serve for the dated terms too.
-    agreed, _ = trials.settle(by_role[BEST])
-    offered = {role: limited_to_run(terms, case) for role, terms in by_role.items()}
-    best = offered.pop(BEST)
-    payments = contract_under(best, case).settle(agreed.log.releases_m3s)
-    backtest = recorded(assumed, trials.alone, agreed, payments, best)
-    margins = margins_under(trials, by_role[BEST], backtest.agreed.owners, running_costs, years)
+    """Add the first of some offers as the best, with its backtest, and the alternatives to it."""
+    own, best = chosen[0], offers[0]
+    years, period = result.years, result.period_years
+    by_role = {
+        BEST: best,
+        SIMPLEST: min(offers, key=lambda offer: count_clauses(offer.terms)),
+        SAFEST: max(offers, key=lambda offer: offer.worst_gain),
+    }
+    candidates, worst_periods = [], []
+    for offer in dict.fromkeys(by_role.values()):
+        roles = ", ".join(role for role in by_role if by_role[role] is offer)
+        gain, daily = trials.gain(own, offer.terms), result.negotiated_gain
+        candidates.append(
+            {
+                "roles": roles,
+                "description": terms_in_one_line(offer.terms),
+                "gain": gain,
+                "gain_per_year": gain / years if covers_a_year(own.case) else None,
+                "share_of_negotiated": gain / daily if daily > CENT else None,
+                "mean_gain": offer.by_year.mean().sum() * period / years,
+                "money_moved": offer.money_moved * period / years,
+            }
+        )
+        worst_periods += [
+            (roles, owner, gains.idxmin(), gains.min()) for owner, gains in offer.by_period.items()
+        ]
+    runs = trials.accounts(own), trials.accounts(own, best.terms)
+    mean_gains = {str(owner): float(gain) for owner, gain in best.by_year.mean().items()}
+    staying_out = gains_by_staying_out(trials, chosen, best.terms)
+    margins = margins_of(mean_gains, staying_out, running_costs, years, period)
     return replace(
         result,
-        terms=best,
-        backtest=backtest,
-        alternatives={role: terms.to_dict() for role, terms in offered.items()},
-        years=years,
-        period_years=period,
+        terms=best.terms,
+        backtest=recorded(own.assumed, *runs, trials.payments(own, best.terms), best.terms),
+        alternatives={role: by_role[role].terms.to_dict() for role in (SIMPLEST, SAFEST)},
         candidates=frame(candidates, TABLES["candidates"]),
         worst_periods=frame(worst_periods, TABLES["worst_periods"]),
-        fees=frame(break_even_fees(best, margins, period), TABLES["fees"]),
+        fees=frame(break_even_fees(best.terms, margins, period), TABLES["fees"]),
         margins=frame(margins, TABLES["margins"]),
     )
-
-
-def _test_out_of_sample(
-    trials: Trials, shares: Floats, best_by_day: Floats, negotiated_by_day: Floats
-) -> dict[str, Any] | None:
-    """Choose terms and fees on the first half of the days, and see how they do on the second.
-
-    They are compared with the river's gains under the recommended terms and under daily deals.
-    Returns None if there are too few days for the test.
-    """
-    days = len(trials.windows.days)
-    if days < OUT_OF_SAMPLE_MIN_DAYS:
-        return None
-    half = days // 2
-    test: dict[str, Any] = {
-        "chosen_on_days": half,
-        "tested_on_days": days - half,
-        "best_gain": float(best_by_day[half:].sum()),
-        "negotiated_gain": float(negotiated_by_day[half:].sum()),
-        "negotiated_gain_before": float(negotiated_by_day[:half].sum()),
-    }
-    terms = _best_terms_on(trials, range(half))
-    if terms is None:
-        return test | {"description": None, "gain_before": 0.0, "gain": 0.0, "owners": {}}
-    gains = trials.daily_gains(terms)
-    before = gains[:, :half].sum(axis=1)
-    after = gains[:, half:].sum(axis=1)
-    fees = (shares * before.sum() - before) * (days - half) / half
-    return test | {
-        "description": terms_in_one_line(terms),
-        "gain_before": float(before.sum()),
-        "gain": float(after.sum()),
-        "owners": dict(zip(trials.alone.river.owners, (after + fees).tolist(), strict=True)),
-    }
-
-
-def _best_terms_on(trials: Trials, days: range) -> StandingTerms | None:
-    """Return the terms that a search on only these days would choose, if any gain."""
-    finalists = Search(trials, days, sample_of(days, OUT_OF_SAMPLE_WEEKS)).finalists()
-    if not finalists:
-        return None
-    gains = dict(zip(finalists, trials.gains((days,), finalists), strict=True))
-    best = best_among(gains)
-    return best if gains[best].sum() > 0 else None
 
 
 def _running_costs(given: float | Mapping[str, float], owners: list[str]) -> dict[str, float]:

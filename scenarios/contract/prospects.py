@@ -14,11 +14,13 @@ from tailrace.planning.outlook.hindsight import MOST_BLOCKS, hindsight_gain
 from tailrace.river.site import Site
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
-from tailrace.scenarios.contract.search import MIN_GAIN
-from tailrace.scenarios.contract.trials import Sample
+
+MIN_GAIN = 1e-4  # of the river's turnover; less may be an accident of the flow grid
+SAMPLE_WEEKS = 12
+WEEK = 7
 
 
-def negligible_gain(assumed: Assumptions, alone: RunAccounts, sample: Sample) -> float | None:
+def negligible_gain(assumed: Assumptions, alone: RunAccounts) -> float | None:
     """Return what hindsight finds, if that shows that no terms can help. Otherwise return None."""
     model, least = alone.model, MIN_GAIN * alone.outcome.turnover
     if not any(next_buyer(model.river, name) for name in model.sites):
@@ -30,8 +32,16 @@ def negligible_gain(assumed: Assumptions, alone: RunAccounts, sample: Sample) ->
         return None
     is_by_step = len(model.sites) * model.time.steps <= MOST_BLOCKS
     if not is_by_step:
-        gain += _gain_between_steps(assumed, alone, sample)
+        gain += _gain_between_steps(assumed, alone)
     return gain if abs(gain) <= least else None
+
+
+def sample_of(days: range) -> list[range]:
+    """Return all of some days or, if they are too many, weeks spread evenly over them."""
+    if len(days) <= SAMPLE_WEEKS * WEEK:
+        return [days]
+    middles = days.start + len(days) * (np.arange(SAMPLE_WEEKS) + 0.5) / SAMPLE_WEEKS
+    return [range(first, first + WEEK) for first in np.rint(middles - WEEK / 2).astype(int)]
 
 
 def _has_what_hindsight_leaves_out(site: Site) -> bool:
@@ -40,12 +50,12 @@ def _has_what_hindsight_leaves_out(site: Site) -> bool:
     return bool(has_lumps or np.isfinite(outlet.ramp_m3s) or outlet.by_level)
 
 
-def _gain_between_steps(assumed: Assumptions, alone: RunAccounts, sample: Sample) -> float:
+def _gain_between_steps(assumed: Assumptions, alone: RunAccounts) -> float:
     """Return hindsight's gain in weeks that begin and end as they did alone, scaled to the run."""
     model, days = alone.model, assumed.windows.days
     most_steps = max(MOST_BLOCKS // len(model.sites), 1)
     gain, steps = 0.0, 0
-    for numbers in sample:
+    for numbers in sample_of(range(len(days))):
         last_stop = days[numbers[-1]].stop
         for first in range(days[numbers[0]].first, last_stop, most_steps):
             stop = min(first + most_steps, last_stop)

@@ -1,155 +1,172 @@
-"""Try terms on all the days, or on a sample of weeks.
+"""Run the flow years of a search by the hour, each under any terms, and on all cores."""
 
-Each sampled week starts in the state that the river has at that time when all go alone.
-"""
-
-from collections.abc import Sequence
-from copy import deepcopy
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
-from io import BytesIO
+from operator import call
+from typing import TypeVar
 
-import numpy as np
+import pandas as pd
 
-from tailrace.core.arrays import Floats
-from tailrace.core.process_pool import parallel_map
-from tailrace.market.contracts.contract import Contract
+from tailrace.core.process_pool import Progress, local_pool, parallel_map, worker_count
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
-from tailrace.river.case.schema import Case
-from tailrace.river.relaxed_limits import LIMITS
-from tailrace.scenarios.backtest.comparison import owner_days
-from tailrace.scenarios.backtest.policies import UnderTerms
+from tailrace.planning.outlook.hindsight import interests_differ
+from tailrace.scenarios.backtest.comparison import breaches_of
+from tailrace.scenarios.backtest.licence_limits import WORSE, broken_limits
+from tailrace.scenarios.backtest.policies import Negotiating, PlanningAlone, Policy, UnderTerms
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
-from tailrace.scenarios.backtest.runner import Runner, run_day
+from tailrace.scenarios.backtest.runner import Runner
+from tailrace.scenarios.contract.appraisal import Effect, Outcomes, effect_of
+from tailrace.scenarios.contract.study_years import StudyYear
 from tailrace.scenarios.runs.digests import digest
+from tailrace.scenarios.runs.store import Store
 
-Sample = tuple[range, ...]
-"""Stretches of days, by their numbers."""
+Done = TypeVar("Done")
+Run = tuple[StudyYear, StandingTerms | None]
+"""A flow year under some terms, or alone."""
 
-WEEK = 7
-
-
-def sample_of(days: range, max_weeks: int) -> Sample:
-    """Return all of some days or, if they are too many, weeks spread evenly over them."""
-    if len(days) <= max_weeks * WEEK:
-        return (days,)
-    middles = days.start + len(days) * (np.arange(max_weeks) + 0.5) / max_weeks
-    return tuple(range(first, first + WEEK) for first in np.rint(middles - WEEK / 2).astype(int))
+LONG_RUN = 500  # plants times days; for such runs, processes are worth starting at once
 
 
 @dataclass(frozen=True)
-class Trial:
-    """Runs terms against the run alone. It can be sent to another process."""
+class Workshop:
+    """Where the work of a search is done and kept. Its runs have a `size` in plants times days."""
 
-    case: Case
-    runner: Runner
-    alone: RunAccounts
+    store: Store
+    size: int
+    workers: int | None = None
+    progress: Progress | None = None
 
-    def run_all_days(self, terms: StandingTerms) -> RunLog:
-        """Return what the plants do under some terms, on all the days. The fees change nothing."""
-        terms = terms.without_fees()
-        return self.runner.run(self._policy(terms), "Under terms", digest(terms.to_dict()))
-
-    def gains(self, sample: Sample, terms: StandingTerms) -> Floats:
-        """Return each owner's gain (rows) on each day of a sample, with what the terms pay."""
-        part = f"{digest([terms.to_dict(), sample])}.npy"
-        gains = self.runner.store.get(part, lambda content: np.load(BytesIO(content)))
-        if gains is None:
-            policy = self._policy(terms)
-            gains = np.hstack([self._gains_in_stretch(policy, numbers) for numbers in sample])
-            archive = BytesIO()
-            np.save(archive, gains)
-            self.runner.store.put(part, archive.getvalue())
-        return gains
-
-    def _policy(self, terms: StandingTerms) -> UnderTerms:
-        return UnderTerms(terms, self.case, has_forecast=self.runner.windows.forecast_error > 0)
-
-    def _gains_in_stretch(self, policy: UnderTerms, numbers: range) -> Floats:
-        windows = self.runner.windows
-        log = deepcopy(self.alone.log)
-        for number in numbers:
-            run_day(windows, policy, log, windows.days[number])
-        # The later steps are left over from the run alone. They may no longer fit, and are never
-        # read, so their limits are waived.
-        for plant in log.plants.values():
-            plant.relaxed_stage[log.stop :] = LIMITS
-        return self.gains_in(log, policy.contract, numbers)
-
-    def gains_in(self, log: RunLog, contract: Contract, numbers: range) -> Floats:
-        """Return each owner's gain (rows) on some days of a run, with what a contract pays."""
-        windows = self.runner.windows
-        agreed = RunAccounts(windows.model, log)
-        payments = contract.settle(log.releases_m3s)
-        return owner_days(windows, self.alone, agreed, payments, numbers).gain
+    def do(self, jobs: Sequence[Callable[[], Done]], title: str) -> list[Done]:
+        """Return what each of some jobs returns."""
+        count = worker_count(self.workers)
+        if self.size >= LONG_RUN and min(count, len(jobs)) > 1:
+            finishing = local_pool(count).map(call, jobs)
+        else:
+            finishing = parallel_map(call, jobs, count)
+        done: list[Done] = []
+        for number in range(len(jobs)):
+            if self.progress:
+                self.progress(f"{title} ({number + 1} of {len(jobs)})")
+            done.append(next(finishing))
+        return done
 
 
 class Trials:
-    """Keeps the trials of a search, so that none is made twice, and spreads them over the cores."""
+    """Keeps the runs of a search, so that none is made twice."""
 
-    def __init__(self, trial: Trial, workers: int | None) -> None:
-        self.case = trial.case
-        self.alone = trial.alone
-        self.windows = trial.runner.windows
-        self._progress = trial.runner.progress
-        self._workers = workers
-        self.trial = replace(trial, runner=replace(trial.runner, progress=None))
-        self._gains: dict[tuple[Sample, StandingTerms], Floats] = {}
-        self._runs: dict[StandingTerms, RunLog] = {}
+    def __init__(self, workshop: Workshop) -> None:
+        self.workshop = workshop
+        self._accounts: dict[Run, RunAccounts] = {}
+        self._limits: dict[Run, pd.DataFrame] = {}
 
-    def gains(self, sample: Sample, terms: Sequence[StandingTerms]) -> list[Floats]:
-        """Return `Trial.gains` of each of some terms."""
-        if len(sample) == 1 and sample[0].start == 0:
-            # A run through all the days has planned these first days already.
-            for each in self._runs.keys() & terms:
-                contract = contract_under(each, self.case)
-                self._gains[sample, each] = self.trial.gains_in(
-                    self._runs[each], contract, sample[0]
-                )
-        new = [each for each in dict.fromkeys(terms) if (sample, each) not in self._gains]
-        found = parallel_map(partial(self.trial.gains, sample), new, self._workers)
-        for each, gains in zip(new, found, strict=True):
-            self._gains[sample, each] = gains
-            self._report_progress(f"Searching: {len(self._gains)} trials of terms so far")
-        return [self._gains[sample, each] for each in terms]
+    def run_deals(self, years: Sequence[StudyYear], policy: Negotiating) -> RunAccounts:
+        """Return the first of some years under daily deals. Meanwhile, run all of them alone."""
+        own, store = years[0], self.workshop.store
+        if not interests_differ(own.model.river):
+            return self.accounts(own)
+        jobs = [partial(_run, store, own, policy, "Negotiating")]
+        jobs += [partial(run_under, store, year, None) for year in years]
+        deals, *logs = self.workshop.do(jobs, "Running daily deals, and each year alone")
+        for year, log in zip(years, logs, strict=True):
+            self._accounts[year, None] = RunAccounts(year.model, log)
+        return RunAccounts(own.model, deals)
 
-    def runs(self, terms: Sequence[StandingTerms]) -> list[RunLog]:
-        """Return `Trial.run_all_days` of each of some terms."""
-        new = [each for each in dict.fromkeys(terms) if each not in self._runs]
-        self._report_progress("Running the most promising terms through all the days")
-        logs = parallel_map(self.trial.run_all_days, new, self._workers)
-        self._runs.update(zip(new, logs, strict=True))
-        return [self._runs[each] for each in terms]
+    def run_all(self, runs: Iterable[Run], title: str) -> None:
+        """Make some runs at the same time."""
+        wanted = dict.fromkeys((year, _incentives(terms)) for year, terms in runs)
+        new = [run for run in wanted if run not in self._accounts]
+        jobs = [partial(run_under, self.workshop.store, *run) for run in new]
+        for (year, terms), log in zip(new, self.workshop.do(jobs, title), strict=True):
+            self._accounts[year, terms] = RunAccounts(year.model, log)
 
-    def settle(self, terms: StandingTerms) -> tuple[RunAccounts, list[Payment]]:
-        """Return the run under some terms through all the days, and the payments that they make."""
-        (log,) = self.runs([terms.without_fees()])
-        payments = contract_under(terms, self.case).settle(log.releases_m3s)
-        return RunAccounts(self.windows.model, log), payments
+    def has_run(self, year: StudyYear, terms: StandingTerms) -> bool:
+        """Return whether a year has been run under some terms."""
+        return (year, _incentives(terms)) in self._accounts
 
-    def daily_gains(self, terms: StandingTerms) -> Floats:
-        """Return each owner's gain (rows) on each of all the days, with what the terms pay."""
-        agreed, payments = self.settle(terms)
-        return owner_days(self.windows, self.alone, agreed, payments).gain
+    def accounts(self, year: StudyYear, terms: StandingTerms | None = None) -> RunAccounts:
+        """Return the run of a year under some terms, or alone."""
+        run = year, _incentives(terms)
+        if run not in self._accounts:
+            self.run_all([run], "Running a year")
+        return self._accounts[run]
 
-    def uncharged_drawdown(self, terms: StandingTerms) -> float:
+    def payments(self, year: StudyYear, terms: StandingTerms) -> list[Payment]:
+        """Return what some terms pay in a year."""
+        releases_m3s = self.accounts(year, terms).log.releases_m3s
+        return contract_under(terms, year.case).settle(releases_m3s)
+
+    def limits(self, year: StudyYear, terms: StandingTerms) -> pd.DataFrame:
+        """Return the licence limits that are broken in a year, alone or under some terms."""
+        run = year, _incentives(terms)
+        if run not in self._limits:
+            self._limits[run] = limits_beside(year, self.accounts(year), self.accounts(*run))
+        return self._limits[run]
+
+    def worsens_breach(self, year: StudyYear, terms: StandingTerms) -> bool:
+        """Return whether some terms cause or worsen a breach of a licence limit in a year."""
+        return bool(self.limits(year, terms)["effect"].isin(WORSE).any())
+
+    def effect(self, year: StudyYear, terms: StandingTerms) -> Effect:
+        """Return what some terms with no reference do in a year."""
+        alone, agreed = _outcomes(self.accounts(year)), _outcomes(self.accounts(year, terms))
+        contract = contract_under(terms, year.case)
+        return effect_of(year, contract, alone, agreed, self.worsens_breach(year, terms))
+
+    def gain(self, year: StudyYear, terms: StandingTerms) -> float:
+        """Return what the river gains in a year under some terms."""
+        return self.accounts(year, terms).outcome.total - self.accounts(year).outcome.total
+
+    def uncharged_drawdown(self, year: StudyYear, terms: StandingTerms) -> float:
         """Return the worth of the water that some terms take from storage without a charge.
 
         A reservoir may keep its `final` volume, to the nearest on the grid, and still end lower
         than it does alone.
         """
-        agreed, _ = self.settle(terms)
-        ends = self.windows.model.end
+        agreed, ends = self.accounts(year, terms), year.model.end
         more_m3 = {
             name: volume_m3
-            for name, volume_m3 in agreed.uncounted_m3(self.alone).items()
+            for name, volume_m3 in agreed.uncounted_m3(self.accounts(year)).items()
             if ends[name].target_m3 is not None
         }
         return max(-sum(agreed.worth_to(name, more_m3) for name in ends), 0.0)
 
-    def _report_progress(self, text: str) -> None:
-        if self._progress:
-            self._progress(text)
+
+def limits_beside(year: StudyYear, alone: RunAccounts, agreed: RunAccounts) -> pd.DataFrame:
+    """Return the licence limits that either of two runs breaks."""
+    outcomes = {"alone": alone.outcome, "agreed": agreed.outcome}
+    return broken_limits(year.case, outcomes, breaches_of(alone, agreed))
+
+
+def run_under(store: Store, year: StudyYear, terms: StandingTerms | None) -> RunLog:
+    """Return what the plants do in a year under some terms, or alone."""
+    terms = _incentives(terms)
+    if terms is None:
+        return _run(store, year, PlanningAlone(), "Alone")
+    has_forecast = year.assumed.windows.forecast_error > 0
+    return _run(store, year, UnderTerms(terms, year.case, has_forecast), digest(terms.to_dict()))
+
+
+def _run(store: Store, year: StudyYear, policy: Policy, key: str) -> RunLog:
+    return Runner(year.assumed.windows, store).run(policy, f"Flow year {year.year}", key)
+
+
+def _incentives(terms: StandingTerms | None) -> StandingTerms | None:
+    """Return just the clauses that can change a plan, if there are any."""
+    releases = [
+        release.replace(yearly_fee=None, reference_flow=None, references=None)
+        for release in (terms.releases if terms else ())
+        if release.prices or release.limits
+    ]
+    if not (terms and releases):
+        return None
+    unsigned = dict.fromkeys(("name", "first_day", "last_day", "shareholders"))
+    return terms.replace(releases=releases, **unsigned)
+
+
+def _outcomes(run: RunAccounts) -> Outcomes:
+    revenue = {name: plan.revenue for name, plan in run.outcome.plants.items()}
+    return Outcomes(revenue, run.log.releases_m3s)

@@ -1,8 +1,10 @@
 """The fees that give each owner its share under some terms, and those at which it breaks even."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import partial
-from typing import NamedTuple
+from itertools import product
+from statistics import fmean
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from networkx.utils import UnionFind
@@ -16,10 +18,14 @@ from tailrace.river.case.schema import Case
 from tailrace.river.network import River
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.sharing import Sharing
-from tailrace.scenarios.contract.sum_period import covers_a_year, period_years
-from tailrace.scenarios.contract.trials import Trial, Trials
+from tailrace.scenarios.contract.study_years import StudyYear
+from tailrace.scenarios.contract.sum_period import covers_a_year
+from tailrace.scenarios.contract.trials import Trials, run_under
+from tailrace.scenarios.runs.store import Store
 
 WHOLE_FEES_ABOVE = 10_000  # with a larger yearly gain than this, fees have no cents
+
+Clause = TypeVar("Clause", bound=FeeClause)
 
 
 class Fee(NamedTuple):
@@ -52,13 +58,12 @@ class Margin(NamedTuple):
 
 
 def shares_of_gain(
-    trials: Trials, terms: StandingTerms, sharing: Sharing, workers: int | None
+    trials: Trials, year: StudyYear, terms: StandingTerms, sharing: Sharing
 ) -> Floats:
-    """Return the part of the gain under some terms that a rule gives each owner."""
-    alone = trials.alone
-    agreed, _ = trials.settle(terms)
-    coalition_revenues = partial(_revenues_if_signed_by, trials.trial, terms)
-    payments = sharing.last_payments(alone, agreed, [], coalition_revenues, workers)
+    """Return the part of a year's gain under some terms that a rule gives each owner."""
+    alone, agreed, workshop = trials.accounts(year), trials.accounts(year, terms), trials.workshop
+    revenues = partial(_revenues_if_signed_by, workshop.store, year, terms, alone.outcome.owners)
+    payments = sharing.last_payments(alone, agreed, [], revenues, workshop.workers)
     income = incomes(agreed.outcome.owners, payments)
     gains = np.array([income[owner] - alone.outcome.owners[owner] for owner in alone.river.owners])
     return gains / gains.sum()
@@ -83,11 +88,13 @@ def with_fees(
 ) -> StandingTerms:
     """Return the terms with the fees that turn each owner's gain over some years into its share.
 
-    Money passes from neighbour to neighbour, so an owner passes on what those above it are due. A
-    shareholder whom no release reaches settles with the plant's operator.
+    Each pair of owners has one net fee. Money passes from neighbour to neighbour, so an owner
+    passes on what those above it are due. A shareholder whom no release reaches settles with the
+    plant's operator.
     """
     shareholders = list(_shareholders_to_link(terms, river))
-    clauses: list[FeeClause] = [*terms.releases, *shareholders]
+    releases = _first_of_each_pair(terms.releases)
+    clauses: list[FeeClause] = [*releases, *shareholders]
     receives = np.zeros((len(river.owners), len(clauses)))  # of each clause's fee
     for column, clause in enumerate(clauses):
         receives[river.owners.index(clause.seller), column] += 1
@@ -96,10 +103,18 @@ def with_fees(
     fees = np.linalg.lstsq(receives, due_a_year, rcond=None)[0]
     digits = 0 if gains.sum() / years > WHOLE_FEES_ABOVE else 2
     rounded = iter((fees.round(digits) + 0.0).tolist())  # adding 0.0 turns -0.0 into 0.0
-    terms = terms.with_fees({release.plant: next(rounded) for release in terms.releases})
+    terms = terms.with_fees({release.plant: next(rounded) for release in releases})
     if not shareholders:
         return terms
     return terms.replace(shareholders=[s.replace(yearly_fee=next(rounded)) for s in shareholders])
+
+
+def _first_of_each_pair(clauses: Sequence[Clause]) -> list[Clause]:
+    """Return the clauses that carry the fees: the first between any two owners."""
+    first: dict[frozenset[str], Clause] = {}
+    for clause in clauses:
+        first.setdefault(frozenset((clause.seller, clause.buyer)), clause)
+    return list(first.values())
 
 
 def _shareholders_to_link(terms: StandingTerms, river: River) -> Iterator[ShareholderFee]:
@@ -117,25 +132,35 @@ def _shareholders_to_link(terms: StandingTerms, river: River) -> Iterator[Shareh
                 )
 
 
-def margins_under(
-    trials: Trials,
-    terms: StandingTerms,
-    income: Mapping[str, float],
+def gains_by_staying_out(
+    trials: Trials, years: Sequence[StudyYear], terms: StandingTerms
+) -> dict[str, float]:
+    """Return what each party gains in a mean run, if only the others keep their clauses."""
+    without = {owner: _signed_by(terms, set(terms.parties) - {owner}) for owner in terms.parties}
+    trials.run_all(product(years, without.values()), "Running the terms without each party")
+
+    def gain(year: StudyYear, owner: str) -> float:
+        alone, others = trials.accounts(year), trials.accounts(year, without[owner])
+        return others.outcome.owners[owner] - alone.outcome.owners[owner]
+
+    return {owner: fmean(gain(year, owner) for year in years) for owner in terms.parties}
+
+
+def margins_of(
+    gains: Mapping[str, float],
+    staying_out: Mapping[str, float],
     running_costs: Mapping[str, float],
     years: float,
+    period: float,
 ) -> list[Margin]:
-    """Return each party's margin, given its `income` under the terms over some years.
+    """Return each party's margin in a `period`, from its gains in a run of some `years`.
 
-    The `running_costs` are for a year, and a shorter run bears its part of them.
+    The `running_costs` are for a year, and a shorter period bears its part of them.
     """
-    period = period_years(trials.case, years)
     periods = years / period
     margins = []
-    for owner in terms.parties:
-        others = frozenset(terms.parties) - {owner}
-        alone = trials.alone.outcome.owners[owner]
-        gain = (income[owner] - alone) / periods
-        stay_out = (_revenues_if_signed_by(trials.trial, terms, others)[owner] - alone) / periods
+    for owner, outside in staying_out.items():
+        gain, stay_out = gains[owner] / periods, outside / periods
         running_cost = running_costs[owner] * period
         margin = gain - max(stay_out, 0) - running_cost
         margins.append(Margin(owner, gain, stay_out, running_cost, margin))
@@ -148,7 +173,7 @@ def break_even_fees(terms: StandingTerms, margins: list[Margin], years: float) -
     The margins are for some `years`.
     """
     margin_of = {each.owner: each.margin / years for each in margins}
-    for release in terms.fee_clauses:
+    for release in _first_of_each_pair(terms.fee_clauses):
         yield Fee(
             plant=release.plant,
             seller=release.seller,
@@ -159,12 +184,19 @@ def break_even_fees(terms: StandingTerms, margins: list[Margin], years: float) -
         )
 
 
-def _revenues_if_signed_by(
-    trial: Trial, terms: StandingTerms, members: Coalition
-) -> dict[str, float]:
-    """Return each owner's revenue if only the clauses between some of the owners are signed."""
+def _signed_by(terms: StandingTerms, members: Set[str]) -> StandingTerms | None:
+    """Return the prices and limits between some of the owners, if there are any."""
     releases = [each for each in terms.releases if {each.seller, each.buyer} <= members]
     if not any(each.prices or each.limits for each in releases):
-        return trial.alone.outcome.owners
-    log = trial.run_all_days(terms.replace(releases=releases))
-    return RunAccounts(trial.alone.model, log).outcome.owners
+        return None
+    return terms.replace(releases=releases)
+
+
+def _revenues_if_signed_by(
+    store: Store, year: StudyYear, terms: StandingTerms, alone: dict[str, float], members: Coalition
+) -> dict[str, float]:
+    """Return each owner's revenue if only the clauses between some of the owners are signed."""
+    signed = _signed_by(terms, members)
+    if signed is None:
+        return alone
+    return RunAccounts(year.model, run_under(store, year, signed)).outcome.owners

@@ -228,7 +228,9 @@ def test_a_round_a_day_and_a_year_pay_the_same_for_the_same_gains(ponds, rule, g
         on_a_day = incomes(nothing, fees.daily_fees(one_day, sharing.settings, alone, agreed))
     assert on_a_day == pytest.approx(in_a_round, abs=CENT)
 
-    trials = SimpleNamespace(alone=alone, trial=None, settle=lambda terms: (agreed, []))
-    kept = shares_of_gain(trials, None, sharing, workers=1) * fsum(gains.values())
+    workshop = SimpleNamespace(store=None, workers=1)
+    runs = {None: alone, "terms": agreed}
+    trials = SimpleNamespace(accounts=lambda year, terms=None: runs[terms], workshop=workshop)
+    kept = shares_of_gain(trials, None, "terms", sharing) * fsum(gains.values())
     in_a_year = kept - np.array([gains[owner] for owner in OWNERS])
     assert in_a_year == pytest.approx([in_a_round[owner] for owner in OWNERS], abs=CENT)

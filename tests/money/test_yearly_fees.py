@@ -1,26 +1,24 @@
 """The yearly fees of standing terms. Every figure is invented, and worked out by hand."""
 
-from copy import copy
-
 import numpy as np
 import pytest
 
 from tailrace import StandingTerms, backtest
 from tailrace.market.settings import load_plugins
-from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.policies import PlanningAlone
-from tailrace.scenarios.backtest.runner import Runner
 from tailrace.scenarios.backtest.sharing import Sharing
-from tailrace.scenarios.contract.trials import Trial, Trials
+from tailrace.scenarios.contract.study_years import StudyYears
+from tailrace.scenarios.contract.trials import Trials, Workshop
 from tailrace.scenarios.contract.yearly_fees import (
     Fee,
     Margin,
     break_even_fees,
-    margins_under,
+    gains_by_staying_out,
+    margins_of,
     shares_of_gain,
     with_fees,
 )
+from tailrace.scenarios.runs.store import Store
 from tests.support.long_runs import line_of_owners, peaking_river, turbines
 
 TERMS = StandingTerms(
@@ -40,6 +38,18 @@ def fees(gains, years):
 def test_a_fee_passes_on_what_those_above_are_due():
     """In half a year the river gains 100. A is due 50 + 20, and B 25 − 30."""
     assert fees([-20, 30, 90], years=0.5) == [140, 130]
+
+
+def test_each_pair_of_owners_has_one_net_fee():
+    """A and B sell to each other three times. B owes A 70 in all, and C owes B 65."""
+    river = line_of_owners("ABABC").network()
+    sales = [("p1", "A", "B"), ("p2", "B", "A"), ("p3", "A", "B"), ("p4", "B", "C")]
+    keys = [dict(zip(("plant", "seller", "buyer"), sale, strict=True)) for sale in sales]
+    gains, shares = np.array([-20, 30, 90]), np.array([0.5, 0.25, 0.25])
+    terms = with_fees(StandingTerms(releases=keys), river, gains, shares, years=1)
+    assert [release.yearly_fee for release in terms.releases] == [70, 0, 0, 65]
+    margins = [Margin(owner, 0, 0, 0, 0) for owner in "ABC"]
+    assert [fee.plant for fee in break_even_fees(terms, margins, years=1)] == ["p1", "p4"]
 
 
 @pytest.mark.parametrize(
@@ -74,48 +84,51 @@ THREE_PARTIES = StandingTerms(releases=[CAPPED, PASSED_ON])
 
 
 @pytest.fixture(scope="module")
-def trials():
+def year():
     """Two days of a lake that is capped for the mill. The last plant has the mill's turbines."""
     river = peaking_river(2)
     lake, mill = river.plants
     last = {"name": "last", "owner": "Last", "units": turbines(2)}
     case = river.replace(plants=[lake, mill.replace(downstream="last"), last])
-    runner = Runner(Assumptions(case, DailyPlanning()).windows)
-    return Trials(Trial(case, runner, runner.accounts(PlanningAlone(), "Alone")), workers=1)
+    return StudyYears(case, DailyPlanning()).own
 
 
-def test_terms_earn_and_pay_in_a_search_what_they_do_in_a_backtest(trials):
+@pytest.fixture(scope="module")
+def trials():
+    return Trials(Workshop(Store(), size=6, workers=1))
+
+
+def test_terms_earn_and_pay_in_a_search_what_they_do_in_a_backtest(trials, year):
     """The fee is 1 an hour."""
-    accounts, payments = trials.settle(THREE_PARTIES)
-    run = backtest(trials.case, terms=THREE_PARTIES)
-    assert accounts.outcome.total == run.agreed.total > run.alone.total
+    run = backtest(year.case, terms=THREE_PARTIES)
+    assert trials.accounts(year, THREE_PARTIES).outcome.total == run.agreed.total > run.alone.total
+    payments = trials.payments(year, THREE_PARTIES)
     assert [(each.kind, each.amount) for each in payments] == 2 * [("fee", 24)]
 
 
-def test_a_margin_is_the_gain_less_the_running_cost_and_what_staying_out_would_gain(trials):
+def test_an_owner_who_stays_out_keeps_what_the_others_clauses_give_it(trials, year):
     """Last keeps its gain from the cap if it signs nothing. Without Up or Down there is no cap."""
-    run = backtest(trials.case, terms=THREE_PARTIES).owners
+    run = backtest(year.case, terms=THREE_PARTIES).owners
     free_ride = run.loc["Last", "revenue"] - run.loc["Last", "alone"]
-    income = (run["alone"] + [100, 200, 300]).to_dict()
-    costs = {"Up": 1, "Down": 2, "Last": 3}
-    up, down, last = margins_under(trials, THREE_PARTIES, income, costs, years=0.5)
-    assert (up, down) == (Margin("Up", 100, 0, 0.5, 99.5), Margin("Down", 200, 0, 1, 199))
-    assert last == Margin("Last", 300, free_ride, 1.5, 298.5 - free_ride) and free_ride > 0
-
-    two_years = copy(trials)
-    two_years.case = peaking_river(730)
-    up, _, last = margins_under(two_years, THREE_PARTIES, income, costs, years=2)
-    assert up == Margin("Up", 50, 0, 1, 49)
-    assert last == Margin("Last", 150, free_ride / 2, 3, 147 - free_ride / 2)
+    staying_out = gains_by_staying_out(trials, [year], THREE_PARTIES)
+    assert staying_out == {"Up": 0, "Down": 0, "Last": free_ride} and free_ride > 0
 
 
-def test_the_shares_of_the_gain_are_the_rules(trials):
+def test_a_margin_is_the_gain_less_the_running_cost_and_what_staying_out_would_gain():
+    gains, staying_out, costs = {"A": 100, "B": 300}, {"A": -8, "B": 40}, {"A": 1, "B": 3}
+    in_half_a_year = margins_of(gains, staying_out, costs, years=0.5, period=0.5)
+    assert in_half_a_year == [Margin("A", 100, -8, 0.5, 99.5), Margin("B", 300, 40, 1.5, 258.5)]
+    in_each_of_two = margins_of(gains, staying_out, costs, years=2, period=1)
+    assert in_each_of_two == [Margin("A", 50, -4, 1, 49), Margin("B", 150, 20, 3, 127)]
+
+
+def test_the_shares_of_the_gain_are_the_rules(trials, year):
     def shares(rule):
         sharing = Sharing(load_plugins(["Up", "Down", "Last"], "chain", [rule]))
-        return shares_of_gain(trials, THREE_PARTIES, sharing, workers=1)
+        return shares_of_gain(trials, year, THREE_PARTIES, sharing)
 
     assert shares("equal") == pytest.approx([1 / 3, 1 / 3, 1 / 3])
     # Last gets what it adds to the two above it, who keep the cap without it: its own gain.
-    run = backtest(trials.case, terms=THREE_PARTIES).owners
+    run = backtest(year.case, terms=THREE_PARTIES).owners
     own_part = (run.loc["Last", "revenue"] - run.loc["Last", "alone"]) / run["gain"].sum()
     assert shares("downstream-incremental") == pytest.approx([0, 1 - own_part, own_part])

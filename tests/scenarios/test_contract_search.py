@@ -9,14 +9,8 @@ import pytest
 import tailrace
 from tailrace import InputError, StandingTerms, backtest, contract
 from tailrace.app.result_kinds import KINDS
-from tailrace.scenarios.backtest.assumptions import Assumptions
-from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.policies import PlanningAlone
-from tailrace.scenarios.backtest.runner import Runner
-from tailrace.scenarios.contract import contracting
-from tailrace.scenarios.contract.families import Choice, build_terms, sales_of
-from tailrace.scenarios.contract.trials import Trial, Trials, sample_of
-from tests.support.long_runs import line_of_owners, peaking_river, turbines
+from tailrace.scenarios.contract.prospects import sample_of
+from tests.support.long_runs import peaking_river, turbines
 
 
 @pytest.fixture(scope="module")
@@ -27,33 +21,6 @@ def river():
 @pytest.fixture(scope="module")
 def found(river):
     return contract(river, running_cost={"Down": 1000}, workers=1)
-
-
-def test_a_price_follows_the_curve_of_the_plant_below_less_its_other_water():
-    unit = {"flow": [0, 4, 8], "power": [0, 3.6, 5.4]}
-    case = peaking_river(mill={"units": [unit], "inflow": 1})
-    (sale,) = sales_of(case, case.compile(), slice(None))
-    keys = sale.release_keys(Choice(0.5, 0.5))
-    assert [band["up_to"] for band in keys["prices"]] == [3, 7]
-    assert [band["kwh_per_m3"] for band in keys["prices"]] == pytest.approx([0.125, 0.0625], 0.01)
-    assert keys["travel_hours"] == 6
-
-
-@pytest.mark.parametrize(
-    ("owners", "priced", "kept"),
-    [
-        ("ABA", ["p1"], ["p1"]),
-        ("ABA", ["p2"], ["p2"]),
-        ("ABA", ["p1", "p2"], ["p1", "p2"]),
-        ("ABC", ["p1"], ["p1", "p2"]),
-        ("ABAC", ["p2"], ["p2", "p3"]),
-    ],
-)
-def test_a_release_with_no_clause_stays_only_if_a_fee_needs_it(owners, priced, kept):
-    case = line_of_owners(owners)
-    sales = sales_of(case, case.compile(), slice(None))
-    choices = [Choice(0.5, 0.5) if sale.plant in priced else Choice() for sale in sales]
-    assert [release.plant for release in build_terms(case, sales, choices).releases] == kept
 
 
 def test_the_terms_give_in_a_backtest_what_the_search_says(river, found):
@@ -109,16 +76,6 @@ def test_terms_from_a_short_run_hold_only_on_its_days():
     assert "the terms cover only 31 December 2023 to 1 January 2024" in said
 
 
-@pytest.mark.slow
-def test_the_second_half_has_no_say_in_the_terms_that_are_tested_on_it(river):
-    """The first half sees one day further, which gives the worth of the water that it leaves."""
-    wet = river.replace_plant("mill", inflow=[*12 * [0], *4 * [1.5]])
-    one, other = (contract(case, 24, workers=1).out_of_sample for case in (river, wet))
-    assert one["description"] == other["description"] is not None
-    assert one["gain"] != other["gain"]
-    assert sum(other["owners"].values()) == pytest.approx(other["gain"])
-
-
 def test_if_no_terms_help_it_says_so(run):
     Path("wide.toml").write_text(
         peaking_river(2, lake={"delay_hours": 0}, mill={"units": turbines(9)}).to_toml()
@@ -141,19 +98,9 @@ def test_an_owner_who_gains_by_staying_out_breaks_even_against_that(river):
 
 
 def test_a_sample_is_spread_over_the_days():
-    assert sample_of(range(28), 4) == (range(28),)
-    weeks = sample_of(range(365), 12)
+    assert sample_of(range(84)) == [range(84)]
+    weeks = sample_of(range(365))
     assert [week.start // 30 for week in weeks] == list(range(12)) and len(np.hstack(weeks)) == 84
-
-
-@pytest.mark.slow
-def test_a_long_run_is_searched_on_weeks_and_judged_on_all_its_days(monkeypatch):
-    monkeypatch.setattr(contracting, "SAMPLE_WEEKS", 2)
-    case = peaking_river(21)
-    result = contract(case, workers=1)
-    assert result.settings["sampled_days"] == 14
-    assert result.gain == pytest.approx(backtest(case, terms=result.terms).gain)
-    assert result.trials["gain"][0] / 14 == pytest.approx(result.gain / 21, rel=0.2)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +121,7 @@ def test_the_command_writes_terms_and_resumes_with_another_rule(river, run):
     Path("river.toml").write_text(river.to_toml(), encoding="utf-8")
     command = "contract", "river.toml", "--out", "deal", "--workers", 1
     status, out, _ = run(*command)
-    assert status == 0 and "Out of sample: terms chosen on the first 2 days" in out
+    assert status == 0 and "not tested on other years' flows" in out
     assert tailrace.read_terms("deal/terms.toml") == tailrace.load("deal").terms
     parts = {path: path.stat().st_mtime_ns for path in Path("deal/parts").iterdir()}
     _, out, _ = run(*command, "--rule", "loss-only", "--running-cost", 1e9)
@@ -184,13 +131,3 @@ def test_the_command_writes_terms_and_resumes_with_another_rule(river, run):
     assert record["agreed"]["owners"]["Up"] == pytest.approx(
         record["alone"]["owners"]["Up"], abs=0.02
     )
-
-
-def test_the_first_days_of_a_whole_run_are_not_planned_again(river, found, monkeypatch):
-    runner = Runner(Assumptions(river, DailyPlanning(72)).windows)
-    trials = Trials(Trial(river, runner, runner.accounts(PlanningAlone(), "Alone")), workers=1)
-    terms, sample = found.terms.without_fees(), (range(2),)
-    planned = trials.trial.gains(sample, terms)
-    trials.runs([terms])
-    monkeypatch.delattr(Trial, "_gains_in_stretch")
-    assert planned.any() and np.array_equal(trials.gains(sample, [terms])[0], planned)

@@ -11,6 +11,7 @@ from tailrace.app.description import in_full
 from tailrace.app.result_kinds import describe
 from tailrace.app.terms.statement_workbook import workbook
 from tailrace.market.terms.binding import circumstances
+from tailrace.planning.outlook.hindsight import Hindsight
 from tests.support.long_runs import (
     STEP_M3,
     assert_water_balances,
@@ -152,8 +153,8 @@ def test_where_hindsight_finds_nothing_no_terms_are_tried_and_that_is_said_first
 
 def test_terms_are_still_tried_where_the_gain_lies_between_steps_or_in_starts(monkeypatch):
     """By the day, hindsight sees no travel time, and so nothing to gain at a mill with room."""
-    for module in ("planning.outlook.hindsight", "scenarios.contract.prospects"):
-        monkeypatch.setattr(f"tailrace.{module}.MOST_BLOCKS", 16)
+    monkeypatch.setattr("tailrace.scenarios.contract.prospects.MOST_BLOCKS", 16)
+    monkeypatch.setattr(Hindsight.__init__, "__defaults__", (16,))
     lake, mill = {"release": {"initial": 1}}, {"units": [{"flow": [0, 9], "power": [0, 90]}]}
     found = contract(peaking_river(3, lake, mill), workers=1)
     assert found.negligible_gain is None and found.gain > 0

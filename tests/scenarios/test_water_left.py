@@ -3,11 +3,10 @@
 import pytest
 
 from tailrace import StandingTerms, backtest
-from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.policies import PlanningAlone
-from tailrace.scenarios.backtest.runner import Runner
-from tailrace.scenarios.contract.trials import Trial, Trials
+from tailrace.scenarios.contract.study_years import StudyYears
+from tailrace.scenarios.contract.trials import Trials, Workshop
+from tailrace.scenarios.runs.store import Store
 from tests.support.long_runs import STEP_M3, peaking_river, turbines
 
 STEP_VALUE = 6 * 50  # of 1 m³/s for one step, at one plant
@@ -48,9 +47,7 @@ def test_the_plants_below_pay_too_even_if_water_in_transit_has_no_value():
 def test_a_search_for_terms_knows_what_the_grid_takes_from_a_pond():
     """Under the terms 7.75 steps of water arrive in time, and the mill releases 8."""
     case = late_peak(lake={"delay_hours": 1.5, "release": {"initial": 0}})
-    assumed = Assumptions(case, DailyPlanning())
-    runner = Runner(assumed.windows)
-    trials = Trials(Trial(assumed.case, runner, runner.accounts(PlanningAlone(), "Alone")), 1)
-    agreed, _ = trials.settle(STEADY)
+    year, trials = StudyYears(case, DailyPlanning()).own, Trials(Workshop(Store(), 1, workers=1))
+    agreed = trials.accounts(year, STEADY)
     assert agreed.outcome.plants["mill"].accounts["stored"] == 0
-    assert trials.uncharged_drawdown(STEADY) == pytest.approx(0.25 * STEP_VALUE)
+    assert trials.uncharged_drawdown(year, STEADY) == pytest.approx(0.25 * STEP_VALUE)

@@ -29,6 +29,13 @@ def peaking_river(days=6, lake=(), mill=(), **keys):
     return Case(**usual | {"prices": {"energy": prices.tolist()}, "plants": plants} | keys)
 
 
+def recorded_river(days=3, wetness=(0.6, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.5), lake=(), mill=()):
+    """The peaking river in March 2025. The lake's record has a steady flow a year, from 2001."""
+    history = {"first_year": 2001, "flow": [52 * [each] for each in wetness]}
+    lake = {"season": {"history": history}} | dict(lake)
+    return peaking_river(days, lake, mill, start="2025-03-03", timezone="UTC")
+
+
 def line_of_owners(owners):
     """Run-of-river plants p1, p2 and so on, from upstream down, with these owners."""
     plants = [
