@@ -44,7 +44,7 @@ from tailrace.scenarios.contract.contract_result import (
 from tailrace.scenarios.contract.finalists import Finalists, standard_error
 from tailrace.scenarios.contract.offers import Offer
 from tailrace.scenarios.contract.one_line import terms_in_one_line
-from tailrace.scenarios.contract.prospects import negligible_gain
+from tailrace.scenarios.contract.prospects import least_gain, negligible_gain
 from tailrace.scenarios.contract.sales import sales_of
 from tailrace.scenarios.contract.screening import Screening
 from tailrace.scenarios.contract.study_years import StudyYear, StudyYears
@@ -130,9 +130,10 @@ def contract(
         size = len(own.model.sites) * len(own.assumed.windows.days)
         trials = Trials(Workshop(store, size, workers, progress))
         deals = trials.run_deals(years.chosen, sharing.negotiating)
-        negligible = negligible_gain(own.assumed, trials.accounts(own))
+        alone = trials.accounts(own)
+        negligible = negligible_gain(own.assumed, alone)
         sales = sales_of(years, deals.log.releases_m3s) if negligible is None else []
-        screening = Screening(sales, years.chosen, trials.workshop)
+        screening = Screening(sales, years.chosen, trials.workshop, least_gain(alone))
         finalists = Finalists(trials, years, screening)
         result = _search_record(own, trials, deals, sharing, screening, finalists)
         if negligible is not None:

@@ -53,7 +53,7 @@ class Choice(NamedTuple):
     level: float = 0.1
     flow_scale: float = 1.0
     all_below: bool = True
-    on_arrival: bool = True
+    on_arrival: bool = False
     cap: float = 0.0
     floor: float = 0.0
     ramp: float = 0.0
@@ -64,8 +64,8 @@ class Choice(NamedTuple):
 
 _STARTS = (
     Choice(weight=0.5),
-    Choice(weight=1),
-    Choice(weight=1, level=1),
+    Choice(weight=1, on_arrival=True),
+    Choice(weight=1, level=1, on_arrival=True),
     Choice(weight=0.75, all_below=False),
     Choice(weight=0.75, as_dealt=True),
     Choice(cap=1.1, breach_charge=0.25),
@@ -75,6 +75,14 @@ _STARTS = (
 )
 STARTING_CHOICES = tuple(
     choice._replace(by_month=by_month) for by_month, choice in product((False, True), _STARTS)
+)
+# For one sale among several. A buyer with ponds of its own is best served by a light hand.
+SINGLE_CHOICES = (
+    Choice(weight=0.25, flow_scale=1.35, all_below=False, by_month=True),
+    Choice(weight=0.25, level=1, on_arrival=True),
+    Choice(weight=0.75, by_month=True),
+    Choice(cap=1.2, breach_charge=0.1, by_month=True),
+    Choice(floor=0.75),
 )
 # The values that each number may take. The search moves it to the next value up or down.
 _VALUES: dict[str, tuple[float, ...]] = {

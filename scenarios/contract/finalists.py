@@ -24,7 +24,6 @@ from tailrace.scenarios.contract.appraisal import (
 )
 from tailrace.scenarios.contract.contract_result import BREACH, LUCK, NO_GAIN, RECOMMENDED
 from tailrace.scenarios.contract.families import Choice
-from tailrace.scenarios.contract.prospects import MIN_GAIN
 from tailrace.scenarios.contract.screening import Screening
 from tailrace.scenarios.contract.study_years import StudyYears
 from tailrace.scenarios.contract.trials import Trials
@@ -61,7 +60,6 @@ class Finalists:
         owners = years.own.model.river.owners
         found = {terms: appraise(terms, owners, each) for terms, each in self._effects.items()}
         self.appraisals = dict(sorted(found.items(), key=lambda item: -item[1].merit))
-        self._least_gain = max(MIN_GAIN * trials.accounts(years.own).outcome.turnover, CENT)
         self.finding, self.leading = self._decide()
 
     def alternatives(self) -> list[StandingTerms]:
@@ -97,7 +95,7 @@ class Finalists:
     def _gains(self, terms: StandingTerms) -> bool:
         """Return whether terms gain more than the grid, or water that is not paid for, explains."""
         drawdown = fmean(self._trials.uncharged_drawdown(y, terms) for y in self._years.chosen)
-        return self.appraisals[terms].gain > max(self._least_gain, drawdown)
+        return self.appraisals[terms].gain > max(self._screening.least_gain, drawdown)
 
     def _may_be_luck(self, terms: StandingTerms) -> bool:
         """Test the gain on the years left out. With too few, hindsight or the days must show it."""
@@ -110,7 +108,7 @@ class Finalists:
         windows = own.assumed.windows
         sees_all_days = windows.days[0].horizon == own.case.steps and not windows.forecast_error
         in_hindsight: Appraisal | None = self._screening.appraisals.get(terms)
-        if sees_all_days or (in_hindsight and in_hindsight.gain > self._least_gain):
+        if sees_all_days or (in_hindsight and in_hindsight.gain > self._screening.least_gain):
             return False
         by_day = owner_days(windows, trials.accounts(own), trials.accounts(own, terms), []).gain
         return not is_above_nothing(by_day.sum(axis=0))

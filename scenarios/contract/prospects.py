@@ -11,6 +11,7 @@ import numpy as np
 
 from tailrace.market.terms.fit_checks import next_buyer
 from tailrace.planning.outlook.hindsight import MOST_BLOCKS, hindsight_gain
+from tailrace.river.schedule import CENT
 from tailrace.river.site import Site
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
@@ -20,9 +21,14 @@ SAMPLE_WEEKS = 12
 WEEK = 7
 
 
+def least_gain(alone: RunAccounts) -> float:
+    """Return what terms must gain, to count as a gain."""
+    return max(MIN_GAIN * alone.outcome.turnover, CENT)
+
+
 def negligible_gain(assumed: Assumptions, alone: RunAccounts) -> float | None:
     """Return what hindsight finds, if that shows that no terms can help. Otherwise return None."""
-    model, least = alone.model, MIN_GAIN * alone.outcome.turnover
+    model, least = alone.model, least_gain(alone)
     if not any(next_buyer(model.river, name) for name in model.sites):
         return None  # nothing is searched in any case
     if any(map(_has_what_hindsight_leaves_out, model.sites.values())):

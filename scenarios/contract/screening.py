@@ -5,7 +5,7 @@ at a time. It is deterministic, and its work is counted in trials. It finds good
 not prove that they are the best.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -23,6 +23,7 @@ from tailrace.scenarios.contract.appraisal import (
 )
 from tailrace.scenarios.contract.families import (
     KINDS_OF_CHANGE,
+    SINGLE_CHOICES,
     STARTING_CHOICES,
     Choice,
     build_terms,
@@ -51,14 +52,18 @@ class Screening:
     Attributes
     ----------
     sales : list of Sale
+    least_gain : float
+        Terms that gain no more than this do not count as a gain.
     appraisals : dict of StandingTerms to Appraisal
         Of all the terms that were tried.
     choices : dict of StandingTerms to tuple of Choice
         What each was made from.
     """
 
-    def __init__(self, sales: list[Sale], years: list[StudyYear], workshop: Workshop) -> None:
-        self.sales = sales
+    def __init__(
+        self, sales: list[Sale], years: list[StudyYear], workshop: Workshop, least_gain: float
+    ) -> None:
+        self.sales, self.least_gain = sales, least_gain
         self.appraisals: dict[StandingTerms, Appraisal] = {}
         self.choices: dict[StandingTerms, Choices] = {}
         self._years, self._workshop = years, workshop
@@ -83,27 +88,24 @@ class Screening:
     def _search(self) -> None:
         count = len(self.sales)
         self._try((choice,) * count for choice in STARTING_CHOICES)
-        # Then see whether the clauses on one sale do as well without those on the others.
-        no_clauses = (Choice(),) * count
-        counted = enumerate(self._best[:MAX_SALES_COUNTED])
-        self._try([_replaced(no_clauses, {index: choice}) for index, choice in counted])
+        if count > 1:
+            best_for_all = self._best[0]
+            self._change_each((Choice(),) * count, lambda _: [best_for_all, *SINGLE_CHOICES])
         max_trials = BASE_TRIALS + TRIALS_PER_FURTHER_SALE * (min(count, MAX_SALES_COUNTED) - 1)
-        while True:
+        while self._best_merit > -np.inf:
             merit_before = self._best_merit
             for kind in KINDS_OF_CHANGE:
                 if len(self.appraisals) >= max_trials:
                     return
-                self._improve(kind)
+                self._change_each(self._best, partial(neighbours, kind=kind))
             if self._best_merit == merit_before:
                 return
 
-    def _improve(self, kind: str) -> None:
-        """Try one kind of change on each sale, and then all those together that were better."""
-        start, least_merit = self._best, self._merit_to_beat()
+    def _change_each(self, start: Choices, options: Callable[[Choice], list[Choice]]) -> None:
+        """Try some changes on one sale at a time, and then the best of each sale together."""
+        least_merit = self._merit(self.terms_of(start))
         changes = [
-            (index, choice)
-            for index, before in enumerate(start)
-            for choice in neighbours(before, kind)
+            (index, choice) for index, before in enumerate(start) for choice in options(before)
         ]
         merits = self._try([_replaced(start, {index: choice}) for index, choice in changes])
         from_worst = [changes[place] for place in np.argsort(merits) if merits[place] > least_merit]
@@ -121,8 +123,11 @@ class Screening:
         return merits
 
     def _merit(self, terms: StandingTerms) -> float:
+        """Return the merit of terms that are worth going on from, and otherwise minus infinity."""
         appraisal = self.appraisals.get(terms)
-        return -np.inf if appraisal is None or appraisal.worsens_breach else appraisal.merit
+        if appraisal is None or appraisal.worsens_breach or appraisal.gain <= self.least_gain:
+            return -np.inf
+        return appraisal.merit
 
     def _merit_to_beat(self) -> float:
         factor = 1 + MIN_IMPROVEMENT if self._best_merit > 0 else 1 - MIN_IMPROVEMENT
