@@ -68,6 +68,9 @@ def _from_format_2(record: Record) -> Record:
 
 def _from_format_3(record: Record) -> Record:
     record = _with_defaults(record, _FIELDS_SINCE_3.get(record["kind"], {}))
+    if record["kind"] == "risk":
+        record["settings"] = _with_defaults(record["settings"], _RISK_SETTINGS_SINCE_3)
+        record["gains"] = [_with_defaults(row, _RISK_GAINS_SINCE_3) for row in record["gains"]]
     return record | {"format": 4}
 
 
@@ -179,7 +182,12 @@ _FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
     "risk": {"period_years": 1.0, "limits": []},
 }
 
-_FIELDS_SINCE_3: dict[str, dict[str, Any]] = {}
+_FIELDS_SINCE_3: dict[str, dict[str, Any]] = {
+    "risk": {"sources": [], "errors": []},
+}
+# Every scenario of a study of risk was a backtest, and all had the same prices.
+_RISK_SETTINGS_SINCE_3 = {"price_years": [None], "price_spread": 0.0, "dry_correlation": 0.0}
+_RISK_GAINS_SINCE_3 = {"price_year": None, "mean_price": None, "full_run": True, "scatter": 0.0}
 
 _MIGRATIONS: dict[int, Callable[[Record], Record]] = {
     1: _from_format_1,

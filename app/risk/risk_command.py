@@ -18,13 +18,28 @@ def risk(
         Path | None, option("FILE", "Or the folder of `contract`. Daily negotiation if absent.")
     ] = None,
     fee: Annotated[
-        float | None, option("X", "A yearly fee, in place of that in the terms.")
+        float | None, option("X", "A yearly fee, in place of those in the terms.")
     ] = None,
     years: Annotated[
         str | None,
         option("YEARS", "How many flow years, from dry to wet; or which: 1996,2001-2010."),
     ] = None,
-    draws: Annotated[int, option("N", "Of the ranges, for each year; 0 keeps them likely.")] = 2,
+    draws: Annotated[
+        int | None, option("N", "Of prices and ranges, for each year; 0 draws nothing.")
+    ] = None,
+    scenarios: Annotated[
+        int | None, option("N", "How many in all, in place of --draws. At least 40 if absent.")
+    ] = None,
+    price_spread: Annotated[
+        float | None,
+        option("X", "Of a year's price level: 0.3 if absent, or 0 with several price years."),
+    ] = None,
+    dry_correlation: Annotated[
+        float, option("R", "Of that level with dryness. Above 0, dry years are dearer.")
+    ] = 0,
+    full_runs: Annotated[
+        int | None, option("N", "The most backtests to run. The other scenarios are estimated.")
+    ] = None,
     period: inputs.LongRunDays,
     planning: DailyPlanning,
     workers: options.WorkersOption = None,
@@ -32,7 +47,7 @@ def risk(
     folder: options.RunOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Find how sure a year's gain is, over many flow years and guesses at the plants."""
+    """Find how sure a year's gain is, over flow years, prices and guesses at the plants."""
     from tailrace.river.case.library import case_with_ranges
 
     chosen = _years(years)
@@ -47,6 +62,10 @@ def risk(
             inflow=flows,
             years=chosen,
             draws=draws,
+            scenarios=scenarios,
+            price_spread=price_spread,
+            dry_correlation=dry_correlation,
+            full_runs=full_runs,
             fee=fee,
             day=period.day,
             days=period.days,

@@ -1,25 +1,28 @@
 """Figures of a study of risk."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from tailrace.app.drawing.style import GREY, Plot, literal, money_label, owner_colours
 from tailrace.app.phrases import percent
-from tailrace.app.risk.risk_description import fee_range, period_of
-from tailrace.scenarios.risk.risk_result import FLOW_YEAR, Risk
+from tailrace.app.risk.risk_description import fee_range, period_of, prices_vary
+from tailrace.scenarios.risk.risk_result import FLOW_YEAR, Risk, net_fees
 
 _MOST_BARS = 8
 _MOST_UPRIGHT_YEARS = 14
 
 
 def plot_years(ax: Axes, result: Risk, owner: str) -> None:
-    """Draw one owner's gain in each flow year, from the driest, with a dot for each draw."""
+    """Draw one owner's gain in each flow year, from the driest, with a dot for each scenario."""
     means, colour = result.years[owner], owner_colours(result.owners)[owner]
     places = {year: place for place, (year, _) in enumerate(means.index)}
-    ax.bar(list(places.values()), means, 0.7, color=colour, alpha=0.75, label=None)
-    if result.settings["draws"]:
+    ax.bar(list(places.values()), means, 0.7, color=colour, alpha=0.55, label=None)
+    if result.scenarios > len(places):
         own = result.gains[result.gains["owner"] == owner]
-        ax.plot(own["year"].fillna(0).map(places), own["gain"], ".", color="black", markersize=4)
+        _draw_scenarios(ax, own["year"].fillna(0).map(places), own)
     axis_label = "Flow year, from the driest"
     crowded = len(places) > _MOST_UPRIGHT_YEARS
     if crowded:
@@ -33,13 +36,42 @@ def plot_years(ax: Axes, result: Risk, owner: str) -> None:
     ax.set_xlabel(axis_label)
 
 
+def plot_prices(ax: Axes, result: Risk, owner: str) -> None:
+    """Draw one owner's gain in each scenario against its mean price."""
+    own = result.gains[result.gains["owner"] == owner]
+    _draw_scenarios(ax, own["mean_price"], own)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.set(title=literal(owner), ylabel=_sum_label("Gain", result))
+    ax.set_xlabel(money_label("Mean price", result.case, " per MWh"))
+
+
+def _draw_scenarios(ax: Axes, places: "pd.Series[float]", own: pd.DataFrame) -> None:
+    """Draw a dot for each of an owner's gains. That of an estimate is hollow."""
+    full = own["full_run"]
+    style: dict[str, Any] = {"color": "black", "markersize": 3, "markeredgewidth": 0.5}
+    if not full.all():
+        estimates = places[~full], own["gain"][~full]
+        ax.plot(*estimates, "o", fillstyle="none", alpha=0.6, label="Estimated", **style)
+        style["label"] = "Run by the hour"
+    ax.plot(places[full], own["gain"][full], "o", **style)
+
+
+def plot_sources(ax: Axes, result: Risk, owner: str) -> None:
+    """Draw how far the prices, the flow year and the plants each move one owner's gain."""
+    own = result.sources[result.sources["owner"] == owner]
+    places = -np.arange(len(own))
+    ax.barh(places, own["deviation"], 0.6, color=owner_colours(result.owners)[owner])
+    ax.set_yticks(places, own["source"].str.capitalize())
+    ax.set(title=literal(owner), xlabel=_sum_label("Standard deviation of the gain", result))
+
+
 def plot_fees(ax: Axes, result: Risk) -> None:
     """Draw each side's chance of a loss against the fee."""
     assert result.terms
     release, colours = result.terms.releases[0], owner_colours(result.owners)
     before = result.gains.pivot_table("before_fee", "scenario", "owner")
     turns = {release.seller: -before[release.seller], release.buyer: before[release.buyer]}
-    fee_in_terms = release.yearly_fee * result.period_years
+    fee_in_terms = net_fees(result.terms, result.period_years)[release.seller]
     every = np.r_[np.concatenate([*turns.values()]), fee_in_terms]
     margin = 0.05 * np.ptp(every) or 1
     for owner, fees in turns.items():
@@ -55,14 +87,17 @@ def plot_fees(ax: Axes, result: Risk) -> None:
 
 def plot_unknowns(ax: Axes, result: Risk, owner: str) -> None:
     """Draw the span of one owner's gain as each unknown goes from low to high."""
-    own = result.sensitivity[result.sensitivity["owner"] == owner].nlargest(_MOST_BARS, "swing")
-    colour = owner_colours(result.owners)[owner]
-    colours = [GREY if unknown == FLOW_YEAR else colour for unknown in own["unknown"]]
+    own = _swings(result, owner).nlargest(_MOST_BARS, "swing")
     places, least = -np.arange(len(own)), own[["at_low", "at_high"]].min(axis="columns")
     ax.use_sticky_edges = False
-    ax.barh(places, own["swing"], 0.6, least, color=colours)
+    ax.barh(places, own["swing"], 0.6, least, color=owner_colours(result.owners)[owner])
     ax.set_yticks(places, [literal(unknown, 32) for unknown in own["unknown"]])
     ax.set(title=literal(owner), xlabel=_sum_label("Gain", result))
+
+
+def _swings(result: Risk, owner: str) -> pd.DataFrame:
+    table = result.sensitivity
+    return table[(table["owner"] == owner) & (table["unknown"] != FLOW_YEAR)]
 
 
 def _sum_label(what: str, result: Risk) -> str:
@@ -74,7 +109,23 @@ PLOTS = {
         plot_years,
         lambda result: result.owners,
         lambda _: (8, 2.4),
-        caption="The gain in each flow year, after all payments. Any dots are single draws.",
+        caption="The mean gain in each flow year, after all payments. Any dots are its scenarios.",
+    ),
+    "prices": Plot(
+        plot_prices,
+        lambda result: result.owners,
+        lambda _: (8, 2.4),
+        when=lambda result, _: prices_vary(result),
+        caption="The gain in each scenario, against its mean price.",
+    ),
+    "sources": Plot(
+        plot_sources,
+        lambda result: result.sources["owner"],
+        lambda _: (8, 1.5),
+        when=lambda result, owner: (
+            result.sources["source"].nunique() > 1 and result.sources_of(owner)
+        ),
+        caption="What matters most: the spread that each would leave, if all else were known.",
     ),
     "fees": Plot(
         plot_fees,
@@ -85,7 +136,7 @@ PLOTS = {
     "unknowns": Plot(
         plot_unknowns,
         lambda result: result.sensitivity["owner"],
-        when=lambda result, _: result.settings["draws"],
+        when=lambda result, owner: not _swings(result, owner).empty,
         caption="The gain as each unknown goes from its 10th to its 90th percentile.",
     ),
 }

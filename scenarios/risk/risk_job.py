@@ -1,32 +1,27 @@
-"""The scenarios of a study of risk: what each one is, how it is run, and the tables that they make.
-
-The first scenarios vary one unknown at a time, in the middle year. The rest cross each flow year
-with draws of all the unknowns. Draws come in mirrored pairs, so that the mean of a year's pair is
-close to what that year gives by itself.
-"""
+"""Run the scenarios of a study of risk: by the hour as backtests, or on the coarse model."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from tailrace.core.errors import InfeasibleError, InputError, TailraceWarning
-from tailrace.core.results import Columns, frame, rows_of
+from tailrace.core.results import Columns, rows_of
+from tailrace.market.contracts.payments import incomes
+from tailrace.market.deal_pricing import changed_handovers, choose_sellers, price_deal
+from tailrace.market.rules.deal_rules import Geometric
+from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
+from tailrace.planning.outlook.hindsight import Hindsight, HindsightRun, interests_differ
 from tailrace.river.case.schema import Case
-from tailrace.river.case.value_types import split_quantity
+from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest import licence_limits
 from tailrace.scenarios.backtest.backtesting import backtest
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.risk.flow_years import FlowYear
-from tailrace.scenarios.risk.risk_result import FLOW_YEAR, TABLES
-from tailrace.scenarios.risk.scenario_cases import ScenarioCases, Unknown
+from tailrace.scenarios.risk.scenario_cases import ScenarioCases
+from tailrace.scenarios.risk.scenario_plan import Scenario, ScenarioPlan
 from tailrace.scenarios.runs.executors import Row
 
-LOW, HIGH = 0.1, 0.9  # the quantiles between which an unknown is varied by itself
 COLUMNS: Columns = {
     "scenario": int,
     "owner": str,
@@ -38,159 +33,106 @@ COLUMNS: Columns = {
 }
 
 
-class Scenario(NamedTuple):
-    """A flow year, and the quantile of some unknowns, by their index. The rest are likely values.
-
-    `draw` is None in a scenario that varies only one unknown.
-    """
-
-    flows: FlowYear
-    draw: int | None
-    chances: dict[int, float]
-
-
 @dataclass(frozen=True, eq=False)
 class RiskJob:
-    """One study. A draw depends only on the seed, its year and its number.
+    """Some scenarios of one study, and how they are run.
 
     Attributes
     ----------
+    cases : ScenarioCases
+    plan : ScenarioPlan
     terms : StandingTerms or None
         Without their fees, which change no plan.
     planning : DailyPlanning
+    by_the_hour : bool
+    probes : bool
+        Whether a number stands for one of the plan's probes, and not for one of its scenarios.
+    sample : list of int or None
+        The scenarios that the numbers stand for, if they are not taken in order.
     """
 
     columns = COLUMNS
     all_plugins = ()
 
     cases: ScenarioCases
+    plan: ScenarioPlan
     terms: StandingTerms | None
-    years: list[FlowYear]
-    unknowns: list[Unknown]
     planning: DailyPlanning
+    by_the_hour: bool = True
+    probes: bool = False
+    sample: list[int] | None = None
 
     def scenario(self, number: int) -> Scenario:
-        """Return what a scenario's number stands for."""
-        one_at_a_time = 2 * len(self.unknowns)
-        if number < one_at_a_time:
-            middle = self.years[len(self.years) // 2]
-            index, is_high = divmod(number, 2)
-            return Scenario(middle, None, {index: HIGH if is_high else LOW})
-        draw, year_index = divmod(number - one_at_a_time, len(self.years))
-        flows = self.years[year_index]
-        pair, is_mirrored = divmod(draw, 2)
-        rng = np.random.default_rng([self.planning.seed, flows.year or 0, pair])
-        chances = rng.random(len(self.unknowns))
-        if is_mirrored:
-            chances = 1 - chances
-        return Scenario(flows, draw, dict(enumerate(chances.tolist())))
+        """Return what a number stands for."""
+        if self.probes:
+            return self.plan.probe(number)
+        return self.plan.scenario(self.sample[number] if self.sample else number)
 
     def case_of(self, scenario: Scenario) -> Case:
         """Return the river of a scenario."""
         values: dict[str, dict[str, Any]] = {}
         for index, chance in scenario.chances.items():
-            unknown = self.unknowns[index]
+            unknown = self.plan.unknowns[index]
             values.setdefault(unknown.plant, {})[unknown.range.key] = unknown.value(chance)
-        return self.cases.case(scenario.flows, values)
+        with warnings.catch_warnings(action="ignore", category=TailraceWarning):
+            return self.plan.prices.put_in(self.cases.case(scenario.flows, values), scenario.prices)
 
     def rows(self, number: int) -> list[Row]:
         """Run a scenario alone and agreed. Return a row for each owner and each broken limit."""
+        run = self._backtest if self.by_the_hour else self._coarse_run
         try:
             with warnings.catch_warnings(action="ignore", category=TailraceWarning):
-                case = self.case_of(self.scenario(number))
-                run = backtest(case, terms=self.terms, workers=1, **vars(self.planning))
+                rows = run(self.scenario(number))
         except (InfeasibleError, InputError) as error:
-            return [{"scenario": number, "breaches": 0, "error": str(error)}]
-        owners: list[Row] = [
-            {
-                "scenario": number,
-                "owner": owner,
-                "alone": alone,
-                "before_fee": run.agreed.owners[owner] - alone,
-                "breaches": len(run.breaches),
-            }
-            for owner, alone in run.alone.owners.items()
-        ]
+            rows = [{"error": str(error)}]
+        return [{"scenario": number, **row} for row in rows]
+
+    def _backtest(self, scenario: Scenario) -> list[Row]:
+        planning = self.plan.prices.planning_for(self.planning, scenario.prices)
+        run = backtest(self.case_of(scenario), terms=self.terms, workers=1, **vars(planning))
+        owners = _owner_rows(run.alone.owners, run.agreed.owners)
         limits = rows_of(licence_limits.licence_limits(run))
-        return [*owners, *({"scenario": number, **row} for row in limits)]
+        return [*(row | {"breaches": len(run.breaches)} for row in owners), *limits]
 
-
-def tables_of(
-    job: RiskJob, results: pd.DataFrame, periods: float, net_fees: Mapping[str, float]
-) -> dict[str, pd.DataFrame]:
-    """Return the tables of a `Risk` from the rows of its scenarios.
-
-    A run lasts some `periods`, and each sum is the mean of one. So are the `net_fees`.
-    """
-    scenarios = {number: job.scenario(number) for number in results["scenario"].unique().tolist()}
-    gains: list[Row] = []
-    failures: list[Row] = []
-    limits: list[Row] = []
-    one_at_a_time: dict[tuple[int, str], float] = {}  # the gain, by scenario and owner
-    for row in rows_of(results):
-        scenario = scenarios[row["scenario"]]
-        row.update(year=scenario.flows.year, wetness=scenario.flows.wetness, draw=scenario.draw)
-        if row["error"] is not None:
-            failures.append(row)
-            continue
-        if row["limit"] is not None:
-            if scenario.draw is not None:
-                limits.append(row)
-            continue
-        row["alone"] /= periods
-        row["before_fee"] /= periods
-        row["gain"] = row["before_fee"] + net_fees.get(row["owner"], 0.0)
-        if scenario.draw is None:
-            one_at_a_time[row["scenario"], row["owner"]] = row["gain"]
+    def _coarse_run(self, scenario: Scenario) -> list[Row]:
+        case = self.case_of(scenario)
+        if case.boundary != "open":
+            case = case.replace(boundary="open")
+        hindsight = Hindsight(case.compile())
+        alone = hindsight.run()
+        if self.terms is None:
+            agreed = _incomes_with_deals(hindsight, alone)
         else:
-            gains.append(row)
-
-    draws = []
-    for number, scenario in scenarios.items():
-        for index, chance in scenario.chances.items():
-            unknown = job.unknowns[index]
-            draws.append((number, unknown.name, chance, _value_text(unknown, chance)))
-
-    gain_table = frame(gains, TABLES["gains"])
-    sensitivity = [*_sensitivity_to_year(gain_table), *_sensitivity_to_unknowns(job, one_at_a_time)]
-    return {
-        "gains": gain_table,
-        "sensitivity": frame(sensitivity, TABLES["sensitivity"]),
-        "draws": frame(draws, TABLES["draws"]),
-        "failures": frame(failures, TABLES["failures"]),
-        "limits": frame(limits, TABLES["limits"]),
-    }
+            agreed = _incomes_under(self.terms, case, hindsight)
+        return _owner_rows(hindsight.model.river.by_owner(alone.revenue), agreed)
 
 
-def _sensitivity_to_year(gains: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
-    for owner, own in gains.groupby("owner", sort=False):
-        means = own.groupby("year")["gain"].mean()
-        if len(means) > 1:
-            poor, good = np.quantile(means, [LOW, HIGH])
-            yield FLOW_YEAR, owner, "a poor one", "a good one", poor, good, abs(good - poor)
+def _owner_rows(alone: Mapping[str, float], agreed: Mapping[str, float]) -> list[Row]:
+    return [
+        {"owner": owner, "alone": income, "before_fee": agreed[owner] - income}
+        for owner, income in alone.items()
+    ]
 
 
-def _sensitivity_to_unknowns(
-    job: RiskJob, gains: Mapping[tuple[int, str], float]
-) -> Iterator[tuple[Any, ...]]:
-    """Pair each scenario that has an unknown low with the next, which has it high."""
-    for (number, owner), at_low in gains.items():
-        index, is_high = divmod(number, 2)
-        if is_high or (number + 1, owner) not in gains:
-            continue
-        at_high = gains[number + 1, owner]
-        unknown = job.unknowns[index]
-        low, high = _value_text(unknown, LOW), _value_text(unknown, HIGH)
-        yield unknown.name, owner, low, high, at_low, at_high, abs(at_high - at_low)
+def _incomes_under(terms: StandingTerms, case: Case, hindsight: Hindsight) -> dict[str, float]:
+    contract = contract_under(terms, case)
+    by_plant = {release.plant: contract.terms(release.plant) for release in terms.releases}
+    run = hindsight.run({name: price for name, price in by_plant.items() if price is not None})
+    revenue = hindsight.model.river.by_owner(run.revenue)
+    return incomes(revenue, contract.settle(run.release_m3s))
 
 
-def _value_text(unknown: Unknown, chance: float) -> str:
-    """Return a drawn value, or the mean of a drawn series, to three figures and with its unit."""
-    value = unknown.value(chance)
-    if isinstance(value, str):
-        quantity = split_quantity(value)
-        value = quantity[0] if quantity else np.nan
-    elif isinstance(value, dict):
-        value = value["values"]
-    rounded = float(f"{np.mean(value):.3g}")
-    return f"{rounded:,.12g} {unknown.unit}".strip()
+def _incomes_with_deals(hindsight: Hindsight, alone: HindsightRun) -> dict[str, float]:
+    """Run the river as one, and pay for the whole run as one deal, as a backtest does."""
+    river = hindsight.model.river
+    joint = hindsight.run(together=river.owners) if interests_differ(river) else alone
+    stores = {name: site.stores for name, site in hindsight.model.sites.items()}
+    income = river.by_owner(joint.revenue)
+    for plants in river.basins():
+        gains = river.by_owner({name: joint.revenue[name] - alone.revenue[name] for name in plants})
+        before_m3s = {name: alone.release_m3s[name] for name in plants}
+        handovers = changed_handovers(river, stores, before_m3s, joint.release_m3s)
+        sellers = choose_sellers(river, gains, handovers, CENT)
+        for owner, amount in price_deal(Geometric(), gains, sellers, CENT).items():
+            income[owner] += amount
+    return income

@@ -13,8 +13,10 @@ from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest import licence_limits
 
-FLOW_YEAR = "the flow year"
-PERCENTILES = (5, 10, 50, 90, 95)
+PRICES, FLOW_YEAR, PLANTS = "the prices", "the flow year", "the plants"
+SCENARIOS_FOR = {"p05": 40, "p10": 20, "p50": 4, "p90": 20, "p95": 40}
+"""How many scenarios each percentile needs, for two of them to lie beyond it."""
+
 TABLES: dict[str, Columns] = {
     "gains": {
         "scenario": int,
@@ -25,8 +27,13 @@ TABLES: dict[str, Columns] = {
         "alone": float,
         "before_fee": float,
         "gain": float,
-        "breaches": int,
+        "breaches": int | None,
+        "price_year": int | None,
+        "mean_price": float | None,
+        "full_run": bool,
+        "scatter": float,
     },
+    "sources": {"source": str, "owner": str, "deviation": float},
     "sensitivity": {
         "unknown": str,
         "owner": str,
@@ -36,8 +43,9 @@ TABLES: dict[str, Columns] = {
         "at_high": float,
         "swing": float,
     },
+    "errors": {"owner": str | None, "of_one": float, "of_mean": float},
     "draws": {"scenario": int, "unknown": str, "chance": float, "value": str},
-    "failures": {"scenario": int, "year": int | None, "error": str},
+    "failures": {"scenario": int | None, "year": int | None, "error": str},
     "limits": {"scenario": int, "year": int | None, **licence_limits.COLUMNS},
 }
 
@@ -49,7 +57,7 @@ class Risk(Result):
     Attributes
     ----------
     case : Case
-        With the likely values, in the middle flow year.
+        With the likely values, in the middle flow year and at the middle prices.
     terms : StandingTerms or None
         None for daily negotiation.
     settings : dict
@@ -59,12 +67,20 @@ class Risk(Result):
         The years that the sums are for. That part of a yearly fee is counted in.
     gains : pandas.DataFrame
         By scenario and owner. `wetness` is the year's inflow, as a part of the mean of all years.
+        A row that is no `full_run` is an estimate. Its gains include a `scatter`, like that of the
+        full runs around their estimates, and its `breaches` are not known.
     sensitivity : pandas.DataFrame
         By unknown and owner: the gain with that unknown at its 10th and its 90th percentile, and
         the rest as likely. For the flow year, it is those percentiles of the years' mean gains.
     draws, failures : pandas.DataFrame
     limits : pandas.DataFrame
-        By scenario, each licence limit that is broken alone or agreed.
+        By full run, each licence limit that is broken alone or agreed.
+    sources : pandas.DataFrame
+        By owner, for each of the prices, the flow year and the plants that varies: the standard
+        deviation of the gain that would be left if the two others were known.
+    errors : pandas.DataFrame
+        By owner, and with no owner for the river: the standard error of one estimated gain, and
+        that of the mean gain. It is empty if all scenarios are full runs.
 
     Examples
     --------
@@ -75,7 +91,7 @@ class Risk(Result):
     """
 
     COLUMNS = TABLES
-    DERIVED = ("scenarios", "failed", "gain", "owners", "matters_most")
+    DERIVED = ("scenarios", "full_runs", "failed", "percentiles", "gain", "owners", "matters_most")
 
     case: Case
     terms: StandingTerms | None
@@ -87,15 +103,27 @@ class Risk(Result):
     draws: pd.DataFrame
     failures: pd.DataFrame
     limits: pd.DataFrame
+    sources: pd.DataFrame
+    errors: pd.DataFrame
 
     @property
     def scenarios(self) -> int:
-        """How many combinations of a flow year and a draw the percentiles rest on."""
+        """How many combinations of flows, prices and plants the figures rest on."""
         return int(self.gains["scenario"].nunique())
 
     @property
+    def full_runs(self) -> int:
+        """How many of them were run by the hour. Only these show breaches of licence limits."""
+        return int(self.gains["scenario"][self.gains["full_run"]].nunique())
+
+    @property
+    def percentiles(self) -> list[str]:
+        """Those that there are scenarios enough for, such as `p10`. Quote no others."""
+        return [name for name, needed in SCENARIOS_FOR.items() if self.scenarios >= needed]
+
+    @property
     def failed(self) -> int:
-        """How many scenarios could not be run."""
+        """How many runs could not be run."""
         return len(self.failures)
 
     @property
@@ -105,7 +133,7 @@ class Risk(Result):
 
     @property
     def gain(self) -> dict[str, float]:
-        """The river's gain: its `mean`, percentiles such as `p10`, and `loss_chance`."""
+        """The river's gain: `mean`, `least`, `most`, percentiles such as `p10`, `loss_chance`."""
         return _spread(self.by_owner.sum(axis="columns"))
 
     @property
@@ -117,16 +145,35 @@ class Risk(Result):
     def years(self) -> pd.DataFrame:
         """Each owner's mean gain (columns) by flow year and wetness, from the driest."""
         table = self.gains.fillna({"year": 0})
+        table["gain"] -= table["scatter"]
         table = table.pivot_table("gain", ["year", "wetness"], "owner", sort=False)
         return table.sort_index(level="wetness")
 
     @property
     def matters_most(self) -> dict[str, str]:
-        """By owner, the unknown that moves its gain most."""
-        ranked = self.sensitivity[self.sensitivity["swing"] > CENT].sort_values(
-            "swing", kind="stable"
-        )
-        return dict(zip(ranked["owner"], ranked["unknown"], strict=True))
+        """By owner, what moves its gain most: the prices, the flow year, or one of the unknowns.
+
+        It is the unknown with the widest swing if the plants together are the largest source.
+        """
+        most = {}
+        for owner in self.gains["owner"].unique():
+            swings = self.sensitivity[self.sensitivity["owner"] == owner]
+            swings = swings[swings["swing"] > CENT].set_index("unknown")["swing"]
+            source = next(iter(self.sources_of(owner)), None)
+            if source == PLANTS:
+                swings = swings.drop(FLOW_YEAR, errors="ignore")
+                most[owner] = PLANTS if swings.empty else str(swings.idxmax())
+            elif source:
+                most[owner] = source
+            elif self.sources.empty and not swings.empty:
+                most[owner] = str(swings.idxmax())
+        return most
+
+    def sources_of(self, owner: str) -> dict[str, float]:
+        """Return the `deviation` of each source that moves an owner's gain, the largest first."""
+        own = self.sources[(self.sources["owner"] == owner) & (self.sources["deviation"] > CENT)]
+        own = own.sort_values("deviation", ascending=False, kind="stable")
+        return dict(zip(own["source"], own["deviation"], strict=True))
 
     def loss_chance(self, fee: float) -> dict[str, float]:
         """Return the part of the scenarios in which each owner loses, at another yearly fee.
@@ -134,31 +181,51 @@ class Risk(Result):
         Parameters
         ----------
         fee : float
-            From the buyer to the seller, as the key ``yearly_fee`` has it: a shorter run pays its
-            part. The terms must be on one release.
+            From the buyer to the seller of the first release, in place of all fees of the terms,
+            which must have only those two parties. A shorter run pays its part.
         """
-        if self.terms is None or len(self.terms.fee_clauses) > 1:
-            raise InputError("`fee` needs terms on one release. Change the fees in their file.")
-        release = self.terms.releases[0]
-        table = self.by_owner
-        more = (fee - release.yearly_fee) * self.period_years
-        table[release.seller] += more
-        table[release.buyer] -= more
+        terms = with_net_fee(self.terms, fee)
+        table = self.gains.pivot_table("before_fee", "scenario", "owner", sort=False)
+        for owner, received in net_fees(terms, self.period_years).items():
+            table[owner] += received
         return {str(owner): _spread(gains)["loss_chance"] for owner, gains in table.items()}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file."""
         owners = pd.DataFrame(self.owners).T.reset_index(names="owner")
+        owners = owners.drop(columns=list(SCENARIOS_FOR.keys() - self.percentiles))
         return {"owners": owners, **Result.tables(self)}
 
     def __repr__(self) -> str:
         return f"Risk({self.case.name!r}, {self.scenarios} scenarios, gain={self.gain['mean']:.0f})"
 
 
+def with_net_fee(terms: StandingTerms | None, fee: float) -> StandingTerms:
+    """Return the terms of two parties with one yearly fee, on their first release."""
+    if terms is None or len(terms.parties) > 2:
+        raise InputError(
+            "`fee` needs `terms` between two parties. With more, put the fees in their file."
+        )
+    return terms.without_fees().with_fees({terms.releases[0].plant: fee})
+
+
+def net_fees(terms: StandingTerms | None, years: float) -> dict[str, float]:
+    """Return the fees that each party receives in some years, less those that it pays."""
+    if terms is None:
+        return {}
+    net = dict.fromkeys(terms.parties, 0.0)
+    for clause in terms.fee_clauses:
+        net[clause.seller] += clause.yearly_fee * years
+        net[clause.buyer] -= clause.yearly_fee * years
+    return net
+
+
 def _spread(gains: "pd.Series[float]") -> dict[str, float]:
-    percentiles = {f"p{at:02}": float(np.percentile(gains, at)) for at in PERCENTILES}
+    percentiles = {name: float(np.percentile(gains, int(name[1:]))) for name in SCENARIOS_FOR}
     return {
         "mean": float(gains.mean()),
+        "least": float(gains.min()),
         **percentiles,
+        "most": float(gains.max()),
         "loss_chance": float((gains < -CENT).mean()),
     }

@@ -36,7 +36,7 @@ from tailrace.scenarios.over_dates import (
     record_shapes,
     record_with_shapes,
 )
-from tailrace.scenarios.risk.flow_years import FlowYear, Years, flow_years
+from tailrace.scenarios.risk.flow_years import FlowYear, Years, flow_years, in_year_of_history
 from tailrace.series.timeseries import TimeSeries
 
 _WHOLE_NUMBERS = (int, get_args(Counts)[-1])  # what marks a count, and a series of counts
@@ -126,7 +126,10 @@ class ScenarioCases:
         """Return the case in a flow year, with values by plant and key for some of its ranges."""
         drawn = with_drawn(self.written, values)
         plants = [self._on_study_dates(plant, flows) for plant in drawn.plants]
-        return with_flow_year(self.dated.replace(plants=plants), flows.year)
+        case = self.dated.replace(plants=plants)
+        if flows.from_history:
+            return in_year_of_history(case, flows)
+        return with_flow_year(case, flows.year)
 
     def _on_study_dates(self, drawn: Plant, flows: FlowYear) -> dict[str, Any]:
         """Return the keys of a drawn plant on the study's dates, with the year's inflow."""

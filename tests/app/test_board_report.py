@@ -22,13 +22,14 @@ TERMS = tailrace.StandingTerms(releases=[SALE | {"limits": [{"cap": 2}], "breach
 def risk_of(up, down, days=365):
     """Return a study in which the owners have these gains, after the fee, in successive years."""
     years = days / 365
+    full_run = 0, None, 40.0, True, 0.0
     rows = [
-        (number, 2000 + number, 1 + number / 10, 0, owner, 1000.0, gain - fee, gain, 0)
+        (number, 2000 + number, 1 + number / 10, 0, owner, 1000.0, gain - fee, gain, *full_run)
         for number, gains in enumerate(zip(up, down, strict=True))
         for owner, gain, fee in zip(("Up", "Down"), gains, (100 * years, -100 * years), strict=True)
     ]
     tables = {name: frame(rows if name == "gains" else [], TABLES[name]) for name in TABLES}
-    settings = {"years": list(range(len(up))), "draws": 0}
+    settings = {"years": list(range(len(up))), "draws": 0, "price_years": [None], "price_spread": 0}
     return tailrace.Risk(peaking_river(days), TERMS, settings, [], years, **tables)
 
 

@@ -281,7 +281,7 @@ def test_risk_answers_a_narrow_range_as_its_point(path, name, settings):
     if "season" in path:
         lake["season"] = {"inflow": 3}
     narrow, point = (
-        tailrace.risk(case, workers=1, **settings[name]).owners
+        tailrace.risk(case, draws=1, price_spread=0, workers=1, **settings[name]).owners
         for case in (with_value(lake, path, around(1e-9)), river(lake))
     )
     assert point["Down"]["mean"] > 0
@@ -291,7 +291,7 @@ def test_risk_answers_a_narrow_range_as_its_point(path, name, settings):
 
 def test_a_range_that_has_nothing_to_scale_is_named():
     lake = {"inflow": 2, "season": {"inflow": around(0.5)(2)}, "volume": POND, **RATED}
-    notes = tailrace.risk(river(lake), draws=1, workers=1).notes
+    notes = tailrace.risk(river(lake), draws=1, price_spread=0, workers=1).notes
     assert any("lake: season.inflow changes nothing" in note for note in notes)
 
 

@@ -95,7 +95,7 @@ def test_a_shareholders_fee_accrues_by_the_hour_in_statements_and_in_risk():
     statement = settle(terms, {"lake": 8 * [1]}, case=case)
     assert owed(statement) == {("Fund", "Down"): 48} and workbook(statement)
     assert backtest(case, terms=terms).owners["gain"].tolist() == pytest.approx([0, 48, -48])
-    gains = tailrace.risk(case, terms, workers=1).gains.set_index("owner")["gain"]
+    gains = tailrace.risk(case, terms, draws=0, workers=1).gains.set_index("owner")["gain"]
     assert gains.to_dict() == pytest.approx({"Up": 0, "Down": 48, "Fund": -48})
 
 
