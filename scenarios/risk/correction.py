@@ -16,7 +16,7 @@ import pandas as pd
 
 from tailrace.core.arrays import Floats
 
-_RIDGE = 1.0  # as if one more full run had shown that the coarse model's slopes are right
+_RIDGE = 6.0  # as if this many more full runs had shown that the coarse slopes are right
 _ROUNDING = 1e-9  # of the largest sum; a smaller spread is no regressor
 
 

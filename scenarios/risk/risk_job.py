@@ -22,6 +22,7 @@ from tailrace.scenarios.risk.scenario_cases import ScenarioCases
 from tailrace.scenarios.risk.scenario_plan import Scenario, ScenarioPlan
 from tailrace.scenarios.runs.executors import Row
 
+_MOST_BLOCKS = 4_500  # a year goes by the week; by the day, its corrected gains are no better
 COLUMNS: Columns = {
     "scenario": int,
     "owner": str,
@@ -98,7 +99,7 @@ class RiskJob:
         case = self.case_of(scenario)
         if case.boundary != "open":
             case = case.replace(boundary="open")
-        hindsight = Hindsight(case.compile())
+        hindsight = Hindsight(case.compile(), _MOST_BLOCKS)
         alone = hindsight.run()
         if self.terms is None:
             agreed = _incomes_with_deals(hindsight, alone)
