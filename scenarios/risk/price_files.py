@@ -56,10 +56,14 @@ def study_days(
     if times and covers_a_year(case):
         own_first, own_last = first or times[0].date(), times[-2].date()
         if times[0].date() <= own_first <= own_last:
-            left = min((own_last - own_first).days + 1, _days_in_year_from(own_first))
-            return StudyDays(None, own_first, days or left)
+            return StudyDays(None, own_first, days or _up_to_a_year(own_first, own_last))
     first = first or _years_of(prices, min(prices.days))[-1]
-    return StudyDays(prices, first, days or _days_in_year_from(first))
+    return StudyDays(prices, first, days or _up_to_a_year(first, max(prices.days)))
+
+
+def _up_to_a_year(first: date, last: date) -> int:
+    """Return how many days there are from one to another, at least one and at most a year's."""
+    return min(max((last - first).days + 1, 1), _days_in_year_from(first))
 
 
 def price_years_in(prices: TimeSeries, case: Case) -> dict[int | None, Floats]:

@@ -83,7 +83,10 @@ def tables_of(
         "sensitivity": [*_sensitivity_to_year(gain_table), *_sensitivity_to_unknowns(plan, probes)],
         "errors": errors,
         "draws": _draws(plan, scenarios),
-        "failures": [*with_years(failures), *failed_probes],
+        "failures": [
+            *with_years(failures[~failures["scenario"].isin(gains.index)]),
+            *failed_probes,
+        ],
         "limits": with_years(runs.full[runs.full["limit"].notna()]),
     }
     return {"gains": gain_table} | {name: frame(others[name], TABLES[name]) for name in others}

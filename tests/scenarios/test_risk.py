@@ -189,6 +189,13 @@ def test_estimates_lie_within_their_error_of_the_full_runs(terms):
     assert tailrace.load("saved").gains.equals(gains)
 
 
+def test_a_study_of_the_prices_alone_says_so():
+    certain_plants()
+    result = study(years=1, scenarios=6, full_runs=4)
+    assert (result.scenarios, result.full_runs, result.matters_most["Down"]) == (6, 4, "the prices")
+    assert what_matters(result, "Down").startswith("Only the prices")
+
+
 def test_few_scenarios_get_no_percentiles():
     result = study(draws=0, years=3)
     assert result.percentiles == [] and "p10" not in result.tables()["owners"]

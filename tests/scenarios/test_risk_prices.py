@@ -19,9 +19,9 @@ ZONE = "Europe/Oslo"
 MILL = {"name": "mill", "inflow": 1, "max_flow": 2, "energy_equivalent": 1}
 
 
-def river(prices, start="2025-03-10", step_minutes=60, **mill):
-    keys = {"start": start, "timezone": ZONE, "step_minutes": step_minutes, "boundary": "open"}
-    return tailrace.Case(**keys, prices={"energy": list(prices)}, plants=[MILL | mill])
+def river(market, start="2025-03-10", **mill):
+    keys = {"start": start, "timezone": ZONE, "currency": "EUR", "boundary": "open"}
+    return tailrace.Case(**keys, prices={"energy": list(market)}, plants=[MILL | mill])
 
 
 def drawn(case, spread=0.3, correlation=0.0, forward=None):
@@ -34,7 +34,7 @@ def hours(first, count):
 
 def coded(times):
     """Return prices that tell the year, the weekday and the hour."""
-    return np.asarray(1000 * (times.year - 2020) + 100 * times.weekday + times.hour, float)
+    return np.asarray(1000 * (times.year - 2020) + 100 * times.day_of_week + times.hour, float)
 
 
 @pytest.fixture(scope="module")
@@ -57,6 +57,7 @@ def test_a_case_of_a_year_keeps_its_dates_and_a_long_run_is_one_price_year(two_y
     year, day = river(np.ones(8760), "2025-05-01"), river(np.ones(24))
     assert str(study_days(year, two_years, None, None).day) == "2025-05-01"
     assert str(study_days(day, two_years, None, None).day) == "2022-01-01"
+    assert study_days(day, two_years, "2022-12-01", None).days == 31
     assert has_price_years(two_years, None) and not has_price_years(two_years, 730)
 
 
