@@ -44,8 +44,7 @@ def _from_format_1(record: Record) -> Record:
     record = _with_defaults(record, _FIELDS_SINCE_1.get(kind, {}))
     if kind in _SETTINGS_SINCE_1:
         record["settings"] = _with_defaults(record["settings"], _SETTINGS_SINCE_1[kind])
-    for table, columns in _COLUMNS_SINCE_1.get(kind, {}).items():
-        record[table] = [_with_defaults(row, dict.fromkeys(columns)) for row in record[table]]
+    record = _with_columns(record, _COLUMNS_SINCE_1.get(kind, {}))
     if kind == "comparison" and record["stability"] is None:
         record["stability"] = [_stability_from_core(row, record) for row in record["verdicts"]]
     if kind == "backtest" and record["terms"] is None:
@@ -71,11 +70,24 @@ def _from_format_3(record: Record) -> Record:
     if record["kind"] == "risk":
         record["settings"] = _with_defaults(record["settings"], _RISK_SETTINGS_SINCE_3)
         record["gains"] = [_with_defaults(row, _RISK_GAINS_SINCE_3) for row in record["gains"]]
+    if record["kind"] == "contract":
+        record = _with_columns(record, _CONTRACT_COLUMNS_SINCE_3)
+        record["finding"] = "recommended" if record["terms"] else "no gain"
+        if record["out_of_sample"]:  # it was tested on the second half of its days
+            record["out_of_sample"] |= {"years": [], "error": None}
     return record | {"format": 4}
 
 
 def _with_defaults(stored: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     return stored | {key: deepcopy(defaults[key]) for key in defaults if key not in stored}
+
+
+def _with_columns(record: Record, added: dict[str, list[str]]) -> Record:
+    """Return a record whose tables have some more columns, with None in them."""
+    return record | {
+        table: [_with_defaults(row, dict.fromkeys(columns)) for row in record[table]]
+        for table, columns in added.items()
+    }
 
 
 def _stability_from_core(verdict: dict[str, Any], comparison: Record) -> dict[str, Any]:
@@ -183,11 +195,16 @@ _FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
 }
 
 _FIELDS_SINCE_3: dict[str, dict[str, Any]] = {
+    "contract": {"flow_years": [], "limits": []},
     "risk": {"sources": [], "errors": []},
 }
 # Every scenario of a study of risk was a backtest, and all had the same prices.
 _RISK_SETTINGS_SINCE_3 = {"price_years": [None], "price_spread": 0.0, "dry_correlation": 0.0}
 _RISK_GAINS_SINCE_3 = {"price_year": None, "mean_price": None, "full_run": True, "scatter": 0.0}
+_CONTRACT_COLUMNS_SINCE_3 = {
+    "candidates": ["mean_gain", "money_moved"],
+    "trials": ["hourly_gain", "worsens_breach"],
+}
 
 _MIGRATIONS: dict[int, Callable[[Record], Record]] = {
     1: _from_format_1,
