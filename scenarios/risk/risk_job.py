@@ -117,8 +117,7 @@ def _owner_rows(alone: Mapping[str, float], agreed: Mapping[str, float]) -> list
 
 def _incomes_under(terms: StandingTerms, case: Case, hindsight: Hindsight) -> dict[str, float]:
     contract = contract_under(terms, case)
-    by_plant = {release.plant: contract.terms(release.plant) for release in terms.releases}
-    run = hindsight.run({name: price for name, price in by_plant.items() if price is not None})
+    run = hindsight.run(contract.incentives())
     revenue = hindsight.model.river.by_owner(run.revenue)
     return incomes(revenue, contract.settle(run.release_m3s))
 
