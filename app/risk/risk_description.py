@@ -331,9 +331,12 @@ def _on_estimates(result: Risk) -> list[str]:
     among = ""
     if len(result.years) > 1 and not driest.empty:
         among = f", among them the study's driest year, {driest['year'].iloc[0]}"
+    rough = ""
+    if result.full_runs < FEW_SCENARIOS:
+        rough = " With so few full runs, the true errors may be much larger."
     return [
         f"Of the {result.scenarios:,} scenarios, {result.full_runs:,} were run by the hour, and "
         "they correct a coarse model of the rest. That leaves the river's gain with a standard "
-        f"error of {one} in one scenario, and of {mean} in the mean.",
+        f"error of {one} in one scenario, and of {mean} in the mean.{rough}",
         f"Breaches of licence limits are known only from those {result.full_runs:,}{among}.",
     ]
