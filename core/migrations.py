@@ -67,6 +67,9 @@ def _from_format_2(record: Record) -> Record:
 
 def _from_format_3(record: Record) -> Record:
     record = _with_defaults(record, _FIELDS_SINCE_3.get(record["kind"], {}))
+    if record["kind"] == "risk":
+        record["settings"] = _with_defaults(record["settings"], _RISK_SETTINGS_SINCE_3)
+        record["gains"] = [_with_defaults(row, _RISK_GAINS_SINCE_3) for row in record["gains"]]
     if record["kind"] == "contract":
         record = _with_columns(record, _CONTRACT_COLUMNS_SINCE_3)
         record["finding"] = "recommended" if record["terms"] else "no gain"
@@ -193,7 +196,11 @@ _FIELDS_SINCE_2: dict[str, dict[str, Any]] = {
 
 _FIELDS_SINCE_3: dict[str, dict[str, Any]] = {
     "contract": {"flow_years": [], "limits": []},
+    "risk": {"sources": [], "errors": []},
 }
+# Every scenario of a study of risk was a backtest, and all had the same prices.
+_RISK_SETTINGS_SINCE_3 = {"price_years": [None], "price_spread": 0.0, "dry_correlation": 0.0}
+_RISK_GAINS_SINCE_3 = {"price_year": None, "mean_price": None, "full_run": True, "scatter": 0.0}
 _CONTRACT_COLUMNS_SINCE_3 = {
     "candidates": ["mean_gain", "money_moved"],
     "trials": ["hourly_gain", "worsens_breach"],
