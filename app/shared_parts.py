@@ -27,7 +27,12 @@ from tailrace.app.phrases import (
 from tailrace.core.arrays import Floats
 from tailrace.market.terms.keys import FeeClause
 from tailrace.market.terms.schema import StandingTerms
-from tailrace.market.terms.wording import general_provisions, payer_and_payee, release_provisions
+from tailrace.market.terms.wording import (
+    Provision,
+    general_provisions,
+    payer_and_payee,
+    release_provisions,
+)
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
 
@@ -155,9 +160,17 @@ def clauses_by_title(terms: StandingTerms) -> dict[str, Clauses]:
     groups["General"] = general_provisions(terms)
     numbers = count(1)
     return {
-        title: Clauses([(f"{next(numbers)}. {each.heading}", each.text) for each in provisions])
+        title: Clauses([row for each in provisions for row in _numbered(next(numbers), each)])
         for title, provisions in groups.items()
     }
+
+
+def _numbered(number: int, provision: Provision) -> list[tuple[str, str]]:
+    """Return a provision's row, and then one for each period that it lists."""
+    rows = [(f"{number}. {provision.heading}", provision.text)]
+    for place, (period, words) in enumerate(provision.items, start=1):
+        rows.append((f"{number}.{place} {period}", words))
+    return rows
 
 
 def clauses(terms: StandingTerms | None) -> list[Clauses]:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from tailrace.market.contracts.payments import NOISE_DECIMALS, round_to_cents
 from tailrace.market.terms.keys import LIMITS, ReleaseTerms
+from tailrace.market.terms.wording import period_in_words
 from tailrace.river.routing import lags_of
 from tailrace.scenarios.settle.statement import Statement
 from tailrace.scenarios.settle.under_agreement import GRID_DECIMALS
@@ -134,7 +135,7 @@ def _standing_terms(
         sheet.add_input("natural", "Natural inflow (m³/s)", sheet.steps["natural_m3s"])
     if release.prices:
         _index_on_arrival(sheet, release, clause, result.terms.negative_prices == "zero")
-        _price(sheet, release)
+        _price(sheet, release, clause.get("band_stretches"))
     waived = result.waived[result.waived["plant"] == sheet.plant]
     for limit in LIMITS:
         if sheet.steps[f"agreed_{limit}_m3s"].isna().all():
@@ -182,31 +183,55 @@ def _index_on_arrival(
     )
 
 
-def _price(sheet: Calculation, release: ReleaseTerms) -> None:
-    metered_m3s, reference_m3s = sheet.steps["metered_m3s"], sheet.steps["reference_m3s"]
-    sheet.add_input("reference", "Reference (m³/s)", reference_m3s)
-    bottom, bottom_m3s, energy = "0", 0.0, []
-    for number, band in enumerate(release.prices, start=1):
-        name = f"band_{number}"
-        sheet.figures[f"{name}_kwh"] = Figure(f"Band {number}: kWh per m³", band.kwh_per_m3)
-        if band.up_to is None:
-            more = f"MAX({bottom},{{metered}})-MAX({bottom},{{reference}})"
-        else:
-            sheet.figures[f"{name}_top"] = Figure(f"Band {number}: up to (m³/s)", band.up_to)
-            ends = f"{bottom},{{{name}_top}}"
-            more = f"MEDIAN({ends},{{metered}})-MEDIAN({ends},{{reference}})"
-        sheet.add_formula(
-            name,
-            f"Metered less reference, in band {number} (m³/s)",
-            metered_m3s.clip(bottom_m3s, band.up_to) - reference_m3s.clip(bottom_m3s, band.up_to),
-            f'IF(COUNT({{metered}},{{reference}})<2,"{MISSING}",{more})',
-        )
-        energy.append(f"{{{name}}}*{{{name}_kwh}}")
-        bottom, bottom_m3s = f"{{{name}_top}}", band.up_to or np.inf
+def _price(
+    sheet: Calculation, release: ReleaseTerms, band_stretches: list[list[list[int]]] | None
+) -> None:
+    """Add each band that holds in any of the steps, and the price of them all."""
+    sheet.add_input("reference", "Reference (m³/s)", sheet.steps["reference_m3s"])
+    periods = [band.period for band in release.prices]
+    bottoms, energy = dict[int, str](), []
+    for place, band in enumerate(release.prices):
+        if band_stretches and not band_stretches[place]:
+            continue
+        number, period = place + 1, periods.index(band.period) + 1
+        factors = [f"{{band_{number}}}", f"{{band_{number}_kwh}}"]
+        if band_stretches and any(band.period):
+            held = np.zeros(len(sheet.steps), int)
+            for first, count in band_stretches[place]:
+                held[first : first + count] = 1
+            heading = f"1 in the period: {period_in_words(release.prices[period - 1])}"
+            sheet.add_input(f"period_{period}", heading, held.tolist())
+            factors.append(f"{{period_{period}}}")
+        _band(sheet, release, number, bottoms.get(period, "0"))
+        bottoms[period] = f"{{band_{number}_top}}"
+        energy.append("*".join(factors))
+    if not energy:
+        return
     formula = f"({'+'.join(energy)})*{{step_seconds}}/1000*{{arrival}}"
-    needs = ["{band_1}", "{arrival}"]
+    needs = ["{metered}", "{reference}", "{arrival}"]
     sheet.add_amount("price", "Price, to seller", sheet.steps["price"], needs, formula)
     sheet.billed.append("price")
+
+
+def _band(sheet: Calculation, release: ReleaseTerms, number: int, bottom: str) -> None:
+    """Add a band's figures, and the flow that it pays for. `bottom` is a formula."""
+    band, band_m3s = release.prices[number - 1], release.bands_m3s[number - 1]
+    name, label = f"band_{number}", f"Band {number}"
+    if any(band.period):
+        label += f" ({period_in_words(band)})"
+    sheet.figures[f"{name}_kwh"] = Figure(f"{label}: kWh per m³", band.kwh_per_m3)
+    if band.up_to is None:
+        more = f"MAX({bottom},{{metered}})-MAX({bottom},{{reference}})"
+    else:
+        sheet.figures[f"{name}_top"] = Figure(f"{label}: up to (m³/s)", band.up_to)
+        ends = f"{bottom},{{{name}_top}}"
+        more = f"MEDIAN({ends},{{metered}})-MEDIAN({ends},{{reference}})"
+    sheet.add_formula(
+        name,
+        f"Metered less reference, in band {number} (m³/s)",
+        sheet.steps["metered_m3s"].clip(*band_m3s) - sheet.steps["reference_m3s"].clip(*band_m3s),
+        f'IF(COUNT({{metered}},{{reference}})<2,"{MISSING}",{more})',
+    )
 
 
 def _previous_reading(sheet: Calculation, before_m3s: float | None) -> None:

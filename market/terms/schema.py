@@ -11,7 +11,7 @@ from tailrace.core.errors import InputError, suggest
 from tailrace.core.results import Result
 from tailrace.core.text_files import read_text, user_path
 from tailrace.market.terms.keys import FORMAT, FeeClause, TermsKeys
-from tailrace.market.terms.wording import as_toml
+from tailrace.market.terms.toml_text import as_toml
 from tailrace.river.case.files.toml_file import in_file, parse_toml
 from tailrace.river.case.written_units import with_written_units
 

@@ -1,36 +1,29 @@
 """Standing terms in plain sentences, for the term sheet and as the comments in their file."""
 
-from collections.abc import Iterator
+from calendar import month_name, monthrange
 from datetime import date, datetime, time, timedelta
-from textwrap import wrap
-from typing import Any, NamedTuple
+from math import inf
+from typing import NamedTuple
 
-import tomli_w
-
-from tailrace.market.terms.keys import FORMAT, AgreedLimit, FeeClause, ReleaseTerms, TermsKeys
+from tailrace.market.terms.keys import AgreedLimit, FeeClause, ReleaseTerms, TermsKeys
+from tailrace.river.case.calendar.limit_keys import InPeriod, Yearly
 from tailrace.river.case.dates import on_local_clock
-from tailrace.river.case.fields import Table, keys_of
 
-_PREAMBLE = (
-    "Standing terms. The keys are what Tailrace applies; the comments only spell them out. "
-    "A key after a # is still to be agreed: fill it in, and remove the #."
-)
-_TO_AGREE = {  # what a contract needs, and a search cannot know
-    "first_day": "YYYY-MM-DD",
-    "last_day": "YYYY-MM-DD",
-    "notice": '"3 months"',
-    "metering_minutes": "60",
-    "price_index": '"the market and the zone"',
-    "meter": '"its name"',
-}
+ALWAYS = "at all times"
+_MOST_LIMITS_IN_A_SENTENCE = 2
+_COMMON_YEAR = 2001  # in which February ends on the 28th
 
 
 class Provision(NamedTuple):
-    """One heading of the terms, what it says, and the keys that it spells out."""
+    """One heading of the terms, what it says, and the keys that it spells out.
+
+    Its `items` are a list under the text: each is a period, and what holds in it.
+    """
 
     heading: str
     text: str
     keys: tuple[str, ...] = ()
+    items: tuple[tuple[str, str], ...] = ()
 
 
 def general_provisions(terms: TermsKeys) -> list[Provision]:
@@ -107,16 +100,14 @@ def release_provisions(release: ReleaseTerms, terms: TermsKeys) -> list[Provisio
         Provision("Fee", _fee(release, terms), ("yearly_fee",)),
     ]
     if release.prices:
-        keys = ("travel_hours", "reference_flow", "prices")
-        provisions.append(Provision("Price", _price(release), keys))
+        provisions += _price_provisions(release)
     if release.limits:
-        promises = "; ".join(map(limit_in_words, release.limits))
         charge = _money(release.breach_charge or 0, currency)
         ramp = ""
         if any(limit.ramp is not None for limit in release.limits):
             ramp = " A change beyond a ramp counts as that flow for one metering period."
         provisions += [
-            Provision("Limits", f"{seller} keeps the release {promises}.", ("limits",)),
+            _limits(release),
             Provision(
                 "Breach",
                 f"{seller} pays {buyer} {charge} for each m³ beyond a limit.{ramp}",
@@ -129,19 +120,41 @@ def release_provisions(release: ReleaseTerms, terms: TermsKeys) -> list[Provisio
 
 def limit_in_words(limit: AgreedLimit) -> str:
     """Return what follows "keeps the release": ``at or under 68 m³/s, Mon-Fri``."""
-    bounds = [
-        f"{opening} {_flow(value)}{closing}"
-        for opening, value, closing in (
-            ("at or over", limit.floor, ""),
-            ("at or under", limit.cap, ""),
-            ("from changing by more than", limit.ramp, " an hour"),
-        )
-        if value is not None
-    ]
     first, last = vars(limit)["from"], vars(limit)["to"]
     dates = " ".join(f"{word} {day}" for word, day in (("from", first), ("to", last)) if day)
     when = [dates, limit.weekdays, f"in the hours {limit.hours}" if limit.hours else ""]
-    return f"{' and '.join(bounds)}, {', '.join(filter(None, when)) or 'at all times'}"
+    return f"{_bounds(limit)}, {', '.join(filter(None, when)) or ALWAYS}"
+
+
+def period_in_words(row: InPeriod) -> str:
+    """Return when a price, a reference or a limit holds, in few words.
+
+    Such as ``January``, ``October to March`` or ``Mon-Fri, 06-22``, or else `ALWAYS`.
+    """
+    return ", ".join(filter(None, (_dates_in_words(row), row.weekdays, row.hours))) or ALWAYS
+
+
+def _dates_in_words(row: InPeriod) -> str:
+    first, last, *_ = row.period
+    if isinstance(first, Yearly) and isinstance(last, Yearly):
+        ends = [f"{end.day} {month_name[end.month]}" for end in (first, last)]
+        if first.day == 1 and last.day >= monthrange(_COMMON_YEAR, last.month)[1]:
+            ends = [month_name[end.month] for end in (first, last)]
+        return " to ".join(dict.fromkeys(ends))
+    opening, closing = vars(row)["from"], vars(row)["to"]  # a time of day stays as it was written
+    if isinstance(first, datetime) and _is_local_midnight(first):
+        opening = day_in_words(first)
+    if isinstance(last, datetime) and _is_local_midnight(last):
+        closing = day_in_words(last - timedelta(1))
+    if opening and closing:
+        return " to ".join(dict.fromkeys((opening, closing)))
+    if closing:
+        return f"up to {closing}"
+    return f"from {opening}" if opening else ""
+
+
+def _is_local_midnight(moment: datetime) -> bool:
+    return moment.tzinfo is None and moment.time() == time()
 
 
 def day_in_words(day: date) -> str:
@@ -193,30 +206,134 @@ def _part_of_a_year(terms: TermsKeys) -> float | None:
     return (end - begin) / (year_end - begin) if end < year_end else None
 
 
-def _price(release: ReleaseTerms) -> str:
-    bands = []
-    bottom = 0.0
-    for band in release.prices:
-        if band.up_to is None:
-            part = f"above {_flow(bottom)}" if bottom else "at any flow"
-        else:
-            opening = f"from {bottom:g}" if bottom else "up"
-            part = f"{opening} to {_flow(band.up_to)}"
-        bands.append(f"{band.kwh_per_m3:.10g} kWh for each m³ released {part}")
-        bottom = band.up_to or 0.0
+def _price_provisions(release: ReleaseTerms) -> list[Provision]:
+    """Return the price, and then the reference profile if there is one."""
+    by_period = _bands_by_period(release)
+    items: tuple[tuple[str, str], ...] = ()
+    if list(by_period) == [ALWAYS]:
+        text = _price_at_all_times(release, by_period[ALWAYS])
+    else:
+        text = _price_by_period(release)
+        items = tuple((period, _bands_in_words(bands)) for period, bands in by_period.items())
     later = f"{release.travel_hours:g} h after the release, when the water arrives"
-    text = (
-        f"{release.buyer} pays {release.seller} the value, at the index, of {'; '.join(bands)}"
-        f"{'; and nothing for the flow above that' if bottom else ''}. The index is that of "
-        f"{later if release.travel_hours else 'the time of release'}."
+    text += f" The index is that of {later if release.travel_hours else 'the time of release'}."
+    usual = "the natural inflow"
+    if release.reference_flow is not None:
+        usual = f"a steady {_flow(release.reference_flow)}"
+    if not release.references:
+        if release.reference_flow != 0:
+            text += f" {_deduction(release, usual)}"
+        return [Provision("Price", text, ("travel_hours", "reference_flow", "prices"), items)]
+    text += f" {_deduction(release, 'the reference flow')}"
+    profile = (
+        f"The reference flow is as listed below, and at any other time it is {usual}. Where two "
+        "periods overlap, the later in the list counts."
     )
-    if release.reference_flow == 0:
-        return text
-    reference = release.reference_flow
-    flow = "the natural inflow" if reference is None else f"a steady {_flow(reference)}"
+    flows = tuple((period_in_words(row), _flow(row.flow)) for row in release.references)
+    return [
+        Provision("Price", text, ("travel_hours", "prices"), items),
+        Provision("Reference", profile, ("reference_flow", "references"), flows),
+    ]
+
+
+class _Band(NamedTuple):
+    kwh_per_m3: float
+    flows: str  # such as "up to 56 m³/s"
+
+    @property
+    def words(self) -> str:
+        return f"{abs(self.kwh_per_m3):.10g} kWh for each m³ released {self.flows}"
+
+
+def _bands_by_period(release: ReleaseTerms) -> dict[str, list[_Band]]:
+    """Return the bands in which anything is due, by their period in words."""
+    by_period: dict[str, list[_Band]] = {}
+    for band, (bottom_m3s, top_m3s) in zip(release.prices, release.bands_m3s, strict=True):
+        if top_m3s == inf:
+            flows = f"above {_flow(bottom_m3s)}" if bottom_m3s else "at any flow"
+        else:
+            opening = f"from {bottom_m3s:,.10g}" if bottom_m3s else "up"
+            flows = f"{opening} to {_flow(top_m3s)}"
+        bands = by_period.setdefault(period_in_words(band), [])
+        if band.kwh_per_m3:
+            bands.append(_Band(band.kwh_per_m3, flows))
+    return by_period
+
+
+def _price_at_all_times(release: ReleaseTerms, bands: list[_Band]) -> str:
+    seller, buyer = release.seller, release.buyer
+    paid = "; ".join(band.words for band in bands if band.kwh_per_m3 > 0)
+    charged = "; ".join(band.words for band in bands if band.kwh_per_m3 < 0)
+    if not (paid or charged):
+        return "Nothing is due at any flow."
+    sentences = []
+    if paid:
+        sentences.append(f"{buyer} pays {seller} the value, at the index, of {paid}.")
+    if charged:
+        sentences.append(f"{seller} pays {buyer} a charge: the value, at the index, of {charged}.")
+    if len(bands) < len(release.prices) or release.prices[-1].up_to:
+        sentences.append("Nothing is due for the rest of the flow.")
+    return " ".join(sentences)
+
+
+def _price_by_period(release: ReleaseTerms) -> str:
+    sides = []
+    if any(band.kwh_per_m3 > 0 for band in release.prices):
+        sides.append(f"{release.buyer} pays {release.seller} each price")
+    if any(band.kwh_per_m3 < 0 for band in release.prices):
+        sides.append(f"{release.seller} pays {release.buyer} each charge")
+    if not sides:
+        return "Nothing is due at any flow."
     return (
-        f"{text} What this would pay on {flow} is deducted, and where that is the larger sum, "
-        f"{release.seller} pays the difference."
+        f"{', and '.join(sides)} that is listed below, as the value of that energy at the index. "
+        "Nothing is due for the rest of the flow, or at other times. A release belongs to each "
+        "period in which any part of its metering period lies, and where periods overlap, the "
+        "sums of both are due."
+    )
+
+
+def _bands_in_words(bands: list[_Band]) -> str:
+    texts = [f"a {'price' if band.kwh_per_m3 > 0 else 'charge'} of {band.words}" for band in bands]
+    return "; ".join(texts) or "nothing"
+
+
+def _deduction(release: ReleaseTerms, flow: str) -> str:
+    if all(band.kwh_per_m3 >= 0 for band in release.prices):
+        return (
+            f"What this would pay on {flow} is deducted, and where that is the larger sum, "
+            f"{release.seller} pays the difference."
+        )
+    if all(band.kwh_per_m3 <= 0 for band in release.prices):
+        return (
+            f"What this would charge on {flow} is deducted, and where that is the larger sum, "
+            f"{release.buyer} pays the difference."
+        )
+    return (
+        f"What this would pay and charge on {flow} is deducted from each, and where that is the "
+        "larger sum, the other party pays the difference."
+    )
+
+
+def _limits(release: ReleaseTerms) -> Provision:
+    opening = f"{release.seller} keeps the release"
+    if len(release.limits) <= _MOST_LIMITS_IN_A_SENTENCE:
+        promises = "; ".join(map(limit_in_words, release.limits))
+        return Provision("Limits", f"{opening} {promises}.", ("limits",))
+    text = f"{opening} as is listed below. Where periods overlap, both limits hold."
+    items = tuple((period_in_words(limit), _bounds(limit)) for limit in release.limits)
+    return Provision("Limits", text, ("limits",), items)
+
+
+def _bounds(limit: AgreedLimit) -> str:
+    bounds = (
+        ("at or over", limit.floor, ""),
+        ("at or under", limit.cap, ""),
+        ("from changing by more than", limit.ramp, " an hour"),
+    )
+    return " and ".join(
+        f"{opening} {_flow(value)}{closing}"
+        for opening, value, closing in bounds
+        if value is not None
     )
 
 
@@ -239,48 +356,3 @@ def _flow(flow_m3s: float) -> str:
 def _money(amount: float, currency: str) -> str:
     cents = amount % 1 and round(amount, 2) == amount
     return f"{amount:{',.2f' if cents else ',.15g'}} {currency}".strip()
-
-
-def as_toml(terms: TermsKeys) -> str:
-    """Return the text of a file that reads back as these terms."""
-    lines = [*_comment(_PREAMBLE), f"format = {FORMAT}", *_key_lines(terms, ("name",))]
-    lines += _commented_keys(terms, general_provisions(terms))
-    for release in terms.releases:
-        provisions = release_provisions(release, terms)
-        lines += ["", "[[releases]]", *_commented_keys(release, provisions)]
-    return "\n".join(lines) + "\n"
-
-
-def _commented_keys(table: Table, provisions: list[Provision]) -> Iterator[str]:
-    """Yield each provision and its keys, and then any key that is given but has no effect."""
-    for heading, text, keys in provisions:
-        yield from ("", *_comment(f"{heading}. {text}"), *_key_lines(table, keys))
-    told = {"format", "name", "releases", *(name for each in provisions for name in each.keys)}
-    yield from _key_lines(table, tuple(sorted(table.model_fields_set - told)))
-
-
-def _key_lines(table: Table, names: tuple[str, ...]) -> Iterator[str]:
-    for name in names:
-        value = getattr(table, name)
-        unit = keys_of(type(table))[name][0].unit
-        if value in (None, "", ()):
-            if name in _TO_AGREE:
-                yield f"# {name} = {_TO_AGREE[name]}"
-            continue
-        if isinstance(value, tuple):
-            rows = (", ".join(_toml_pair(*pair) for pair in row.to_dict().items()) for row in value)
-            yield from (f"{name} = [", *(f"  {{ {row} }}," for row in rows), "]")
-        else:
-            yield _toml_pair(name, value) + (f"  # {unit}" if unit not in ("", "money") else "")
-
-
-def _toml_pair(name: str, value: Any) -> str:
-    whole = isinstance(value, float) and value.is_integer()
-    plain: str | float | date = int(value) if whole else value
-    return tomli_w.dumps({name: plain}).strip()
-
-
-def _comment(text: str) -> list[str]:
-    """Return a text as comment lines. No character in a name can break out of them."""
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return [f"# {line}" for line in wrap(printable, 96, break_on_hyphens=False)]

@@ -170,6 +170,7 @@ def _known_flow_m3s(plant: str, case: Case | None, terms: ReleaseTerms | None) -
     flows: list[float | None] = [0.0]
     if terms:
         flows += [terms.reference_flow, *(band.up_to for band in terms.prices)]
+        flows += [row.flow for row in terms.references]
         flows += [flow for limit in terms.limits for flow in (limit.cap, limit.floor, limit.ramp)]
     if case:
         plant, river = case.plant(plant).name, case.network()  # which refuses an unknown name

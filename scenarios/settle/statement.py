@@ -72,6 +72,8 @@ class Statement(Result):
     clauses : dict
         By plant: the `kind` of clause (``terms``, ``tariff`` or ``offers``), the `seller`, the
         `buyer`, and the figures behind its sums that are neither in `terms` nor in `steps`.
+        Where prices differ by period, `band_stretches` has for each band the first step and the
+        length of each stretch in which it holds.
 
     Examples
     --------

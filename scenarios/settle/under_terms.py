@@ -7,7 +7,7 @@ from math import ceil
 
 import numpy as np
 
-from tailrace.core.arrays import Floats
+from tailrace.core.arrays import Flags, Floats
 from tailrace.core.errors import InputError
 from tailrace.market.contracts.payments import Payment, round_to_cents
 from tailrace.market.contracts.standing_clause import StandingClause
@@ -17,6 +17,7 @@ from tailrace.market.terms.fit_checks import check_currency
 from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import calendar_of, calendar_of_case
+from tailrace.river.case.calendar.limit_keys import InPeriod
 from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.settle.period import excused_steps
@@ -70,14 +71,18 @@ class Bookkeeping:
         if not before_m3s >= 0:
             before_m3s = self._release_before_case(plant)
         index, facts = self._index(release), self._circumstances(release, inflow)
+        natural_m3s, needs_inflow = facts.natural_m3s[1:], self._needs_inflow(release)
+        unneeded = np.isnan(facts.natural_m3s) & ~np.r_[True, needs_inflow]
+        facts = facts._replace(natural_m3s=np.where(unneeded, 0.0, facts.natural_m3s))
+        priced = self._priced(release)
         clause = binding.clause_of(self._terms, release, self._calendar, index, facts, before_m3s)
         price = clause.terms
         arrival = binding.index_on_arrival(self._terms, release, self._calendar.time, index)
         missing = {
             "meter reading": np.isnan(read_m3s[1:]),
             "valid meter reading (it is negative)": read_m3s[1:] < 0,
-            "natural inflow": np.isnan(facts.natural_m3s[1:]),
-            "index price for the water's arrival": np.isnan(arrival),
+            "natural inflow": np.isnan(natural_m3s) & needs_inflow,
+            "index price for the water's arrival": np.isnan(arrival) & priced,
         }
         for what, flags in missing.items():
             self.workings.gaps += steps.gaps(plant, what, flags & in_force)
@@ -91,10 +96,10 @@ class Bookkeeping:
             "year_hours": self._year_hours(),
         }
         if release.prices:
-            columns["reference_m3s"] = np.where(in_force, price.reference_m3s, np.nan)
+            columns["reference_m3s"] = np.where(priced, price.reference_m3s, np.nan)
             columns |= {"published_index": index[: steps.count], "index": arrival}
-        if _uses_inflow(release) and (inflow is not None or self._case):
-            columns["natural_m3s"] = facts.natural_m3s[1:]
+        if needs_inflow.any() and (inflow is not None or self._case):
+            columns["natural_m3s"] = natural_m3s
         columns |= clause.by_step(metered_m3s)
         self.workings.by_step[plant] = columns | self._waivers(release, clause, facts, metered_m3s)
         year_hours = float(columns["year_hours"][in_force][0])
@@ -107,11 +112,38 @@ class Bookkeeping:
             "hours_before": round(self._calendar.years_before * year_hours, 9),
             "index_after": [None if np.isnan(x) else x for x in index[steps.count :].tolist()],
         }
+        if any(any(band.period) for band in release.prices):
+            self.workings.clauses[plant]["band_stretches"] = [
+                [[int(first), int(count)] for first, count in stretches(held)]
+                for held in map(self._calendar.steps_of, release.prices)
+            ]
         return clause
 
     def shareholders_payments(self) -> list[Payment]:
         """Return what accrues of the shareholders' fees on each day."""
         return list(binding.shareholders_payments(self._terms, self._calendar))
+
+    def _priced(self, release: ReleaseTerms) -> Flags:
+        """Mark the steps in which any band of the price holds."""
+        return self._steps_of_any(release.prices)
+
+    def _priced_on_inflow(self, release: ReleaseTerms) -> Flags:
+        """Mark the priced steps that no reference covers."""
+        covered = self._steps_of_any(release.references) | (release.reference_flow is not None)
+        return self._priced(release) & ~covered
+
+    def _needs_inflow(self, release: ReleaseTerms) -> Flags:
+        """Mark the steps whose natural inflow is deducted from a price, or can ease a limit."""
+        capped = self._steps_of_any([each for each in release.limits if each.cap is not None])
+        ramped = self._steps_of_any([each for each in release.limits if each.ramp is not None])
+        before_ramp = np.r_[ramped[1:], False]
+        return self._priced_on_inflow(release) | capped | ramped | before_ramp
+
+    def _steps_of_any(self, rows: Sequence[InPeriod]) -> Flags:
+        marked = np.zeros(self._steps.count, bool)
+        for row in rows:
+            marked |= self._calendar.steps_of(row)
+        return marked
 
     def _year_hours(self) -> Floats:
         """Return the length of each step's contract year, or NaN where the terms do not hold."""
@@ -186,7 +218,7 @@ class Bookkeeping:
 
     def _circumstances(self, release: ReleaseTerms, inflow: Reading | None) -> Circumstances:
         plant, count, notes = release.plant, self._steps.count, self.workings.notes
-        priced = bool(release.prices) and release.reference_flow is None
+        priced = self._priced_on_inflow(release)
         facts, case = Circumstances.of(count), self._case
         if case:
             first = self._first_step_of_case(case)
@@ -194,7 +226,7 @@ class Bookkeeping:
             facts = Circumstances._make(each[first : first + count + 1] for each in whole)
         elif release.limits:
             notes.append(f"No case was given, so {plant}'s licence limits and outages are unknown.")
-        if not _uses_inflow(release):
+        if not self._needs_inflow(release).any():
             facts = facts._replace(natural_m3s=np.zeros(count + 1))
         elif inflow is not None:
             natural_m3s = on_steps(inflow, self._steps, f"the inflow of {plant!r}", before=1)
@@ -203,10 +235,14 @@ class Bookkeeping:
             self.workings.note_source(f"The natural inflow of {plant}", inflow)
         elif case:
             notes.append(f"The natural inflow of {plant} is the case's.")
-        elif priced:
+        elif priced.any():
+            where = ""
+            if release.references:
+                where = f" No reference covers {self._steps.name(int(priced.argmax()))}."
             raise InputError(
                 f"The price on {plant!r} is paid on its release less its natural inflow, which was "
-                f"not given. Add a column '{plant} inflow' to the readings, `inflow` or `case`."
+                f"not given.{where} Add a column '{plant} inflow' to the readings, `inflow` or "
+                "`case`."
             )
         else:
             notes.append(f"No natural inflow was given, so no flood at {plant} is excused.")
@@ -229,9 +265,3 @@ class Bookkeeping:
                 f"{steps.name(0)} to {steps.name(steps.count)}. Date the case so, or leave it out."
             )
         return int(first)
-
-
-def _uses_inflow(release: ReleaseTerms) -> bool:
-    """Return whether the natural inflow is deducted from a price, or can ease a limit."""
-    priced = bool(release.prices) and release.reference_flow is None
-    return priced or any(each.cap is not None or each.ramp is not None for each in release.limits)

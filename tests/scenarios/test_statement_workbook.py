@@ -1,5 +1,6 @@
 """An accountant has only statement.xlsx, and must arrive at the sums that were billed."""
 
+import re
 import shutil
 import subprocess
 from collections import defaultdict
@@ -35,6 +36,18 @@ LAKE = {
 }
 POND = {"plant": "pond", "seller": "=Down*", "buyer": "Sea", "yearly_fee": -999.99}
 POND |= {"prices": [{"up_to": 12, "kwh_per_m3": 0.01}], "reference_flow": 20}
+SEASONAL = LAKE | {
+    "prices": [
+        {"from": "Oct", "to": "Dec", "up_to": 10, "kwh_per_m3": 1},
+        {"from": "Jan", "to": "Mar", "up_to": 6, "kwh_per_m3": 0.7},
+        {"from": "Jun", "to": "Jun", "kwh_per_m3": 5},
+        {"from": "Oct", "to": "Dec", "kwh_per_m3": 0.2},
+        {"up_to": 16, "kwh_per_m3": 0},
+        {"kwh_per_m3": -0.3},
+        {"weekdays": "Mon-Wed", "hours": "06-22", "kwh_per_m3": 0.05},
+    ],
+    "references": [{"from": "Dec", "to": "Dec", "flow": 9}, {"hours": "17-20", "flow": 18}],
+}
 
 
 def write_series(name, columns):
@@ -42,7 +55,7 @@ def write_series(name, columns):
     return name
 
 
-def under_terms(negative_prices="zero", **days):
+def under_terms(negative_prices="zero", lake_terms=LAKE, **days):
     """Two releases over a new year, with gaps, a flood, an excused night and negative prices."""
     draw = np.random.default_rng(1)
     lake, pond, inflow = draw.uniform([0, 0, 3], [22, 15, 8], (len(HOURS), 3)).round(2).T
@@ -50,7 +63,7 @@ def under_terms(negative_prices="zero", **days):
     lake[23:25], lake[50], index[40], inflow[60] = (1, 20), np.nan, np.nan, np.nan
     lake[34:37], inflow[34:37] = 30, 25
     flows = {"lake (m3/s)": lake, "lake inflow (m3/s)": inflow, "pond (m3/s)": pond}
-    terms = {"currency": "EUR", "timezone": "Europe/Oslo", "releases": [LAKE, POND]}
+    terms = {"currency": "EUR", "timezone": "Europe/Oslo", "releases": [lake_terms, POND]}
     return tailrace.settle(
         terms | {"negative_prices": negative_prices},
         write_series("meter.csv", flows),
@@ -87,6 +100,7 @@ def half_cents():
 STATEMENTS = {
     "terms": lambda: under_terms(first_day="2024-12-31", last_day="2025-01-01"),
     "terms to the last price": lambda: under_terms("paid"),
+    "periods": lambda: under_terms(lake_terms=SEASONAL),
     "half cents": half_cents,
     "tariffs": lambda: under_agreement("three-plants-summer", "chain", rule="shapley"),
     "offers": lambda: under_agreement("two-plants", "pairwise"),
@@ -94,6 +108,7 @@ STATEMENTS = {
 CLAUSES = {
     "terms": {"price", "cap", "floor", "ramp", "fee"},
     "terms to the last price": {"price", "cap", "floor", "ramp", "fee"},
+    "periods": {"price", "cap", "floor", "ramp", "fee"},
     "half cents": {"price", "fee"},
     "tariffs": {"fee", "deviation", "settlement"},
     "offers": {"offer"},
@@ -140,11 +155,13 @@ def price_of(row, figures, index, negative_counts):
         return 0.0
 
     def kwh_per_second(flow):
-        total, bottom, band = 0.0, 0.0, 1
-        while f"Band {band}: kWh per m³" in figures:
-            top = figures.get(f"Band {band}: up to (m³/s)", np.inf)
-            total += max(min(flow, top) - bottom, 0) * figures[f"Band {band}: kWh per m³"]
-            bottom, band = top, band + 1
+        total, bottoms = 0.0, defaultdict(float)
+        for label, kwh in figures.items():
+            band = re.fullmatch(r"(Band \d+(?: \((.*)\))?): kWh per m³", label)
+            if band and (band[2] is None or row[f"1 in the period: {band[2]}"]):
+                top = figures.get(f"{band[1]}: up to (m³/s)", np.inf)
+                total += max(min(flow, top) - bottoms[band[2]], 0) * kwh
+                bottoms[band[2]] = top
         return total
 
     more = kwh_per_second(row["Metered (m³/s)"]) - kwh_per_second(row["Reference (m³/s)"])
