@@ -43,6 +43,8 @@ from .scenarios.montecarlo.study import Study as Study
 from .scenarios.negotiate import negotiate as negotiate
 from .scenarios.negotiate import schedule as schedule
 from .scenarios.optimum import optimum as optimum
+from .scenarios.owner_plan.plan_result import OwnerPlan as OwnerPlan
+from .scenarios.owner_plan.planning import owner_plan as owner_plan
 from .scenarios.play import Play as Play
 from .scenarios.random_river import random_river as random_river
 from .scenarios.reconcile.reconciling import reconcile as reconcile

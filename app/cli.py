@@ -23,6 +23,7 @@ from tailrace.app.experiments import experiment_commands
 from tailrace.app.montecarlo import montecarlo_command
 from tailrace.app.negotiate import negotiate_commands
 from tailrace.app.optimum import optimum_command
+from tailrace.app.owner_plan import schedule_command
 from tailrace.app.reconcile import reconcile_command
 from tailrace.app.report import report_command
 from tailrace.app.risk import risk_command
@@ -42,7 +43,7 @@ app = typer.Typer(
 
 for command in (
     negotiate_commands.negotiate,
-    negotiate_commands.schedule,
+    schedule_command.schedule,
     optimum_command.optimum,
     rule_commands.compare,
     experiment_commands.sweep,

@@ -106,6 +106,12 @@ KINDS = Kinds(
         "tailrace.app.risk.risk_figures:PLOTS",
     ),
     Kind(
+        "plan",
+        "tailrace.scenarios.owner_plan.plan_result:OwnerPlan",
+        "tailrace.app.owner_plan.plan_description:describe_plan",
+        "tailrace.app.owner_plan.plan_figures:PLOTS",
+    ),
+    Kind(
         "statement",
         "tailrace.scenarios.settle.statement:Statement",
         "tailrace.app.terms.statement_description:describe_statement",

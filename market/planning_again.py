@@ -37,8 +37,12 @@ class PlanningAgain:
         """Return every plant's proposal. Raises `NoScheduleError` if a plant has none."""
         position: Position = {}
         for segment in self._river.turns():
-            position = self._improved(segment, self._first_plan(segment, position))
+            position = self.take_turn(segment, position)
         return {name: position[name] for name in self._river.order}
+
+    def take_turn(self, segment: Segment, position: Position) -> Position:
+        """Return the position once a segment has planned for the water from those above it."""
+        return self._improved(segment, self._first_plan(segment, position))
 
     def carried_on(self) -> Position:
         """Return the plans of the day before, changed only as far as the limits require.

@@ -1,4 +1,4 @@
-"""`tailrace negotiate` and `tailrace schedule`."""
+"""`tailrace negotiate`."""
 
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,19 +12,6 @@ from tailrace.app.description import Table
 from tailrace.app.options import option
 from tailrace.core.errors import InputError
 from tailrace.market.search_effort import MOST_OWNERS_TESTED, SearchEffort
-
-
-def schedule(
-    case: options.CaseArgument,
-    program: options.ProgramOption = "exact",
-    out: options.OutOption = None,
-    as_json: options.JsonOption = False,
-) -> None:
-    """Show what each owner earns alone, with no payments."""
-    river = tailrace.read_case(case)
-    with options.working(out):
-        result = tailrace.schedule(river, program=program)
-    options.deliver(result, as_json, out)
 
 
 def negotiate(

@@ -144,6 +144,18 @@ def _reference_m3s(release: ReleaseTerms, calendar: Calendar, facts: Circumstanc
     return reference_m3s
 
 
+def steps_on_natural_inflow(release: ReleaseTerms, calendar: Calendar) -> dict[str, Flags]:
+    """Mark, by clause, the steps whose natural inflow is deducted or can ease a limit."""
+    covered = calendar.steps_of_any(release.references) | (release.reference_flow is not None)
+    capped = calendar.steps_of_any(each for each in release.limits if each.cap is not None)
+    ramped = calendar.steps_of_any(each for each in release.limits if each.ramp is not None)
+    return {
+        "price": calendar.steps_of_any(release.prices) & ~covered,
+        "cap": capped,
+        "ramp": ramped | np.r_[ramped[1:], False],  # a change is from the step before
+    }
+
+
 def index_on_arrival(
     terms: StandingTerms, release: ReleaseTerms, time: TimeGrid, index: Floats
 ) -> Floats:

@@ -1,6 +1,7 @@
 """Which steps standing terms hold in, where their days begin, and how their fee accrues."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 
@@ -51,6 +52,13 @@ class Calendar:
     def steps_of(self, row: InPeriod) -> Flags:
         """Mark the steps in which a price, a reference or a limit holds."""
         return row.period.steps(self.start, self.step_minutes, len(self.in_force)) & self.in_force
+
+    def steps_of_any(self, rows: Iterable[InPeriod]) -> Flags:
+        """Mark the steps in which any of some prices, references or limits holds."""
+        marked = np.zeros_like(self.in_force)
+        for row in rows:
+            marked |= self.steps_of(row)
+        return marked
 
 
 def calendar_of(terms: StandingTerms, start: datetime, step_minutes: float, steps: int) -> Calendar:

@@ -73,6 +73,10 @@ class Outlook(PlanEnd):
         steps_left = self.model.time.steps - day.first
         return {name: values.end_of(site, steps_left) for name, site in window.sites.items()}
 
+    def renewal_day(self, day: Day) -> Day:
+        """Return the day on which the water values that serve a day are found."""
+        return self._renewal_of[day.first].day
+
     def extra_worth(self, day: Day, stock: WaterStock, other: WaterStock) -> dict[str, float]:
         """A pond's water is worth what it adds to the sales of `day`'s plan.
 

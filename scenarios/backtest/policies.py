@@ -143,10 +143,16 @@ class UnderTerms:
         self._terms, self._has_forecast = terms, has_forecast
 
     def __call__(self, windows: Windows, day: Day, log: RunLog) -> DayPlan:
-        window = windows.of(day, log, Planners(terms=self._over_the_run))
-        terms = self._expected_prices(day.first, window, self._has_forecast)
+        window, terms = self.window_and_prices(windows, day, log)
         plan = partial(_going_alone, day, start=log.planned_m3s(day), terms=terms)
         return solve_with_relaxed_limits(window, plan)
+
+    def window_and_prices(
+        self, windows: Windows, day: Day, log: RunLog
+    ) -> tuple[RiverModel, dict[str, StandingPrice]]:
+        """Return the model that is planned on a day, and what the terms pay in it, by plant."""
+        window = windows.of(day, log, Planners(terms=self._over_the_run))
+        return window, self._expected_prices(day.first, window, self._has_forecast)
 
     def _over_the_run(self, expected: RiverModel) -> dict[str, StandingPrice]:
         return self._expected_prices(0, expected, is_forecast=True)

@@ -17,7 +17,6 @@ from tailrace.market.terms.fit_checks import check_currency
 from tailrace.market.terms.keys import ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import calendar_of, calendar_of_case
-from tailrace.river.case.calendar.limit_keys import InPeriod
 from tailrace.river.case.dates import on_local_clock
 from tailrace.river.case.schema import Case, place
 from tailrace.scenarios.settle.period import excused_steps
@@ -74,7 +73,7 @@ class Bookkeeping:
         natural_m3s, needs_inflow = facts.natural_m3s[1:], self._needs_inflow(release)
         unneeded = np.isnan(facts.natural_m3s) & ~np.r_[True, needs_inflow]
         facts = facts._replace(natural_m3s=np.where(unneeded, 0.0, facts.natural_m3s))
-        priced = self._priced(release)
+        priced = self._calendar.steps_of_any(release.prices)
         clause = binding.clause_of(self._terms, release, self._calendar, index, facts, before_m3s)
         price = clause.terms
         arrival = binding.index_on_arrival(self._terms, release, self._calendar.time, index)
@@ -123,27 +122,9 @@ class Bookkeeping:
         """Return what accrues of the shareholders' fees on each day."""
         return list(binding.shareholders_payments(self._terms, self._calendar))
 
-    def _priced(self, release: ReleaseTerms) -> Flags:
-        """Mark the steps in which any band of the price holds."""
-        return self._steps_of_any(release.prices)
-
-    def _priced_on_inflow(self, release: ReleaseTerms) -> Flags:
-        """Mark the priced steps that no reference covers."""
-        covered = self._steps_of_any(release.references) | (release.reference_flow is not None)
-        return self._priced(release) & ~covered
-
     def _needs_inflow(self, release: ReleaseTerms) -> Flags:
-        """Mark the steps whose natural inflow is deducted from a price, or can ease a limit."""
-        capped = self._steps_of_any([each for each in release.limits if each.cap is not None])
-        ramped = self._steps_of_any([each for each in release.limits if each.ramp is not None])
-        before_ramp = np.r_[ramped[1:], False]
-        return self._priced_on_inflow(release) | capped | ramped | before_ramp
-
-    def _steps_of_any(self, rows: Sequence[InPeriod]) -> Flags:
-        marked = np.zeros(self._steps.count, bool)
-        for row in rows:
-            marked |= self._calendar.steps_of(row)
-        return marked
+        by_clause = binding.steps_on_natural_inflow(release, self._calendar)
+        return np.logical_or.reduce(list(by_clause.values()))
 
     def _year_hours(self) -> Floats:
         """Return the length of each step's contract year, or NaN where the terms do not hold."""
@@ -218,7 +199,7 @@ class Bookkeeping:
 
     def _circumstances(self, release: ReleaseTerms, inflow: Reading | None) -> Circumstances:
         plant, count, notes = release.plant, self._steps.count, self.workings.notes
-        priced = self._priced_on_inflow(release)
+        priced = binding.steps_on_natural_inflow(release, self._calendar)["price"]
         facts, case = Circumstances.of(count), self._case
         if case:
             first = self._first_step_of_case(case)

@@ -1,0 +1,1 @@
+"""The command `schedule`, and the description and figures of one owner's plan."""

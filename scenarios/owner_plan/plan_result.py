@@ -1,0 +1,112 @@
+"""The result of `owner_plan`: one owner's next days, their payments, and its notice."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from tailrace.core.results import Columns, Result
+from tailrace.market.terms.schema import StandingTerms
+
+_WHEN: Columns = {"plant": str, "step": int, "time": str}
+_FIGURES = ("release_m3s", "spill_m3s", "power_mw", "volume_m3", "arriving_m3s", "price", "revenue")
+TABLES: dict[str, Columns] = {
+    "steps": {**_WHEN, "day": str, **dict.fromkeys(_FIGURES, float), "provisional": bool},
+    "payments": {
+        "day": str,
+        "plant": str | None,
+        **dict.fromkeys(("clause", "payer", "payee"), str),
+        "amount": float,
+    },
+    "breaches": {**_WHEN, "limit": str, "steps": int, "worst": float, "unit": str},
+    "noticed": {**_WHEN, "release_m3s": float, "natural_m3s": float | None},
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OwnerPlan(Result):
+    """What one owner is to release in its next days, under standing terms.
+
+    Attributes
+    ----------
+    name, currency, owner : str
+    terms : StandingTerms
+    period : dict
+        The `day` that is planned; the `start` of the plan and the `case_start`, on the clock of the
+        `timezone`; its `steps`, the `kept_steps` of its first day, and `step_minutes`.
+    steps : pandas.DataFrame
+        By plant and step: the release less what is pumped, the spill, the power, the volume at the
+        step's end, the water `arriving` from other plants, the price, and the revenue. A row is
+        `provisional` if the plant's water passes a neighbour whose notice has not come.
+    payments : pandas.DataFrame
+        What the terms will pay, by day and clause, where the owner is payer or payee.
+    breaches : pandas.DataFrame
+        Each stretch in which the plan could not keep a limit of the case.
+    noticed : pandas.DataFrame
+        The rows of `notice`, by plant. Steps before the plan's first are negative.
+    notes : list of str
+    carried : dict
+        What the next day's plan goes on from. Its form may change between releases.
+
+    Examples
+    --------
+    >>> import tailrace
+    >>> sale = {"plant": "lake", "seller": "Upland", "buyer": "Valley", "yearly_fee": 8760}
+    >>> case = tailrace.over_dates("peaker-year", days=5)
+    >>> plan = tailrace.owner_plan(case, {"releases": [sale]}, "Upland")
+    >>> plan.received, list(plan.notice)
+    (24.0, ['time', 'lake (m3/s)'])
+    """
+
+    COLUMNS = TABLES
+    DERIVED = ("revenue", "received")
+
+    name: str
+    currency: str
+    owner: str
+    terms: StandingTerms
+    period: dict[str, Any]
+    steps: pd.DataFrame
+    payments: pd.DataFrame
+    breaches: pd.DataFrame
+    noticed: pd.DataFrame
+    notes: list[str]
+    carried: dict[str, Any]
+
+    @property
+    def revenue(self) -> float:
+        """What the plants that it runs earn on the first day, before payments and shares."""
+        return float(self.steps.loc[self.steps["day"] == self.period["day"], "revenue"].sum())
+
+    @property
+    def received(self) -> float:
+        """What the terms pay the owner for the first day, less what it pays."""
+        return self.received_on(self.period["day"])
+
+    def received_on(self, day: str) -> float:
+        """Return what the terms pay the owner for a day, less what it pays."""
+        due = self.payments[self.payments["day"] == day]
+        signed = due["amount"].where(due["payee"] == self.owner, -due["amount"])
+        return round(float(signed.sum()), 2)
+
+    @property
+    def notice(self) -> pd.DataFrame:
+        """The table for the neighbours: the time, and each release that passes to one of them.
+
+        It has the natural inflow too, where the terms are settled by it.
+        """
+        times = self.noticed.drop_duplicates("step").set_index("step")["time"].sort_index()
+        columns = {"time": times}
+        for plant, rows in self.noticed.set_index("step").groupby("plant", sort=False):
+            columns[f"{plant} (m3/s)"] = rows["release_m3s"]
+            if rows["natural_m3s"].notna().any():
+                columns[f"{plant} inflow (m3/s)"] = rows["natural_m3s"]
+        return pd.DataFrame(columns).reset_index(drop=True)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return every table, by the name of its CSV file. Only the notice is for others."""
+        tables = {"plan": self.steps, "payments": self.payments, "breaches": self.breaches}
+        return tables if self.noticed.empty else tables | {"notice": self.notice}
+
+    def __repr__(self) -> str:
+        return f"OwnerPlan({self.owner!r}, {self.period['day']}, {self.period['steps']} steps)"
