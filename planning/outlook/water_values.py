@@ -23,6 +23,7 @@ import numpy as np
 from tailrace.core.arrays import Floats
 from tailrace.planning.outlook.coarse_plants import STEADINESS
 from tailrace.planning.outlook.coarse_river import CoarseRiver
+from tailrace.planning.outlook.periods import Stepwise
 from tailrace.planning.outlook.stretches import party_of, plan_in_turn
 from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
@@ -71,10 +72,14 @@ class PlantValues(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class WaterValues:
-    """The values of the `plants`, but for further outlets, and the most that a m³ can earn."""
+    """The values of the `plants`, but for further outlets, and the most that a m³ can earn.
+
+    `release_m3s` has what each plant is to release by period, as a mean of the flow years.
+    """
 
     plants: Mapping[str, PlantValues]
     most_per_m3: float
+    release_m3s: Mapping[str, Stepwise]
 
     def end_of(self, site: Site, steps_left: int) -> EndValue:
         """Return the end of a plant's plan, which is the first part of some `steps_left`."""
@@ -151,7 +156,11 @@ def water_values(
             drawdown_m3s=_swing_m3s(coarse, name),
             outlets_per_m3=parts_per_m3,
         )
-    return WaterValues(plants, most_per_m3)
+    release_m3s = {
+        name: Stepwise(each[:, len(_LARGE_STARTS) // 2].mean(axis=0) @ coarse.shares, coarse.edges)
+        for name, each in plans.release_m3s.items()
+    }
+    return WaterValues(plants, most_per_m3, release_m3s)
 
 
 def _parts_below(

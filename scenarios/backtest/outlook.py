@@ -4,6 +4,7 @@ The values are renewed every week, from the volumes that the run then has. They 
 often as the run's end or a new limit on a volume draws near.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from tailrace.core.arrays import Ints
 from tailrace.planning.outlook.coarse_plants import CoarsePlant, coarse_plants
 from tailrace.planning.outlook.coarse_river import CoarseRiver
-from tailrace.planning.outlook.periods import BLOCK_SHARES
+from tailrace.planning.outlook.periods import BLOCK_SHARES, Stepwise
 from tailrace.planning.outlook.water_values import WaterValues, water_values
 from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel, State
@@ -76,6 +77,11 @@ class Outlook(PlanEnd):
     def renewal_day(self, day: Day) -> Day:
         """Return the day on which the water values that serve a day are found."""
         return self._renewal_of[day.first].day
+
+    def expected_releases_m3s(self) -> Mapping[str, Stepwise]:
+        """Return the coarse releases behind the latest values of owners who plan for themselves."""
+        _, values = self._values.get(frozenset(), (None, None))
+        return values.release_m3s if values else {}
 
     def extra_worth(self, day: Day, stock: WaterStock, other: WaterStock) -> dict[str, float]:
         """A pond's water is worth what it adds to the sales of `day`'s plan.

@@ -1,7 +1,8 @@
 """Read a neighbour's notice of releases, and say what an owner expects of the water beyond it.
 
 A notice is a table with the time and, for each plant, its release and perhaps its natural inflow.
-Those are the columns that `settle` reads from a meter's file.
+Those are the columns that `settle` reads from a meter's file. An outlook is a second table, with the
+mean release that the neighbour expects for the rest of the season.
 """
 
 import re
@@ -18,6 +19,8 @@ from tailrace.core.arrays import Floats, Ints
 from tailrace.core.errors import InputError
 from tailrace.core.text_files import user_path
 from tailrace.river.model import RiverModel
+from tailrace.river.time_grid import TimeGrid
+from tailrace.planning.outlook.periods import Stepwise
 from tailrace.scenarios.backtest.days import Day
 from tailrace.scenarios.backtest.expectations import FLOW_MEMORY_H, Expectations
 from tailrace.scenarios.backtest.flow_record import FlowRecord
@@ -31,28 +34,27 @@ from tailrace.series.reader import series_in
 from tailrace.series.timeseries import TimeSeries
 from tailrace.series.units import Kind
 
-NOTICE_FILE = "notice.csv"
-INFLOW = " inflow"
-
 
 class Notices(NamedTuple):
     """What some notices say, by plant."""
 
     releases: dict[str, TimeSeries]
     natural_inflows: dict[str, TimeSeries]
+    outlooks: dict[str, TimeSeries]
 
 
 def read_notices(
     sources: Iterable[str | PathLike[str]], zone: str | None, known: Iterable[str]
 ) -> Notices:
-    """Read some files, or saved plans. A `known` plant may be named with other capitals."""
-    notices = Notices({}, {})
+    """Read the files of notices and outlooks. A `known` plant may have other capitals."""
+    notices = Notices({}, {}, {})
+    by_ending = {"inflow": notices.natural_inflows, "outlook": notices.outlooks}
     spelling = {name.casefold(): name for name in known}
     for source in sources:
         if not isinstance(source, str | PathLike):
             raise InputError("`notices`: give each as the path of its file.")
         path = user_path(source)
-        layout = read_layout(path / NOTICE_FILE if path.is_dir() else path)
+        layout = read_layout(path)
         times = TimeColumns.of(layout).all
         cells = layout.sheet.heading.cells
         headings = [cell for column, cell in enumerate(cells) if cell and column not in times]
@@ -64,8 +66,9 @@ def read_notices(
         for heading in headings:
             series = series_in(layout, ReadOptions(column=heading, usual_zone=zone))
             name, by_plant = _without_unit(heading), notices.releases
-            if name.casefold().endswith(INFLOW) and name.casefold() not in spelling:
-                name, by_plant = name[: -len(INFLOW)], notices.natural_inflows
+            plant, _, ending = name.rpartition(" ")
+            if plant and ending.casefold() in by_ending and name.casefold() not in spelling:
+                name, by_plant = plant, by_ending[ending.casefold()]
             name = spelling.get(name.casefold(), name)
             if name in by_plant:
                 raise InputError(f"{path}: {heading!r} is given twice. Keep the latest notice.")
@@ -95,6 +98,8 @@ class WaterFromAbove:
         In each step of the case, and NaN outside the notice.
     mean_m3s : dict
         The mean release of those that bring water from above all of the owner's plants.
+    outlook_m3s : dict
+        What those are expected to release in each step of the case, where an outlook says so.
     awaited : list of str
         The plants between the owner's, of which there is no notice yet.
     notes : list of str
@@ -104,6 +109,7 @@ class WaterFromAbove:
     earlier_m3s: dict[str, tuple[float, ...]] = field(default_factory=dict)
     natural_m3s: dict[str, Floats] = field(default_factory=dict)
     mean_m3s: dict[str, float] = field(default_factory=dict)
+    outlook_m3s: dict[str, Floats] = field(default_factory=dict)
     awaited: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -132,7 +138,7 @@ def water_from_above(
         is_between = lies_below_owner(river, name, owner)
         if name in above.releases_m3s:
             if not is_between:
-                above.mean_m3s[name] = float(above.releases_m3s[name].mean())
+                _add_expectation(above, notices.outlooks.get(name), name, model.time, day)
         elif is_between:
             above.awaited.append(name)
         else:
@@ -162,6 +168,25 @@ def _add_release(
     above.releases_m3s[plant] = flow_m3s
 
 
+def _add_expectation(
+    above: WaterFromAbove, outlook: TimeSeries | None, plant: str, time: TimeGrid, day: Day
+) -> None:
+    above.mean_m3s[plant] = float(above.releases_m3s[plant].mean())
+    if outlook is not None:
+        flow_m3s = on_steps(outlook, Steps(time.start, time.minutes, time.steps), plant)
+        if (flow_m3s < 0).any() or np.isnan(flow_m3s[day.first :]).all():
+            raise InputError(
+                f"{outlook.place}the outlook of {plant!r} needs flows of 0 or more, for days from "
+                f"{day.date} on. Correct it, or leave it out."
+            )
+        above.outlook_m3s[plant] = flow_m3s
+    elif day.horizon < time.steps:
+        above.notes.append(
+            f"There is no outlook of {plant}, so its release after the notice is a guess. That "
+            "matters to reservoirs that hold more than a day or two of water."
+        )
+
+
 def _held(flow_m3s: Floats) -> Floats:
     return pd.Series(flow_m3s).ffill().to_numpy()
 
@@ -179,9 +204,10 @@ def covered_steps(values: Floats, window: Steps, kept: int, lack: str) -> int:
 
 
 class NoticedExpectations(Expectations):
-    """Beyond a notice, the water from above goes from that notice's mean to the natural flow.
+    """Beyond a notice, the water from above is that of the neighbour's outlook.
 
-    Where nothing is known of the natural flow, the notice's mean holds.
+    Where there is none, it goes from the notice's mean to the natural flow. If nothing is known of
+    that either, the notice's mean holds.
     """
 
     def __init__(
@@ -190,19 +216,25 @@ class NoticedExpectations(Expectations):
         days: list[Day],
         record: FlowRecord | None,
         forward: Floats | None,
-        mean_m3s: Mapping[str, float],
+        above: WaterFromAbove,
     ) -> None:
         super().__init__(model, days, record, forward)
-        self._mean_m3s = mean_m3s
+        self._above = above
 
     def inflows_m3s(self, day: Day, edges: Ints) -> dict[str, Floats]:
         expected = super().inflows_m3s(day, edges)
         memory_steps = FLOW_MEMORY_H / self._model.time.hours
         middles = (edges[:-1] + edges[1:]) / 2
         remembered = np.exp((middles[0] - middles) / memory_steps)
-        for name, mean_m3s in self._mean_m3s.items():
+        for name, mean_m3s in self._above.mean_m3s.items():
             above = (name, *self._model.river.all_above(name))
             natural_m3s = np.sum([expected[each] for each in above], axis=0)
             weight = remembered if natural_m3s.any() else 1.0
-            expected[name] = expected[name] + weight * (mean_m3s - natural_m3s)
+            more_m3s = weight * (mean_m3s - natural_m3s)
+            outlook_m3s = self._above.outlook_m3s.get(name)
+            if outlook_m3s is not None:
+                covered = Stepwise(np.isfinite(outlook_m3s).astype(float)).means(edges)
+                given_m3s = Stepwise(np.nan_to_num(outlook_m3s)).means(edges)
+                more_m3s = given_m3s - covered * natural_m3s + (1 - covered) * more_m3s
+            expected[name] = expected[name] + more_m3s
         return expected

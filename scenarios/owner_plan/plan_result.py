@@ -20,6 +20,7 @@ TABLES: dict[str, Columns] = {
     },
     "breaches": {**_WHEN, "limit": str, "steps": int, "worst": float, "unit": str},
     "noticed": {**_WHEN, "release_m3s": float, "natural_m3s": float | None},
+    "expected": {"plant": str, "day": str, "release_m3s": float},
 }
 
 
@@ -42,8 +43,8 @@ class OwnerPlan(Result):
         What the terms will pay, by day and clause, where the owner is payer or payee.
     breaches : pandas.DataFrame
         Each stretch in which the plan could not keep a limit of the case.
-    noticed : pandas.DataFrame
-        The rows of `notice`, by plant. Steps before the plan's first are negative.
+    noticed, expected : pandas.DataFrame
+        The rows of `notice` and of `outlook`, by plant. Steps before the plan's first are negative.
     notes : list of str
     carried : dict
         What the next day's plan goes on from. Its form may change between releases.
@@ -70,6 +71,7 @@ class OwnerPlan(Result):
     payments: pd.DataFrame
     breaches: pd.DataFrame
     noticed: pd.DataFrame
+    expected: pd.DataFrame
     notes: list[str]
     carried: dict[str, Any]
 
@@ -103,10 +105,17 @@ class OwnerPlan(Result):
                 columns[f"{plant} inflow (m3/s)"] = rows["natural_m3s"]
         return pd.DataFrame(columns).reset_index(drop=True)
 
+    @property
+    def outlook(self) -> pd.DataFrame:
+        """What those plants are expected to release to the season's end, as means by day."""
+        table = self.expected.pivot(index="day", columns="plant", values="release_m3s")
+        return table.add_suffix(" outlook (m3/s)").rename_axis(columns=None).reset_index()
+
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Return every table, by the name of its CSV file. Only the notice is for others."""
-        tables = {"plan": self.steps, "payments": self.payments, "breaches": self.breaches}
-        return tables if self.noticed.empty else tables | {"notice": self.notice}
+        """Return every table, by the name of its CSV file. The last two are for the neighbours."""
+        own = {"plan": self.steps, "payments": self.payments, "breaches": self.breaches}
+        shared = {"notice": self.notice, "outlook": self.outlook}
+        return own | {name: table for name, table in shared.items() if not table.empty}
 
     def __repr__(self) -> str:
         return f"OwnerPlan({self.owner!r}, {self.period['day']}, {self.period['steps']} steps)"

@@ -7,6 +7,7 @@ import numpy as np
 
 from tailrace.market.contracts.payments import Payment
 from tailrace.scenarios.backtest.days import Day
+from tailrace.scenarios.backtest.outlook import Outlook
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.owner_plan.own_river import run_by
 from tailrace.scenarios.owner_plan.own_terms import OwnTerms
@@ -65,3 +66,12 @@ def notice_rows(
             if natural_m3s is not None:
                 inflow_m3s = round(float(natural_m3s[max(day.first + step, 0)]), 9)
             yield name, step, longer.name(row), round(release_m3s, 9), inflow_m3s
+
+
+def outlook_rows(outlook: Outlook, plants: Iterable[str], days: list[Day]) -> Iterator[Row]:
+    """Yield what some plants are expected to release on each day to the end of the season."""
+    edges = np.array([*(day.first for day in days), days[-1].stop])
+    expected_m3s = outlook.expected_releases_m3s()
+    for name in plants if expected_m3s else ():
+        for day, flow_m3s in zip(days, expected_m3s[name].means(edges).tolist(), strict=True):
+            yield name, str(day.date), round(max(flow_m3s, 0.0), 3)

@@ -73,7 +73,7 @@ def owner_plan(
     prices : TimeSeries or path, optional
         A forecast, from that day on. The case's prices hold after its end.
     notices : path, or several
-        Of the neighbours above: each one's notice.csv.
+        Of the neighbours above: each one's notice.csv, and its outlook.csv if it sends that.
     after : OwnerPlan, optional
         An earlier plan, which is taken to have been followed.
     volumes : mapping, optional
@@ -125,7 +125,7 @@ def owner_plan(
 
     with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
         record, forward = other_years(case), forward_prices(case, None)
-    expected = NoticedExpectations(model, days, record, forward, above.mean_m3s)
+    expected = NoticedExpectations(model, days, record, forward, above)
     since_renewal = [each for each in days if each.first >= morning.renewed_at]
     outlook = Outlook(case, model, since_renewal, expected)
     own_terms = OwnTerms(standing, case, owner, above.natural_m3s)
@@ -143,6 +143,7 @@ def owner_plan(
         "payments": plan_tables.payment_rows(payments, steps),
         "breaches": plan_tables.breach_rows(accounts, owner, steps),
         "noticed": plan_tables.notice_rows(accounts, for_others, steps, today, own_terms),
+        "expected": plan_tables.outlook_rows(outlook, for_others, days[number:]),
     }
     notes += [*above.notes, *_payment_notes(own_terms, owner, above, today), _end_note(case, today)]
     period = {
@@ -239,9 +240,13 @@ def _price_notes(
 
 
 def _passed_on(river: River, own: list[str], terms: OwnTerms) -> list[str]:
-    """Return the owner's plants whose release is sold, or goes to a neighbour's plant."""
+    """Return the owner's plants whose release is sold, or goes to a neighbour's plant.
+
+    If there are none, the case may leave out the neighbour below, so they are its last plants.
+    """
     sold = {release.plant for release in terms.releases}
-    return [name for name in own if name in sold or river.below[name] not in (None, *own)]
+    passed_on = [name for name in own if name in sold or river.below[name] not in (None, *own)]
+    return passed_on or river.exits(own)
 
 
 def _payment_notes(terms: OwnTerms, owner: str, above: WaterFromAbove, day: Day) -> Iterator[str]:

@@ -5,20 +5,19 @@ import pandas as pd
 import tailrace
 
 
-def day_after_day(cases, terms, days, folder, turns=None):
+def day_after_day(cases, terms, days, folder, turns=None, sent=("notice", "outlook")):
     """Return each owner's plans. `turns` names who plans after whom, and some may plan again."""
     plans = {owner: [] for owner in cases}
     for _ in range(days):
-        today, notices = {}, {}
+        today, senders = {}, {}
         for owner in turns or cases:
             after = plans[owner][-1] if plans[owner] else None
-            files = [file for sender, file in notices.items() if sender != owner]
-            today[owner] = tailrace.owner_plan(
-                cases[owner], terms, owner, after=after, notices=files
-            )
-            if not today[owner].noticed.empty:
-                notices[owner] = folder / f"{owner}.csv"
-                today[owner].notice.to_csv(notices[owner], index=False)
+            files = [file for file, sender in senders.items() if sender != owner]
+            plan = tailrace.owner_plan(cases[owner], terms, owner, after=after, notices=files)
+            today[owner] = plan
+            for name in plan.tables().keys() & sent:
+                senders[folder / f"{owner} {name}.csv"] = owner
+                plan.tables()[name].to_csv(folder / f"{owner} {name}.csv", index=False)
         for owner, plan in today.items():
             plans[owner].append(plan)
     return plans
