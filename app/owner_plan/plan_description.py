@@ -74,10 +74,14 @@ def _notice(result: OwnerPlan) -> list[str]:
         return []
     has_inflow = result.noticed["natural_m3s"].notna().any()
     what = "release and natural inflow" if has_inflow else "release"
-    return [
-        f"Of the saved files, only notice.csv is for the neighbours. It holds the {what} of "
-        f"{listed(list(result.noticed['plant'].unique()))}."
-    ]
+    plants = listed(list(result.noticed["plant"].unique()))
+    notes = [f"The saved notice.csv is for the neighbour below. It holds the {what} of {plants}."]
+    if not result.expected.empty:
+        notes.append(
+            "outlook.csv has the releases that are expected for the rest of the season. Send it "
+            "too, if you are willing. The other files are private."
+        )
+    return notes
 
 
 def _plant_table(result: OwnerPlan, today: pd.DataFrame) -> Table:

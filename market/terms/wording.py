@@ -285,7 +285,7 @@ def _price_by_period(release: ReleaseTerms) -> str:
     if not sides:
         return "Nothing is due at any flow."
     return (
-        f"{', and '.join(sides)} that is listed below, as the value of that energy at the index. "
+        f"{', and '.join(sides)}, as listed below. Each is the value of its energy at the index. "
         "Nothing is due for the rest of the flow, or at other times. A release belongs to each "
         "period in which any part of its metering period lies, and where periods overlap, the "
         "sums of both are due."

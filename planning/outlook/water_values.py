@@ -74,7 +74,7 @@ class PlantValues(NamedTuple):
 class WaterValues:
     """The values of the `plants`, but for further outlets, and the most that a m³ can earn.
 
-    `release_m3s` has what each plant is to release by period, as a mean of the flow years.
+    `release_m3s` has what each plant is expected to release, by period and flow year.
     """
 
     plants: Mapping[str, PlantValues]
@@ -157,7 +157,7 @@ def water_values(
             outlets_per_m3=parts_per_m3,
         )
     release_m3s = {
-        name: Stepwise(each[:, len(_LARGE_STARTS) // 2].mean(axis=0) @ coarse.shares, coarse.edges)
+        name: Stepwise((each[:, len(_LARGE_STARTS) // 2] @ coarse.shares).T, coarse.edges)
         for name, each in plans.release_m3s.items()
     }
     return WaterValues(plants, most_per_m3, release_m3s)

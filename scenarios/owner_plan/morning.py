@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning, suggest
@@ -16,9 +18,10 @@ from tailrace.scenarios.arguments import as_list, check_result
 from tailrace.scenarios.backtest.days import Day
 from tailrace.scenarios.backtest.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.run_log import RunLog
-from tailrace.scenarios.owner_plan.notices import WaterFromAbove
+from tailrace.scenarios.owner_plan.water_from_above import WaterFromAbove
 from tailrace.scenarios.reconcile.with_state import with_state
 
+_MOST_MINUTES_APART = 120  # from the last reading of a gauge to the start of the plan
 Carried = dict[str, Any]
 """What a plan hands on to the next, as JSON can hold it. `Morning.carried` makes it."""
 
@@ -33,6 +36,7 @@ class Measured(NamedTuple):
 def measured(
     case: Case,
     held: list[str],
+    start: datetime,
     estimate: Reconciliation | None,
     volumes: Mapping[str, Any],
     releases: Mapping[str, Any],
@@ -42,7 +46,10 @@ def measured(
     if estimate is not None:
         check_result("estimate", estimate, Reconciliation, "estimate", "`reconcile`")
         own = estimate.state[estimate.state["plant"].isin(held)]
-        gauged = with_state(case, replace(estimate, state=own.assign(inflow_m3s=None)))
+        _check_gauges_end_at(start, estimate, list(own["plant"]), case.step_minutes)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*local inflow stays")  # here it always does
+            gauged = with_state(case, replace(estimate, state=own.assign(inflow_m3s=None)))
         for plant in map(gauged.plant, own["plant"]):
             found.released_m3s[plant.name] = plant.release.earlier_m3s
             if plant.volume and plant.level and plant.level.points:
@@ -61,6 +68,21 @@ def measured(
         plant = _changed(case, held, "releases", name, release=keys)
         found.released_m3s[name] = plant.release.earlier_m3s
     return found
+
+
+def _check_gauges_end_at(
+    start: datetime, estimate: Reconciliation, plants: list[str], step_minutes: float
+) -> None:
+    if not plants:
+        raise InputError("`estimate`: it is about none of the owner's plants. Give another.")
+    for plant in plants:
+        last = pd.to_datetime(estimate.steps["time"][estimate.steps["plant"] == plant], utc=True)
+        if abs(last.max() - start) > timedelta(minutes=max(step_minutes, _MOST_MINUTES_APART)):
+            raise InputError(
+                f"`estimate`: the gauges of {plant!r} end at {last.max():%Y-%m-%d %H:%M} UTC, and "
+                f"the plan begins at {start.astimezone(UTC):%Y-%m-%d %H:%M} UTC. Reconcile the "
+                "readings up to then, or choose another `day`."
+            )
 
 
 def _changed(case: Case, held: list[str], argument: str, name: str, **keys: Any) -> Any:
@@ -140,6 +162,9 @@ def morning_of(
         older_m3s = released_m3s[name][: -len(flows_m3s)] if carried else ()
         released_m3s[name] = (*older_m3s, *flows_m3s)
     released_m3s |= given.released_m3s
+    for name in model.river.all_above(*above.mean_m3s):  # the notices below have that water
+        if name not in above.releases_m3s:
+            released_m3s[name] = ()
     if morning.renewed_at < day.first:  # the water values follow a correction of the volumes
         then = morning.states[morning.renewed_at]
         moved_m3 = {

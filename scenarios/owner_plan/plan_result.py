@@ -20,7 +20,7 @@ TABLES: dict[str, Columns] = {
     },
     "breaches": {**_WHEN, "limit": str, "steps": int, "worst": float, "unit": str},
     "noticed": {**_WHEN, "release_m3s": float, "natural_m3s": float | None},
-    "expected": {"plant": str, "day": str, "release_m3s": float},
+    "expected": {"plant": str, "flow_year": int, "day": str, "release_m3s": float},
 }
 
 
@@ -107,9 +107,16 @@ class OwnerPlan(Result):
 
     @property
     def outlook(self) -> pd.DataFrame:
-        """What those plants are expected to release to the season's end, as means by day."""
-        table = self.expected.pivot(index="day", columns="plant", values="release_m3s")
-        return table.add_suffix(" outlook (m3/s)").rename_axis(columns=None).reset_index()
+        """What those plants are expected to release to the season's end, as means by day.
+
+        Where the case has a record of flows, each has five columns, from a drought to a wet year.
+        """
+        rows = self.expected
+        headings = [f"{row.plant} outlook {row.flow_year} (m3/s)" for row in rows.itertuples()]
+        table = rows.assign(heading=headings).pivot(
+            index="day", columns="heading", values="release_m3s"
+        )
+        return table.rename_axis(columns=None).reset_index()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return every table, by the name of its CSV file. The last two are for the neighbours."""

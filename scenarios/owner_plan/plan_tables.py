@@ -73,5 +73,7 @@ def outlook_rows(outlook: Outlook, plants: Iterable[str], days: list[Day]) -> It
     edges = np.array([*(day.first for day in days), days[-1].stop])
     expected_m3s = outlook.expected_releases_m3s()
     for name in plants if expected_m3s else ():
-        for day, flow_m3s in zip(days, expected_m3s[name].means(edges).tolist(), strict=True):
-            yield name, str(day.date), round(max(flow_m3s, 0.0), 3)
+        by_year_m3s = expected_m3s[name].means(edges).T.clip(0).round(3)
+        for flow_year, flows_m3s in enumerate(by_year_m3s.tolist(), start=1):
+            for day, flow_m3s in zip(days, flows_m3s, strict=True):
+                yield name, flow_year, str(day.date), flow_m3s

@@ -27,17 +27,17 @@ from tailrace.scenarios.backtest.forward_curve import forward_prices
 from tailrace.scenarios.backtest.outlook import Outlook
 from tailrace.scenarios.owner_plan import plan_tables
 from tailrace.scenarios.owner_plan.following import planned
-from tailrace.scenarios.owner_plan.morning import measured, morning_of
-from tailrace.scenarios.owner_plan.notices import (
-    NoticedExpectations,
-    WaterFromAbove,
-    covered_steps,
-    read_notices,
-    water_from_above,
-)
+from tailrace.scenarios.owner_plan.morning import Morning, measured, morning_of
+from tailrace.scenarios.owner_plan.notices import read_notices
 from tailrace.scenarios.owner_plan.own_river import own_river, run_by
 from tailrace.scenarios.owner_plan.own_terms import OwnTerms
 from tailrace.scenarios.owner_plan.plan_result import TABLES, OwnerPlan
+from tailrace.scenarios.owner_plan.water_from_above import (
+    NoticedExpectations,
+    WaterFromAbove,
+    covered_steps,
+    water_from_above,
+)
 from tailrace.scenarios.settle.readings import Steps, on_steps
 from tailrace.scenarios.with_prices import parse_day
 from tailrace.series.timeseries import TimeSeries
@@ -120,14 +120,11 @@ def owner_plan(
     notes += _price_notes(case, forecast, forecast_prices, today, steps)
     above = water_from_above(read, model, owner, today, steps)
     held = model.river.held_by(owner)
-    given = measured(case, held, estimate, volumes or {}, releases or {})
+    assert time.start is not None
+    given = measured(case, held, time.start, estimate, volumes or {}, releases or {})
     morning = morning_of(model, today, owner, after.carried if after else None, given, above)
 
-    with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
-        record, forward = other_years(case), forward_prices(case, None)
-    expected = NoticedExpectations(model, days, record, forward, above)
-    since_renewal = [each for each in days if each.first >= morning.renewed_at]
-    outlook = Outlook(case, model, since_renewal, expected)
+    outlook = _outlook(assumed, today, morning, above)
     own_terms = OwnTerms(standing, case, owner, above.natural_m3s)
     windows = replace(assumed.windows, end=outlook)
     window, paid = own_terms.window_and_prices(windows, today, morning)
@@ -163,6 +160,19 @@ def owner_plan(
         notes=notes,
         carried=morning.carried(today, outlook.renewal_day(today), accounts),
     )
+
+
+def _outlook(assumed: Assumptions, day: Day, morning: Morning, above: WaterFromAbove) -> Outlook:
+    """The water values are renewed when a backtest's would be, or today if that day was missed."""
+    case, model, days = assumed.case, assumed.windows.model, assumed.windows.days
+    with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
+        record, forward = other_years(case), forward_prices(case, None)
+    expected = NoticedExpectations(model, days, record, forward, above)
+    since_renewal = [each for each in days if each.first >= morning.renewed_at]
+    outlook = Outlook(case, model, since_renewal, expected)
+    if outlook.renewal_day(day).first in morning.states:
+        return outlook
+    return Outlook(case, model, days[days.index(day) :], expected)
 
 
 def _grid_of(case: Case) -> dict[str, Any]:
