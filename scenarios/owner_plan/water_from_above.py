@@ -13,15 +13,12 @@ from tailrace.planning.outlook.periods import Stepwise
 from tailrace.river.model import RiverModel
 from tailrace.river.time_grid import TimeGrid
 from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.expectations import FLOW_YEARS, Expectations
+from tailrace.scenarios.backtest.expectations import FLOW_MEMORY_H, FLOW_YEARS, Expectations
 from tailrace.scenarios.backtest.flow_record import FlowRecord
 from tailrace.scenarios.owner_plan.notices import Notices
 from tailrace.scenarios.owner_plan.own_river import feeders, lies_below_owner
 from tailrace.scenarios.settle.readings import Steps, on_steps
 from tailrace.series.timeseries import TimeSeries
-
-
-RELEASE_MEMORY_H = 90 * 24.0  # a lake keeps its release from the natural flow for about a season
 
 
 @dataclass
@@ -171,7 +168,7 @@ class NoticedExpectations(Expectations):
 
     def inflows_m3s(self, day: Day, edges: Ints) -> dict[str, Floats]:
         expected = super().inflows_m3s(day, edges)
-        memory_steps = RELEASE_MEMORY_H / self._model.time.hours
+        memory_steps = FLOW_MEMORY_H / self._model.time.hours
         middles = (edges[:-1] + edges[1:]) / 2
         remembered = np.exp((middles[0] - middles) / memory_steps)
         for name, mean_m3s in self._above.mean_m3s.items():
