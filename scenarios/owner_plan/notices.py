@@ -52,6 +52,9 @@ def read_notices(
                 "with a heading such as 'lake (m3/s)'."
             )
         for heading in headings:
+            names_a_plant = any(name in heading.casefold() for name in spelling)
+            if not (names_a_plant or unit_in_heading(heading)):  # such as remarks
+                continue
             series = series_in(layout, ReadOptions(column=heading, usual_zone=zone))
             if series.kind not in (None, Kind.FLOW):
                 raise InputError(f"{path}: {heading!r} is no flow. A notice holds only flows.")

@@ -12,7 +12,7 @@ from tailrace.core.errors import TailraceWarning
 from tailrace.market.contracts.payments import Payment
 from tailrace.market.contracts.standing_clause import StandingClause
 from tailrace.market.terms.binding import (
-    circumstances,
+    natural_inflows_m3s,
     shareholders_payments,
     steps_on_natural_inflow,
 )
@@ -82,7 +82,7 @@ class OwnTerms:
             is_handover = name == plant or river.owner[str(river.below[name])] == self._owner
             if is_handover and river.owner[name] != self._owner and not self._has_inflow(name):
                 return None
-        return circumstances(self._case, plant).natural_m3s[1:]
+        return natural_inflows_m3s(self._case)[plant]
 
     def _has_inflow(self, plant: str) -> bool:
         above = (plant, *self._river.all_above(plant))
@@ -91,7 +91,7 @@ class OwnTerms:
     def payments(
         self,
         days: list[Day],
-        prices: Mapping[str, StandingPrice],
+        window: RiverModel,
         releases_m3s: Mapping[str, Floats],
     ) -> Iterator[Payment]:
         """Yield what is due in the plan of the first of some days, for releases that are known.
@@ -104,9 +104,10 @@ class OwnTerms:
             assert self._policy
             whole = self._policy.contract.clauses[release.plant]
             assert isinstance(whole, StandingClause)
+            before_m3s = window.sites[release.plant].release_before_m3s
             clause = replace(
                 whole,
-                terms=prices[release.plant],
+                terms=whole.terms.window(first, stop, before_m3s),
                 fee=whole.fee[first:stop],
                 day_starts=day_starts,
                 fee_before=whole.fee_before + float(whole.fee[:first].sum()),
@@ -141,7 +142,7 @@ def _with_natural_inflows(case: Case, noticed_m3s: Mapping[str, Floats]) -> Case
     river = case.network()
     for name in river.order:
         if name in noticed_m3s and name not in river.intake:
-            more_m3s = np.nan_to_num(noticed_m3s[name] - circumstances(case, name).natural_m3s[1:])
+            more_m3s = np.nan_to_num(noticed_m3s[name] - natural_inflows_m3s(case)[name])
             if np.abs(more_m3s).max() > _ROUNDING_M3S:
                 inflow_m3s = (case.plant(name).inflow + more_m3s).tolist()
                 with warnings.catch_warnings(action="ignore", category=TailraceWarning):

@@ -133,7 +133,7 @@ def owner_plan(
     river, own = model.river, run_by(model.river, owner)
     provisional = [name for name in river.all_below(*above.awaited) if name in own]
     known_m3s = {**above.releases_m3s, **{name: accounts.log.releases_m3s[name] for name in own}}
-    payments = own_terms.payments(days[number:], paid, known_m3s)
+    payments = own_terms.payments(days[number:], window, known_m3s)
     for_others = [name for name in _passed_on(river, own, own_terms) if name not in provisional]
     rows = {
         "steps": plan_tables.step_rows(accounts, owner, steps, provisional),

@@ -163,7 +163,7 @@ def test_a_buyer_pays_by_the_notice_and_is_told_what_it_lacks():
     """1 m³/s for six hours at 0.25 kWh/m³ is 5.4 MWh, and the fee is 10 a day."""
     case = river().replace(prices={"energy": 24 * [10]})
     own = only(case, case.plant("mill"))
-    file = notice([2, 3, 0, 2], **{"lake inflow (m3/s)": 1})
+    file = notice([2, 3, 0, 2], **{"lake inflow (m3/s)": 1, "Remarks": "checked"})
     plan = tailrace.owner_plan(own, TERMS, "Down", notices=file)
     assert plan.received == -(1 + 1 - 1 + 1) * 54 - 10
     assert plan.steps["arriving_m3s"].tolist() == [0, *(3 * [2, 3, 0, 2])][:12]
@@ -257,7 +257,7 @@ def test_a_limit_that_cannot_be_kept_is_named():
         ("Down", lambda: {"notices": notice([1, 1, 1, 1, None, 1])}, "leave no gap"),
         ("Down", lambda: {"notices": notice([1, -1, 1, 1])}, "negative release"),
         ("Down", lambda: {"notices": notice(4 * [1], "lake (MW)")}, "is no flow"),
-        ("Down", lambda: {"notices": notice(4 * [1], "tarn")}, "where the water of 'tarn'"),
+        ("Down", lambda: {"notices": notice(4 * [1], "tarn (m3/s)")}, "where the water of 'tarn'"),
         ("Down", lambda: {"notices": 2 * [notice(4 * [1])]}, "given twice"),
     ],
 )
