@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from tailrace.app.backtest.backtest_description import flow_year_sentence, missed_end_volumes
 from tailrace.app.backtest.backtest_figures import draw_months
-from tailrace.app.backtest.limit_description import limit_table
+from tailrace.app.backtest.limit_description import limit_sentences, limit_table
 from tailrace.app.board.outlook import Outlook, outlook_of
 from tailrace.app.board.recommendation import in_period, key_figures, recommendation
 from tailrace.app.contract import contract_description
+from tailrace.app.contract.contract_figures import plot_flow_years
 from tailrace.app.description import Description, Part, Picture, Signatures, Table
 from tailrace.app.drawing.style import Plot
 from tailrace.app.phrases import listed, percent, span, three_figures
@@ -19,7 +20,9 @@ from tailrace.app.report.pictures import picture
 from tailrace.app.risk import risk_description, risk_figures
 from tailrace.app.shared_parts import clauses, clauses_by_title
 from tailrace.core.errors import InputError, suggest
+from tailrace.market.terms.binding import steps_on_natural_inflow
 from tailrace.market.terms.schema import StandingTerms, TermsSource, read_terms
+from tailrace.market.terms.terms_calendar import calendar_of_case
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS
 from tailrace.scenarios.backtest.licence_limits import BETTER
 from tailrace.scenarios.contract.contract_result import ContractSearch
@@ -81,15 +84,7 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
     """
     subtitle = f"Board report for {owner}. Confidential: hand the neighbour only the term sheet."
     if isinstance(result, ContractSearch) and result.terms is None:
-        owners = sorted(result.case.network().owners)
-        if owner not in owners:
-            raise InputError(f"`owner` {owner} owns no plant. {suggest(owner, owners)}")
-        advice = "Do not seek standing terms."
-        if result.negotiated_limits["effect"].isin(BETTER).any():
-            advice = "Seek another kind of agreement, which can keep licence limits better."
-        answer = [advice, *contract_description.no_terms(result), flow_year_sentence(result.case)]
-        assumptions = {"Assumptions": [[*result.notes, NOT_ASSESSED]]}
-        return page(Description("Standing terms", subtitle, answer, assumptions))
+        return page(_without_terms(result, owner, risk, subtitle))
     outlook = outlook_of(result, owner, risk)
     sections: dict[str, list[Part]] = {
         "In short": [key_figures(outlook), _first_figure(outlook), NOT_ASSESSED],
@@ -107,27 +102,76 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
     )
 
 
+def _without_terms(
+    search: ContractSearch, owner: str, risk: Risk | None, subtitle: str
+) -> Description:
+    """Say why no terms are recommended. A study of daily deals shows what those would bring."""
+    owners = sorted(search.case.network().owners)
+    if owner not in owners:
+        raise InputError(f"`owner` {owner} owns no plant. {suggest(owner, owners)}")
+    if risk is not None and not (isinstance(risk, Risk) and risk.terms is None):
+        raise InputError(
+            "The search recommends no terms, so `risk` can only be a study of daily deals. For the "
+            "report on other terms, give their study of risk by itself."
+        )
+    advice = "Do not seek standing terms."
+    if search.negotiated_limits["effect"].isin(BETTER).any():
+        advice = "Seek another kind of agreement, which can keep licence limits better."
+    answer = [advice, *contract_description.no_terms(search), flow_year_sentence(search.case)]
+    sections: dict[str, list[Part]] = {}
+    notes = list(search.notes)
+    if risk:
+        if owner not in risk.owners:
+            raise InputError(f"`risk` is of a river without {owner}. Run it on this one.")
+        sections["What daily deals would bring"] = list(_daily_deals(risk, owner))
+        notes += [*risk.notes, *risk_description.cautions(risk)]
+    sections["The terms that came nearest"] = [contract_description.flow_year_table(search)]
+    sections["Assumptions"] = [[*dict.fromkeys(notes), NOT_ASSESSED]]
+    return Description("Standing terms", subtitle, answer, sections)
+
+
+def _daily_deals(risk: Risk, owner: str) -> Iterator[Part]:
+    unit = f"{risk.case.currency or 'money'} {risk_description.period_of(risk).words}"
+    mean = risk.owners[owner]["mean"]
+    yield from limit_sentences(risk.limits, risk.case, "Daily deals", risk.full_runs)
+    yield (
+        f"With a deal every day, {owner} can expect to {'gain' if mean >= 0 else 'lose'} "
+        f"{three_figures(abs(mean))} {unit}. "
+        f"{risk_description.range_in_words(risk.by_owner[owner], unit)} "
+        f"{risk_description.what_matters(risk, owner)}"
+    )
+    yield _by_flow_year(risk, owner)
+    yield risk_description.spread_table(risk, f"Over {risk_description.basis(risk)}; in {unit}:")
+
+
 def _first_figure(outlook: Outlook) -> Picture | None:
-    """Return the owner's gain by flow year; or, with one year, by month."""
-    risk, run, owner = outlook.risk, outlook.run, outlook.owner
-    by_year = risk is not None and len(risk.years) > 1
-
-    def draw(ax: Axes, _: Outlook) -> None:
-        if risk and by_year:
-            risk_figures.plot_years(ax, risk, owner)
-            ax.set_title("")
-        elif run:
-            draw_months(ax, run.months, run.case)
-
-    if risk and by_year:
-        caption = f"{owner}'s gain in each flow year, after payments."
-        if risk.settings["draws"]:
-            caption += " Each dot is one guess at the plants."
-    elif run and len(run.months) > 1:
-        caption = "Each owner's gain by month, after payments."
-    else:
+    """Return the owner's gain by flow year; or, with one year, each owner's by month."""
+    study, run = outlook.risk or outlook.search, outlook.run
+    if study and outlook.by_flow_year is not None:
+        return _by_flow_year(study, outlook.owner)
+    if run is None or len(run.months) < 2:
         return None
-    return picture(Plot(draw, size=lambda _: (8.6, 2.9), caption=caption), outlook)
+    caption = "Each owner's gain by month, after payments."
+    months = Plot(lambda ax, _: draw_months(ax, run.months, run.case), size=_wide, caption=caption)
+    return picture(months, run)
+
+
+def _by_flow_year(study: Risk | ContractSearch, owner: str) -> Picture | None:
+    def draw(ax: Axes, _: object) -> None:
+        if isinstance(study, Risk):
+            risk_figures.plot_years(ax, study, owner)
+            ax.set_title("")
+        else:
+            plot_flow_years(ax, study, owner)
+
+    caption = f"{owner}'s gain in each flow year, after payments."
+    if isinstance(study, Risk) and study.scenarios > len(study.years):
+        caption += " Each dot is one scenario, and each bar their mean."
+    return picture(Plot(draw, size=_wide, caption=caption), study)
+
+
+def _wide(_: object) -> tuple[float, float]:
+    return 8.6, 2.9
 
 
 def _limit_tables(outlook: Outlook) -> Iterator[Part]:
@@ -147,6 +191,8 @@ def _years(outlook: Outlook) -> Iterator[Part]:
         )
         yield risk_description.spread_table(risk, caption)
         yield risk_description.year_table(risk)
+    elif outlook.search:
+        yield contract_description.flow_year_table(outlook.search)
     if run:
         caption = f"One run in full ({span(run.case, len(run.daily_gain))})"
         if run.terms and _fees(run.terms) != _fees(outlook.terms):
@@ -173,6 +219,7 @@ def _fee_and_unknowns(outlook: Outlook) -> Iterator[Part]:
     yield risk_description.fee_table(
         outlook.risk, "The chance of a loss at other fees, before running costs:"
     )
+    yield risk_description.source_table(outlook.risk)
     yield risk_description.unknown_table(
         outlook.risk, f"How far each unknown moves the gain, in {unit} {outlook.period.words}:"
     )
@@ -191,11 +238,15 @@ def _alternatives(outlook: Outlook) -> Iterator[Part]:
 
 def _data(outlook: Outlook) -> Iterator[Part]:
     rows = []
+    undated = outlook.terms.replace(first_day=None, last_day=None)
+    calendar = calendar_of_case(undated, outlook.period.case)
     for release in outlook.releases:
         route, plant = f"{release.seller} to {release.buyer}", release.plant
+        if not (release.prices or release.limits):
+            continue
         rows.append([f"The metered release of {plant}", route, "After each period"])
-        bounded = any(row.cap is not None or row.ramp is not None for row in release.limits)
-        if bounded or (release.prices and release.reference_flow is None):
+        rows.append([f"A notice of the releases that are planned at {plant}", route, "Daily"])
+        if any(steps.any() for steps in steps_on_natural_inflow(release, calendar).values()):
             what = f"The natural inflow of {plant}, or the levels and flows that show it"
             rows.append([what, route, "After each period"])
         if release.limits:
@@ -204,9 +255,9 @@ def _data(outlook: Outlook) -> Iterator[Part]:
             )
         if release.prices:
             rows.append(["The price index", "Public", "Daily"])
-    yield Table(["What", "From and to", "When"], rows, 3)
+    yield Table(["What", "From and to", "When"], rows, 3) if rows else None
     yield (
-        "No plan, bid, forecast, cost or water value has to pass. Releases and inflows do reveal "
+        "No bid, forecast, cost or water value has to pass. Releases and inflows do reveal "
         f"how a competitor's reservoir stands. {NOT_ASSESSED} Take advice before any data pass."
     )
 

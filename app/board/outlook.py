@@ -44,9 +44,22 @@ class Outlook:
         assert self.run
         return SumPeriod(self.run.case, period_years(self.run.case, self._run_years))
 
+    @property
+    def search_years(self) -> pd.DataFrame | None:
+        """Each owner's gain (columns) in the search's flow years, if it had several."""
+        table = self.search.gains_by_year if self.search else None
+        return table.droplevel("left_out") if table is not None and len(table) > 1 else None
+
+    @property
+    def runs(self) -> int:
+        """How many runs by the hour `run_limits` is of."""
+        return int(bool(self.run)) if self.search_years is None else len(self.search_years)
+
     @cached_property
     def run_limits(self) -> pd.DataFrame | None:
-        """The licence limits that are broken in the backtest, if there is one."""
+        """The licence limits that are broken in the search's flow years, or in the backtest."""
+        if self.search and self.search_years is not None:
+            return self.search.limits.assign(scenario=self.search.limits["year"].fillna(0))
         return licence_limits(self.run) if self.run else None
 
     @property
@@ -60,8 +73,18 @@ class Outlook:
         """Each owner's gain (columns) in each scenario, after payments and before its own costs."""
         if self.risk:
             return self.risk.by_owner
+        if self.search_years is not None:
+            return self.search_years
         assert self.run
         return self.run.owners[["gain"]].T / self._run_periods
+
+    @property
+    def by_flow_year(self) -> "pd.Series[float] | None":
+        """The owner's mean of `net_gains` by flow year and wetness, if there are several."""
+        table = self.risk.years if self.risk else self.search_years
+        if table is None or len(table) < 2:
+            return None
+        return table[self.owner] - sum(self.costs(self.owner))
 
     @property
     def revenue(self) -> float:

@@ -8,8 +8,14 @@ from tailrace.app.backtest.limit_description import cost_of_breaches, limit_sent
 from tailrace.app.board.outlook import Outlook
 from tailrace.app.description import Clauses
 from tailrace.app.periods import SumPeriod
-from tailrace.app.phrases import listed, three_figures
-from tailrace.app.risk.risk_description import FEW_SCENARIOS, basis, what_matters
+from tailrace.app.phrases import listed, percent, three_figures
+from tailrace.app.risk.risk_description import (
+    FEW_SCENARIOS,
+    basis,
+    prices_vary,
+    range_in_words,
+    what_matters,
+)
 from tailrace.app.shared_parts import fixed_fee
 from tailrace.market.terms.keys import FeeClause, ReleaseTerms
 from tailrace.market.terms.wording import day_in_words, payer_and_payee
@@ -55,15 +61,20 @@ def _advice(outlook: Outlook) -> str:
 
 
 def _limits(outlook: Outlook) -> Iterator[str]:
-    """Yield sentences on the limits that are broken in the backtest, and in the study of risk."""
-    risk, in_run = outlook.risk, outlook.run_limits
+    """Yield sentences on the limits that are broken in any run by the hour, or that none is."""
+    risk, in_runs = outlook.risk, outlook.run_limits
+    if not outlook.effects:
+        runs = outlook.runs + (risk.full_runs if risk else 0)
+        where = f"any of the {runs} runs by the hour" if runs > 1 else "the run"
+        yield f"No licence limit is broken in {where}, with the terms or without."
     remarks = []
-    if in_run is not None:
-        subject = "In the backtest, the terms" if risk else "The terms"
-        yield from limit_sentences(in_run, outlook.case, subject)
-        remarks.append(cost_of_breaches(in_run))
+    if in_runs is not None:
+        study = "the search" if outlook.runs > 1 else "the backtest"
+        subject = f"In {study}, the terms" if risk else "The terms"
+        yield from limit_sentences(in_runs, outlook.case, subject, outlook.runs)
+        remarks.append(cost_of_breaches(in_runs))
     if risk:
-        yield from limit_sentences(risk.limits, risk.case, "The terms", risk.scenarios)
+        yield from limit_sentences(risk.limits, risk.case, "The terms", risk.full_runs)
         remarks.append(cost_of_breaches(risk.limits))
     if any(remarks):
         yield max(remarks, key=len)
@@ -107,25 +118,22 @@ def _expected(outlook: Outlook) -> str:
 
 def _how_sure(outlook: Outlook) -> Iterator[str]:
     gains, chance = outlook.net_gains(outlook.owner), outlook.loss_chance
-    if chance is None or outlook.risk is None:
+    if chance is None:
         one_run = "That is one run, so it has no range. A study of risk would give one."
         yield f"{one_run} {flow_year_sentence(outlook.period.case)}".rstrip()
     else:
-        low, high = gains.quantile([0.1, 0.9])
         losses = f"{round(chance * len(gains)) or 'none'} of the {len(gains)} scenarios"
         if len(gains) < FEW_SCENARIOS:
             losses += ", too few to be sure"
-        yield (
-            f"In eight scenarios of ten the gain lies between {three_figures(low)} and "
-            f"{in_period(high, outlook)}. "
-            f"It is a loss in {losses}."
-        )
+        unit = f"{outlook.terms.currency} {outlook.period.words}".lstrip()
+        text = f"{range_in_words(gains, unit)} It is a loss in {losses}."
+        if not (outlook.risk and prices_vary(outlook.risk)):
+            text += " All have the same prices."
+        yield text
+    yield from _worst_year(outlook)
     lost = _lost_out_of_sample(outlook)
     if lost:
-        yield (
-            f"Terms and a fee that were chosen on the first half of the days lost {outlook.owner} "
-            f"{three_figures(lost)} on the second."
-        )
+        yield f"Tested out of sample, the terms lost {outlook.owner} {three_figures(lost)}."
     for party in outlook.terms.parties:
         outside = outlook.uncounted_gain_outside(party)
         if outside > CENT:
@@ -136,6 +144,23 @@ def _how_sure(outlook: Outlook) -> Iterator[str]:
             )
     if outlook.period.caution:
         yield outlook.period.caution
+
+
+def _worst_year(outlook: Outlook) -> Iterator[str]:
+    gains = outlook.by_flow_year
+    if gains is None:
+        return
+    year, wetness = gains.index[int(gains.argmin())]
+    name = f"that of {year}" if year else "the case's own"
+    text = f"The worst of the {len(gains)} flow years is {name}, with {percent(wetness)} of the "
+    text += f"mean inflow: {_gain_or_loss(gains.min(), outlook)}"
+    if len(outlook.gains) > len(gains):
+        text += " on average"
+    yield f"{text}."
+
+
+def _gain_or_loss(gain: float, outlook: Outlook) -> str:
+    return f"a {'gain' if gain >= 0 else 'loss'} of {in_period(abs(gain), outlook)}"
 
 
 def _lost_out_of_sample(outlook: Outlook) -> float:
@@ -153,10 +178,9 @@ def key_figures(outlook: Outlook) -> Clauses:
     rows.append(("Notice", f"{terms.notice or 'Still to be agreed'}."))
     risk = outlook.risk
     if risk:
-        worst = float(outlook.net_gains(owner).min())
-        kind = f"a {'gain' if worst >= 0 else 'loss'} of {in_period(abs(worst), outlook)}"
-        rows.append(("Downside", f"The worst scenario is {kind}."))
-        rows.append(("Evidence", f"Backtests of {basis(risk)}. {what_matters(risk, owner)}"))
+        worst = _gain_or_loss(float(outlook.net_gains(owner).min()), outlook)
+        rows.append(("Downside", f"The worst scenario is {worst}."))
+        rows.append(("Evidence", f"A study of {basis(risk)}. {what_matters(risk, owner)}"))
     return Clauses(rows)
 
 
@@ -189,11 +213,14 @@ def _duties(release: FeeClause) -> Iterator[str]:
     ]
     if limits:
         yield f"{release.seller} keeps a {listed(limits)} on the release of {release.plant}."
-    if release.prices:
-        yield (
-            f"{release.buyer} pays {release.seller} by the m³ for the timing of the release of "
-            f"{release.plant}, at a price that follows the spot price."
-        )
+    kwh_per_m3 = [band.kwh_per_m3 for band in release.prices]
+    deeds = []
+    if max(kwh_per_m3, default=0) > 0:
+        deeds.append(f"{release.buyer} pays {release.seller} by the m³ for water that it can use")
+    if min(kwh_per_m3, default=0) < 0:
+        deeds.append(f"{release.seller} pays {release.buyer} by the m³ for a surge")
+    if deeds:
+        yield f"On the release of {release.plant}, {', and '.join(deeds)}, by the spot price."
 
 
 def _doubt(outlook: Outlook, side: str) -> str:

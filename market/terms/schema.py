@@ -9,7 +9,7 @@ from pydantic import PrivateAttr, model_validator
 
 from tailrace.core.errors import InputError, suggest
 from tailrace.core.results import Result
-from tailrace.core.text_files import read_text, user_path
+from tailrace.core.text_files import read_text, shown_path, user_path
 from tailrace.market.terms.keys import FORMAT, FeeClause, TermsKeys
 from tailrace.market.terms.toml_text import as_toml
 from tailrace.river.case.files.toml_file import in_file, parse_toml
@@ -153,5 +153,5 @@ def read_terms(source: TermsSource) -> StandingTerms:
                 "[[releases]]; `tailrace contract` writes some."
             )
         terms = StandingTerms.model_validate(data)
-    terms._source = str(path)
+    terms._source = shown_path(path)
     return terms

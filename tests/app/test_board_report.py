@@ -6,11 +6,12 @@ from types import SimpleNamespace
 
 import pandas as pd
 import pytest
-from long_runs import peaking_river
+from long_runs import peaking_river, recorded_river, turbines
 
 import tailrace
 from tailrace.app.board.outlook import outlook_of
 from tailrace.app.board.recommendation import key_figures, recommendation
+from tailrace.app.description import Table
 from tailrace.app.inputs import saved_terms
 from tailrace.core.results import frame
 from tailrace.scenarios.risk.risk_result import TABLES
@@ -33,6 +34,11 @@ def risk_of(up, down, days=365):
     return tailrace.Risk(peaking_river(days), TERMS, settings, [], years, **tables)
 
 
+def search_of(margins, period_years, out_of_sample):
+    known = {"margins": margins, "period_years": period_years, "out_of_sample": out_of_sample}
+    return SimpleNamespace(**known, gains_by_year=pd.DataFrame())
+
+
 @pytest.mark.parametrize(
     ("up", "down", "days", "advice"),
     [
@@ -52,10 +58,51 @@ def test_the_advice_follows_the_gains(up, down, days, advice):
 def test_a_loss_out_of_sample_is_on_the_first_page():
     margins = pd.DataFrame({"owner": ["Up", "Down"], "running_cost": 0.0, "stay_out": 0.0})
     test = {"owners": {"Down": -500.0}}
-    search = SimpleNamespace(margins=margins, period_years=1, out_of_sample=test)
+    search = search_of(margins, 1, test)
     outlook = outlook_of(risk_of([10] * 20, [20] * 20), "Down", None)
     advice, *_, warning = recommendation(replace(outlook, search=search))
     assert advice.startswith("Pursue") and "lost Down 500" in warning
+
+
+def test_the_first_page_has_the_breaches_the_worst_year_and_no_percentile_of_three():
+    _, breaches, _, _, spread, worst = recommendation(
+        outlook_of(risk_of([10, 30, 20], [20, -60, 70]), "Down", None)
+    )
+    assert breaches.startswith("No licence limit is broken in any of the 3 runs by the hour")
+    assert spread.startswith("In the 3 scenarios the gain is at least -60.0 and at most 70.0 EUR")
+    assert worst == (
+        "The worst of the 3 flow years is that of 2001, with 110 % of the mean inflow: a loss of "
+        "60.0 EUR a year."
+    )
+
+
+@pytest.mark.slow
+def test_a_search_by_itself_gives_the_board_all_its_flow_years():
+    """The mill misses its least flow whenever the lake rests, in every year and in both runs."""
+    mill = {"release": {"min": 0.5, "min_price": 1e-6}}
+    found = tailrace.contract(recorded_river(2, mill=mill), workers=1)
+    first_page = tailrace.board_report(found, "Down").partition('class="new-page"')[0]
+    year = found.gains_by_year["Down"].idxmin()[0]
+    assert f"The worst of the 9 flow years is that of {year}" in first_page
+    assert "of the 9 scenarios: mill is below its minimum release" in first_page
+    assert "gain in each flow year" in first_page
+
+
+def test_each_piece_of_a_wide_table_keeps_its_row_labels():
+    table = Table(["Plant", "Limit", *"abcd"], [["mill", "floor", *"1234"]], labels=2)
+    assert [piece.rows for piece in table.split(6 * [10], 40)] == [
+        [["mill", "floor", "1", "2"]],
+        [["mill", "floor", "3", "4"]],
+    ]
+
+
+def test_with_no_terms_the_board_is_shown_what_daily_deals_would_bring():
+    found = tailrace.contract(peaking_river(2, {"delay_hours": 0}, {"units": turbines(9)}))
+    of_terms = risk_of([10, 30], [-20, -60])
+    page = tailrace.board_report(found, "Down", replace(of_terms, terms=None))
+    assert "Do not seek" in page and "Down can expect to lose 40.0 EUR a year" in page
+    with pytest.raises(tailrace.InputError, match="can only be a study of daily deals"):
+        tailrace.board_report(found, "Down", of_terms)
 
 
 def test_each_side_is_told_its_own_limit():
@@ -85,7 +132,7 @@ def test_a_board_is_given_the_sums_of_a_short_run_as_they_are():
 def test_a_short_search_lends_a_year_its_running_cost_but_not_its_gain_by_staying_out():
     run = tailrace.backtest(peaking_river(2), terms=TERMS)
     margins = pd.DataFrame({"owner": ["Up", "Down"], "running_cost": 0.02, "stay_out": [0, 7.0]})
-    search = SimpleNamespace(margins=margins, period_years=2 / 365, out_of_sample=None)
+    search = search_of(margins, 2 / 365, None)
     outlook = replace(outlook_of(run, "Down", risk_of([10] * 20, [20] * 20)), search=search)
     assert outlook.costs("Down") == pytest.approx((3.65, 0))
     advice, *_, warning = recommendation(outlook)
@@ -164,7 +211,7 @@ def test_with_no_terms_the_report_says_so():
 def test_the_first_lines_say_who_pays_whom_and_for_how_long():
     dated = TERMS.replace(currency="EUR", first_day="2025-01-01", last_day="2025-12-31")
     study = replace(risk_of([10, 30], [20, 60]), terms=dated)
-    assert recommendation(outlook_of(study, "Down", None))[1] == (
+    assert recommendation(outlook_of(study, "Down", None))[2] == (
         "Down pays Up 100 EUR a year as a fee. "
         "The terms hold from 1 January 2025 to 31 December 2025."
     )

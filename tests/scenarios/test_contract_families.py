@@ -38,7 +38,9 @@ def bands(terms):
 
 def test_a_full_price_follows_the_curve_of_the_plant_below_less_its_other_water():
     unit = {"flow": [0, 4, 8], "power": [0, 3.6, 5.4]}
-    terms = terms_of(peaking_river(mill={"units": [unit], "inflow": 1}), Choice(0.5, level=1))
+    terms = terms_of(
+        peaking_river(mill={"units": [unit], "inflow": 1}), Choice(0.5, level=1, on_arrival=True)
+    )
     assert bands(terms) == [(3, 0.125), (7, pytest.approx(0.0625, abs=0.001))]
     assert terms.releases[0].travel_hours == 6
 
