@@ -3,6 +3,7 @@
 import logging
 import socket
 import sys
+from enum import StrEnum
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
@@ -15,11 +16,19 @@ from tailrace.app.options import option
 from tailrace.core.errors import InputError, missing_extra
 
 BUNDLED_RIVERS = ("three-owners", "four-owners", "two-plants")
-_LIBRARIES = {"flask": "flask>=3.1", "waitress": "waitress>=3.0.2"}
+_LIBRARIES = {"flask": "flask>=3.1", "segno": "segno>=1.6", "waitress": "waitress>=3.0.2"}
 _MAX_CONNECTIONS = 480  # select() watches at most 512 sockets on Windows
 _OTHER_FILES = 64  # the database and its journal, templates, and the files being sent
 _IDLE_TIMEOUT_S = 20
 _MAX_FORM_BYTES = 65_536
+
+
+class SoloRivers(StrEnum):
+    """The rivers on which anybody may play alone, and so learn every owner's figures."""
+
+    BUNDLED = "bundled"
+    ALL = "all"
+    NONE = "none"
 
 
 def serve_class(
@@ -39,6 +48,9 @@ def serve_class(
     address: Annotated[
         str, option("HOST", "This computer's address on the network, to let phones in.")
     ] = "127.0.0.1",
+    solo: Annotated[
+        SoloRivers, typer.Option(help="The rivers on which anybody may play alone, with no key.")
+    ] = SoloRivers.BUNDLED,
 ) -> None:
     """Serve a bargaining game for a class, or for one player, until Ctrl-C."""
     for module, requirement in _LIBRARIES.items():
@@ -53,11 +65,14 @@ def serve_class(
     with _listen(address, port) as listener:
         with console.progress("Planning the rivers"):
             names = dict.fromkeys([*(cases or ()), *BUNDLED_RIVERS])
-            rivers = [ClassRiver(tailrace.read_case(name)).case for name in names]
+            rivers = {name: ClassRiver(tailrace.read_case(name)).case for name in names}
+        guest_names = {SoloRivers.BUNDLED: BUNDLED_RIVERS, SoloRivers.ALL: tuple(rivers)}
+        guest_rivers = [rivers[name] for name in guest_names.get(solo, ())]
         school = School(database)
         home = _home_url(listener)
-        console.say(f"Teacher, or playing alone: {home}/key/{school.teacher_key}", wrap=False)
-        console.say(f"Students: {home}", wrap=False)
+        console.say(f"Teacher: {home}/key/{school.teacher_key}", wrap=False)
+        who = "Students, or playing alone" if guest_rivers else "Students"
+        console.say(f"{who}: {home}", wrap=False)
         if listener.getsockname()[0].startswith(("127.", "::1")):
             console.say("Only this computer can connect. To let phones in, use --address.")
         console.say(
@@ -66,7 +81,7 @@ def serve_class(
         # A class clicks in bursts, so a queue of requests is no cause for a warning.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
         create_server(
-            create_app(school, rivers),
+            create_app(school, list(rivers.values()), guest_rivers),
             sockets=[listener],
             connection_limit=_make_room_for_connections(),
             channel_timeout=_IDLE_TIMEOUT_S,

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from tailrace.app.periods import during
 from tailrace.app.phrases import counted, listed, money
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.classroom.records import Group, Lesson
+from tailrace.river.schedule import CENT
+from tailrace.scenarios.classroom.records import Group, Lesson, Reference
 from tailrace.scenarios.classroom.seat_view import SeatView
 
 
@@ -75,6 +76,24 @@ def open_round_label(rounds: Sequence[str], kind: str) -> str:
     return f"Open {round_name([*rounds, kind]).lower()}"
 
 
+def outlook(reference: Reference, kind: str) -> str:
+    """Return what to know before opening a kind of round that cannot win the whole gain."""
+    if kind in ("bargaining", "prices") and reference.possible_gain <= CENT:
+        return (
+            "No schedule was found that earns this river more than going alone, "
+            "so expect no gain from bargaining or from posted prices."
+        )
+    if kind != "prices" or reference.posted_gain >= reference.possible_gain - CENT:
+        return ""
+    if reference.posted_gain <= CENT:
+        return (
+            "Posted prices can gain nothing on this river: no prices were found at which the "
+            "owners' best plans beat going alone. You can skip that round."
+        )
+    share = percent(reference.posted_gain / reference.possible_gain)
+    return f"At the posted prices, owners who all plan their best win {share} of the possible gain."
+
+
 def next_step(view: SeatView) -> str:
     """Return the line at the top of a student's page, which says what to do now."""
     wait = "open the next round" if view.solo else "wait for the teacher"
@@ -86,8 +105,12 @@ def next_step(view: SeatView) -> str:
         return _next_step_in_bargaining(view)
     if not view.site.stores:
         return "With no reservoir you have nothing to set. Your income follows the plans above you."
-    if view.seat.plans.get(view.kind) is not None:
+    if view.own_plan():
         return f"Your plan counts as it stands. Try another, or {wait}."
+    if view.kind == "prices" and view.owner not in view.posted_prices():
+        return (
+            "Your deals are set aside, and your own water has no price. Plan your releases again."
+        )
     if view.kind == "prices":
         return "Your deals are set aside, and water now has a price. Plan your releases again."
     return "You sell power. Move your releases to the steps with high prices, and run the plan."

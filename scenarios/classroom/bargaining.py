@@ -12,13 +12,18 @@ from typing import NamedTuple
 
 from tailrace.core.errors import InputError
 from tailrace.scenarios.classroom.class_river import (
+    CannotRunError,
     ClassRiver,
     Delivery,
     Operation,
     Operations,
     StepValues,
 )
-from tailrace.scenarios.classroom.planning import check_total_release
+from tailrace.scenarios.classroom.limits import (
+    broken_limit,
+    check_total_release,
+    limit_broken_below,
+)
 from tailrace.scenarios.classroom.records import (
     Group,
     Lesson,
@@ -96,7 +101,13 @@ class Bargaining:
         if release_m3s == self.operations[seller].release_m3s:
             raise InputError(f"{seller} makes these releases already. Change some of them.")
         check_total_release(self.river.sites[seller], self.operations[seller], release_m3s)
-        effect = self.effect(buyer, seller, release_m3s)
+        try:
+            effect = self.effect(buyer, seller, release_m3s)
+        except CannotRunError as error:
+            site = self.river.sites[error.owner]
+            if error.owner == seller:
+                raise InputError(broken_limit(site, error.delivery, release_m3s, buyer)) from None
+            raise InputError(limit_broken_below(site, error.delivery)) from None
         for payee in effect.payees:
             if self.group.seats[payee].stays_out:
                 raise InputError(
@@ -186,7 +197,7 @@ class Bargaining:
         for offer in self.group.open_offers:
             if offer.number == number:
                 return offer
-        raise StaleError
+        raise StaleError(f"Offer {number} is no longer open, so your answer was not taken.")
 
     def _close(self, offer: Offer, status: OfferStatus, owner: str) -> None:
         offer.status = status

@@ -51,8 +51,10 @@ Operations = dict[str, Operation]
 class CannotRunError(InputError):
     """One owner's plant has no feasible schedule under the releases that were asked for."""
 
-    def __init__(self, owner: str) -> None:
-        super().__init__(f"{owner}'s plant could not keep its limits. Ask for a smaller change.")
+    def __init__(self, owner: str, delivery: Delivery) -> None:
+        super().__init__(f"{owner}'s plant could not keep its limits.")
+        self.owner = owner
+        self.delivery = delivery
 
 
 class ClassRiver:
@@ -112,9 +114,10 @@ class ClassRiver:
         operations: Operations = {}
         for owner in self.owners:
             above = [operations[other] for other in self.directly_above[owner]]
-            chosen = choose(owner, self._delivery(owner, *above))
+            delivery = self._delivery(owner, *above)
+            chosen = choose(owner, delivery)
             if chosen is None:
-                raise CannotRunError(owner)
+                raise CannotRunError(owner, delivery)
             operations[owner] = chosen
         return operations
 

@@ -7,7 +7,7 @@ split.
 
 from tailrace.scenarios.classroom.bargaining import Bargaining, joint_gain
 from tailrace.scenarios.classroom.class_river import CannotRunError, ClassRiver, StepValues
-from tailrace.scenarios.classroom.records import Group, Lesson, Offer
+from tailrace.scenarios.classroom.records import MAX_OFFERS, Group, Lesson, Offer
 
 MAX_COUNTER_OFFERS = 3  # in a row; after that, a computer player accepts or refuses
 SHIFTS_PER_OFFER = 2  # each moves water from one step to another
@@ -92,6 +92,8 @@ def _make_an_offer(bargaining: Bargaining) -> bool:
     Each asks each owner above it once a round, and again if its offer lapses unanswered.
     """
     group = bargaining.group
+    if len(group.offers) >= MAX_OFFERS:
+        return False
     for buyer, seat in group.seats.items():
         has_open_offer = any(buyer in offer.parties for offer in group.open_offers)
         if not seat.computer or seat.stays_out or has_open_offer:

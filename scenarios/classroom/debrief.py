@@ -16,10 +16,11 @@ from tailrace.scenarios.classroom.class_river import (
     ClassRiver,
     Delivery,
     Operation,
+    Operations,
     StepValues,
 )
 from tailrace.scenarios.classroom.planning import Planning
-from tailrace.scenarios.classroom.records import Group, Lesson, Reference
+from tailrace.scenarios.classroom.records import BestPart, Group, Lesson, Reference
 from tailrace.scenarios.negotiate import negotiate
 from tailrace.scenarios.optimum import optimum
 
@@ -39,15 +40,16 @@ def compute_reference(river: ClassRiver) -> Reference:
     alone = negotiation.alone()
     best = optimum(river.case, time_limit_s=OPTIMUM_TIME_LIMIT_S)
     gains = {owner: best.optimum.owners[owner] - alone.owners[owner] for owner in river.owners}
+    plants = best.optimum.plants
+    best_m3s = {owner: tuple(plants[site.name].release_m3s) for owner, site in river.sites.items()}
     prices = _prices_to_post(river)
     posted_gains = _revenue_gains_at(river, prices)
     posted_gain = fsum(posted_gains.values())
     if posted_gain > fsum(gains.values()):  # an optimum that is not proven can be beaten
         gains = posted_gains
+        best_m3s = {owner: each.release_m3s for owner, each in _operate_at(river, prices).items()}
 
-    game = RiverGame(
-        river.model, negotiation.settings, alone, gains, workers=1, agreed=best.optimum.plants
-    )
+    game = RiverGame(river.model, negotiation.settings, alone, gains, workers=1, agreed=plants)
     coalition_gains = []
     for coalition in game.coalitions():
         members = [owner for owner in river.owners if owner in coalition]
@@ -62,6 +64,10 @@ def compute_reference(river: ClassRiver) -> Reference:
         core=core_ranges(river.owners, coalition_gains),
         prices=prices,
         posted_gain=posted_gain,
+        best={
+            owner: BestPart(release_m3s=best_m3s[owner], revenue_change=gains[owner])
+            for owner in river.owners
+        },
     )
 
 
@@ -113,14 +119,19 @@ def _prices_to_post(river: ClassRiver) -> dict[str, StepValues]:
     return max(candidates, key=lambda prices: fsum(_revenue_gains_at(river, prices).values()))
 
 
-def _revenue_gains_at(river: ClassRiver, prices: dict[str, StepValues]) -> dict[str, float]:
-    """Return each owner's gain before payments, if all plan their best at some posted prices."""
+def _operate_at(river: ClassRiver, prices: dict[str, StepValues]) -> Operations:
+    """Operate the river with every owner planning its best at some posted prices."""
 
     def choose(owner: str, delivery: Delivery) -> Operation | None:
         return river.best_operation(owner, delivery, prices.get(owner))
 
+    return river.operate(choose)
+
+
+def _revenue_gains_at(river: ClassRiver, prices: dict[str, StepValues]) -> dict[str, float]:
+    """Return each owner's gain before payments, if all plan their best at some posted prices."""
     try:
-        operations = river.operate(choose)
+        operations = _operate_at(river, prices)
     except CannotRunError:
         return dict.fromkeys(river.owners, -np.inf)
     return {owner: each.revenue - river.alone[owner].revenue for owner, each in operations.items()}
@@ -135,13 +146,13 @@ class SeatResult(NamedTuple):
     Attributes
     ----------
     planning_loss : float
-        How far its own plan fell short of the best for the water that it got.
+        How far its own plan fell short of the best for the water that it planned for.
     gain, gain_from_others : float
         What it gained by bargaining: in all, and from the deals to which it was no party.
     core_least, core_most : float or None
         Its least and most gain in the core, or None if the core is empty.
-    posted_gain : float or None
-        What it gained under posted prices, if that round was played.
+    posted_gain, posted_planning_loss : float or None
+        What it gained under posted prices, and its planning loss there, if that round was played.
     """
 
     owner: str
@@ -156,6 +167,7 @@ class SeatResult(NamedTuple):
     core_least: float | None
     core_most: float | None
     posted_gain: float | None
+    posted_planning_loss: float | None
 
 
 class GroupResult(NamedTuple):
@@ -184,18 +196,17 @@ def group_result(river: ClassRiver, lesson: Lesson, group: Group) -> GroupResult
     """Compare what a group gained with the possible gain, the core and the Shapley value."""
     reference = lesson.reference
     planning = Planning(river, lesson, group, "planning")
-    planned = planning.operations()
+    posted = Planning(river, lesson, group, "prices")
     posted_gains = _gains_at_posted_prices(river, lesson, group)
     seats = {}
     for owner, seat in group.seats.items():
-        best = planning.best_operation(owner, planned[owner].delivery) or planned[owner]
         core_least, core_most = reference.core.get(owner, (None, None))
         seats[owner] = SeatResult(
             owner=owner,
             student=", ".join(seat.students),
             played_by=seat.played_by,
             alone_income=river.alone[owner].revenue,
-            planning_loss=best.revenue - planned[owner].revenue,
+            planning_loss=planning.score(owner).loss,
             gain=group.gain(owner),
             gain_from_others=group.gain_from_others(owner),
             rode_free=group.gain_from_others(owner) > CENT,
@@ -203,6 +214,7 @@ def group_result(river: ClassRiver, lesson: Lesson, group: Group) -> GroupResult
             core_least=core_least,
             core_most=core_most,
             posted_gain=posted_gains.get(owner),
+            posted_planning_loss=posted.score(owner).loss if posted_gains else None,
         )
 
     def share_of_possible(gain: float) -> float | None:

@@ -6,13 +6,12 @@ plan of going alone, and is paid for each m³/s less. The payments therefore add
 
 from collections.abc import Mapping
 from math import fsum
+from typing import NamedTuple
 
 import numpy as np
 
 from tailrace.core.errors import InputError
-from tailrace.river.site import Site
 from tailrace.scenarios.classroom.class_river import (
-    FLOW_TOLERANCE_M3S,
     CannotRunError,
     ClassRiver,
     Delivery,
@@ -20,7 +19,30 @@ from tailrace.scenarios.classroom.class_river import (
     Operations,
     StepValues,
 )
+from tailrace.scenarios.classroom.limits import (
+    broken_limit,
+    check_total_release,
+    limit_broken_below,
+)
 from tailrace.scenarios.classroom.records import Group, Lesson, RoundKind
+
+
+class PlanScore(NamedTuple):
+    """An owner's plan and the best one, both on the water that it planned for.
+
+    The incomes count any posted price of its own releases. They leave out what it pays for the
+    water from above, which its plan does not change.
+    """
+
+    release_m3s: StepValues
+    income: float
+    best_m3s: StepValues
+    best_income: float
+
+    @property
+    def loss(self) -> float:
+        """How far the plan fell short of the best."""
+        return self.best_income - self.income
 
 
 class Planning:
@@ -72,52 +94,44 @@ class Planning:
         if self._river.exact_operation(owner, now.delivery, release_m3s) is None:
             site = self._river.sites[owner]
             check_total_release(site, now, release_m3s)
-            raise InputError(_broken_limit(site, now.delivery, release_m3s))
-        self.operations({owner: release_m3s})  # raises if a plant below could not keep its limits
+            raise InputError(broken_limit(site, now.delivery, release_m3s, owner))
+        try:
+            self.operations({owner: release_m3s})
+        except CannotRunError as error:
+            below = self._river.sites[error.owner]
+            raise InputError(limit_broken_below(below, error.delivery)) from None
         self._seats[owner].plans[self._kind] = release_m3s
+        self._seats[owner].planned_for[self._kind] = now.delivery
+
+    def score(self, owner: str) -> PlanScore:
+        """Set an owner's plan beside the best. Later plans of the owners above change neither."""
+        seat = self._seats[owner]
+        plan_m3s = seat.plans.get(self._kind)
+        planned = None
+        if plan_m3s and self._kind in seat.planned_for:
+            planned = self._river.exact_operation(owner, seat.planned_for[self._kind], plan_m3s)
+        planned = planned or self.operations()[owner]
+        best = self.best_operation(owner, planned.delivery) or planned
+        return PlanScore(
+            release_m3s=planned.release_m3s,
+            income=planned.revenue + self._payment_to(owner, planned),
+            best_m3s=best.release_m3s,
+            best_income=best.revenue + self._payment_to(owner, best),
+        )
 
     def net_payments(self, operations: Operations) -> dict[str, float]:
         """Return what each owner receives at this round's posted prices, less what it pays."""
         river = self._river
         received = dict.fromkeys(river.owners, 0.0)
-        for seller, price in self.prices.items():
-            extra_m3s = np.subtract(operations[seller].release_m3s, river.alone[seller].release_m3s)
-            payment = float(extra_m3s @ price)
+        for seller in self.prices:
+            payment = self._payment_to(seller, operations[seller])
             buyer = river.below[seller][0]
             received[seller] += payment
             received[buyer] -= payment
         return received
 
-
-def check_total_release(site: Site, now: Operation, release_m3s: StepValues) -> None:
-    """Refuse releases that would miss the volume at which the reservoir must end."""
-    asked_m3s = fsum(release_m3s)
-    due_m3s = fsum(now.release_m3s)
-    if site.end.target_m3 is not None and abs(asked_m3s - due_m3s) >= FLOW_TOLERANCE_M3S:
-        raise InputError(
-            f"These releases add up to {asked_m3s:g} m³/s, and must add up to {due_m3s:g} m³/s. "
-            "Water can be moved from one step to another, but the reservoir's last level is fixed."
-        )
-
-
-def _broken_limit(site: Site, delivery: Delivery, plan_m3s: StepValues) -> str:
-    """Return a message about the first limit that an infeasible plan breaks."""
-    release_m3s = np.array(plan_m3s)
-    volume_m3 = site.volumes_m3(delivery.water(), release_m3s)[1:]
-    breaches = [
-        ("the reservoir would run dry", "less", (site.volume.floor - volume_m3) / site.seconds),
-        ("the release is over the plant's limit", "less", release_m3s - site.release.ceiling),
-        ("the reservoir would overflow", "more", (volume_m3 - site.volume.ceiling) / site.seconds),
-        ("the release is under the plant's minimum", "more", site.release.floor - release_m3s),
-    ]
-    for step in range(site.steps):
-        for fault, direction, excess_m3s in breaches:
-            if excess_m3s[step] > FLOW_TOLERANCE_M3S:
-                return (
-                    f"In step {step + 1} {fault}. "
-                    f"Release at least {excess_m3s[step]:.4g} m³/s {direction} by then."
-                )
-    return (
-        "These releases change too fast for the plant, or leave its reservoir at a level at which "
-        "it may not end. Try a steadier plan."
-    )
+    def _payment_to(self, seller: str, operation: Operation) -> float:
+        if seller not in self.prices:
+            return 0.0
+        extra_m3s = np.subtract(operation.release_m3s, self._river.alone[seller].release_m3s)
+        return float(extra_m3s @ self.prices[seller])

@@ -9,17 +9,19 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from tailrace.core.errors import InputError
-from tailrace.scenarios.classroom.class_river import StepValues
+from tailrace.scenarios.classroom.class_river import Delivery, StepValues
 
 RoundKind = Literal["planning", "bargaining", "prices", "debrief"]
 OfferStatus = Literal["open", "struck", "refused", "countered", "withdrawn", "lapsed"]
+MAX_BARGAINING_ROUNDS = 20
+MAX_OFFERS = 500  # in one group
 
 
 class StaleError(InputError):
     """A click was repeated, or made on a page that is out of date."""
 
-    def __init__(self) -> None:
-        super().__init__("A repeated or late click was ignored. This is how things stand now.")
+    def __init__(self, reason: str = "A repeated or late click was ignored.") -> None:
+        super().__init__(f"{reason} This is how things stand now.")
 
 
 class Rules(BaseModel):
@@ -44,6 +46,13 @@ class Rules(BaseModel):
     away_minutes: float = Field(5, ge=0, le=600)
 
 
+class BestPart(BaseModel):
+    """One owner's releases in the river's best schedule, and its revenue over going alone."""
+
+    release_m3s: StepValues
+    revenue_change: float
+
+
 class Reference(BaseModel):
     """The figures with which each group's result is compared. Gains are over going alone.
 
@@ -63,6 +72,8 @@ class Reference(BaseModel):
         For each seller and step, the price that is posted for each m³/s that it releases.
     posted_gain : float
         The river's gain at those prices, if every owner plans its best.
+    best : dict of str to BestPart
+        The schedule that wins the possible gain. A class that was made in format 1 has none.
     """
 
     possible_gain: float
@@ -72,6 +83,7 @@ class Reference(BaseModel):
     core: dict[str, tuple[float, float]]
     prices: dict[str, StepValues]
     posted_gain: float
+    best: dict[str, BestPart] = {}
 
 
 class Lesson(BaseModel):
@@ -106,6 +118,8 @@ class Lesson(BaseModel):
                 return ["planning"]
             case "planning":
                 return ["bargaining"]
+            case "bargaining" if self.rounds.count("bargaining") >= MAX_BARGAINING_ROUNDS:
+                return ["prices", "debrief"]
             case "bargaining":
                 return ["bargaining", "prices", "debrief"]
             case "prices":
@@ -120,6 +134,8 @@ class Seat(BaseModel):
     ----------
     student : str or None
         The name of whoever holds its token, even while the `computer` plays for them.
+    freed : bool
+        Whether the teacher has taken back the token. The seat then waits for its `student`.
     students : list of str
         Everyone who has held the seat.
     computer_bargained : bool
@@ -128,15 +144,19 @@ class Seat(BaseModel):
         How many actions the student has taken. It tells a repeated click from a new one.
     plans : dict
         The student's releases in each kind of round, or None where the computer planned.
+    planned_for : dict
+        The water that came from above when the student made each plan. Format 1 did not keep it.
     """
 
     student: str | None = None
+    freed: bool = False
     students: list[str] = []
     computer: bool = True
     computer_bargained: bool = False
     stays_out: bool = False
     turn: int = 0
     plans: dict[RoundKind, StepValues | None] = {}
+    planned_for: dict[RoundKind, Delivery] = {}
 
     @property
     def played_by(self) -> str:
@@ -222,6 +242,16 @@ class Group(BaseModel):
     def open_offers(self) -> list[Offer]:
         """The offers that wait for an answer."""
         return [offer for offer in self.offers if offer.status == "open"]
+
+    def replaced_by(self, offer: Offer, owner: str) -> Offer | None:
+        """Return the offer whose place a later one took, unless the owner itself had ended it."""
+        for earlier in reversed(self.offers[: offer.number - 1]):
+            if (earlier.buyer, earlier.seller) == (offer.buyer, offer.seller):
+                was_ended = earlier.status in ("withdrawn", "countered")
+                was_seen = owner in earlier.parties and earlier.round == offer.round
+                is_news = owner not in (earlier.answered_by, earlier.author)
+                return earlier if was_ended and was_seen and is_news else None
+        return None
 
     def lapse_offers(self) -> None:
         """End the open offers, because their figures no longer hold or the round is over."""

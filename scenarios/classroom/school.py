@@ -5,22 +5,21 @@ Each public method of `School` is one transaction of the store, so any thread ma
 
 import secrets
 import tomllib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from threading import Lock
-from time import monotonic
+from time import monotonic, time
 from typing import cast
 
 from tailrace.core.errors import InputError
 from tailrace.market.settings import check_owners
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.classroom.bargaining import Bargaining
 from tailrace.scenarios.classroom.class_river import ClassRiver
 from tailrace.scenarios.classroom.computer_players import let_computers_play
 from tailrace.scenarios.classroom.debrief import compute_reference
-from tailrace.scenarios.classroom.planning import Planning
+from tailrace.scenarios.classroom.player import Player
 from tailrace.scenarios.classroom.records import (
     Group,
     Lesson,
@@ -31,85 +30,22 @@ from tailrace.scenarios.classroom.records import (
     StaleError,
 )
 from tailrace.scenarios.classroom.seat_view import SeatView, stamp_of
-from tailrace.scenarios.classroom.store import SeatId, Store
+from tailrace.scenarios.classroom.store import NotFoundError, SeatId, Store, new_secret
 
 MAX_STUDENTS = 200
 MAX_NAME_LENGTH = 30
-MAX_OFFERS = 500  # in one group
+MAX_GUEST_GAMES = 500
+GUEST_GAME_KEPT_S = 24 * 3600  # at least this long after its last move
 _CODE_LETTERS = "BCDFGHJKMNPQRSTVWXZ23456789"  # none looks like another
 _CODE_LENGTH = 6
 
 
-class Player:
-    """What a student can do. Each action changes the `group`, or raises an `InputError`."""
+class WhoAreYouError(InputError):
+    """A student joins under a new name, while seats wait for the students that are `awaited`."""
 
-    def __init__(self, river: ClassRiver, lesson: Lesson, group: Group, owner: str) -> None:
-        self._river = river
-        self._lesson = lesson
-        self._group = group
-        self._owner = owner
-        self._seat = group.seats[owner]
-
-    def plan(self, release_m3s: Sequence[float]) -> None:
-        """Set the plant's releases, when planning alone or under posted prices."""
-        kind = self._require_round("planning", "prices")
-        planning = Planning(self._river, self._lesson, self._group, kind)
-        planning.set_plan(self._owner, self._river.checked_releases(release_m3s))
-
-    def offer(
-        self, seller: str, release_m3s: Sequence[float], payments: Mapping[str, float]
-    ) -> None:
-        """Ask an owner above for other releases."""
-        self._check_offer_count()
-        bargaining = self._bargaining()
-        bargaining.offer(self._owner, seller, self._river.checked_releases(release_m3s), payments)
-
-    def accept(self, number: int) -> None:
-        """Agree to an offer."""
-        self._bargaining().accept(self._owner, number)
-
-    def refuse(self, number: int) -> None:
-        """Refuse an offer, or withdraw one's own."""
-        self._bargaining().refuse(self._owner, number)
-
-    def counter(self, number: int, payments: Mapping[str, float]) -> None:
-        """Name other payments for an offer."""
-        self._check_offer_count()
-        self._bargaining().counter(self._owner, number, payments)
-
-    def stay_out(self) -> None:
-        """Neither make nor get offers until the next round."""
-        self._bargaining().stay_out(self._owner)
-
-    def leave(self) -> None:
-        """Let the computer play."""
-        self._seat.computer = True
-
-    def come_back(self) -> None:
-        """Take over from the computer. Its deals stand, but not its plan in an open round."""
-        self._seat.computer = False
-        plans = self._seat.plans
-        kind = self._lesson.kind
-        if self._lesson.is_open and kind in plans and plans[kind] is None:
-            del plans[kind]
-
-    def _require_round(self, *kinds: RoundKind) -> RoundKind:
-        """Return the kind of the open round, if it is one of these and the student is playing."""
-        kind = self._lesson.kind
-        if self._seat.computer or not self._lesson.is_open or kind is None or kind not in kinds:
-            raise StaleError
-        return kind
-
-    def _bargaining(self) -> Bargaining:
-        self._require_round("bargaining")
-        return Bargaining(self._river, self._lesson, self._group)
-
-    def _check_offer_count(self) -> None:
-        if len(self._group.offers) >= MAX_OFFERS:
-            raise InputError(
-                f"Your river has reached its limit of {MAX_OFFERS} offers. "
-                "Accept or refuse those that are open."
-            )
+    def __init__(self, awaited: list[str]) -> None:
+        super().__init__("Have you played in this class already? Choose below.")
+        self.awaited = awaited
 
 
 class School:
@@ -135,32 +71,11 @@ class School:
 
     # What the teacher does
 
-    def create(self, case: Case, rules: Rules, ticket: str, solo: bool = False) -> str:
+    def create(self, case: Case, rules: Rules, ticket: str) -> str:
         """Make a class, and return its join code. Other classes go on while it is prepared."""
-        case_toml = case.to_toml()
-        with self._reference_lock:
-            reference = _cached_reference(case_toml)
+        lesson = self._prepare_lesson(case, rules, solo=False)
         with self._store.transaction():
-            code = self._store.code_for(ticket)
-            if not code:
-                code = self._unused_code()
-                lesson = Lesson(
-                    code=code, case_toml=case_toml, rules=rules, reference=reference, solo=solo
-                )
-                self._store.add_lesson(lesson, ticket)
-            return code
-
-    def play_alone(self, case: Case, rules: Rules, ticket: str, owner: str) -> str:
-        """Make a class of one, whose student also opens the rounds. Returns the seat's token."""
-        check_owners([owner], case.network().owners, "Playing alone")
-        code = self.create(case, rules, ticket, solo=True)
-        with self._store.transaction():
-            token = self._store.token_for(ticket)
-            if not token:
-                lesson = self._store.lesson(code)
-                token = self._seat_student(lesson, self._new_group(lesson, 1), owner, "You", ticket)
-                self._change_round(lesson, "planning")
-            return token
+            return self._store.code_for(ticket) or self._add_lesson(lesson, ticket)
 
     def solo_token(self, code: str) -> str:
         """Return the token of a solo game that has not ended, or "" for any other class."""
@@ -169,7 +84,7 @@ class School:
             return self._store.token_in(code) if lesson.solo and lesson.kind != "debrief" else ""
 
     def lessons(self) -> list[tuple[Lesson, Case]]:
-        """Return every class with its river, the newest first."""
+        """Return every class but the guest games, each with its river, the newest first."""
         with self._store.transaction():
             lessons = [self._store.lesson(code) for code in self._store.codes()]
             return [(lesson, self._river(lesson).case) for lesson in lessons]
@@ -197,22 +112,62 @@ class School:
             self._change_round(lesson, cast(RoundKind | None, kind))
 
     def free_seat(self, seat_id: SeatId, student: str) -> None:
-        """Take a seat from a student. The computer plays it until somebody joins."""
+        """Cancel a seat's address. Nobody plays the seat until its student joins again."""
         with self._store.transaction():
-            groups = {group.number: group for group in self._store.groups(seat_id.code)}
-            group = groups.get(seat_id.group)
-            seat = group.seats.get(seat_id.owner) if group else None
-            if group is None or seat is None or seat.student != student:
+            lesson, group, seat = self._seat_of(seat_id, student)
+            seat.freed = True
+            Player(self._river(lesson), lesson, group, seat_id.owner).come_back()
+            self._store.revoke_token(seat_id)
+            self._play_and_save(lesson, group)
+
+    def give_seat_away(self, seat_id: SeatId, student: str) -> None:
+        """Stop keeping a freed seat for its student. The computer plays it until somebody joins."""
+        with self._store.transaction():
+            lesson, group, seat = self._seat_of(seat_id, student)
+            if not seat.freed:
                 raise StaleError
             seat.student = None
+            seat.freed = False
             seat.computer = True
-            self._store.revoke_token(seat_id)
-            self._play_and_save(self._store.lesson(seat_id.code), group)
+            self._play_and_save(lesson, group)
+
+    def count_guest_games(self) -> int:
+        """Return how many games are kept that were started without the teacher's key."""
+        with self._store.transaction():
+            return len(self._store.guest_games())
+
+    def delete_guest_games(self) -> None:
+        """Delete every game that was started without the teacher's key."""
+        with self._store.transaction():
+            for code in self._store.guest_games():
+                self._store.delete_guest_game(code)
 
     # What the students do
 
-    def join(self, code: str, name: str, ticket: str) -> str:
-        """Give a student the first free seat, in a new group if need be. Returns its token."""
+    def play_alone(self, case: Case, rules: Rules, ticket: str, owner: str, guest: bool) -> str:
+        """Make a class of one, whose student also opens the rounds. Returns the seat's token.
+
+        A `guest` has no teacher's key, and only so many of their games are kept.
+        """
+        check_owners([owner], case.network().owners, "Playing alone")
+        lesson = self._prepare_lesson(case, rules, solo=True)
+        with self._store.transaction():
+            token = self._store.token_for(ticket)
+            if not token:
+                self._add_lesson(lesson, new_secret())
+                if guest:
+                    self._make_room_for_guest()
+                    self._store.mark_guest_game(lesson.code, time())
+                token = self._seat_student(lesson, self._new_group(lesson, 1), owner, "You", ticket)
+                self._change_round(lesson, "planning")
+            return token
+
+    def join(self, code: str, name: str, ticket: str, is_new: bool = False) -> str:
+        """Give a student their own seat back, or else the first free one. Returns its token.
+
+        While seats wait for others, a new name may be one of theirs, spelt otherwise. It raises
+        `WhoAreYouError`, unless the student has said that they are new.
+        """
         code = "".join(code.split()).upper()
         name = " ".join(name.split())
         with self._store.transaction():
@@ -221,9 +176,25 @@ class School:
                 return token
             lesson = self._store.lesson(code)
             groups = self._store.groups(code)
-            _check_admission(lesson, groups, name)
-            group, owner = self._first_free_seat(lesson, groups)
-            return self._seat_student(lesson, group, owner, name, ticket)
+            place = _freed_seat_of(groups, name)
+            if place is None:
+                _check_admission(lesson, groups, name, is_new)
+                place = self._first_free_seat(lesson, groups, name)
+            return self._seat_student(lesson, *place, name, ticket)
+
+    def holds_seat(self, token: str) -> bool:
+        """Return whether a token still leads to a seat."""
+        with self._store.transaction():
+            try:
+                self._store.seat_id(token)
+            except NotFoundError:
+                return False
+            return True
+
+    def is_guest(self, token: str) -> bool:
+        """Return whether a token is that of a game which was started without the teacher's key."""
+        with self._store.transaction():
+            return self._store.is_guest_game(self._store.seat_id(token).code)
 
     @contextmanager
     def view(self, token: str) -> Iterator[tuple[Case, SeatView]]:
@@ -248,11 +219,41 @@ class School:
     def _river(self, lesson: Lesson) -> ClassRiver:
         return self._cached_river(lesson.case_toml)
 
-    def _unused_code(self) -> str:
-        while True:
-            code = "".join(secrets.choice(_CODE_LETTERS) for _ in range(_CODE_LENGTH))
-            if code not in self._store.codes():
-                return code
+    def _prepare_lesson(self, case: Case, rules: Rules, solo: bool) -> Lesson:
+        """Return a class that has no code yet. The first on each river takes some seconds."""
+        case_toml = case.to_toml()
+        with self._reference_lock:
+            reference = _cached_reference(case_toml)
+        return Lesson(code="", case_toml=case_toml, rules=rules, reference=reference, solo=solo)
+
+    def _add_lesson(self, lesson: Lesson, ticket: str) -> str:
+        """Store a class under an unused code, and return that."""
+        while not lesson.code or self._store.has_code(lesson.code):
+            lesson.code = "".join(secrets.choice(_CODE_LETTERS) for _ in range(_CODE_LENGTH))
+        self._store.add_lesson(lesson, ticket)
+        return lesson.code
+
+    def _make_room_for_guest(self) -> None:
+        """If no more guest games fit, delete the one that was left longest ago, or refuse."""
+        games = self._store.guest_games()
+        if len(games) < MAX_GUEST_GAMES:
+            return
+        code, played_at = next(iter(games.items()))
+        if time() - played_at < GUEST_GAME_KEPT_S:
+            raise InputError(
+                f"This server keeps {MAX_GUEST_GAMES} games played alone, and has no room for "
+                "another. Try again tomorrow, or ask the teacher to delete them."
+            )
+        self._store.delete_guest_game(code)
+
+    def _seat_of(self, seat_id: SeatId, student: str) -> tuple[Lesson, Group, Seat]:
+        """Return a seat with its class and group, if it is still that student's."""
+        groups = {group.number: group for group in self._store.groups(seat_id.code)}
+        group = groups.get(seat_id.group)
+        seat = group.seats.get(seat_id.owner) if group else None
+        if group is None or seat is None or seat.student != student:
+            raise StaleError
+        return self._store.lesson(seat_id.code), group, seat
 
     def _visit(self, token: str) -> tuple[Lesson, Group, str]:
         """Note that a seat's student is present, and return its class, group and owner."""
@@ -260,11 +261,14 @@ class School:
         self._last_seen_at[seat_id] = self._clock()
         return self._store.lesson(seat_id.code), self._store.group(seat_id), seat_id.owner
 
-    def _first_free_seat(self, lesson: Lesson, groups: list[Group]) -> tuple[Group, str]:
-        for group in groups:
-            for owner, seat in group.seats.items():
-                if seat.student is None:
-                    return group, owner
+    def _first_free_seat(self, lesson: Lesson, groups: list[Group], name: str) -> tuple[Group, str]:
+        """Return a seat that has no student: one that this student held last, if there is any."""
+        free = [(g, owner) for g in groups for owner, seat in g.seats.items() if not seat.student]
+        for group, owner in free:
+            if _is_among(name, group.seats[owner].students[-1:]):
+                return group, owner
+        if free:
+            return free[0]
         return self._new_group(lesson, len(groups) + 1), self._river(lesson).owners[0]
 
     def _new_group(self, lesson: Lesson, number: int) -> Group:
@@ -278,7 +282,8 @@ class School:
     ) -> str:
         seat = group.seats[owner]
         seat.student = name
-        if name not in seat.students:
+        seat.freed = False
+        if not _is_among(name, seat.students):
             seat.students.append(name)
         Player(self._river(lesson), lesson, group, owner).come_back()
         seat_id = SeatId(lesson.code, group.number, owner)
@@ -306,13 +311,15 @@ class School:
         for owner, seat in group.seats.items():
             seen_at = self._last_seen_at.get(SeatId(lesson.code, group.number, owner), opened_at)
             away_s = self._clock() - max(seen_at, opened_at)
-            if not seat.computer and away_s > 60 * lesson.rules.away_minutes:
+            if not (seat.computer or seat.freed) and away_s > 60 * lesson.rules.away_minutes:
                 seat.computer = True
                 self._play_and_save(lesson, group)
 
     def _play_and_save(self, lesson: Lesson, group: Group) -> None:
         let_computers_play(self._river(lesson), lesson, group)
         self._store.save_group(lesson.code, group)
+        if self._store.is_guest_game(lesson.code):
+            self._store.mark_guest_game(lesson.code, time())
 
 
 def _read_river(case_toml: str) -> ClassRiver:
@@ -325,16 +332,32 @@ def _cached_reference(case_toml: str) -> Reference:
     return compute_reference(_read_river(case_toml))
 
 
-def _check_admission(lesson: Lesson, groups: list[Group], name: str) -> None:
-    names = [seat.student for group in groups for seat in group.seats.values() if seat.student]
+def _is_among(name: str, names: list[str]) -> bool:
+    return name.casefold() in map(str.casefold, names)
+
+
+def _freed_seat_of(groups: list[Group], name: str) -> tuple[Group, str] | None:
+    for group in groups:
+        for owner, seat in group.seats.items():
+            if seat.freed and seat.student and _is_among(name, [seat.student]):
+                return group, owner
+    return None
+
+
+def _check_admission(lesson: Lesson, groups: list[Group], name: str, is_new: bool) -> None:
+    seats = [seat for group in groups for seat in group.seats.values()]
+    names = [seat.student for seat in seats if seat.student]
+    awaited = [seat.student for seat in seats if seat.student and seat.freed]
     if lesson.solo or lesson.kind == "debrief":
         raise InputError("That game takes no more players. Ask the teacher for a new code.")
     if not 0 < len(name) <= MAX_NAME_LENGTH:
         raise InputError(f"Give a name of 1 to {MAX_NAME_LENGTH} characters.")
-    if name.casefold() in map(str.casefold, names):
+    if _is_among(name, names):
         raise InputError(
             f"{name} has joined already. Add an initial; or, if that is you and you have lost "
             "your page, ask the teacher to free your seat."
         )
+    if awaited and not is_new:
+        raise WhoAreYouError(awaited)
     if len(names) >= MAX_STUDENTS:
         raise InputError(f"The class is full, at {MAX_STUDENTS} students.")

@@ -1,11 +1,12 @@
 """All that one seat may see. A student's page is drawn from this and nothing else.
 
-Names, travel times, releases and posted prices are public on a river. A plant's size, reservoir
-and money are its owner's alone, and an offer is known only to its parties.
+Names, travel times, posted prices, and releases with their limits are public on a river. A plant's
+size, reservoir and money are its owner's alone, and an offer is known only to its parties.
 """
 
 from collections.abc import Sequence
 from functools import cached_property
+from math import fsum
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,10 @@ from tailrace.scenarios.classroom.class_river import (
     StepValues,
 )
 from tailrace.scenarios.classroom.computer_players import suggest_releases
-from tailrace.scenarios.classroom.debrief import SeatResult, group_result
-from tailrace.scenarios.classroom.planning import Planning
-from tailrace.scenarios.classroom.records import Group, Lesson, Offer
+from tailrace.scenarios.classroom.debrief import GroupResult, group_result
+from tailrace.scenarios.classroom.limits import fill_in_words, release_limits, reservoir_limits
+from tailrace.scenarios.classroom.planning import Planning, PlanScore
+from tailrace.scenarios.classroom.records import Group, Lesson, Offer, Reference, RoundKind
 
 
 class OwnerView(NamedTuple):
@@ -56,6 +58,7 @@ class OfferView(NamedTuple):
     """An offer as one of its parties sees it.
 
     It has only the `payments` that this party may counter, and the `change` only while it is open.
+    If it takes the place of another, `replaces` has that one's number and payment to this party.
     """
 
     number: int
@@ -73,6 +76,27 @@ class OfferView(NamedTuple):
     received: float
     gain: float
     change: Change | None
+    replaces: tuple[int, float] | None
+
+
+class Releases(NamedTuple):
+    """An owner's releases when going alone, after the deals, and in the river's best schedule."""
+
+    alone_m3s: StepValues
+    dealt_m3s: StepValues
+    best_m3s: StepValues
+
+
+class Account(NamedTuple):
+    """What some deals do to this seat."""
+
+    revenue_change: float
+    received: float
+
+    @property
+    def gain(self) -> float:
+        """What they add to its income."""
+        return self.revenue_change + self.received
 
 
 class SeatView:
@@ -137,6 +161,20 @@ class SeatView:
         """Return whether an owner's releases can only be moved between steps."""
         return self._river.sites[owner].end.target_m3 is not None
 
+    def limits(self, owner: str, currency: str) -> list[str]:
+        """Return an owner's limits as sentences. Of another's, only those on its release."""
+        site = self._river.sites[owner]
+        private = reservoir_limits(site, currency) if owner == self.owner else []
+        return release_limits(site, currency) + private
+
+    def fill(self, volume_m3: float) -> str:
+        """Return a volume of the seat's reservoir in words."""
+        return fill_in_words(self.site, volume_m3)
+
+    def solo_reference(self) -> Reference | None:
+        """Return the river's figures to one who plays alone, and so is their own teacher."""
+        return self._lesson.reference if self.solo else None
+
     def schedule(self) -> Schedule:
         """Return the plant's releases, volumes and revenue as they stand."""
         return self._river.schedule(self.owner, self._operation)
@@ -160,10 +198,26 @@ class SeatView:
             return None
         return Hint(best.release_m3s, self._income(best))
 
+    def own_plan(self) -> StepValues | None:
+        """Return the releases that the student has set in this round, if any."""
+        return self.seat.plans.get(self.kind or "planning")
+
     def plan_was_adjusted(self) -> bool:
         """Return whether the water from above has changed so that the student's plan cannot run."""
-        plan = self.seat.plans.get(self.kind or "planning")
-        return plan is not None and plan != self._operation.release_m3s
+        return self.own_plan() not in (None, self._operation.release_m3s)
+
+    def water_has_changed(self) -> bool:
+        """Return whether other water comes from above than the student planned for."""
+        planned_for = self.seat.planned_for.get(self.kind or "planning")
+        return planned_for not in (None, self._operation.delivery)
+
+    def water_stamp(self) -> str:
+        """Return what a plan's form sends back, to show for which water it was filled in."""
+        return " ".join(f"{flow_m3s:g}" for flow_m3s in self._operation.delivery.arriving_m3s)
+
+    def score(self, kind: RoundKind) -> PlanScore:
+        """Return the seat's plan in a kind of round beside the best. Show it once that is over."""
+        return Planning(self._river, self._lesson, self._group, kind).score(self.owner)
 
     def water_sent_m3s(self) -> StepValues:
         """Return the plant's releases as they arrive at the next plant."""
@@ -230,10 +284,38 @@ class SeatView:
 
     # The debrief
 
-    def result(self) -> tuple[SeatResult, float | None]:
-        """Return the seat's line of the debrief, and its group's share of the possible gain."""
+    def result(self) -> GroupResult:
+        """Return the group's result. Only one who plays alone sees the other owners' lines."""
         result = group_result(self._river, self._lesson, self._group)
-        return result.seats[self.owner], result.share
+        if self.solo:
+            return result
+        return result._replace(seats={self.owner: result.seats[self.owner]}, objection=None)
+
+    def account(self) -> Account:
+        """Return what all the river's deals did to this seat."""
+        received = fsum(deal.received(self.owner) for deal in self._group.deals)
+        return Account(self._group.gain(self.owner) - received, received)
+
+    def best_account(self) -> Account | None:
+        """Return what the best schedule does to this seat, paid up to its Shapley value."""
+        reference = self._lesson.reference
+        if not reference.best:
+            return None
+        revenue_change = reference.best[self.owner].revenue_change
+        return Account(revenue_change, reference.shapley[self.owner] - revenue_change)
+
+    def releases_beside_best(self) -> dict[str, Releases]:
+        """Return the releases of each owner who has a choice of them, and a plant below."""
+        river = self._river
+        return {
+            owner: Releases(
+                alone_m3s=river.alone[owner].release_m3s,
+                dealt_m3s=self._bargaining.operations[owner].release_m3s,
+                best_m3s=best.release_m3s,
+            )
+            for owner, best in self._lesson.reference.best.items()
+            if river.sites[owner].stores and river.below[owner]
+        }
 
     @cached_property
     def _planning(self) -> Planning:
@@ -269,9 +351,11 @@ class SeatView:
 
     def _offer_view(self, offer: Offer) -> OfferView:
         change = None
+        earlier = None
         if offer.status == "open":
             effect = self._bargaining.effect(offer.buyer, offer.seller, offer.release_m3s)
             change = self._change(offer.seller, effect)
+            earlier = self._group.replaced_by(offer, self.owner)
         return OfferView(
             number=offer.number,
             buyer=offer.buyer,
@@ -288,6 +372,7 @@ class SeatView:
             received=offer.received(self.owner),
             gain=offer.gain(self.owner),
             change=change,
+            replaces=(earlier.number, earlier.received(self.owner)) if earlier else None,
         )
 
 

@@ -11,14 +11,15 @@ from typing import NamedTuple
 from tailrace.core.errors import InputError
 from tailrace.scenarios.classroom.records import Group, Lesson
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION_ID = int.from_bytes(b"TLRC")
-_TABLES = (
+_TABLES_OF_FORMAT_1 = (
     "teacher (key TEXT NOT NULL)",
     "lessons (code TEXT PRIMARY KEY, ticket TEXT UNIQUE NOT NULL, record TEXT NOT NULL)",
     "river_groups (code TEXT, number INTEGER, record TEXT NOT NULL, PRIMARY KEY (code, number))",
     "seats (token TEXT PRIMARY KEY, ticket TEXT UNIQUE, code TEXT, number INTEGER, owner TEXT)",
 )
+_TABLE_SINCE_FORMAT_2 = "guest_games (code TEXT PRIMARY KEY, played_at REAL NOT NULL)"
 
 
 class NotFoundError(InputError):
@@ -42,7 +43,8 @@ class Store:
     """The database of classes. Read and write it only within a `transaction`.
 
     A *token* is the secret in the address of a seat's page. A *ticket* is a secret that a form
-    carries, so that sending the form twice makes only one class or seat.
+    carries, so that sending the form twice makes only one class or seat. A *guest game* is
+    one that somebody plays alone without the teacher's key.
     """
 
     def __init__(self, path: Path) -> None:
@@ -76,8 +78,13 @@ class Store:
             self._db.close()
 
     def codes(self) -> list[str]:
-        """Return every class's code, the newest first."""
-        return [code for (code,) in self._db.execute("SELECT code FROM lessons ORDER BY -rowid")]
+        """Return the code of every class but the guest games, the newest first."""
+        query = "SELECT code FROM lessons WHERE code NOT IN (SELECT code FROM guest_games)"
+        return [code for (code,) in self._db.execute(f"{query} ORDER BY -rowid")]
+
+    def has_code(self, code: str) -> bool:
+        """Return whether a class or a guest game has a code."""
+        return bool(self._fetch_text("SELECT code FROM lessons WHERE code = ?", code))
 
     def code_for(self, ticket: str) -> str:
         """Return the code of the class that was made with a ticket, or "" if none was."""
@@ -121,7 +128,9 @@ class Store:
         query = "SELECT code, number, owner FROM seats WHERE token = ?"
         row = self._db.execute(query, (token,)).fetchone()
         if row is None:
-            raise NotFoundError("This address holds no seat. Join the class with its code.")
+            raise NotFoundError(
+                "This address holds no seat. Join the class again, with the same name."
+            )
         return SeatId(*row)
 
     def token_for(self, ticket: str) -> str:
@@ -142,23 +151,43 @@ class Store:
         """Delete a seat's token, so that its address no longer works."""
         self._db.execute("DELETE FROM seats WHERE code = ? AND number = ? AND owner = ?", seat_id)
 
+    def guest_games(self) -> dict[str, float]:
+        """Return when each guest game was last played, by its code, the longest ago first."""
+        return dict(self._db.execute("SELECT code, played_at FROM guest_games ORDER BY played_at"))
+
+    def is_guest_game(self, code: str) -> bool:
+        """Return whether a code is that of a guest game."""
+        return bool(self._fetch_text("SELECT code FROM guest_games WHERE code = ?", code))
+
+    def mark_guest_game(self, code: str, played_at: float) -> None:
+        """Note that a game is a guest's, and when it was last played."""
+        self._db.execute("REPLACE INTO guest_games VALUES (?, ?)", (code, played_at))
+
+    def delete_guest_game(self, code: str) -> None:
+        """Delete all that is kept of a guest game."""
+        for table in ("guest_games", "seats", "river_groups", "lessons"):
+            self._db.execute(f"DELETE FROM {table} WHERE code = ?", (code,))
+
     def _fetch_text(self, query: str, *values: object) -> str:
         """Return the first value that a query finds, or "" if it finds none."""
         row = self._db.execute(query, values).fetchone()
         return str(row[0]) if row else ""
 
     def _prepare(self, path: Path) -> None:
-        """Create the tables in an empty file, and refuse a file that this release cannot read."""
+        """Bring an empty or an older file to the present format, and refuse any other."""
         if not self._fetch_text("SELECT name FROM sqlite_master"):
             self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            self._db.execute(f"PRAGMA user_version = {FORMAT}")
-            for table in _TABLES:
+            self._db.execute("PRAGMA user_version = 1")
+            for table in _TABLES_OF_FORMAT_1:
                 self._db.execute(f"CREATE TABLE {table}")
             self._db.execute("INSERT INTO teacher VALUES (?)", (new_secret(),))
         if int(self._fetch_text("PRAGMA application_id")) != _APPLICATION_ID:
             raise InputError(f"{path}: it is another program's database. Name another file.")
         stored_format = int(self._fetch_text("PRAGMA user_version"))
-        if stored_format != FORMAT:
+        if stored_format == 1:  # its records need no change: their newer fields have defaults
+            self._db.execute(f"CREATE TABLE {_TABLE_SINCE_FORMAT_2}")
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        elif stored_format != FORMAT:
             raise InputError(
                 f"{path}: it has format {stored_format}, and this release reads {FORMAT}. "
                 "Upgrade Tailrace, or name another file."

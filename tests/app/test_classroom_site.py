@@ -90,10 +90,10 @@ def test_the_teachers_pages_need_the_key(site):
         ({**OFFER, "payment": "twelve"}, 422, "a number in every field"),
         ({**OFFER, "payment": "nan"}, 422, "a number in every field"),
         ({**OFFER, "payment": "1e300"}, 422, "out of range"),
-        ({**OFFER, "payment": 1, "release": [2, 0, 0, 0]}, 422, "could not keep its limits"),
+        ({**OFFER, "payment": 1, "release": [2, 0, 0, 0]}, 422, "over its limit of 1 m³/s"),
         ({**OFFER, "payment": 1, "seller": "Lower"}, 422, "cannot ask that owner"),
         ({**OFFER, "payment": 1, "stamp": "0.0.0"}, 409, "repeated or late click"),
-        ({"action": "accept", "offer": 9}, 409, "repeated or late click"),
+        ({"action": "accept", "offer": 9}, 409, "Offer 9 is no longer open"),
         ({"action": "plan", "release": [1, 1, 0, 0]}, 409, "repeated or late click"),
         ({"action": "dance"}, 400, "no such action"),
     ],
@@ -155,13 +155,13 @@ def test_the_button_that_accepts_says_which_way_the_money_goes(site):
 
 def test_the_teacher_is_asked_before_bargaining_ends_for_good(site):
     site.open("bargaining")
-    asked = re.findall(r'value="(\w+)"[^>]*data-confirm', site.teacher.get(site.lesson).text)
+    asked = re.findall(r'"kind" value="(\w+)"[^>]*data-confirm', site.teacher.get(site.lesson).text)
     assert asked == ["prices", "debrief"]
 
 
 def test_the_list_of_classes_leads_back_to_each_game_alone(site):
-    forms = ({"alone": 1, "seat": "0 Lower", "ticket": letter * 16} for letter in "ab")
-    seats = [site.teacher.post("/teach", data=form).location for form in forms]
+    forms = ({"seat": "0 Lower", "ticket": letter * 16} for letter in "ab")
+    seats = [site.teacher.post("/alone", data=form).location for form in forms]
     links = re.findall(r'href="(/teach/\w+)"', site.teacher.get("/teach").text)
     assert [site.teacher.get(link).location for link in links] == [*seats[::-1], None]
 

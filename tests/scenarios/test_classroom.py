@@ -345,10 +345,10 @@ def test_a_river_that_does_not_suit_a_class_is_refused(change, words):
 def test_a_file_that_is_not_ours_is_left_alone(tmp_path):
     (tmp_path / "notes").write_text("Not a database, but somebody's notes.")
     School(tmp_path / "newer").close()
-    for name, statement in (("other", "CREATE TABLE t (x)"), ("newer", "PRAGMA user_version = 2")):
+    for name, statement in (("other", "CREATE TABLE t (x)"), ("newer", "PRAGMA user_version = 3")):
         with closing(sqlite3.connect(tmp_path / name)) as database:
             database.execute(statement)
-    for name, words in (("notes", "not a database"), ("other", "another"), ("newer", "format 2")):
+    for name, words in (("notes", "not a database"), ("other", "another"), ("newer", "format 3")):
         before = (tmp_path / name).read_bytes()
         with pytest.raises(InputError, match=words):
             School(tmp_path / name)
