@@ -26,6 +26,7 @@ from tailrace.app.classroom.guest_limits import GuestLimits
 from tailrace.core.errors import InputError
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.classroom.player import Player
+from tailrace.scenarios.classroom.records import RepeatedError
 from tailrace.scenarios.classroom.school import MAX_NAME_LENGTH, School, WhoAreYouError
 from tailrace.scenarios.classroom.seat_view import SeatView
 
@@ -93,11 +94,15 @@ def student_pages(
 
 
 def _seat_page(school: School, token: str) -> ResponseReturnValue:
-    refusal = None
+    refusal: InputError | None = None
     if request.method == "POST":
         try:
             _handle_student_form(school, token)
             return see_other(url_for(".seat", token=token))
+        except RepeatedError as error:
+            if "Sent-Before" in request.headers:  # the move was taken, and only its answer was lost
+                return see_other(url_for(".seat", token=token))
+            refusal = error
         except InputError as error:
             refusal = error
     with school.view(token) as (case, view):

@@ -96,7 +96,7 @@ def outlook(reference: Reference, kind: str) -> str:
 
 def next_step(view: SeatView) -> str:
     """Return the line at the top of a student's page, which says what to do now."""
-    wait = "open the next round" if view.solo else "wait for the teacher"
+    wait = "open the next round below" if view.solo else "wait for the teacher"
     if view.kind is None:
         return "Read about your plant. This page moves on when the teacher opens the first round."
     if not view.is_open:

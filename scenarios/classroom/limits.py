@@ -65,7 +65,7 @@ def full_m3(site: Site) -> float:
 
 def fill_in_words(site: Site, volume_m3: float) -> str:
     """Return a volume as "28 % full", with its level if the plant has a level curve."""
-    words = f"{round(100 * volume_m3 / (full_m3(site) or 1), 1):zg} % full"
+    words = f"{round(100 * volume_m3 / (full_m3(site) or 1), 1):zg}\N{NO-BREAK SPACE}% full"
     if site.outlet.level is None:
         return words
     return f"{words} (level {float(site.level_m(np.array(volume_m3))):.2f} m)"

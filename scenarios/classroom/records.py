@@ -24,6 +24,10 @@ class StaleError(InputError):
         super().__init__(f"{reason} This is how things stand now.")
 
 
+class RepeatedError(StaleError):
+    """The seat's last action was taken from the same page as this one."""
+
+
 class Rules(BaseModel):
     """What the teacher chooses before the class begins.
 
@@ -142,6 +146,8 @@ class Seat(BaseModel):
         Whether the computer has made or answered an offer for this owner.
     turn : int
         How many actions the student has taken. It tells a repeated click from a new one.
+    last_stamp : str or None
+        The stamp of the page on which they took the last one.
     plans : dict
         The student's releases in each kind of round, or None where the computer planned.
     planned_for : dict
@@ -155,6 +161,7 @@ class Seat(BaseModel):
     computer_bargained: bool = False
     stays_out: bool = False
     turn: int = 0
+    last_stamp: str | None = None
     plans: dict[RoundKind, StepValues | None] = {}
     planned_for: dict[RoundKind, Delivery] = {}
 

@@ -24,6 +24,7 @@ from tailrace.scenarios.classroom.records import (
     Group,
     Lesson,
     Reference,
+    RepeatedError,
     RoundKind,
     Rules,
     Seat,
@@ -210,10 +211,14 @@ class School:
         """Yield a seat's player for one action, if the `stamp` is that of its present view."""
         with self._store.transaction():
             lesson, group, owner = self._visit(token)
+            seat = group.seats[owner]
+            if stamp == seat.last_stamp:
+                raise RepeatedError
             if stamp != stamp_of(lesson, group, owner) or lesson.kind == "debrief":
                 raise StaleError
             yield Player(self._river(lesson), lesson, group, owner)
-            group.seats[owner].turn += 1
+            seat.turn += 1
+            seat.last_stamp = stamp
             self._play_and_save(lesson, group)
 
     def _river(self, lesson: Lesson) -> ClassRiver:

@@ -4,6 +4,7 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from itertools import count
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,12 +20,13 @@ from tailrace.scenarios.classroom.debrief import (
     offers_table,
     results_table,
 )
-from tailrace.scenarios.classroom.records import Rules, StaleError
-from tailrace.scenarios.classroom.school import School
+from tailrace.scenarios.classroom.records import MAX_BARGAINING_ROUNDS, Rules, StaleError
+from tailrace.scenarios.classroom.school import School, WhoAreYouError
 from tailrace.scenarios.classroom.store import NotFoundError, SeatId
 
 EARLY = (1, 1, 0, 0)  # the worked example's deal: it costs Upper 10, and brings Lower 15
 FOR_BIRCH, FOR_CEDAR = (0, 30, 70, 30, 50, 0), (40, 10, 70, 0, 60, 0)
+WITH_LIMITS = Path(__file__).parents[1] / "data" / "class-rivers" / "with-limits.toml"
 
 
 class Room:
@@ -32,7 +34,8 @@ class Room:
 
     def __init__(self, path, case, students, rounds=("planning", "bargaining"), **rules):
         self.now, self._tickets = 0, map(str, count())
-        self.school, self.case = School(path, lambda: self.now), tailrace.read_case(case)
+        self.school = School(path, lambda: self.now)
+        self.case = case if isinstance(case, tailrace.Case) else tailrace.read_case(case)
         self.code = self.school.create(self.case, Rules(**rules), "class")
         owners = [plant.owner for plant in self.case.plants]
         self.tokens = {owner: self.join(f"Student {owner}") for owner in owners[:students]}
@@ -241,6 +244,72 @@ def test_a_plan_that_cannot_run_is_explained(room, release, words):
         room("three-owners", 2, ["planning"]).do("Birch", "plan", release)
 
 
+@pytest.mark.parametrize(
+    ("release", "words"),
+    [
+        ((0, 40, 40, 40), "step 1 the release of 0 m³/s is under its least flow of 10 m³/s"),
+        ((10, 80, 20, 10), "step 2 the release of 80 m³/s is over its limit of 70 m³/s"),
+        ((10, 70, 30, 10), "step 2 the release goes from 10 m³/s to 70 m³/s, .* at most 50 m³/s"),
+        ((60, 20, 20, 20), "step 1 .* under its least level, 30.% full. Release at least 10 m³/s"),
+        ((10, 20, 20, 70), "step 3 .* over its highest level, 80.% full. Release at least 10 m³/s"),
+        ((40, 10, 30, 40), "step 3 Birch would have too little water to keep its least flow of 20"),
+    ],
+)
+def test_a_refusal_names_the_limit_that_is_broken(room, release, words):
+    with pytest.raises(InputError, match=words):
+        room(WITH_LIMITS, 2, ["planning"]).do("Alder", "plan", release)
+
+
+def test_a_buyer_is_told_which_limit_it_breaks_but_not_the_sellers_level(room):
+    birch = room(WITH_LIMITS, 2).view("Birch")
+    with pytest.raises(InputError, match=r"step 1 Alder's reservoir .* least level\. Ask for"):
+        birch.preview("Alder", (60, 20, 20, 20))
+    with pytest.raises(InputError, match="Birch would have too little water"):
+        birch.preview("Alder", (40, 10, 30, 40))
+    assert birch.limits("Birch", "EUR") == ["Release at least 20 m³/s in step 3."]
+    assert not any("reservoir" in sentence for sentence in birch.limits("Alder", "EUR"))
+
+
+def test_limits_with_a_price_or_that_follow_the_level_are_shown_and_named(room):
+    by_level = {"volume": [0, 360_000], "max": [20, 100]}
+    release = {"min": 10, "min_price": 0.01, "by_level": by_level}
+    game = room(tailrace.read_case(WITH_LIMITS).replace_plant("lake", release=release), 1, [])
+    shown = " ".join(game.view("Alder").limits("Alder", "EUR")).replace("\N{NO-BREAK SPACE}", " ")
+    assert "A release under 10 m³/s costs 36.00 EUR for each m³/s and step." in shown
+    assert "follows the level: 20 m³/s at 0 % full, 100 m³/s at 100 % full." in shown
+    game.open("planning")
+    with pytest.raises(InputError, match=r"step 3 .* At 35.% full, the most is 48 m³/s"):
+        game.do("Alder", "plan", (30, 30, 60, 0))
+
+
+@pytest.mark.parametrize("rounds", [["planning"], ["planning", "bargaining", "prices"]])
+def test_a_plan_is_scored_alike_whatever_the_owner_above_does_later(room, rounds):
+    game, kind = room("three-owners", 3, rounds), rounds[-1]
+    birch = game.view("Birch")
+    plan, earlier_water = birch.schedule().release_m3s, birch.water_stamp()
+    game.do("Birch", "plan", plan, earlier_water)
+    game.do("Cedar", "plan", game.view("Cedar").hint().release_m3s)
+    score = game.view("Birch").score(kind)
+    game.do("Alder", "plan", (70, 70, 0, 0, 0, 40))
+    assert game.view("Birch").score(kind) == score and score.loss > 0
+    assert game.view("Cedar").score(kind).loss == 0
+    with pytest.raises(InputError, match="water from above has just changed"):
+        game.do("Birch", "plan", game.view("Birch").hint().release_m3s, earlier_water)
+
+
+def test_the_best_deals_on_the_last_page_can_be_struck_and_win_the_whole_gain(room):
+    game = room("three-owners", 3)
+    best = game.view("Cedar").releases_beside_best()
+    for buyer, seller in (("Birch", "Alder"), ("Cedar", "Birch")):
+        with suppress(InputError):  # Birch may make these releases unasked
+            game.deal(buyer, seller, best[seller].best_m3s)
+    views = [game.view(owner) for owner in game.tokens]
+    for view in views:
+        assert view.account().revenue_change == pytest.approx(view.best_account().revenue_change)
+        assert list(view.result().seats) == [view.owner]
+    assert sum(view.best_account().received for view in views) == pytest.approx(0, abs=1e-6)
+
+
 def test_a_plan_changes_the_water_below_and_is_scored(room):
     game = room("three-owners", 3, ["planning"], hints=False)
     assert (game.view("Alder").hint(), game.view("Alder").effect_below()["Birch"]) == (None, 0)
@@ -325,6 +394,50 @@ def test_students_fill_as_many_rivers_as_it_takes(room):
         game.view("Lower")
     game.tokens["Lower"] = game.join("Student Lower")
     assert (game.view("Lower").owner, game.view("Lower").group_number) == ("Lower", 1)
+
+
+def test_a_freed_seat_waits_until_the_teacher_gives_it_away(room):
+    game, upper = room("two-plants", 2), "Student Upper"
+    game.do("Lower", "offer", "Upper", EARLY, {"Upper": 14})
+    seat = SeatId(game.code, 1, "Upper")
+    with pytest.raises(StaleError):
+        game.school.give_seat_away(seat, upper)
+    game.school.free_seat(seat, upper)
+    game.now = 1000  # past the time after which the computer takes over from the absent
+    with pytest.raises(WhoAreYouError):
+        game.join("Newcomer")
+    game.tokens["New"] = game.school.join(game.code, "Newcomer", "ticket", is_new=True)
+    assert (game.view("New").group_number, game.group.offers[0].status) == (2, "open")
+    game.school.give_seat_away(seat, upper)
+    assert game.group.offers[0].status == "struck"
+
+
+def test_students_whose_seats_were_given_away_get_their_own_if_nobody_took_them(room):
+    game = room("two-plants", 2, [])
+    for owner in game.tokens:
+        for change in (game.school.free_seat, game.school.give_seat_away):
+            change(SeatId(game.code, 1, owner), f"Student {owner}")
+    for owner in ("Lower", "Upper"):
+        game.tokens[owner] = game.join(f"Student {owner}")
+        assert game.view(owner).owner == owner
+
+
+def test_only_an_offer_that_another_party_replaced_is_marked(room):
+    game = room("two-plants", 2)
+    game.do("Lower", "offer", "Upper", EARLY, {"Upper": 14})
+    game.do("Lower", "refuse", 1)
+    game.do("Lower", "offer", "Upper", EARLY, {"Upper": 1})
+    assert [game.view(owner).offers[0].replaces for owner in game.tokens] == [(1, 14), None]
+    with pytest.raises(StaleError, match="Offer 1 is no longer open"):
+        game.do("Upper", "accept", 1)
+    game.do("Upper", "counter", 2, {"Upper": 13})
+    assert [game.view(owner).offers[0].replaces for owner in game.tokens] == [None, None]
+
+
+def test_rounds_cannot_be_opened_without_end(room):
+    game = room("two-plants", 0, ["planning", *["bargaining"] * MAX_BARGAINING_ROUNDS])
+    with pytest.raises(StaleError):
+        game.open("bargaining")
 
 
 @pytest.mark.parametrize(

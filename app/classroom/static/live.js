@@ -110,6 +110,7 @@ async function send(address, options = {}, form = null) {
   while (true) {
     reply = await ask(address, options, isSlow ? SLOW_SEND_TIMEOUT_MS : SEND_TIMEOUT_MS);
     if (reply) break;
+    options.headers = { "Sent-Before": "1" };
     showStatus("waiting");
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
   }
