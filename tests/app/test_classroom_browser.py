@@ -298,8 +298,8 @@ def test_what_is_typed_or_refused_stays_while_a_classmate_moves(lesson):
 
 
 def test_a_move_that_is_sent_offline_waits_and_counts_once(lesson):
-    _, upper, lower = lesson(TWO_PLANTS, ["Ann", "Bo"], "planning", "bargaining")
-    lower.reload()
+    teacher, upper, lower = lesson(TWO_PLANTS, ["Ann", "Bo"], "planning")
+    press(teacher, "Open bargaining")
     press(lower, "Hint: suggest a change")
     lower.get_by_label("Payment to Upper").fill("12.34")
     lower.context.set_offline(True)
