@@ -202,7 +202,7 @@ _FIELDS_SINCE_3: dict[str, dict[str, Any]] = {
 _RISK_SETTINGS_SINCE_3 = {"price_years": [None], "price_spread": 0.0, "dry_correlation": 0.0}
 _RISK_GAINS_SINCE_3 = {"price_year": None, "mean_price": None, "full_run": True, "scatter": 0.0}
 _CONTRACT_COLUMNS_SINCE_3 = {
-    "candidates": ["mean_gain", "money_moved"],
+    "candidates": ["mean_gain", "money_moved", "clauses"],
     "trials": ["hourly_gain", "worsens_breach"],
 }
 

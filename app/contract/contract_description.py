@@ -39,6 +39,7 @@ from tailrace.scenarios.contract.contract_result import BREACH, LUCK, ContractSe
 _MOST_OWNERS = 4  # with a column each in a table
 _MEANINGS = {
     "Money moved": "The fees, and what each pair of owners settles by the meters each month.",
+    "Rows": "Of prices and limits. Of terms that gain almost as much, the shorter are preferred.",
     "Seller's least, buyer's most": "The fees at which each would gain nothing by signing.",
 }
 
@@ -163,6 +164,7 @@ def candidate_table(result: ContractSearch) -> Table:
         table["Mean of\nthe years"] = candidates["mean_gain"].map(rounded)
     if candidates["money_moved"].notna().all():
         table["Money\nmoved"] = candidates["money_moved"].map(rounded)
+        table["Rows"] = candidates["clauses"].astype(str)
     gains = worst.pivot_table("gain", "roles", "owner", sort=False)
     if not each_owner:
         gains = gains.min(axis="columns").to_frame("any owner")
@@ -170,7 +172,10 @@ def candidate_table(result: ContractSearch) -> Table:
         table[f"Worst {period},\n{owner}"] = [rounded(each, "+") for each in column]
     deals = ["Daily deals", rounded(result.negotiated_gain)]
     deals += [""] * (len(table.columns) - len(deals))
-    return Table(list(table.columns), [*table.to_numpy().tolist(), deals])
+    caption = ""
+    if period == "year":
+        caption = "The gain is with the case's flows, and the rest is of the years that chose:"
+    return Table(list(table.columns), [*table.to_numpy().tolist(), deals], caption=caption)
 
 
 def flow_year_table(result: ContractSearch) -> Table | None:
@@ -215,13 +220,13 @@ def out_of_sample_sentence(result: ContractSearch) -> str:
     """Say how the leading terms did in the flow years that played no part in choosing them."""
     test = result.out_of_sample
     if not (test and test["years"]):
-        return "They are not tested on other years' flows. A record of flows would allow that."
+        return "The terms are not tested on other years' flows. A record of flows would allow that."
     words = SumPeriod(result.case, result.period_years).words
     verb = "gain" if test["gain"] >= 0 else "lose"
     error = "" if test["error"] is None else f", with a standard error of {rounded(test['error'])}"
     return (
-        f"In {counted(len(test['years']), 'flow year')} that played no part in choosing them, they "
-        f"{verb} {rounded_amount(abs(test['gain']), result.case)} {words} on average{error}."
+        f"In {counted(len(test['years']), 'flow year')} that played no part in choosing them, the "
+        f"terms {verb} {rounded_amount(abs(test['gain']), result.case)} {words} on average{error}."
     )
 
 

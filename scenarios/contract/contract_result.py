@@ -29,6 +29,7 @@ TABLES: dict[str, Columns] = {
         "share_of_negotiated": float | None,
         "mean_gain": float | None,
         "money_moved": float | None,
+        "clauses": int | None,
     },
     "worst_periods": {"roles": str, "owner": str, "period": str, "gain": float},
     "fees": Fee.__annotations__,

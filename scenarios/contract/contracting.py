@@ -268,6 +268,7 @@ def _with_terms(
                 "share_of_negotiated": gain / daily if daily > CENT else None,
                 "mean_gain": offer.by_year.mean().sum() * period / years,
                 "money_moved": offer.money_moved * period / years,
+                "clauses": count_clauses(offer.terms),
             }
         )
         worst_periods += [

@@ -1,8 +1,9 @@
 """Some terms in a line or two, for a table of candidates. The term sheet has them in full."""
 
 from collections.abc import Iterable
+from math import inf
 
-from tailrace.market.terms.keys import ReleaseTerms
+from tailrace.market.terms.keys import PriceBand, ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.wording import limit_in_words
 
@@ -23,20 +24,32 @@ def _price(release: ReleaseTerms) -> str:
     if not release.prices:
         return ""
     if any(band.period.first for band in release.prices):
-        bends_m3s = [top for bottom, top in release.bands_m3s if not bottom and top < float("inf")]
-        bands = f"{_span(band.kwh_per_m3 for band in release.prices)} kWh/m³ by month"
-        if bends_m3s:
-            bands += f", and less from {_span(bends_m3s)} m³/s"
+        bands = _bands_by_month(release)
     else:
-        ends = [f" up to {band.up_to:g} m³/s" if band.up_to else "" for band in release.prices]
-        if len(ends) > 1:
-            ends[-1] = ends[-1] or " above"
         bands = ", ".join(
-            f"{band.kwh_per_m3:g} kWh/m³{end}"
-            for band, end in zip(release.prices, ends, strict=True)
+            _band(band, is_first=band is release.prices[0]) for band in release.prices
         )
     later = f" {release.travel_hours:g} h later" if release.travel_hours else ""
-    return f"paid {bands}, at the spot price{later}{_reference(release)}"
+    return f"{bands}, at the spot price{later}{_reference(release)}"
+
+
+def _band(band: PriceBand, is_first: bool) -> str:
+    flows = f" up to {band.up_to:g} m³/s" if band.up_to else " above"
+    if is_first and not band.up_to:
+        flows = ""
+    if not band.kwh_per_m3:
+        return f"paid nothing{flows}"
+    verb = "paid" if band.kwh_per_m3 > 0 else "charged"
+    return f"{verb} {abs(band.kwh_per_m3):g} kWh/m³{flows}"
+
+
+def _bands_by_month(release: ReleaseTerms) -> str:
+    kwh_per_m3 = [band.kwh_per_m3 for band in release.prices]
+    extremes = {"paid": max(kwh_per_m3), "charged": -min(kwh_per_m3)}
+    sums = [f"{verb} at most {each:g} kWh/m³" for verb, each in extremes.items() if each > 0]
+    first_tops_m3s = [top for bottom, top in release.bands_m3s if not bottom and top < inf]
+    ends = f" whose first ends at {_span(first_tops_m3s)} m³/s" if first_tops_m3s else ""
+    return f"{' and '.join(sums)}, in monthly bands{ends}"
 
 
 def _reference(release: ReleaseTerms) -> str:

@@ -50,6 +50,9 @@ def test_the_lowest_level_charges_for_a_surge_and_makes_the_same_plans():
     case = peaking_river(lake={"delay_hours": 0})
     charge, price = (terms_of(case, Choice(1, level=level)) for level in (0, 1))
     assert bands(charge) == [(2, 0), (None, pytest.approx(-KWH_PER_M3 / 2, abs=0.001))]
+    assert terms_in_one_line(charge) == (
+        "lake: paid nothing up to 2 m³/s, charged 0.139 kWh/m³ above, at the spot price"
+    )
     assert bands(price) == [(2, pytest.approx(KWH_PER_M3, abs=0.001))]
     hindsight = Hindsight(case.compile())
     one, other = (hindsight.run(contract_under(t, case).incentives()) for t in (charge, price))

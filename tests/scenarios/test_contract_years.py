@@ -66,7 +66,7 @@ def test_the_fee_shares_the_mean_gain_of_the_years_that_chose(found):
     assert found.finding == "recommended" and len(test["years"]) == 5
     assert test["owners"] == pytest.approx(means[True].to_dict())
     assert test["gain"] == pytest.approx(means[True].sum()) and 0 < test["error"] < test["gain"]
-    assert "In 5 flow years that played no part in choosing them, they gain" in said(found)
+    assert "In 5 flow years that played no part in choosing them, the terms gain" in said(found)
 
 
 def test_the_money_that_moves_is_the_fee_and_the_balance_by_the_meter():
