@@ -1,8 +1,12 @@
 """Weigh what some terms do in the flow years, whichever model has run them.
 
-Their merit is the river's mean gain, less a little for the money that changes hands, for how far
-the owners' poor years fall below their means, and for the length of the contract. The fees are
-taken to share the gain equally, so that the choice of terms does not depend on the rule.
+Their merit is the river's mean gain, less a little for the money that changes hands, for the
+owners' risk, and for the length of the contract. The fees are taken to share the gain equally, so
+that the choice of terms does not depend on the rule.
+
+An owner's gain varies with the flow year, and with the level of prices, which moves all of it but
+the fee. The risk is the root of the sum of the owners' variances. So it is least where the meters
+share the gain, and no owner pays a fixed fee for a gain that may not come.
 
 A reference changes no plan, so the best one is found afterwards, with no further run.
 """
@@ -23,7 +27,8 @@ from tailrace.scenarios.contract.families import by_month, significant
 from tailrace.scenarios.contract.study_years import StudyYear
 
 MONEY_COST = 0.03  # of each unit that changes hands
-RISK_COST = 0.25  # of each unit by which an owner's year falls below its mean
+RISK_COST = 0.25  # of each unit of risk
+PRICE_SPREAD = 0.3  # the standard deviation of the level of prices
 CLAUSE_COST = 0.01  # of the gain, times the root of the number of rows
 
 # What a price may be paid against: nothing, the natural inflow, or a profile of going alone.
@@ -126,18 +131,18 @@ def appraise(terms: StandingTerms, owners: list[str], effects: Sequence[Effect])
     worsens_breach = any(effect.worsens_breach for effect in effects)
     appraisals = []
     for reference, amount in deducted.items():
-        money_moved, shortfall = _money_and_shortfall(terms, owners, gains, paid - amount)
-        cost = MONEY_COST * money_moved + RISK_COST * shortfall
+        money_moved, risk = _money_and_risk(terms, owners, gains, paid - amount)
+        cost = MONEY_COST * money_moved + RISK_COST * risk
         rows = count_clauses(terms) + (paid.shape[-1] if reference == PROFILE else 0)
         merit = gain - cost - CLAUSE_COST * abs(gain) * sqrt(rows)
         appraisals.append(Appraisal(gain, money_moved, merit, reference, worsens_breach))
     return max(appraisals, key=lambda appraisal: appraisal.merit)
 
 
-def _money_and_shortfall(
+def _money_and_risk(
     terms: StandingTerms, owners: list[str], gains: Floats, paid: Floats
 ) -> tuple[float, float]:
-    """Return the money that moves in a mean year, and how far the owners' gains fall short in one.
+    """Return the money that moves in a mean year, and the owners' risk.
 
     `gains` are by year and owner, and what is `paid` to the sellers is by year, release and month.
     """
@@ -154,7 +159,8 @@ def _money_and_shortfall(
     fees = np.where(is_affected, means.sum() / max(is_affected.sum(), 1) - means, 0.0)
     # What one owner receives another pays, so each sum is counted twice.
     money_moved = (np.abs(fees).sum() + np.abs(by_month).sum(axis=(1, 2)).mean()) / 2
-    return float(money_moved), float((means - before_fees).clip(0).sum(axis=1).mean())
+    variances = before_fees.var(axis=0) + (PRICE_SPREAD * means) ** 2
+    return float(money_moved), sqrt(variances.sum())
 
 
 def count_clauses(terms: StandingTerms) -> int:

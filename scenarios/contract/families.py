@@ -87,7 +87,7 @@ SINGLE_CHOICES = (
 # The values that each number may take. The search moves it to the next value up or down.
 _VALUES: dict[str, tuple[float, ...]] = {
     "weight": (0, 0.25, 0.5, 0.75, 1, 1.25),
-    "level": (0, 0.1, 0.25, 0.5, 1),
+    "level": (0, 0.1, 0.2, 0.3, 0.5, 1),
     "flow_scale": (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.35, 1.6),
     "floor": (0.25, 0.5, 0.65, 0.75, 0.85, 1, 1.1),
     "cap": (0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.35, 1.6),

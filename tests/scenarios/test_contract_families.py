@@ -8,7 +8,6 @@ from tailrace.market.terms.binding import contract_under
 from tailrace.planning.outlook.hindsight import Hindsight
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.contract.appraisal import (
-    MONEY_COST,
     NATURAL,
     NO_REFERENCE,
     PROFILE,
@@ -136,7 +135,14 @@ def test_the_reference_is_the_one_under_which_least_money_moves(effects, referen
     appraisal = appraise(PRICED, ["Up", "Down"], effects)
     assert (appraisal.gain, appraisal.reference) == (20, reference)
     assert appraisal.money_moved == pytest.approx(money_moved)
-    assert appraisal.merit == pytest.approx(20 - MONEY_COST * money_moved, abs=0.3)
+
+
+def test_terms_under_which_the_meters_share_the_gain_carry_less_price_risk():
+    """By the meter each has 10 of the 20. With a fee of 20, they have -10 and 30 before it."""
+    by_meter, by_fee = (appraise(PRICED, ["Up", "Down"], [effect(x, 9e9, 9e9)]) for x in (20, 0))
+    costs = 0.03 * 20 + 0.01 * 20
+    assert by_meter.merit == pytest.approx(20 - costs - 0.25 * 0.3 * np.hypot(10, 10))
+    assert by_fee.merit == pytest.approx(20 - costs - 0.25 * 0.3 * np.hypot(10, 30))
 
 
 def test_a_profile_is_the_flow_that_is_paid_what_going_alone_would_be():
