@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 .PHONY: demo test test-slow test-all lint links
 
 demo: $(VENV)/.test
-	$(BIN)/tailrace negotiate three-plants-summer
+	$(BIN)/tailrace negotiate three-plants-winter
 
 test: $(VENV)/.test
 	$(PYTEST) -m "not slow"

@@ -8,6 +8,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+SIGNS = {"yes": "✓", "no": "✗", "unsure": "?"}
+
 
 @dataclass(frozen=True)
 class Table:
@@ -22,6 +24,8 @@ class Table:
     caption : str
     key_rows, key_columns : collection of int, optional
         The only rows and columns that a terminal shows. It shows all if these are absent.
+    marks : sequence of str
+        For each row, if any: ``yes``, ``no`` or ``unsure``. A page shows a sign and a colour.
     """
 
     headings: list[str]
@@ -30,6 +34,7 @@ class Table:
     caption: str = ""
     key_rows: Collection[int] | None = None
     key_columns: Collection[int] | None = None
+    marks: Sequence[str] = ()
 
     def with_columns(self, columns: Sequence[int]) -> "Table":
         """Return a table of some of the columns."""
@@ -84,9 +89,13 @@ class Signatures:
 
 @dataclass(frozen=True)
 class Figures:
-    """The figures of a result, which are drawn only when a page shows them."""
+    """The figures of a result, which are drawn only when a page shows them.
+
+    With no `names`, they are all but those that lead the page.
+    """
 
     result: Any
+    names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -135,12 +144,15 @@ class Description:
         The first sentences, which give the answer. `sentences` has them as plain text.
     sections : dict of str to list
         The sentences, lists, tables and figures under each title, in the order of the report.
+    leading : Figures, optional
+        The figures that stand on the first screen, under the first sentences.
     """
 
     title: str
     subtitle: str
     opening: Sequence[Part]
     sections: Mapping[str, Sequence[Part]] = field(default_factory=dict)
+    leading: Figures | None = None
 
     @property
     def headline(self) -> str:

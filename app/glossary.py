@@ -1,11 +1,12 @@
-"""One line on each term and each built-in plug-in that a report or the dashboard names."""
+"""One line on each term and each plug-in that a report or the dashboard names."""
 
-import inspect
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import tailrace.market.settings  # noqa: F401 (it registers the built-in plug-ins)
 from tailrace.agents.behaviours import BEHAVIOURS
-from tailrace.core.plugin_loading import Registry, find
+from tailrace.core.plugin_loading import Registry, find, self_description
 from tailrace.market.broker import MECHANISMS
 from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES
 from tailrace.scenarios.montecarlo.generators import GENERATORS
@@ -17,6 +18,12 @@ _REGISTRIES: tuple[Registry[Any], ...] = (
     BEHAVIOURS,
     GENERATORS,
 )
+_ROLES = ("mechanism", "deal_rule", "settlement_rule", "generator")
+_KEYS = {
+    "first_term": "sellers' first share",
+    "ratio": "ratio of each share to the last",
+    "delay_hours": "travel time in hours",
+}
 
 MEANINGS = {
     "Release": "The water that a plant lets down the river, through its turbines or past them.",
@@ -65,9 +72,46 @@ def meanings(*terms: str) -> dict[str, str]:
     return {term: MEANINGS[term] for term in terms}
 
 
-def idea_of(name: str) -> str:
-    """Return one line on a built-in plug-in. A user's own is never loaded for a report."""
+def idea_of(name: str, settings: Mapping[str, Any] | None = None) -> str:
+    """Return one line on a plug-in. That of a user's own comes from a result's `settings`."""
+    return _own_words(name, settings or {}).get("idea", "A plug-in of the user's own.")
+
+
+def title_of(name: str, settings: Mapping[str, Any] | None = None) -> str:
+    """Return a rule's plain title. If it has none, that is its name in words."""
+    in_words = re.sub(r"[-_]|(?<=[a-z])(?=[A-Z])", " ", name).capitalize()
+    return _own_words(name, settings or {}).get("title", in_words)
+
+
+def rule_in_words(name: str, settings: Mapping[str, Any] | None = None) -> str:
+    """Return "“Equal parts” (equal)": a rule's title, and the name by which it is chosen."""
+    return f"“{title_of(name, settings)}” ({name})"
+
+
+def rule_meanings(
+    rules: Iterable[str], settings: Mapping[str, Any] | None = None
+) -> dict[str, str]:
+    """Return some rules with their explanations, as a part of a page."""
+    return {f"{title_of(rule, settings)} ({rule})": idea_of(rule, settings) for rule in rules}
+
+
+def key_in_words(key: str) -> str:
+    """Return what a page calls a parameter or a key of the case: "upper.delay_hours" in words."""
+    *owners, last = key.split(".")
+    return " ".join([*owners, _KEYS.get(last, last.replace("_", " "))])
+
+
+def _own_words(name: str, settings: Mapping[str, Any]) -> Mapping[str, str]:
+    """Return what a plug-in says of itself. A user's own is never loaded for a report."""
+    recorded = [*settings.get("rules", {}).items(), *settings.get("mechanisms", {}).items()]
+    for plugin in (*map(settings.get, _ROLES), *settings.get("behaviours", {}).values()):
+        if isinstance(plugin, Mapping):
+            recorded.append((plugin["name"], plugin))
+    record = dict(recorded).get(name, {"name": name})
     for registry in _REGISTRIES:
-        if name in registry.built_in():
-            return (inspect.getdoc(find(name, registry)[1]) or "").partition("\n")[0]
-    return "A plug-in of the user's own."
+        if record["name"] in registry.built_in() and "idea" not in record:
+            words = self_description(find(record["name"], registry)[1])
+            if record["name"] != name:  # the second of two, which keeps its number
+                words.pop("title", None)
+            return words
+    return {key: str(record[key]) for key in ("title", "idea") if key in record}

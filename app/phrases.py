@@ -1,6 +1,6 @@
 """Numbers, sums of money and short sentences, as every description writes them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from math import floor, log10
 from typing import Any
 
@@ -10,6 +10,7 @@ from tailrace.app.periods import date_range, per_period
 from tailrace.market.settings import NATURAL_FLOW, SELFISH
 from tailrace.river.case.schema import Case
 from tailrace.river.network import River
+from tailrace.river.schedule import CENT
 from tailrace.river.tailwater import follows_pond
 
 NAMELESS_RIVER = "a river with no name"
@@ -47,6 +48,17 @@ def rounded(value: float, sign: str = "") -> str:
     """Return a sum of a long run: in whole units, unless it is small."""
     decimals = 0 if abs(value) >= 100 else 2
     return f"{value:{sign}z,.{decimals}f}"
+
+
+def gain_or_lose(change: float, size: Callable[[float], str] = money) -> str:
+    """Return "gain 5.00" or "lose 5.00", and never a negative gain."""
+    return f"{'lose' if change <= -CENT / 2 else 'gain'} {size(abs(change))}"
+
+
+def gain_range(low: float, high: float, case: Case) -> str:
+    """Return the two ends of a range of gains, of which either may be a loss."""
+    ends = [f"a {'loss' if end < 0 else 'gain'} of {amount(abs(end), case)}" for end in (low, high)]
+    return f"from {ends[0]} to {ends[1]}"
 
 
 def three_figures(value: float) -> str:
@@ -145,7 +157,7 @@ def river_size(
         f"{counted(case.steps, 'step')} of {case.step_minutes:g} min",
     ]
     if flow_step is not None:
-        parts.append(f"flow_step {flow_step:g}{'' if case.flow_step else ' (chosen)'}")
+        parts.append(f"flow step {flow_step:g}{'' if case.flow_step else ' (chosen)'}")
     parts += [f"{step:g} at {name}" for name, step in (own_steps or {}).items()]
     if not case.currency:
         parts.append("no currency named")

@@ -41,7 +41,7 @@ KINDS = Kinds(
         "game",
         "tailrace.scenarios.solve_game:GameSolution",
         "tailrace.app.compare.game_description:describe_game",
-        "tailrace.app.compare.rule_figures:PLOTS",
+        "tailrace.app.compare.rule_figures:GAME_PLOTS",
     ),
     Kind(
         "sweep",

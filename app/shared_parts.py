@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tailrace.app.description import Clauses, Detail, Part, Table, detail, largest
-from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.glossary import idea_of, key_in_words, meanings, rule_in_words
+from tailrace.app.net_payments import net_payments
 from tailrace.app.periods import SumPeriod, clock_labels, period_sentence
 from tailrace.app.phrases import (
     amount,
@@ -95,18 +96,15 @@ def shares_table(case: Case) -> Table | None:
 
 
 def between_owners(payments: pd.DataFrame, case: Case) -> str:
-    """Return the largest sums that pass, set off pair by pair, and then any deficit."""
-    net: dict[tuple[str, str], float] = {}
-    for row in payments.dropna(subset=["payer", "payee"]).to_dict("records"):
-        pair, back = (row["payer"], row["payee"]), (row["payee"], row["payer"])
-        left = net.pop(pair, 0.0) - net.pop(back, 0.0) + row["amount"]
-        net[pair if left > 0 else back] = abs(left)
-    pairs = sorted((pair for pair in net if net[pair] >= CENT), key=net.__getitem__, reverse=True)
+    """Return the largest net sums that pass between owners, and then any deficit."""
+    net = {pair: paid for pair, paid in net_payments(payments).items() if None not in pair}
+    pairs = sorted(net, key=net.__getitem__, reverse=True)
     texts = [f"{a} pays {b} {amount(net[a, b], case)}" for a, b in pairs[:_MOST_NAMED]]
     sentences = [f"{listed(texts, _MOST_NAMED)}."] if texts else []
     if len(pairs) > _MOST_NAMED:
         sentences.append("The other payments are smaller.")
     outside = payments.loc[payments["payer"].isna(), "amount"].sum()
+    outside -= payments.loc[payments["payee"].isna(), "amount"].sum()
     if abs(outside) >= CENT:
         way = "pay in" if outside > 0 else "be paid"
         sentences.append(f"Someone outside the river must {way} {amount(abs(outside), case)}.")
@@ -219,21 +217,18 @@ def change_of_plant(case: Case, alone: Outcome, agreed: Outcome, plant: str) -> 
     return ", and ".join(texts)
 
 
-def main_changes(
-    case: Case, alone: Outcome, agreed: Outcome, paid_for: Collection[str] = ()
-) -> str:
-    """Return sentences on the largest changes: first in releases that are paid for, or sold."""
-    river = case.network()
+def changed_plants(case: Case, alone: Outcome, agreed: Outcome) -> list[str]:
+    """Return the plants whose release changes: first those that sell it, by the water moved."""
+    sellers = {name for name, _ in case.network().handovers()}
     changes = changes_m3s(alone, agreed)
-
-    def importance(name: str) -> int:
-        below = river.below[name]
-        sold = below is not None and river.owner[below] != river.owner[name]
-        return sum([sold, name in paid_for])
-
     names = [name for name in changes if np.abs(changes[name]).max() > _NO_CHANGE_M3S]
-    names.sort(key=lambda name: (importance(name), np.abs(changes[name]).sum()), reverse=True)
-    shown = [name for name in names[:_MOST_CHANGES] if importance(name)] or names[:1]
+    return sorted(names, key=lambda name: (name not in sellers, -np.abs(changes[name]).sum()))
+
+
+def main_changes(case: Case, alone: Outcome, agreed: Outcome) -> str:
+    """Return sentences on the changes that matter most."""
+    names = changed_plants(case, alone, agreed)
+    shown = names[:_MOST_CHANGES]
     texts = [f"Plant {name} {change_of_plant(case, alone, agreed, name)}." for name in shown]
     others = [name for name in names if name not in shown]
     if others:
@@ -277,7 +272,7 @@ def assumptions(case: Case, settings: Mapping[str, Any], flow_step: float | None
     """Return the model's assumptions, and the plug-ins with their parameters."""
     plugins = {role: settings.get(key) for key, role in _ROLES.items()}
     plugins |= {f"How {owner} bargains": each for owner, each in settings["behaviours"].items()}
-    rows = [(role, _plugin_in_words(plugin)) for role, plugin in plugins.items() if plugin]
+    rows = [(role, _plugin_in_words(plugin, settings)) for role, plugin in plugins.items() if plugin]
     ends = (
         "arrives at the start, as if the period repeated"
         if case.boundary == "cyclic"
@@ -295,12 +290,19 @@ def assumptions(case: Case, settings: Mapping[str, Any], flow_step: float | None
     )
 
 
-def _plugin_in_words(plugin: dict[str, Any]) -> str:
-    return with_parameters(f"{plugin['name']}: {idea_of(plugin['name'])}", plugin)
+def _plugin_in_words(plugin: dict[str, Any], settings: Mapping[str, Any]) -> str:
+    name = plugin["name"]
+    is_rule = plugin in (settings.get("deal_rule"), settings.get("settlement_rule"))
+    called = rule_in_words(name, settings) if is_rule else name
+    return with_parameters(f"{called}: {idea_of(name, settings)}", plugin)
 
 
 def with_parameters(text: str, plugin: dict[str, Any]) -> str:
     """Return some words on a plug-in, followed by those of its parameters that have a value."""
-    given = {name: value for name, value in plugin["parameters"].items() if value not in (None, {})}
-    parameters = ", ".join(f"{name} = {value}" for name, value in given.items())
-    return f"{text} ({parameters})" if parameters else text
+    parameters = []
+    for name, value in plugin["parameters"].items():
+        if isinstance(value, dict):
+            value = listed([f"{key} {each}" for key, each in value.items()], len(value))
+        if value not in (None, ""):
+            parameters.append(f"{key_in_words(name)}: {value}")
+    return f"{text} ({'; '.join(parameters)})" if parameters else text

@@ -177,6 +177,16 @@ def parameters_of(plugin: object) -> dict[str, Any]:
     return plain(_arguments_of(plugin))
 
 
+def self_description(plugin: object) -> dict[str, str]:
+    """Return a plug-in's own `title` and the first line of its docstring, as far as it has them."""
+    cls = class_of(plugin)
+    idea = inspect.cleandoc(cls.__doc__ or "").partition("\n")[0]
+    if idea.startswith(f"{cls.__name__}("):  # a dataclass with no docstring gets its signature
+        idea = ""
+    words = {"title": vars(cls).get("title"), "idea": idea}
+    return {key: text for key, text in words.items() if text and isinstance(text, str)}
+
+
 @cache
 def _entry_points(group: str) -> dict[str, EntryPoint]:
     return {point.name: point for point in sorted(entry_points(group=group), key=lambda p: p.name)}

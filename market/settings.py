@@ -27,6 +27,8 @@ from tailrace.agents.behaviours import (
 from tailrace.agents.dp.dynamic_program import SEARCHES
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning, suggest
+from tailrace.core.plugin_errors import is_ours
+from tailrace.core.plugin_loading import self_description
 from tailrace.core.plugin_errors import is_finite_number, is_ours, name_of
 from tailrace.core.plugin_loading import Registry, find, labelled, load_together, parameters_of
 from tailrace.market.broker import MECHANISMS, Mechanism
@@ -216,8 +218,12 @@ def all_rules() -> list[str]:
 
 
 def described(plugin: object) -> dict[str, Any]:
-    """Return a plug-in's name and parameters."""
-    return {"name": name_of(plugin), "parameters": parameters_of(plugin)}
+    """Return a plug-in's name and parameters; and, of a user's own, what it says of itself.
+
+    A report never loads a user's plug-in, so the record keeps its title and its idea.
+    """
+    record = {"name": name_of(plugin), "parameters": parameters_of(plugin)}
+    return record if is_ours(plugin) else record | self_description(plugin)
 
 
 def check_owners(named: Iterable[str], owners: Sequence[str], where: str) -> None:

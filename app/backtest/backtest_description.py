@@ -16,6 +16,7 @@ from tailrace.app.description import (
     Table,
     detail,
 )
+from tailrace.app.glossary import rule_in_words
 from tailrace.app.periods import date_range
 from tailrace.app.phrases import (
     DAILY_DEALS,
@@ -149,7 +150,7 @@ def _days_in_force(result: Backtest) -> str:
     if len(steps) == result.case.steps:
         return ""
     dates = date_range(times[steps[0]].date(), times[steps[-1]].date())
-    return f"Of those days, the terms cover only {dates}: see their first_day and last_day."
+    return f"Of those days, the terms cover only {dates}, from their first day to their last."
 
 
 def _best_days(result: Backtest) -> str:
@@ -165,7 +166,7 @@ def _best_days(result: Backtest) -> str:
 def _worse_off(result: Backtest) -> Part:
     if not result.below_alone:
         return detail("No owner ends worse off than alone.")
-    cure = " Another yearly_fee would cure that." if result.terms and result.gain > 0 else ""
+    cure = " Another yearly fee would cure that." if result.terms and result.gain > 0 else ""
     return f"Worse off than alone: {listed(result.below_alone)}.{cure}"
 
 
@@ -226,7 +227,7 @@ def _remarks(result: Backtest) -> Iterator[str]:
     last = result.payments.loc[result.payments["step"].isna(), "amount"].sum()
     if result.rule and len(result.payments):
         closing = f", with a last payment of {rounded_amount(last, case)}" if last > CENT else ""
-        yield f"The fees follow the rule {result.rule}{closing}."
+        yield f"The fees follow the rule {rule_in_words(result.rule, result.settings)}{closing}."
     if abs(result.deficit) > CENT:
         yield f"Someone outside the river must pay in {rounded_amount(result.deficit, case)}."
     value, counted_in = left["value"].sum(), left["counted"].sum()

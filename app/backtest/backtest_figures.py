@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from tailrace.app.backtest.backtest_description import month_name
 from tailrace.app.drawing.axis_labels import label_dates
-from tailrace.app.drawing.schedule_plots import plants_of
+from tailrace.app.drawing.schedule_plots import UNCHANGED_LEFT_OUT, plants_of, shows_release, shows_volume
 from tailrace.app.drawing.style import (
     GREY,
     Plot,
@@ -57,9 +57,9 @@ def draw_months(ax: Axes, months: pd.DataFrame, case: Case) -> None:
         )
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_xticks(places, ["\n".join(month_name(month).rsplit(" ", 1)) for month in months.index])
-    ax.tick_params(axis="x", labelsize=8)
+    ax.tick_params(axis="x", labelsize=9)
     ax.set_ylabel(money_label("Gain over going alone", case))
-    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5)
+    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
 
 def plot_ranked_days(ax: Axes, result: Backtest) -> None:
@@ -159,12 +159,13 @@ PLOTS = {
     "volume": Plot(
         plot_volume,
         plants_of,
-        when=lambda result, plant: result.case.plant(plant).volume,
-        caption="Each reservoir's volume, alone and agreed, and the limits that it comes near.",
+        when=shows_volume,
+        caption=f"Each reservoir's volume, and the limits that it comes near. {UNCHANGED_LEFT_OUT}",
     ),
     "release": Plot(
         plot_release_duration,
         plants_of,
-        caption="For how much of the time each release is exceeded.",
+        when=shows_release,
+        caption=f"For how much of the time each release is exceeded. {UNCHANGED_LEFT_OUT}",
     ),
 }

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,13 +13,15 @@ from tailrace.app.compare.rule_shortlist import (
     BEST_FIRST,
     Choice,
     best_rule,
+    by_verdict,
+    marks_of,
     has_nothing_to_divide,
     named_rules,
     shortlist,
     with_rules,
 )
 from tailrace.app.description import Description, Detail, Figures, Part, Table, detail, largest
-from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.glossary import meanings, rule_in_words, rule_meanings, title_of
 from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.negotiate.stability_description import WAYS_OUT, no_split_holds, tried_all
 from tailrace.app.periods import period_sentence
@@ -26,6 +29,7 @@ from tailrace.app.phrases import (
     amount,
     counted,
     earned,
+    gain_or_lose,
     listed,
     measured_from,
     money,
@@ -51,8 +55,9 @@ _UNDER = {
     NOT_TESTED: "was not tested",
     FAILS: "fails",
 }
+_MARKS_MEAN = "✓ marks a rule under which the agreement holds, ✗ one that fails, and ? the others."
 _COLUMN_MEANINGS = {
-    "Gains": "What the best way out would gain those who take it.",
+    "They\nwould": "What those who take the best way out would gain or lose by it.",
     "Below\nalone": "How many owners the rule leaves worse off than with no agreement.",
     "Of the best\nknown gain": "The agreement's gain, as a part of the best that any search found.",
 }
@@ -75,25 +80,23 @@ def describe_comparison(result: Comparison) -> Description:
         )
     if best and _has_its_schedules(result, best):
         paid = shared_parts.payers_and_payees(_net_payments(result, best["rule"]), case)
-        opening.append(detail(f"Under {best['rule']}, {paid}."))
+        opening.append(detail(f"Under that rule, {paid}."))
     opening.append(shared_parts.period_and_currency(case))
     leading = shortlist(result)
-    shown = with_rules(result, list(dict.fromkeys([*leading, *named_rules(result)])))
+    shown = by_verdict(result, [*leading, *named_rules(result)])
     verdicts = verdict_table(shown)
     columns = {name: text for name, text in _COLUMN_MEANINGS.items() if name in verdicts.headings}
     sections: dict[str, list[Part]] = {
         "Who gets what": [
-            _gain_table(shown),
-            *_same_splits(leading),
+            _with_titles(_gain_table(shown), shown),
+            detail(_MARKS_MEAN),
+            *_same_splits(result, leading),
             *_context(result),
-            {rule: idea_of(rule) for rule in leading},
+            rule_meanings(shown.rules, result.settings),
         ],
         "Which rules hold?": [
-            detail(
-                f"Sums are in {money_unit(case)}, and negative where the agreement is better than "
-                "the way out."
-            ),
-            verdicts,
+            detail(f"Sums are in {money_unit(case)}."),
+            _with_titles(verdicts, shown),
             meanings("Holds", "Best way out", "Core", "Coalition") | columns,
             *remarks(shown),
             *_conclusion(result, list(leading)),
@@ -104,7 +107,8 @@ def describe_comparison(result: Comparison) -> Description:
         "Assumptions": [shared_parts.assumptions(case, result.settings, case.flow_step)],
         "Recommendation": [detail(_advice(result, best), *_terms(result, best))],
     }
-    return Description(river_name(case), river_size(case), opening, sections)
+    chart = Figures(result, ("changes",))
+    return Description(river_name(case), river_size(case), opening, sections, chart)
 
 
 def _describe_no_gain(result: Comparison) -> Description:
@@ -119,9 +123,29 @@ def _describe_no_gain(result: Comparison) -> Description:
     return Description(river_name(case), river_size(case), opening, {"Assumptions": [assumptions]})
 
 
-def _same_splits(leading: dict[str, list[str]]) -> list[str]:
+def _with_titles(table: Table, result: Comparison) -> Detail:
+    """Let a page give each row's rule by its title and mark. A terminal gives the name to type."""
+    marks = dict(zip(result.stability["rule"], marks_of(result), strict=True))
+    rows = [
+        [title_of(first, result.settings) if first in marks else first, *cells]
+        for first, *cells in table.rows
+    ]
+    row_marks = [marks.get(row[0], "") for row in table.rows]
+    return Detail([replace(table, rows=rows, marks=row_marks)], short=[table])
+
+
+def _on_rules(result: Comparison, sentence: str, *groups: list[str]) -> Detail:
+    """Fill a sentence with lists of rules: on a page by their titles, in a terminal by name."""
+    titled = [[f"“{title_of(rule, result.settings)}”" for rule in rules] for rules in groups]
+    full, short = (
+        sentence.format(*(listed(rules, len(rules)) for rules in each)) for each in (titled, groups)
+    )
+    return Detail([full], short=[short])
+
+
+def _same_splits(result: Comparison, leading: dict[str, list[str]]) -> list[Detail]:
     return [
-        f"The same split as {rule}: {listed(alike, len(alike))}."
+        _on_rules(result, "The same split as {}: {}.", [rule], alike)
         for rule, alike in leading.items()
         if alike
     ]
@@ -146,11 +170,12 @@ def _other_rules(result: Comparison, leading: dict[str, list[str]]) -> Part:
 
 
 def _every_rule(result: Comparison) -> Detail:
+    every = by_verdict(result, [*result.rules, *result.undefined])
     return detail(
-        _gain_table(result),
-        {rule: idea_of(rule) for rule in result.rules},
-        verdict_table(result),
-        *remarks(result),
+        _with_titles(_gain_table(every), every),
+        rule_meanings(every.rules, result.settings),
+        _with_titles(verdict_table(every), every),
+        *remarks(every),
     )
 
 
@@ -218,7 +243,7 @@ def verdict_table(result: Comparison) -> Table:
                 found["verdict"],
                 f"{in_core}*" if verdict["close"] else in_core,
                 f"{listed(found['owners'], 3)}: {WAYS_OUT[found['way']]}",
-                money(found["gain"], "+"),
+                gain_or_lose(found["gain"]),
                 str(verdict["below_alone"] or ""),
                 per_cent(verdict["share_high"]) if pd.notna(verdict["share_high"]) else "",
             ]
@@ -258,12 +283,12 @@ def remarks(result: Comparison) -> list[str]:
     return sentences + unanswered(result.undefined)
 
 
-def _conclusion(result: Comparison, shown: list[str]) -> list[str]:
+def _conclusion(result: Comparison, shown: list[str]) -> list[Part]:
     """Say which of the rules shown hold or, if no split can, what is left."""
     holding = _rules_with(result, HOLDS)
     if holding:
         names = [rule for rule in shown if rule in holding] or holding
-        return [f"The agreement holds under {listed(names, 20)}."]
+        return [_on_rules(result, "The agreement holds under {}.", names)]
     rest = no_split_holds(result.stable_coalition, result.case) if result.stable_coalition else []
     return ["The agreement was not shown to hold under any rule that was compared.", *rest]
 
@@ -275,7 +300,7 @@ def _advice(result: Comparison, best: Choice | None) -> str:
 
 
 def _recommendation(result: Comparison, best: Choice) -> str:
-    rule, verdict = best["rule"], best["verdict"]
+    rule, verdict = rule_in_words(best["rule"], result.settings), best["verdict"]
     if verdict == HOLDS:
         return (
             f"Recommended: agree, and divide the gain by the rule {rule}. It holds: no owner or "
@@ -286,8 +311,8 @@ def _recommendation(result: Comparison, best: Choice) -> str:
             f"Recommended, with care: the rule {rule}. No owner is worse off than alone, but it "
             "was not shown to hold, since not every way out of it was tested."
         )
-    gain = amount(best["gain"], result.case, "+" if verdict == TOO_CLOSE else "")
-    way = f"{listed(best['owners'], 3)} would gain {gain} by {WAYS_OUT[best['way']]}"
+    change = gain_or_lose(best["gain"], lambda size: amount(size, result.case))
+    way = f"{listed(best['owners'], 3)} would {change} by {WAYS_OUT[best['way']]}"
     if verdict == TOO_CLOSE:
         return (
             f"Recommended, with care: the rule {rule}. Whether it holds is too close to call: "
@@ -312,12 +337,12 @@ def _cautions(result: Comparison, rule: str) -> list[str]:
         )
         other = best_rule(result, but=list(losing.index[losing.any(axis=1)]))
         if other:
-            sentences.append(f"Of the rules that leave nobody so, the best is {other['rule']}.")
+            named = rule_in_words(other["rule"], result.settings)
+            sentences.append(f"Of the rules that leave nobody so, the best is {named}.")
     error = result.incomes.loc[result.incomes["rule"] == rule, "standard_error"].max()
     if error > 0:
         sentences.append(
-            f"The shares under {rule} are sampled, with standard errors of up to "
-            f"{amount(error, case)}."
+            f"Its shares are sampled, with standard errors of up to {amount(error, case)}."
         )
     return sentences
 
@@ -339,7 +364,7 @@ def _terms(result: Comparison, best: Choice | None) -> list[Part]:
     if best is None:
         return []
     case, rule = result.case, best["rule"]
-    parts: list[Part] = [{rule: idea_of(rule)}]
+    parts: list[Part] = [rule_meanings([rule], result.settings)]
     if best["verdict"] == HOLDS:
         parts.append(
             "Of the rules that hold, it gains the river most, and then leaves the widest margin "
@@ -356,13 +381,12 @@ def _terms(result: Comparison, best: Choice | None) -> list[Part]:
     releases: list[Part]
     if _has_its_schedules(result, best):
         releases = [
-            shared_parts.main_changes(case, result.alone, result.agreed),
             shared_parts.release_schedule(case, result.agreed),
-            f"For the tariffs that keep each owner to these releases, negotiate under {rule}.",
+            "For the tariffs that keep each owner to these releases, negotiate under it.",
         ]
     else:
         table = table.with_columns([0, 1, 3, 4])  # the payments depend on the schedules
-        releases = [f"Its schedules are its own: negotiate under {rule} to get them."]
+        releases = ["Its schedules are its own: negotiate under it to get them."]
     income_meaning = {"Income": "What an owner's plants earn, plus its payments."}
     return [*parts, table, meanings(*table.headings[1:]) | income_meaning, *releases]
 

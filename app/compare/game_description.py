@@ -3,12 +3,13 @@
 import pandas as pd
 
 from tailrace.app.description import Description, Figures, Part, Table, detail
-from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.glossary import meanings, rule_meanings
 from tailrace.app.phrases import amount, listed, unanswered, unbalanced
 from tailrace.market.games.game import label_of, members_of
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.solve_game import GameSolution
 
+_MARKS = {"yes": "yes", "not known": "unsure", "no": "no"}  # in the order of the table
 _ROUNDING_ERROR = 1e-8  # as a part of the largest worth
 
 
@@ -28,7 +29,7 @@ def describe_game(result: GameSolution) -> Description:
     sections: dict[str, list[Part]] = {
         "Each player's share": [
             Table(["Rule", *result.players], rows),
-            {rule: idea_of(rule) for rule in result.shares},
+            rule_meanings(result.shares),
         ],
         "Who would break away": [
             _core_table(result, decimals),
@@ -53,7 +54,9 @@ def _core_table(result: GameSolution, decimals: int) -> Table:
             members = members_of(row["coalition"], result.players)
             leaving = [listed(members, 3), f"{row['excess']:,.{decimals}f}"]
         rows.append([row["rule"], f"{word}*" if row["close"] else word, *leaving])
-    return Table(["Rule", "In the\ncore", "Would leave", "For"], rows, labels=3)
+    rows.sort(key=lambda row: list(_MARKS).index(row[1].rstrip("*")))
+    marks = [_MARKS[row[1].rstrip("*")] for row in rows]
+    return Table(["Rule", "In the\ncore", "Would leave", "For"], rows, labels=3, marks=marks)
 
 
 def _imbalances(result: GameSolution, total: float, decimals: int) -> list[str]:

@@ -7,7 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
-from tailrace.app.compare.rule_shortlist import has_nothing_to_divide
+from tailrace.app.compare.rule_shortlist import by_verdict, has_nothing_to_divide, marks_of
+from tailrace.app.description import SIGNS
+from tailrace.app.drawing.release_chart import RELEASE_CHART
+from tailrace.app.glossary import title_of
 from tailrace.app.drawing.style import Plot, gain_label, literal, owner_colours
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
@@ -27,15 +30,24 @@ def plot_gains(ax: Axes, gains: pd.DataFrame, label: str) -> None:
         gain = gains[owner].to_numpy()
         bars.append(
             ax.barh(
-                rows, gain, left=np.where(gain < 0, left, right), color=colour, edgecolor="white"
+                rows, gain, 0.5, left=np.where(gain < 0, left, right), color=colour, edgecolor="white"
             )
         )
         right, left = right + gain.clip(min=0), left + gain.clip(max=0)
-    ax.set_yticks(rows, [literal(rule, 28) for rule in gains.index])
-    ax.axvline(0, color="black", linewidth=0.8)
-    ax.set(xlabel=label, ylim=(len(gains) - 0.4, -0.6))
-    names = [literal(owner, 24) for owner in gains.columns]
-    ax.legend(bars, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for row, rule in zip(rows, gains.index, strict=True):  # over its bar, to fit a phone
+        at = 0.01, row - 0.3
+        ax.text(*at, literal(rule, 44), transform=ax.get_yaxis_transform(), fontsize=9.5)
+    ax.set(xlabel=label, ylim=(len(gains) - 0.5, -0.8), yticks=[])
+    ax.spines["left"].set_visible(False)
+    ax.vlines(np.zeros(len(rows)), rows - 0.27, rows + 0.27, color="black", linewidth=1)
+    names = [literal(owner, 18) for owner in gains.columns]
+    columns = 3 if max(map(len, names)) < 10 else 2
+    ax.legend(bars, names, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False)
+
+
+def gains_size(rules: int, owners: int) -> tuple[float, float]:
+    """Return the inches that `plot_gains` needs."""
+    return 8, 0.9 + 0.42 * rules + 0.12 * owners
 
 
 def plot_core(ax: Axes, result: Comparison | GameSolution) -> None:
@@ -49,7 +61,7 @@ def plot_core(ax: Axes, result: Comparison | GameSolution) -> None:
     for place, player in enumerate(gains.columns):
         corners = _clipped(corners, place, 1 - joint[everyone - {player}] / joint[everyone])
         offset = (0, 8) if place == 0 else (0, -16)
-        name = f"All to {literal(player, 20)}"
+        name = f"All to {literal(player, 16)}"
         ax.annotate(name, _CORNERS[place], xytext=offset, textcoords="offset points", ha="center")
     if corners:
         ax.add_patch(
@@ -59,7 +71,7 @@ def plot_core(ax: Axes, result: Comparison | GameSolution) -> None:
     markers = cycle("osD^vP*X<")
     for _, same in parts.groupby([parts[name].round(2) for name in parts.columns], sort=False):
         x, y = same.iloc[0].to_numpy() @ _CORNERS
-        label = ",\n".join(literal(rule, 28) for rule in same.index)
+        label = ",\n".join(literal(rule, 40) for rule in same.index)
         ax.plot(
             x,
             y,
@@ -72,7 +84,7 @@ def plot_core(ax: Axes, result: Comparison | GameSolution) -> None:
     ax.set(aspect="equal", title="Splits of the gain" + ("" if corners else ": the core is empty"))
     ax.margins(0.15)
     ax.axis("off")
-    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), frameon=False, fontsize=9)
 
 
 def _clipped(corners: list[Floats], place: int, most: float) -> list[Floats]:
@@ -90,15 +102,21 @@ def _clipped(corners: list[Floats], place: int, most: float) -> list[Floats]:
 def _gains(result: Comparison | GameSolution) -> tuple[pd.DataFrame, dict[frozenset[str], float]]:
     """Return each player's gain by rule, and what each coalition gains over its members alone."""
     if isinstance(result, Comparison):
-        worths = result.worths
-        return result.gains, dict(
+        worths, ranked = result.worths, by_verdict(result, result.rules)
+        gains = ranked.gains[result.gains.columns]
+        gains.index = pd.Index(
+            f"{SIGNS[mark]} {title_of(rule, result.settings)}"
+            for rule, mark in zip(gains.index, marks_of(ranked), strict=True)
+        )
+        return gains, dict(
             zip(map(frozenset, worths["members"]), worths["gain"], strict=True)
         )
     given = {frozenset(members_of(k, result.players)): v for k, v in result.worths.items()}
     sign = -1 if result.costs else 1
     alone = pd.Series({name: given[frozenset([name])] for name in result.players})
     joint = {each: sign * (worth - alone[sorted(each)].sum()) for each, worth in given.items()}
-    return sign * (pd.DataFrame(result.shares, index=result.players).T - alone), joint
+    shares = pd.DataFrame(result.shares, index=result.players).T.rename(index=title_of)
+    return sign * (shares - alone), joint
 
 
 def _has_triangle(gains: pd.DataFrame, joint: dict[frozenset[str], float]) -> bool:
@@ -115,17 +133,18 @@ def plot_splits(ax: Axes, result: Comparison | GameSolution) -> None:
     )
 
 
-PLOTS = {
+GAME_PLOTS = {
     "gains": Plot(
         plot_splits,
-        size=lambda result: (9, 1.2 + 0.3 * max(_gains(result)[0].shape)),
+        size=lambda result: gains_size(*_gains(result)[0].shape),
         when=lambda result: isinstance(result, GameSolution) or not has_nothing_to_divide(result),
         caption="How each rule divides the gain.",
     ),
     "core": Plot(
         plot_core,
-        size=lambda _: (8.5, 5.5),
+        size=lambda result: (4.8, 4.2 + 0.19 * len(_gains(result)[0])),
         when=lambda result: _has_triangle(*_gains(result)),
         caption="Each rule's split. No group would leave one in the grey core, if there is a core.",
     ),
 }
+PLOTS = {"changes": RELEASE_CHART, **GAME_PLOTS}

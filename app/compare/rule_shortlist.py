@@ -1,6 +1,6 @@
 """Rank the rules of a comparison, and choose the few that are worth considering."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from tailrace.scenarios.compare import Comparison
 
 DEFAULT_RULE = "geometric"
 BEST_FIRST = [HOLDS, TOO_CLOSE, NOT_TESTED, FAILS]
+_MARKS = {HOLDS: "yes", FAILS: "no"}
 _MOST_SPLITS = 3  # beside the default rule and those that the user added
 
 Choice = dict[Any, Any]
@@ -92,6 +93,22 @@ def named_rules(result: Comparison) -> list[str]:
     if usual <= set(compared):
         return [rule for rule in compared if rule not in usual]
     return compared
+
+
+def by_verdict(result: Comparison, rules: Iterable[str]) -> Comparison:
+    """Return a comparison of some of the rules: those that hold first, and the best among them."""
+    verdicts = dict(zip(result.stability["rule"], result.stability["verdict"], strict=True))
+    ranks = {choice["rule"]: rank for rank, choice in enumerate(ranked_rules(result))}
+
+    def place(rule: str) -> tuple[int, int]:
+        return BEST_FIRST.index(verdicts.get(rule, FAILS)), ranks.get(rule, len(ranks))
+
+    return with_rules(result, sorted(dict.fromkeys(rules), key=place))
+
+
+def marks_of(result: Comparison) -> list[str]:
+    """Return the mark of each rule's verdict, as a `Table` takes it."""
+    return [_MARKS.get(verdict, "unsure") for verdict in result.stability["verdict"]]
 
 
 def with_rules(result: Comparison, rules: Sequence[str]) -> Comparison:

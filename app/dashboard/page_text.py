@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 import streamlit as st
 
-from tailrace.app.description import Description, Part
+from tailrace.app.description import Description, Figures, Part
 from tailrace.app.report.page import Draw, parts_html
 from tailrace.app.report.pictures import pictures_of
 from tailrace.core.errors import reworded
@@ -56,10 +56,18 @@ def show(parts: Iterable[Part], title: str = "", draw: Draw = pictures_of) -> No
         st.html(html)
 
 
+def show_leading(figures: Figures | None, draw: Draw) -> None:
+    """Show the figures of the first screen, side by side where there is room."""
+    html = parts_html([figures], draw, side_by_side=True)
+    if html:
+        st.html(html)
+
+
 def show_description(description: Description, draw: Draw, buttons: Callable[[], None]) -> None:
-    """Show the first sentences in a box, then some buttons, and then every section."""
+    """Show the first sentences in a box, any leading figures, some buttons, and every section."""
     with st.container(border=True):
         show(description.opening)
+    show_leading(description.leading, draw)
     buttons()
     for title, parts in description.sections.items():
         show(parts, title, draw)

@@ -13,7 +13,7 @@ from tailrace.app.dashboard.desk import Desk
 from tailrace.app.dashboard.fields import Fields, offer_removal
 from tailrace.app.dashboard.page_text import plain, with_fields
 from tailrace.app.dashboard.workspace import Upload
-from tailrace.app.glossary import MEANINGS, idea_of
+from tailrace.app.glossary import MEANINGS, idea_of, title_of
 from tailrace.app.periods import long_date
 from tailrace.app.phrases import quantity, shares_in_words
 from tailrace.market.broker import MECHANISMS
@@ -147,7 +147,9 @@ def _departures(case: Case, edits: tuple[tasks.Edit, ...], price_file: Upload | 
 
 def _how_to_negotiate(page: Fields) -> tuple[str, str]:
     st.subheader("How the owners agree", anchor=False)
-    rule = page.choice("Rule", tailrace.all_rules(), "geometric", help=MEANINGS["Rule"])
+    titles = {name: f"{title_of(name)} ({name})" for name in tailrace.all_rules()}
+    look = {"help": MEANINGS["Rule"], "format_func": titles.get}
+    rule = page.choice("Rule", list(titles), "geometric", **look)
     st.caption(plain(idea_of(rule)))
     mechanism = page.choice("Mechanism", MECHANISMS.names(), "chain", help=MEANINGS["Mechanism"])
     st.caption(plain(idea_of(mechanism)))

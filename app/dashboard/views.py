@@ -8,10 +8,10 @@ import streamlit as st
 from tailrace.app.dashboard import tasks
 from tailrace.app.dashboard.desk import Desk
 from tailrace.app.dashboard.fields import Fields
-from tailrace.app.dashboard.page_text import plain, show, show_description
+from tailrace.app.dashboard.page_text import plain, show, show_description, show_leading
 from tailrace.app.dashboard.sidebar import Choices
 from tailrace.app.description import in_full
-from tailrace.app.glossary import MEANINGS
+from tailrace.app.glossary import MEANINGS, rule_in_words
 from tailrace.app.negotiate import agreement_description as described
 from tailrace.app.negotiate.stability_description import evidence, verdict
 from tailrace.app.periods import long_date, per_period
@@ -94,8 +94,11 @@ def _show_answer(desk: Desk, result: Equilibrium) -> None:
         box(plain(" ".join(map(str, in_full(verdict(result))))))
     else:
         st.info(plain(proposal.pop(0)))
-    show([*proposal, *described.context(result)], draw=desk.pictures)
-    st.caption(plain(f"Rule {result.rule}, mechanism {result.mechanism}."))
+    with st.container(key="leading"):
+        show_leading(described.leading_figures(result), desk.pictures)
+    show([*proposal, *described.context(result)])
+    rule = rule_in_words(result.rule, result.settings)
+    st.caption(plain(f"Rule {rule}, mechanism {result.mechanism}."))
 
 
 def _offer_case(deal: tasks.Deal, stability: bool) -> None:
@@ -133,13 +136,12 @@ def _at_chosen_round(
 
 
 def _show_round(fields: Fields, desk: Desk, result: Equilibrium) -> None:
-    show([f"The river gains {earned(result.gain, result.case)}."])
+    verb = "loses" if result.gain < -CENT else "gains"
+    show([f"The river {verb} {earned(abs(result.gain), result.case)}."])
     look = {"horizontal": True, "help": f"Water value: {MEANINGS['Water value']}"}
     figure = fields(st.radio, "Figure", "Releases", options=list(_FIGURES), **look)
     show(desk.pictures(result, _FIGURES[figure]) or ["This deal has none."])
     show(described.incomes(result))
-    with st.container(key="map"):  # dashboard.css lets it scroll on a phone
-        show(desk.pictures(result, "map"))
     show(described.payments(result))
 
 

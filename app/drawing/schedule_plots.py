@@ -17,9 +17,11 @@ from tailrace.app.drawing.style import (
     stairs,
     volume_unit,
 )
+from tailrace.app.shared_parts import changed_plants
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import Outcome, Schedule
 
+_NO_CHANGE_M3 = 1e-3
 _PUMPING = {"label": "Pumping", "baseline": 0, "hatch": "////", "edgecolor": GREY, "linewidth": 0}
 
 
@@ -79,8 +81,8 @@ def _frame_panel(ax: Axes, case: Case, plant: str, quantity: str) -> None:
     )
     behind = ax.twinx()
     shade(behind, price, case.step_hours, "Price")
-    behind.set_ylabel(money_label("Price", case, "/MWh"), color=GREY, fontsize=8)
-    behind.tick_params(colors=GREY, labelsize=8)
+    behind.set_ylabel(money_label("Price", case, "/MWh"), color=GREY, fontsize=9)
+    behind.tick_params(colors=GREY, labelsize=9)
     behind.spines[:].set_visible(False)
     ax.set_zorder(behind.get_zorder() + 1)
     ax.patch.set_visible(False)
@@ -90,12 +92,28 @@ def _frame_panel(ax: Axes, case: Case, plant: str, quantity: str) -> None:
     label_time(ax, case)
 
 
+def shows_release(result: Any, plant: str) -> bool:
+    """Leave out a release that an agreement does not change, unless it changes none."""
+    if len(_outcomes(result)) == 1:
+        return True
+    changed = changed_plants(result.case, result.alone, result.agreed)
+    return plant in changed or not changed
+
+
+def shows_volume(result: Any, plant: str) -> bool:
+    """Leave out a volume that stands still, or that an agreement leaves while it changes others."""
+    volumes_m3 = np.array([each.plants[plant].volume_m3 for each in _outcomes(result).values()])
+    if not result.case.plant(plant).volume or np.ptp(volumes_m3) < _NO_CHANGE_M3:
+        return False
+    if len(volumes_m3) == 1 or np.ptp(volumes_m3, axis=0).max() >= _NO_CHANGE_M3:
+        return True
+    return not changed_plants(result.case, result.alone, result.agreed)
+
+
+UNCHANGED_LEFT_OUT = "Those that the agreement leaves as they are have no panel."
 PLOTS = {
-    "release": Plot(plot_release, plants_of, caption="Each plant's release, over its price."),
-    "volume": Plot(
-        plot_volume,
-        plants_of,
-        when=lambda result, plant: result.case.plant(plant).volume,
-        caption="Each reservoir's volume.",
+    "release": Plot(
+        plot_release, plants_of, when=shows_release, caption="Each plant's release, over its price."
     ),
+    "volume": Plot(plot_volume, plants_of, when=shows_volume, caption="Each reservoir's volume."),
 }

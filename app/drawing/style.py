@@ -10,7 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_hex, to_rgba_array
+from matplotlib.legend_handler import HandlerTuple
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.text import Text
 
@@ -42,6 +48,8 @@ class Plot(NamedTuple):
     caption: str = ""
     keeps_size: bool = False
     """Whether it cannot be drawn narrower for a phone."""
+    leads: bool = False
+    """Whether a page shows it on its first screen, and not among the other figures."""
 
     def inches(self, result: Any) -> tuple[float, float]:
         """Return the size of the figure, or of one panel."""
@@ -141,21 +149,42 @@ def volume_unit(case: Case, largest_m3: float) -> tuple[float, str]:
     return (1e6, "million m³") if largest_m3 >= 2e6 else (1e3, "1,000 m³")
 
 
-def legend_entries(panels: list[Axes]) -> dict[str, Any]:
-    """Return what some panels have drawn, with each label once."""
-    entries: dict[str, Any] = {}
+def legend_entries(panels: list[Axes]) -> dict[str, tuple[Artist, ...]]:
+    """Return what some panels have drawn: each label once, with a key for each of its colours."""
+    entries: dict[str, dict[str, Artist]] = {}
     for ax in reversed(panels):
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    return entries
+        for key, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, {})[_colour_of(key)] = _movable(key)
+    return {label: tuple(reversed(keys.values())) for label, keys in entries.items()}
+
+
+def _colour_of(key: Artist) -> str:
+    if isinstance(key, Line2D):
+        return to_hex(key.get_color())
+    if isinstance(key, Patch):
+        return to_hex(key.get_facecolor() if key.get_fill() else key.get_edgecolor())
+    return ""
+
+
+def _movable(key: Artist) -> Artist:
+    """Before Matplotlib 3.11, a filled band cannot be the key of another figure's legend."""
+    if isinstance(key, PolyCollection):
+        return Patch(facecolor=tuple(to_rgba_array(key.get_facecolor())[0]), linewidth=0)
+    return key
+
+
+def add_legend(figure: Figure, entries: dict[str, tuple[Artist, ...]], **place: Any) -> None:
+    """Give a figure a legend. A line that has its owner's colour in each panel shows them all."""
+    keys = [each if len(each) > 1 else each[0] for each in entries.values()]
+    side_by_side: Any = {tuple: HandlerTuple(ndivide=None, pad=0)}
+    figure.legend(keys, entries, frameon=False, handler_map=side_by_side, **place)
 
 
 def _add_shared_legend(figure: Figure) -> None:
     """Put one legend above the panels."""
-    above: Any = "outside upper center"
     entries = legend_entries(figure.axes)
     if entries:
-        figure.legend(entries.values(), entries, loc=above, ncols=4, frameon=False)
+        add_legend(figure, entries, loc="outside upper center", ncols=4)
 
 
 def png_bytes(figure: Figure) -> bytes:

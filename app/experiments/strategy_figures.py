@@ -3,7 +3,8 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from tailrace.app.compare.rule_figures import plot_gains
+from tailrace.app.compare.rule_figures import gains_size, plot_gains
+from tailrace.app.glossary import title_of
 from tailrace.app.drawing.style import Plot, gain_label, literal, owner_colours
 from tailrace.scenarios.strategy.misreports import LIES
 from tailrace.scenarios.strategy.strategy_result import Strategy
@@ -32,13 +33,14 @@ def plot_misreports(ax: Axes, result: Strategy, search: str) -> None:
 def plot_earned(ax: Axes, result: Strategy) -> None:
     """Draw what each owner earns under each rule, against all being truthful."""
     earned = result.outcomes.pivot_table("earned", "rule", "owner", sort=False)
-    plot_gains(ax, earned, gain_label("Income, against all being truthful", result.case))
+    earned = earned.rename(index=lambda rule: title_of(rule, result.settings))
+    plot_gains(ax, earned, gain_label("Against all being truthful", result.case))
 
 
 PLOTS = {
     "earned": Plot(
         plot_earned,
-        size=lambda result: (9, 1.4 + 0.3 * result.outcomes[["rule", "owner"]].nunique().max()),
+        size=lambda result: gains_size(*result.outcomes[["rule", "owner"]].nunique()),
         when=lambda result: (result.outcomes["behaviour"] != "truthful").any(),
         caption="What each owner wins or loses by these behaviours, under each rule.",
     ),

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from textwrap import fill
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from tailrace.app.description import (
     advice,
     detail,
 )
+from tailrace.app.glossary import key_in_words
 from tailrace.app.phrases import (
     NAMELESS_RIVER,
     counted,
@@ -24,10 +26,12 @@ from tailrace.app.phrases import (
 from tailrace.core.errors import TailraceWarning
 from tailrace.market.games.verdicts import HOLDS, NOT_TESTED
 from tailrace.river.case.schema import Case
+from tailrace.river.schedule import CENT
 from tailrace.scenarios.sweep import Sweep
 
 _MOST_RUNS = 40  # in a terminal
 _MOST_OWNERS = 5
+_HEADING_LETTERS = 14
 
 
 def describe_sweep(result: Sweep) -> Description:
@@ -36,7 +40,8 @@ def describe_sweep(result: Sweep) -> Description:
     labels = [name for name in ("case", "mechanism", "rule") if table[name].nunique() > 1]
     labels = [*labels, *result.varied] or ["case"]
     names = [case.get("name") or NAMELESS_RIVER for case in result.cases]
-    subtitle = f"a sweep of {listed(result.varied)}" if result.varied else "a sweep"
+    varied = [key_in_words(key) for key in result.varied]
+    subtitle = f"a sweep of {listed(varied)}" if varied else "a sweep"
     opening: list[Part] = [detail(*_answer(result)), rights_sentence(result.settings)]
     sections: dict[str, list[Part]] = {
         "The gains": [_gain_table(result, labels), *_remarks(result, labels)],
@@ -51,8 +56,10 @@ def _answer(result: Sweep) -> list[str]:
     runs = runs[~runs[["case", "mechanism", *result.varied, "rule"]].map(str).duplicated()]
     if runs.empty:
         return ["No run has an answer."]
-    ends = dict.fromkeys(map(money, runs["river_gain"].agg(["min", "max"])))
-    sentences = [f"Agreeing gains the river {' to '.join(ends)}, in {sweep_unit(result)}."]
+    low, high = runs["river_gain"].agg(["min", "max"])
+    ends = " to ".join(dict.fromkeys(map(money, (low, high))))
+    verb = "changes the river's income by" if low <= -CENT else "gains the river"
+    sentences = [f"Agreeing {verb} {ends}, in {sweep_unit(result)}."]
     verdicts = runs["verdict"].dropna()
     if len(verdicts):
         holding = (verdicts == HOLDS).sum()
@@ -119,7 +126,7 @@ def _run_table(
     most_at_stake = stakes.nlargest(_MOST_OWNERS, ["income_change", "gain"]).index
     owner_columns = enumerate(_owners(result), start=len(labels) + 1)
     left_out = {column for column, owner in owner_columns if owner not in most_at_stake}
-    headings = [label.replace(".", "\n", 1) for label in labels] + headings
+    headings = [fill(key_in_words(label), _HEADING_LETTERS) for label in labels] + headings
     key_columns = set(range(len(headings))) - left_out
     return Table(headings, rows, len(labels), caption, range(_MOST_RUNS), key_columns)
 
@@ -133,7 +140,7 @@ def _remarks(result: Sweep, labels: list[str]) -> Iterator[Part]:
     failed = table[table["error"].notna()]
     if len(failed):
         first = failed.iloc[0]
-        which = ", ".join(f"{label} {first[label]}" for label in labels)
+        which = ", ".join(f"{key_in_words(label)} {first[label]}" for label in labels)
         yield f"No answer in {counted(len(failed), 'run')}. With {which}: {first['error']}"
 
 

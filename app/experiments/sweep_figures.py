@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from tailrace.app.drawing.style import Plot, literal, owner_colours
 from tailrace.app.experiments.sweep_description import sweep_unit
+from tailrace.app.glossary import key_in_words
 from tailrace.market.games.verdicts import FAILS
 from tailrace.scenarios.sweep import Sweep
 
@@ -45,7 +46,7 @@ def plot_sweep(ax: Axes, result: Sweep, title: str, column: str = "gain") -> Non
         colour = colours[str(owner)]
         ax.plot(x[rows.index], rows[column], f"o{line}", markersize=4, color=colour, label=label)
     what = "Gain over going alone" if column == "gain" else "Income against the unchanged case"
-    ax.set(title=literal(title, 50), xlabel=literal(against))
+    ax.set(title=literal(title.replace("_", " "), 50), xlabel=literal(key_in_words(against)))
     ax.set_ylabel(f"{what}\n({literal(sweep_unit(result))})")
 
 

@@ -12,7 +12,7 @@ from tailrace.app.description import (
     Table,
     detail,
 )
-from tailrace.app.glossary import idea_of, meanings
+from tailrace.app.glossary import meanings, rule_in_words, rule_meanings, title_of
 from tailrace.app.periods import date_range
 from tailrace.app.phrases import (
     STAYING_OUT_NOT_TESTED,
@@ -21,6 +21,7 @@ from tailrace.app.phrases import (
     currency_sentence,
     earned,
     forecast_with_error,
+    gain_range,
     listed,
     money,
     money_unit,
@@ -30,6 +31,7 @@ from tailrace.app.phrases import (
     unbalanced,
 )
 from tailrace.river.case.schema import Case
+from tailrace.river.schedule import CENT
 from tailrace.scenarios.montecarlo.montecarlo_result import MonteCarlo, less_subsidies
 from tailrace.scenarios.with_prices import days_in
 
@@ -46,6 +48,7 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
     paid = _mean_payments(result)
     opening: list[Part] = [
         detail(_gain(result, solved)),
+        _who_loses(result, rules[0], solved),
         f"{counted(result.scenarios, 'price scenario')}: {_price_source(result)}.",
         _agreement(result),
         _releases(result),
@@ -53,7 +56,7 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
         detail(
             f"{_who_pays(result, rules[0], paid)} {currency_sentence(case)}",
             _what_was_varied(result),
-            f"{_who_loses(result, rules[0], solved)} {STAYING_OUT_NOT_TESTED}",
+            STAYING_OUT_NOT_TESTED,
         ),
     ]
     gains: list[Part] = [_gain_table(result, rule) for rule in rules]
@@ -62,7 +65,7 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
             detail("With so few scenarios, the 5 % and 95 % figures say little of rare days.")
         )
     sections: dict[str, list[Part]] = {
-        "Who gains what": [*gains, meanings(*_STATISTICS), {rule: idea_of(rule) for rule in rules}],
+        "Who gains what": [*gains, meanings(*_STATISTICS), rule_meanings(rules, result.settings)],
         "Remarks": [*_remarks(result)],
         "Who pays whom": [detail(_payment_table(result, paid))],
         "The scenarios that failed": [detail(_failure_table(result))],
@@ -74,16 +77,17 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
 
 def _gain(result: MonteCarlo, solved: int) -> str:
     case, gains = result.case, river_gains(result)
+    mean = result.gain["mean"] or 0.0
     text = (
-        f"In {counted(solved, 'scenario')}, agreeing on when to release water gains the owners "
-        f"{earned(result.gain['mean'] or 0.0, case)} on average, against each planning alone."
+        f"In {counted(solved, 'scenario')}, agreeing on when to release water "
+        f"{'loses' if mean < -CENT else 'gains'} the owners {earned(abs(mean), case)} on average, "
+        "against each planning alone."
     )
     if solved >= _FEWEST_FOR_TAILS:
-        low, high = (amount(result.gain[name] or 0.0, case) for name in ("p05", "p95"))
-        text += f" In about nine in ten, the gain lies between {low} and {high}."
+        low, high = (result.gain[name] or 0.0 for name in ("p05", "p95"))
+        text += f" In about nine in ten, the outcome ranges {gain_range(low, high, case)}."
     elif len(gains) > 1:
-        low, high = amount(gains.min(), case), amount(gains.max(), case)
-        text += f" The gain ranges from {low} to {high}."
+        text += f" The outcome ranges {gain_range(gains.min(), gains.max(), case)}."
     return text
 
 
@@ -150,10 +154,15 @@ def _agreement(result: MonteCarlo) -> str:
             "The owners negotiate releases and payments anew in each scenario, knowing its prices."
         )
     paid = "payments that follow the mean price" if settings["indexed"] else "fixed payments"
-    then = (
-        "may replan on the day's prices, under its tariffs" if settings["replan"] else "keep to it"
-    )
-    return f"The owners sign one agreement on the forecast, with {paid}, and {then}."
+    signed = f"The owners sign one agreement on the forecast, with {paid}"
+    if settings["replan"]:
+        return f"{signed}, and may replan on the day's prices, under its tariffs."
+    if settings["inflow"] or settings["inflow_spread"]:
+        return (
+            f"{signed}. Where the inflow differs from the forecast, each owner replans for its own "
+            "income, and the tariffs settle what is then released."
+        )
+    return f"{signed}, and keep to it."
 
 
 def _releases(result: MonteCarlo) -> str:
@@ -196,23 +205,33 @@ def _payment_table(result: MonteCarlo, paid: pd.DataFrame | None) -> Table | Non
         "What each owner receives from the others, less what it pays them, under each rule. "
         f"These are means over the scenarios, in {money_unit(result.case)}:"
     )
-    return Table(["Owner", *paid.columns], rows, caption=caption)
+    titles = [title_of(rule, result.settings) for rule in paid.columns]
+    return Table(["Owner", *titles], rows, caption=caption)
 
 
 def _who_pays(result: MonteCarlo, rule: str, paid: pd.DataFrame | None) -> str:
     if paid is None:
         return "This run did not record who pays whom."
     net = dict(zip(paid.index, paid[rule], strict=True))
-    return f"On average under the rule {rule}, {shared_parts.payers_and_payees(net, result.case)}."
+    return f"On average under that rule, {shared_parts.payers_and_payees(net, result.case)}."
 
 
-def _who_loses(result: MonteCarlo, rule: str, solved: int) -> str:
+def _who_loses(result: MonteCarlo, rule: str, solved: int) -> Part:
+    """Say who ends worse off than alone, how often, and by how much at worst and on average."""
+    case, under = result.case, f"Under the rule {rule_in_words(rule, result.settings)}"
     shares = {owner: figures["below_alone"] or 0.0 for owner, figures in result.owners.items()}
     losers = sorted((o for o in shares if shares[o]), key=shares.__getitem__, reverse=True)
     if not losers:
-        return f"Under the rule {rule}, no owner ends worse off than alone in these scenarios."
-    counts = [f"{owner} in {round(shares[owner] * solved):,}" for owner in losers]
-    return f"Of the {solved:,}, worse off than alone under the rule {rule}: {listed(counts, 5)}."
+        return detail(f"{under}, no owner ends worse off than alone in these scenarios.")
+    gains = _under_first_rule(result).groupby("owner")["gain"]
+    worst, means = gains.min(), gains.mean()
+    counts = [
+        f"{owner} in {round(shares[owner] * solved):,} (by up to {amount(-worst[owner], case)})"
+        for owner in losers
+    ]
+    text = f"{under}, worse off than alone in some of the {solved:,}: {listed(counts, 5)}."
+    on_average = [f"{o} loses {amount(-means[o], case)}" for o in losers if means[o] < -CENT]
+    return f"{text} On average, {listed(on_average, 5)}." if on_average else text
 
 
 def _gain_table(result: MonteCarlo, rule: str) -> Table:
@@ -225,7 +244,8 @@ def _gain_table(result: MonteCarlo, rule: str) -> Table:
         amounts = ("" if pd.isna(each) else money(each) for each in figures)
         rows.append([owner, *amounts, f"{100 * row['below_alone']:.1f} %"])
     headings = ["Owner", "Mean", "± 95 %", "5 %", "Median", "95 %", "CVaR 5 %", "Below alone"]
-    caption = f"Gain over going alone, in {money_unit(result.case)}, under {rule}:"
+    named = rule_in_words(rule, result.settings)
+    caption = f"Gain over going alone, in {money_unit(result.case)}, under {named}:"
     return Table(headings, rows, caption=caption)
 
 
@@ -235,14 +255,15 @@ def _remarks(result: MonteCarlo) -> list[str]:
     for rule, rows in result.table.groupby("rule"):
         deficit = rows["subsidy"].sum() / rows["scenario"].nunique()
         if deficit:
-            size = f"{earned(abs(deficit), result.case)} on average"
-            sentences.append(unbalanced(str(rule), deficit, size))
+            mean = f"{earned(abs(deficit), result.case)} on average"
+            sentences.append(unbalanced(str(rule), deficit, mean))
     cost = result.forecast_cost
     if cost and cost["mean"] is not None:
         predicted, spread = cost["predicted"] or 0.0, cost["std"] or 0.0
+        verb, size = "earns" if cost["mean"] < -CENT else "costs", abs(cost["mean"])
         sentences.append(
-            f"The forecast's error costs the river {earned(cost['mean'], result.case)} on average"
-            f"{relative(cost['mean'], predicted, '')}, with a standard deviation of {money(spread)}"
+            f"The forecast's error {verb} the river {earned(size, result.case)} on average"
+            f"{relative(size, predicted, '')}, with a standard deviation of {money(spread)}"
             f"{relative(spread, predicted, '')}."
         )
     short = result.table.loc[result.table["shortfall_m3"] > 0, "scenario"].nunique()

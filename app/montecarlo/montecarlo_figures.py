@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from tailrace.app.drawing.style import GREY, Plot, gain_label, literal, owner_colours
+from tailrace.app.glossary import title_of
 from tailrace.app.montecarlo.montecarlo_description import river_gains
 from tailrace.scenarios.montecarlo.montecarlo_result import MonteCarlo
 
@@ -17,7 +18,7 @@ def plot_river_gain(ax: Axes, result: MonteCarlo) -> None:
     )
     for name, label, style in (("mean", "Mean", "-"), ("p05", "5 %", ":"), ("p95", "95 %", "--")):
         ax.axvline(result.gain[name] or 0, color="black", linestyle=style, linewidth=1, label=label)
-    ax.set(xlabel=gain_label("The river's gain over going alone", result.case), ylabel="Scenarios")
+    ax.set(xlabel=gain_label("The river's gain", result.case), ylabel="Scenarios")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
 
@@ -34,9 +35,9 @@ def plot_owner_gains(ax: Axes, result: MonteCarlo, rule: str) -> None:
     low, high = min(every["cvar05"].min(), 0), max(every[["mean", "p95"]].max().max(), 0)
     margin = 0.05 * (high - low) or 1
     ax.set_xlim(low - margin, high + margin)  # one scale for all rules
-    ax.set_yticks(places, [literal(owner, 24) for owner in rows["owner"]])
-    ax.set(title=literal(rule), ylim=(len(rows) - 0.4, -0.6))
-    ax.set_xlabel(gain_label("Gain over going alone, 5 to 95 %", result.case))
+    ax.set_yticks(places, [literal(owner, 18) for owner in rows["owner"]])
+    ax.set(title=literal(title_of(rule, result.settings)), ylim=(len(rows) - 0.4, -0.6))
+    ax.set_xlabel(gain_label("Gain, 5 to 95 %", result.case))
 
 
 PLOTS = {

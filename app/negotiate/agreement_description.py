@@ -17,7 +17,8 @@ from tailrace.app.description import (
     detail,
     largest,
 )
-from tailrace.app.glossary import MEANINGS, meanings
+from tailrace.app.glossary import MEANINGS, meanings, rule_in_words
+from tailrace.app.net_payments import gross_payments, net_payments
 from tailrace.app.negotiate import stability_description as stability
 from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.periods import clock, during, spans_days
@@ -44,6 +45,7 @@ from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
 
 _OUTSIDE = "Someone outside the river"
+_SET_OFF = "Sums that would go back and forth, or in a circle, are set off against each other."
 _LARGE_PART = 0.2  # of the gain: if so much rests on ties, the first lines say so
 _SCREEN_ROWS = 14  # shared by the payments and the two tables of owners
 _FEWEST_PAYMENTS = 3
@@ -103,7 +105,10 @@ def _shareholders_incomes(case: Case, outcome: Outcome) -> list[Part]:
 def describe_negotiation(result: Equilibrium) -> Description:
     """Say what is proposed, who earns and pays what, and whether anyone would leave."""
     case = result.case
-    how = f"Mechanism {result.mechanism}, rule {result.rule}, {counted(result.rounds, 'round')}."
+    how = (
+        f"Mechanism {result.mechanism}, rule {rule_in_words(result.rule, result.settings)}, "
+        f"{counted(result.rounds, 'round')}."
+    )
     opening = proposal(result)
     evidence = []
     if is_proposed(result):
@@ -121,7 +126,12 @@ def describe_negotiation(result: Equilibrium) -> Description:
         "Assumptions": [shared_parts.assumptions(case, result.settings, result.flow_step)],
     }
     size = river_size(case, result.flow_step, result.flow_steps)
-    return Description(river_name(case), size, opening, sections)
+    return Description(river_name(case), size, opening, sections, leading_figures(result))
+
+
+def leading_figures(result: Equilibrium) -> Figures:
+    """Return the chart of the releases, and the drawing of the river."""
+    return Figures(result, ("changes", "map"))
 
 
 def is_proposed(result: Equilibrium) -> bool:
@@ -130,7 +140,7 @@ def is_proposed(result: Equilibrium) -> bool:
 
 
 def proposal(result: Equilibrium) -> list[Part]:
-    """Say what is gained, which releases change, who pays whom, and when."""
+    """Say what is gained, who pays whom, and when."""
     case, alone, agreed = result.case, result.alone, result.agreed
     if not is_proposed(result):
         return [
@@ -142,10 +152,7 @@ def proposal(result: Equilibrium) -> list[Part]:
     return [
         *shared_parts.gain_sentences(case, alone, agreed),
         _ties(result) if _rests_on_ties(result) else "",
-        detail(
-            shared_parts.main_changes(case, alone, agreed, set(result.payments["plant"])),
-            shared_parts.between_owners(result.payments, case),
-        ),
+        detail(shared_parts.between_owners(result.payments, case)),
         shared_parts.period_and_currency(case),
     ]
 
@@ -258,25 +265,46 @@ def _stored_value(case: Case, outcome: Outcome) -> dict[str, float]:
 
 
 def payments(result: Equilibrium) -> list[Part]:
-    """Return every sum that is paid, in the river's order, and what it buys."""
-    if result.payments.empty:
+    """Return every sum that is paid, net, and what it buys."""
+    net, gross = net_payments(result.payments), gross_payments(result.payments)
+    if not net:
         return ["Nobody pays anybody."]
     paid = result.payments.fillna({"plant": "", "payer": _OUTSIDE, "payee": _OUTSIDE})
     paid["kind"] = list(map(payment_name, paid["kind"], paid["plant"]))
-    rows = []
-    totals = []
-    for key, group in paid.groupby(["payer", "payee", "kind", "plant"], sort=False):
-        payer, payee, kind, plant = map(str, key)
-        totals.append(group["amount"].sum())
-        rows.append([payer, payee, _purpose(result, kind, plant, group["step"]), money(totals[-1])])
+    rows: list[tuple[str, str, str, float]] = []
+    for pair, total in net.items():
+        payer, payee = (_OUTSIDE if party is None else party for party in pair)
+        own = paid[(paid["payer"] == payer) & (paid["payee"] == payee)]
+        if abs(total - gross.get(pair, 0.0)) >= CENT:
+            rows.append((payer, payee, _net_purpose(own), total))
+            continue
+        for key, items in own.groupby(["kind", "plant"], sort=False):
+            kind, plant = map(str, key)
+            purpose = _purpose(result, kind, plant, items["step"])
+            rows.append((payer, payee, purpose, items["amount"].sum()))
     room = max(_SCREEN_ROWS - 2 * len(result.alone.owners), _FEWEST_PAYMENTS)
-    headings = ["Payer", "Payee", "For", "Amount"]
+    table = Table(
+        ["Payer", "Payee", "For", "Amount"],
+        [[*words, money(total)] for *words, total in rows],
+        labels=3,
+        key_rows=largest((row[-1] for row in rows), room),
+    )
+    is_set_off = any(abs(total - net.get(pair, 0.0)) >= CENT for pair, total in gross.items())
     lump_sums = [kind for kind in paid["kind"].str.capitalize().unique() if kind in MEANINGS]
     return [
         detail(f"In {money_unit(result.case)}:"),
-        Table(headings, rows, labels=3, key_rows=largest(totals, room)),
+        table,
+        advice("payments.csv has every item.", after=_SET_OFF) if is_set_off else None,
         meanings(*lump_sums),
     ]
+
+
+def _net_purpose(items: pd.DataFrame) -> str:
+    """Say what a payer's items were for, before other sums were set off against them."""
+    plants = [plant for plant in items["plant"].unique() if plant]
+    purposes = [f"the release of {listed(plants)}"] if plants else []
+    purposes += [f"a {kind}" for kind in items.loc[items["plant"] == "", "kind"].unique()]
+    return f"Net, for {listed(purposes)}" if purposes else "Net"
 
 
 def _purpose(result: Equilibrium, kind: str, plant: str, steps: "pd.Series[int]") -> str:
@@ -303,7 +331,8 @@ def releases(result: Equilibrium) -> list[Part]:
     changes = [f"Plant {_change(result, plant)}." for plant in plants]
     if changes and not result.case.start:
         changes.append("The payments count the steps from 0.")
-    return [changes, shared_parts.release_schedule(result.case, result.agreed)]
+    main = shared_parts.main_changes(result.case, result.alone, result.agreed)
+    return [changes or main, shared_parts.release_schedule(result.case, result.agreed)]
 
 
 def tariffs(result: Equilibrium) -> list[Part]:

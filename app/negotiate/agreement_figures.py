@@ -17,7 +17,11 @@ from tailrace.app.drawing.style import (
     value_label,
 )
 from tailrace.app.negotiate.river_map import map_size, plot_map
+from tailrace.app.drawing.release_chart import RELEASE_CHART
+from tailrace.app.negotiate.agreement_description import is_proposed
+from tailrace.app.phrases import money, rounded
 from tailrace.market.equilibrium import Equilibrium
+from tailrace.river.schedule import CENT
 
 
 def plot_tariff(ax: Axes, result: Equilibrium, plant: str) -> None:
@@ -65,33 +69,35 @@ def plot_incomes(ax: Axes, result: Equilibrium) -> None:
     rows = np.arange(len(table))
     ax.barh(rows - 0.2, table["revenue"] - table["alone"], 0.38, color="#BBBBBB")
     bars = ax.barh(rows + 0.2, table["gain"], 0.38, color=list(colours.values()))
-    labels = [f"{row.alone:,.0f} → {row.income:,.0f}" for row in table.itertuples()]
-    ax.bar_label(bars, labels, padding=4, fontsize=8)
-    ax.set_yticks(rows, [literal(owner, 24) for owner in table.index])
+    ax.bar_label(bars, [rounded(gain, "+") for gain in table["gain"]], padding=4, fontsize=9)
+    ax.set_yticks(rows, [literal(owner, 18) for owner in table.index])
     ax.axvline(0, color="black", linewidth=0.8)
-    ax.margins(x=0.3)
+    ax.margins(x=0.25)
     ax.use_sticky_edges = False
     ax.invert_yaxis()
-    ax.set_xlabel(gain_label("Change from going alone", result.case))
-    ax.set_title(
-        "Revenue before payments (grey), and income after them (colour)\n"
-        "The labels give the income alone → with the agreement",
-        fontsize=11,
-    )
+    ax.set_xlabel(gain_label("Change", result.case))
+    ax.set_title("Before payments (grey),\nand after them (colour)", fontsize=10)
 
 
 def plot_rounds(ax: Axes, result: Equilibrium) -> None:
-    """Draw the river's gain after each round, and mark the round that stands."""
+    """Draw the river's gain after each round, and the gain that is signed.
+
+    That can be larger than any round's, since drawing up the tariffs may find better schedules.
+    """
     history = result.history
     ax.plot(history["round"], history["gain"], marker=".", color=GREY, label="After each round")
     last = history[history["stands"]].iloc[-1]
-    ax.plot(last["round"], last["gain"], "o", color="black", label="Agreed")
+    if abs(result.gain - last["gain"]) > CENT:
+        step = [last["round"]] * 2, [last["gain"], result.gain]
+        ax.plot(*step, "--", color=GREY, label="Drawing up the tariffs")
+    signed = f"Agreed: {money(result.gain)}"
+    ax.plot(last["round"], result.gain, "o", color="black", label=signed)
     if result.possible_gain:
         best = result.possible_gain["optimum"] - result.alone.total
         label = "Optimum" if result.possible_gain["proven"] else "Best schedule known"
         ax.axhline(best, color="black", linestyle=":", linewidth=1, label=label)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="Round", ylabel=gain_label("Gain over going alone", result.case))
+    ax.set(xlabel="Round", ylabel=gain_label("Gain", result.case))
     ax.legend(frameon=False, loc="lower right")
 
 
@@ -109,14 +115,28 @@ def plot_water_values(ax: Axes, result: Equilibrium, plant: str) -> None:
     label_time(ax, case)
 
 
+def _water_value_changes(result: Equilibrium, plant: str) -> bool:
+    """Leave out a further outlet, which has its reservoir's values, and values that stand still."""
+    values = result.water_values
+    own = values.loc[values["plant"] == plant, ["own_per_m3", "chain_per_m3"]]
+    stands_still = bool((1000 * (own.max() - own.min()) < CENT).all())
+    return not (result.case.plant(plant).intake or stands_still)
+
+
+def _of_changes(plot: Plot) -> Plot:
+    return plot._replace(caption=f"{plot.caption} {schedule_plots.UNCHANGED_LEFT_OUT}")
+
+
 PLOTS = {
+    "changes": RELEASE_CHART,
     "map": Plot(
         plot_map,
         size=map_size,
-        caption="Water goes down the river, and money up it.",
+        caption="The river, its owners and who pays whom.",
         keeps_size=True,
+        leads=True,
     ),
-    **schedule_plots.PLOTS,
+    **{name: _of_changes(plot) for name, plot in schedule_plots.PLOTS.items()},
     "tariffs": Plot(
         plot_tariff,
         lambda result: result.tariffs["plant"],
@@ -131,15 +151,16 @@ PLOTS = {
     "income": Plot(
         plot_incomes,
         size=lambda result: (8, 1.6 + 0.5 * len(result.alone.owners)),
-        caption="What the agreement does to each owner, before and after the payments.",
+        when=is_proposed,
+        caption="What the agreement does to each owner's income, against going alone.",
     ),
     "rounds": Plot(
-        plot_rounds, size=lambda _: (8, 3.2), caption="The river's gain, round by round."
+        plot_rounds, size=lambda _: (8, 3.2), when=lambda result: result.history["gain"].abs().max() > CENT, caption="The river's gain over going alone, round by round.",
     ),
     "water_values": Plot(
         plot_water_values,
         schedule_plots.plants_of,
-        when=lambda result, plant: not result.case.plant(plant).intake,  # it has its reservoir's
+        when=_water_value_changes,
         caption="Water's worth to the plant and to the chain. Payments price the gap.",
     ),
 }

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tailrace.app.description import Part, Table, advice, detail
-from tailrace.app.glossary import meanings
+from tailrace.app.glossary import meanings, rule_in_words
 from tailrace.app.phrases import amount, earned, listed, money, money_unit
 from tailrace.app.shared_parts import MOST_OWNERS
 from tailrace.market.equilibrium import Equilibrium
@@ -11,6 +11,7 @@ from tailrace.market.games.verdicts import FAILS, HOLDS, TOO_CLOSE
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
 
+_NEAREST = "stay-out-first"  # the rule that holds if any does
 WAYS_OUT = {
     "alone": "going alone",
     "together": "a deal of their own",
@@ -102,7 +103,7 @@ def _tested(result: Equilibrium, found: dict[str, Any]) -> list[Part]:
         return [*parts, *_worse_off(result)]
     parts = [_why_it_may_fail(found, case), *_worse_off(result)]
     if "rule_that_holds" in found:
-        parts.append(f"It holds under the rule {found['rule_that_holds']}.")
+        parts.append(f"It holds under the rule {rule_in_words(found['rule_that_holds'])}.")
     elif "stable_coalition" in found:
         parts += no_split_holds(found["stable_coalition"], case)
     elif found["missed_gain"]:
@@ -111,7 +112,7 @@ def _tested(result: Equilibrium, found: dict[str, Any]) -> list[Part]:
             "More was to be had, so no split holds." if already_said else _missed(found, case)
         )
     elif found["verdict"] == FAILS:
-        parts.append("No rule was shown to hold; stay-out-first comes nearest.")
+        parts.append(f"No rule was shown to hold; {rule_in_words(_NEAREST)} comes nearest.")
     return parts
 
 
@@ -136,7 +137,7 @@ def _why_it_may_fail(found: dict[str, Any], case: Case) -> str:
 
 def no_split_holds(coalition: dict[str, Any], case: Case) -> list[str]:
     """Return sentences on what is left where every split fails."""
-    first = "No split passes both tests; stay-out-first is the nearest."
+    first = f"No split passes both tests; {rule_in_words(_NEAREST)} is the nearest."
     if len(coalition["owners"]) == 1:
         return [first, "No coalition with a gain would keep all its members."]
     return [
@@ -149,12 +150,10 @@ def no_split_holds(coalition: dict[str, Any], case: Case) -> list[str]:
 def evidence(result: Equilibrium) -> list[Part]:
     """Return what each owner would gain by each way of not keeping the agreement."""
     table = _ways_out(result)
-    notes = "A figure is negative where the agreement is better."
-    if result.stability is None:
-        notes += " No group was tested, so leaving here means going alone."
+    untested = "No group was tested, so leaving here means going alone."
     return [
         table if len(result.alone.owners) > 1 else detail(table),
-        detail(notes),
+        detail(untested) if result.stability is None else None,
         meanings("Holds", "Replanning", "With no charge", "Leaving", "Staying out"),
         *keeping(result),
         _at_posted_prices(result),
@@ -184,7 +183,7 @@ def _ways_out(result: Equilibrium) -> Table:
     table = Table(
         ["Owner", regret, "With no charge\n(temptation)", "Leaving", "Best group", "Staying out"],
         rows,
-        caption="What each owner would gain by not keeping the agreement, in "
+        caption="What each owner would gain (+) or lose (-) by not keeping the agreement, in "
         f"{money_unit(result.case)}:",
         key_rows=range(MOST_OWNERS),
     )

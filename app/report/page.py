@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from tailrace.app.description import Description, Figures, Part, Picture, Table, in_full
+from tailrace.app.description import SIGNS, Description, Figures, Part, Picture, Table, in_full
 from tailrace.app.report.pictures import pictures_of
 from tailrace.app.result_kinds import describe
 from tailrace.core.version import __version__
@@ -17,7 +17,7 @@ _PADDING = 2
 _BOLD = 1.15  # how much wider the letters of a heading are
 _NARROWEST_TEXT = 9
 _TEXT_WRAPS_AT = 14
-Draw = Callable[[Any], list[Picture]]
+Draw = Callable[..., list[Picture]]
 
 
 def report(result: Any) -> str:
@@ -47,18 +47,19 @@ def page(description: Description, new_page: str = "") -> str:
     return rendered(
         "page.html",
         description=description,
+        leading=parts_html([description.leading], side_by_side=True),
         sections=sections,
         new_page=new_page,
         version=__version__,
     )
 
 
-def parts_html(parts: Iterable[Part], draw: Draw = pictures_of) -> str:
+def parts_html(parts: Iterable[Part], draw: Draw = pictures_of, side_by_side: bool = False) -> str:
     """Return some parts in full, or nothing if all are empty. `draw` draws a result's figures."""
     shown: list[Part] = []
     for part in in_full(parts):
-        shown += draw(part.result) if isinstance(part, Figures) else [part]
-    return rendered("parts.html", parts=shown) if shown else ""
+        shown += draw(part.result, *part.names) if isinstance(part, Figures) else [part]
+    return rendered("parts.html", parts=shown, side_by_side=side_by_side) if shown else ""
 
 
 def column_widths(table: Table) -> list[int]:
@@ -93,6 +94,7 @@ def _templates() -> jinja2.Environment:
     templates.globals |= {
         "type_of": lambda part: type(part).__name__,
         "pieces": pieces,
+        "SIGNS": SIGNS,
         "on_phone": on_phone,
         "PAGE_LETTERS": PAGE_LETTERS,
         "PHONE_LETTERS": PHONE_LETTERS,

@@ -11,17 +11,21 @@ from matplotlib.patches import Patch
 
 from tailrace.app.description import Image, Picture
 from tailrace.app.drawing.plot import plots_of
-from tailrace.app.drawing.style import Plot, add_fallback_fonts, legend_entries, png_bytes
+from tailrace.app.drawing.style import Plot, add_fallback_fonts, add_legend, legend_entries, png_bytes
 
 _PANEL_INCHES = 4.6
-_PHONE_INCHES = 5.2
-_READ_ON_A_PHONE_INCHES = 6.0
+_PHONE_INCHES = 4.4
+_READ_ON_A_PHONE_INCHES = 5.0
 
 
 def pictures_of(result: Any, *names: str) -> list[Picture]:
-    """Draw some of a result's figures, or with no names all, as far as they show anything."""
+    """Draw some of a result's figures, as far as they show anything.
+
+    With no names, they are all but those that lead the page.
+    """
     plots = plots_of(result)
-    drawn = (picture(plots[name], result) for name in names or plots)
+    chosen = names or [name for name in plots if not plots[name].leads]
+    drawn = (picture(plots[name], result) for name in chosen)
     return [each for each in drawn if each is not None]
 
 
@@ -63,17 +67,9 @@ def _legend(panels: list[Figure]) -> Image | None:
     if not entries:
         return None
     figure = Figure((_PANEL_INCHES, 0.3))
-    keys = [_movable(key) for key in entries.values()]
     columns = 3 if max(map(len, entries)) < 14 else 2
-    figure.legend(keys, entries, loc="center", ncols=columns, frameon=False)
+    add_legend(figure, entries, loc="center", ncols=columns)
     return Image(_encoded(figure), f"Legend: {', '.join(entries)}")
-
-
-def _movable(key: Artist) -> Artist:
-    """Before Matplotlib 3.11, a filled band cannot be the key of another figure's legend."""
-    if isinstance(key, PolyCollection):
-        return Patch(facecolor=tuple(to_rgba_array(key.get_facecolor())[0]), linewidth=0)
-    return key
 
 
 def _encoded(figure: Figure) -> str:

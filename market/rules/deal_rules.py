@@ -59,12 +59,14 @@ def check_patience(patience: dict[str, float]) -> None:
 @DEAL_RULES.register("geometric")
 @dataclass(frozen=True)
 class Geometric:
-    """Pay the loss, and a shrinking part of the gain for each grid step moved.
+    """Pay those who lose their loss, and a part of the gain that shrinks as more water is moved.
 
-    This is Equation 2.61 of Beevers (2015). With the defaults, the payment never passes the
-    buyers' gain from the first step.
+    This is Equation 2.61 of Beevers (2015). Each grid step moved earns `ratio` times the part
+    of the one before. With the defaults, the payment never passes the buyers' gain from the first
+    step.
     """
 
+    title = "Loss plus a shrinking share"
     first_term: float = 0.5
     ratio: float = 0.5
     only_under: ClassVar = {"ratio": "pairwise"}  # every other mechanism's deal is one step
@@ -81,8 +83,9 @@ class Geometric:
 @DEAL_RULES.register("fixed-share")
 @dataclass(frozen=True)
 class FixedShare:
-    """Pay the loss and a fixed share of the gain, however far the release moves."""
+    """Pay those who lose their loss, and a fixed share of the gain."""
 
+    title = "Loss plus a fixed share"
     share: float = 0.5
 
     def __post_init__(self) -> None:
@@ -95,7 +98,9 @@ class FixedShare:
 @DEAL_RULES.register("loss-only")
 @dataclass(frozen=True)
 class LossOnly:
-    """Pay the loss and no more: the buyers keep the whole gain."""
+    """Pay those who lose their loss and no more: the buyers keep the whole gain."""
+
+    title = "Loss only"
 
     def payment(self, deal: Deal) -> float:
         return deal.loss
@@ -111,6 +116,7 @@ class NashBargaining:
     solution with weights of 1 / -ln(patience) (Binmore, Rubinstein and Wolinsky 1986).
     """
 
+    title = "Nash bargaining, deal by deal"
     weights: dict[str, float] = field(default_factory=dict)
     patience: dict[str, float] = field(default_factory=dict)
 

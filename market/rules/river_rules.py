@@ -49,6 +49,8 @@ def _hung_from(game: Game, chosen: Callable[["nx.DiGraph[str]", str], bool]) -> 
 class Myerson(Shapley):
     """Take the Shapley value, counting only what neighbours on the river can do together."""
 
+    title = "Shapley value among neighbours"
+
     def split(self, game: Game) -> Shares:
         river = _river(game)
 
@@ -67,6 +69,8 @@ class Myerson(Shapley):
 class DownstreamIncremental:
     """Give each owner what it adds to those above it."""
 
+    title = "What each adds to those above"
+
     def split(self, game: Game) -> dict[str, float]:
         return _hung_from(game, lambda river, name: river.out_degree(name) == 0)
 
@@ -75,13 +79,17 @@ class DownstreamIncremental:
 class UpstreamIncremental:
     """Give each owner what it adds to those below it; with several springs, the mean over them."""
 
+    title = "What each adds to those below"
+
     def split(self, game: Game) -> dict[str, float]:
         return _hung_from(game, lambda river, name: river.in_degree(name) == 0)
 
 
 @SETTLEMENT_RULES.register("average-tree")
 class AverageTree:
-    """Give each owner the mean of what it adds, with the river hung from each owner in turn."""
+    """Give each owner the mean of what it adds, as the others join toward each owner in turn."""
+
+    title = "Average tree"
 
     def split(self, game: Game) -> dict[str, float]:
         return _hung_from(game, lambda river, name: True)
@@ -97,6 +105,7 @@ class StayOutFirst:
     part of the rest, as Eyckmans and Finus propose. Nobody gets less than by going alone.
     """
 
+    title = "Least reason to stay out"
     built_for = ("nobody_stays_out", "holds")
 
     def split(self, game: Game) -> dict[str, float]:

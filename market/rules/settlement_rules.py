@@ -107,6 +107,7 @@ def _sizes(game: Game, kind: str) -> Mapping[str, float]:
 class EqualSurplus:
     """Give each owner its income alone and an equal part of the gain."""
 
+    title = "Equal parts"
     built_for = EVENNESS
 
     def split(self, game: Game) -> dict[str, float]:
@@ -118,6 +119,7 @@ class EqualSurplus:
 class WeightedNash:
     """Share the gain in proportion to each owner's bargaining weight, which is 1 if not given."""
 
+    title = "By bargaining weight"
     weights: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -140,6 +142,8 @@ class WeightedNash:
 class ByEnergy:
     """Share the gain in proportion to the energy that each owner makes alone."""
 
+    title = "By energy made"
+
     def split(self, game: Game) -> dict[str, float]:
         return _in_proportion(game, _sizes(game, "energy"), "the energies")
 
@@ -147,6 +151,8 @@ class ByEnergy:
 @SETTLEMENT_RULES.register("pro-rata-capacity")
 class ByCapacity:
     """Share the gain in proportion to each owner's installed power."""
+
+    title = "By installed power"
 
     def split(self, game: Game) -> dict[str, float]:
         return _in_proportion(game, _sizes(game, "capacity"), "the capacities")
@@ -156,6 +162,8 @@ class ByCapacity:
 class ByRevenue:
     """Share the gain in proportion to each owner's income alone."""
 
+    title = "By income alone"
+
     def split(self, game: Game) -> dict[str, float]:
         return _in_proportion(game, game.alone, "the worths alone")
 
@@ -163,6 +171,8 @@ class ByRevenue:
 @SETTLEMENT_RULES.register("gately")
 class Gately:
     """Share the gain in proportion to what the others would lose without each owner."""
+
+    title = "Gately point"
 
     def split(self, game: Game) -> dict[str, float]:
         everyone = game.coalition(game.players)
@@ -178,6 +188,7 @@ class Gately:
 class Nucleolus:
     """Split the gain so that leaving is as unattractive as possible for every coalition."""
 
+    title = "Nucleolus"
     built_for = ("in_core",)
 
     def split(self, game: Game) -> dict[str, float]:
@@ -193,6 +204,7 @@ class Shapley:
     backward.
     """
 
+    title = "Shapley value"
     samples: int = 10
 
     def __post_init__(self) -> None:
@@ -217,6 +229,7 @@ class VickreyClarkeGroves:
     others' worth and the go-alone schedules are at their true values.
     """
 
+    title = "Vickrey-Clarke-Groves"
     balanced = False
     built_for = ("in_core", "lie_earns", "lie_costs")
 
@@ -239,6 +252,7 @@ class AlternatingOffers:
     patience and q the other's (Rubinstein 1982).
     """
 
+    title = "Alternating offers"
     patience: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
