@@ -43,8 +43,5 @@ def net_payments(payments: pd.DataFrame) -> dict[Pair, float]:
         for edge in circle:
             owed.edges[edge]["amount"] -= smallest
         owed.remove_edges_from([edge for edge in circle if owed.edges[edge]["amount"] <= 0])
-    return {
-        (parties[payer], parties[payee]): amount
-        for payer, payee, amount in owed.edges(data="amount")
-        if amount >= CENT
-    }
+    left = nx.get_edge_attributes(owed, "amount")
+    return {(parties[a], parties[b]): amount for (a, b), amount in left.items() if amount >= CENT}

@@ -1,6 +1,6 @@
 """The parts that several kinds of result share: incomes, payments, releases and terms."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from itertools import count, groupby
 from typing import Any
 
@@ -272,7 +272,9 @@ def assumptions(case: Case, settings: Mapping[str, Any], flow_step: float | None
     """Return the model's assumptions, and the plug-ins with their parameters."""
     plugins = {role: settings.get(key) for key, role in _ROLES.items()}
     plugins |= {f"How {owner} bargains": each for owner, each in settings["behaviours"].items()}
-    rows = [(role, _plugin_in_words(plugin, settings)) for role, plugin in plugins.items() if plugin]
+    rows = [
+        (role, _plugin_in_words(plugin, settings)) for role, plugin in plugins.items() if plugin
+    ]
     ends = (
         "arrives at the start, as if the period repeated"
         if case.boundary == "cyclic"

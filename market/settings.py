@@ -27,10 +27,15 @@ from tailrace.agents.behaviours import (
 from tailrace.agents.dp.dynamic_program import SEARCHES
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning, suggest
-from tailrace.core.plugin_errors import is_ours
-from tailrace.core.plugin_loading import self_description
 from tailrace.core.plugin_errors import is_finite_number, is_ours, name_of
-from tailrace.core.plugin_loading import Registry, find, labelled, load_together, parameters_of
+from tailrace.core.plugin_loading import (
+    Registry,
+    find,
+    labelled,
+    load_together,
+    parameters_of,
+    self_description,
+)
 from tailrace.market.broker import MECHANISMS, Mechanism
 from tailrace.market.contracts.contract import releases_of
 from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES, DealRule

@@ -8,7 +8,12 @@ from matplotlib.axes import Axes
 
 from tailrace.app.backtest.backtest_description import month_name
 from tailrace.app.drawing.axis_labels import label_dates
-from tailrace.app.drawing.schedule_plots import UNCHANGED_LEFT_OUT, plants_of, shows_release, shows_volume
+from tailrace.app.drawing.schedule_plots import (
+    UNCHANGED_LEFT_OUT,
+    plants_of,
+    shows_release,
+    shows_volume,
+)
 from tailrace.app.drawing.style import (
     GREY,
     Plot,

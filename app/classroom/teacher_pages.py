@@ -100,7 +100,12 @@ def _lesson_page(
             results = [group_result(river, lesson, group) for group in groups]
             return render_template("debrief.html", results=results, **context)
     page = render_template(
-        "lesson.html", groups=groups, notice=refusal, qr_code=_join_qr_code(code), **context
+        "lesson.html",
+        groups=groups,
+        notice=refusal,
+        qr_code=_join_qr_code(code),
+        network=river.model.river,
+        **context,
     )
     return page, status_after(refusal)
 

@@ -14,8 +14,8 @@ from tailrace.app.compare.rule_shortlist import (
     Choice,
     best_rule,
     by_verdict,
-    marks_of,
     has_nothing_to_divide,
+    marks_of,
     named_rules,
     shortlist,
     with_rules,
@@ -80,7 +80,7 @@ def describe_comparison(result: Comparison) -> Description:
         )
     if best and _has_its_schedules(result, best):
         paid = shared_parts.payers_and_payees(_net_payments(result, best["rule"]), case)
-        opening.append(detail(f"Under that rule, {paid}."))
+        opening.append(detail(f"Under “{title_of(best['rule'], result.settings)}”, {paid}."))
     opening.append(shared_parts.period_and_currency(case))
     leading = shortlist(result)
     shown = by_verdict(result, [*leading, *named_rules(result)])

@@ -10,8 +10,8 @@ from matplotlib.patches import Polygon
 from tailrace.app.compare.rule_shortlist import by_verdict, has_nothing_to_divide, marks_of
 from tailrace.app.description import SIGNS
 from tailrace.app.drawing.release_chart import RELEASE_CHART
-from tailrace.app.glossary import title_of
 from tailrace.app.drawing.style import Plot, gain_label, literal, owner_colours
+from tailrace.app.glossary import title_of
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.market.games.game import members_of
@@ -30,7 +30,12 @@ def plot_gains(ax: Axes, gains: pd.DataFrame, label: str) -> None:
         gain = gains[owner].to_numpy()
         bars.append(
             ax.barh(
-                rows, gain, 0.5, left=np.where(gain < 0, left, right), color=colour, edgecolor="white"
+                rows,
+                gain,
+                0.5,
+                left=np.where(gain < 0, left, right),
+                color=colour,
+                edgecolor="white",
             )
         )
         right, left = right + gain.clip(min=0), left + gain.clip(max=0)
@@ -108,9 +113,7 @@ def _gains(result: Comparison | GameSolution) -> tuple[pd.DataFrame, dict[frozen
             f"{SIGNS[mark]} {title_of(rule, result.settings)}"
             for rule, mark in zip(gains.index, marks_of(ranked), strict=True)
         )
-        return gains, dict(
-            zip(map(frozenset, worths["members"]), worths["gain"], strict=True)
-        )
+        return gains, dict(zip(map(frozenset, worths["members"]), worths["gain"], strict=True))
     given = {frozenset(members_of(k, result.players)): v for k, v in result.worths.items()}
     sign = -1 if result.costs else 1
     alone = pd.Series({name: given[frozenset([name])] for name in result.players})
@@ -142,7 +145,7 @@ GAME_PLOTS = {
     ),
     "core": Plot(
         plot_core,
-        size=lambda result: (4.8, 4.2 + 0.19 * len(_gains(result)[0])),
+        size=lambda result: (4.2, 3.7 + 0.19 * len(_gains(result)[0])),
         when=lambda result: _has_triangle(*_gains(result)),
         caption="Each rule's split. No group would leave one in the grey core, if there is a core.",
     ),

@@ -94,8 +94,7 @@ def _show_answer(desk: Desk, result: Equilibrium) -> None:
         box(plain(" ".join(map(str, in_full(verdict(result))))))
     else:
         st.info(plain(proposal.pop(0)))
-    with st.container(key="leading"):
-        show_leading(described.leading_figures(result), desk.pictures)
+    show_leading(described.leading_figures(result), desk.pictures)
     show([*proposal, *described.context(result)])
     rule = rule_in_words(result.rule, result.settings)
     st.caption(plain(f"Rule {rule}, mechanism {result.mechanism}."))

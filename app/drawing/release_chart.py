@@ -28,7 +28,7 @@ def plot_changes(ax: Axes, result: Any) -> None:
 
     def strip(number: int, title: str, *series: Floats) -> list[Floats]:
         """Label a strip, and return the heights of its zero and of some series."""
-        low, high = min(np.min(series), 0), max(np.max(series), 0)
+        low, high = float(np.min(series, initial=0)), float(np.max(series, initial=0))
         scale = _FILLED / (high - low or 1)
         ticks.update({-number: low, -number + scale * (high - low): high})
         zero = np.full(case.steps, -number - scale * low)
@@ -52,7 +52,9 @@ def plot_changes(ax: Axes, result: Any) -> None:
         stairs(ax, alone, case.step_hours, **_ALONE)
         stairs(ax, agreed, case.step_hours, **_AGREED)
 
-    labels = [f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z.3g}" for value in ticks.values()]
+    labels = [
+        f"{value:z,.0f}" if abs(value) >= 100 else f"{value:z.3g}" for value in ticks.values()
+    ]
     ax.set_yticks(list(ticks), labels, fontsize=9)
     ax.set_ylim(-len(plants) - 0.08, 1)
     ax.spines["left"].set_visible(False)

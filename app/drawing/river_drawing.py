@@ -32,9 +32,9 @@ _TEXT: dict[str, dict[str, Any]] = {
     "gain": {"color": _MONEY, "fontweight": "bold"},
     "water": {"color": "#1F6797"},
 }
-# A lake is a drop, with its dam at the origin. It is 1 high and about 1 wide.
-_DROP = Path(
-    [(-0.36, 0), (-0.75, 0.5), (-0.1, 0.6), (0, 1), (0.1, 0.6), (0.75, 0.5), (0.36, 0), (0, 0)],
+# A lake has its dam at the origin. It is 1 high and about 1 wide.
+_SHORE = Path(
+    [(-0.4, 0), (-0.68, 0.3), (-0.42, 1), (0, 1), (0.42, 1), (0.68, 0.3), (0.4, 0), (0, 0)],
     [Path.MOVETO, *[Path.CURVE4] * 6, Path.CLOSEPOLY],
 )
 _PUMP: dict[str, Any] = {"marker": "^", "color": "#333333", "linestyle": "", "markersize": 6}
@@ -49,7 +49,7 @@ class RiverDrawing:
         self._colours = owner_colours(facts.river.owners)
         self._places = places_of(facts.river)
         self._rows = rows_of_river(facts, self._places)
-        self._arrows = arrows_between(self._rows, facts.payments)
+        self._arrows = arrows_between(facts, self._rows)
         self._ends = [self._arrows_ending_in(number) for number in range(len(self._rows))]
 
         heights = []
@@ -119,9 +119,9 @@ class RiverDrawing:
         left, top = across - _DAM_WIDTH / 2, down - _DAM_HEIGHT / 2
         lakes_m3 = self._facts.lakes_m3
         if lakes_m3.get(plant):
-            size = 0.2 + 0.22 * (lakes_m3[plant] / max(lakes_m3.values())) ** (1 / 3)
-            shape = Affine2D().scale(size, -0.85 * size).translate(across, top)
-            lake = PathPatch(shape.transform_path(_DROP), fc=_LAKE, ec=_WATER, zorder=2.5)
+            size = 0.22 + 0.2 * (lakes_m3[plant] / max(lakes_m3.values())) ** (1 / 3)
+            shape = Affine2D().scale(size, -0.68 * size).translate(across, top)
+            lake = PathPatch(shape.transform_path(_SHORE), fc=_LAKE, ec=_WATER, zorder=2.5)
             ax.add_patch(lake)
         leader = [across + _DAM_WIDTH / 2 + 0.04, self._labels_at - 0.06]
         if leader[1] - leader[0] > _LANE:
@@ -172,8 +172,8 @@ class RiverDrawing:
         keys: dict[str, Artist] = {water: Line2D([], [], color=_WATER, linewidth=4)}
         if any(facts.lakes_m3.values()):
             lake = "Your lake; others are not shown" if facts.viewer else "Lake"
-            drop = Affine2D().translate(0, -0.5).transform_path(_DROP)
-            keys[lake] = Line2D([], [], ls="", marker=drop, ms=13, mfc=_LAKE, mec=_WATER)
+            shore = Affine2D().translate(0, -0.5).transform_path(_SHORE)
+            keys[lake] = Line2D([], [], ls="", marker=shore, ms=13, mfc=_LAKE, mec=_WATER)
         keys["Plant, in its owner's colour"] = Line2D([], [], color=GREY, linewidth=6)
         if facts.gates:
             keys["Gate or spillway"] = Line2D([], [], **_gate(GREY))

@@ -88,30 +88,35 @@ def rows_of_river(facts: RiverFacts, places: Mapping[str, Place]) -> list[Row]:
         operator = river.owner[name]
         lines = [Line(text, "name") for text in _wrapped(name)]
         if name not in facts.gates:
+            says_more = operator != name or operator == facts.viewer or river.is_shared(name)
             for holder in river.holders(name):
-                lines += _owner_lines(facts, holder, _share_in_words(river, name, holder))
-                lines += gain_lines(holder) if holder == operator else []
+                if says_more:
+                    lines += _owner_lines(facts, holder, _share_in_words(river, name, holder))
+                if holder == operator:
+                    lines += gain_lines(holder)
         rows.append(Row(name, operator, lines + _travel_lines(river, name)))
     for owner in river.owners:
         if owner not in river.owner.values():
-            lines = _owner_lines(facts, owner, " (runs no plant)") + gain_lines(owner)
+            lines = _owner_lines(facts, owner, "") + gain_lines(owner)
             rows.append(Row(None, owner, lines))
     if any(None in pair for pair in facts.payments):
         rows.append(Row(None, None, [Line("Outside the river", "owner")]))
     return rows
 
 
-def arrows_between(rows: list[Row], payments: Mapping[Pair, float]) -> list[Arrow]:
+def arrows_between(facts: RiverFacts, rows: list[Row]) -> list[Arrow]:
     """Let each payment join the nearest rows of its two parties. The shortest lie innermost."""
+    payments = facts.payments
 
     def rows_of(party: str | None) -> list[int]:
-        return [number for number, row in enumerate(rows) if row.owner == party]
+        own = (number for number, row in enumerate(rows) if row.owner == party)
+        return [number for number in own if rows[number].plant not in facts.gates]
 
     def length(ends: tuple[int, int]) -> tuple[int, bool]:
         payer_row, payee_row = ends
         return abs(payer_row - payee_row), payer_row < payee_row
 
-    ends = {pair: min(product(*map(rows_of, pair)), key=length) for pair in payments}
+    ends = {pair: min(product(rows_of(pair[0]), rows_of(pair[1])), key=length) for pair in payments}
     arrows: list[Arrow] = []
     for pair in sorted(payments, key=lambda pair: length(ends[pair])):
         top, bottom = sorted(ends[pair])

@@ -14,10 +14,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_hex, to_rgba_array
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.figure import Figure, SubFigure
 from matplotlib.text import Text
 
 from tailrace.app.drawing.axis_labels import make_legible
@@ -175,7 +175,7 @@ def _movable(key: Artist) -> Artist:
 
 def add_legend(figure: Figure, entries: dict[str, tuple[Artist, ...]], **place: Any) -> None:
     """Give a figure a legend. A line that has its owner's colour in each panel shows them all."""
-    keys = [each if len(each) > 1 else each[0] for each in entries.values()]
+    keys: list[Any] = [each if len(each) > 1 else each[0] for each in entries.values()]
     side_by_side: Any = {tuple: HandlerTuple(ndivide=None, pad=0)}
     figure.legend(keys, entries, frameon=False, handler_map=side_by_side, **place)
 
@@ -187,12 +187,12 @@ def _add_shared_legend(figure: Figure) -> None:
         add_legend(figure, entries, loc="outside upper center", ncols=4)
 
 
-def png_bytes(figure: Figure) -> bytes:
+def png_bytes(figure: Figure, dots_per_inch: int = 110) -> bytes:
     """Render a figure. Of letters that no font has, `add_fallback_fonts` has warned once."""
     buffer = BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
+        figure.savefig(buffer, format="png", dpi=dots_per_inch, bbox_inches="tight")
     return buffer.getvalue()
 
 

@@ -4,8 +4,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tailrace.app.compare.rule_figures import gains_size, plot_gains
-from tailrace.app.glossary import title_of
 from tailrace.app.drawing.style import Plot, gain_label, literal, owner_colours
+from tailrace.app.glossary import title_of
 from tailrace.scenarios.strategy.misreports import LIES
 from tailrace.scenarios.strategy.strategy_result import Strategy
 

@@ -213,7 +213,8 @@ def _who_pays(result: MonteCarlo, rule: str, paid: pd.DataFrame | None) -> str:
     if paid is None:
         return "This run did not record who pays whom."
     net = dict(zip(paid.index, paid[rule], strict=True))
-    return f"On average under that rule, {shared_parts.payers_and_payees(net, result.case)}."
+    who = shared_parts.payers_and_payees(net, result.case)
+    return f"On average under “{title_of(rule, result.settings)}”, {who}."
 
 
 def _who_loses(result: MonteCarlo, rule: str, solved: int) -> Part:

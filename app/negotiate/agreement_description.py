@@ -18,9 +18,9 @@ from tailrace.app.description import (
     largest,
 )
 from tailrace.app.glossary import MEANINGS, meanings, rule_in_words
-from tailrace.app.net_payments import gross_payments, net_payments
 from tailrace.app.negotiate import stability_description as stability
 from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
+from tailrace.app.net_payments import gross_payments, net_payments
 from tailrace.app.periods import clock, during, spans_days
 from tailrace.app.phrases import (
     all_digits,
@@ -28,6 +28,7 @@ from tailrace.app.phrases import (
     counted,
     earned,
     figure,
+    listed,
     measured_from,
     money,
     money_unit,

@@ -6,6 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from tailrace.app.drawing import schedule_plots
 from tailrace.app.drawing.axis_labels import label_time
+from tailrace.app.drawing.release_chart import RELEASE_CHART
 from tailrace.app.drawing.style import (
     GREY,
     Plot,
@@ -16,9 +17,8 @@ from tailrace.app.drawing.style import (
     stairs,
     value_label,
 )
-from tailrace.app.negotiate.river_map import map_size, plot_map
-from tailrace.app.drawing.release_chart import RELEASE_CHART
 from tailrace.app.negotiate.agreement_description import is_proposed
+from tailrace.app.negotiate.river_map import map_size, plot_map
 from tailrace.app.phrases import money, rounded
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.river.schedule import CENT
@@ -132,7 +132,7 @@ PLOTS = {
     "map": Plot(
         plot_map,
         size=map_size,
-        caption="The river, its owners and who pays whom.",
+        caption="The river, and who pays whom.",
         keeps_size=True,
         leads=True,
     ),
@@ -155,7 +155,10 @@ PLOTS = {
         caption="What the agreement does to each owner's income, against going alone.",
     ),
     "rounds": Plot(
-        plot_rounds, size=lambda _: (8, 3.2), when=lambda result: result.history["gain"].abs().max() > CENT, caption="The river's gain over going alone, round by round.",
+        plot_rounds,
+        size=lambda _: (8, 3.2),
+        when=lambda result: result.history["gain"].abs().max() > CENT,
+        caption="The river's gain over going alone, round by round.",
     ),
     "water_values": Plot(
         plot_water_values,

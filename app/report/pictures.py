@@ -3,15 +3,17 @@
 from base64 import b64encode
 from typing import Any
 
-from matplotlib.artist import Artist
-from matplotlib.collections import PolyCollection
-from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from tailrace.app.description import Image, Picture
 from tailrace.app.drawing.plot import plots_of
-from tailrace.app.drawing.style import Plot, add_fallback_fonts, add_legend, legend_entries, png_bytes
+from tailrace.app.drawing.style import (
+    Plot,
+    add_fallback_fonts,
+    add_legend,
+    legend_entries,
+    png_bytes,
+)
 
 _PANEL_INCHES = 4.6
 _PHONE_INCHES = 4.4

@@ -109,6 +109,8 @@ class SeatView:
         the round, with the seat's own actions, and with each deal.
     version : str
         It changes whenever anything in the view may have changed.
+    network : River
+        The plants, their owners and the travel times, which everyone knows.
     mwh_per_m3s : float
         The energy that 1 m³/s makes in one step, at the turbines' best efficiency.
     """
@@ -133,6 +135,7 @@ class SeatView:
         self.stamp = stamp_of(lesson, group, owner)
         self.version = f"{lesson.stage}.{group.revision}"
 
+        self.network = river.model.river
         self.site = river.sites[owner]
         self.mwh_per_m3s = self.site.powerhouse.mwh_per_m3 * self.site.seconds
         self.flow_step_m3s = river.flow_step_m3s

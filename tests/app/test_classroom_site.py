@@ -179,3 +179,16 @@ def test_a_port_in_use_is_explained(run):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         status, _, message = run("class", "--port", taken.getsockname()[1])
     assert (status, "Cannot listen on 127.0.0.1" in message) == (2, True)
+
+
+def test_the_drawing_shows_a_lake_only_to_its_owner(site, tmp_path, two_plants):
+    lake = {"max": 7200, "initial": 0}
+    other = Site(tmp_path / "other.sqlite", two_plants.replace_plant("lower", volume=lake))
+
+    def drawings(each):
+        pages = each.teacher.get(each.lesson), *map(each.student.get, (each.upper, each.lower))
+        return [re.search('class="drawing" src="(.*?)"', page.text)[1] for page in pages]
+
+    same = [one == another for one, another in zip(drawings(site), drawings(other), strict=True)]
+    other.school.close()
+    assert same == [True, True, False]

@@ -5,7 +5,8 @@ from described import said
 
 import tailrace
 from tailrace.app.compare.rule_shortlist import shortlist
-from tailrace.app.description import Table, in_short
+from tailrace.app.description import Table, in_full, in_short
+from tailrace.app.glossary import title_of
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +48,7 @@ def test_money_that_moves_with_no_gain_is_still_shown(no_delay):
     rule = "downstream-incremental"
     result = tailrace.compare(no_delay, [rule], rights="natural-flow", workers=1)
     assert result.agreed.total == result.alone.total
-    assert first_column(tailrace.describe(result).tables) == [rule]
+    assert first_column(tailrace.describe(result).tables) == ["What each adds to those above"]
 
 
 def test_rules_with_the_same_split_share_a_row(every_rule):
@@ -63,7 +64,9 @@ def test_it_leads_with_the_rules_that_hold_and_the_default(every_rule):
     assert first_column(in_short(sections["Who gets what"])) == ["rubinstein", "geometric"]
     assert "The agreement fails under 4 other rules." in said(result)
     assert not in_short(sections["Every rule"])
-    assert first_column(sections["Every rule"][0].parts) == tailrace.all_rules()
+    assert set(first_column(in_full(sections["Every rule"]))) == set(
+        map(title_of, every_rule.rules)
+    )
 
 
 def test_if_no_rule_holds_it_leads_with_the_nearest(every_rule):
@@ -79,7 +82,10 @@ def test_if_no_rule_holds_it_leads_with_the_nearest(every_rule):
 def test_rules_that_the_user_picked_each_have_a_row():
     rules = ["loss-only", "equal", "shapley", "nucleolus", "rubinstein"]
     description = tailrace.describe(tailrace.compare("two-plants", rules, workers=1))
-    assert first_column(in_short(description.sections["Who gets what"])) == rules
+    assert first_column(in_short(description.sections["Who gets what"])) == [
+        *rules[1:],
+        "loss-only",
+    ]
 
 
 def test_a_named_rule_is_shown_beside_the_best(run):

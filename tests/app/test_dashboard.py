@@ -122,7 +122,7 @@ def shared(browser, address):
 @pytest.fixture
 def user(shared, address):
     shared.view("Agreement")
-    shared.choose("Rule", "geometric")
+    shared.choose("Rule", "Loss plus a shrinking share (geometric)")
     yield shared
     assert shared.page.get_by_test_id("stException").count() == 0
     assert not re.search(r"tailrace-\w{8}|examples[\\/]", shared.page.inner_text("body"))
@@ -167,16 +167,16 @@ def test_edits_belong_to_their_case_and_the_list_stays_alive(user, two_plants):
 
 def test_a_river_with_a_fork_a_pump_and_shares_is_negotiated(user):
     user.choose("River", "two-valleys")
-    user.sees("Plant tarn pumps")
+    user.sees("Summit pays Lakeside")
     user.sees("Pension fund")
 
 
 def test_the_download_and_its_command_give_the_answer_on_screen(user, two_plants, run, tmp_path):
     user.open(two_plants, "download")
     user.sees("The river gains 5.00 USD")
-    river_map = user.page.locator(".st-key-map img").first
+    river_map = user.page.get_by_alt_text("The river, and who pays whom")
     with_no_settlement = river_map.get_attribute("src")
-    user.choose("Rule", "downstream-incremental")
+    user.choose("Rule", "What each adds to those above (downstream-incremental)")
     user.sees("A lump sum that brings each owner")
     expect(river_map).not_to_have_attribute("src", with_no_settlement)
     user.find("textbox", "Owner").fill(NASTY)  # and no Enter

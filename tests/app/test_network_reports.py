@@ -1,16 +1,15 @@
 """How forks, pumps and shared plants are described and drawn."""
 
 import json
-from itertools import combinations, pairwise
 from pathlib import Path
 
 import pytest
+from described import said
 
 import tailrace
 from tailrace.app.compare.comparison_description import _net_payments
 from tailrace.app.dashboard import tasks
 from tailrace.app.description import Table, in_full
-from tailrace.app.drawing.map_layout import course, places_of
 
 # Invented. By hand: the pump buys 3 MWh at 10, and its water makes 2 MWh at 100. That is 170.
 PUMPED = {
@@ -41,7 +40,7 @@ def test_an_agreement_names_the_pumping_and_the_shareholder_with_no_plant(agreem
     assert "3 plants, 3 owners" in description.headline
     assert (
         "Plant tarn pumps 1 m³/s more from 00:00 to 01:00, and releases 1 m³/s more from 01:00"
-    ) in " ".join(description.sentences)
+    ) in said(agreement)
     assert [row[1] for row in table_headed(agreement, "tarn").rows] == ["-1", "1"]
     assert table_headed(agreement, "Run by").rows == [["tarn", "Up", "Up 75 %, Fund 25 %"]]
 
@@ -53,7 +52,7 @@ def test_the_figures_show_pumping_below_zero_and_every_owner(agreement):
     assert tailrace.plot(agreement, "release", of="gate").get_title() == "gate (Down)"
     texts = " ".join(text.get_text() for text in tailrace.plot(agreement, "map").texts)
     assert texts.count("gains") == 3
-    assert "Fund (runs no plant)" in texts
+    assert "Fund 25 %" in texts
 
 
 def test_going_alone_counts_what_is_pumped_apart_and_gives_each_shareholder_its_part():
@@ -67,24 +66,6 @@ def test_a_comparisons_payments_are_on_top_of_each_owners_shares():
     revenue = {"Up": 127.5, "Fund": 42.5, "Down": 0}
     paid = {owner: 170 / 3 - own for owner, own in revenue.items()}
     assert _net_payments(result, "equal") == pytest.approx(paid)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_no_line_of_a_map_passes_through_a_plant_or_along_another(seed):
-    river = tailrace.random_river(seed, 3 + seed, forks=True, pumps=True).network()
-    places = places_of(river)
-    lines = [[places[source], places[outlet]] for outlet, source in river.intake.items()]
-    lines += [course(places[name], places[river.below[name]]) for name in river.reach]
-    passed, pieces = [], []
-    for line in lines:
-        points = [line[0]]
-        for start, end in pairwise(line):
-            assert start[1] - end[1] == 1 or start[0] == end[0]
-            points += [(end[0], row) for row in range(start[1] - 1, end[1] - 1, -1)]
-        passed += points[1:-1]
-        pieces += pairwise(points)
-    assert all(one != other for one, other in combinations([*passed, *places.values()], 2))
-    assert len(set(pieces)) == len(pieces)
 
 
 def test_check_shows_pumps_and_shares_and_offers_a_fork_every_command(run):

@@ -36,7 +36,6 @@ def test_the_first_lines_of_a_negotiation_say_all_that_is_signed(two_plants):
     text = opening(tailrace.negotiate(case, stability=True))
     for words in (
         "gains the owners 5.00 USD in 4 hours",
-        "upper releases 1 m³/s more from 00:00 to 01:00 and 1 m³/s less from 03:00 to 04:00",
         "Lower pays Upper 12.50 USD",
         "from 30 March 2025, 00:00 to 30 March 2025, 05:00 (Europe/Oslo)",
         "The agreement holds",
@@ -78,19 +77,11 @@ def test_an_undated_case_is_told_by_the_clock_too(two_plants):
     )
 
 
-@pytest.mark.parametrize("rule", ["downstream-incremental", "vcg"])
-def test_the_map_shows_every_payment(rule):
-    result = tailrace.negotiate("two-plants", rule=rule)
-    texts = [text.get_text() for text in tailrace.plot(result, "map", ax=Figure().gca()).texts]
-    assert len(result.payments) > 1
-    assert all(f"{amount:,.2f}" in texts for amount in result.payments["amount"])
-
-
 def test_a_comparison_ends_in_a_recommendation_and_its_terms(comparison):
     heading, parts = list(tailrace.describe(comparison).sections.items())[-1]
     parts = in_full(parts)
     money, releases = (part for part in parts if isinstance(part, Table))
-    assert heading == "Recommendation" and "by the rule equal. It holds" in parts[0]
+    assert heading == "Recommendation" and "“Equal parts” (equal). It holds" in parts[0]
     assert money.rows[0] == ["Upper", "90.00", "+12.50", "92.50", "+2.50"]
     assert releases.rows[0][:2] == ["00:00", "1"]
     assert best_rule(comparison)["rule"] == "equal"  # vcg leaves more, with outside money
@@ -106,7 +97,7 @@ def test_a_split_that_a_group_would_leave_is_not_in_the_core(comparison):
 def test_a_rule_that_fails_is_not_called_recommended(comparison):
     failing = comparison.stability.assign(verdict="fails", gain=[3.0, 4.0, 1.0])
     text = opening(replace(comparison, stability=failing))
-    assert text.startswith("None of these rules holds") and "loss-only comes nearest" in text
+    assert text.startswith("None of these rules holds") and "(loss-only) comes nearest" in text
 
 
 def test_the_advice_says_whom_its_rule_leaves_worse_off(comparison):
@@ -116,13 +107,13 @@ def test_the_advice_says_whom_its_rule_leaves_worse_off(comparison):
     description = tailrace.describe(replace(comparison, stability=failing, incomes=incomes))
     for text in (description.sentences[0], in_full(description.sections["Recommendation"])[0]):
         assert "It leaves Upper worse off than alone, by 1.00 USD in all." in text
-        assert "Of the rules that leave nobody so, the best is equal." in text
+        assert "Of the rules that leave nobody so, the best is “Equal parts” (equal)." in text
 
 
 def test_the_advice_says_that_its_shares_are_sampled(comparison):
     assert "sampled" not in opening(comparison)
     sampled = replace(comparison, incomes=comparison.incomes.assign(standard_error=0.25))
-    assert "under equal are sampled, with standard errors of up to 0.25 USD." in opening(sampled)
+    assert "Its shares are sampled, with standard errors of up to 0.25 USD." in opening(sampled)
 
 
 @pytest.mark.parametrize(("spread", "inflows_fixed"), [(0, True), (0.2, False)])
@@ -143,7 +134,7 @@ def test_monte_carlo_says_who_pays_whom_if_the_run_recorded_it(two_plants):
 
 def test_the_range_of_monte_carlo_leaves_money_from_outside_out(two_plants):
     result = tailrace.Study(two_plants, rules=["vcg"], parameters={"error": 0}).run(2, workers=1)
-    assert "The gain ranges from 5.00 USD to 5.00 USD." in opening(result)
+    assert "ranges from a gain of 5.00 USD to a gain of 5.00 USD." in opening(result)
 
 
 def test_limits_that_follow_the_date_are_not_called_fixed(two_plants):

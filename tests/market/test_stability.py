@@ -33,7 +33,7 @@ def test_midvale_would_ride_free_on_the_demo(tested):
     gain = tested.stay_out["Midvale"] - tested.agreed.owners["Midvale"]
     assert verdict(tested) == [
         f"The agreement fails: Midvale would gain {gain:.2f} USD a day by staying out.",
-        "It holds under the rule stay-out-first.",
+        "It holds under the rule “Least reason to stay out” (stay-out-first).",
     ]
 
 
