@@ -55,12 +55,6 @@ def gain_or_lose(change: float, size: Callable[[float], str] = money) -> str:
     return f"{'lose' if change <= -CENT / 2 else 'gain'} {size(abs(change))}"
 
 
-def gain_range(low: float, high: float, case: Case) -> str:
-    """Return the two ends of a range of gains, of which either may be a loss."""
-    ends = [f"a {'loss' if end < 0 else 'gain'} of {amount(abs(end), case)}" for end in (low, high)]
-    return f"from {ends[0]} to {ends[1]}"
-
-
 def three_figures(value: float) -> str:
     """Return an estimate to three figures, and at most to the cent: "1,090,000"."""
     decimals = min(2 - floor(log10(abs(value))), 2) if value else 0

@@ -32,11 +32,8 @@ _TEXT: dict[str, dict[str, Any]] = {
     "gain": {"color": _MONEY, "fontweight": "bold"},
     "water": {"color": "#1F6797"},
 }
-# A lake has its dam at the origin. It is 1 high and about 1 wide.
-_SHORE = Path(
-    [(-0.4, 0), (-0.68, 0.3), (-0.42, 1), (0, 1), (0.42, 1), (0.68, 0.3), (0.4, 0), (0, 0)],
-    [Path.MOVETO, *[Path.CURVE4] * 6, Path.CLOSEPOLY],
-)
+# A lake is a basin, with its dam at the origin. It is 1 high and 1 wide.
+_BASIN = Path([(-0.24, 0), (-0.5, 1), (0.5, 1), (0.24, 0), (-0.24, 0)], closed=True)
 _PUMP: dict[str, Any] = {"marker": "^", "color": "#333333", "linestyle": "", "markersize": 6}
 Point = tuple[float, float]
 
@@ -101,7 +98,7 @@ class RiverDrawing:
         across, down = self._dam(plant)
         if plant in self._river.intake:
             lake_across, lake_down = self._dam(self._river.intake[plant])
-            level = lake_down - 0.13
+            level = lake_down - 0.12
             _stroke(ax, [(lake_across, level), (across, level), (across, down)], _WATER, width)
         below = self._river.below[plant]
         if below:
@@ -119,9 +116,9 @@ class RiverDrawing:
         left, top = across - _DAM_WIDTH / 2, down - _DAM_HEIGHT / 2
         lakes_m3 = self._facts.lakes_m3
         if lakes_m3.get(plant):
-            size = 0.22 + 0.2 * (lakes_m3[plant] / max(lakes_m3.values())) ** (1 / 3)
-            shape = Affine2D().scale(size, -0.68 * size).translate(across, top)
-            lake = PathPatch(shape.transform_path(_SHORE), fc=_LAKE, ec=_WATER, zorder=2.5)
+            size = 0.25 + 0.19 * (lakes_m3[plant] / max(lakes_m3.values())) ** (1 / 3)
+            shape = Affine2D().scale(size, -0.56 * size).translate(across, top)
+            lake = PathPatch(shape.transform_path(_BASIN), fc=_LAKE, ec=_WATER, zorder=2.5)
             ax.add_patch(lake)
         leader = [across + _DAM_WIDTH / 2 + 0.04, self._labels_at - 0.06]
         if leader[1] - leader[0] > _LANE:
@@ -172,8 +169,8 @@ class RiverDrawing:
         keys: dict[str, Artist] = {water: Line2D([], [], color=_WATER, linewidth=4)}
         if any(facts.lakes_m3.values()):
             lake = "Your lake; others are not shown" if facts.viewer else "Lake"
-            shore = Affine2D().translate(0, -0.5).transform_path(_SHORE)
-            keys[lake] = Line2D([], [], ls="", marker=shore, ms=13, mfc=_LAKE, mec=_WATER)
+            basin = Affine2D().translate(0, -0.5).transform_path(_BASIN)
+            keys[lake] = Line2D([], [], ls="", marker=basin, ms=13, mfc=_LAKE, mec=_WATER)
         keys["Plant, in its owner's colour"] = Line2D([], [], color=GREY, linewidth=6)
         if facts.gates:
             keys["Gate or spillway"] = Line2D([], [], **_gate(GREY))

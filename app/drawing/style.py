@@ -17,7 +17,7 @@ from matplotlib.colors import to_hex, to_rgba_array
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.legend_handler import HandlerTuple
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, StepPatch
 from matplotlib.text import Text
 
 from tailrace.app.drawing.axis_labels import make_legible
@@ -154,20 +154,22 @@ def legend_entries(panels: list[Axes]) -> dict[str, tuple[Artist, ...]]:
     entries: dict[str, dict[str, Artist]] = {}
     for ax in reversed(panels):
         for key, label in zip(*ax.get_legend_handles_labels(), strict=True):
-            entries.setdefault(label, {})[_colour_of(key)] = _movable(key)
+            plain = _plain_key(key)
+            entries.setdefault(label, {})[_colour_of(plain)] = plain
     return {label: tuple(reversed(keys.values())) for label, keys in entries.items()}
 
 
 def _colour_of(key: Artist) -> str:
     if isinstance(key, Line2D):
         return to_hex(key.get_color())
-    if isinstance(key, Patch):
-        return to_hex(key.get_facecolor() if key.get_fill() else key.get_edgecolor())
-    return ""
+    return to_hex(key.get_facecolor()) if isinstance(key, Patch) else ""
 
 
-def _movable(key: Artist) -> Artist:
-    """Before Matplotlib 3.11, a filled band cannot be the key of another figure's legend."""
+def _plain_key(key: Artist) -> Artist:
+    """Return a key that can stand beside others, in the legend of another figure."""
+    if isinstance(key, StepPatch) and not key.get_fill():
+        look: dict[str, Any] = {"linestyle": key.get_linestyle(), "linewidth": key.get_linewidth()}
+        return Line2D([], [], color=key.get_edgecolor(), **look)
     if isinstance(key, PolyCollection):
         return Patch(facecolor=tuple(to_rgba_array(key.get_facecolor())[0]), linewidth=0)
     return key

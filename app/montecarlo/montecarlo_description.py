@@ -21,7 +21,6 @@ from tailrace.app.phrases import (
     currency_sentence,
     earned,
     forecast_with_error,
-    gain_range,
     listed,
     money,
     money_unit,
@@ -85,10 +84,20 @@ def _gain(result: MonteCarlo, solved: int) -> str:
     )
     if solved >= _FEWEST_FOR_TAILS:
         low, high = (result.gain[name] or 0.0 for name in ("p05", "p95"))
-        text += f" In about nine in ten, the outcome ranges {gain_range(low, high, case)}."
+        text += f" In about nine in ten, the {_range(low, high, case)}."
     elif len(gains) > 1:
-        text += f" The outcome ranges {gain_range(gains.min(), gains.max(), case)}."
+        text += f" The {_range(gains.min(), gains.max(), case)}."
     return text
+
+
+def _range(low: float, high: float, case: Case) -> str:
+    """Return "gain ranges from ... to ...", and call a loss a loss."""
+    least, most = amount(abs(low), case), amount(abs(high), case)
+    if low > -CENT:
+        return f"gain ranges from {least} to {most}"
+    if high < CENT:
+        return f"loss ranges from {most} to {least}"
+    return f"outcome ranges from a loss of {least} to a gain of {most}"
 
 
 def _price_source(result: MonteCarlo) -> str:
@@ -227,10 +236,11 @@ def _who_loses(result: MonteCarlo, rule: str, solved: int) -> Part:
     gains = _under_first_rule(result).groupby("owner")["gain"]
     worst, means = gains.min(), gains.mean()
     counts = [
-        f"{owner} in {round(shares[owner] * solved):,} (by up to {amount(-worst[owner], case)})"
+        f"{owner} in {round(shares[owner] * solved):,} of {solved:,} "
+        f"(by up to {amount(-worst[owner], case)})"
         for owner in losers
     ]
-    text = f"{under}, worse off than alone in some of the {solved:,}: {listed(counts, 5)}."
+    text = f"{under}, these end worse off than alone: {listed(counts, 5)}."
     on_average = [f"{o} loses {amount(-means[o], case)}" for o in losers if means[o] < -CENT]
     return f"{text} On average, {listed(on_average, 5)}." if on_average else text
 

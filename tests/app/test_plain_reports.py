@@ -18,7 +18,7 @@ from tailrace.app.description import Clauses, Table, in_full
 from tailrace.app.glossary import title_of
 from tailrace.app.net_payments import net_payments
 
-SAVED = Path(__file__).parents[1] / "data" / "format-1"
+SAVED = Path(__file__).parents[1] / "data" / "release-0.2.1" / "results"
 KEY = re.compile(r"\b[a-z]+_[a-z_]+\b(?!\.csv)")
 NEGATIVE_GAIN = re.compile(r"(gains?|loses?|earns|costs)( the \w+)? -\d")
 
@@ -153,7 +153,7 @@ def test_monte_carlo_names_who_loses_right_after_the_gain(other_inflows):
     table.loc[table["owner"] == "Lower", "gain"] = [-8.0, 2.0]
     summary["below_alone"] = (summary["owner"] == "Lower") / 2
     second = tailrace.describe(replace(other_inflows, table=table, summary=summary)).sentences[1]
-    assert second.endswith("Lower in 1 (by up to 8.00 USD). On average, Lower loses 3.00 USD.")
+    assert second.endswith("in 1 of 2 (by up to 8.00 USD). On average, Lower loses 3.00 USD.")
 
 
 def test_a_backtest_names_the_yearly_fee_in_words(under_terms):
@@ -161,7 +161,7 @@ def test_a_backtest_names_the_yearly_fee_in_words(under_terms):
 
 
 @pytest.mark.parametrize(
-    "kind", ["negotiation", "comparison", "montecarlo", "backtest", "sweep", "strategy"]
+    "kind", ["negotiation-pairwise", "comparison", "montecarlo", "backtest-terms", "sweep"]
 )
 def test_no_key_stands_in_a_sentence_or_a_heading(kind):
     assert KEY.findall(words_of(tailrace.load(SAVED / kind))) == []

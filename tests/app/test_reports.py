@@ -134,7 +134,7 @@ def test_monte_carlo_says_who_pays_whom_if_the_run_recorded_it(two_plants):
 
 def test_the_range_of_monte_carlo_leaves_money_from_outside_out(two_plants):
     result = tailrace.Study(two_plants, rules=["vcg"], parameters={"error": 0}).run(2, workers=1)
-    assert "ranges from a gain of 5.00 USD to a gain of 5.00 USD." in opening(result)
+    assert "The gain ranges from 5.00 USD to 5.00 USD." in opening(result)
 
 
 def test_limits_that_follow_the_date_are_not_called_fixed(two_plants):

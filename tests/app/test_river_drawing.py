@@ -107,5 +107,5 @@ def test_a_plant_that_the_agreement_leaves_as_it_is_has_no_panel(agreement):
 def test_a_shared_legend_has_the_colour_of_every_panels_line(agreement):
     panels = [tailrace.plot(agreement, "release", of, Figure().gca()) for of in ("upper", "lower")]
     keys = legend_entries(panels)
-    assert [to_hex(key.get_edgecolor()) for key in keys["Agreed"]] == ["#0072b2", "#d55e00"]
+    assert [to_hex(key.get_color()) for key in keys["Agreed"]] == ["#0072b2", "#d55e00"]
     assert len(keys["Alone"]) == 1

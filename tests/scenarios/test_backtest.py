@@ -336,7 +336,7 @@ def test_the_summary_names_the_mechanism_and_the_behaviours(run, river):
     plugins = "--mechanism", "prices", "--behaviour", "Up=overstate 1.5"
     _, out, _ = run("backtest", "river.toml", "--days", "2", *plugins)
     assert "by the mechanism prices" in out
-    assert "Up bargains with the behaviour overstate (factor = 1.5)." in out
+    assert "Up bargains with the behaviour overstate (factor: 1.5)." in out
 
 
 def test_a_declared_plant_is_refused(river):
