@@ -29,6 +29,7 @@ _FIGURES = {
     "Water values": "water_values",
     "Incomes": "income",
     "Rounds": "rounds",
+    "Map": "map",
 }
 _USUAL_DAYS = 28
 
