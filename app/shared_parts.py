@@ -104,7 +104,6 @@ def between_owners(payments: pd.DataFrame, case: Case) -> str:
     if len(pairs) > _MOST_NAMED:
         sentences.append("The other payments are smaller.")
     outside = payments.loc[payments["payer"].isna(), "amount"].sum()
-    outside -= payments.loc[payments["payee"].isna(), "amount"].sum()
     if abs(outside) >= CENT:
         way = "pay in" if outside > 0 else "be paid"
         sentences.append(f"Someone outside the river must {way} {amount(abs(outside), case)}.")
