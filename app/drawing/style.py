@@ -10,8 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_hex, to_rgba_array
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.legend_handler import HandlerTuple
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, StepPatch
 from matplotlib.text import Text
 
 from tailrace.app.drawing.axis_labels import make_legible
@@ -42,6 +48,8 @@ class Plot(NamedTuple):
     caption: str = ""
     keeps_size: bool = False
     """Whether it cannot be drawn narrower for a phone."""
+    leads: bool = False
+    """Whether a page shows it on its first screen, and not among the other figures."""
 
     def inches(self, result: Any) -> tuple[float, float]:
         """Return the size of the figure, or of one panel."""
@@ -141,29 +149,52 @@ def volume_unit(case: Case, largest_m3: float) -> tuple[float, str]:
     return (1e6, "million m³") if largest_m3 >= 2e6 else (1e3, "1,000 m³")
 
 
-def legend_entries(panels: list[Axes]) -> dict[str, Any]:
-    """Return what some panels have drawn, with each label once."""
-    entries: dict[str, Any] = {}
+def legend_entries(panels: list[Axes]) -> dict[str, tuple[Artist, ...]]:
+    """Return what some panels have drawn: each label once, with a key for each of its colours."""
+    entries: dict[str, dict[str, Artist]] = {}
     for ax in reversed(panels):
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    return entries
+        for key, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            plain = _plain_key(key)
+            entries.setdefault(label, {})[_colour_of(plain)] = plain
+    return {label: tuple(reversed(keys.values())) for label, keys in entries.items()}
+
+
+def _colour_of(key: Artist) -> str:
+    if isinstance(key, Line2D):
+        return to_hex(key.get_color())
+    return to_hex(key.get_facecolor()) if isinstance(key, Patch) else ""
+
+
+def _plain_key(key: Artist) -> Artist:
+    """Return a key that can stand beside others, in the legend of another figure."""
+    if isinstance(key, StepPatch) and not key.get_fill():
+        look: dict[str, Any] = {"linestyle": key.get_linestyle(), "linewidth": key.get_linewidth()}
+        return Line2D([], [], color=key.get_edgecolor(), **look)
+    if isinstance(key, PolyCollection):
+        return Patch(facecolor=tuple(to_rgba_array(key.get_facecolor())[0]), linewidth=0)
+    return key
+
+
+def add_legend(figure: Figure, entries: dict[str, tuple[Artist, ...]], **place: Any) -> None:
+    """Give a figure a legend. A line that has its owner's colour in each panel shows them all."""
+    keys: list[Any] = [each if len(each) > 1 else each[0] for each in entries.values()]
+    side_by_side: Any = {tuple: HandlerTuple(ndivide=None, pad=0)}
+    figure.legend(keys, entries, frameon=False, handler_map=side_by_side, **place)
 
 
 def _add_shared_legend(figure: Figure) -> None:
     """Put one legend above the panels."""
-    above: Any = "outside upper center"
     entries = legend_entries(figure.axes)
     if entries:
-        figure.legend(entries.values(), entries, loc=above, ncols=4, frameon=False)
+        add_legend(figure, entries, loc="outside upper center", ncols=4)
 
 
-def png_bytes(figure: Figure) -> bytes:
+def png_bytes(figure: Figure, dots_per_inch: int = 110) -> bytes:
     """Render a figure. Of letters that no font has, `add_fallback_fonts` has warned once."""
     buffer = BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
+        figure.savefig(buffer, format="png", dpi=dots_per_inch, bbox_inches="tight")
     return buffer.getvalue()
 
 
