@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from tailrace.app.backtest.backtest_description import flow_year_sentence, missed_end_volumes
 from tailrace.app.backtest.backtest_figures import draw_months
 from tailrace.app.backtest.limit_description import limit_sentences, limit_table
-from tailrace.app.board.outlook import Outlook, outlook_of
+from tailrace.app.board.outlook import Outlook, check_same_river, outlook_of
 from tailrace.app.board.recommendation import in_period, key_figures, recommendation
 from tailrace.app.contract import contract_description
 from tailrace.app.contract.contract_figures import plot_flow_years
@@ -115,14 +115,13 @@ def _without_terms(
             "report on other terms, give their study of risk by itself."
         )
     advice = "Do not seek standing terms."
-    if search.negotiated_limits["effect"].isin(BETTER).any():
+    if any(each["effect"].isin(BETTER).any() for each in (search.negotiated_limits, search.limits)):
         advice = "Seek another kind of agreement, which can keep licence limits better."
     answer = [advice, *contract_description.no_terms(search), flow_year_sentence(search.case)]
     sections: dict[str, list[Part]] = {}
     notes = list(search.notes)
     if risk:
-        if owner not in risk.owners:
-            raise InputError(f"`risk` is of a river without {owner}. Run it on this one.")
+        check_same_river(search.case, risk.case)
         sections["What daily deals would bring"] = list(_daily_deals(risk, owner))
         notes += [*risk.notes, *risk_description.cautions(risk)]
     sections["The terms that came nearest"] = [contract_description.flow_year_table(search)]

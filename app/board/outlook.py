@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from tailrace.app.periods import SumPeriod
+from tailrace.app.phrases import river_name
 from tailrace.core.errors import InputError, suggest
 from tailrace.market.terms.keys import FeeClause, ReleaseTerms
 from tailrace.market.terms.schema import StandingTerms
@@ -198,6 +199,7 @@ def outlook_of(result: Any, owner: str, risk: Risk | None) -> Outlook:
         )
     if _clauses(terms[0]) != _clauses(terms[-1]):
         raise InputError("`risk` is a study of other prices or limits. Run it with these terms.")
+    check_same_river(studies[0].case, studies[-1].case)
     if owner not in terms[-1].parties:
         raise InputError(
             f"`owner` {owner} is no party to the terms. {suggest(owner, terms[-1].parties)}"
@@ -206,6 +208,19 @@ def outlook_of(result: Any, owner: str, risk: Risk | None) -> Outlook:
     run = result.backtest if isinstance(result, ContractSearch) else result
     currency = terms[-1].currency or studies[0].case.currency
     return Outlook(owner, studies[0].case, terms[-1].replace(currency=currency), search, run, risk)
+
+
+def check_same_river(case: Case, of_risk: Case) -> None:
+    """Refuse a study of risk that has another river's name, currency, plants or owners."""
+
+    def marks(each: Case) -> tuple[object, ...]:
+        return each.name, each.currency, each.network().shares
+
+    if marks(case) != marks(of_risk):
+        raise InputError(
+            f"`risk` is a study of another river than {river_name(case)}, or in another currency. "
+            "Run it on the same case."
+        )
 
 
 def _clauses(terms: StandingTerms) -> list[dict[str, Any]]:

@@ -22,6 +22,7 @@ from tailrace.market.terms.wording import day_in_words, payer_and_payee
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.backtest.licence_limits import BETTER, WORSE
 from tailrace.scenarios.contract.sum_period import covers_a_year
+from tailrace.scenarios.contract.yearly_fees import first_of_each_pair
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR
 
 BEARABLE_LOSS_CHANCE = 0.2
@@ -174,26 +175,32 @@ def _lost_out_of_sample(outlook: Outlook) -> float:
 def key_figures(outlook: Outlook) -> Clauses:
     """Return what the owner signs up to, and its room to bargain."""
     terms, owner = outlook.terms, outlook.owner
-    rows = [row for release in outlook.fee_clauses for row in _of_release(outlook, release)]
+    duties = [duty for clause in outlook.fee_clauses for duty in _duties(clause)]
+    rows = [("The deal", " ".join([*duties, "Each goes on planning for itself."]))]
+    for clause in first_of_each_pair(outlook.fee_clauses):
+        rows += _break_even_fees(outlook, clause)
     rows.append(("Notice", f"{terms.notice or 'Still to be agreed'}."))
     risk = outlook.risk
     if risk:
         worst = _gain_or_loss(float(outlook.net_gains(owner).min()), outlook)
         rows.append(("Downside", f"The worst scenario is {worst}."))
         rows.append(("Evidence", f"A study of {basis(risk)}. {what_matters(risk, owner)}"))
+    elif outlook.runs > 1:
+        text = f"{outlook.runs} flow years, run by the hour. The fee was set on those that chose."
+        rows.append(("Evidence", text))
     return Clauses(rows)
 
 
-def _of_release(outlook: Outlook, release: FeeClause) -> Iterator[tuple[str, str]]:
-    """Yield the duties on one release, and the fee at which each side would lose."""
-    yield "The deal", " ".join([*_duties(release), "Each goes on planning for itself."])
+def _break_even_fees(outlook: Outlook, release: FeeClause) -> Iterator[tuple[str, str]]:
+    """Yield the fee between two owners at which each of them would lose."""
     for side in sorted((release.seller, release.buyer), key=lambda side: side != outlook.owner):
         fee = outlook.break_even(release, side)
         most_paid = fee if side == release.buyer else -fee
         size = in_period(abs(most_paid), outlook)
         text = f"pays more than {size}" if most_paid >= 0 else f"gets less than {size}"
         if side == outlook.owner:
-            yield "Our limit", f"{side} loses on average if it {text} as a fee."
+            other = release.buyer if side == release.seller else release.seller
+            yield "Our limit", f"{side} loses on average if it {text} as the fee with {other}."
         else:
             doubt = _doubt(outlook, side)
             yield "Their limit", f"{side} loses on average if it {text}, by our model.{doubt}"

@@ -1,6 +1,7 @@
 """Describe a search for terms, and make the files that hold them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from datetime import time
 
 import pandas as pd
 
@@ -32,8 +33,9 @@ from tailrace.app.phrases import (
     span,
 )
 from tailrace.market.terms.schema import StandingTerms
+from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.licence_limits import BETTER, EFFECTS, WORSE, licence_limits
+from tailrace.scenarios.backtest.licence_limits import BETTER, licence_limits
 from tailrace.scenarios.contract.contract_result import BREACH, LUCK, ContractSearch
 
 _MOST_OWNERS = 4  # with a column each in a table
@@ -64,24 +66,28 @@ def describe_contract(result: ContractSearch) -> Description:
     period, limits = SumPeriod(case, result.period_years), licence_limits(result.backtest)
     paid = shared_parts.between_owners(result.backtest.payments, case)
     gain = f"{best_gain(result)} {cost_of_breaches(limits)}".rstrip()
+    if len(result.gains_by_year) > 1:
+        breaches = breaches_by_year(result, "The best terms")
+    else:
+        breaches = limit_sentences(limits, case, "The best terms")
     opening = [
-        *limit_sentences(limits, case, "The best terms"),
+        *breaches,
         *beside_hindsight(gain, result.backtest),
         flow_year_sentence(case),
         _kept_only_by_deals(result, limits),
         out_of_sample_sentence(result),
+        _willingness(result, period),
         detail(
             f"Proposed: {STANDING_TERMS}. {shared_parts.fixed_fees(result.terms, period)}",
             f"In those days, counting the fees and all that is paid by the meter: {paid}",
         ),
-        _willingness(result, period),
         f"{period.caution} {_validity(result.terms, period)}".strip(),
         detail(currency_sentence(case)),
     ]
     sections: dict[str, list[Part]] = {
         "Licence limits": [limit_table(limits, case)],
         "The candidates": [candidate_table(result), candidates_in_words(result)],
-        "The flow years": [flow_year_table(result), breaches_in_other_years(result)],
+        "The flow years": [flow_year_table(result)],
         "The fees": [*_fees(result, period), _MEANINGS],
         "Remarks": [_method(result), *result.notes, *missed_end_volumes(result.backtest)],
         "Figures": [Figures(result)],
@@ -122,7 +128,7 @@ def no_terms(result: ContractSearch) -> Iterator[str]:
     elif result.finding == BREACH:
         yield (
             "No contract is recommended: all the terms that gained by the hour cause or worsen a "
-            f"breach of a licence limit. {breaches_in_other_years(result, WORSE)}"
+            "breach of a licence limit."
         )
     elif result.finding == LUCK:
         yield (
@@ -130,10 +136,14 @@ def no_terms(result: ContractSearch) -> Iterator[str]:
             + out_of_sample_sentence(result)
         )
     else:
-        yield f"{verdict}: none of the {len(result.trials)} tried gains 0.01 % of the revenue."
+        yield (
+            f"{verdict}: of the {len(result.trials)} tried, the most promising were run by the "
+            "hour, and none gains 0.01 % of the revenue beyond water that it draws down."
+        )
+    yield from breaches_by_year(result, "The terms that came nearest")
     verb = "lose" if gain < -CENT else "gain"
     size = rounded_amount(abs(gain), case) if abs(gain) > CENT else "nothing"
-    period = span(case, result.settings["days"])
+    period = _days(case)
     yield f"Daily deals {verb} {size} ({period}). {luck}{cost_of_breaches(limits)}".rstrip()
     if (limits["effect"].isin(BETTER) & ~limits["priced"]).any():
         yield (
@@ -146,7 +156,7 @@ def best_gain(result: ContractSearch) -> str:
     """Return what the best terms gain."""
     case, daily = result.case, result.negotiated_gain
     share = f", {_share(result.gain, daily)} of what daily deals do" if daily > CENT else ""
-    period = span(case, result.settings["days"])
+    period = _days(case)
     return f"The best terms found gain {rounded_amount(result.gain, case)}{share} ({period})."
 
 
@@ -174,7 +184,11 @@ def candidate_table(result: ContractSearch) -> Table:
     deals += [""] * (len(table.columns) - len(deals))
     caption = ""
     if period == "year":
-        caption = "The gain is with the case's flows, and the rest is of the years that chose:"
+        words = SumPeriod(result.case, result.period_years).words
+        caption = (
+            "The gain is of the whole run, with the case's flows. The other sums are of the flow "
+            f"years that chose the terms, {words}:"
+        )
     return Table(list(table.columns), [*table.to_numpy().tolist(), deals], caption=caption)
 
 
@@ -199,16 +213,9 @@ def year_name(year: int) -> str:
     return str(year) if year else "The case"
 
 
-def breaches_in_other_years(result: ContractSearch, effects: Collection[str] = EFFECTS) -> str:
-    """Say in which flow years a licence limit is broken under the leading terms."""
-    limits = result.limits
-    limits = limits[(limits["agreed_hours"] > 0) & limits["effect"].isin(effects)]
-    if limits.empty or len(result.gains_by_year) < 2:
-        return ""
-    plants = listed(list(limits["plant"].unique()))
-    years = [str(year or "the case") for year in limits["year"].fillna(0).unique()]
-    how = "worsen a breach" if limits["effect"].isin(WORSE).all() else "leave a breach"
-    return f"The leading terms {how} at {plants}, with the flows of {listed(years, 9)}."
+def breaches_by_year(result: ContractSearch, subject: str) -> list[str]:
+    """Return sentences on the licence limits that are broken in the search's flow years."""
+    return limit_sentences(result.limits, result.case, subject, len(result.gains_by_year))
 
 
 def candidates_in_words(result: ContractSearch) -> list[str]:
@@ -271,8 +278,14 @@ def _validity(terms: StandingTerms, period: SumPeriod) -> str:
     """Say what becomes of a fee that was found on less than a year."""
     if period.is_year:
         return ""
-    if terms.last_day:
+    times = period.case.clock_times()
+    if times and times[0].time() == times[-1].time() == time():
         return "The terms hold only on those days."
+    if times:
+        return (
+            "The terms hold only on those days, but on the whole of each. So their fee goes on at "
+            "the same rate in the hours that the run leaves out."
+        )
     return "The case has no dates, so give the terms a first_day and a last_day no further apart."
 
 
@@ -291,7 +304,14 @@ def _kept_only_by_deals(result: ContractSearch, limits: pd.DataFrame) -> str:
 def _method(result: ContractSearch) -> str:
     finalists = int(result.trials["hourly_gain"].notna().sum())
     where = f" on a coarse model, and {finalists} of them by the hour" if finalists else ""
-    return f"{len(result.trials)} terms were tried{where}. Better ones may exist."
+    text = f"{len(result.trials)} terms were tried{where}. Better ones may exist."
+    if result.out_of_sample and len(result.candidates) > 1:
+        text += " Only the best were tested out of sample."
+    return text
+
+
+def _days(case: Case) -> str:
+    return span(case, max(round(case.steps * case.step_hours / 24), 1))
 
 
 def _share(part: float, whole: float) -> str:

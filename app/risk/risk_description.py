@@ -14,6 +14,7 @@ from tailrace.app.description import (
     Table,
     detail,
 )
+from tailrace.app.glossary import key_in_words
 from tailrace.app.periods import SumPeriod
 from tailrace.app.phrases import (
     DAILY_DEALS,
@@ -246,7 +247,7 @@ def unknown_table(result: Risk, caption: str) -> Table | None:
         swings.sum(axis="columns").sort_values(ascending=False, kind="stable").index
     ]
     rows = [
-        [unknown, f"{low} to {high}", *map(three_figures, own)]
+        [key_in_words(unknown), f"{low} to {high}", *map(three_figures, own)]
         for (unknown, low, high), own in zip(swings.index, swings.to_numpy(), strict=True)
     ]
     return Table(
@@ -277,7 +278,7 @@ def what_matters(result: Risk, owner: str) -> str:
         return ""
     sources = result.sources_of(owner)
     if not sources:
-        return f"What moves {owner}'s gain most is {first}."
+        return f"What moves {owner}'s gain most is {key_in_words(first)}."
     if result.sources["source"].nunique() == 1:
         text = f"Only {result.sources['source'].iloc[0]} can move {owner}'s gain in this study."
     else:
@@ -290,7 +291,9 @@ def what_matters(result: Risk, owner: str) -> str:
     own = table[(table["owner"] == owner) & (table["unknown"] != FLOW_YEAR)]
     swings = own.set_index("unknown")["swing"]
     if PLANTS in sources and swings.max() > CENT:
-        text += f" Of the guesses at the plants, {swings.idxmax()} moves it most."
+        text += (
+            f" Of the guesses at the plants, {key_in_words(str(swings.idxmax()))} moves it most."
+        )
     return text
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tailrace.app.drawing.style import GREY, Plot, literal, money_label, owner_colours
+from tailrace.app.glossary import key_in_words
 from tailrace.app.phrases import percent
 from tailrace.app.risk.risk_description import fee_range, period_of, prices_vary
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, Risk, net_fees
@@ -91,7 +92,7 @@ def plot_unknowns(ax: Axes, result: Risk, owner: str) -> None:
     places, least = -np.arange(len(own)), own[["at_low", "at_high"]].min(axis="columns")
     ax.use_sticky_edges = False
     ax.barh(places, own["swing"], 0.6, least, color=owner_colours(result.owners)[owner])
-    ax.set_yticks(places, [literal(unknown, 32) for unknown in own["unknown"]])
+    ax.set_yticks(places, [literal(key_in_words(unknown), 32) for unknown in own["unknown"]])
     ax.set(title=literal(owner), xlabel=_sum_label("Gain", result))
 
 

@@ -271,8 +271,9 @@ def _with_terms(
                 "clauses": count_clauses(offer.terms),
             }
         )
+        by_period = offer.by_period * (period / years if len(chosen) > 1 else 1)
         worst_periods += [
-            (roles, owner, gains.idxmin(), gains.min()) for owner, gains in offer.by_period.items()
+            (roles, name, each.idxmin(), each.min()) for name, each in by_period.items()
         ]
     runs = trials.accounts(own), trials.accounts(own, best.terms)
     mean_gains = {str(owner): float(gain) for owner, gain in best.by_year.mean().items()}

@@ -119,7 +119,9 @@ def build_terms(case: Case, sales: Sequence[Sale], choices: Sequence[Choice]) ->
     """Return the terms of one choice for each sale, with no fee and no reference."""
     releases = [_release_keys(sale, choice) for sale, choice in zip(sales, choices, strict=True)]
     heading = {"name": case.name, "currency": case.currency, "timezone": case.timezone}
-    given = {key: value for key, value in heading.items() if value}
+    given: Row = {key: value for key, value in heading.items() if value}
+    if case.step_minutes >= 1 and not 1440 % case.step_minutes:
+        given["metering_minutes"] = case.step_minutes  # a finer meter would bill other surges
     return StandingTerms.model_validate({**given, "releases": _needed_releases(releases)})
 
 

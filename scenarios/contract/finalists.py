@@ -102,7 +102,10 @@ class Finalists:
         trials, own = self._trials, self._years.own
         tested = [trials.gain(year, terms) for year in self._years.left_out]
         if len(tested) >= FEWEST_TO_TEST:
-            return not is_above_nothing(tested)
+            # Terms that insure against a drought gain too unevenly for a t-test, but always gain.
+            always = min(tested) > self._screening.least_gain
+            is_no_chance = always and 0.5 ** len(tested) <= 1 - CONFIDENCE
+            return not (is_no_chance or is_above_nothing(tested))
         if tested and fmean(tested) <= 0:
             return True
         windows = own.assumed.windows

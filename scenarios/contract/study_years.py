@@ -6,6 +6,7 @@ Each is the case with the inflows of one year, and with its own prices, dates an
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from tailrace.scenarios.runs.digests import digest
 
 CHOOSING_YEARS = 3  # of the record, beside the case's own: a dry, a middle and a wet one
 LEFT_OUT_YEARS = 5
+_LONGEST_YEAR_HOURS = 366 * 24 + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +62,12 @@ class StudyYear:
 
     @cached_property
     def month_of_step(self) -> Ints:
-        """Each step's month, with 0 for January. A run with no date or no year is all one."""
+        """Each step's month, with 0 for January. A run that lacks any month is all one."""
         times = self.case.clock_times()
-        if times is None or not covers_a_year(self.case):
-            return np.zeros(self.case.steps, np.int64)
-        return np.array([time.month - 1 for time in times[:-1]])
+        months = np.array([time.month - 1 for time in (times or [])[:-1]], np.int64)
+        if covers_a_year(self.case) and len(set(months)) == 12:
+            return months
+        return np.zeros(self.case.steps, np.int64)
 
 
 class StudyYears:
@@ -106,8 +109,11 @@ class StudyYears:
             assumed = Assumptions(in_other_year(case, record, year), planning)
             return StudyYear(year, float(record.mean_m3s[row] / usual_m3s), assumed)
 
-        from_dry_to_wet = np.argsort(record.mean_m3s, kind="stable").tolist()
-        left_out = _spread(from_dry_to_wet, min(LEFT_OUT_YEARS, (2 * len(record.years) + 1) // 3))
+        # A run of several years goes on into the next of the record, which no other may then use.
+        length = ceil(case.steps * case.step_hours / _LONGEST_YEAR_HOURS)
+        apart = range(0, len(record.years) - length + 1, length)
+        from_dry_to_wet = sorted(apart, key=record.mean_m3s.__getitem__)
+        left_out = _spread(from_dry_to_wet, min(LEFT_OUT_YEARS, (2 * len(apart) + 1) // 3))
         others = [row for row in from_dry_to_wet if row not in left_out]
         wetness = sum(own_m3s[name].mean() for name in record.by_day_m3s) / usual_m3s
         self.own = StudyYear(self.own.year, float(wetness), self.own.assumed)

@@ -1,6 +1,7 @@
 """The fees that give each owner its share under some terms, and those at which it breaks even."""
 
 from collections.abc import Iterator, Mapping, Sequence, Set
+from datetime import timedelta
 from functools import partial
 from itertools import product
 from statistics import fmean
@@ -80,7 +81,9 @@ def limited_to_run(terms: StandingTerms, case: Case) -> StandingTerms:
     if times is None:
         caution = f"fees found on only {case.steps * case.step_hours:,g} hours"
         return terms.replace(name=f"{terms.name or 'Standing terms'} ({caution})")
-    return terms.replace(first_day=times[0].date(), last_day=times[-2].date())
+    return terms.replace(
+        first_day=times[0].date(), last_day=(times[-1] - timedelta(seconds=1)).date()
+    )
 
 
 def with_fees(
@@ -93,7 +96,7 @@ def with_fees(
     plant's operator.
     """
     shareholders = list(_shareholders_to_link(terms, river))
-    releases = _first_of_each_pair(terms.releases)
+    releases = first_of_each_pair(terms.releases)
     clauses: list[FeeClause] = [*releases, *shareholders]
     receives = np.zeros((len(river.owners), len(clauses)))  # of each clause's fee
     for column, clause in enumerate(clauses):
@@ -109,7 +112,7 @@ def with_fees(
     return terms.replace(shareholders=[s.replace(yearly_fee=next(rounded)) for s in shareholders])
 
 
-def _first_of_each_pair(clauses: Sequence[Clause]) -> list[Clause]:
+def first_of_each_pair(clauses: Sequence[Clause]) -> list[Clause]:
     """Return the clauses that carry the fees: the first between any two owners."""
     first: dict[frozenset[str], Clause] = {}
     for clause in clauses:
@@ -173,7 +176,7 @@ def break_even_fees(terms: StandingTerms, margins: list[Margin], years: float) -
     The margins are for some `years`.
     """
     margin_of = {each.owner: each.margin / years for each in margins}
-    for release in _first_of_each_pair(terms.fee_clauses):
+    for release in first_of_each_pair(terms.fee_clauses):
         yield Fee(
             plant=release.plant,
             seller=release.seller,

@@ -13,7 +13,7 @@ from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.core.results import frame
 from tailrace.market.terms.fit_checks import check_currency
-from tailrace.market.terms.schema import TermsSource, read_terms
+from tailrace.market.terms.schema import StandingTerms, TermsSource, read_terms
 from tailrace.planning.reconcile.reconciliation_result import Reconciliation
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case, place
@@ -105,6 +105,7 @@ def owner_plan(
             "top, as in start = 2025-01-01."
         )
     check_currency(standing, case.currency, "the case")
+    _check_in_force(standing, case)
     known = [*(plant.name for plant in case.plants), *(each.plant for each in standing.releases)]
     read = read_notices(as_list(notices), case.timezone, known)
     case, notes = own_river(case, standing, owner, read.releases)
@@ -160,6 +161,18 @@ def owner_plan(
         notes=notes,
         carried=morning.carried(today, outlook.renewal_day(today), accounts),
     )
+
+
+def _check_in_force(terms: StandingTerms, case: Case) -> None:
+    """A study tries terms outside their dates, but an owner must not operate under them."""
+    times = case.clock_times()
+    assert times
+    first, last = times[0].date(), times[-2].date()
+    if (terms.last_day or last) < first or (terms.first_day or first) > last:
+        raise InputError(
+            f"{terms.place}the terms hold on none of the case's days, from {first} to {last}. "
+            "Change their first_day or last_day, or give the terms that are in force."
+        )
 
 
 def _outlook(assumed: Assumptions, day: Day, morning: Morning, above: WaterFromAbove) -> Outlook:

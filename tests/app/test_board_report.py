@@ -113,6 +113,15 @@ def test_each_side_is_told_its_own_limit():
     assert "gets less than 80.0 EUR a year" in up["Our limit"]
 
 
+def test_a_pair_with_several_releases_has_its_limits_once():
+    back = {"plant": "mill", "seller": "Down", "buyer": "Up"}
+    risk = replace(
+        risk_of([10, 30], [20, 60]), terms=TERMS.replace(releases=[*TERMS.releases, back])
+    )
+    headings = [heading for heading, _ in key_figures(outlook_of(risk, "Down", None)).rows]
+    assert headings[:4] == ["The deal", "Our limit", "Their limit", "Notice"]
+
+
 def test_the_report_of_a_risk_opens_with_the_gain_the_fee_and_the_losses():
     text = " ".join(tailrace.describe(risk_of([-10, 30], [20, 60], 7)).sentences)
     for words in ("gain 50.0 EUR over 7 days", "Down pays Up 1.92 EUR over 7 days", "Up in 50 %"):
@@ -161,6 +170,7 @@ def test_what_does_not_belong_together_is_refused():
     other = replace(risk, terms=TERMS.replace(releases=[SALE]))
     for arguments, said in (
         ((run, "Down", other), "other prices or limits"),
+        ((run, "Down", replace(risk, case=peaking_river(2, name="Other"))), "another river"),
         ((run, "Dwn"), "Did you mean 'Down'"),
         ((replace(risk, terms=None), "Down"), "has none"),
         ((tailrace.schedule("two-plants"), "Lower"), "saved contract or backtest"),

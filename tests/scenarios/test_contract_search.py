@@ -10,6 +10,7 @@ import tailrace
 from tailrace import InputError, StandingTerms, backtest, contract
 from tailrace.app.result_kinds import KINDS
 from tailrace.scenarios.contract.prospects import sample_of
+from tailrace.scenarios.contract.yearly_fees import limited_to_run
 from tests.support.long_runs import peaking_river, turbines
 
 
@@ -74,6 +75,15 @@ def test_terms_from_a_short_run_hold_only_on_its_days():
     assert f"{paid:,.2f}".removesuffix(".00") + " EUR in all" in tailrace.term_sheet(result.terms)
     said = " ".join(tailrace.describe(longer).sentences)
     assert "the terms cover only 31 December 2023 to 1 January 2024" in said
+
+
+def test_terms_hold_to_the_end_of_the_runs_last_step_and_say_if_that_is_no_whole_day():
+    weekly = peaking_river(1, start="2025-03-15", step_minutes=7 * 1440)
+    sale = {"plant": "lake", "seller": "Up", "buyer": "Down"}
+    assert str(limited_to_run(StandingTerms(releases=[sale]), weekly).last_day) == "2025-04-11"
+    result = contract(peaking_river(2, start="2025-03-03T06:00", timezone="UTC"), workers=1)
+    assert "in the hours that the run leaves out" in " ".join(tailrace.describe(result).sentences)
+    assert result.terms.metering_minutes == 360
 
 
 def test_if_no_terms_help_it_says_so(run):

@@ -98,6 +98,23 @@ def test_terms_whose_gain_does_not_come_again_are_not_recommended():
     assert "Do not seek" in tailrace.board_report(result, "Down")
 
 
+def test_terms_that_gain_in_every_year_and_most_in_a_drought_are_no_luck():
+    history = {"first_year": 2001, "flow": [52 * [each] for each in (0, 0, 1, 1, 1, 1, 1, 1)]}
+    mill = {"units": turbines(3), "inflow": 1, "release": {"min": 1, "min_price": 0.5}}
+    result = contract(recorded_river(3, (1,) * 8, mill=mill | {"season": {"history": history}}))
+    tested = result.flow_years.query("left_out").groupby("year")["gain"].sum()
+    assert tested.min() > 0 and not finalists.is_above_nothing(tested.to_numpy())
+    assert result.finding == "recommended"
+    assert "in 2 of the 9 scenarios: mill is below its minimum release" in said(result)
+
+
+def test_runs_of_two_years_take_stretches_of_the_record_that_do_not_overlap():
+    volume = {"max": 400 * STEP_M3, "initial": 200 * STEP_M3}
+    case = recorded_river(26, WETNESS[:7], {"volume": volume}).replace(step_minutes=7 * 1440)
+    years = StudyYears(case, DailyPlanning(3 * 168))
+    assert sorted(each.year for each in (*years.chosen[1:], *years.left_out)) == [2001, 2003, 2005]
+
+
 def test_with_no_record_hindsight_or_the_days_must_show_the_gain(monkeypatch):
     case = peaking_river(5)
     assert contract(case, workers=1).finding == "recommended"
@@ -113,7 +130,9 @@ def test_with_no_record_hindsight_or_the_days_must_show_the_gain(monkeypatch):
 
 def test_a_floor_ends_the_breaches_that_the_buyer_pays_for():
     licence = {"min": 1, "min_price": 0.05}
-    case = peaking_river(2, {"delay_hours": 0}, {"units": turbines(9), "release": licence})
+    case = peaking_river(
+        2, {"delay_hours": 0, "inflow": 2}, {"units": turbines(9), "release": licence}
+    )
     result = contract(case, workers=1)
     assert result.terms.releases[0].limits[0].floor == 1
     assert result.limits["effect"].tolist() == ["avoid"]
@@ -129,8 +148,10 @@ def test_terms_that_cause_a_breach_are_never_the_best():
     unchecked = backtest(case, terms=free.terms)
     assert unchecked.gain > 0 and unchecked.agreed.plants["lake"].accounts["breaches"] < 0
     result = contract(case, workers=1)
-    assert not result.limits["effect"].isin(WORSE).any() or result.finding == "breach"
     assert result.gain < unchecked.gain and result.trials["worsens_breach"].any()
+    in_all_years = contract(recorded_river(2, lake={"volume": volume}), workers=1)
+    assert in_all_years.finding == "breach" and in_all_years.limits["effect"].isin(WORSE).any()
+    assert "lake is below its minimum storage" in tailrace.board_report(in_all_years, "Down")
 
 
 def test_a_breach_in_a_year_that_was_left_out_turns_the_terms_down(monkeypatch):

@@ -305,3 +305,10 @@ def test_the_command_passes_its_options_on_and_refuses_those_that_would_do_nothi
     ):
         status, _, err = run(*arguments)
         assert status == 2 and said in " ".join(err.split())
+
+
+def test_terms_that_have_ended_are_not_operated_under():
+    sale = {"plant": "lake", "seller": "Up", "buyer": "Down", "prices": [{"kwh_per_m3": 1}]}
+    terms = {"releases": [sale], "last_day": "2025-03-05"}
+    with pytest.raises(InputError, match="hold on none of the case's days, from 2025-04-07"):
+        tailrace.owner_plan(peaking_river(3, start="2025-04-07"), terms, "Up")
