@@ -160,6 +160,8 @@ def pond_of(site: Site, flow_step_m3s: float) -> Pond:
         extremes_m3 = limits.floor.min(), limits.ceiling.max(), site.initial_m3
         level_m3 = np.unique(np.clip(level_m3, min(extremes_m3), max(extremes_m3)))
     end_m3 = site.end.curve.volume_m3 if site.end.curve else np.zeros(0)
+    # Two points that differ only by rounding may be one in grid units, and then have no slope.
+    end_m3 = end_m3[np.unique((end_m3 - site.initial_m3) / unit_m3, return_index=True)[1]]
     target_m3 = site.end.target_m3
     return Pond(
         floor=by_boundary(limits.floor),

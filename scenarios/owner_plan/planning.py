@@ -222,7 +222,7 @@ def _number_of_day(
     dates = [each.date for each in days]
     wanted = dates[0] if day is None else parse_day(day)
     if after is not None:
-        check_result("after", after, OwnerPlan, "plan", "`tailrace schedule --terms`")
+        check_result("after", after, OwnerPlan, "plan", "`owner_plan`")
         if after.owner != owner:
             raise InputError(f"`after`: this is the plan of {after.owner}. Give one of {owner}.")
         if not _grid_of(case).items() <= after.period.items():

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import tailrace
+from tailrace.agents.dp.discretisation import money_scale, pond_of
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.planning.outlook.coarse_plants import coarse_plants
 from tailrace.planning.outlook.coarse_river import CoarseRiver
@@ -14,6 +15,7 @@ from tailrace.planning.outlook.hindsight import hindsight_gain
 from tailrace.planning.outlook.periods import ONE_BLOCK, Stepwise, arrivals, block_means
 from tailrace.planning.outlook.stretches import plan_in_turn, stretches
 from tailrace.planning.outlook.water_values import water_values
+from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.routing import delayed, lags_of
 from tests.support.long_runs import (
     STEP_M3,
@@ -237,3 +239,12 @@ def test_only_the_drought_misses_a_final_volume_at_twice_the_mean_price():
     coarse = CoarseRiver(model.river, plants, edges, shares, model.state, dry)
     plans = plan_in_turn(coarse, [], {"lake": np.array([STEP_M3]), "mill": np.zeros(1)})
     assert plans.per_m3["lake"].ravel() == pytest.approx([2 * 0.02, 2 * 0.03], rel=1e-3)
+
+
+def test_two_points_of_an_end_value_that_differ_only_by_rounding_count_as_one():
+    model = peaking_river(1).compile()
+    volumes_m3 = np.array([0, 1e-12, 12 * STEP_M3])
+    end = EndValue(curve=WaterValueCurve(volumes_m3, 0.01 * volumes_m3))
+    site = model.window(model.state, 0, 4, {**model.end, "lake": end}).sites["lake"]
+    assert pond_of(site, 1).end_value[0].tolist() == [-6, 6]
+    assert np.isfinite(money_scale(site, 1))

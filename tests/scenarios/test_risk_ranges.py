@@ -11,6 +11,7 @@ from tailrace.river.case.fields import keys_of
 from tailrace.river.case.plant import Plant
 from tailrace.scenarios.backtest.flow_record import other_years
 from tailrace.scenarios.over_dates import in_study_currency
+from tailrace.scenarios.risk.flow_years import FlowYear
 from tailrace.scenarios.risk.scenario_cases import scenario_cases, unknowns_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::tailrace.TailraceWarning")
@@ -202,6 +203,8 @@ def settings(folder):
 def scenario(case, chance, years, prices=None, inflow=None, day=None, days=None, rate=None):
     written = in_study_currency(case, prices, rate)
     cases, (flows,) = scenario_cases(written, prices, inflow, years, day, days)
+    if flows.from_history:  # the ranges are compared on the case's own flows
+        flows = FlowYear(None, {})
     (unknown,) = unknowns_of(written)
     return numbers(cases.case(flows, {unknown.plant: {unknown.range.key: unknown.value(chance)}}))
 
