@@ -321,7 +321,7 @@ def cautions(result: Risk) -> list[str]:
     failures = rows_of(result.failures)
     if failures:
         sentences.append(
-            f"{counted(len(failures), 'run')} failed, and are left out: {failures[0]['error']}"
+            f"Left out: {counted(len(failures), 'run')} that failed. {failures[0]['error']}"
         )
     return sentences
 
