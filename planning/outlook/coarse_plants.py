@@ -8,6 +8,7 @@ full, and standing terms pay that operator alone.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -108,8 +109,9 @@ class CoarsePlant:
         self._flows_m3s = self._corners_m3s(terms)
         per_m3 = self._revenue_per_m3(1.0, terms)
         self._per_m3 = {(1.0, terms is not None): Stepwise(per_m3, price_edges)}
-        self._mean_per_m3 = Stepwise(per_m3[..., 0] @ shares, price_edges)
         self.most_per_m3 = float(np.abs(per_m3[..., 0]).max())
+        if terms is not None and terms.charge_per_m3:  # a charge that is avoided earns nothing
+            per_m3 = self._revenue_per_m3(1.0, replace(terms, charge_per_m3=0.0))
         self.most_mean_per_m3 = float(np.abs(per_m3[..., 0] @ shares).max())
         if site.outlet.pumps:
             self._pump_widths_m3s, mw_per_m3s = _pump_curve(site)
@@ -206,7 +208,11 @@ class CoarsePlant:
         """Return what a stored m³ earns it by raising the head, in each period but the last."""
         seconds = np.diff(edges)[:-1] * self.site.seconds
         turbined_m3 = min(steady_m3s, self.site.powerhouse.capacity_m3s) * seconds
-        return self._head_gain_per_m3() * turbined_m3 * self._mean_per_m3.means(edges)[:-1]
+        gain_per_m3 = self._head_gain_per_m3()
+        if not gain_per_m3:
+            return np.zeros(len(seconds))
+        sales_per_m3 = self._slopes(1.0, is_operator=False).means(edges)[:-1, :, 0] @ self._shares
+        return np.asarray(gain_per_m3 * turbined_m3 * sales_per_m3)
 
     def volume_pieces(
         self, edges: Ints, by_head: Floats, river_per_m3: float, stake: float = 1.0

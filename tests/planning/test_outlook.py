@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import tailrace
+from tailrace import StandingTerms
 from tailrace.agents.dp.discretisation import money_scale, pond_of
 from tailrace.agents.standing_price import StandingPrice
+from tailrace.market.terms.binding import contract_under
 from tailrace.planning.outlook.coarse_plants import coarse_plants
 from tailrace.planning.outlook.coarse_river import CoarseRiver
 from tailrace.planning.outlook.hindsight import hindsight_gain
@@ -248,3 +250,13 @@ def test_two_points_of_an_end_value_that_differ_only_by_rounding_count_as_one():
     site = model.window(model.state, 0, 4, {**model.end, "lake": end}).sites["lake"]
     assert pond_of(site, 1).end_value[0].tolist() == [-6, 6]
     assert np.isfinite(money_scale(site, 1))
+
+
+def test_the_charge_under_a_floor_is_not_taken_for_what_water_earns():
+    """A drought's shortfall is priced by that, so a steep charge would make every plan hoard."""
+    case = peaking_river(2, prices={"energy": 8 * [36]})
+    floor = {"plant": "lake", "seller": "Up", "buyer": "Down", "limits": [{"floor": 1}]}
+    terms = StandingTerms(releases=[floor | {"breach_charge": 5}])
+    paid = contract_under(terms, case).incentives()
+    lake = coarse_plants(case.compile(), np.array([0, 8]), ONE_BLOCK, paid)["lake"]
+    assert (lake.most_mean_per_m3, lake.most_per_m3) == pytest.approx((0.01, 5.01))
