@@ -123,7 +123,7 @@ def _without_terms(
     if risk:
         check_same_river(search.case, risk.case)
         sections["What daily deals would bring"] = list(_daily_deals(risk, owner))
-        notes += [*risk.notes, *risk_description.cautions(risk)]
+        notes += risk.notes
     sections["The terms that came nearest"] = [contract_description.flow_year_table(search)]
     sections["Assumptions"] = [[*dict.fromkeys(notes), NOT_ASSESSED]]
     return Description("Standing terms", subtitle, answer, sections)
@@ -132,13 +132,14 @@ def _without_terms(
 def _daily_deals(risk: Risk, owner: str) -> Iterator[Part]:
     unit = f"{risk.case.currency or 'money'} {risk_description.period_of(risk).words}"
     mean = risk.owners[owner]["mean"]
-    yield from limit_sentences(risk.limits, risk.case, "Daily deals", risk.full_runs)
     yield (
         f"With a deal every day, {owner} can expect to {'gain' if mean >= 0 else 'lose'} "
         f"{three_figures(abs(mean))} {unit}. "
         f"{risk_description.range_in_words(risk.by_owner[owner], unit)} "
         f"{risk_description.what_matters(risk, owner)}"
     )
+    yield " ".join(risk_description.cautions(risk))
+    yield from limit_sentences(risk.limits, risk.case, "Daily deals", risk.full_runs)
     yield _by_flow_year(risk, owner)
     yield risk_description.spread_table(risk, f"Over {risk_description.basis(risk)}; in {unit}:")
 
@@ -165,7 +166,8 @@ def _by_flow_year(study: Risk | ContractSearch, owner: str) -> Picture | None:
 
     caption = f"{owner}'s gain in each flow year, after payments."
     if isinstance(study, Risk) and study.scenarios > len(study.years):
-        caption += " Each dot is one scenario, and each bar their mean."
+        hollow = "" if study.errors.empty else ", hollow if it is estimated"
+        caption += f" A bar is the mean of its dots. Each is one scenario{hollow}."
     return picture(Plot(draw, size=_wide, caption=caption), study)
 
 

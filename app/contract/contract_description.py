@@ -137,8 +137,8 @@ def no_terms(result: ContractSearch) -> Iterator[str]:
         )
     else:
         yield (
-            f"{verdict}: of the {len(result.trials)} tried, the most promising were run by the "
-            "hour, and none gains 0.01 % of the revenue beyond water that it draws down."
+            f"{verdict}. Of {len(result.trials)} that were screened, the most promising were run "
+            "by the hour, and none gained 0.01 % of the revenue without leaving reservoirs lower."
         )
     yield from breaches_by_year(result, "The terms that came nearest")
     verb = "lose" if gain < -CENT else "gain"
@@ -186,8 +186,8 @@ def candidate_table(result: ContractSearch) -> Table:
     if period == "year":
         words = SumPeriod(result.case, result.period_years).words
         caption = (
-            "The gain is of the whole run, with the case's flows. The other sums are of the flow "
-            f"years that chose the terms, {words}:"
+            f"The gain is of the whole run, with the case's flows. The other sums, {words}, are of "
+            "the flow years that chose the terms:"
         )
     return Table(list(table.columns), [*table.to_numpy().tolist(), deals], caption=caption)
 
