@@ -161,7 +161,8 @@ def shortlist(screening: Screening, count: int) -> list[StandingTerms]:
         *promising,
         *first_of_kind.values(),
     ]
-    chosen = list(dict.fromkeys(in_order))[:count]
+    # A clause that never binds would only make another kind, and could win by luck.
+    chosen = [screening.pruned(terms) for terms in list(dict.fromkeys(in_order))[:count]]
     return list(dict.fromkeys([*chosen, *_with_ramps(screening, screening.choices[ranked[0]])]))
 
 

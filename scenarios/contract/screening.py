@@ -7,6 +7,8 @@ not prove that they are the best.
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -80,6 +82,16 @@ class Screening:
     def terms_of(self, choices: Choices) -> StandingTerms:
         """Return the terms of some choices."""
         return build_terms(self._years[0].case, self.sales, choices)
+
+    def pruned(self, terms: StandingTerms) -> StandingTerms:
+        """Return some terms without each price, cap or floor that adds nothing to their merit."""
+        for index, clause in product(range(len(self.sales)), ("cap", "floor", "weight")):
+            choices = self.choices[terms]
+            without: dict[str, Any] = {clause: 0}
+            fewer = _replaced(choices, {index: choices[index]._replace(**without)})
+            if fewer != choices and self._try([fewer])[0] > self._merit(terms):
+                terms = self.terms_of(fewer)
+        return terms
 
     def _rank(self, terms: StandingTerms) -> tuple[bool, float]:
         appraisal = self.appraisals[terms]

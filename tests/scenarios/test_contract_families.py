@@ -18,7 +18,10 @@ from tailrace.scenarios.contract.appraisal import (
 from tailrace.scenarios.contract.families import Choice, build_terms
 from tailrace.scenarios.contract.one_line import terms_in_one_line
 from tailrace.scenarios.contract.sales import sales_of
+from tailrace.scenarios.contract.screening import Screening
 from tailrace.scenarios.contract.study_years import StudyYears
+from tailrace.scenarios.contract.trials import Workshop
+from tailrace.scenarios.runs.store import Store
 from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river, turbines
 
 KWH_PER_M3 = 1 / 3.6  # of turbines that make one MW for each m³/s
@@ -108,6 +111,16 @@ def test_a_release_with_no_clause_stays_only_if_a_fee_needs_it(owners, priced, k
     choices = [Choice(float(f"p{number}" in priced)) for number in range(1, len(owners))]
     terms = terms_of(line_of_owners(owners), *choices)
     assert [release.plant for release in terms.releases] == kept
+
+
+def test_a_finalist_loses_a_clause_that_never_binds_and_keeps_one_that_gains():
+    years = StudyYears(peaking_river(2), DailyPlanning())
+    sales = sales_of(years, {"lake": np.ones(8)})
+    screening = Screening(sales, years.chosen, Workshop(Store(), 1, workers=1), least_gain=1)
+    padded = (Choice(1, cap=1.6, on_arrival=True),)
+    screening._try([padded])
+    (release,) = screening.pruned(screening.terms_of(padded)).releases
+    assert screening.terms_of(padded).releases[0].limits and release.prices and not release.limits
 
 
 SALE = {"plant": "lake", "seller": "Up", "buyer": "Down", "reference_flow": 0}
