@@ -25,15 +25,19 @@ MODULES = (
     "market/games/verdicts.py",
     "market/rules/deal_rules.py",
     "market/terms/binding.py",
-    "scenarios/backtest/fees.py",
-    "scenarios/backtest/plan_ends.py",
+    "scenarios/backtest/accounts/fees.py",
+    "scenarios/backtest/looking_ahead/plan_ends.py",
     "scenarios/backtest/sharing.py",
     "scenarios/contract/yearly_fees.py",
     "scenarios/settle/statement.py",
     "scenarios/settle/under_agreement.py",
     "scenarios/settle/under_terms.py",
 )
-TESTS = ("tests/money", "tests/market/test_standing_terms.py", "tests/scenarios/test_settle.py")
+TESTS = (
+    "tests/money",
+    "tests/market/test_standing_terms.py",
+    "tests/scenarios/settle/test_settle.py",
+)
 SETTINGS = f"""
 [tool.mutmut]
 source_paths = ["tailrace"]

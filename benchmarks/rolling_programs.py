@@ -24,7 +24,7 @@ from tailrace.core.arrays import Floats, Ints
 from tailrace.river.case.schema import Case
 from tailrace.river.network import River
 from tailrace.river.site import Site
-from tailrace.scenarios.backtest.days import Day, days_of
+from tailrace.scenarios.backtest.daily.days import Day, days_of
 
 LOOK_AHEAD_H = 72
 BLOCK_SHARES = np.array([0.25, 0.5, 0.25])  # of a month's steps, from the cheapest up

@@ -8,6 +8,7 @@ import numpy as np
 
 from tailrace.core.plugin_errors import name_of
 from tailrace.core.results import frame
+from tailrace.market.alone.ties import costless_gain
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.best_responses import regret, under_plain_prices
 from tailrace.market.contracts.contract import Contract, StandingOffers, Tariff, releases_of
@@ -19,7 +20,6 @@ from tailrace.market.equilibrium import TABLES, Baseline, Equilibrium
 from tailrace.market.rounds import Offer, Round, Share
 from tailrace.market.scorer import Scorer
 from tailrace.market.settings import Settings
-from tailrace.market.ties import costless_gain
 from tailrace.river.schedule import CENT, Outcome
 
 

@@ -13,16 +13,16 @@ from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_errors import PluginError, name_of, plugin_errors
-from tailrace.market.announcements import hear_announcements
+from tailrace.market.alone.announcements import hear_announcements
+from tailrace.market.alone.going_alone import GoingAlone
+from tailrace.market.alone.planning_again import PlanningAgain
 from tailrace.market.closing import Closing
 from tailrace.market.contracts.contract import releases_of
 from tailrace.market.equilibrium import Baseline, Equilibrium
-from tailrace.market.going_alone import GoingAlone
 from tailrace.market.mechanisms.chain import Chain
 from tailrace.market.mechanisms.outsiders import shared_basins
 from tailrace.market.mesa_support import PlantCollector
 from tailrace.market.owners_market import Market
-from tailrace.market.planning_again import PlanningAgain
 from tailrace.market.post import Listener
 from tailrace.market.rounds import Round
 from tailrace.market.search_effort import SearchEffort

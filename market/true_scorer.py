@@ -1,11 +1,11 @@
 """Score owners on their true plants, where some negotiate as other plants or announce threats."""
 
 from tailrace.agents.messages import Position
+from tailrace.market.alone.going_alone import GoingAlone
+from tailrace.market.alone.planning_again import PlanningAgain
 from tailrace.market.contracts.best_responses import replanned_position
 from tailrace.market.contracts.contract import Contract, releases_of
-from tailrace.market.going_alone import GoingAlone
 from tailrace.market.owners_market import Market
-from tailrace.market.planning_again import PlanningAgain
 from tailrace.market.scorer import Scorer
 from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome

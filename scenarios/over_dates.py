@@ -20,8 +20,8 @@ from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case, place
 from tailrace.river.time_grid import MAX_STEPS
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_rate_has_prices
-from tailrace.scenarios.backtest.days import days_of
-from tailrace.scenarios.backtest.flow_record import flow_year, with_flow_year
+from tailrace.scenarios.backtest.daily.days import days_of
+from tailrace.scenarios.backtest.looking_ahead.flow_record import flow_year, with_flow_year
 from tailrace.scenarios.inflow_files import (
     inflow_files,
     inflow_place,

@@ -38,9 +38,9 @@ from tailrace.core.results import rows_of
 from tailrace.market.terms.terms_calendar import calendar_of_case
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
+from tailrace.scenarios.backtest.accounts.licence_limits import END_VOLUMES, licence_limits
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS, Backtest
-from tailrace.scenarios.backtest.flow_record import flow_year
-from tailrace.scenarios.backtest.licence_limits import END_VOLUMES, licence_limits
+from tailrace.scenarios.backtest.looking_ahead.flow_record import flow_year
 
 _MOST_OWNERS_BY_MONTH = 5  # side by side in a terminal
 

@@ -13,7 +13,7 @@ from tailrace.app.periods import moment
 from tailrace.app.phrases import counted, listed, quantity, rounded_amount
 from tailrace.core.results import rows_of
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.backtest.licence_limits import BETTER, EFFECTS, NO_EFFECT, WORSE
+from tailrace.scenarios.backtest.accounts.licence_limits import BETTER, EFFECTS, NO_EFFECT, WORSE
 
 _MOST_SENTENCES = 4
 _RUNS = {"alone": "alone", "agreed": "with them"}

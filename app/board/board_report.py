@@ -23,8 +23,8 @@ from tailrace.core.errors import InputError, suggest
 from tailrace.market.terms.binding import steps_on_natural_inflow
 from tailrace.market.terms.schema import StandingTerms, TermsSource, read_terms
 from tailrace.market.terms.terms_calendar import calendar_of_case
+from tailrace.scenarios.backtest.accounts.licence_limits import BETTER
 from tailrace.scenarios.backtest.backtest_result import BEST_DAYS
-from tailrace.scenarios.backtest.licence_limits import BETTER
 from tailrace.scenarios.contract.contract_result import ContractSearch
 from tailrace.scenarios.risk.risk_result import Risk
 

@@ -14,8 +14,8 @@ from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import years_of
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
+from tailrace.scenarios.backtest.accounts.licence_limits import licence_limits
 from tailrace.scenarios.backtest.backtest_result import Backtest
-from tailrace.scenarios.backtest.licence_limits import licence_limits
 from tailrace.scenarios.contract.contract_result import ContractSearch
 from tailrace.scenarios.contract.sum_period import period_years
 from tailrace.scenarios.risk.risk_result import Risk

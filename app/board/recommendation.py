@@ -20,7 +20,7 @@ from tailrace.app.shared_parts import fixed_fee
 from tailrace.market.terms.keys import FeeClause, ReleaseTerms
 from tailrace.market.terms.wording import day_in_words, payer_and_payee
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.licence_limits import BETTER, WORSE
+from tailrace.scenarios.backtest.accounts.licence_limits import BETTER, WORSE
 from tailrace.scenarios.contract.sum_period import covers_a_year
 from tailrace.scenarios.contract.yearly_fees import first_of_each_pair
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR

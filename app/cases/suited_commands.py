@@ -9,9 +9,9 @@ from tailrace.planning.optimum.planner import check_program_size
 from tailrace.river.case.schema import Case, check_forks_negotiable
 from tailrace.river.model import RiverModel
 from tailrace.river.time_grid import MAX_PLAN_STEPS
+from tailrace.scenarios.backtest.daily.days import days_of
+from tailrace.scenarios.backtest.daily.plan_size import check_daily_plans
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.days import days_of
-from tailrace.scenarios.backtest.plan_size import check_daily_plans
 
 
 class Suited(NamedTuple):

@@ -35,7 +35,7 @@ from tailrace.app.phrases import (
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.licence_limits import BETTER, licence_limits
+from tailrace.scenarios.backtest.accounts.licence_limits import BETTER, licence_limits
 from tailrace.scenarios.contract.contract_result import BREACH, LUCK, ContractSearch
 
 _MOST_OWNERS = 4  # with a column each in a table

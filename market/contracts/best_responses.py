@@ -13,10 +13,10 @@ import numpy as np
 from tailrace.agents.messages import Position, WaterPrice
 from tailrace.agents.search.cascade import sends_the_same
 from tailrace.core.arrays import Floats
+from tailrace.market.alone.going_alone import MOST_NESTED, GoingAlone
 from tailrace.market.broker import Broker
 from tailrace.market.contracts.contract import Contract, Tariff, releases_of
 from tailrace.market.contracts.payments import incomes
-from tailrace.market.going_alone import MOST_NESTED, GoingAlone
 from tailrace.market.owners_market import Market
 from tailrace.market.rounds import Round
 from tailrace.market.scorer import Scorer

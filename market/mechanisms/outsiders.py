@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from tailrace.agents.messages import Position
 from tailrace.agents.search.across_outsiders import CascadeWithOutsiders
 from tailrace.agents.search.cascade import Cascade
+from tailrace.market.alone.going_alone import GoingAlone
 from tailrace.market.broker import Broker
-from tailrace.market.going_alone import GoingAlone
 
 _MAX_GRID_STEPS = 4  # of a member's answer to changed water
 

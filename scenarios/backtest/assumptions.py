@@ -12,17 +12,21 @@ from tailrace.market.settings import check_whole
 from tailrace.planning.outlook.hindsight import hindsight_gain
 from tailrace.river.case.schema import Case, check_negotiable, place
 from tailrace.scenarios.arguments import check_between
+from tailrace.scenarios.backtest.daily.days import Day, days_of
+from tailrace.scenarios.backtest.daily.plan_size import check_daily_plans
+from tailrace.scenarios.backtest.daily.runner import Runner
+from tailrace.scenarios.backtest.daily.windows import Windows
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.days import Day, days_of
-from tailrace.scenarios.backtest.expectations import Expectations
-from tailrace.scenarios.backtest.flow_record import flow_year, other_years, with_flow_year
-from tailrace.scenarios.backtest.forward_curve import forward_prices
-from tailrace.scenarios.backtest.guide_curve import guide_volumes_m3
-from tailrace.scenarios.backtest.outlook import Outlook
-from tailrace.scenarios.backtest.plan_ends import GuideCurves, PlanEnd, SeasonValues
-from tailrace.scenarios.backtest.plan_size import check_daily_plans
-from tailrace.scenarios.backtest.runner import Runner
-from tailrace.scenarios.backtest.windows import Windows
+from tailrace.scenarios.backtest.looking_ahead.expectations import Expectations
+from tailrace.scenarios.backtest.looking_ahead.flow_record import (
+    flow_year,
+    other_years,
+    with_flow_year,
+)
+from tailrace.scenarios.backtest.looking_ahead.forward_curve import forward_prices
+from tailrace.scenarios.backtest.looking_ahead.guide_curve import guide_volumes_m3
+from tailrace.scenarios.backtest.looking_ahead.outlook import Outlook
+from tailrace.scenarios.backtest.looking_ahead.plan_ends import GuideCurves, PlanEnd, SeasonValues
 from tailrace.scenarios.runs.digests import case_digest, digest
 from tailrace.scenarios.runs.store import open_store
 

@@ -12,9 +12,9 @@ from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
-from tailrace.scenarios.backtest.days import month_of
-from tailrace.scenarios.backtest.metered import Metered
-from tailrace.scenarios.backtest.run_accounts import Breach
+from tailrace.scenarios.backtest.accounts.metered import Metered
+from tailrace.scenarios.backtest.accounts.run_accounts import Breach
+from tailrace.scenarios.backtest.daily.days import month_of
 
 BEST_DAYS = 20
 NEXT_TO_NOTHING = 5e-4  # of the revenue alone

@@ -22,17 +22,21 @@ from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.schema import Case
 from tailrace.river.relaxed_limits import NoScheduleError
 from tailrace.scenarios.arguments import SeriesLike
+from tailrace.scenarios.backtest.accounts.comparison import recorded
+from tailrace.scenarios.backtest.accounts.fees import daily_fees
+from tailrace.scenarios.backtest.accounts.metered import (
+    MeteredReleases,
+    beside_alone,
+    metered_releases_m3s,
+)
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.backtest_result import TABLES, Backtest
-from tailrace.scenarios.backtest.comparison import recorded
+from tailrace.scenarios.backtest.daily.policies import Negotiating, PlanningAlone, UnderTerms
+from tailrace.scenarios.backtest.daily.run_log import RunLog
+from tailrace.scenarios.backtest.daily.runner import Runner
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.fees import daily_fees
-from tailrace.scenarios.backtest.guide_curve import Guide
-from tailrace.scenarios.backtest.metered import MeteredReleases, beside_alone, metered_releases_m3s
-from tailrace.scenarios.backtest.policies import Negotiating, PlanningAlone, UnderTerms
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
-from tailrace.scenarios.backtest.run_log import RunLog
-from tailrace.scenarios.backtest.runner import Runner
+from tailrace.scenarios.backtest.looking_ahead.guide_curve import Guide
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.negotiate import negotiate
 from tailrace.scenarios.runs.digests import plugin_digests

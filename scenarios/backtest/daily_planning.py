@@ -9,7 +9,7 @@ from tailrace.core.setting_fields import setting
 if TYPE_CHECKING:  # the commands' help must load without these
     from tailrace.planning.sddp.season_result import Season
     from tailrace.scenarios.arguments import SeriesLike
-    from tailrace.scenarios.backtest.guide_curve import Guide
+    from tailrace.scenarios.backtest.looking_ahead.guide_curve import Guide
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from tailrace.market.rules.deal_rules import Geometric
 from tailrace.market.rules.settlement_rules import split_under
 from tailrace.market.settings import Plugins, Settings
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.fees import reported_gains, whole_receipts
-from tailrace.scenarios.backtest.policies import DailyChain, Negotiating
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.accounts.fees import reported_gains, whole_receipts
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.daily.policies import DailyChain, Negotiating
 
 CoalitionRun = Callable[[Coalition], Mapping[str, float]]
 """Returns every owner's revenue over the horizon, if only these cooperate."""

@@ -8,7 +8,7 @@ import pandas as pd
 from tailrace.core.results import Columns, Result
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.backtest import licence_limits
+from tailrace.scenarios.backtest.accounts import licence_limits
 from tailrace.scenarios.backtest.backtest_result import Backtest
 from tailrace.scenarios.contract.yearly_fees import Fee, Margin
 

@@ -27,10 +27,10 @@ from tailrace.river.case.dates import YEAR_HOURS
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.arguments import SeriesLike
-from tailrace.scenarios.backtest.comparison import recorded
+from tailrace.scenarios.backtest.accounts.comparison import recorded
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.guide_curve import Guide
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.looking_ahead.guide_curve import Guide
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.appraisal import count_clauses
 from tailrace.scenarios.contract.contract_result import (

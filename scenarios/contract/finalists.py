@@ -15,7 +15,7 @@ from scipy import stats
 from tailrace.core.arrays import Floats
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest.comparison import owner_days
+from tailrace.scenarios.backtest.accounts.comparison import owner_days
 from tailrace.scenarios.contract.appraisal import (
     Appraisal,
     appraise,

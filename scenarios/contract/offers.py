@@ -10,8 +10,8 @@ from tailrace.core.arrays import Floats
 from tailrace.market.contracts.payments import incomes
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import years_of
-from tailrace.scenarios.backtest.comparison import owner_days
-from tailrace.scenarios.backtest.days import Day, month_of
+from tailrace.scenarios.backtest.accounts.comparison import owner_days
+from tailrace.scenarios.backtest.daily.days import Day, month_of
 from tailrace.scenarios.contract.prospects import WEEK
 from tailrace.scenarios.contract.study_years import StudyYear
 from tailrace.scenarios.contract.trials import Trials

@@ -13,8 +13,8 @@ from tailrace.market.terms.fit_checks import next_buyer
 from tailrace.planning.outlook.hindsight import MOST_BLOCKS, hindsight_gain
 from tailrace.river.schedule import CENT
 from tailrace.river.site import Site
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.assumptions import Assumptions
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
 
 MIN_GAIN = 1e-4  # of the river's turnover; less may be an accident of the flow grid
 SAMPLE_WEEKS = 12

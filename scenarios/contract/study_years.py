@@ -19,7 +19,11 @@ from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.flow_record import flow_year, in_other_year, other_years
+from tailrace.scenarios.backtest.looking_ahead.flow_record import (
+    flow_year,
+    in_other_year,
+    other_years,
+)
 from tailrace.scenarios.contract.sum_period import covers_a_year
 from tailrace.scenarios.runs.digests import digest
 

@@ -13,12 +13,17 @@ from tailrace.market.contracts.payments import Payment
 from tailrace.market.terms.binding import contract_under
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.planning.outlook.hindsight import interests_differ
-from tailrace.scenarios.backtest.comparison import breaches_of
-from tailrace.scenarios.backtest.licence_limits import WORSE, broken_limits
-from tailrace.scenarios.backtest.policies import Negotiating, PlanningAlone, Policy, UnderTerms
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
-from tailrace.scenarios.backtest.run_log import RunLog
-from tailrace.scenarios.backtest.runner import Runner
+from tailrace.scenarios.backtest.accounts.comparison import breaches_of
+from tailrace.scenarios.backtest.accounts.licence_limits import WORSE, broken_limits
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.daily.policies import (
+    Negotiating,
+    PlanningAlone,
+    Policy,
+    UnderTerms,
+)
+from tailrace.scenarios.backtest.daily.run_log import RunLog
+from tailrace.scenarios.backtest.daily.runner import Runner
 from tailrace.scenarios.contract.appraisal import Effect, Outcomes, effect_of
 from tailrace.scenarios.contract.study_years import StudyYear
 from tailrace.scenarios.runs.digests import digest

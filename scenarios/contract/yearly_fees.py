@@ -17,7 +17,7 @@ from tailrace.market.terms.keys import FeeClause, ShareholderFee
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.network import River
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.study_years import StudyYear
 from tailrace.scenarios.contract.sum_period import covers_a_year

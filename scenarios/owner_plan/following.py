@@ -9,16 +9,16 @@ import numpy as np
 from tailrace.agents.messages import Position, Proposal
 from tailrace.agents.standing_price import StandingPrice
 from tailrace.core.arrays import Floats
+from tailrace.market.alone.planning_again import PlanningAgain
 from tailrace.market.contracts.contract import releases_of
-from tailrace.market.planning_again import PlanningAgain
 from tailrace.river.model import RiverModel
 from tailrace.river.relaxed_limits import solve_with_relaxed_limits
 from tailrace.river.schedule import Outcome, Schedule
-from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.policies import DailyNegotiation
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
-from tailrace.scenarios.backtest.run_log import RunLog
-from tailrace.scenarios.backtest.withdrawals import lapsed_m3s, with_withdrawals
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.daily.days import Day
+from tailrace.scenarios.backtest.daily.policies import DailyNegotiation
+from tailrace.scenarios.backtest.daily.run_log import RunLog
+from tailrace.scenarios.backtest.daily.withdrawals import lapsed_m3s, with_withdrawals
 
 
 class _OneOwnersDay(DailyNegotiation):

@@ -15,9 +15,9 @@ from tailrace.planning.reconcile.reconciliation_result import Reconciliation
 from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel, State
 from tailrace.scenarios.arguments import as_list, check_result
-from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
-from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.daily.days import Day
+from tailrace.scenarios.backtest.daily.run_log import RunLog
 from tailrace.scenarios.owner_plan.water_from_above import WaterFromAbove
 from tailrace.scenarios.reconcile.with_state import with_state
 

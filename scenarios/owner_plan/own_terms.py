@@ -21,11 +21,11 @@ from tailrace.market.terms.schema import StandingTerms
 from tailrace.market.terms.terms_calendar import calendar_of_case
 from tailrace.river.case.schema import Case
 from tailrace.river.model import RiverModel
-from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.plan_ends import Planners
-from tailrace.scenarios.backtest.policies import UnderTerms
-from tailrace.scenarios.backtest.run_log import RunLog
-from tailrace.scenarios.backtest.windows import Windows
+from tailrace.scenarios.backtest.daily.days import Day
+from tailrace.scenarios.backtest.daily.policies import UnderTerms
+from tailrace.scenarios.backtest.daily.run_log import RunLog
+from tailrace.scenarios.backtest.daily.windows import Windows
+from tailrace.scenarios.backtest.looking_ahead.plan_ends import Planners
 
 _ROUNDING_M3S = 1e-9
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from tailrace.market.contracts.payments import Payment
-from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.outlook import Outlook
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.daily.days import Day
+from tailrace.scenarios.backtest.looking_ahead.outlook import Outlook
 from tailrace.scenarios.owner_plan.own_river import run_by
 from tailrace.scenarios.owner_plan.own_terms import OwnTerms
 from tailrace.scenarios.settle.readings import Steps

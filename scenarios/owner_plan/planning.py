@@ -20,11 +20,11 @@ from tailrace.river.case.schema import Case, place
 from tailrace.river.network import River
 from tailrace.scenarios.arguments import SeriesLike, as_list, as_series, check_result
 from tailrace.scenarios.backtest.assumptions import Assumptions
+from tailrace.scenarios.backtest.daily.days import Day
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.flow_record import other_years
-from tailrace.scenarios.backtest.forward_curve import forward_prices
-from tailrace.scenarios.backtest.outlook import Outlook
+from tailrace.scenarios.backtest.looking_ahead.flow_record import other_years
+from tailrace.scenarios.backtest.looking_ahead.forward_curve import forward_prices
+from tailrace.scenarios.backtest.looking_ahead.outlook import Outlook
 from tailrace.scenarios.owner_plan import plan_tables
 from tailrace.scenarios.owner_plan.following import planned
 from tailrace.scenarios.owner_plan.morning import Morning, measured, morning_of

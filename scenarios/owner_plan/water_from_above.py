@@ -12,9 +12,13 @@ from tailrace.core.errors import InputError
 from tailrace.planning.outlook.periods import Stepwise
 from tailrace.river.model import RiverModel
 from tailrace.river.time_grid import TimeGrid
-from tailrace.scenarios.backtest.days import Day
-from tailrace.scenarios.backtest.expectations import FLOW_MEMORY_H, FLOW_YEARS, Expectations
-from tailrace.scenarios.backtest.flow_record import FlowRecord
+from tailrace.scenarios.backtest.daily.days import Day
+from tailrace.scenarios.backtest.looking_ahead.expectations import (
+    FLOW_MEMORY_H,
+    FLOW_YEARS,
+    Expectations,
+)
+from tailrace.scenarios.backtest.looking_ahead.flow_record import FlowRecord
 from tailrace.scenarios.owner_plan.notices import Notices
 from tailrace.scenarios.owner_plan.own_river import feeders, lies_below_owner
 from tailrace.scenarios.settle.readings import Steps, on_steps

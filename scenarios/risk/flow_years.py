@@ -12,7 +12,11 @@ from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError, TailraceWarning
 from tailrace.river.case.files.record_dates import on_case_dates
 from tailrace.river.case.schema import Case
-from tailrace.scenarios.backtest.flow_record import flow_year, in_other_year, other_years
+from tailrace.scenarios.backtest.looking_ahead.flow_record import (
+    flow_year,
+    in_other_year,
+    other_years,
+)
 from tailrace.scenarios.over_dates import (
     inflow_with_shape,
     record_shape,

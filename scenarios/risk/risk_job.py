@@ -15,7 +15,7 @@ from tailrace.market.terms.schema import StandingTerms
 from tailrace.planning.outlook.hindsight import Hindsight, HindsightRun, interests_differ
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest import licence_limits
+from tailrace.scenarios.backtest.accounts import licence_limits
 from tailrace.scenarios.backtest.backtesting import backtest
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.risk.scenario_cases import ScenarioCases

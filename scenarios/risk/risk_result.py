@@ -11,7 +11,7 @@ from tailrace.core.results import Columns, Result
 from tailrace.market.terms.schema import StandingTerms
 from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT
-from tailrace.scenarios.backtest import licence_limits
+from tailrace.scenarios.backtest.accounts import licence_limits
 
 PRICES, FLOW_YEAR, PLANTS = "the prices", "the flow year", "the plants"
 SCENARIOS_FOR = {"p05": 40, "p10": 20, "p50": 4, "p90": 20, "p95": 40}

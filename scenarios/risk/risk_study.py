@@ -23,8 +23,8 @@ from tailrace.river.case.schema import Case
 from tailrace.scenarios.arguments import SeriesLike, as_series, check_between
 from tailrace.scenarios.backtest.assumptions import Assumptions
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.forward_curve import forward_prices
-from tailrace.scenarios.backtest.guide_curve import Guide, read_guide
+from tailrace.scenarios.backtest.looking_ahead.forward_curve import forward_prices
+from tailrace.scenarios.backtest.looking_ahead.guide_curve import Guide, read_guide
 from tailrace.scenarios.contract.sum_period import period_years
 from tailrace.scenarios.over_dates import in_study_currency
 from tailrace.scenarios.risk.flow_years import Years

@@ -23,7 +23,7 @@ from tailrace.river.case.plant import Plant
 from tailrace.river.case.ranges import Range
 from tailrace.river.case.schema import Case, place
 from tailrace.river.case.value_types import Counts
-from tailrace.scenarios.backtest.flow_record import with_flow_year
+from tailrace.scenarios.backtest.looking_ahead.flow_record import with_flow_year
 from tailrace.scenarios.inflow_files import (
     inflow_files,
     read_inflow_files,

@@ -18,14 +18,14 @@ from tailrace.market.rules.deal_rules import Geometric, LossOnly
 from tailrace.market.search_effort import SearchEffort
 from tailrace.market.settings import load_plugins
 from tailrace.river.schedule import Outcome
+from tailrace.scenarios.backtest.accounts.fees import daily_fees, daily_gains, whole_receipts
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
 from tailrace.scenarios.backtest.assumptions import Assumptions
+from tailrace.scenarios.backtest.daily.days import days_of
+from tailrace.scenarios.backtest.daily.policies import DailyChain
+from tailrace.scenarios.backtest.daily.run_log import RunLog
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.backtest.days import days_of
-from tailrace.scenarios.backtest.fees import daily_fees, daily_gains, whole_receipts
-from tailrace.scenarios.backtest.plan_ends import Planners, WaterStock
-from tailrace.scenarios.backtest.policies import DailyChain
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
-from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.looking_ahead.plan_ends import Planners, WaterStock
 from tailrace.scenarios.backtest.sharing import Sharing
 from tests.support.long_runs import STEP_M3, line_of_owners, peaking_river, turbines
 

@@ -16,9 +16,9 @@ from tailrace.market.protocols import Deal
 from tailrace.market.rules.deal_rules import FixedShare, Geometric, LossOnly, NashBargaining
 from tailrace.market.settings import load_plugins
 from tailrace.river.schedule import CENT, Outcome
-from tailrace.scenarios.backtest import fees
-from tailrace.scenarios.backtest.run_accounts import RunAccounts
-from tailrace.scenarios.backtest.run_log import RunLog
+from tailrace.scenarios.backtest.accounts import fees
+from tailrace.scenarios.backtest.accounts.run_accounts import RunAccounts
+from tailrace.scenarios.backtest.daily.run_log import RunLog
 from tailrace.scenarios.backtest.sharing import Sharing
 from tailrace.scenarios.contract.yearly_fees import shares_of_gain
 from tests.support.long_runs import line_of_owners

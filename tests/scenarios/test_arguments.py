@@ -9,7 +9,7 @@ import pytest
 
 import tailrace
 from tailrace.river.case.library import FOLDER
-from tailrace.scenarios.backtest.guide_curve import guide_volumes_m3
+from tailrace.scenarios.backtest.looking_ahead.guide_curve import guide_volumes_m3
 
 METER, FLOWS = FOLDER / "peaker-year-meter.csv", FOLDER / "peaker-year-flows.csv"
 SALE = {"plant": "lake", "seller": "Upland", "buyer": "Valley", "yearly_fee": 8760}

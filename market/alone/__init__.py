@@ -1,0 +1,1 @@
+"""What the owners do, or threaten to do, with no agreement."""

@@ -1,0 +1,1 @@
+"""What a finished run earned, which limits it broke, and who pays whom."""
