@@ -1,4 +1,4 @@
-"""Draw docs/lake-levels.png, from the year of peaker-year or from a backtest's saved folder."""
+"""Draw the manual's lake levels, from the year of peaker-year or from a backtest's saved folder."""
 
 import sys
 from io import BytesIO
@@ -8,7 +8,7 @@ from PIL import Image
 
 import tailrace
 
-TARGET = Path(__file__).parents[1] / "docs" / "lake-levels.png"
+TARGET = Path(__file__).parents[1] / "docs" / "images" / "lake-levels.png"
 COLOURS = 48  # enough for smooth lines, in far fewer bytes
 
 result = tailrace.load(sys.argv[1]) if len(sys.argv) > 1 else tailrace.backtest("peaker-year")

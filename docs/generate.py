@@ -95,7 +95,7 @@ def pages() -> dict[Path, str]:
     """Return each page's text as it should be."""
     made = {"case-file.md": case_file(), "commands.md": commands(), "python.md": python()}
     made["standing-terms.md"] = terms_file()
-    paths = {Path(__file__).with_name(name): tables for name, tables in made.items()}
+    paths = {Path(__file__).with_name("reference") / name: tables for name, tables in made.items()}
     return {
         p: f"{p.read_text(encoding='utf-8').partition(MARK)[0]}{MARK}\n{t}"
         for p, t in paths.items()

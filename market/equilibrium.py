@@ -85,7 +85,7 @@ class Baseline(Result):
 class Equilibrium(Baseline):
     """An agreement, its terms, the evidence that it holds, and how it came about.
 
-    docs/results.md describes the tables' columns.
+    docs/reference/results.md describes the tables' columns.
 
     Attributes
     ----------

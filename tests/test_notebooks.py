@@ -214,7 +214,7 @@ def test_the_students_folder_holds_only_their_copies():
 @pytest.mark.parametrize("folder", [FOLDER, STUDENTS], ids=["worked", "students"])
 def test_its_links_sources_and_install_line_lead_somewhere(path, folder):
     path = folder / path.name
-    text, course = source(path, "markdown"), (ROOT / "docs" / "course.md").read_text("utf-8")
+    text, course = source(path, "markdown"), (ROOT / "docs/how-to/course.md").read_text("utf-8")
     links = LINK.findall(CHECK.sub("", text))
     assert [target for _, target, _ in links if not (folder / target).exists()] == []
     cited = {name for name, _, anchor in links if anchor == "#sources"}

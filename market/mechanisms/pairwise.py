@@ -3,7 +3,8 @@
 A pair is a plant and the next one down, where their owners differ. In each round the upper plant
 probes every step one grid step up and down, at a loss L. The lower one prices each probe's water,
 at a gain D. The probe with the largest G = D − L becomes a standing offer, and all plants replan
-from upstream down. docs/method.md lists what is settled here that the dissertation leaves open.
+from upstream down. docs/explanation/method.md lists what is settled here that the dissertation
+leaves open.
 """
 
 from collections.abc import Iterator

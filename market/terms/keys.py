@@ -1,4 +1,4 @@
-"""The keys of standing terms, and the checks on them. docs/standing-terms.md lists the keys."""
+"""The keys of standing terms, and the checks on them. See docs/reference/standing-terms.md."""
 
 import re
 from collections.abc import Iterator

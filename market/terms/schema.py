@@ -24,7 +24,7 @@ class StandingTerms(TermsKeys):
     Parameters
     ----------
     **keys
-        The keys of the terms file (docs/standing-terms.md). A table may be a dict.
+        The keys of the terms file (docs/reference/standing-terms.md). A table may be a dict.
 
     Raises
     ------

@@ -102,7 +102,7 @@ class Volume(Table):
 
 
 class Plant(Table):
-    """One ``[[plants]]`` table. docs/case-file.md lists the keys."""
+    """One ``[[plants]]`` table. docs/reference/case-file.md lists the keys."""
 
     name: Name = key("Any text, unique in the case")
     owner: Name | None = key(

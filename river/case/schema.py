@@ -64,7 +64,7 @@ class Case(Table):
     Parameters
     ----------
     **keys
-        The keys of the case file (docs/case-file.md). A table may be a dict.
+        The keys of the case file (docs/reference/case-file.md). A table may be a dict.
 
     Raises
     ------

@@ -37,7 +37,7 @@ TABLES: dict[str, Columns] = {
 class Backtest(Result):
     """Two runs of one horizon, day by day: alone, and with daily deals or standing terms.
 
-    docs/backtest.md describes the tables' columns.
+    docs/how-to/backtest.md describes the tables' columns.
 
     Attributes
     ----------

@@ -58,8 +58,8 @@ TABLES: dict[str, Columns] = {
 class ContractSearch(Result):
     """The standing terms that were found, what they win, and the fees that both sides can bear.
 
-    docs/finding-terms.md describes the tables' columns. If no contract is recommended, `terms` and
-    `backtest` are None, and there are no candidates or fees.
+    docs/how-to/finding-terms.md describes the tables' columns. If no contract is recommended,
+    `terms` and `backtest` are None, and there are no candidates or fees.
 
     Attributes
     ----------

@@ -11,7 +11,7 @@ from tailrace.scenarios.tournament.scores import RISK_COLUMNS, SCORE_COLUMNS, by
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tournament(Result):
-    """How the rules rank over many rivers. docs/tournament.md describes the columns.
+    """How the rules rank over many rivers. docs/how-to/tournament.md describes the columns.
 
     Attributes
     ----------

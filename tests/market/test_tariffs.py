@@ -19,7 +19,7 @@ from tailrace.scenarios.montecarlo import commitment
 
 
 def by_hand(tariff, metered_m3s, seconds=3600):
-    """The formula of docs/contracts.md."""
+    """The formula of docs/explanation/contracts.md."""
     more_m3 = (np.array(metered_m3s) - tariff["release"]) * seconds
     charge = tariff["charge_per_m3"] * np.abs(more_m3).sum()
     return tariff["fee"] + more_m3 @ tariff["price_per_m3"] - charge

@@ -23,7 +23,7 @@ _MISTAKEN_KEYS = {
 
 
 class Pump(Table):
-    """One ``[[plants.pumps]]`` table. docs/case-file.md lists the keys."""
+    """One ``[[plants.pumps]]`` table. docs/reference/case-file.md lists the keys."""
 
     name: Name | None = key("Unique among the plant's units and pumps", absent="`pump 1`, ...")
     count: Count = key("How many identical pumps the group holds", default=1)

@@ -85,7 +85,7 @@ class PlantCurve(Table):
 
 
 class Unit(Table):
-    """One ``[[plants.units]]`` table. docs/case-file.md lists the keys."""
+    """One ``[[plants.units]]`` table. docs/reference/case-file.md lists the keys."""
 
     name: Name | None = key("Unique in the plant", absent="`unit 1`, `unit 2`, ...")
     count: Count = key("How many identical units the group holds", default=1)
