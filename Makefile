@@ -4,7 +4,7 @@ BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 PACKAGES := core series river agents planning market scenarios app
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test test-slow test-all lint links
+.PHONY: demo test test-slow test-all lint docs links
 
 demo: $(VENV)/.test
 	$(BIN)/tailrace negotiate three-plants-winter
@@ -23,6 +23,11 @@ lint: $(VENV)/.dev links
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p tailrace
 	PYTHONPATH=.links $(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.dev
+	rm -rf build/site docs/reference/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/site
+	@echo Open build/site/index.html
 
 # Editors, mypy and import-linter cannot follow the folder mapping in pyproject.toml, so they get a
 # tree of links in which the folders have their imported names.

@@ -1,12 +1,13 @@
 """Rewrite the reference tables from the code, so that they cannot drift."""
 
-import inspect
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
+from typer.core import TyperArgument, TyperOption
 
 import tailrace
 from tailrace.app.cli import app
@@ -18,11 +19,27 @@ from tailrace.river.case.keys.turbine_keys import Unit
 from tailrace.river.case.plant import Plant
 
 MARK = "<!-- generated -->"
+CASE_TABLES = {
+    "The case": tailrace.Case,
+    "`[[plants]]`": Plant,
+    "`[[plants.units]]`": Unit,
+    "`[[plants.limits]]`": Limit,
+    "A series in a file": SeriesFile,
+}
+TERMS_TABLES = {
+    "The keys of the terms": tailrace.StandingTerms,
+    "`[[releases]]`": ReleaseTerms,
+    "`[[releases.prices]]`": PriceBand,
+    "`[[releases.limits]]`": AgreedLimit,
+    "`[[shareholders]]`": ShareholderFee,
+}
+OPTION_HEADINGS = ["Option", "Meaning", "Default"]
+SHARED_FROM = 6  # commands
 
 
-def table(title: str, headings: list[str], rows: Iterable[Iterable[str]]) -> str:
+def table(headings: list[str], rows: Iterable[Iterable[str]]) -> str:
     lines = [headings, ["---"] * len(headings), *rows]
-    return f"\n## {title}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def if_absent(field: FieldInfo) -> str:
@@ -37,69 +54,61 @@ def keys(model: type[BaseModel], prefix: str = "") -> Iterator[list[str]]:
         field = model.model_fields[name]
         meaning = f"*Series.* {field.description}" if key.by_step else field.description
         yield [f"`{prefix}{name}`", meaning, key.unit, key.absent or if_absent(field)]
-        if inner not in (
-            None,
-            Plant,
-            Unit,
-            Limit,
-            ReleaseTerms,
-            PriceBand,
-            AgreedLimit,
-            ShareholderFee,
-        ):
+        if inner is not None and inner not in (CASE_TABLES | TERMS_TABLES).values():
             yield from keys(inner, f"{prefix}{name}.")
 
 
-def case_file() -> str:
-    models = {"The case": tailrace.Case, "`[[plants]]`": Plant, "`[[plants.units]]`": Unit}
-    models["`[[plants.limits]]`"] = Limit
-    models["A series in a file"] = SeriesFile
-    return "".join(
-        table(t, ["Key", "Meaning", "Unit", "If absent"], keys(m)) for t, m in models.items()
-    )
+def key_tables(models: dict[str, type[BaseModel]]) -> str:
+    headings = ["Key", "Meaning", "Unit", "If absent"]
+    sections = [
+        f"\n## {title}\n\n{table(headings, keys(model))}" for title, model in models.items()
+    ]
+    return "".join(sections)
 
 
-def terms_file() -> str:
-    models = {"The keys of the terms": tailrace.StandingTerms, "`[[releases]]`": ReleaseTerms}
-    models |= {"`[[releases.prices]]`": PriceBand, "`[[releases.limits]]`": AgreedLimit}
-    models |= {"`[[shareholders]]`": ShareholderFee}
-    return "".join(
-        table(t, ["Key", "Meaning", "Unit", "If absent"], keys(m)) for t, m in models.items()
-    )
+def option_row(option: TyperOption) -> tuple[str, str, str]:
+    usage = " ".join(filter(None, [option.opts[0], option.metavar]))
+    default = "" if option.default is None or option.is_flag else f"`{option.default}`"
+    return f"`{usage}`", option.help, default
 
 
 def commands() -> str:
-    rows, options = [], {}
-    for name, command in typer.main.get_command(app).commands.items():
-        arguments = [p.metavar for p in command.params if p.param_type_name == "argument"]
-        rows.append([f"`{' '.join([name, *arguments])}`", command.help])
-        for option in (p for p in command.params if p.param_type_name == "option"):
-            usage = f"`{' '.join(filter(None, [option.opts[0], option.metavar]))}`"
-            default = "" if option.default is None or option.is_flag else f"`{option.default}`"
-            options.setdefault((usage, option.help, default), []).append(name)
-    listed = [[*option, ", ".join(names)] for option, names in sorted(options.items())]
-    return table("The commands", ["Command", "What it does"], rows) + table(
-        "Their options", ["Option", "Meaning", "Default", "Of"], listed
-    )
+    """Give each command a section. An option that many share is explained once, at the end."""
+    by_name = typer.main.get_command(app).commands
+    options = {
+        name: [option_row(each) for each in command.params if isinstance(each, TyperOption)]
+        for name, command in by_name.items()
+    }
+    uses = Counter(row for rows in options.values() for row in rows)
+    shared = sorted(row for row, count in uses.items() if count >= SHARED_FROM)
 
-
-def python() -> str:
-    names = sorted(tailrace.__all__, key=lambda name: (name[0].isupper(), name))
-    rows = [
-        [f"`{name}`", inspect.getdoc(getattr(tailrace, name)).partition("\n")[0]] for name in names
-    ]
-    return table("The names", ["Name", "What it is"], rows)
+    overview = [[f"[`{name}`](#{name})", command.help] for name, command in by_name.items()]
+    text = "\n" + table(["Command", "What it does"], overview)
+    for name, command in by_name.items():
+        arguments = [each.metavar for each in command.params if isinstance(each, TyperArgument)]
+        text += f"\n## {name}\n\n`{' '.join(['tailrace', name, *arguments])}`\n\n{command.help}\n"
+        own = [row for row in options[name] if row not in shared]
+        if own:
+            text += "\n" + table(OPTION_HEADINGS, own)
+        others = [row[0] for row in options[name] if row in shared]
+        if others:
+            text += f"\nIt takes these [shared options](#shared-options): {', '.join(others)}.\n"
+    return text + "\n## Shared options\n\n" + table(OPTION_HEADINGS, shared)
 
 
 def pages() -> dict[Path, str]:
     """Return each page's text as it should be."""
-    made = {"case-file.md": case_file(), "commands.md": commands(), "python.md": python()}
-    made["standing-terms.md"] = terms_file()
-    paths = {Path(__file__).with_name("reference") / name: tables for name, tables in made.items()}
-    return {
-        p: f"{p.read_text(encoding='utf-8').partition(MARK)[0]}{MARK}\n{t}"
-        for p, t in paths.items()
+    generated = {
+        "case-file.md": key_tables(CASE_TABLES),
+        "standing-terms.md": key_tables(TERMS_TABLES),
+        "commands.md": commands(),
     }
+    texts = {}
+    for name, tables in generated.items():
+        path = Path(__file__).with_name("reference") / name
+        written = path.read_text(encoding="utf-8").partition(MARK)[0]
+        texts[path] = f"{written}{MARK}\n{tables}"
+    return texts
 
 
 if __name__ == "__main__":

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import pytest
 
+import tailrace
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r'^```(\S+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 
 
 def marked(page):
@@ -30,7 +32,7 @@ def test_a_page_does_what_it_says(page, run):
             Path(title).write_text(body, encoding="utf-8")
         elif language == "python":
             exec(body, names)
-        elif language not in ("sh", "mermaid"):
+        elif language not in ("sh", "mermaid", "{toctree}", "{eval-rst}"):
             assert language == "console"
             for command, *shown in (part.splitlines() for part in body.split("$ tailrace ")[1:]):
                 status, out, err = run(*shlex.split(command))
@@ -42,3 +44,13 @@ def test_a_page_does_what_it_says(page, run):
 def test_the_reference_tables_are_current():
     for path, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
         assert path.read_text(encoding="utf-8") == text, "Run python docs/generate.py"
+
+
+def test_the_python_reference_lists_every_public_name():
+    text = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"~tailrace\.(\w+)", text)) == sorted(tailrace.__all__)
+
+
+def test_every_bundled_example_is_described():
+    text = (ROOT / "docs" / "reference" / "examples.md").read_text(encoding="utf-8")
+    assert [name for name in tailrace.examples() if f"`{name}`" not in text] == []
