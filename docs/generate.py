@@ -67,7 +67,9 @@ def key_tables(models: dict[str, type[BaseModel]]) -> str:
 
 
 def option_row(option: TyperOption) -> tuple[str, str, str]:
-    usage = " ".join(filter(None, [option.opts[0], option.metavar]))
+    usage = " / ".join([option.opts[0], *option.secondary_opts])
+    if option.metavar:
+        usage += f" {option.metavar}"
     default = "" if option.default is None or option.is_flag else f"`{option.default}`"
     return f"`{usage}`", option.help, default
 
