@@ -11,7 +11,7 @@ from tailrace.market.protocols import SETTLEMENT_RULES
 from tailrace.market.rules.settlement_rules import split_under
 from tests.support.long_runs import peaking_river
 
-PAGE = Path(__file__).parents[2] / "docs" / "own-rule.md"
+PAGE = Path(__file__).parents[2] / "docs" / "how-to" / "own-rule.md"
 TYPED_IN = tailrace.Game(["A", "B"], {"A": 1, "B": 2, ("A", "B"): 5})
 
 
