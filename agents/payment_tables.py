@@ -48,7 +48,7 @@ def _standing_amounts(terms: StandingPrice, releases_m3s: Floats) -> Floats:
     return amount
 
 
-def on_grid(bid: Bid, step_m3s: float, zero_m3s: Floats | None = None) -> PaymentTable:
+def on_grid(bid: Bid, step_m3s: float, zero_m3s: Floats | None) -> PaymentTable:
     """Put a bid on a plant's own grid, with releases counted from any `zero_m3s`."""
     base_m3s = bid.base_m3s if zero_m3s is None else bid.base_m3s - zero_m3s
     origin = np.rint(base_m3s / step_m3s)
@@ -67,7 +67,7 @@ def weight_of(site: Site, mandate: Mandate) -> float:
 
 
 def payments_under(
-    mandate: Mandate, site: Site, step_m3s: float, held_m3s: Floats | None = None
+    mandate: Mandate, site: Site, step_m3s: float, held_m3s: Floats | None
 ) -> PaymentTable | None:
     """Return what a mandate's bid pays a plant, as a multiple of the revenue that counts.
 

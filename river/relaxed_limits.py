@@ -22,7 +22,7 @@ from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
 
 Answer = TypeVar("Answer")
-END_VOLUME, LIMITS, EVERYTHING = 1, 2, 3  # the stages of relaxing, by the last thing relaxed
+LIMITS, EVERYTHING = 2, 3  # the later stages of relaxing; stage 1 relaxes only the end volume
 _END_PRICE = 2  # times the most that a m³ can earn on its way down the river
 _SMALL_MISS = 0.01  # of a reservoir's size
 _SURCHARGE = 0.5  # of the price, on what is missed beyond that

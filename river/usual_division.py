@@ -66,9 +66,7 @@ def parts_of(flow_m3s: Floats, outlets: Sequence[OutletRange]) -> list[Floats]:
     return [part_m3s / flow_m3s for part_m3s in divided_m3s(flow_m3s, outlets)]
 
 
-def usual_parts(
-    river: River, sites: Mapping[str, Site], steps: slice = slice(None)
-) -> dict[str, float]:
+def usual_parts(river: River, sites: Mapping[str, Site]) -> dict[str, float]:
     """Return the part of its reservoir's mean natural flow that each outlet passes."""
     parts: dict[str, float] = {}
     mean_m3s: dict[str, float] = {}
@@ -77,8 +75,8 @@ def usual_parts(
             continue
         outlets = river.outlets[name]
         from_above_m3s = sum(mean_m3s[above] for above in river.above[name])
-        total_m3s = sites[name].reservoir.inflow_m3s[steps].mean() + from_above_m3s
-        ranges = [OutletRange.of(sites[each], steps) for each in outlets]
+        total_m3s = sites[name].reservoir.inflow_m3s.mean() + from_above_m3s
+        ranges = [OutletRange.of(sites[each]) for each in outlets]
         for outlet, part in zip(outlets, parts_of(total_m3s, ranges), strict=True):
             parts[outlet], mean_m3s[outlet] = float(part), float(part * total_m3s)
     return parts

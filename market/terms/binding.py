@@ -116,7 +116,7 @@ def clause_of(
     calendar: Calendar,
     index: Floats,
     facts: Circumstances,
-    before_m3s: float | None = None,
+    before_m3s: float | None,
 ) -> StandingClause:
     """Return one release's clause. The `index` starts with the calendar, and may run on past it."""
     arrival = index_on_arrival(terms, release, calendar.time, index)

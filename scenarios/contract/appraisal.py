@@ -32,7 +32,7 @@ PRICE_SPREAD = 0.3  # the standard deviation of the level of prices
 CLAUSE_COST = 0.01  # of the gain, times the root of the number of rows
 
 # What a price may be paid against: nothing, the natural inflow, or a profile of going alone.
-NO_REFERENCE, NATURAL, PROFILE = REFERENCES = "none", "natural", "profile"
+NO_REFERENCE, NATURAL, PROFILE = "none", "natural", "profile"
 _PROFILE_FLOWS = 400  # among which that of each month is chosen
 
 
@@ -106,7 +106,7 @@ class Appraisal(NamedTuple):
         The fees, and what each pair of owners settles by the meters each month.
     merit : float
     reference : str
-        The one of `REFERENCES` that has the most merit.
+        `NO_REFERENCE`, `NATURAL` or `PROFILE`, whichever has the most merit.
     worsens_breach : bool
         Whether they cause or worsen a breach of a licence limit, in any year.
     """
@@ -171,7 +171,7 @@ def count_clauses(terms: StandingTerms) -> int:
 def with_reference(
     terms: StandingTerms, reference: str, year: StudyYear, effects: Sequence[Effect]
 ) -> StandingTerms:
-    """Return terms whose prices are paid against one of the `REFERENCES`.
+    """Return terms whose prices are paid against a reference flow.
 
     A profile is such that, in each month of a mean year, going alone would be paid nothing.
     """
