@@ -93,7 +93,7 @@ class OwnerAgent(mesa.Agent):
         steps_m3s = {name: _grid_step_m3s(part, name, flow_step_m3s) for name in part.sites}
         sites = {name: declared_site(self.behaviour, site) for name, site in part.sites.items()}
         self.plants: dict[str, PlantAgent] = {}
-        for name in (name for name in sites if name not in part.river.intake):
+        for name in part.river.reservoirs_among(sites):
             outlets = [sites[each] for each in part.river.outlets[name]]
             if len(outlets) == 1:
                 self.plants[name] = plant_class(model, sites[name], steps_m3s[name], program)

@@ -47,11 +47,7 @@ def chosen_grid(river: River, sites: Mapping[str, Site]) -> FlowGrid:
     A plant with no storage takes the finest step of those that release to it. The outlets of one
     reservoir share a step.
     """
-    reservoirs = [
-        [sites[each] for each in river.outlets[name]]
-        for name in river.order
-        if name not in river.intake
-    ]
+    reservoirs = [[sites[each] for each in river.outlets[name]] for name in river.reservoirs]
     shared_m3s = _resolving(reservoirs, max(map(_size_m3s, sites.values())))
     steps_m3s = dict.fromkeys(river.order, shared_m3s)
     mean_m3s: dict[str, float] = {}

@@ -39,6 +39,10 @@ class River:
     order : list of str
         The plants from upstream down, whatever their order in the case. A further outlet comes
         right after the plant that it draws from.
+    reservoirs : list of str
+        The plants that are nodes, from upstream down: all but the further outlets.
+    forks : list of str
+        Those reservoirs that have several outlets.
     owners : list of str
         The operators and the shareholders, from upstream down.
     owner, below, above : dict
@@ -109,6 +113,8 @@ class River:
                 self.below[name] = target or None
                 self._edges[name] = data
         self.intake = {name: source for name, source in self.source.items() if name != source}
+        self.reservoirs = [name for name in self.order if name not in self.intake]
+        self.forks = [name for name in self.reservoirs if len(self.outlets[name]) > 1]
         self.above: dict[str, list[str]] = {name: [] for name in self.order}
         for name, below in sorted(self.below.items()):
             if below:
@@ -187,6 +193,10 @@ class River:
         """Return the longest time that any release above a plant takes to reach it."""
         return self._longest_travel_hours[plant]
 
+    def reservoirs_among(self, plants: Iterable[str]) -> list[str]:
+        """Return some plants without the further outlets, in the order given."""
+        return [name for name in plants if name not in self.intake]
+
     def all_below(self, *plants: str) -> list[str]:
         """Return the plants that the release of any of these may pass, from upstream down."""
         found: set[str] = set()
@@ -220,9 +230,7 @@ class River:
     def lowest(self, plants: Collection[str]) -> list[str]:
         """Return the reservoirs among some plants whose outlets all lead to none of them."""
         exits = set(self.exits(plants))
-        return [
-            name for name in plants if name not in self.intake and exits >= {*self.outlets[name]}
-        ]
+        return [name for name in self.reservoirs_among(plants) if exits >= set(self.outlets[name])]
 
     def own_below(self, segment: Segment, farthest: int | None = None) -> list[str]:
         """Return what a segment's operator holds, among the `farthest` plants below its exits."""

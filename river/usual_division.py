@@ -70,9 +70,7 @@ def usual_parts(river: River, sites: Mapping[str, Site]) -> dict[str, float]:
     """Return the part of its reservoir's mean natural flow that each outlet passes."""
     parts: dict[str, float] = {}
     mean_m3s: dict[str, float] = {}
-    for name in river.order:
-        if name in river.intake:
-            continue
+    for name in river.reservoirs:
         outlets = river.outlets[name]
         from_above_m3s = sum(mean_m3s[above] for above in river.above[name])
         total_m3s = sites[name].reservoir.inflow_m3s.mean() + from_above_m3s

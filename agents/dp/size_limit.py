@@ -93,7 +93,7 @@ def size_fault(model: RiverModel, program: str = "exact") -> str | None:
 def _with_outlets_as_one(model: RiverModel) -> dict[str, Site]:
     """Return the sites, with each fork's own plant free to release what all its outlets can."""
     sites = dict(model.sites)
-    for name in set(model.river.intake.values()):
+    for name in model.river.forks:
         most_m3s = np.sum([sites[each].release.ceiling for each in model.river.outlets[name]], 0)
         outlet = replace(sites[name].outlet.without_limits(), max_m3s=most_m3s)
         sites[name] = replace(sites[name], outlet=outlet)

@@ -247,9 +247,9 @@ class Descent:
         cascade = self.cascade
         exchange = cascade.exchange
         max_grid_steps = self.radii[1]
-        for name in cascade.movers:
+        for name in exchange.river.reservoirs_among(cascade.movers):
             position = self.best.position
-            if name in exchange.river.intake or exchange.out_of_time():
+            if exchange.out_of_time():
                 continue
             bids = cascade.bids(position, max_grid_steps, name, lone=True)
             prices = self.as_prices(name, position, bids)

@@ -162,7 +162,7 @@ class SegmentPlanner:
 
         With a `lag`, the plants that may pump from a pond do so steadily, which is easiest on it.
         """
-        for name in (name for name in segment if name not in self._river.intake):
+        for name in self._river.reservoirs_among(segment):
             if lag is None or mandate.granted.isdisjoint(self._river.outlets[name]):
                 planned = self._exchange.with_best_plan(name, position, mandate)
             else:

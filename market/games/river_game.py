@@ -349,7 +349,7 @@ def _why_no_tree(river: River, players: list[str]) -> str:
     for owner in players:
         if owner not in river.owner.values():
             return f"it needs each owner's place on the river, but {owner} runs no plant."
-    for source in sorted(set(river.intake.values())):
+    for source in sorted(river.forks):
         below = river.all_below(*river.outlets[source])
         last = {river.owner[name]: name for name in below if river.owner[name] in players}
         for (one, plant), (other, other_plant) in combinations(last.items(), 2):

@@ -267,9 +267,7 @@ def natural_inflows_m3s(case: Case) -> dict[str, Floats]:
     An outlet of a fork has its part of that under the usual division.
     """
     river, natural_m3s = case.network(), dict[str, Floats]()
-    for source in river.order:
-        if source in river.intake:
-            continue
+    for source in river.reservoirs:
         flow_m3s = np.full(case.steps, case.plant(source).inflow, float)
         for above in river.above[source]:
             for lag, share in river.reach[above].lags:

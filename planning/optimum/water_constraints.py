@@ -97,9 +97,7 @@ class WaterConstraints:
             most_m3s = most_outflows_m3s(system, with_limits)
             for name in system.river.pump_m3s:
                 self._add_pumps(name, most_m3s[name])
-        self.balance = {
-            name: self._add_balance(name) for name in sites if name not in system.river.intake
-        }
+        self.balance = {name: self._add_balance(name) for name in system.river.reservoirs}
 
     def release_term(self, name: str, factor: float = 1.0) -> Term:
         """Return the term for a plant's net releases in m³/s, times `factor`."""

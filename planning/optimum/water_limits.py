@@ -112,7 +112,7 @@ def _lattice_divisions(system: RiverSystem) -> dict[str, Ints]:
     release has arrived.
     """
     river = system.river
-    shares_a_reservoir = {*river.intake, *river.intake.values()}
+    shares_a_reservoir = {*river.intake, *river.forks}
     # The spacing of each plant's cumulative release: within the horizon, and at its end.
     release_spacing: dict[str, Fraction] = {}
     total_spacing: dict[str, Fraction] = {}

@@ -139,9 +139,8 @@ class OwnTerms:
 
 def _with_natural_inflows(case: Case, noticed_m3s: Mapping[str, Floats]) -> Case:
     """Return the case in which some plants' local inflows give them the natural ones noticed."""
-    river = case.network()
-    for name in river.order:
-        if name in noticed_m3s and name not in river.intake:
+    for name in case.network().reservoirs:
+        if name in noticed_m3s:
             more_m3s = np.nan_to_num(noticed_m3s[name] - natural_inflows_m3s(case)[name])
             if np.abs(more_m3s).max() > _ROUNDING_M3S:
                 inflow_m3s = (case.plant(name).inflow + more_m3s).tolist()
