@@ -150,8 +150,7 @@ class Closing:
         after = self._scorer.revenues(self._position)
         change = {
             segment[-1]: fsum(
-                river.stake(name, [river.owner[name]]) * (after[name] - before[name])
-                for name in segment
+                river.operator_share(name) * (after[name] - before[name]) for name in segment
             )
             for segment in river.segments()
         }

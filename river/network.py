@@ -152,7 +152,7 @@ class River:
 
     def is_shared(self, plant: str) -> bool:
         """Return whether anyone but its operator gets a part of a plant's revenue."""
-        return self.shares[plant].get(self.owner[plant]) != 1
+        return self.operator_share(plant) != 1
 
     @property
     def has_shared_plants(self) -> bool:
@@ -162,6 +162,18 @@ class River:
     def stake(self, plant: str, owners: Collection[str]) -> float:
         """Return the part of a plant's revenue that some owners get."""
         return sum(share for owner, share in self.shares[plant].items() if owner in owners)
+
+    def operator_share(self, plant: str) -> float:
+        """Return the part of a plant's revenue that its operator gets."""
+        return self.stake(plant, [self.owner[plant]])
+
+    def planning_weight(self, plant: str, owner: str) -> float:
+        """Return the part of a plant's revenue that an owner plans for.
+
+        That is its share. An operator with no share in a plant is taken to run it as its own.
+        """
+        share = self.stake(plant, [owner])
+        return 1.0 if share == 0 and self.owner[plant] == owner else float(share)
 
     def held_by(self, owner: str, plants: Iterable[str] | None = None) -> list[str]:
         """Return those of some plants, or of all, that an owner runs or has a share in."""

@@ -88,7 +88,7 @@ def _relaxed(model: RiverModel, stages: Mapping[str, int]) -> RiverModel:
     for name, stage in stages.items():
         site = model.sites[name]
         # Its operator bears only its own part of a price.
-        end_price = _END_PRICE * most_per_m3 / (river.stake(name, [site.owner]) or 1)
+        end_price = _END_PRICE * most_per_m3 / river.planning_weight(name, site.owner)
         if site.stores:
             end[name] = _priced_end(site, end_price)
         if stage >= LIMITS:

@@ -101,7 +101,7 @@ class Drafting:
         """Try half the margin first, so that the whole of it leaves the seller a clear loss."""
         broker, river = self._broker, self._broker.river
         # The seller weighs a price against its own share of the revenue.
-        share = max(river.stake(name, [river.owner[name]]) for name in segment) or 1.0
+        share = max(river.operator_share(name) for name in segment) or 1.0
         quote_per_m3 = share * np.concatenate([prices[name] for name in sold])
         reservoirs = len({river.source[name] for name in segment})
         patience = _patience(reservoirs, river.steps, broker.effort)

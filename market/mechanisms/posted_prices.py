@@ -136,7 +136,7 @@ def _damped_terms(
     river, seconds = broker.river, broker.step_seconds
     terms = {}
     for name in (name for name in river.exits(segment) if name in prices):
-        price_per_m3 = prices[name] * river.stake(river.source[name], [river.owner[name]])
+        price_per_m3 = prices[name] * river.operator_share(river.source[name])
         damping = damping_per_m3s * float(np.abs(price_per_m3).mean()) / seconds
         terms[name] = WaterPrice(seconds, before[name].release_m3s, price_per_m3, damping=damping)
     granted = frozenset(

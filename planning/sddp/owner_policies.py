@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailrace.core.arrays import Floats, Ints
-from tailrace.planning.sddp.owner_view import OwnerView, indices_of, weight_of
+from tailrace.planning.sddp.owner_view import OwnerView, indices_of
 from tailrace.planning.sddp.policy import Policy
 from tailrace.planning.sddp.stage_problem import Decisions
 from tailrace.planning.sddp.stochastic_process import Scenarios
@@ -149,7 +149,7 @@ class _Tracer:
         for segment in reversed(self._segments):
             # Its policy also counts its owner's part of the segments below, which are done.
             below = to_operator[segment.owner][..., segment.indices]
-            weight = weight_of(river, segment.plants[0], segment.owner)
+            weight = river.planning_weight(segment.plants[0], segment.owner)
             own_value = (self._own_value(segment) - below) / weight
             to_segment = np.zeros(self._shape)
             to_segment[..., segment.indices] = own_value
@@ -161,7 +161,7 @@ class _Tracer:
                 to_segment += np.nan_to_num(value)
             to_all += to_segment
             for owner in operators:
-                to_operator[owner] += weight_of(river, segment.plants[0], owner) * to_segment
+                to_operator[owner] += river.planning_weight(segment.plants[0], owner) * to_segment
         for plant, name in enumerate(river.order):
             to_all[..., plant] -= to_operator[river.owner[name]][..., plant]
         return StoredValues(by_entry, to_all[:, 1:].mean(axis=0))

@@ -20,14 +20,6 @@ from tailrace.planning.sddp.weekly_model import WeeklyModel, WeeklyPlants
 from tailrace.river.network import River, Segment
 
 
-def weight_of(river: River, plant: str, owner: str) -> float:
-    """Return the part of a plant's revenue that an owner plans for.
-
-    That is its share. An operator with no share in a plant is taken to run it as its own.
-    """
-    return river.stake(plant, [owner]) or float(river.owner[plant] == owner)
-
-
 def indices_of(river: River, plants: list[str]) -> Ints:
     """Return the places of some plants in the arrays of the whole river's model."""
     return np.array([river.order.index(name) for name in plants], np.int64)
@@ -139,7 +131,7 @@ class OwnerView:
             if name not in self.counted and name not in self.known:
                 gauge_share += np.outer(self._reaches[plant], plants.gauge_share[plant])
         goes_beyond = ~np.isin(plants.below, self._indices)
-        weight = np.array([weight_of(river, name, self._owner) for name in river.order])
+        weight = np.array([river.planning_weight(name, self._owner) for name in river.order])
         runs = np.array([river.owner[name] == self._owner for name in river.order])
         is_fork = np.array([len(river.outlets[name]) > 1 for name in river.order])
         may_pump = np.array([self._may_pump(name) for name in river.order])

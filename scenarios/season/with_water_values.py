@@ -7,7 +7,6 @@ import pandas as pd
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.planning.sddp.owner_view import weight_of
 from tailrace.planning.sddp.season_result import RIVER, SLOPE, FutureValue, Season
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
@@ -147,7 +146,7 @@ def _weight(river: River, planned: str, plant: str) -> float:
     """Return the part of a plant's revenue that the cuts of the plant `planned` count."""
     if len(river.segments()) == 1:  # they are the whole river's
         return 1.0
-    return weight_of(river, plant, river.owner[planned])
+    return river.planning_weight(plant, river.owner[planned])
 
 
 def _part_of(values: dict[str, float], river: River, planned: str, plants: list[str]) -> float:
