@@ -152,7 +152,7 @@ class Splits:
         self._deal_rules.clear()
         self._splits.clear()
         base = self.base
-        game.agree_on(base.agreed.plants, reported_incomes(base.announced, base.reported_gain, ()))
+        game.agree_on(base.agreed.plants, base.announced, base.reported_gain)
 
     def under(self, name: str) -> Split:
         """Return where the rule of that name leaves the owners. May raise `UndefinedError`."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -24,6 +24,9 @@ from tailrace.river.case.schema import Case
 from tailrace.river.schedule import CENT, Outcome
 from tailrace.scenarios.arguments import check_time_limit
 from tailrace.scenarios.negotiate import best_schedules
+
+if TYPE_CHECKING:
+    from tailrace.planning.optimum.planner import PlannerAnswer
 
 _COUNTS = {"rounds": int, "messages": int, "below_alone": int}
 TABLES: dict[str, Columns] = {
@@ -169,13 +172,8 @@ def compare(
     )
     splits = Splits(case, plugins, workers, progress, seed=seed, rights=rights)
     splits.negotiate_ways_out()
-    game, found = splits.game, None
-    if bound_s is not None:
-        first = splits.base
-        found = best_schedules(game.river_model, first.alone, first.agreed, bound_s, progress)
-        game.planners_total = found.outcome.total
-        if found.outcome.total > first.agreed.total + CENT:
-            splits.take_up(releases_of(found.outcome.plants))
+    game = splits.game
+    planned = None if bound_s is None else _take_up_optimum(splits, bound_s, progress)
     splits.prepare()
     base = splits.base
     by_rule: dict[str, Split] = {}
@@ -187,7 +185,7 @@ def compare(
             undefined[name] = str(error)
     game.rivals = [split.agreed for split in by_rule.values()]
     best = max((base, *by_rule.values()), key=lambda split: split.agreed.total).agreed
-    possible = gain_share(found, base.alone, best).to_dict() if found else None
+    possible = gain_share(planned, base.alone, best).to_dict() if planned else None
     margin = uncertainty_of(game)
 
     alone = base.alone.owners
@@ -225,6 +223,16 @@ def compare(
         no_deal=game.alone if no_deal_differs else None,
         exact=game.exact,
     )
+
+
+def _take_up_optimum(splits: Splits, bound_s: float, progress: Progress | None) -> "PlannerAnswer":
+    """Search for the river's optimum, and let the negotiations go on from it if it is better."""
+    game, base = splits.game, splits.base
+    planned = best_schedules(game.river_model, base.alone, base.agreed, bound_s, progress)
+    game.planners_total = planned.outcome.total
+    if planned.outcome.total > base.agreed.total + CENT:
+        splits.take_up(releases_of(planned.outcome.plants))
+    return planned
 
 
 def _worths(game: Game) -> Iterator[tuple[str, list[str], float, float]]:

@@ -1,4 +1,4 @@
-"""Go alone, or negotiate, from a case to its record."""
+"""The two studies of one horizon: each owner plans alone, or the owners negotiate."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -162,16 +162,17 @@ def negotiate(
         if progress:
             progress(f"Round {len(model.rounds)}: {model.gain:,.2f} gained so far")
         model.step()
-    found = None
+    planned = None
     if bound_s is not None:
-        found = best_schedules(
+        planned = best_schedules(
             model.river_model, model.alone(), model.closing().agreed, bound_s, progress
         )
-        if found.outcome.total > model.total + CENT:
-            model.take_up(releases_of(found.outcome.plants))
+        if planned.outcome.total > model.total + CENT:
+            model.take_up(releases_of(planned.outcome.plants))
     result = _record(model, settings)
     stability = stability and any(map(takes_part, settings.behaviours.values()))
-    if stability or rule is not settings.rule or rights == NATURAL_FLOW:
+    is_settlement_rule = rule is not settings.rule
+    if stability or is_settlement_rule or rights == NATURAL_FLOW:
         game = game_under(settings)(
             model.river_model,
             settings,
@@ -182,11 +183,11 @@ def negotiate(
             agreed=result.agreed.plants,
             exact=result.exact,
         )
-        if found:
-            game.planners_total = found.outcome.total
-        result = _concluded(model, result, rule, game, stability)
-    if found:
-        share = gain_share(found, result.alone, result.agreed)
+        if planned:
+            game.planners_total = planned.outcome.total
+        result = _split_and_test(model, result, rule, game, stability)
+    if planned:
+        share = gain_share(planned, result.alone, result.agreed)
         result = replace(result, possible_gain=share.to_dict())
     return result
 
@@ -204,7 +205,7 @@ def best_schedules(
     return search_beyond(river_model, alone, agreed, bound_s)
 
 
-def _concluded(
+def _split_and_test(
     model: Negotiation, result: Equilibrium, rule: Any, game: RiverGame, stability: bool
 ) -> Equilibrium:
     """Split an agreement and test it. If a coalition finds better schedules, take those up."""
@@ -213,8 +214,7 @@ def _concluded(
     split = _split(result, rule, game)
     if game.better_releases_m3s and model.take_up(game.better_releases_m3s):
         result = _record(model, game.settings)
-        start = result.announced or result.alone
-        game.agree_on(result.agreed.plants, reported_incomes(start, result.reported_gain, ()))
+        game.agree_on(result.agreed.plants, result.announced or result.alone, result.reported_gain)
         split = _split(result, rule, game)
     if stability:
         split = _with_stability(split, game)
@@ -228,15 +228,17 @@ def _record(model: Negotiation, settings: Settings) -> Equilibrium:
 def _split(result: Equilibrium, rule: Any, game: RiverGame) -> Equilibrium:
     """Return the agreement as a rule of either kind divides it, under the game's rights."""
     if rule is not game.settings.rule:
-        result = _settled(result, rule, game)
+        result = _split_by_settlement_rule(result, rule, game)
     elif isinstance(game, NaturalFlowGame):
-        result = _paid(result, game, game.shares_under(rule))
+        result = _with_lump_sums(result, game, game.shares_under(rule))
     if isinstance(game, NaturalFlowGame):
         return replace(result, natural_flow=game.alone)
     return result
 
 
-def _settled(result: Equilibrium, rule: SettlementRule, game: RiverGame) -> Equilibrium:
+def _split_by_settlement_rule(
+    result: Equilibrium, rule: SettlementRule, game: RiverGame
+) -> Equilibrium:
     """Return the agreement as a settlement rule divides it."""
     try:
         shares = split_under(rule, game)
@@ -246,10 +248,10 @@ def _settled(result: Equilibrium, rule: SettlementRule, game: RiverGame) -> Equi
         ) from None
     details = {**described(rule), "standard_error": shares.standard_error}
     settings = {**result.settings, "settlement_rule": details}
-    return replace(_paid(result, game, shares), rule=name_of(rule), settings=settings)
+    return replace(_with_lump_sums(result, game, shares), rule=name_of(rule), settings=settings)
 
 
-def _paid(result: Equilibrium, game: RiverGame, shares: Shares) -> Equilibrium:
+def _with_lump_sums(result: Equilibrium, game: RiverGame, shares: Shares) -> Equilibrium:
     """Add the lump sums that give each owner its share."""
     paid = payments_of(result)
     more = game.settlement(shares, paid)

@@ -101,12 +101,14 @@ class RiverGame(Game):
         fault = _why_no_tree(river, players)
         super().__init__(players, worths, None if fault else _downstream(river, players), sizes)
         self.why_no_tree = fault
-        self.agree_on(agreed, {name: alone.owners[name] + reported_gain[name] for name in players})
+        self.agree_on(agreed, alone, reported_gain)
 
-    def agree_on(self, agreed: Mapping[str, Schedule], reported: Mapping[str, float]) -> None:
-        """Take these schedules as the agreement, with each owner's revenue by its own report."""
+    def agree_on(
+        self, agreed: Mapping[str, Schedule], alone: Outcome, reported_gain: Mapping[str, float]
+    ) -> None:
+        """Take these schedules as the agreement, with each owner's reported gain over `alone`."""
         river, everyone = self._river, frozenset(self.players)
-        self._reported = {name: reported[name] for name in self.players}
+        self._reported = {name: alone.owners[name] + reported_gain[name] for name in self.players}
         gain = fsum(self._reported.values()) - fsum(self.alone.values())
         agreement = CoalitionDeal(
             gain, self._revenues(agreed), releases_of(agreed), self._agreement_is_exact
