@@ -102,7 +102,7 @@ class OwnerAgent(mesa.Agent):
         self._shares = {
             name: part.river.stake(name, [self.name]) for name in part.river.held_by(self.name)
         }
-        self._books = dict(self.plants)
+        self._visible_plants = dict(self.plants)
         self.inbox: Sequence[Question] = ()
         self.outbox: list[Any] = []
         self._gone_alone: dict[str, questions.GoAlone] = {}
@@ -116,9 +116,11 @@ class OwnerAgent(mesa.Agent):
         exchange = Exchange(part.river, flow_step_m3s, self._ask_itself, [self._introduction])
         self._planner = SegmentPlanner(exchange, self.plants, self._true_change, self.own_effort)
 
-    def open_books(self, plants: Mapping[str, PlantAgent]) -> None:
+    def see_shared_plants(self, plants: Mapping[str, PlantAgent]) -> None:
         """Let it see what those of some plants earn in which it has a share, as shareholders do."""
-        self._books |= {name: plant for name, plant in plants.items() if name in self._shares}
+        self._visible_plants |= {
+            name: plant for name, plant in plants.items() if name in self._shares
+        }
 
     def step(self) -> None:
         """Answer the questions that the broker has sent."""
@@ -214,7 +216,7 @@ class OwnerAgent(mesa.Agent):
         return fsum(
             self._shares[name]
             * (plant.revenue(after[name], final) - plant.revenue(before[name], final))
-            for name, plant in self._books.items()
+            for name, plant in self._visible_plants.items()
             if name in after and after[name].id != before[name].id
         )
 
@@ -222,13 +224,17 @@ class OwnerAgent(mesa.Agent):
         return reported(self.behaviour, self.name, change)
 
     def _menu_revenues(self, rows: Mapping[str, Ints]) -> Floats:
-        parts = [self._shares[name] * self._books[name].menu_revenue[rows[name]] for name in rows]
+        parts = [
+            self._shares[name] * self._visible_plants[name].menu_revenue[rows[name]]
+            for name in rows
+        ]
         return np.sum(parts, axis=0)
 
     def _reported_changes(self, before: Position, rows: Mapping[str, Ints]) -> Floats:
         """Return what it reports for many positions. Its behaviour is asked once for each sum."""
         revenue_before = fsum(
-            self._shares[name] * self._books[name].revenue(held) for name, held in before.items()
+            self._shares[name] * self._visible_plants[name].revenue(held)
+            for name, held in before.items()
         )
         changes, which = np.unique(self._menu_revenues(rows) - revenue_before, return_inverse=True)
         return np.array([self._report(change) for change in changes.tolist()])[which]

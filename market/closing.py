@@ -132,9 +132,8 @@ class Closing:
             return {}
         costs = regret(scorer, scorer.as_run(self._alone), Contract({}))
         # A threat by a plant that feeds its owner's others is felt in those too.
-        for owner in {
-            river.owner[name] for name in self._broker.threats if river.own_below([name])
-        }:
+        threatening = [name for name in self._broker.threats if river.own_below([name])]
+        for owner in {river.owner[name] for name in threatening}:
             costs[owner] = selfish.owners[owner] - scorer.outcome(self._alone).owners[owner]
         return {owner: cost for owner, cost in costs.items() if cost > CENT}
 

@@ -33,7 +33,7 @@ from tailrace.river.case.schema import Case, check_negotiable
 from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
 
-_OVER = object()
+_NO_MORE_ROUNDS = object()
 
 
 class Negotiation(Market):
@@ -142,8 +142,8 @@ class Negotiation(Market):
         self._seconds_left = max_seconds or inf
         self.rounds: list[Round] = []
         self.converged = False
-        self._coming: Iterator[Round] | None = None
-        self._first_draw = self.rng.bit_generator.state
+        self._later_rounds: Iterator[Round] | None = None
+        self._rng_state_at_start = self.rng.bit_generator.state
         self._totals: list[float] = []
         self._collects = collect
         self.datacollector = PlantCollector()
@@ -201,13 +201,14 @@ class Negotiation(Market):
             self._stop()
             return
         with plugin_errors(self.settings.mechanism):
-            self._coming = self._coming or self._started()
+            self._later_rounds = self._later_rounds or self._start_mechanism()
             self.post.round = len(self.rounds)
             self.broker.deadline = monotonic() + self._seconds_left
-            held = next(self._coming, _OVER)
-            self._seconds_left, self.broker.deadline = self.broker.deadline - monotonic(), inf
-            if held is not _OVER:
-                self._check(held)
+            held = next(self._later_rounds, _NO_MORE_ROUNDS)
+            self._seconds_left = self.broker.deadline - monotonic()
+            self.broker.deadline = inf
+            if held is not _NO_MORE_ROUNDS:
+                self._check_round(held)
         if isinstance(held, Round):
             self._record(held)
         else:
@@ -223,7 +224,7 @@ class Negotiation(Market):
         if not isinstance(mechanism, Chain) or not self.converged or self.broker.enumerated:
             return False
         self.broker.start = dict(releases_m3s)
-        self._coming = mechanism.rounds(self.broker)
+        self._later_rounds = mechanism.rounds(self.broker)
         self.running = True
         self.converged = False
         self.run_model()
@@ -260,7 +261,8 @@ class Negotiation(Market):
         return self.scorer.outcome(position)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_coming": None}  # a generator cannot be copied; see _started
+        # A generator cannot be copied, so `_start_mechanism` makes it again.
+        return {**vars(self), "_later_rounds": None}
 
     def _go_alone(self, terms: Mapping[str, StandingPrice] | None, known: Outcome | None) -> None:
         position = self.broker.position_of(releases_of(known.plants)) if known else None
@@ -275,21 +277,22 @@ class Negotiation(Market):
             return PlanningAgain(self.broker, terms).plan(), False
         return GoingAlone(self.broker, terms).plan()
 
-    def _started(self) -> Iterator[Round]:
+    def _start_mechanism(self) -> Iterator[Round]:
         """Start the mechanism. In a copy of a model, it first repeats the rounds so far."""
-        broker, mechanism, draws = self.broker, self.settings.mechanism, self.rng.bit_generator
+        broker, mechanism, generator = self.broker, self.settings.mechanism, self.rng.bit_generator
         if len(self.rounds) == 1:
-            self._first_draw = draws.state
+            self._rng_state_at_start = generator.state
             return iter(mechanism.rounds(broker))
-        broker.position, next_draw = self.rounds[0].position, draws.state
-        draws.state = self._first_draw
+        rng_state_now = generator.state
+        generator.state = self._rng_state_at_start
+        broker.position = self.rounds[0].position
         with broker.off_the_record():
-            coming = iter(mechanism.rounds(broker))
+            later_rounds = iter(mechanism.rounds(broker))
             for number in range(1, len(self.rounds)):
                 self.post.round = number
-                next(coming)
-        draws.state = next_draw
-        return coming
+                next(later_rounds)
+        generator.state = rng_state_now
+        return later_rounds
 
     def _stop(self) -> None:
         """End the run, and tell the owners which round stands."""
@@ -302,8 +305,8 @@ class Negotiation(Market):
         if self._collects:
             self.datacollector.collect(self)
 
-    def _check(self, held: object) -> None:
-        """Hold a mechanism to its interface: whole positions, in which the water adds up."""
+    def _check_round(self, held: object) -> None:
+        """Refuse a round unless every plant has a proposal for the water that it would get."""
         subject = f"The mechanism {name_of(self.settings.mechanism)!r}"
         if not isinstance(held, Round):
             raise PluginError(f"{subject} yielded {held!r}. Yield what broker.strike returns.")

@@ -58,10 +58,12 @@ class Market(mesa.Model):
             )
             for name, part in river_model.split().items()
         }
-        held = {name: plant for o in self.owners.values() for name, plant in o.plants.items()}
-        self.plants = {name: held[name] for name in river.order if name in held}
+        plants: dict[str, PlantAgent] = {}
         for owner in self.owners.values():
-            owner.open_books(self.plants)
+            plants |= owner.plants
+        self.plants = {name: plants[name] for name in river.order if name in plants}
+        for owner in self.owners.values():
+            owner.see_shared_plants(self.plants)
         number_agents(self, [*self.plants.values(), *self.owners.values()])
         self.post = Post(self.owners.values(), self.random, listener)
         self.broker = Broker(river, self.post, step_m3s, rule or Geometric(), self.rng)

@@ -6,11 +6,11 @@ from tailrace.agents.messages import Position
 from tailrace.agents.owner_agent import OwnerAgent
 from tailrace.market.contracts.contract import Contract
 from tailrace.river.network import River
-from tailrace.river.schedule import Outcome
+from tailrace.river.schedule import Outcome, Schedule
 
 
 class Scorer:
-    """Opens the owners' books, for the record of a negotiation and never for its course."""
+    """Reads the owners' true revenues for the result. It has no effect on the negotiation."""
 
     def __init__(self, river: River, owners: Mapping[str, OwnerAgent], negligible: float) -> None:
         self.river, self.owners, self.negligible = river, owners, negligible
@@ -29,14 +29,17 @@ class Scorer:
 
     def revenues(self, position: Position) -> dict[str, float]:
         """Return what each plant earns, before payments."""
-        books = (owner.revenues(position) for owner in self.owners.values())
-        return {name: revenue for book in books for name, revenue in book.items()}
+        revenues: dict[str, float] = {}
+        for owner in self.owners.values():
+            revenues |= owner.revenues(position)
+        return revenues
 
     def outcome(self, position: Position) -> Outcome:
-        """Spell a position out, before payments."""
-        books = (owner.schedules(position) for owner in self.owners.values())
-        schedules = {name: schedule for book in books for name, schedule in book.items()}
-        return Outcome.unpaid({n: schedules[n] for n in self.river.order}, self.river)
+        """Return each plant's schedule and each owner's revenue, before payments."""
+        schedules: dict[str, Schedule] = {}
+        for owner in self.owners.values():
+            schedules |= owner.schedules(position)
+        return Outcome.unpaid({name: schedules[name] for name in self.river.order}, self.river)
 
     def internal_gain(self) -> dict[str, float]:
         """Return what each owner gains by coordinating its own plants."""

@@ -81,14 +81,7 @@ class River:
             for name in by_name
             if self.below[name]
         }
-        self._longest_travel_hours: dict[str, float] = {}
-        for name in self.order:
-            from_above_hours = [
-                self._longest_travel_hours[above] + hours
-                for above in self.above[name]
-                for hours, _ in self.travel_times(above)
-            ]
-            self._longest_travel_hours[name] = max(from_above_hours, default=0.0)
+        self._longest_travel_hours = self._longest_hours_from_above()
         self._segments = self._joined_where_possible()
         hours_to_mouth = self._hours_to_mouth()
         self._turns = self.in_turn(self._segments, lambda segment: -hours_to_mouth[segment[-1]])
@@ -123,7 +116,20 @@ class River:
         self.owner: dict[str, str] = {name: data[name]["operator"] for name in data}
         self.shares: dict[str, dict[str, float]] = {name: data[name]["shares"] for name in data}
         self.pump_m3s = {name: data[name]["pump_m3s"] for name in data if data[name]["pump_m3s"]}
-        self.owners = list(dict.fromkeys(each for name in data for each in self.holders(name)))
+        holders = [owner for name in self.order for owner in self.holders(name)]
+        self.owners = list(dict.fromkeys(holders))
+
+    def _longest_hours_from_above(self) -> dict[str, float]:
+        """Return the longest time that any release above each plant takes to reach it."""
+        longest_hours: dict[str, float] = {}
+        for name in self.order:
+            from_above_hours = [
+                longest_hours[above] + hours
+                for above in self.above[name]
+                for hours, _ in self.travel_times(above)
+            ]
+            longest_hours[name] = max(from_above_hours, default=0.0)
+        return longest_hours
 
     def _lay_reaches(
         self, time: TimeGrid, cyclic: bool, released_m3s: Mapping[str, Sequence[float]]

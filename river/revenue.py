@@ -181,10 +181,11 @@ def _with_pumping(
     accounts["energy"] += float(sales.sum())
     accounts["starts"] -= float(starts.sum())
     by_name = {str(group.name): each for group, each in zip(pumps.groups, running.T, strict=True)}
-    return replace(
+    with_pumps = replace(
         schedule,
         power_mw=schedule.power_mw - power_mw,
         running=schedule.running | by_name,
         accounts=accounts,
         pumped_m3s=pumped_m3s,
-    ), earned + sales - starts
+    )
+    return with_pumps, earned + sales - starts

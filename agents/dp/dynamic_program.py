@@ -144,7 +144,7 @@ class Program:
         self._anywhere: Corridor = (self._zero_by_step, self._zero_by_boundary, -1, -1)
         self.pond = pond_of(site, flow_step_m3s)
         self.rewards = reward_table(site, flow_step_m3s, self._states)
-        self._keep_to(grid_limits(site, flow_step_m3s, self.pond, self.scale))
+        self._set_limits(grid_limits(site, flow_step_m3s, self.pond, self.scale))
 
     def over_total(
         self, rewards: RewardTable, release_limits: Ints, lift: int, level: Floats, scale: float
@@ -156,10 +156,10 @@ class Program:
         total.pond = self.pond._replace(level=level, least=no_limit, most=no_limit)
         inflow_m3s = self.site.reservoir.inflow_m3s + lift * self.flow_step_m3s
         limits = GridLimits(*self._limits)._replace(release=release_limits, ramp=UNLIMITED)
-        total._keep_to(limits._replace(scale=scale, inflow_m3s=inflow_m3s))
+        total._set_limits(limits._replace(scale=scale, inflow_m3s=inflow_m3s))
         return total
 
-    def _keep_to(self, limits: GridLimits) -> None:
+    def _set_limits(self, limits: GridLimits) -> None:
         self._limits = limits[:]  # `narrow` takes a plain tuple
         self.release_limits = limits.release
         self._ramp = limits.ramp
@@ -191,7 +191,7 @@ class Program:
             space = self._search_space(water, payments, around, bands)
             if space is None:
                 return None
-            pond, fixed_head = self._ending_for(water)
+            pond, fixed_head = self._pond_and_fast_program(water)
             solution = None
             if fixed_head and not points:
                 solution = fixed_head.solve(space, *payments)
@@ -266,7 +266,7 @@ class Program:
             payments = self._for_kernels(payments)
             space = self._search_space(plan.water, payments, plan, bands, quoting=True)
             assert space, "the plan itself lies within the bands"
-            pond, fixed_head = self._ending_for(plan.water)
+            pond, fixed_head = self._pond_and_fast_program(plan.water)
             values = None
             if fixed_head:
                 values = fixed_head.quote(space, *payments, max_grid_steps)
@@ -297,7 +297,7 @@ class Program:
         payments = self._for_kernels(payments)
         space = self._search_space(plan.water, payments, plan, bands)
         assert space, "the plan itself lies within the bands"
-        pond, _ = self._ending_for(plan.water)
+        pond, _ = self._pond_and_fast_program(plan.water)
         problem = self._problem(pond, space, payments)
         values, releases = kernels.probe(problem, plan.release + self.lift)
         return plan.value - self.site.given_revenue(plan.water) - values, releases - self.lift
@@ -328,7 +328,7 @@ class Program:
             return PaymentTable(payments.origin + self.lift, payments.amount)
         return payments or self.unpaid
 
-    def _ending_for(self, water: Water) -> tuple[Pond, FixedHead | None]:
+    def _pond_and_fast_program(self, water: Water) -> tuple[Pond, FixedHead | None]:
         """Return the pond and its fast program, given the water that is travelling at the end."""
         if water.travelling_m3 <= self.site.transit_passed_m3:
             return self.pond, self._fixed_head

@@ -87,14 +87,8 @@ class Cascade:
         offered = Mandate.of(terms, plants[-1])
         self._offers = {name: bid for name, bid in offered.terms.items() if isinstance(bid, Bid)}
         self._side = frozenset(river.owners if side is None else side)
-        self._granted = offered.granted | {
-            name
-            for name, pond in self.below.items()
-            if name in river.pump_m3s
-            and pond
-            and {river.owner[name], river.owner[pond]} <= self._side
-        }
-        with_pumps = (name for name in plants if name in river.pump_m3s)
+        with_pumps = [name for name in plants if name in river.pump_m3s]
+        self._granted = offered.granted | set(filter(self._side_runs_both_ends, with_pumps))
         self.pumping = [
             name for name in with_pumps if name in self._granted or not river.below[name]
         ]
@@ -102,15 +96,24 @@ class Cascade:
         self._volume_band = max(2 * river.steps, _WIDEST_VOLUME_BAND)
         self._fed_from_above = set(self.below.values())
         self.has_forks = not river.intake.keys().isdisjoint(plants)
-        # How many of a plant's own grid steps it takes to cover one of any plant above it.
-        self._fineness = dict.fromkeys(plants, 1)
-        for name, below in self.below.items():
-            self._fineness[name] = self._fineness[river.source[name]]
-            if below:
-                ratio = exchange.flow_steps_m3s[name] / exchange.flow_steps_m3s[below]
-                needed = ceil(ratio * self._fineness[name] - 1e-9)
-                self._fineness[below] = max(self._fineness[below], needed)
+        self._fineness = self._grid_fineness()
         self._cache: OrderedDict[tuple[object, ...], Any] = OrderedDict()
+
+    def _side_runs_both_ends(self, plant: str) -> bool:
+        """Return whether the side operates a plant and the next one down within the cascade."""
+        owner, pond = self.exchange.river.owner, self.below[plant]
+        return pond is not None and {owner[plant], owner[pond]} <= self._side
+
+    def _grid_fineness(self) -> dict[str, int]:
+        """Return how many of each plant's grid steps it takes to cover one of any plant above."""
+        river, steps_m3s = self.exchange.river, self.exchange.flow_steps_m3s
+        fineness = dict.fromkeys(self.plants, 1)
+        for name, below in self.below.items():
+            fineness[name] = fineness[river.source[name]]
+            if below:
+                ratio = steps_m3s[name] / steps_m3s[below]
+                fineness[below] = max(fineness[below], ceil(ratio * fineness[name] - 1e-9))
+        return fineness
 
     def terms_for(self, plant: str, terms: Mapping[str, OutletTerms]) -> Any:
         """Return what a plant is to plan against, given the terms of each outlet."""
@@ -164,29 +167,15 @@ class Cascade:
         """
         bids: Bids = {}
         quotes: dict[str, Quote] = {}
-        cache = self._cache
         river = self.exchange.river
-        key: tuple[object, ...]
         for name in reversed(names):
             held = position[name]
             own_steps = self._in_own_steps(name, max_grid_steps)
             quote_below = quotes.get(self.below[name] or "")
-            bid = self._offers.get(name)
             if quote_below:
-                reach = river.reach[name]
-                is_lone = lone and len(reach.lags) > 1
-                key = (held, is_lone, quote_below)
-                bid = cache.get(key)
-                if bid is None:
-                    step_m3s = self.exchange.flow_steps_m3s[name]
-                    carry_back = bid_for_pumps if name in river.pump_m3s else bid_from
-                    bid = carry_back(
-                        quote_below, reach, held.release_m3s, step_m3s, own_steps, is_lone
-                    )
-                    if name in self._offers:
-                        bid = adding(self._offers[name].paid, step_m3s)(bid, held, own_steps)
-                    cache[key] = bid
-                cache.move_to_end(key)
+                bid: Bid | None = self._bid_from_below(name, held, quote_below, own_steps, lone)
+            else:
+                bid = self._offers.get(name)
             if steering and name in steering:
                 bid = steering[name](bid, held, own_steps)
             bids[name] = bid
@@ -196,18 +185,37 @@ class Cascade:
             if quote_all or (name in self._fed_from_above and name != names[0]):
                 outlets = river.outlets[name]
                 key = (held, max_grid_steps, *map(bids.get, outlets))
-                quote = cache.get(key)
+                quote = self._cache.get(key)
                 if quote is None:
                     quote = self.quote(name, position, bids, own_steps)
                     if quote_below:
                         quote = quote.with_late_value_of(quote_below)
-                    cache[key] = quote
-                cache.move_to_end(key)
+                    self._cache[key] = quote
+                self._cache.move_to_end(key)
                 for each in outlets:
                     quotes[each] = quote
-        while len(cache) > _CACHED_A_PLANT * len(self.plants):
-            cache.popitem(last=False)
+        while len(self._cache) > _CACHED_A_PLANT * len(self.plants):
+            self._cache.popitem(last=False)
         return bids, quotes
+
+    def _bid_from_below(
+        self, plant: str, held: Proposal, quote_below: Quote, own_steps: int, lone: bool
+    ) -> Bid:
+        """Turn the next plant's quote into a bid for a release, and add what others offer."""
+        river = self.exchange.river
+        reach = river.reach[plant]
+        is_lone = lone and len(reach.lags) > 1
+        key = (held, is_lone, quote_below)
+        bid = self._cache.get(key)
+        if bid is None:
+            step_m3s = self.exchange.flow_steps_m3s[plant]
+            carry_back = bid_for_pumps if plant in river.pump_m3s else bid_from
+            bid = carry_back(quote_below, reach, held.release_m3s, step_m3s, own_steps, is_lone)
+            if plant in self._offers:
+                bid = adding(self._offers[plant].paid, step_m3s)(bid, held, own_steps)
+            self._cache[key] = bid
+        self._cache.move_to_end(key)
+        return bid
 
     def _in_own_steps(self, plant: str, max_grid_steps: int) -> int:
         """Widen `max_grid_steps` for a plant on a finer grid, to cover the moves from above."""
@@ -322,7 +330,9 @@ class Cascade:
         outlets = exchange.river.outlets[plant]
         on_grid_m3s = {name: np.rint(wanted_m3s[name] / step_m3s) * step_m3s for name in outlets}
         bids: Bids = {}
-        for name in (name for name in outlets if name in given):
+        for name in outlets:
+            if name not in given:
+                continue
             price = _PULL * exchange.negligible
             steer = pull_towards(wanted_m3s[name], slice(None), price, step_m3s)
             bids[name] = steer(None, Proposal(water, on_grid_m3s[name]), _WIDEST_RELEASE_BAND)

@@ -50,34 +50,34 @@ class PlanningAgain:
         Pumping stops where it would leave the pond below with no plan.
         """
         try:
-            return self._all_carried_on()
+            return self._carry_all_on()
         except NoScheduleError:
             pumping = [name for name, flows in self._earlier_m3s.items() if flows.min() < 0]
             if not pumping:
                 raise
             self._earlier_m3s |= {name: self._earlier_m3s[name].clip(0) for name in pumping}
-            return self._all_carried_on()
+            return self._carry_all_on()
 
-    def _all_carried_on(self) -> Position:
+    def _carry_all_on(self) -> Position:
         position: Position = {}
         for segment in self._river.turns():
-            position = self._carried_on(segment, position)
+            position = self._from_earlier_plan(segment, position)
         return {name: position[name] for name in self._river.order}
 
     def _first_plan(self, segment: Segment, position: Position) -> Position:
-        """A single plant's own program is quick, and needs no earlier plan."""
+        """Return where a search starts. A single plant is quick, and needs no earlier plan."""
         if len(segment) == 1:
-            return self._afresh(segment, position)
-        return self._carried_on(segment, position)
+            return self._new_plan(segment, position)
+        return self._from_earlier_plan(segment, position)
 
-    def _carried_on(self, segment: Segment, position: Position) -> Position:
+    def _from_earlier_plan(self, segment: Segment, position: Position) -> Position:
         if not self._earlier_m3s:
-            return self._afresh(segment, position)
+            return self._new_plan(segment, position)
         cascade = Cascade(self._broker, segment, side=[self._river.owner[segment[0]]])
         resumed = cascade.nearest(position, self._earlier_m3s)
-        return resumed or self._afresh(segment, position)
+        return resumed or self._new_plan(segment, position)
 
-    def _afresh(self, segment: Segment, position: Position) -> Position:
+    def _new_plan(self, segment: Segment, position: Position) -> Position:
         terms = terms_of(segment, self._prices)
         planned = self._broker.plan_segment(segment, position, terms, afresh=True)
         if isinstance(planned, str):
@@ -89,7 +89,7 @@ class PlanningAgain:
         broker, river = self._broker, self._river
         owner = river.owner[segment[0]]
         in_sight = segments_in_sight(broker, segment)
-        start = self._expected(owner, in_sight, position)
+        start = self._with_expected_plans(owner, in_sight, position)
         if start is None:
             in_sight, start = [], position
         plants = plants_in_sight(river, segment, in_sight)
@@ -110,19 +110,21 @@ class PlanningAgain:
             position = broker.with_best_plan(name, position, Mandate(prices)) or position
         return position
 
-    def _expected(self, owner: str, below: list[Segment], position: Position) -> Position | None:
+    def _with_expected_plans(
+        self, owner: str, below: list[Segment], position: Position
+    ) -> Position | None:
         """Return an owner's first guess at the segments below, or None if its own have no plan."""
         for segment in below:
             try:
                 if self._river.owner[segment[0]] == owner:
-                    position = self._carried_on(segment, position)
+                    position = self._from_earlier_plan(segment, position)
                 else:
-                    position = self._neighbours(owner, segment, position)
+                    position = self._with_neighbours_plans(owner, segment, position)
             except NoScheduleError:
                 return None
         return position
 
-    def _neighbours(self, owner: str, segment: Segment, position: Position) -> Position:
+    def _with_neighbours_plans(self, owner: str, segment: Segment, position: Position) -> Position:
         """Return the position once a neighbour's plants pass their water on.
 
         One in which the owner has a share makes its own best plan.

@@ -161,15 +161,19 @@ class Case(Table):
                 f"plant {plant.name!r}, release.history: a cyclic river starts with the water that "
                 'it ends with. Set boundary = "open", or remove history.'
             )
-        for plant in (plant for plant in self.plants if self.start and plant.follows_calendar):
-            dated, cure = plant_on_dates(self, plant), " A limit may set both for its period."
-            try:
-                check_order(dated, self.steps, cure)
-                check_curves_span(dated)
-            except ValueError as error:
-                raise ValueError(
-                    f"plant {plant.name!r}, with its limits by the calendar, {error}"
-                ) from None
+        for plant in self.plants:
+            if self.start and plant.follows_calendar:
+                self._check_calendar_limits(plant)
+
+    def _check_calendar_limits(self, plant: Plant) -> None:
+        dated = plant_on_dates(self, plant)
+        try:
+            check_order(dated, self.steps, " A limit may set both for its period.")
+            check_curves_span(dated)
+        except ValueError as error:
+            raise ValueError(
+                f"plant {plant.name!r}, with its limits by the calendar, {error}"
+            ) from None
 
     def _check_length(self, value: Any, about: Key, where: str) -> None:
         if about.by_step and isinstance(value, tuple) and len(value) != self.steps:
@@ -231,9 +235,14 @@ class Case(Table):
 
         operator = self.network().owner
         table = pd.DataFrame(
-            {"plant": p.name, "owner": operator[p.name], "releases to": p.downstream or ""}
-            | {"delay (h)": p.mean_delay_hours, "volume (m³)": p.volume and p.volume.limits_m3[1]}
-            for p in self.plants
+            {
+                "plant": plant.name,
+                "owner": operator[plant.name],
+                "releases to": plant.downstream or "",
+                "delay (h)": plant.mean_delay_hours,
+                "volume (m³)": plant.volume.limits_m3[1] if plant.volume else None,
+            }
+            for plant in self.plants
         )
         title = f"<b>{escape(self.name)}</b>: {self.steps} steps of {self.step_minutes:g} min"
         return title + table.to_html(index=False, na_rep="", float_format="{:,.10g}".format)
