@@ -1,7 +1,7 @@
-"""Spell out dates and hours that a table packs into a number, or spreads over several columns."""
+"""Rewrite dates and hours that a table packs into a number, or spreads over several columns."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 
 from tailrace.series.formats import Row
@@ -28,6 +28,8 @@ _PACKED_MONTH = (
     re.compile(r"(?P<year>(?:18|19|20)\d\d)(?:[-/ ]?M?(?P<month>0[1-9]|1[0-2]))"),
     re.compile(r"(?P<month>\d\d?|[^\W\d]{3,9})[-/. ](?P<year>(?:18|19|20)\d\d)"),
 )
+# These forms show a first column to be one of dates, whatever its heading.
+_EVIDENT_DATES = (_PACKED_DATE, _ISO_WEEK, _PACKED_MONTH[1], re.compile(r"\d{4}-\d\d"))
 _DATE_AND_HOUR = re.compile(r"(\S+)[ T]+(HE ?)?([0-2]?\d)[*X]?")
 
 
@@ -37,11 +39,11 @@ def with_whole_dates(rows: list[Row]) -> list[Row]:
     Every other column keeps its place.
     """
     for top in range(min(TOP_ROWS, len(rows) - 1)):
-        table = spelt = rows[top:]
-        for step in (_with_joined_date, _with_unpacked_dates, _with_one_hour):
-            spelt = step(spelt)
-        if spelt is not table:
-            return [*rows[:top], *spelt]
+        table = rewritten = rows[top:]
+        for rewrite in (_with_joined_date, _with_unpacked_dates, _with_one_hour):
+            rewritten = rewrite(rewritten)
+        if rewritten is not table:
+            return [*rows[:top], *rewritten]
     return rows
 
 
@@ -56,28 +58,14 @@ def _with_joined_date(table: list[Row]) -> list[Row]:
     """Join a year with its month and day, or with the number of its week or day."""
     year, month, day, week, ordinal = _columns(table[0], _YEAR, _MONTH, _DAY, _WEEK, _ORDINAL)
     rows = table[1:]
-    months = [*map(month_named, table[0].cells)]
-    if year is not None and sorted(filter(None, months)) == [*range(1, 13)]:
-        return [Row(table[0].line, ("date", "value"))] + [
-            Row(row.line, (f"{row.cell(year)}-{number}-1", row.cell(column)))
-            for row in rows
-            for column, number in enumerate(months)
-            if number and row.cell(column) and row.cell(year).isdecimal()
-        ]
+    months = [month_named(cell) for cell in table[0].cells]
+    if year is not None and sorted(filter(None, months)) == list(range(1, 13)):
+        return _with_row_for_each_month(table, year, months)
     # A day's number means nothing beside a whole date; a later table may have one of its own.
-    if any(any(map(parse_stamp, row.cells)) for row in rows[:1]) and None in (year, month, day):
+    if rows and any(map(parse_stamp, rows[0].cells)) and None in (year, month, day):
         return table
     if month is not None:
-        firsts = [_month_of_row(row, month, year) for row in rows]
-        dates = [
-            f"{first}-{1 if day is None else row.cell(day)}" if first else row.cell(year or 0)
-            for first, row in zip(firsts, rows, strict=True)
-        ]
-        return (
-            _with_merged_column(table, [year, month, day], "date", dates)
-            if any(firsts[:2])
-            else table
-        )
+        return _with_joined_month(table, year, month, day)
     if year is not None and ordinal is not None:
         dates = [_numbered_date(row.cell(year), row.cell(ordinal), 1, False) for row in rows]
         return _with_merged_column(table, [year, ordinal], "date", dates)
@@ -86,6 +74,32 @@ def _with_joined_date(table: list[Row]) -> list[Row]:
         dates = [_numbered_date(row.cell(year), row.cell(week), 7, iso) for row in rows]
         return _with_merged_column(table, [year, week], "date", dates)
     return table
+
+
+def _with_row_for_each_month(table: list[Row], year: int, months: list[int | None]) -> list[Row]:
+    """Turn a table with a row for each year and a column for each month into dates and values."""
+    heading, *rows = table
+    by_month = [Row(heading.line, ("date", "value"))]
+    for row in rows:
+        for column, month in enumerate(months):
+            if month and row.cell(column) and row.cell(year).isdecimal():
+                by_month.append(Row(row.line, (f"{row.cell(year)}-{month}-1", row.cell(column))))
+    return by_month
+
+
+def _with_joined_month(
+    table: list[Row], year: int | None, month: int, day: int | None
+) -> list[Row]:
+    """Join the columns of the year, month and day. With no day, a date is the month's first."""
+    rows = table[1:]
+    months = [_month_of_row(row, month, year) for row in rows]
+    if not any(months[:2]):
+        return table
+    dates = []
+    for row, year_and_month in zip(rows, months, strict=True):
+        day_number = "1" if day is None else row.cell(day)
+        dates.append(f"{year_and_month}-{day_number}" if year_and_month else row.cell(year or 0))
+    return _with_merged_column(table, [year, month, day], "date", dates)
 
 
 def _month_of_row(row: Row, month: int, year: int | None) -> str | None:
@@ -115,44 +129,59 @@ def _numbered_date(year: str, number: str, days: int, iso: bool) -> str:
 
 
 def _with_unpacked_dates(table: list[Row]) -> list[Row]:
-    """Spell out ``20250331``, a Unix time, a spreadsheet's day, a month, or a date and hour."""
-    heading = table[0]
+    """Write ``20250331``, a Unix time, a spreadsheet's day or a month as an ordinary date.
+
+    An hour that follows a date in its cell gets a column of its own, since it may label its end,
+    and may come twice.
+    """
     width = max(len(row.cells) for row in table[:3])
+    packed = _packed_columns(table)
+    if not packed or len(packed) == width:
+        return table
+    unpacked = [_with_cells_unpacked(row, packed) for row in table]
+    labels = _hour_labels(table, packed[0])
+    if labels is None:
+        return unpacked
+    with_hours = []
+    for (line, cells), label in zip(unpacked, labels, strict=True):
+        padding = [""] * (width - len(cells))
+        with_hours.append(Row(line, (*cells, *padding, label) if label else cells))
+    return with_hours
+
+
+def _packed_columns(table: list[Row]) -> list[int]:
+    """Return the columns of dates whose first cells are packed."""
     # A heading with a unit in brackets, such as "Data (m3/s)", is over values.
     dated = [
         n
-        for n, cell in enumerate(heading.cells)
+        for n, cell in enumerate(table[0].cells)
         if _DATE.search(words(cell)) and "/" not in cell.partition("(")[2]
     ]
-    plain_forms: tuple[Callable[[str], object], ...] = (
-        _PACKED_DATE.fullmatch,
-        _ISO_WEEK.fullmatch,
-        _PACKED_MONTH[1].fullmatch,
-        re.compile(r"\d{4}-\d\d").fullmatch,
-    )
-    if len(table) > 2 and any(all(form(row.cell(0)) for row in table[1:5]) for form in plain_forms):
+    first_cells = [row.cell(0) for row in table[1:5]]
+    if len(table) > 2 and any(all(map(form.fullmatch, first_cells)) for form in _EVIDENT_DATES):
         dated = sorted({0, *dated})
     packed = [n for n in dated if any(_unpacked(row.cell(n)) for row in table[1:3])]
-    packed = [n for n in packed if n == packed[0] or not _SERIAL.fullmatch(table[1].cell(n))]
-    if not packed or len(packed) == width:
-        return table
-    spelt = [
-        Row(line, tuple(_unpacked(c) or c if n in packed else c for n, c in enumerate(cells)))
-        for line, cells in table
-    ]
-    hours = [_DATE_AND_HOUR.fullmatch(row.cell(packed[0])) for row in table[1:]]
+    return [n for n in packed if n == packed[0] or not _SERIAL.fullmatch(table[1].cell(n))]
+
+
+def _with_cells_unpacked(row: Row, columns: list[int]) -> Row:
+    cells = list(row.cells)
+    for n in columns:
+        if n < len(cells):
+            cells[n] = _unpacked(cells[n]) or cells[n]
+    return Row(row.line, tuple(cells))
+
+
+def _hour_labels(table: list[Row], column: int) -> list[str] | None:
+    """Return a heading and each row's hour, if the cells of a column hold a date and an hour."""
+    heading, *rows = table
+    hours = [_DATE_AND_HOUR.fullmatch(row.cell(column)) for row in rows]
     if not any(hours[:2]):
-        return spelt
-    # The hour may label its end, and may come twice, so it gets a column of its own.
-    ending = re.search(r"\b(he|end|ending)\b", words(heading.cell(packed[0]))) or any(
-        found and found[2] for found in hours
-    )
-    labels = ["hour ending" if ending else "hour"]
-    labels += [f"{found[3]}:00" if found else "" for found in hours]
-    return [
-        Row(line, (*cells, *[""] * (width - len(cells)), label) if label else cells)
-        for (line, cells), label in zip(spelt, labels, strict=True)
-    ]
+        return None
+    heading_says_end = re.search(r"\b(he|end|ending)\b", words(heading.cell(column)))
+    cells_say_end = any(found and found[2] for found in hours)
+    title = "hour ending" if heading_says_end or cells_say_end else "hour"
+    return [title, *(f"{found[3]}:00" if found else "" for found in hours)]
 
 
 def _with_one_hour(table: list[Row]) -> list[Row]:
@@ -187,11 +216,12 @@ def _with_merged_column(
 
 
 def _unpacked(cell: str) -> str | None:
+    """Return the date that a cell packs, or None if it packs none."""
     found = _PACKED_DATE.fullmatch(cell)
     if found:
-        return "-".join(found.groups()[:3]) + (
-            f" {found[4]}:{found[5] or '00'}" if found[4] else ""
-        )
+        year, month, day, hour, minute = found.groups()
+        clock = f" {hour}:{minute or '00'}" if hour else ""
+        return f"{year}-{month}-{day}{clock}"
     found = _UNIX.fullmatch(cell)
     if found:
         return str(datetime.fromtimestamp(int(found[1]), UTC))
@@ -204,5 +234,5 @@ def _unpacked(cell: str) -> str | None:
     found = _DATE_AND_HOUR.fullmatch(cell)
     if found and parse_stamp(found[1]):
         return found[1]
-    month = _month_in(cell)
-    return f"{month}-1" if month else None
+    year_and_month = _month_in(cell)
+    return f"{year_and_month}-1" if year_and_month else None

@@ -13,7 +13,8 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from glob import glob, has_magic
 from math import nan
-from os import PathLike, path
+from os import PathLike
+from os.path import lexists
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -290,7 +291,7 @@ def paths_of(names: Paths, folder: Path = Path()) -> list[Path]:
     for name in [names] if isinstance(names, str | PathLike) else names:
         whole = named_file(name, folder)
         own = str(whole.relative_to(folder) if whole.is_relative_to(folder) else whole)
-        if not has_magic(own) or path.lexists(whole):
+        if not has_magic(own) or lexists(whole):
             paths.append(whole)
             continue
         matches = sorted(glob(own, root_dir=folder))  # noqa: PTH207 (it may be absolute)
@@ -341,13 +342,13 @@ def join_series(parts: Sequence[TimeSeries]) -> TimeSeries:
         f"{_in_utc(first, at, step)} to {_in_utc(first, at + n, step)}"
         for at, n in stretches(np.isnan(offset_minutes))
     ]
-    offset_minutes = offset_minutes[
-        np.maximum.accumulate(np.where(np.isnan(offset_minutes), 0, np.arange(count)))
-    ]
+    # A step that no file covers takes the clock of the last one that is covered.
+    last_covered = np.maximum.accumulate(np.where(np.isnan(offset_minutes), 0, np.arange(count)))
+    offset_minutes = offset_minutes[last_covered]
     notes = [f"Joined from {len(parts)} files.", *(note for part in parts for note in part.notes)]
     if gaps:
         notes.append(f"No file covers {', '.join(gaps[:_GAPS_SHOWN])} UTC.")
-    names = [_file_of(part) for part in parts]
+    between = "to" if len(parts) > 2 else "and"
     return replace(
         first,
         values=values,
@@ -355,7 +356,7 @@ def join_series(parts: Sequence[TimeSeries]) -> TimeSeries:
         notes=tuple(dict.fromkeys(notes)),
         held=held,
         steps_spanned=spanned,
-        place=(" to " if len(parts) > 2 else " and ").join([names[0], names[-1]]) + ": ",
+        place=f"{_file_of(first)} {between} {_file_of(parts[-1])}: ",
         local_minutes=offset_minutes[0].repeat(count) if step >= DAY else offset_minutes,
     )
 

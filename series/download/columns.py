@@ -288,17 +288,7 @@ def _flagged_as_bad(sheet: Sheet, column: int) -> tuple[list[bool], list[str]]:
     heading = sheet.heading.cell(flag_column)
     flags = [row.cell(flag_column) for row in sheet.rows]
     counts = Counter(flags)
-    bad = {flag for flag in counts if _BAD.search(flag)}
-    if re.search("remark|comment", words(heading)):  # these may be about the plant instead
-        bad = {flag for flag in bad if set(words(_BAD.sub("", flag)).split()) <= _FLAG_FILLERS}
-    if re.search(r"\b(valid|validity|ok)\b", split_words(heading)):
-        bad |= {flag for flag in counts if flag.lower() in _NO}
-    if _BAD.search(heading) and {flag.lower() for flag in counts} <= {*_YES, *_NO, ""}:
-        bad |= {flag for flag in counts if flag.lower() in _YES}
-    if set(counts) - {""} == {"G", "B"}:
-        bad.add("B")
-    if _OPC_GOOD in counts:
-        bad |= {flag for flag in counts if flag.isdecimal() and int(flag) < int(_OPC_GOOD)}
+    bad = _bad_flags(heading, set(counts))
     usual = counts.most_common(1)[0][0]
     notes = [
         f"Values marked {flag[:20]!r} under {heading!r} are "
@@ -307,6 +297,22 @@ def _flagged_as_bad(sheet: Sheet, column: int) -> tuple[list[bool], list[str]]:
         if flag in bad or not _GOOD.fullmatch(flag) or (flag != usual and flag.isdecimal())
     ]
     return [flag in bad for flag in flags], notes[:_MOST_FLAGS_NAMED]
+
+
+def _bad_flags(heading: str, flags: set[str]) -> set[str]:
+    """Return those flags of a column that reject a value. Its heading says how to read them."""
+    bad = {flag for flag in flags if _BAD.search(flag)}
+    if re.search("remark|comment", words(heading)):  # these may be about the plant instead
+        bad = {flag for flag in bad if set(words(_BAD.sub("", flag)).split()) <= _FLAG_FILLERS}
+    if re.search(r"\b(valid|validity|ok)\b", split_words(heading)):
+        bad |= {flag for flag in flags if flag.lower() in _NO}
+    if _BAD.search(heading) and {flag.lower() for flag in flags} <= {*_YES, *_NO, ""}:
+        bad |= {flag for flag in flags if flag.lower() in _YES}
+    if flags - {""} == {"G", "B"}:
+        bad.add("B")
+    if _OPC_GOOD in flags:
+        bad |= {flag for flag in flags if flag.isdecimal() and int(flag) < int(_OPC_GOOD)}
+    return bad
 
 
 def _flag_column(sheet: Sheet, column: int) -> int | None:

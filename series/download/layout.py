@@ -272,16 +272,24 @@ def _heading_and_preamble(
         heading = Row(line, (cells[0].lstrip("# "), *cells[1:]))
     else:
         return Row(0, tuple(f"column {n + 1}" for n in range(width))), [*comments, *above]
-    # Headings that are left blank may stand higher up; those beyond the data are notes.
-    unnamed = [n for n, cell in enumerate(data[0].cells) if is_number(cell) and not heading.cell(n)]
-    for row in above[-3:] if unnamed else ():
-        if len(row.cells) == width and all(map(row.cell, unnamed)):
-            cells = tuple(row.cell(n) if n in unnamed else heading.cell(n) for n in range(width))
-            heading = Row(heading.line, cells)
-            above = [other for other in above if other != row]
-            break
+    heading, above = _with_blank_headings_filled(heading, above, data[0], width)
+    # Headings beyond the data are notes.
     notes = [cell for cell in heading.cells[width:] if re.search(r"\w: | in ", cell)]
     return heading, [*comments, *above, *(Row(heading.line, (note,)) for note in notes)]
+
+
+def _with_blank_headings_filled(
+    heading: Row, above: list[Row], first_row: Row, width: int
+) -> tuple[Row, list[Row]]:
+    """Fill blank headings over numbers from a row higher up. Also return the other rows above."""
+    blank = [n for n, cell in enumerate(first_row.cells) if is_number(cell) and not heading.cell(n)]
+    if not blank:
+        return heading, above
+    for row in above[-3:]:
+        if len(row.cells) == width and all(map(row.cell, blank)):
+            cells = tuple(row.cell(n) if n in blank else heading.cell(n) for n in range(width))
+            return Row(heading.line, cells), [other for other in above if other != row]
+    return heading, above
 
 
 def _is_key_and_value(row: Row, width: int) -> bool:

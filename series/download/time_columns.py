@@ -39,38 +39,48 @@ class TimeColumns:
     def of(cls, layout: Layout) -> "TimeColumns":
         """Find the columns. Dates that start their intervals, in a stated zone, are preferred."""
         sheet = layout.sheet
-        first = layout.sheet.rows[0]
         names = [split_words(cell) for cell in sheet.heading.cells]
+        marks_end = [bool(END.search(name)) for name in names]
 
         def preference(column: int) -> tuple[bool, bool, bool]:
-            stamp = parse_stamp(first.cell(column))
-            exact = zone_in(sheet.heading.cell(column)) is UTC or bool(
-                stamp and stamp.offset is not None
-            )
-            return not END.search(names[column]), exact, bool(stamp and stamp.seconds is not None)
+            stamp = parse_stamp(sheet.rows[0].cell(column))
+            has_clock = bool(stamp and stamp.seconds is not None)
+            return not marks_end[column], _states_offset(sheet, column), has_clock
 
         dates = max(layout.dated, key=preference, default=None)
         others = [n for n in range(len(names)) if n not in layout.dated]
-        labels = [
-            n
-            for n in others
-            if parse_label(first.cell(n)) and (_is_hour(sheet, n) or ":" in first.cell(n))
-        ]
-        if not labels and dates is not None:
-            labels = [n for n in others if _numbers_periods(sheet, dates, n)][:1]
-        labels = labels if len(labels) < len(others) else []
+        labels = _label_columns(sheet, dates, others)
         offsets = [n for n in others if _OFFSETS.fullmatch(names[n])]
         flags = [n for n in others if _REPEATED_HOUR_FLAG.search(names[n])]
-        hours = min(labels, key=lambda n: bool(END.search(names[n])), default=None)
+        hours = min(labels, key=lambda n: marks_end[n], default=None)
         if dates is None and hours is not None:
             _check_undated(sheet, hours)
-        ends = [n for n in layout.dated if n != dates and END.search(names[n])]
-        end = next(
-            (n for n in ends if dates is not None and preference(n)[1] == preference(dates)[1]),
-            None,
-        )
+        end = None
+        if dates is not None:
+            ends = [n for n in layout.dated if n != dates and marks_end[n]]
+            has_offset = _states_offset(sheet, dates)
+            end = next((n for n in ends if _states_offset(sheet, n) == has_offset), None)
         every = [*layout.dated, *layout.other_dates, *labels, *offsets, *flags]
         return cls(dates, end, hours, min(offsets, default=None), min(flags, default=None), every)
+
+
+def _states_offset(sheet: Sheet, column: int) -> bool:
+    """Return whether a column of dates is headed UTC, or its first stamp has an offset."""
+    stamp = parse_stamp(sheet.rows[0].cell(column))
+    return zone_in(sheet.heading.cell(column)) is UTC or bool(stamp and stamp.offset is not None)
+
+
+def _label_columns(sheet: Sheet, dates: int | None, others: list[int]) -> list[int]:
+    """Return those columns that label hours or periods, unless that would leave none for values."""
+    first = sheet.rows[0]
+    labels = [
+        n
+        for n in others
+        if parse_label(first.cell(n)) and (_is_hour(sheet, n) or ":" in first.cell(n))
+    ]
+    if not labels and dates is not None:
+        labels = [n for n in others if _numbers_periods(sheet, dates, n)][:1]
+    return labels if len(labels) < len(others) else []
 
 
 def _is_hour(sheet: Sheet, column: int) -> bool:
@@ -90,7 +100,7 @@ def _numbers_periods(sheet: Sheet, dates: int, column: int) -> bool:
 
 
 def _check_undated(sheet: Sheet, column: int) -> None:
-    """With no dates the rows are taken as they come, so their hours must run on evenly.
+    """Refuse undated rows whose hours do not run on evenly, since they are read in their order.
 
     A clock change may skip an hour in the small hours.
     """
