@@ -257,9 +257,10 @@ def _largest_bare_number(value: Any) -> float:
 def _curve_and_volumes(level: Mapping[str, Any], volume: Mapping[str, Any]) -> tuple[Any, Any]:
     """Return the level's curve, and the volumes at its limits and ends."""
     levels_m = {}
-    for name in (name for name in _LEVEL_KEYS if name in level):
-        with under_key(f"level.{name}"):
-            levels_m[name] = as_number(in_unit(level[name], "m"))
+    for name in _LEVEL_KEYS:
+        if name in level:
+            with under_key(f"level.{name}"):
+                levels_m[name] = as_number(in_unit(level[name], "m"))
     curve = {name: value for name, value in level.items() if name not in _SIZING}
     by_volume = "elevation" not in curve and "area" not in level
     if "elevation" not in curve:

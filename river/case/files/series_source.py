@@ -170,4 +170,6 @@ def advising_case_keys(where: str, fault: type[Exception]) -> Iterator[None]:
 
 
 def _as_key(argument: str, value: str | None) -> str:
-    return f"{argument} = {'true' if value == 'True' else value}" if value else argument
+    if not value:
+        return argument
+    return f"{argument} = true" if value == "True" else f"{argument} = {value}"

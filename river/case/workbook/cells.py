@@ -114,16 +114,11 @@ def decimal_marks(sheets: Iterable[Worksheet]) -> str:
     seen to group the thousands.
     """
     sheets = list(sheets)
-    texts = (c for sheet in sheets for row in sheet.rows.values() for c in row.values())
-    numbers = []
-    for text in texts:
-        if isinstance(text, str) and not _THOUSANDS_OR_DECIMALS.fullmatch(text):
-            found = _NUMBER_BEFORE_UNIT.match(text)
-            if found:
-                numbers.append(found[0])
-    marks = "".join(
-        mark for mark in ".," if any(re.fullmatch(rf"[^{mark}]+[{mark}]\d+", n) for n in numbers)
-    )
+    numbers = [number for sheet in sheets for number in _numbers_in_text(sheet)]
+    marks = ""
+    for mark in ".,":
+        if any(re.fullmatch(rf"[^{mark}]+[{mark}]\d+", number) for number in numbers):
+            marks += mark
     if "." not in marks and any(re.fullmatch(_GROUPED_BY_POINTS, n) for n in numbers):
         return _POINTS_GROUP
     if not marks and any(re.fullmatch(_GROUPED_BY_COMMAS, n) for n in numbers):
@@ -131,6 +126,16 @@ def decimal_marks(sheets: Iterable[Worksheet]) -> str:
     if not marks and any(sheet.separator == ";" for sheet in sheets):
         return ";"
     return marks
+
+
+def _numbers_in_text(sheet: Worksheet) -> Iterator[str]:
+    """Yield the number that begins each cell of text, unless it is ambiguous like "1,500"."""
+    for cells in sheet.rows.values():
+        for cell in cells.values():
+            if isinstance(cell, str) and not _THOUSANDS_OR_DECIMALS.fullmatch(cell):
+                found = _NUMBER_BEFORE_UNIT.match(cell)
+                if found:
+                    yield found[0]
 
 
 def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
@@ -158,6 +163,11 @@ def value_of(cell: Content, column: Column, unit: str, marks: str) -> Any:
         return next((word for word in column.choices if word == cell.casefold()), cell)
     if column.is_text:
         return cell
+    return _value_in_text(cell, unit, marks)
+
+
+def _value_in_text(cell: str, unit: str, marks: str) -> Any:
+    """Return the truth value, the quantity, the file or the list of them that a text holds."""
     cell = cell if names_a_file(cell) else cell.translate(FULL_WIDTH)
     if cell.casefold() in _TRUTHS:
         return _TRUTHS[cell.casefold()]
@@ -251,20 +261,7 @@ def _with_unit(value: Any, unit: str) -> Any:
 def cell_for(value: Any, column: Column, unit: str) -> Content:
     """Return the plainest cell that reads back as a value, under a heading with this unit."""
     value = str(value) if isinstance(value, date) else value
-    plain = [value]
-    if isinstance(value, str):
-        with suppress(ValueError):
-            number = (split_quantity(value) or [value])[0]
-            plain.insert(
-                0, int(number) if isinstance(number, float) and number % 1 == 0 else number
-            )
-    elif isinstance(value, float):  # a workbook keeps 16 digits, and a float may need 17
-        plain = [value if float(f"{value:.16g}") == value else repr(value)]
-    elif isinstance(value, list):
-        plain = ["; ".join(map(str, value))]
-    elif column == SHARES:
-        plain = ["; ".join(f"{owner} {part}" for owner, part in value.items())]
-    for cell in plain:
+    for cell in _plain_cells(value, column):
         if isinstance(cell, str) and not (cell and cell.isprintable() and cell == cell.strip()):
             continue
         with suppress(ValueError):
@@ -272,6 +269,24 @@ def cell_for(value: Any, column: Column, unit: str) -> Content:
             if not isinstance(cell, Mapping) and all(read == value for read in readings):
                 return cell
     return _as_toml(value)
+
+
+def _plain_cells(value: Any, column: Column) -> list[Any]:
+    """Return the cells that might stand for a value without TOML's syntax, the plainest first."""
+    if isinstance(value, str):
+        with suppress(ValueError):
+            quantity = split_quantity(value)
+            if quantity:
+                number = quantity[0]
+                return [int(number) if number.is_integer() else number, value]
+        return [value]
+    if isinstance(value, float):  # a workbook keeps 16 digits, and a float may need 17
+        return [value if float(f"{value:.16g}") == value else repr(value)]
+    if isinstance(value, list):
+        return ["; ".join(map(str, value))]
+    if column == SHARES:
+        return ["; ".join(f"{owner} {part}" for owner, part in value.items())]
+    return [value]
 
 
 def _as_toml(value: Any) -> str:

@@ -106,18 +106,7 @@ def read_workbook(path: Path) -> Workbook:
             for cells in readers[title]().rows.values()
         ]
     keys = case.keys | {"plants": [plant.keys for plant in plants]}
-    named = {sheet.casefold() for sheet in _own_sheets(keys, path.name)}
-    for title in others:
-        if title.casefold() not in named and not is_remark(title):
-            hint = suggest(title, map(str.title, _USUAL_ROLES))
-            _warn(
-                path,
-                f"the sheet {title!r} is not read. {hint} To keep it as a note, begin its name "
-                "with #.",
-            )
-    for title in hidden:
-        if title.casefold() in named or title not in others:
-            _warn(path, f"the sheet {title!r} is hidden, and is read all the same.")
+    _warn_of_sheets(path, keys, others, hidden)
     for sheet in sheets.values():
         for note in (*sheet.notes, *_notes_on_hidden_rows(sheet, plants)):
             _warn(path, note)
@@ -140,6 +129,25 @@ def _sheet_readers(path: Path) -> tuple[dict[str, Callable[[], Worksheet]], list
     titles.sort(key=lambda title: title in book.hidden)
     readers = {title: cache(partial(workbook_sheet, book, title)) for title in titles}
     return dict(readers), [title for title in titles if title in book.hidden]
+
+
+def _warn_of_sheets(path: Path, keys: dict[str, Any], others: list[str], hidden: list[str]) -> None:
+    """Warn of each sheet that is not read, and of each hidden one that is.
+
+    The `others` are read only if a key names them.
+    """
+    named = {sheet.casefold() for sheet in _own_sheets(keys, path.name)}
+    for title in others:
+        if title.casefold() not in named and not is_remark(title):
+            hint = suggest(title, map(str.title, _USUAL_ROLES))
+            _warn(
+                path,
+                f"the sheet {title!r} is not read. {hint} To keep it as a note, begin its name "
+                "with #.",
+            )
+    for title in hidden:
+        if title.casefold() in named or title not in others:
+            _warn(path, f"the sheet {title!r} is hidden, and is read all the same.")
 
 
 def _warn(path: Path, text: str) -> None:

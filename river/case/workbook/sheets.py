@@ -205,19 +205,7 @@ def read_series_sheet(
 ) -> None:
     """Add each column to the case or to its plant. With dates, it is read as any download is."""
     names = list(plants)
-    top = None
-    for number, cells in sheet.rows.items():  # a title may read as a heading too: take the last
-        if any(
-            isinstance(cell, str) and series_for_heading(cell, names) for cell in cells.values()
-        ):
-            top = number
-        elif top and any(str(cell).lstrip("-+")[:1].isdigit() for cell in cells.values()):
-            break
-    if top is None:
-        raise InputError(
-            f"sheet {sheet.title}: no row holds the headings. Head each column with a key, as "
-            "prices.energy, or with a plant and its key, as Upper: inflow."
-        )
+    top = _row_of_series_headings(sheet, names)
     headings = {at: str(cell) for at, cell in sheet.rows[top].items()}
     meanings = {at: series_for_heading(text, names) for at, text in headings.items()}
     dated = any(_DATES.fullmatch(text) for at, text in headings.items() if not meanings[at])
@@ -242,6 +230,23 @@ def read_series_sheet(
             entry.put(column.path, {"values": values, "unit": unit} if foreign else values, place)
 
 
+def _row_of_series_headings(sheet: Worksheet, plants: list[str]) -> int:
+    """Return the last row above the numbers that names a series, since a title may name one too."""
+    top = None
+    for number, cells in sheet.rows.items():
+        texts = (cell for cell in cells.values() if isinstance(cell, str))
+        if any(series_for_heading(text, plants) for text in texts):
+            top = number
+        elif top and any(str(cell).lstrip("-+")[:1].isdigit() for cell in cells.values()):
+            break
+    if top is None:
+        raise InputError(
+            f"sheet {sheet.title}: no row holds the headings. Head each column with a key, as "
+            "prices.energy, or with a plant and its key, as Upper: inflow."
+        )
+    return top
+
+
 def _series_values(
     sheet: Worksheet, top: int, at: int, column: Column, heading_unit: str, marks: str
 ) -> tuple[list[float], str]:
@@ -252,7 +257,8 @@ def _series_values(
     last = max(number for number, cells in sheet.rows.items() if at in cells)
     values = []
     rows_by_unit = dict[str, int]()
-    for row in (row for row in sheet.rows if top < row <= last):
+    rows = [row for row in sheet.rows if top < row <= last]
+    for row in rows:
         is_formatted = isinstance(sheet.rows[row].get(at), NumberWithUnit)
         value = read_cell(sheet, row, at, column, heading_unit if is_formatted else "", marks)
         quantity = split_quantity(value) if isinstance(value, str) else None
