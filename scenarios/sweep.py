@@ -335,8 +335,9 @@ def _with_income_change(rows: list[Row], unchanged: list[Row], labels: list[str]
         return repr([row[name] for name in row if name not in (*_RESULT_DTYPES, "owner")])
 
     incomes_before: dict[str, dict[str, float]] = defaultdict(dict)
-    for row in (row for row in unchanged if "income" in row):
-        incomes_before[key(row)][row["owner"]] = row["income"]
+    for row in unchanged:
+        if "income" in row:
+            incomes_before[key(row)][row["owner"]] = row["income"]
     compared: list[Row] = []
     for _, rows_of_run in groupby(rows, run_of):
         run = list(rows_of_run)

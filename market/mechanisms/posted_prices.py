@@ -135,7 +135,8 @@ def _damped_terms(
     """
     river, seconds = broker.river, broker.step_seconds
     terms = {}
-    for name in (name for name in river.exits(segment) if name in prices):
+    priced_exits = [name for name in river.exits(segment) if name in prices]
+    for name in priced_exits:
         price_per_m3 = prices[name] * river.operator_share(river.source[name])
         damping = damping_per_m3s * float(np.abs(price_per_m3).mean()) / seconds
         terms[name] = WaterPrice(seconds, before[name].release_m3s, price_per_m3, damping=damping)

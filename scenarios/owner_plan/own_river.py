@@ -105,6 +105,7 @@ class _MissingNeighbours:
         named = {*self._plants, *(each.plant for each in terms.releases)}
         unplaced = [name for name in noticed if name not in named]
         sales = [each for each in terms.releases if self._lacks_buyer(each)]
+        # These pass a neighbour, and come back to another of the owner's plants.
         gaps = [sale for sale in sales if self._river.below[sale.plant]]
         for sale in sales:
             if sale not in gaps:

@@ -1,7 +1,7 @@
 """Find each plant's release and natural inflow, among the columns of a file or in a mapping."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -111,6 +111,7 @@ class Meters:
     def _in_file(
         self, path: Path, plant: str, meter: str | None, inflow: bool, required: bool, alone: bool
     ) -> TimeSeries | None:
+        """Read a plant's release or `inflow`. If it is `alone`, no heading need name it."""
         if path not in self._layouts:
             self._layouts[path] = read_layout(path)
         layout = self._layouts[path]
@@ -118,11 +119,11 @@ class Meters:
         others = {words(name) for name in self.plants if name != plant}
         if not inflow and any(_RELEASE.sub("", _bare(cell)).strip() in others for cell in cells):
             alone = False  # it holds another plant's release, so only the name can pick a column
-        # "lake spillway" is no column of "lake", if it is another plant.
-        longer = [name for name in others if _holds(name, plant)]
-        cells = tuple(c for c in cells if c == meter or not any(_holds(c, n) for n in longer))
-        fitting = _headings([*filter(_may_be_water, cells)], [meter, plant], inflow, alone)
-        fitting = fitting or _headings(cells, [meter, plant], inflow, alone)  # to say what it is
+        cells = _without_longer_names(cells, plant, meter, others)
+        of_water = [cell for cell in cells if _may_be_water(cell)]
+        fitting = _headings(of_water, [meter, plant], inflow, alone)
+        if not fitting:  # a column of another kind is read, so that the error can say what it is
+            fitting = _headings(cells, [meter, plant], inflow, alone)
         if not (fitting or required):
             return None
         what = f"the {'natural inflow' if inflow else 'release'} of {plant!r}"
@@ -151,7 +152,7 @@ class Meters:
         return series
 
     def _read(self, layout: Layout, column: str | None) -> TimeSeries:
-        """One `unit` serves all the columns, so it only settles what a column leaves open."""
+        """Read a column. The user's `unit` serves all columns, so it only fills in what is open."""
         options, unit = replace(self.options, column=column), self.options.unit
         if unit is None:
             with advising_unit():
@@ -179,6 +180,16 @@ def _known_flow_m3s(plant: str, case: Case | None, terms: ReleaseTerms | None) -
         flows += [river.pump_m3s.get(plant)]
         flows += [float(np.max(each.inflow)) for each in case.plants]
     return max(flow for flow in flows if flow is not None)
+
+
+def _without_longer_names(
+    cells: Sequence[str], plant: str, meter: str | None, other_plants: Collection[str]
+) -> tuple[str, ...]:
+    """Drop the headings of other plants whose names hold this one's, such as "lake spillway"."""
+    longer = [name for name in other_plants if _holds(name, plant)]
+    return tuple(
+        cell for cell in cells if cell == meter or not any(_holds(cell, name) for name in longer)
+    )
 
 
 def _headings(

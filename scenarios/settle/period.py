@@ -60,35 +60,54 @@ def steps_under(
     minutes = minutes or min(max(meter.step_minutes or 0 for meter in dated), 60)
     for meter in dated:
         check_fine_enough(meter, minutes)
-    zone = terms.timezone or (case and case.timezone) or dated[0].timezone
+    zone = terms.timezone or (case.timezone if case else None) or dated[0].timezone
+    begin, end = _within_terms(terms, *_asked_span(dated, days, zone), zone)
+    step = timedelta(minutes=minutes)
+    begin -= (begin - _midnight(on_local_clock(begin, zone).date(), zone)) % step
+    count = ceil((end - begin) / step)
+    if count > MAX_STEPS:
+        raise InputError(f"That is {count:,} steps. Settle {MAX_STEPS:,} or fewer, as by `month`.")
+    return Steps(on_local_clock(begin, zone), minutes, count)
 
-    def midnight(day: date, later: int = 0) -> datetime:
-        local = datetime.combine(day + timedelta(later), time())
-        return on_local_clock(local, zone).astimezone(UTC)
 
-    held = min(m.whole_span[0] for m in dated), max(m.whole_span[1] for m in dated)
-    begin = midnight(days[0]) if days[0] else held[0]
-    end = midnight(days[1], 1) if days[1] else held[1]
-    if begin >= held[1] or end <= held[0]:
-        first, last = (on_local_clock(moment, zone) for moment in held)
+def _asked_span(
+    meters: Sequence[TimeSeries], days: Days, zone: str | None
+) -> tuple[datetime, datetime]:
+    """Return when the days asked for begin and end. Where a day is not given, the meters say."""
+    first_day, last_day = days
+    metered_from = min(meter.whole_span[0] for meter in meters)
+    metered_to = max(meter.whole_span[1] for meter in meters)
+    begin = _midnight(first_day, zone) if first_day else metered_from
+    end = _midnight(last_day + timedelta(days=1), zone) if last_day else metered_to
+    if begin >= metered_to or end <= metered_from:
+        first, last = on_local_clock(metered_from, zone), on_local_clock(metered_to, zone)
         raise InputError(
-            f"{dated[0].place}it runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, "
+            f"{meters[0].place}it runs from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}, "
             "and none lies in the days to be settled. Choose other days, or another file."
         )
-    begin = max(begin, midnight(terms.first_day)) if terms.first_day else begin
-    end = min(end, midnight(terms.last_day, 1)) if terms.last_day else end
+    return begin, end
+
+
+def _within_terms(
+    terms: StandingTerms, begin: datetime, end: datetime, zone: str | None
+) -> tuple[datetime, datetime]:
+    """Return the part of a span of time in which the terms hold."""
+    if terms.first_day:
+        begin = max(begin, _midnight(terms.first_day, zone))
+    if terms.last_day:
+        end = min(end, _midnight(terms.last_day + timedelta(days=1), zone))
     if end <= begin:
         raise InputError(
             f"{terms.place}the terms hold from {terms.first_day or 'signing'} to "
             f"{terms.last_day or 'notice'}, and so on none of the days to be settled. Choose "
             "other days, or change the dates of the terms."
         )
-    step = timedelta(minutes=minutes)
-    begin -= (begin - midnight(on_local_clock(begin, zone).date())) % step
-    count = ceil((end - begin) / step)
-    if count > MAX_STEPS:
-        raise InputError(f"That is {count:,} steps. Settle {MAX_STEPS:,} or fewer, as by `month`.")
-    return Steps(on_local_clock(begin, zone), minutes, count)
+    return begin, end
+
+
+def _midnight(day: date, zone: str | None) -> datetime:
+    """Return when a local day begins, in UTC."""
+    return on_local_clock(datetime.combine(day, time()), zone).astimezone(UTC)
 
 
 def on_dates_of(case: Case | None, reading: Reading, what: str) -> Reading:

@@ -97,15 +97,7 @@ def tournament(
     check_time_limit(bound_s, "bound_s")
     worker_count(workers)
     entered = Rivers.of(rivers, owners, seed)
-    zones = {case.timezone for case in entered.given}
-    prices = as_series(prices, Kind.PRICE, zones.pop() if len(zones) == 1 else None)
-    check_rate_has_prices(rate, prices)
-    currencies = sorted({currency_label(case.currency) for case in entered.given} - {""})
-    if rate is not None and len(currencies) > 1:
-        raise InputError(
-            f"`rate` converts one currency, but the rivers are in {' and '.join(currencies)}. "
-            "Give them one currency, or play a tournament for each."
-        )
+    prices = _price_series(prices, rate, entered)
     generator = _generator_spec(scenarios, prices, generator)
     count = entered.count * (scenarios or 1)
     if count > MAX_ENTRIES:
@@ -187,6 +179,22 @@ def _built_for(name: str, rule: Any) -> list[str]:
                 f"The rule {name!r} is built_for {aim!r}, which is no score. {suggest(aim, SCORES)}"
             )
     return aims
+
+
+def _price_series(
+    prices: SeriesLike | None, rate: float | None, rivers: Rivers
+) -> TimeSeries | None:
+    """Read the prices in the rivers' time zone, if they share one, and check the exchange rate."""
+    zones = {case.timezone for case in rivers.given}
+    series = as_series(prices, Kind.PRICE, zones.pop() if len(zones) == 1 else None)
+    check_rate_has_prices(rate, series)
+    currencies = sorted({currency_label(case.currency) for case in rivers.given} - {""})
+    if rate is not None and len(currencies) > 1:
+        raise InputError(
+            f"`rate` converts one currency, but the rivers are in {' and '.join(currencies)}. "
+            "Give them one currency, or play a tournament for each."
+        )
+    return series
 
 
 def _generator_spec(scenarios: int | None, prices: TimeSeries | None, generator: Any) -> Any:
