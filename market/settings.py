@@ -194,7 +194,10 @@ def _warn_of_true_plants(declaring: Mapping[str, Behaviour]) -> None:
 
 
 def _warn_of_no_effect(parameters: Mapping[str, Any], mechanism: Any, rules: list[Any]) -> None:
-    """A rule's `only_under` maps a parameter to the one built-in mechanism under which it acts."""
+    """Warn of each parameter that the mechanism leaves unused.
+
+    A rule's `only_under` maps a parameter to the one built-in mechanism under which it acts.
+    """
     if not is_ours(mechanism):
         return
     for rule in rules:

@@ -50,6 +50,9 @@ def with_natural_flow(model: RiverModel, outcome: Outcome, passing: Collection[s
 
 
 def _never_negative(flow_m3s: Floats) -> Floats:
-    """Where a refill or a withdrawal takes more than comes, the other steps make it up."""
+    """Return the flow with its negative steps raised to 0, and the others scaled down to match.
+
+    A step is negative where a refill or a withdrawal takes more than comes.
+    """
     passed_m3s = np.maximum(flow_m3s, 0)
     return passed_m3s * max(flow_m3s.sum(), 0) / (passed_m3s.sum() or 1)

@@ -125,7 +125,10 @@ def _has_spillway_beside(model: RiverModel, plant: str) -> bool:
 
 
 def _passing_also(outlet: Outlet, withdrawal_m3s: Floats) -> Outlet:
-    """Water for a lapsed withdrawal should still come. It passes beside the turbines, if it can."""
+    """Return the outlet with a lapsed withdrawal added to its least release.
+
+    That water passes beside the turbines, if the outlet can spill.
+    """
     bypass_m3s = outlet.bypass_m3s + withdrawal_m3s if outlet.spills else outlet.bypass_m3s
     return replace(outlet, min_m3s=outlet.min_m3s + withdrawal_m3s, bypass_m3s=bypass_m3s)
 

@@ -169,7 +169,10 @@ class _NaturalFlow:
         return with_natural_flow(self._model, self._alone, passing)
 
     def _with_water_left(self, outcome: Outcome, free: Collection[str]) -> dict[str, float]:
-        """A passing plant ends at the volume of going alone, so its water is worth the same."""
+        """Return each owner's income, with the worth of the water left in the passing plants.
+
+        They end at the volumes of going alone, so that water is worth what it is there.
+        """
         passing = (name for name in self._river.order if name not in free)
         stored = {name: self._alone.plants[name].accounts["stored"] for name in passing}
         worth = self._river.by_owner(stored)

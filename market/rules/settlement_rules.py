@@ -287,7 +287,10 @@ def _exact_shapley_value(game: Game, worths: Worths) -> Shares:
 
 
 def _sampled_shapley_value(game: Game, worths: Worths, samples: int) -> Shares:
-    """An order and its reverse count as one sample, since their errors tend to cancel."""
+    """Estimate the Shapley value and its standard error, from random orders of joining.
+
+    An order and its reverse count as one sample, since their errors tend to cancel.
+    """
     players, count = game.players, len(game.players)
     rng = np.random.default_rng(0)
     orders = []

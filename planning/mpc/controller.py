@@ -229,7 +229,10 @@ class Controller:
         )
 
     def _tracking_weights(self) -> Weights:
-        """A run-of-river plant cannot choose its release, so its turbine flow has no target."""
+        """Return the weights for following an agreement.
+
+        A run-of-river plant cannot choose its release, so its turbine flow has no target.
+        """
         stores = self._dams.stores
         return Weights(
             turbine=np.where(stores, TRACKING_WEIGHT, 0.0),

@@ -180,7 +180,10 @@ def morning_of(
 def _from_the_case(
     model: RiverModel, day: Day, owner: str, given: Measured, above: WaterFromAbove
 ) -> State:
-    """The case holds for its own first day. On a later one, a neighbour's flow has been steady."""
+    """Return the morning's state, where there is no earlier plan.
+
+    The case gives that of its first day. On a later one, a neighbour's flow is taken as steady.
+    """
     if day.first == 0:
         return model.state
     lacking = list(_lacking(model, owner, given))
@@ -211,7 +214,10 @@ def _lacking(model: RiverModel, owner: str, given: Measured) -> Iterator[str]:
 
 
 def _from_a_plan(model: RiverModel, day: Day, owner: str, carried: Carried) -> Morning:
-    """A neighbour's plant that the earlier plan lacks stands as the case has it."""
+    """Return the morning that an earlier plan leads to.
+
+    A neighbour's plant that the earlier plan lacks stands as the case has it.
+    """
     passed, kept = day.first - carried["first"], carried["stop"] - carried["first"]
     volume_m3, running = dict(model.state.volume_m3), dict(model.state.running)
     released_m3s, plan_m3s = dict(model.state.released_m3s), {}

@@ -67,7 +67,10 @@ def _given_keys(plant: Plant, names: Iterable[str]) -> Keys:
 
 
 def _own(case: Case, plant: Plant, held: Collection[str]) -> Keys:
-    """A neighbour's pond gives a plant its tailwater, and no water to pump."""
+    """Return the keys of one of the owner's plants.
+
+    Above a neighbour's pond, it has that pond's tailwater at rest, and no pumps.
+    """
     names = plant.model_fields_set - {"written"}
     if plant.downstream is None or plant.downstream in held:
         return _given_keys(plant, names)

@@ -164,7 +164,7 @@ def owner_plan(
 
 
 def _check_in_force(terms: StandingTerms, case: Case) -> None:
-    """A study tries terms outside their dates, but an owner must not operate under them."""
+    """Refuse terms that hold on none of the case's days. Only a study may try those."""
     times = case.clock_times()
     assert times
     first, last = times[0].date(), times[-2].date()
@@ -176,7 +176,10 @@ def _check_in_force(terms: StandingTerms, case: Case) -> None:
 
 
 def _outlook(assumed: Assumptions, day: Day, morning: Morning, above: WaterFromAbove) -> Outlook:
-    """The water values are renewed when a backtest's would be, or today if that day was missed."""
+    """Return the outlook that values the water left at the end of the plan.
+
+    The water values are renewed when a backtest's would be, or today if that day was missed.
+    """
     case, model, days = assumed.case, assumed.windows.model, assumed.windows.days
     with warnings.catch_warnings(action="ignore", category=TailraceWarning):  # given once already
         record, forward = other_years(case), forward_prices(case, None)

@@ -109,7 +109,10 @@ def _add_release(
 def _add_expectation(
     above: WaterFromAbove, outlook: Mapping[int, TimeSeries], plant: str, time: TimeGrid, day: Day
 ) -> None:
-    """An outlook of any other number of flow years than the coarse model's counts by its mean."""
+    """Record what a plant above is expected to release after its notice.
+
+    An outlook of any other number of flow years than the coarse model's counts by its mean.
+    """
     above.mean_m3s[plant] = float(above.releases_m3s[plant].mean())
     if outlook:
         season = Steps(time.start, time.minutes, time.steps)
@@ -133,7 +136,10 @@ def _add_expectation(
 def _add_natural_inflow(
     above: WaterFromAbove, series: TimeSeries, plant: str, time: TimeGrid, day: Day
 ) -> None:
-    """It counts if it covers the first day. Its ends hold before it, and through the plan."""
+    """Record a plant's noticed natural inflow, if it covers the first day.
+
+    Its first value also holds before it, and its last until the plan ends.
+    """
     flow_m3s = on_steps(series, Steps(time.start, time.minutes, time.steps), plant)
     if not np.isnan(flow_m3s[day.first : day.stop]).any():
         flow_m3s[: day.horizon] = pd.Series(flow_m3s[: day.horizon]).ffill().bfill()

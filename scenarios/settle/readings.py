@@ -77,7 +77,7 @@ def on_steps(reading: Reading, steps: Steps, what: str, before: int = 0, after: 
 
 
 def _check_stamps(reading: Reading, steps: Steps, what: str) -> None:
-    """A pandas series is taken by position, which must not pass over the times that it has."""
+    """Refuse a pandas series whose times are not the steps', since it is read by position."""
     if not (isinstance(reading, pd.Series) and steps.times):
         return
     for step, (stamp, due) in enumerate(zip(reading.index, steps.times, strict=False)):

@@ -166,7 +166,7 @@ class Bookkeeping:
         return columns
 
     def _release_before_case(self, plant: str) -> float | None:
-        """The case knows the release before the statement only if both begin together."""
+        """Return the release before the statement, if a case begins with it and gives one."""
         if self._case and self._first_step_of_case(self._case) == 0:
             return binding.release_before(self._case, plant)
         return None
