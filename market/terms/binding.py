@@ -116,7 +116,7 @@ def clause_of(
     calendar: Calendar,
     index: Floats,
     facts: Circumstances,
-    before_m3s: float | None = None,
+    before_m3s: float | None,
 ) -> StandingClause:
     """Return one release's clause. The `index` starts with the calendar, and may run on past it."""
     arrival = index_on_arrival(terms, release, calendar.time, index)
@@ -267,9 +267,7 @@ def natural_inflows_m3s(case: Case) -> dict[str, Floats]:
     An outlet of a fork has its part of that under the usual division.
     """
     river, natural_m3s = case.network(), dict[str, Floats]()
-    for source in river.order:
-        if source in river.intake:
-            continue
+    for source in river.reservoirs:
         flow_m3s = np.full(case.steps, case.plant(source).inflow, float)
         for above in river.above[source]:
             for lag, share in river.reach[above].lags:
