@@ -46,6 +46,11 @@ class Table:
             key_columns=None,
         )
 
+    def without_empty_columns(self) -> "Table":
+        """Return the table less the columns that have nothing in them."""
+        filled = [place for place, cells in enumerate(zip(*self.rows, strict=True)) if any(cells)]
+        return self.with_columns(filled or [0])
+
     def split(self, widths: Sequence[int], page_width: int) -> list["Table"]:
         """Cut the table between columns into even pieces that fit. Each has the rows' labels."""
         repeated = self.labels if 0 < self.labels < len(self.headings) else 1
@@ -64,6 +69,10 @@ def _column_groups(widths: Sequence[int], repeated: int, page_width: int) -> lis
             groups.append(list(range(repeated)))
         groups[-1].append(column)
     return groups
+
+
+class SmallPrint(str):
+    """A sentence that qualifies the answer. A page sets it in smaller type."""
 
 
 @dataclass(frozen=True)
@@ -174,6 +183,11 @@ class Description:
 def detail(*parts: Part) -> Detail:
     """Mark some parts as detail, which a terminal leaves out."""
     return Detail(parts)
+
+
+def small_print(*sentences: str) -> Detail:
+    """Mark some sentences as detail that a page sets in smaller type."""
+    return Detail([SmallPrint(sentence) for sentence in sentences])
 
 
 def advice(text: str, after: str = "") -> Detail:

@@ -23,6 +23,13 @@ _KEYS = {
     "first_term": "sellers' first share",
     "ratio": "ratio of each share to the last",
     "delay_hours": "travel time in hours",
+    "volume.min": "least volume",
+    "volume.max": "largest volume",
+    "volume.initial": "starting volume",
+    "volume.final": "end volume",
+    "release.min": "least flow",
+    "release.max": "largest release",
+    "release.ramp": "ramping limit",
 }
 
 MEANINGS = {
@@ -97,8 +104,11 @@ def rule_meanings(
 
 def key_in_words(key: str) -> str:
     """Return what a page calls a parameter or a key of the case: "upper.delay_hours" in words."""
+    for known, words in _KEYS.items():
+        if f".{key}".endswith(f".{known}"):
+            return key.removesuffix(known).replace(".", " ") + words
     *owners, last = key.split(".")
-    return " ".join([*owners, _KEYS.get(last, last.replace("_", " "))])
+    return " ".join([*owners, last.replace("_", " ")])
 
 
 def _own_words(name: str, settings: Mapping[str, Any]) -> Mapping[str, str]:

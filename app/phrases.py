@@ -183,14 +183,6 @@ def tailwater_remark(case: Case) -> str:
     return f"For the tailwater, the pond below {listed(names)} is taken at its initial level."
 
 
-def unanswered(undefined: dict[str, str]) -> list[str]:
-    """Return a sentence for each reason for which some rules have no answer."""
-    rules: dict[str, list[str]] = {}
-    for rule, reason in undefined.items():
-        rules.setdefault(reason, []).append(rule)
-    return [f"No answer from {listed(names, 6)}: {reason}" for reason, names in rules.items()]
-
-
 def currency_sentence(case: Case) -> str:
     """Return the sentence that names the currency."""
     if case.currency:

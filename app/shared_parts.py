@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailrace.app.description import Clauses, Detail, Part, Table, detail, largest
+from tailrace.app.description import Clauses, Detail, Part, Table, detail, largest, small_print
 from tailrace.app.glossary import idea_of, key_in_words, meanings, rule_in_words
 from tailrace.app.net_payments import net_payments
 from tailrace.app.periods import SumPeriod, clock_labels, period_sentence
@@ -53,7 +53,7 @@ _ROLES = {
 def period_and_currency(case: Case) -> Part:
     """Say for which dates a result is made, and in which money. A terminal gives only dates."""
     period = period_sentence(case)
-    return Detail([f"{period} {currency_sentence(case)}"], short=[period] if case.start else [])
+    return Detail([small_print(f"{period} {currency_sentence(case)}")], [period] if case.start else [])
 
 
 def gain_sentences(case: Case, alone: Outcome, agreed: Outcome) -> list[str]:

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -20,8 +19,8 @@ from tailrace.app.compare.rule_shortlist import (
     shortlist,
     with_rules,
 )
-from tailrace.app.description import Description, Detail, Figures, Part, Table, detail, largest
-from tailrace.app.glossary import meanings, rule_in_words, rule_meanings, title_of
+from tailrace.app.description import Description, Detail, Figures, Part, Table, detail, largest, small_print
+from tailrace.app.glossary import meanings, rule_in_words, rule_meanings
 from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.negotiate.stability_description import WAYS_OUT, no_split_holds, tried_all
 from tailrace.app.periods import period_sentence
@@ -37,9 +36,9 @@ from tailrace.app.phrases import (
     rights_sentence,
     river_name,
     river_size,
-    unanswered,
     unbalanced,
 )
+from tailrace.app.rule_names import AS_TYPED, MARKS_MEAN, RuleNames, for_page_and_terminal
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_loading import Registry, find, parameters_of
 from tailrace.market.games.verdicts import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
@@ -55,7 +54,6 @@ _UNDER = {
     NOT_TESTED: "was not tested",
     FAILS: "fails",
 }
-_MARKS_MEAN = "✓ marks a rule under which the agreement holds, ✗ one that fails, and ? the others."
 _COLUMN_MEANINGS = {
     "They\nwould": "What those who take the best way out would gain or lose by it.",
     "Below\nalone": "How many owners the rule leaves worse off than with no agreement.",
@@ -65,14 +63,17 @@ _COLUMN_MEANINGS = {
 
 def describe_comparison(result: Comparison) -> Description:
     """Say which rule to choose, and who gets what under the few that are worth considering."""
-    case = result.case
     if has_nothing_to_divide(result):
         return _describe_no_gain(result)
-    best = best_rule(result)
+    return for_page_and_terminal(_describe, result, result.settings)
+
+
+def _describe(result: Comparison, names: RuleNames) -> Description:
+    case, best = result.case, best_rule(result)
     opening: list[Part] = [
         _advice(result, best),
         *shared_parts.gain_sentences(case, result.alone, result.agreed),
-        detail(f"This report compares {counted(len(result.rules), 'rule')} for dividing the gain."),
+        small_print(f"This report compares {counted(len(result.rules), 'rule')} for dividing the gain."),
     ]
     if _is_trifling(result):
         opening.append(
@@ -80,30 +81,31 @@ def describe_comparison(result: Comparison) -> Description:
         )
     if best and _has_its_schedules(result, best):
         paid = shared_parts.payers_and_payees(_net_payments(result, best["rule"]), case)
-        opening.append(detail(f"Under “{title_of(best['rule'], result.settings)}”, {paid}."))
+        opening.append(detail(f"Under {names.quoted(best['rule'])}, {paid}."))
     opening.append(shared_parts.period_and_currency(case))
     leading = shortlist(result)
     shown = by_verdict(result, [*leading, *named_rules(result)])
-    verdicts = verdict_table(shown)
+    verdicts = verdict_table(shown, names)
     columns = {name: text for name, text in _COLUMN_MEANINGS.items() if name in verdicts.headings}
+    shows_all = shown.rules.keys() == result.rules.keys()
     sections: dict[str, list[Part]] = {
         "Who gets what": [
-            _with_titles(_gain_table(shown), shown),
-            detail(_MARKS_MEAN),
-            *_same_splits(result, leading),
+            _gain_table(shown, names),
+            small_print(MARKS_MEAN),
+            *_same_splits(leading, names),
             *_context(result),
             rule_meanings(shown.rules, result.settings),
         ],
         "Which rules hold?": [
             detail(f"Sums are in {money_unit(case)}."),
-            _with_titles(verdicts, shown),
+            verdicts,
             meanings("Holds", "Best way out", "Core", "Coalition") | columns,
-            *remarks(shown),
-            *_conclusion(result, list(leading)),
+            *remarks(shown, names),
+            *_conclusion(result, list(leading), names),
             _other_rules(result, leading),
         ],
         "Figures": [Figures(result)],
-        "Every rule": [] if shown.rules.keys() == result.rules.keys() else [_every_rule(result)],
+        "Every rule": [] if shows_all else [_every_rule(result, names)],
         "Assumptions": [shared_parts.assumptions(case, result.settings, case.flow_step)],
         "Recommendation": [detail(_advice(result, best), *_terms(result, best))],
     }
@@ -123,29 +125,9 @@ def _describe_no_gain(result: Comparison) -> Description:
     return Description(river_name(case), river_size(case), opening, {"Assumptions": [assumptions]})
 
 
-def _with_titles(table: Table, result: Comparison) -> Detail:
-    """Let a page give each row's rule by its title and mark. A terminal gives the name to type."""
-    marks = dict(zip(result.stability["rule"], marks_of(result), strict=True))
-    rows = [
-        [title_of(first, result.settings) if first in marks else first, *cells]
-        for first, *cells in table.rows
-    ]
-    row_marks = [marks.get(row[0], "") for row in table.rows]
-    return Detail([replace(table, rows=rows, marks=row_marks)], short=[table])
-
-
-def _on_rules(result: Comparison, sentence: str, *groups: list[str]) -> Detail:
-    """Fill a sentence with lists of rules: on a page by their titles, in a terminal by name."""
-    titled = [[f"“{title_of(rule, result.settings)}”" for rule in rules] for rules in groups]
-    full, short = (
-        sentence.format(*(listed(rules, len(rules)) for rules in each)) for each in (titled, groups)
-    )
-    return Detail([full], short=[short])
-
-
-def _same_splits(result: Comparison, leading: dict[str, list[str]]) -> list[Detail]:
+def _same_splits(leading: dict[str, list[str]], names: RuleNames) -> list[str]:
     return [
-        _on_rules(result, "The same split as {}: {}.", [rule], alike)
+        f"The same split as {names.quoted(rule)}: {names.listed(alike)}."
         for rule, alike in leading.items()
         if alike
     ]
@@ -169,13 +151,13 @@ def _other_rules(result: Comparison, leading: dict[str, list[str]]) -> Part:
     )
 
 
-def _every_rule(result: Comparison) -> Detail:
+def _every_rule(result: Comparison, names: RuleNames) -> Detail:
     every = by_verdict(result, [*result.rules, *result.undefined])
     return detail(
-        _with_titles(_gain_table(every), every),
+        _gain_table(every, names),
         rule_meanings(every.rules, result.settings),
-        _with_titles(verdict_table(every), every),
-        *remarks(every),
+        verdict_table(every, names),
+        *remarks(every, names),
     )
 
 
@@ -184,9 +166,9 @@ def requested_rules(result: Comparison, rules: Iterable[str]) -> Part:
     shown = {*shortlist(result), *named_rules(result)}
     missing = [rule for rule in dict.fromkeys(rules) if rule not in shown]
     requested = with_rules(result, missing)
-    parts: list[Part] = [*unanswered(requested.undefined)]
+    parts: list[Part] = [*AS_TYPED.unanswered(requested.undefined)]
     if requested.rules:
-        parts = [_gain_table(requested), verdict_table(requested), *parts]
+        parts = [_gain_table(requested, AS_TYPED), verdict_table(requested), *parts]
     if not parts or has_nothing_to_divide(result):
         return None
     return Detail([], short=parts)
@@ -214,10 +196,10 @@ def _context(result: Comparison) -> list[str]:
     return sentences
 
 
-def _gain_table(result: Comparison) -> Table:
+def _gain_table(result: Comparison, names: RuleNames) -> Table:
     gains = result.gains
     rows = [["(income alone)", *(money(result.alone.owners[owner]) for owner in gains.columns)]]
-    rows += [[str(rule), *map(money, row)] for rule, row in gains.iterrows()]
+    rows += [[names.label(str(rule)), *map(money, row)] for rule, row in gains.iterrows()]
     most_at_stake = largest(gains.abs().mean(), _MOST_OWNERS)
     return Table(
         ["Rule", *gains.columns],
@@ -225,10 +207,11 @@ def _gain_table(result: Comparison) -> Table:
         caption=f"Each owner's gain over planning alone, in {money_unit(result.case)}. Add the "
         "first row for its income.",
         key_columns=[0, *(1 + place for place in most_at_stake)],
+        marks=["", *marks_of(result)],
     )
 
 
-def verdict_table(result: Comparison) -> Table:
+def verdict_table(result: Comparison, names: RuleNames = AS_TYPED) -> Table:
     """Return each rule's verdict and best way out. Columns with nothing in them are left out."""
     rows = []
     for found, verdict in zip(
@@ -239,7 +222,7 @@ def verdict_table(result: Comparison) -> Table:
             in_core = "no"
         rows.append(
             [
-                found["rule"],
+                names.label(found["rule"]),
                 found["verdict"],
                 f"{in_core}*" if verdict["close"] else in_core,
                 f"{listed(found['owners'], 3)}: {WAYS_OUT[found['way']]}",
@@ -249,20 +232,20 @@ def verdict_table(result: Comparison) -> Table:
             ]
         )
     headings = ["Rule", "Verdict", "In the\ncore", "Best way out", *_COLUMN_MEANINGS]
-    filled = [place for place in range(len(headings)) if any(row[place] for row in rows)]
-    return Table(headings, rows, labels=4).with_columns(filled or [0])
+    return Table(headings, rows, labels=4, marks=marks_of(result)).without_empty_columns()
 
 
 def _rules_with(result: Comparison, verdict: str) -> list[str]:
     return list(result.stability.loc[result.stability["verdict"] == verdict, "rule"])
 
 
-def remarks(result: Comparison) -> list[str]:
+def remarks(result: Comparison, names: RuleNames = AS_TYPED) -> list[str]:
     """Return the sentences that go under the verdicts."""
     case, verdicts = result.case, result.verdicts
     errors = result.incomes.dropna().groupby("rule", sort=False)["standard_error"].max()
     sentences = [
-        f"{rule} is sampled, with standard errors of up to {amount(error, case)}."
+        f"{names.quoted(str(rule))} is sampled, with standard errors of up to "
+        f"{amount(error, case)}."
         for rule, error in errors.items()
     ]
     if _rules_with(result, TOO_CLOSE) or verdicts["close"].any():
@@ -274,21 +257,21 @@ def remarks(result: Comparison) -> list[str]:
         sentences.append("No rule in this table leaves an owner below going alone.")
     deficits = result.gains.sum(axis=1) - verdicts.set_index("rule")["gain"]
     for rule, deficit in deficits[deficits.abs() > CENT].items():
-        sentences.append(unbalanced(str(rule), deficit, earned(abs(deficit), case)))
+        sentences.append(unbalanced(names.quoted(str(rule)), deficit, earned(abs(deficit), case)))
     sentences.append(core_sentence(result.least_core, result.margin, case))
     if result.superadditive is False:
         sentences.append(
             "The game is not superadditive: some coalitions are worth more apart than together."
         )
-    return sentences + unanswered(result.undefined)
+    return sentences + names.unanswered(result.undefined)
 
 
-def _conclusion(result: Comparison, shown: list[str]) -> list[Part]:
+def _conclusion(result: Comparison, shown: list[str], names: RuleNames) -> list[Part]:
     """Say which of the rules shown hold or, if no split can, what is left."""
     holding = _rules_with(result, HOLDS)
     if holding:
-        names = [rule for rule in shown if rule in holding] or holding
-        return [_on_rules(result, "The agreement holds under {}.", names)]
+        rules = [rule for rule in shown if rule in holding] or holding
+        return [f"The agreement holds under {names.listed(rules)}."]
     rest = no_split_holds(result.stable_coalition, result.case) if result.stable_coalition else []
     return ["The agreement was not shown to hold under any rule that was compared.", *rest]
 
@@ -382,7 +365,7 @@ def _terms(result: Comparison, best: Choice | None) -> list[Part]:
     if _has_its_schedules(result, best):
         releases = [
             shared_parts.release_schedule(case, result.agreed),
-            "For the tariffs that keep each owner to these releases, negotiate under it.",
+            "A negotiation under this rule gives the tariffs that keep each owner to them.",
         ]
     else:
         table = table.with_columns([0, 1, 3, 4])  # the payments depend on the schedules

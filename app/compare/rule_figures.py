@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
+from tailrace.app.compare.game_description import marks_by_rule
 from tailrace.app.compare.rule_shortlist import by_verdict, has_nothing_to_divide, marks_of
 from tailrace.app.description import SIGNS
 from tailrace.app.drawing.release_chart import RELEASE_CHART
@@ -118,7 +119,11 @@ def _gains(result: Comparison | GameSolution) -> tuple[pd.DataFrame, dict[frozen
     sign = -1 if result.costs else 1
     alone = pd.Series({name: given[frozenset([name])] for name in result.players})
     joint = {each: sign * (worth - alone[sorted(each)].sum()) for each, worth in given.items()}
-    shares = pd.DataFrame(result.shares, index=result.players).T.rename(index=title_of)
+    marked = {
+        f"{SIGNS[mark]} {title_of(rule)}": result.shares[rule]
+        for rule, mark in marks_by_rule(result).items()
+    }
+    shares = pd.DataFrame(marked, index=result.players).T
     return sign * (shares - alone), joint
 
 
@@ -147,7 +152,8 @@ GAME_PLOTS = {
         plot_core,
         size=lambda result: (4.2, 3.7 + 0.19 * len(_gains(result)[0])),
         when=lambda result: _has_triangle(*_gains(result)),
-        caption="Each rule's split. No group would leave one in the grey core, if there is a core.",
+        caption="Each rule's split. The nearer a corner, the more goes to its owner. No group "
+        "would leave a split in the grey core, if there is one.",
     ),
 }
 PLOTS = {"changes": RELEASE_CHART, **GAME_PLOTS}

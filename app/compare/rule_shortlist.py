@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from tailrace.app.rule_names import mark_of
 from tailrace.core.plugin_loading import find
 from tailrace.market.games.verdicts import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
 from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES
@@ -15,7 +16,6 @@ from tailrace.scenarios.compare import Comparison
 
 DEFAULT_RULE = "geometric"
 BEST_FIRST = [HOLDS, TOO_CLOSE, NOT_TESTED, FAILS]
-_MARKS = {HOLDS: "yes", FAILS: "no"}
 _MOST_SPLITS = 3  # beside the default rule and those that the user added
 
 Choice = dict[Any, Any]
@@ -108,7 +108,7 @@ def by_verdict(result: Comparison, rules: Iterable[str]) -> Comparison:
 
 def marks_of(result: Comparison) -> list[str]:
     """Return the mark of each rule's verdict, as a `Table` takes it."""
-    return [_MARKS.get(verdict, "unsure") for verdict in result.stability["verdict"]]
+    return [mark_of(verdict) for verdict in result.stability["verdict"]]
 
 
 def with_rules(result: Comparison, rules: Sequence[str]) -> Comparison:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import streamlit as st
 
 from tailrace.app.description import Description, Figures, Part
-from tailrace.app.report.page import Draw, parts_html
+from tailrace.app.report.page import Draw, opening_html, parts_html
 from tailrace.app.report.pictures import pictures_of
 from tailrace.core.errors import reworded
 
@@ -66,7 +66,7 @@ def show_leading(figures: Figures | None, draw: Draw) -> None:
 def show_description(description: Description, draw: Draw, buttons: Callable[[], None]) -> None:
     """Show the first sentences in a box, any leading figures, some buttons, and every section."""
     with st.container(border=True):
-        show(description.opening)
+        st.html(opening_html(description.opening))
     show_leading(description.leading, draw)
     buttons()
     for title, parts in description.sections.items():

@@ -68,7 +68,7 @@ def agreement(choices: Choices, desk: Desk) -> None:
     show(evidence(result), "Does the final agreement hold?")
     if not result.tariffs.empty:
         with st.expander("Its tariffs"):
-            show(described.tariffs(result))
+            show([*described.tariffs(result), *described.tariffs_as_billed(result)])
     with st.expander("Its releases, by the clock"):
         show(described.releases(result))
 

@@ -10,8 +10,10 @@ from tailrace.app.description import (
     Figures,
     Part,
     Table,
+    advice,
     detail,
 )
+from tailrace.app.glossary import idea_of, rule_meanings
 from tailrace.app.phrases import (
     counted,
     earned,
@@ -21,8 +23,8 @@ from tailrace.app.phrases import (
     rights_sentence,
     river_name,
     river_size,
-    unanswered,
 )
+from tailrace.app.rule_names import RuleNames, for_page_and_terminal
 from tailrace.river.schedule import CENT
 from tailrace.scenarios.strategy.strategy_result import Strategy
 
@@ -31,27 +33,32 @@ _MOST_PROFILES = 16  # in a terminal
 
 def describe_strategy(result: Strategy) -> Description:
     """Say what each strategic owner earned by it, what the river lost, and the equilibria."""
+    return for_page_and_terminal(_describe, result, result.settings)
+
+
+def _describe(result: Strategy, names: RuleNames) -> Description:
     case = result.case
     outcomes = _strategic(result)
     payoffs: list[Part] = []
     for rules, table in _payoff_tables(result):
-        payoffs += _payoffs(result, rules, table)
-    answer = _answer(result) or ["No rule has an answer on this river."]
+        payoffs += _payoffs(result, names.listed(rules), table)
+    answer = _answer(result, names) or ["No rule has an answer on this river."]
     opening: list[Part] = [
         detail(*answer),
         rights_sentence(result.settings),
         shared_parts.period_and_currency(case) if case.start else None,
     ]
     sections: dict[str, list[Part]] = {
-        "What it earns": [*_outcomes(result, outcomes)] if len(outcomes) else [],
+        "What it earns": [*_outcomes(result, outcomes, names)] if len(outcomes) else [],
         "The payoffs": payoffs,
-        "Rules with no answer": [*unanswered(result.undefined)],
+        "Rules with no answer": [*names.unanswered(result.undefined)],
         "Figures": [Figures(result)],
+        "The behaviours and the rules": _meanings(result),
     }
     return Description(river_name(case), river_size(case), opening, sections)
 
 
-def _answer(result: Strategy) -> list[str]:
+def _answer(result: Strategy, names: RuleNames) -> list[str]:
     """Say what each strategic owner earns at most, and how many equilibria there are."""
     answer = []
     for owner, own in _strategic(result).groupby("owner", sort=False):
@@ -69,16 +76,30 @@ def _answer(result: Strategy) -> list[str]:
             ):
                 doubt = " That is the ceiling of the search, so a bolder lie may earn more."
             answer.append(
-                f"Against all being truthful, {owner} gains {most}, with {best['behaviour']} "
-                f"under {best['rule']}.{doubt}"
+                f"Against all being truthful, {owner} gains {most}, with the behaviour "
+                f"“{best['behaviour']}” under {names.quoted(best['rule'])}.{doubt}"
             )
         else:
             answer.append(f"{owner} earns no more than if all were truthful.")
     for rules, payoffs in _payoff_tables(result):
-        found = counted(payoffs.loc[payoffs["equilibrium"], "profile"].nunique(), "profile")
-        profiles = payoffs["profile"].nunique()
-        answer.append(f"Under {rules}, every owner plays a best reply in {found} of {profiles:,}.")
+        found = payoffs.loc[payoffs["equilibrium"], "profile"].nunique()
+        profiles = counted(payoffs["profile"].nunique(), "combination")
+        answer.append(
+            f"Under {names.listed(rules, 4)}, {found or 'none'} of {profiles} of strategies "
+            f"{'are equilibria' if found > 1 else 'is an equilibrium'}, in which no owner gains "
+            "by changing its own."
+        )
     return answer
+
+
+def _meanings(result: Strategy) -> list[Part]:
+    """Explain every behaviour and rule that was played. A factor follows a behaviour's name."""
+    played = [*result.outcomes["behaviour"], *result.payoffs["strategy"]]
+    behaviours = [behaviour.split()[0] for behaviour in played]
+    return [
+        {name: idea_of(name, result.settings) for name in behaviours},
+        rule_meanings(dict.fromkeys([*result.outcomes["rule"], *result.payoffs["rule"]]), result.settings),
+    ]
 
 
 def _strategic(result: Strategy) -> pd.DataFrame:
@@ -87,23 +108,23 @@ def _strategic(result: Strategy) -> pd.DataFrame:
     return result.outcomes[result.outcomes["owner"].isin(acting)]
 
 
-def _payoff_tables(result: Strategy) -> list[tuple[str, pd.DataFrame]]:
+def _payoff_tables(result: Strategy) -> list[tuple[list[str], pd.DataFrame]]:
     """Return each payoff table once, after the rules under which it is the same."""
     alike: dict[tuple[str, ...], tuple[list[str], pd.DataFrame]] = {}
     for rule, payoffs in result.payoffs.groupby("rule", sort=False):
         incomes = tuple(map(money, payoffs["income"]))
         rules, _ = alike.setdefault(incomes, ([], payoffs))
         rules.append(str(rule))
-    return [(listed(rules, len(rules)), payoffs) for rules, payoffs in alike.values()]
+    return list(alike.values())
 
 
-def _outcomes(result: Strategy, outcomes: pd.DataFrame) -> Iterator[Part]:
+def _outcomes(result: Strategy, outcomes: pd.DataFrame, names: RuleNames) -> Iterator[Part]:
     columns = {"It earns": ("earned", "+"), "The river loses": ("river_cost", "")}
     if outcomes["earned_thorough"].notna().any():
         columns["It earns, at\neffort thorough"] = "earned_thorough", "+"
     rows = [
         [
-            row["rule"],
+            names.label(row["rule"]),
             row["owner"],
             row["behaviour"],
             *(money(row[name], sign) for name, sign in columns.values()),
@@ -112,18 +133,21 @@ def _outcomes(result: Strategy, outcomes: pd.DataFrame) -> Iterator[Part]:
     ]
     caption = f"True income in {money_unit(result.case)}, against the same rule with all truthful:"
     yield Table(["Rule", "Owner", "Behaviour", *columns], rows, labels=3, caption=caption)
-    yield from _ceilings(result)
+    yield from _ceilings(result, names)
     restless = list(outcomes.loc[~outcomes["settled"], "rule"].unique())
     if restless:
-        yield f"Under {listed(restless)} the best replies did not come to rest; this is the last."
+        under = names.listed(restless, 4)
+        yield f"Under {under} the best replies did not come to rest; this is the last."
     unconfirmed = outcomes[(outcomes["earned"] > CENT) & (outcomes["earned_thorough"] <= CENT)]
     for row in unconfirmed.to_dict("records"):
-        yield f"Under {row['rule']}, {row['owner']}'s gain is not confirmed by a thorough search."
+        under = names.quoted(row["rule"])
+        yield f"Under {under}, {row['owner']}'s gain is not confirmed by a thorough search."
     for rule, own in result.outcomes.groupby("rule", sort=False):
         outside = own["earned"].sum() + own["river_cost"].iloc[0]
         if abs(outside) > CENT:
             change = f"{'raises' if outside > 0 else 'lowers'} the deficit"
-            yield f"Under {rule} that {change} by {earned(abs(outside), result.case)}."
+            size = earned(abs(outside), result.case)
+            yield f"Under {names.quoted(str(rule))} that {change} by {size}."
     costly = outcomes[outcomes["announcement_cost"] > 0].drop_duplicates(["owner", "behaviour"])
     for row in costly.to_dict("records"):
         yield (
@@ -132,15 +156,15 @@ def _outcomes(result: Strategy, outcomes: pd.DataFrame) -> Iterator[Part]:
         )
 
 
-def _ceilings(result: Strategy) -> Iterator[str]:
+def _ceilings(result: Strategy, names: RuleNames) -> Iterator[str]:
     """Say which best lies are only the boldest that were tried."""
     rules: dict[tuple[str, str], list[str]] = {}
     for edge in result.at_edge_of_search:
         rules.setdefault((edge["owner"], edge["behaviour"]), []).append(edge["rule"])
-    for (owner, behaviour), names in rules.items():
+    for (owner, behaviour), under in rules.items():
         yield (
-            f"Under {listed(names)}, {owner}'s {behaviour} is the ceiling of the search: no bolder "
-            "lie was tried, and one may earn more."
+            f"Under {names.listed(under, 4)}, {owner}'s {behaviour} is the ceiling of the search: "
+            "no bolder lie was tried, and one may earn more."
         )
 
 
@@ -156,6 +180,8 @@ def _payoffs(result: Strategy, rules: str, payoffs: pd.DataFrame) -> Iterator[Pa
         rows.sort(key=lambda row: not row[-1])
     caption = f"True income under {rules}, in {money_unit(result.case)}; * marks a best reply."
     headings = [*(f"{owner} plays" for owner in players), *players, "Equilibrium"]
-    yield Table(headings, rows, len(players), caption, key_rows=range(_MOST_PROFILES))
+    marks = [row[-1] for row in rows]
+    yield Table(headings, rows, len(players), caption, range(_MOST_PROFILES), marks=marks)
     if not payoffs["equilibrium"].any():
-        yield "No profile is an equilibrium. Gambit finds mixed ones, in the .nfg file of --out."
+        mixed = "Gambit finds mixed ones, in the .nfg file of --out."
+        yield advice(mixed, after="No profile is an equilibrium.")

@@ -26,7 +26,9 @@ def plot_misreports(ax: Axes, result: Strategy, search: str) -> None:
         label = " " + literal(str(owner), 24)
         ax.plot(last["factor"], last["earned"], ".:", color=colours[str(owner)], label=label)
     ax.axhline(0, color="black", linewidth=0.8)
-    ax.set(title=literal(search), xlabel=f"{lie.factor_label}; {lie.truth:g} is the truth")
+    rule = trials["rule"].iloc[0]
+    title = title_of(rule, result.settings) + search.removeprefix(rule)
+    ax.set(title=literal(title, 44), xlabel=f"{lie.factor_label}; {lie.truth:g} is the truth")
     ax.set_ylabel(gain_label("The lie earns", result.case).replace(" (", "\n(", 1))
 
 

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from textwrap import fill
 
 import pandas as pd
 
+from tailrace.app.compare.rule_shortlist import BEST_FIRST
 from tailrace.app.description import (
     Description,
     Figures,
@@ -13,8 +15,9 @@ from tailrace.app.description import (
     Table,
     advice,
     detail,
+    small_print,
 )
-from tailrace.app.glossary import key_in_words
+from tailrace.app.glossary import key_in_words, rule_meanings
 from tailrace.app.phrases import (
     NAMELESS_RIVER,
     counted,
@@ -23,6 +26,7 @@ from tailrace.app.phrases import (
     money_unit,
     rights_sentence,
 )
+from tailrace.app.rule_names import MARKS_MEAN, RuleNames, for_page_and_terminal, mark_of
 from tailrace.core.errors import TailraceWarning
 from tailrace.market.games.verdicts import HOLDS, NOT_TESTED
 from tailrace.river.case.schema import Case
@@ -32,23 +36,32 @@ from tailrace.scenarios.sweep import Sweep
 _MOST_RUNS = 40  # in a terminal
 _MOST_OWNERS = 5
 _HEADING_LETTERS = 14
+_SETTINGS = ("case", "mechanism", "rule")
 
 
 def describe_sweep(result: Sweep) -> Description:
     """Say what varies, what each run gains, and how many agreements hold."""
+    return for_page_and_terminal(_describe, result)
+
+
+def _describe(result: Sweep, names: RuleNames) -> Description:
     table = result.table
-    labels = [name for name in ("case", "mechanism", "rule") if table[name].nunique() > 1]
+    labels = [name for name in _SETTINGS if table[name].nunique() > 1]
     labels = [*labels, *result.varied] or ["case"]
-    names = [case.get("name") or NAMELESS_RIVER for case in result.cases]
+    rivers = [case.get("name") or NAMELESS_RIVER for case in result.cases]
     varied = [key_in_words(key) for key in result.varied]
     subtitle = f"a sweep of {listed(varied)}" if varied else "a sweep"
     opening: list[Part] = [detail(*_answer(result)), rights_sentence(result.settings)]
     sections: dict[str, list[Part]] = {
-        "The gains": [_gain_table(result, labels), *_remarks(result, labels)],
-        "The incomes": _income_changes(result, labels),
+        "The gains": [
+            _gain_table(result, labels, names),
+            *_remarks(result, labels, names),
+            rule_meanings(table["rule"].unique()),
+        ],
+        "The incomes": _income_changes(result, labels, names),
         "Figures": [Figures(result)],
     }
-    return Description(listed(names), subtitle, opening, sections)
+    return Description(listed(rivers), subtitle, opening, sections, Figures(result, ("sweep",)))
 
 
 def _answer(result: Sweep) -> list[str]:
@@ -67,46 +80,60 @@ def _answer(result: Sweep) -> list[str]:
     return sentences
 
 
-def _runs(result: Sweep, labels: list[str]) -> Iterator[tuple[list[str], pd.DataFrame]]:
-    """Yield each run's labels, and its rows."""
+def _runs(
+    result: Sweep, labels: list[str], names: RuleNames
+) -> list[tuple[list[str], pd.DataFrame]]:
+    """Return each run's labels, and its rows. Where only the rule varies, the best come first."""
     table = result.table
-    for key, run in table.groupby([table[name].map(str) for name in labels], sort=False):
-        yield list(map(str, key)), run
+    cells = table[labels].map(str)
+    if "rule" in labels:
+        cells["rule"] = cells["rule"].map(names.label)
+    groups = table.groupby([cells[label] for label in labels], sort=False)
+    runs = [(list(map(str, key)), run) for key, run in groups]
+    if labels == ["rule"]:
+        runs.sort(key=lambda run: BEST_FIRST.index(_verdict(run[1])))
+    return runs
+
+
+def _verdict(run: pd.DataFrame) -> str:
+    verdict = run["verdict"].iloc[0]
+    return str(verdict) if pd.notna(verdict) else NOT_TESTED
 
 
 def _owners(result: Sweep) -> list[str]:
     return list(result.table["owner"].dropna().unique())
 
 
-def _gain_table(result: Sweep, labels: list[str]) -> Table:
+def _gain_table(result: Sweep, labels: list[str], names: RuleNames) -> Table:
     owners = _owners(result)
     tested = result.table["verdict"].notna().any()
     last_headings = ["Rounds", "Messages", "Agreement"] if tested else ["Rounds", "Messages"]
-    rows = []
-    for names, run in _runs(result, labels):
+    runs, rows = _runs(result, labels, names), []
+    for cells, run in runs:
         first = run.iloc[0]
         if pd.notna(first["error"]):
-            rows.append([*names, "no answer", *("" for _ in owners + last_headings)])
+            rows.append([*cells, "no answer", *("" for _ in owners + last_headings)])
             continue
-        row = [*names, money(first["river_gain"]), *_cells(run, "gain", owners)]
+        row = [*cells, money(first["river_gain"]), *_cells(run, "gain", owners)]
         row += [str(first["rounds"]), f"{first['messages']:,}"]
-        if tested:
-            row.append(first["verdict"] if pd.notna(first["verdict"]) else NOT_TESTED)
-        rows.append(row)
+        rows.append([*row, _verdict(run)] if tested else row)
     caption = f"Gain over going alone, in {sweep_unit(result)}:"
-    return _run_table(result, labels, ["River", *owners, *last_headings], rows, caption)
+    table = _run_table(result, labels, ["River", *owners, *last_headings], rows, caption)
+    return replace(table, marks=[mark_of(_verdict(run)) for _, run in runs] if tested else [])
 
 
-def _income_changes(result: Sweep, labels: list[str]) -> list[Part]:
-    owners = _owners(result)
-    rows = []
-    for names, run in _runs(result, labels):
+def _income_changes(result: Sweep, labels: list[str], names: RuleNames) -> list[Part]:
+    changes = result.table["income_change"].dropna()
+    if changes.empty:
+        return []
+    if changes.abs().max() < CENT / 2:
+        return ["Every owner's income is the same as in the unchanged case."]
+    owners, rows = _owners(result), []
+    for cells, run in _runs(result, labels, names):
         if run["income_change"].notna().any():
             total = run["income_change"].sum(skipna=False)
             whole = "" if pd.isna(total) else money(total, "+")
-            rows.append([*names, whole, *_cells(run, "income_change", owners, "+")])
-    if not rows:
-        return []
+            rows.append([*cells, whole, *_cells(run, "income_change", owners, "+")])
     caption = f"Income against the unchanged case, in {sweep_unit(result)}:"
     return [
         _run_table(result, labels, ["All owners", *owners], rows, caption),
@@ -126,21 +153,28 @@ def _run_table(
     most_at_stake = stakes.nlargest(_MOST_OWNERS, ["income_change", "gain"]).index
     owner_columns = enumerate(_owners(result), start=len(labels) + 1)
     left_out = {column for column, owner in owner_columns if owner not in most_at_stake}
-    headings = [fill(key_in_words(label), _HEADING_LETTERS) for label in labels] + headings
+    words = [each.capitalize() if each in _SETTINGS else key_in_words(each) for each in labels]
+    headings = [fill(each, _HEADING_LETTERS) for each in words] + headings
     key_columns = set(range(len(headings))) - left_out
     return Table(headings, rows, len(labels), caption, range(_MOST_RUNS), key_columns)
 
 
-def _remarks(result: Sweep, labels: list[str]) -> Iterator[Part]:
+def _remarks(result: Sweep, labels: list[str], names: RuleNames) -> Iterator[Part]:
     table = result.table
     if table["verdict"].isna().all():
         yield advice("--stability tests it.", after="Whether the agreements hold was not tested.")
+    else:
+        yield small_print(MARKS_MEAN)
     for rule in table.loc[table["deficit"].abs() > 0, "rule"].unique():
-        yield f"{rule} is unbalanced: the owners' gains include a deficit paid from outside."
+        yield (
+            f"{names.quoted(rule)} is unbalanced: the owners' gains include a deficit paid from "
+            "outside."
+        )
     failed = table[table["error"].notna()]
     if len(failed):
         first = failed.iloc[0]
-        which = ", ".join(f"{key_in_words(label)} {first[label]}" for label in labels)
+        values = {**first, "rule": names.quoted(first["rule"])}
+        which = ", ".join(f"{key_in_words(label)} {values[label]}" for label in labels)
         yield f"No answer in {counted(len(failed), 'run')}. With {which}: {first['error']}"
 
 

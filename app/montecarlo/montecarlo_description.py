@@ -267,7 +267,8 @@ def _remarks(result: MonteCarlo) -> list[str]:
         deficit = rows["subsidy"].sum() / rows["scenario"].nunique()
         if deficit:
             mean = f"{earned(abs(deficit), result.case)} on average"
-            sentences.append(unbalanced(str(rule), deficit, mean))
+            named = rule_in_words(str(rule), result.settings)
+            sentences.append(unbalanced(named, deficit, mean))
     cost = result.forecast_cost
     if cost and cost["mean"] is not None:
         predicted, spread = cost["predicted"] or 0.0, cost["std"] or 0.0

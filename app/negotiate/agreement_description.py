@@ -125,6 +125,7 @@ def describe_negotiation(result: Equilibrium) -> Description:
         "Releases": [meanings("Release"), detail(*releases(result))],
         "Figures": [Figures(result)],
         "Assumptions": [shared_parts.assumptions(case, result.settings, result.flow_step)],
+        "The tariffs as billed": tariffs_as_billed(result),
     }
     size = river_size(case, result.flow_step, result.flow_steps)
     return Description(river_name(case), size, opening, sections, leading_figures(result))
@@ -357,20 +358,25 @@ def tariffs(result: Equilibrium) -> list[Part]:
     if any(case.plant(tariff["plant"]).pumps for tariff in signed):
         caption += " Pumping counts as a negative release."
     headings = ["Release of", "Seller", "Buyer", "Fee", "Price", "Charge"]
-    as_billed: list[Part] = [
-        f"Fees are in {money_unit(case)}. That table rounds the prices and charges. Those below "
-        "are the ones that are billed. Each row holds until the next.",
-        *(_billed_prices(case, tariff) for tariff in signed),
-    ]
     return [
         Table(headings, rows, 3, caption, key_rows=range(MOST_OWNERS)),
+        Detail(
+            [f"Fees are in {money_unit(case)}. Prices and charges are rounded here."],
+            short=_rounded_prices(case, signed),
+        ),
         meanings("Tariff", "Fee", "Price", "Charge"),
-        Detail(as_billed, short=_rounded_prices(case, signed)),
         advice(
             "They are rounded here. The report, tariffs.csv and tariff_prices.csv have them as "
             "billed."
         ),
     ]
+
+
+def tariffs_as_billed(result: Equilibrium) -> list[Part]:
+    """Return each tariff's releases and prices, with the digits that a bill is made from."""
+    tables = [_billed_prices(result.case, tariff) for tariff in result.tariffs.to_dict("records")]
+    why = "These have every digit that a bill is made from. Each row holds until the next."
+    return [detail(why, *tables)] if tables else []
 
 
 def _price_unit(case: Case) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from tailrace.app.description import SIGNS, Description, Figures, Part, Picture, Table, in_full
+from tailrace.app.description import SIGNS, Description, Figures, Part, Picture, SmallPrint, Table, in_full
 from tailrace.app.report.pictures import pictures_of
 from tailrace.app.result_kinds import describe
 from tailrace.core.version import __version__
@@ -17,6 +17,8 @@ _PADDING = 2
 _BOLD = 1.15  # how much wider the letters of a heading are
 _NARROWEST_TEXT = 9
 _TEXT_WRAPS_AT = 14
+_MOST_CARDS = 3  # a longer table is cut in pieces, if each has room for the rows' labels
+_WIDEST_REPEATED = 32
 Draw = Callable[..., list[Picture]]
 
 
@@ -47,11 +49,17 @@ def page(description: Description, new_page: str = "") -> str:
     return rendered(
         "page.html",
         description=description,
+        opening=opening_html(description.sentences),
         leading=parts_html([description.leading], side_by_side=True),
         sections=sections,
         new_page=new_page,
         version=__version__,
     )
+
+
+def opening_html(sentences: Iterable[Part]) -> str:
+    """Return the first sentences, with any small print after the others."""
+    return parts_html(sorted(in_full(sentences), key=lambda part: isinstance(part, SmallPrint)))
 
 
 def parts_html(parts: Iterable[Part], draw: Draw = pictures_of, side_by_side: bool = False) -> str:
@@ -84,7 +92,9 @@ def on_phone(table: Table) -> str:
     """Return how a phone shows a table: ``whole``, in narrow ``pieces``, or a row a ``card``."""
     if sum(column_widths(table)) <= PHONE_LETTERS:
         return "whole"
-    return "pieces" if table.labels <= 1 else "card"
+    labels = column_widths(table)[: table.labels]
+    is_long = len(table.rows) > _MOST_CARDS and sum(labels) <= _WIDEST_REPEATED
+    return "pieces" if table.labels <= 1 or (is_long and len(labels) < len(table.headings)) else "card"
 
 
 @cache

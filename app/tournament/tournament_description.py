@@ -1,5 +1,7 @@
 """Describe a tournament: which rivers were played, the scores, and the winners."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -12,8 +14,9 @@ from tailrace.app.description import (
     Table,
     advice,
     detail,
+    small_print,
 )
-from tailrace.app.glossary import idea_of
+from tailrace.app.glossary import rule_meanings
 from tailrace.app.phrases import (
     NAMELESS_RIVER,
     counted,
@@ -21,6 +24,7 @@ from tailrace.app.phrases import (
     listed,
     rights_sentence,
 )
+from tailrace.app.rule_names import RuleNames, for_page_and_terminal
 from tailrace.scenarios.tournament.entries import TESTS
 from tailrace.scenarios.tournament.scores import SCORES, scored_rows
 from tailrace.scenarios.tournament.tournament_result import Tournament
@@ -29,6 +33,10 @@ _LEAST_SPREAD = 0.005  # between the rules, for a score to tell them apart
 LEGEND = (
     "In per cent, with the 95 % interval. * the best, or not clearly behind it. † the rule is "
     "built for this score. ? counts verdicts that the error in negotiated worths could turn."
+)
+_MEANS_LEGEND = (
+    "In per cent. * the best, or not clearly behind it. † the rule is built for this score. The "
+    "95 % intervals follow the figures."
 )
 HOLDING = (
     "A rule divides what the owners gain by agreeing. An agreement holds if no owner or group does "
@@ -41,46 +49,49 @@ BY_OWNERS = "In the core / nobody stays out / holds, in per cent, by the number 
 
 def describe_tournament(result: Tournament) -> Description:
     """Say which rules hold most often, how each scores, and for which rivers that is."""
+    return for_page_and_terminal(_describe, result, result.settings)
+
+
+def _describe(result: Tournament, names: RuleNames) -> Description:
     settings = result.settings
     kinds = result.scores["kind"].unique()
     played, limits = _rivers(result)
     opening: list[Part] = [
-        _rules_with_no_answer(result),
-        detail(*(_most_stable(result, kind) for kind in kinds), HOLDING),
+        detail(*(_most_stable(result, kind, names) for kind in kinds)),
+        _rules_with_no_answer(result, names),
         rights_sentence(settings),
         limits,
+        small_print(HOLDING),
     ]
-    sections = {f"All owners {kind}": _ranking(result, kind) for kind in kinds}
+    sections = {f"All owners {kind}": _ranking(result, kind, names) for kind in kinds}
     scores = [SCORES[score] for score in result.scores["score"].unique()]
     how = (
         f"Mechanism {listed(list(settings['mechanisms']))}, effort {settings['effort']}, rights "
         f"{settings['rights']}, seed {settings['seed']}. {_prices(settings)}"
     )
-    sections["Figures"] = [Figures(result)]
-    sections["The rules"] = [
-        {name: idea_of(rule["name"]) for name, rule in settings["rules"].items()}
-    ]
     sections["The scores"] = [
-        detail("Money counts as a part of the possible gain, so that each river counts the same."),
         {score.title: score.meaning for score in scores},
+        detail("Money counts as a part of the possible gain, so that each river counts the same."),
     ]
-    sections["Remarks"] = [*_remarks(result), how]
+    sections["Figures"] = [Figures(result)]
+    sections["Every score, with its interval"] = [
+        detail(_score_table(result, kind, names, _cell), small_print(LEGEND)) for kind in kinds
+    ]
+    sections["The rules"] = [rule_meanings(settings["rules"], settings)]
+    sections["Remarks"] = [*_remarks(result, names), how]
     subtitle = f"{counted(len(settings['rules']), 'rule')} on {played}"
     return Description("Tournament", subtitle, opening, sections)
 
 
-def _ranking(result: Tournament, kind: str) -> list[Part]:
-    """Return the scores for one kind of owner. A terminal leaves out those that do not vary."""
-    every = list(scores_of(result, kind)["score"].unique())
+def _ranking(result: Tournament, kind: str, names: RuleNames) -> list[Part]:
+    """Return the scores in which the rules differ, for one kind of owner."""
     varying = varying_scores(result, kind)
-    short: list[Part] = (
-        [_score_table(result, kind, varying), LEGEND] if varying else [f"All owners {kind}:"]
-    )
-    return [
-        Detail([_score_table(result, kind, every), LEGEND], short),
-        _winners(result, kind),
-        _owners_table(result, kind),
-    ]
+    scores = Detail([], short=[f"All owners {kind}:"])
+    if varying:
+        means = replace(_score_table(result, kind, names, _mean_cell, varying), caption="")
+        in_short: list[Part] = [_score_table(result, kind, names, _cell, varying), LEGEND]
+        scores = Detail([means, small_print(_MEANS_LEGEND)], in_short)
+    return [scores, _winners(result, kind, names), _owners_table(result, kind, names)]
 
 
 def _rivers(result: Tournament) -> tuple[str, str]:
@@ -99,10 +110,10 @@ def _rivers(result: Tournament) -> tuple[str, str]:
     return f"{counted(result.rivers, 'random river')} of {owners} owners", limits
 
 
-def _rules_with_no_answer(result: Tournament) -> str:
+def _rules_with_no_answer(result: Tournament, names: RuleNames) -> str:
     answered = set(result.table["rule"][result.table["error"].isna()])
     silent = [name for name in result.settings["rules"] if name not in answered]
-    return f"Of the rules, {listed(silent)} had no answer on any river." if silent else ""
+    return f"Of the rules, {names.listed(silent, 4)} had no answer on any river." if silent else ""
 
 
 def _prices(settings: dict[str, Any]) -> str:
@@ -117,16 +128,16 @@ def _prices(settings: dict[str, Any]) -> str:
     return f"Each river has {counted(settings['scenarios'], 'price scenario')}: {source}."
 
 
-def entrant_names(result: Tournament, rows: pd.DataFrame) -> pd.Series:
-    """Return each row's rule, with its mechanism where there are several."""
-    several = len(result.settings["mechanisms"]) > 1
-    return rows["rule"] + "/" + rows["mechanism"] if several else rows["rule"]
+def _entrants(result: Tournament, rows: pd.DataFrame, call: Callable[[str], str]) -> pd.Series:
+    """Return what each row's rule is called, with its mechanism where there are several."""
+    rules = rows["rule"].map(call)
+    return rules + "/" + rows["mechanism"] if len(result.settings["mechanisms"]) > 1 else rules
 
 
-def scores_of(result: Tournament, kind: str) -> pd.DataFrame:
-    """Return the scores for one kind of owner, with each row's `entrant`."""
+def scores_of(result: Tournament, kind: str, call: Callable[[str], str] = str) -> pd.DataFrame:
+    """Return the scores for one kind of owner, with each row's `entrant`. `call` names a rule."""
     rows = result.scores[result.scores["kind"] == kind]
-    return rows.assign(entrant=entrant_names(result, rows))
+    return rows.assign(entrant=_entrants(result, rows, call))
 
 
 def subsidised(rows: pd.DataFrame) -> set[str]:
@@ -161,10 +172,17 @@ def varying_scores(result: Tournament, kind: str) -> list[str]:
     return list(spread.index[(spread >= _LEAST_SPREAD) | (rows["entrant"].nunique() == 1)])
 
 
-def _score_table(result: Tournament, kind: str, scores: list[str]) -> Table:
-    """Return some scores of each rule. The rules that most often hold come first."""
-    rows = scores_of(result, kind)
-    cells = {(row["entrant"], row["score"]): _cell(row) for row in rows.to_dict("records")}
+def _score_table(
+    result: Tournament,
+    kind: str,
+    names: RuleNames,
+    cell: Callable[[dict[Any, Any]], str],
+    scores: Sequence[str] = (),
+) -> Table:
+    """Return some scores of each rule, or else all. The rules that most often hold come first."""
+    rows = scores_of(result, kind, names.label)
+    scores = scores or list(rows["score"].unique())
+    cells = {(row["entrant"], row["score"]): cell(row) for row in rows.to_dict("records")}
     lines = [
         [entrant, *(cells.get((entrant, score), "") for score in scores)]
         for entrant in _most_stable_first(rows)
@@ -176,19 +194,20 @@ def _score_table(result: Tournament, kind: str, scores: list[str]) -> Table:
     )
 
 
-def _owners_table(result: Tournament, kind: str) -> Table | None:
+def _owners_table(result: Tournament, kind: str, names: RuleNames) -> Table | None:
     """Return the three tests for each number of owners; None if all rivers have as many."""
     rows = result.by_owners.query("kind == @kind")
     rivers = rows.groupby("owners")["rivers"].max()
     if len(rivers) < 2:
         return None
+    entrants = _entrants(result, rows, names.label)
     cells = {
         (entrant, row["owners"]): " / ".join(_per_cent(row[test]) for test in TESTS)
-        for entrant, row in zip(entrant_names(result, rows), rows.to_dict("records"), strict=True)
+        for entrant, row in zip(entrants, rows.to_dict("records"), strict=True)
     }
     lines = [
         [entrant, *(cells.get((entrant, owners), "") for owners in rivers.index)]
-        for entrant in _most_stable_first(scores_of(result, kind))
+        for entrant in _most_stable_first(scores_of(result, kind, names.label))
     ]
     headings = (f"{owners} owners, {counted(count, 'river')}" for owners, count in rivers.items())
     return Table(["Rule", *headings], lines, caption=BY_OWNERS)
@@ -203,18 +222,22 @@ def _most_stable_first(rows: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys([*holding, *rows["entrant"]]))
 
 
-def _cell(row: dict[Any, Any]) -> str:
+def _mean_cell(row: dict[Any, Any]) -> str:
     best = "*" if row["near_best"] else ""
     built = "†" if row["by_construction"] else ""
-    text = f"{best}{built}{100 * row['mean']:z.0f}"
+    return f"{best}{built}{100 * row['mean']:z.0f}"
+
+
+def _cell(row: dict[Any, Any]) -> str:
+    text = _mean_cell(row)
     if pd.notna(row["low"]):
         text += f" ({100 * row['low']:z.0f} to {100 * row['high']:z.0f})"
     return text + (f" {row['too_close']:>2}?" if row["score"] in TESTS else "")
 
 
-def _winners(result: Tournament, kind: str) -> list[str]:
+def _winners(result: Tournament, kind: str, names: RuleNames) -> list[str]:
     """Return a sentence for each score on who wins it, and one on whether any rule wins all."""
-    rows = scores_of(result, kind)
+    rows = scores_of(result, kind, names.quoted)
     varying = varying_scores(result, kind)
     sentences = []
     for score, own in rows.groupby("score", sort=False):
@@ -236,9 +259,9 @@ def _winners(result: Tournament, kind: str) -> list[str]:
     return sentences
 
 
-def _most_stable(result: Tournament, kind: str) -> str:
+def _most_stable(result: Tournament, kind: str, names: RuleNames) -> str:
     """Return a sentence on the rules under which an agreement holds most often."""
-    every = scores_of(result, kind)
+    every = scores_of(result, kind, names.quoted)
     rows = every.query("score == 'holds'")
     best, whom = rows[rows["rank"] == 1], f"With all owners {kind}"
     if best.empty:
@@ -254,7 +277,7 @@ def _most_stable(result: Tournament, kind: str) -> str:
     )
 
 
-def _remarks(result: Tournament) -> list[Part]:
+def _remarks(result: Tournament, names: RuleNames) -> list[Part]:
     """Return sentences on what was left out, and on what was not measured."""
     table, settings = result.table, result.settings
     sentences: list[Part] = []
@@ -269,7 +292,8 @@ def _remarks(result: Tournament) -> list[Part]:
             f"Left out, as failed: {counted(len(lost), 'run')}. {first['case']}: {first['error']}"
         )
     for (rule, reason), rivers in failed.groupby(["rule", "error"], sort=False)["river"]:
-        sentences.append(f"No answer from {rule} on {counted(rivers.nunique(), 'river')}: {reason}")
+        where = counted(rivers.nunique(), "river")
+        sentences.append(f"No answer from {names.quoted(str(rule))} on {where}: {reason}")
     if played["in_core"].isna().any():
         sentences.append("Where the coalitions are too many, the core counts only if it fails.")
     if settings["lies"]:
