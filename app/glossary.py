@@ -49,6 +49,10 @@ MEANINGS = {
     "Price": "What water released beyond the schedule earns, and what water held back costs.",
     "Charge": "What the seller pays on top for any departure from the schedule, up or down.",
     "Holds": "No owner or group does better by leaving the agreement, or by staying out of it.",
+    "Too close to call": (
+        "A search may miss a small part of the river's revenue, so what owners could reach in "
+        "other groups is uncertain. The incomes shown are exact for the schedules shown."
+    ),
     "Replanning": "What an owner gains by changing its releases after signing (its regret).",
     "With no charge": "The same, if departing from the schedule were free (its temptation).",
     "Leaving": "What the owner's best group gains with no agreement, or with one of its own.",

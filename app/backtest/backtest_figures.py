@@ -11,7 +11,6 @@ from tailrace.app.drawing.axis_labels import label_dates
 from tailrace.app.drawing.schedule_plots import (
     UNCHANGED_LEFT_OUT,
     plants_of,
-    shows_release,
     shows_volume,
 )
 from tailrace.app.drawing.style import (
@@ -138,6 +137,17 @@ def plot_release_duration(ax: Axes, result: Backtest, plant: str) -> None:
     ax.set(title=literal(plant, 26), xlabel="Time exceeded (%)", ylabel=label)
 
 
+def _durations_differ(result: Backtest, plant: str) -> bool:
+    """Leave out a release that is only moved in time, since its two curves are then one."""
+    alone, agreed = (np.sort(run.plants[plant].net_release_m3s) for run in (result.alone, result.agreed))
+    return not np.allclose(alone, agreed)
+
+
+def _spans_months(result: Backtest) -> bool:
+    """Return whether a run has several months. A last payment has a row too, but is no month."""
+    return len(result.months.drop("Last payment", errors="ignore")) > 1
+
+
 def _time_axis(ax: Axes, case: Case, steps: Ints) -> Floats:
     """Label the axis by the date, or else by the day, and return where some steps lie on it."""
     start = case.time.start
@@ -153,7 +163,7 @@ PLOTS = {
     "gain": Plot(plot_running_gain, caption="The gain over going alone, as it builds up."),
     "months": Plot(
         lambda ax, result: draw_months(ax, result.months, result.case),
-        when=lambda result: len(result.months) > 1,
+        when=_spans_months,
         caption="Each owner's gain in each month.",
     ),
     "days": Plot(
@@ -170,7 +180,8 @@ PLOTS = {
     "release": Plot(
         plot_release_duration,
         plants_of,
-        when=shows_release,
-        caption=f"For how much of the time each release is exceeded. {UNCHANGED_LEFT_OUT}",
+        when=_durations_differ,
+        caption="For how much of the time each release is exceeded. A plant whose two curves are "
+        "the same is left out.",
     ),
 }

@@ -19,6 +19,11 @@ from tailrace.app.phrases import (
 )
 
 _ROUNDING_ERROR = 1e-7  # as a part of the water used
+_FIT_MEANINGS = {
+    "Error of the fit": "How far a unit's curve lies from its data. A generic curve is typical of "
+    "its kind of turbine, and has no data.",
+    "Largest change for concavity": "How much a curve was changed to smooth its dents.",
+}
 
 
 def describe_dispatch(result: Dispatch) -> Description:
@@ -30,7 +35,7 @@ def describe_dispatch(result: Dispatch) -> Description:
     else:
         subtitle = f"{counted(len(requests), 'request')} over {requests['hours'].sum():.4g} h"
     opening: list[Part] = [
-        detail("The units and their loads are chosen to make the most of the water."),
+        detail(_best_use(result, one_request)),
         *([] if one_request else _totals(result)),
         _saving(result, "equal_loading_extra_m3s", "equal loading in the listed order"),
     ]
@@ -39,15 +44,24 @@ def describe_dispatch(result: Dispatch) -> Description:
     if result.skipped:
         skipped = counted(len(result.skipped), "row")
         opening.append(f"Left out: {skipped}. The first is {result.skipped[0]}")
+    fits = fit_table([result.case.plant(result.plant)])
     sections: dict[str, list[Part]] = {
         "The units": [
             _unit_table(result) if one_request else None,
-            fit_table([result.case.plant(result.plant)]),
+            fits,
+            _FIT_MEANINGS if fits else None,
         ],
         "Figures": [Figures(result)],
     }
     title = f"{result.case.name}, {result.plant}" if result.case.name else result.plant
     return Description(title, subtitle, opening, sections)
+
+
+def _best_use(result: Dispatch, one_request: bool) -> str:
+    if not one_request:
+        return "The units and their loads are chosen to make the most of the water."
+    running = (result.units["state"] == "running").sum()
+    return f"Running {running} of {counted(len(result.units), 'unit')} makes the most of the water."
 
 
 def _request(result: Dispatch) -> str:

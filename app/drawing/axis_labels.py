@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from math import ceil
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -53,13 +54,23 @@ def label_clock(ax: Axes, start: datetime | None, hours: float) -> None:
 def label_dates(ax: Axes) -> None:
     """Label an axis whose values are times, so that no day can be taken for an hour."""
     locator, clock = AutoDateLocator(minticks=2, maxticks=6), ["%H:%M", "%H:%M", "%H:%M:%S"]
-    formatter = ConciseDateFormatter(
+    formatter = _DateFormatter(
         locator,
         formats=["%Y", "%b", "%d %b", *clock],
         zero_formats=["%Y", "%b\n%Y", "%d %b", "%d %b", *clock[1:]],
         offset_formats=["", "%Y", "%Y", *["%d %b %Y"] * 3],
     )
     ax.xaxis.set(major_locator=locator, major_formatter=formatter)
+
+
+class _DateFormatter(ConciseDateFormatter):
+    """Gives only the year in the corner where the ticks name the days, since those may differ."""
+
+    def format_ticks(self, values: Any) -> list[str]:
+        labels = super().format_ticks(values)
+        if any(letter.isalpha() for label in labels for letter in label):
+            self.offset_string = self.get_offset()[-len("2025") :]
+        return labels
 
 
 def make_legible(ax: Axes) -> None:

@@ -32,8 +32,8 @@ def plot_release(ax: Axes, result: Any, plant: str) -> None:
     size_m3s, label = in_users_unit(case, "Net release" if has_pumps else "Release", "m³/s")
     for schedule, style in schedules:
         stairs(ax, schedule.net_release_m3s / size_m3s, case.step_hours, **style)
-    if has_pumps:
-        pumped = np.minimum(schedules[-1][0].net_release_m3s, 0) / size_m3s
+    pumped = np.minimum(schedules[-1][0].net_release_m3s, 0) / size_m3s
+    if pumped.any():
         stairs(ax, pumped, case.step_hours, **_PUMPING)
     # The axis starts from nothing, or a small change would look large.
     ax.axhline(0, color="black", linewidth=0.6 if has_pumps else 0)
@@ -93,8 +93,11 @@ def _frame_panel(ax: Axes, case: Case, plant: str, quantity: str) -> None:
 
 
 def shows_release(result: Any, plant: str) -> bool:
-    """Leave out a release that an agreement does not change, unless it changes none."""
-    if len(_outcomes(result)) == 1:
+    """Leave out an idle plant, and a release that an agreement leaves while it changes others."""
+    outcomes = _outcomes(result).values()
+    if not any(outcome.plants[plant].net_release_m3s.any() for outcome in outcomes):
+        return False
+    if len(outcomes) == 1:
         return True
     changed = changed_plants(result.case, result.alone, result.agreed)
     return plant in changed or not changed
@@ -110,7 +113,7 @@ def shows_volume(result: Any, plant: str) -> bool:
     return not changed_plants(result.case, result.alone, result.agreed)
 
 
-UNCHANGED_LEFT_OUT = "Those that the agreement leaves as they are have no panel."
+UNCHANGED_LEFT_OUT = "Any that the agreement does not change is left out."
 PLOTS = {
     "release": Plot(
         plot_release, plants_of, when=shows_release, caption="Each plant's release, over its price."

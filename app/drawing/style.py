@@ -167,6 +167,8 @@ def _colour_of(key: Artist) -> str:
 
 def _plain_key(key: Artist) -> Artist:
     """Return a key that can stand beside others, in the legend of another figure."""
+    if isinstance(key, StepPatch) and key.get_hatch():
+        return Patch(fill=False, hatch=key.get_hatch(), edgecolor=key.get_edgecolor(), linewidth=0)
     if isinstance(key, StepPatch) and not key.get_fill():
         look: dict[str, Any] = {"linestyle": key.get_linestyle(), "linewidth": key.get_linewidth()}
         return Line2D([], [], color=key.get_edgecolor(), **look)

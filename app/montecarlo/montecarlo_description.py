@@ -7,10 +7,12 @@ import pandas as pd
 from tailrace.app import shared_parts
 from tailrace.app.description import (
     Description,
+    Detail,
     Figures,
     Part,
     Table,
     detail,
+    small_print,
 )
 from tailrace.app.glossary import meanings, rule_in_words, rule_meanings, title_of
 from tailrace.app.periods import date_range
@@ -45,18 +47,17 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
     rules = list(result.summary["rule"].unique())
     solved = result.scenarios - result.failed
     paid = _mean_payments(result)
+    source = f"{counted(result.scenarios, 'price scenario')}: {_price_source(result)}."
+    signed = _agreement(result)
     opening: list[Part] = [
         detail(_gain(result, solved)),
         _who_loses(result, rules[0], solved),
-        f"{counted(result.scenarios, 'price scenario')}: {_price_source(result)}.",
-        _agreement(result),
+        detail(f"{_who_pays(result, rules[0], paid)} {currency_sentence(case)}"),
+        Detail([small_print(source)], short=[source]),
+        Detail([small_print(signed)], short=[signed]),
         _releases(result),
         _first_failure(result),
-        detail(
-            f"{_who_pays(result, rules[0], paid)} {currency_sentence(case)}",
-            _what_was_varied(result),
-            STAYING_OUT_NOT_TESTED,
-        ),
+        small_print(STAYING_OUT_NOT_TESTED),
     ]
     gains: list[Part] = [_gain_table(result, rule) for rule in rules]
     if solved < _FEWEST_FOR_TAILS:
@@ -65,13 +66,14 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
         )
     sections: dict[str, list[Part]] = {
         "Who gains what": [*gains, meanings(*_STATISTICS), rule_meanings(rules, result.settings)],
-        "Remarks": [*_remarks(result)],
+        "Remarks": [detail(_what_was_varied(result)), *_remarks(result)],
         "Who pays whom": [detail(_payment_table(result, paid))],
         "The scenarios that failed": [detail(_failure_table(result))],
         "Figures": [Figures(result)],
         "Assumptions": [shared_parts.assumptions(case, result.settings, case.flow_step)],
     }
-    return Description(river_name(case), river_size(case), opening, sections)
+    spread = Figures(result, ("owners",))
+    return Description(river_name(case), river_size(case), opening, sections, spread)
 
 
 def _gain(result: MonteCarlo, solved: int) -> str:

@@ -46,6 +46,7 @@ PLOTS = {
         plot_owner_gains,
         lambda result: result.summary["rule"],
         lambda result: (8, max(2.1, 0.4 * len(result.owners))),
-        caption="The spread of each owner's gain.",
+        caption="The spread of each owner's gain. Nine scenarios in ten lie within the bar.",
+        leads=True,
     ),
 }

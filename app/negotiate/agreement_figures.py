@@ -20,8 +20,11 @@ from tailrace.app.drawing.style import (
 from tailrace.app.negotiate.agreement_description import is_proposed
 from tailrace.app.negotiate.river_map import map_size, plot_map
 from tailrace.app.phrases import money, rounded
+from tailrace.core.arrays import Floats
 from tailrace.market.equilibrium import Equilibrium
 from tailrace.river.schedule import CENT
+
+_VISIBLE = 0.02  # of the largest value in a panel
 
 
 def plot_tariff(ax: Axes, result: Equilibrium, plant: str) -> None:
@@ -39,12 +42,8 @@ def plot_tariff(ax: Axes, result: Equilibrium, plant: str) -> None:
     ):
         per_1000_m3 = 1000 * rows[f"{column}_per_m3"].to_numpy()
         stairs(ax, per_1000_m3, case.step_hours, color=GREY, linestyle=style, label=label)
-    buyer, seller = literal(tariff["buyer"], 20), literal(tariff["seller"], 20)
-    # A seller that pumps pays this price for what it takes back.
-    parties = (
-        f"{seller} trades with {buyer}" if case.plant(plant).pumps else f"{buyer} pays {seller}"
-    )
-    ax.set(title=f"{literal(plant, 20)}: {parties}", ylabel=value_label(case))
+    title = f"{literal(plant, 20)}, sold to {literal(tariff['buyer'], 20)}"
+    ax.set(title=title, ylabel=value_label(case))
     label_time(ax, case)
 
 
@@ -98,7 +97,7 @@ def plot_rounds(ax: Axes, result: Equilibrium) -> None:
         ax.axhline(best, color="black", linestyle=":", linewidth=1, label=label)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Round", ylabel=gain_label("Gain", result.case))
-    ax.legend(frameon=False, loc="lower right")
+    ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=9)
 
 
 def plot_water_values(ax: Axes, result: Equilibrium, plant: str) -> None:
@@ -107,9 +106,9 @@ def plot_water_values(ax: Axes, result: Equilibrium, plant: str) -> None:
     colour = plant_colour(case, plant)
     for outcome, shade in (("alone", GREY), ("agreed", colour)):
         rows = values[(values["plant"] == plant) & (values["outcome"] == outcome)]
-        for column, style, whom in (("chain", "-", "the chain"), ("own", ":", "the plant")):
+        for column, style, whom in (("chain", "-", "River-wide"), ("own", ":", "Private")):
             per_1000_m3 = 1000 * rows[f"{column}_per_m3"].to_numpy()
-            label = f"To {whom}, {outcome}"
+            label = f"{whom}, {outcome}"
             stairs(ax, per_1000_m3, case.step_hours, color=shade, linestyle=style, label=label)
     ax.set(title=literal(plant), ylabel=value_label(case))
     label_time(ax, case)
@@ -119,8 +118,18 @@ def _water_value_changes(result: Equilibrium, plant: str) -> bool:
     """Leave out a further outlet, which has its reservoir's values, and values that stand still."""
     values = result.water_values
     own = values.loc[values["plant"] == plant, ["own_per_m3", "chain_per_m3"]]
-    stands_still = bool((1000 * (own.max() - own.min()) < CENT).all())
-    return not (result.case.plant(plant).intake or stands_still)
+    return not result.case.plant(plant).intake and _visibly_changes(own.to_numpy())
+
+
+def _price_changes(result: Equilibrium, plant: str) -> bool:
+    prices = result.tariffs.set_index("plant")["price_per_m3"][plant]
+    return _visibly_changes(np.array(prices)) or _water_value_changes(result, plant)
+
+
+def _visibly_changes(per_m3: Floats) -> bool:
+    """Return whether any column of some values would be drawn as more than a level line."""
+    least = max(_VISIBLE * np.abs(per_m3).max(initial=0), CENT / 1000)
+    return len(per_m3) > 0 and bool(np.ptp(per_m3, axis=0).max() >= least)
 
 
 def _of_changes(plot: Plot) -> Plot:
@@ -140,8 +149,10 @@ PLOTS = {
     "tariffs": Plot(
         plot_tariff,
         lambda result: result.tariffs["plant"],
-        caption="What a m³ released is paid, beside what a m³ arriving is worth to the plant "
-        "itself (private), and to it and all below (river-wide).",
+        when=_price_changes,
+        caption="The price of each release. Beside it is what water that arrives is worth to the "
+        "plant itself (private), and to it and all below (river-wide). Where all three stand "
+        "still, there is no panel.",
     ),
     "posted_prices": Plot(
         plot_posted_prices,
@@ -164,6 +175,7 @@ PLOTS = {
         plot_water_values,
         schedule_plots.plants_of,
         when=_water_value_changes,
-        caption="Water's worth to the plant and to the chain. Payments price the gap.",
+        caption="What more water is worth to each plant (private), and to it and all below "
+        "(river-wide). Payments price the gap. Values that stand still have no panel.",
     ),
 }

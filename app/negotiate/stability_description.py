@@ -127,9 +127,11 @@ def _why_it_may_fail(found: dict[str, Any], case: Case) -> str:
     if found["verdict"] == FAILS:
         return f"The agreement fails: {who} would gain {earned(way['gain'], case)} by {how}."
     if found["verdict"] == TOO_CLOSE:
-        would = "lose only" if way["gain"] < -CENT else "gain"
+        verb = "lose only" if way["gain"] < 0 else "gain"
+        size = abs(way["gain"])
+        would = f"{verb} {amount(size, case)}" if size >= CENT else "do just as well"
         return (
-            f"Too close to call: {who} would {would} {amount(abs(way['gain']), case)} by {how}, "
+            f"Too close to call: {who} would {would} by {how}, "
             f"and negotiated values are uncertain by {amount(found['uncertainty'], case)}."
         )
     return "No way out that was tested pays, but the coalitions are too many to test them all."
@@ -155,6 +157,7 @@ def evidence(result: Equilibrium) -> list[Part]:
         table if len(result.alone.owners) > 1 else detail(table),
         detail(untested) if result.stability is None else None,
         meanings("Holds", "Replanning", "With no charge", "Leaving", "Staying out"),
+        meanings("Too close to call") if result.verdict == TOO_CLOSE else None,
         *keeping(result),
         _at_posted_prices(result),
     ]

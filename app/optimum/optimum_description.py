@@ -38,7 +38,7 @@ def describe_optimum(result: Optimum) -> Description:
     ]
     model = f"Model: {result.model}{'' if result.flow_step else ', any flow'}."
     sections: dict[str, list[Part]] = {
-        "What each plant earns": [_plant_table(result), model, tailwater_remark(case)],
+        "What each plant earns": [_plant_table(result), _value_meaning(result), model, tailwater_remark(case)],
         "The fitted planes": [_fit_table(result)],
         "Figures": [Figures(result)],
         "Releases": [shared_parts.planned_releases(case, result.optimum)],
@@ -59,6 +59,12 @@ def _plant_table(result: Optimum) -> Table:
         rows.append(row)
     headings = ["Plant", "Owner", "Revenue", "Mean value\nper m³", "Mean value\nper MWh"]
     return Table(headings[: len(rows[0])], rows, labels=2)
+
+
+def _value_meaning(result: Optimum) -> Part:
+    if result.water_values.empty:
+        return None
+    return {"Mean value": "What more water at a plant would add to the whole river's revenue."}
 
 
 def _shareholders(river: River, plant: str) -> str:
