@@ -23,13 +23,16 @@ _KEYS = {
     "first_term": "sellers' first share",
     "ratio": "ratio of each share to the last",
     "delay_hours": "travel time in hours",
-    "volume.min": "least volume",
-    "volume.max": "largest volume",
-    "volume.initial": "starting volume",
-    "volume.final": "end volume",
-    "release.min": "least flow",
-    "release.max": "largest release",
-    "release.ramp": "ramping limit",
+    "volume.min": "minimum storage",
+    "volume.max": "maximum storage",
+    "volume.initial": "starting storage",
+    "volume.final": "end storage",
+    "volume.final_min": "minimum end storage",
+    "release.min": "minimum release",
+    "release.max": "maximum release",
+    "release.ramp": "ramp limit",
+    "release.by_level": "release for the level",
+    "must_run": "duty to run",
 }
 
 MEANINGS = {

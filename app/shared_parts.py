@@ -53,7 +53,9 @@ _ROLES = {
 def period_and_currency(case: Case) -> Part:
     """Say for which dates a result is made, and in which money. A terminal gives only dates."""
     period = period_sentence(case)
-    return Detail([small_print(f"{period} {currency_sentence(case)}")], [period] if case.start else [])
+    return Detail(
+        [small_print(f"{period} {currency_sentence(case)}")], [period] if case.start else []
+    )
 
 
 def gain_sentences(case: Case, alone: Outcome, agreed: Outcome) -> list[str]:

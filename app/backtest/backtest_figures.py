@@ -139,11 +139,13 @@ def plot_release_duration(ax: Axes, result: Backtest, plant: str) -> None:
 
 def _durations_differ(result: Backtest, plant: str) -> bool:
     """Leave out a release that is only moved in time, since its two curves are then one."""
-    alone, agreed = (np.sort(run.plants[plant].net_release_m3s) for run in (result.alone, result.agreed))
+    alone, agreed = (
+        np.sort(run.plants[plant].net_release_m3s) for run in (result.alone, result.agreed)
+    )
     return not np.allclose(alone, agreed)
 
 
-def _spans_months(result: Backtest) -> bool:
+def spans_months(result: Backtest) -> bool:
     """Return whether a run has several months. A last payment has a row too, but is no month."""
     return len(result.months.drop("Last payment", errors="ignore")) > 1
 
@@ -163,7 +165,7 @@ PLOTS = {
     "gain": Plot(plot_running_gain, caption="The gain over going alone, as it builds up."),
     "months": Plot(
         lambda ax, result: draw_months(ax, result.months, result.case),
-        when=_spans_months,
+        when=spans_months,
         caption="Each owner's gain in each month.",
     ),
     "days": Plot(

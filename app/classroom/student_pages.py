@@ -1,6 +1,7 @@
 """The pages that need no key: joining a class, starting a game alone, and a seat."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from http import HTTPStatus
 from typing import Any
 
@@ -23,6 +24,7 @@ from tailrace.app.classroom.forms import (
     status_after,
 )
 from tailrace.app.classroom.guest_limits import GuestLimits
+from tailrace.app.classroom.river_picture import river_picture
 from tailrace.core.errors import InputError
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.classroom.player import Player
@@ -44,6 +46,10 @@ def student_pages(
     def held_token(cookie: str) -> str | None:
         token = request.cookies.get(cookie)
         return token if token and school.holds_seat(token) else None
+
+    def counted_if_guest(token: str) -> AbstractContextManager[None]:
+        is_guest = school.is_guest(token)
+        return guest_limits.computing(request.remote_addr or "") if is_guest else nullcontext()
 
     @pages.route("/", methods=["GET", "POST"])
     def join() -> ResponseReturnValue:
@@ -85,10 +91,15 @@ def student_pages(
 
     @pages.route("/seat/<token>", methods=["GET", "POST"])
     def seat(token: str) -> ResponseReturnValue:
-        if not school.is_guest(token):
+        with counted_if_guest(token):
             return _seat_page(school, token)
-        with guest_limits.computing(request.remote_addr or ""):
-            return _seat_page(school, token)
+
+    @pages.get("/seat/<token>/river.png")
+    def drawing(token: str) -> ResponseReturnValue:
+        with counted_if_guest(token):
+            with school.view(token) as (_, view):
+                shown = view.network, view.owner, view.site.stores
+            return river_picture(*shown)
 
     return pages
 

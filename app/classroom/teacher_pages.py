@@ -19,6 +19,7 @@ from tailrace.app.classroom.forms import (
     see_other,
     status_after,
 )
+from tailrace.app.classroom.river_picture import river_picture
 from tailrace.core.errors import InputError
 from tailrace.core.results import csv_bytes
 from tailrace.river.case.schema import Case
@@ -73,6 +74,12 @@ def teacher_pages(school: School, rivers: Sequence[Case]) -> Blueprint:
                 return _lesson_page(school, code, refusal=error)
             return see_other(url_for(".lesson", code=code))
         return _lesson_page(school, code)
+
+    @pages.get("/teach/<code>/river.png")
+    def drawing(code: str) -> ResponseReturnValue:
+        with school.overview(code) as (river, _, _):
+            network = river.model.river
+        return river_picture(network)
 
     @pages.get("/teach/<code>/<any(results, offers):name>.csv")
     def export(code: str, name: str) -> ResponseReturnValue:

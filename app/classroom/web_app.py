@@ -12,7 +12,6 @@ from werkzeug.exceptions import HTTPException
 
 from tailrace.app import phrases
 from tailrace.app.classroom import wording
-from tailrace.app.classroom.river_picture import river_picture
 from tailrace.app.classroom.student_pages import student_pages
 from tailrace.app.classroom.teacher_pages import teacher_pages
 from tailrace.core.errors import TailraceError
@@ -21,7 +20,7 @@ from tailrace.scenarios.classroom.school import School
 from tailrace.scenarios.classroom.store import NotFoundError, new_secret
 
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Referrer-Policy": "no-referrer",  # a seat's address holds its token
     "X-Content-Type-Options": "nosniff",
 }
@@ -38,7 +37,6 @@ def create_app(school: School, rivers: Sequence[Case], guest_rivers: Sequence[Ca
     app = Flask(__name__)
     app.jinja_env.lstrip_blocks = True  # not trim_blocks: a line end may separate two sentences
     app.jinja_env.globals |= {"wording": wording, "phrases": phrases, "new_ticket": new_secret}
-    app.jinja_env.globals["river_picture"] = river_picture
     app.register_blueprint(student_pages(school, rivers, guest_rivers))
     app.register_blueprint(teacher_pages(school, rivers))
 

@@ -19,7 +19,16 @@ from tailrace.app.compare.rule_shortlist import (
     shortlist,
     with_rules,
 )
-from tailrace.app.description import Description, Detail, Figures, Part, Table, detail, largest, small_print
+from tailrace.app.description import (
+    Description,
+    Detail,
+    Figures,
+    Part,
+    Table,
+    detail,
+    largest,
+    small_print,
+)
 from tailrace.app.glossary import meanings, rule_in_words, rule_meanings
 from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.negotiate.stability_description import WAYS_OUT, no_split_holds, tried_all
@@ -73,7 +82,9 @@ def _describe(result: Comparison, names: RuleNames) -> Description:
     opening: list[Part] = [
         _advice(result, best),
         *shared_parts.gain_sentences(case, result.alone, result.agreed),
-        small_print(f"This report compares {counted(len(result.rules), 'rule')} for dividing the gain."),
+        small_print(
+            f"This report compares {counted(len(result.rules), 'rule')} for dividing the gain."
+        ),
     ]
     if _is_trifling(result):
         opening.append(

@@ -56,7 +56,9 @@ def _describe(result: GameSolution, names: RuleNames) -> Description:
 
 def marks_by_rule(result: GameSolution) -> dict[str, str]:
     """Return each rule's mark, as a `Table` takes it. Those that are in the core come first."""
-    words = dict(zip(result.verdicts["rule"], map(core_word, result.verdicts["in_core"]), strict=True))
+    words = dict(
+        zip(result.verdicts["rule"], map(core_word, result.verdicts["in_core"]), strict=True)
+    )
     return {rule: mark for word, mark in _MARKS.items() for rule in words if words[rule] == word}
 
 

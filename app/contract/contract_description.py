@@ -16,9 +16,12 @@ from tailrace.app.description import (
     Description,
     Figures,
     Part,
+    SmallPrint,
     Table,
     detail,
+    small_print,
 )
+from tailrace.app.glossary import rule_in_words
 from tailrace.app.periods import SumPeriod
 from tailrace.app.phrases import (
     STANDING_TERMS,
@@ -62,7 +65,7 @@ def describe_contract(result: ContractSearch) -> Description:
             "Remarks": [*result.notes],
             "Figures": [Figures(result)],
         }
-        return Description(title, size, opening, few_sections)
+        return Description(title, size, opening, few_sections, _leading_figures(result))
     period, limits = SumPeriod(case, result.period_years), licence_limits(result.backtest)
     paid = shared_parts.between_owners(result.backtest.payments, case)
     gain = f"{best_gain(result)} {cost_of_breaches(limits)}".rstrip()
@@ -73,7 +76,7 @@ def describe_contract(result: ContractSearch) -> Description:
     opening = [
         *breaches,
         *beside_hindsight(gain, result.backtest),
-        flow_year_sentence(case),
+        SmallPrint(flow_year_sentence(case)),
         _kept_only_by_deals(result, limits),
         out_of_sample_sentence(result),
         _willingness(result, period),
@@ -82,7 +85,7 @@ def describe_contract(result: ContractSearch) -> Description:
             f"In those days, counting the fees and all that is paid by the meter: {paid}",
         ),
         f"{period.caution} {_validity(result.terms, period)}".strip(),
-        detail(currency_sentence(case)),
+        small_print(currency_sentence(case)),
     ]
     sections: dict[str, list[Part]] = {
         "Licence limits": [limit_table(limits, case)],
@@ -93,7 +96,11 @@ def describe_contract(result: ContractSearch) -> Description:
         "Figures": [Figures(result)],
         "The terms": [*shared_parts.clauses(result.terms)],
     }
-    return Description(title, size, opening, sections)
+    return Description(title, size, opening, sections, _leading_figures(result))
+
+
+def _leading_figures(result: ContractSearch) -> Figures:
+    return Figures(result, ("candidates",))
 
 
 def terms_files(result: ContractSearch) -> dict[str, bytes]:
@@ -148,7 +155,7 @@ def no_terms(result: ContractSearch) -> Iterator[str]:
     if (limits["effect"].isin(BETTER) & ~limits["priced"]).any():
         yield (
             "The search weighs only money. For terms that help to keep a limit of release or "
-            "volume, give it a min_price or a max_price."
+            "volume, put a price on breaking it in the case."
         )
 
 
@@ -245,7 +252,8 @@ def _fees(result: ContractSearch, period: SumPeriod) -> Iterator[Part]:
     ]
     headings = ["Release", "Seller", "Buyer", "Seller's least", "Fee", "Buyer's most"]
     unit = f"{result.case.currency or 'money'} {period.words}"
-    caption = f"Fees of the best terms from buyer to seller, by the rule {result.rule}, in {unit}:"
+    rule = rule_in_words(result.rule)
+    caption = f"Fees of the best terms from buyer to seller, by the rule {rule}, in {unit}:"
     yield Table(headings, rows, labels=3, caption=caption)
     cost = result.margins["running_cost"].sum()
     net = "no running cost"
@@ -286,7 +294,7 @@ def _validity(terms: StandingTerms, period: SumPeriod) -> str:
             "The terms hold only on those days, but on the whole of each. So their fee goes on at "
             "the same rate in the hours that the run leaves out."
         )
-    return "The case has no dates, so give the terms a first_day and a last_day no further apart."
+    return "The case has no dates, so give the terms a first and a last day no further apart."
 
 
 def _kept_only_by_deals(result: ContractSearch, limits: pd.DataFrame) -> str:

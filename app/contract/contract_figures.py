@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from tailrace.app.backtest.backtest_figures import draw_months, plot_release_duration
+from tailrace.app.backtest.backtest_figures import draw_months, plot_release_duration, spans_months
 from tailrace.app.contract.contract_description import year_name
 from tailrace.app.drawing.style import GREY, Plot, gain_label, literal, money_label, owner_colours
 from tailrace.app.periods import SumPeriod
@@ -80,7 +80,10 @@ def _metered_plants(result: ContractSearch) -> list[str]:
 
 PLOTS = {
     "candidates": Plot(
-        plot_candidates, size=lambda _: (8, 2.8), caption="Standing terms beside daily deals."
+        plot_candidates,
+        size=lambda _: (8, 2.4),
+        caption="Standing terms beside daily deals.",
+        leads=True,
     ),
     "years": Plot(
         plot_flow_years,
@@ -95,7 +98,7 @@ PLOTS = {
     ),
     "months": Plot(
         lambda ax, result: draw_months(ax, result.backtest.months, result.case),
-        when=lambda result: result.backtest and len(result.backtest.months) > 1,
+        when=lambda result: result.backtest and spans_months(result.backtest),
         caption="Each owner's gain in each month, under the best terms.",
     ),
     "release": Plot(

@@ -114,6 +114,8 @@ def _score_table(result: Control) -> Table:
     for row in rows_of(result.scores):
         if row["figure"] not in _FIGURES or None in row.values():
             continue
+        if row["figure"] == "hk_last_day" and result.settings["hours"] <= 24:
+            continue  # it would repeat the row above
         name, digits, compared = _FIGURES[row["figure"]]
         change = ""
         if compared and round(row[BASELINE], digits):

@@ -54,7 +54,7 @@ def label_clock(ax: Axes, start: datetime | None, hours: float) -> None:
 def label_dates(ax: Axes) -> None:
     """Label an axis whose values are times, so that no day can be taken for an hour."""
     locator, clock = AutoDateLocator(minticks=2, maxticks=6), ["%H:%M", "%H:%M", "%H:%M:%S"]
-    formatter = _DateFormatter(
+    formatter = _DateFormatter(  # type: ignore[no-untyped-call]
         locator,
         formats=["%Y", "%b", "%d %b", *clock],
         zero_formats=["%Y", "%b\n%Y", "%d %b", "%d %b", *clock[1:]],
@@ -66,10 +66,12 @@ def label_dates(ax: Axes) -> None:
 class _DateFormatter(ConciseDateFormatter):
     """Gives only the year in the corner where the ticks name the days, since those may differ."""
 
+    offset_string: str
+
     def format_ticks(self, values: Any) -> list[str]:
-        labels = super().format_ticks(values)
+        labels: list[str] = super().format_ticks(values)  # type: ignore[no-untyped-call]
         if any(letter.isalpha() for label in labels for letter in label):
-            self.offset_string = self.get_offset()[-len("2025") :]
+            self.offset_string = self.offset_string[-len("2025") :]
         return labels
 
 

@@ -17,7 +17,6 @@ from tailrace.app.glossary import idea_of, rule_meanings
 from tailrace.app.phrases import (
     counted,
     earned,
-    listed,
     money,
     money_unit,
     rights_sentence,
@@ -98,7 +97,9 @@ def _meanings(result: Strategy) -> list[Part]:
     behaviours = [behaviour.split()[0] for behaviour in played]
     return [
         {name: idea_of(name, result.settings) for name in behaviours},
-        rule_meanings(dict.fromkeys([*result.outcomes["rule"], *result.payoffs["rule"]]), result.settings),
+        rule_meanings(
+            dict.fromkeys([*result.outcomes["rule"], *result.payoffs["rule"]]), result.settings
+        ),
     ]
 
 

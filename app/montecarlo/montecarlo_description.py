@@ -7,9 +7,9 @@ import pandas as pd
 from tailrace.app import shared_parts
 from tailrace.app.description import (
     Description,
-    Detail,
     Figures,
     Part,
+    SmallPrint,
     Table,
     detail,
     small_print,
@@ -47,14 +47,12 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
     rules = list(result.summary["rule"].unique())
     solved = result.scenarios - result.failed
     paid = _mean_payments(result)
-    source = f"{counted(result.scenarios, 'price scenario')}: {_price_source(result)}."
-    signed = _agreement(result)
     opening: list[Part] = [
         detail(_gain(result, solved)),
         _who_loses(result, rules[0], solved),
         detail(f"{_who_pays(result, rules[0], paid)} {currency_sentence(case)}"),
-        Detail([small_print(source)], short=[source]),
-        Detail([small_print(signed)], short=[signed]),
+        SmallPrint(f"{counted(result.scenarios, 'price scenario')}: {_price_source(result)}."),
+        _agreement(result),
         _releases(result),
         _first_failure(result),
         small_print(STAYING_OUT_NOT_TESTED),

@@ -159,10 +159,10 @@ def proposal(result: Equilibrium) -> list[Part]:
     ]
 
 
-def context(result: Equilibrium) -> list[str]:
+def context(result: Equilibrium) -> list[Part]:
     """Return sentences on what could have been gained, and on what the split starts from."""
     case = result.case
-    sentences = []
+    sentences: list[Part] = []
     if result.possible_gain:
         sentences.append(GainShare.from_dict(result.possible_gain).sentence(case.currency))
     sentences += [_internal_gain(result), _room_to_trade(result)]
@@ -220,9 +220,9 @@ def _room_to_trade(result: Equilibrium) -> str:
     return f"{text}."
 
 
-def _announcements(result: Equilibrium) -> list[str]:
+def _announcements(result: Equilibrium) -> list[Part]:
     """Say what the split starts from, and which announcements the true plants do not bear out."""
-    sentences = [
+    sentences: list[Part] = [
         f"{owner} announces a go-alone schedule that would cost it {earned(cost, result.case)} to "
         "keep: a threat, or the plan of another plant than its own."
         for owner, cost in result.announcement_cost.items()
@@ -232,7 +232,7 @@ def _announcements(result: Equilibrium) -> list[str]:
         sentences.append(measured_from(result.no_deal, result.natural_flow is not None))
     behaviours = {each["name"] for each in result.settings["behaviours"].values()}
     if result.announcement_cost and "rights" not in result.settings and behaviours != {"declare"}:
-        sentences.append("With --rights selfish, no threat counts.")
+        sentences.append(advice("With --rights selfish, no threat counts."))
     if result.announced and (result.payments["kind"] == "deviation").any():
         sentences.append("A declared plant cannot deliver, so the owners replan under the tariffs.")
     return sentences

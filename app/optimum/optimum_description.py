@@ -38,7 +38,12 @@ def describe_optimum(result: Optimum) -> Description:
     ]
     model = f"Model: {result.model}{'' if result.flow_step else ', any flow'}."
     sections: dict[str, list[Part]] = {
-        "What each plant earns": [_plant_table(result), _value_meaning(result), model, tailwater_remark(case)],
+        "What each plant earns": [
+            _plant_table(result),
+            _value_meaning(result),
+            model,
+            tailwater_remark(case),
+        ],
         "The fitted planes": [_fit_table(result)],
         "Figures": [Figures(result)],
         "Releases": [shared_parts.planned_releases(case, result.optimum)],

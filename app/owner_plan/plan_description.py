@@ -6,6 +6,7 @@ import pandas as pd
 
 from tailrace.app import shared_parts
 from tailrace.app.description import Description, Figures, Part, Table, detail
+from tailrace.app.glossary import key_in_words
 from tailrace.app.periods import long_date
 from tailrace.app.phrases import counted, listed, money
 from tailrace.core.results import rows_of
@@ -33,7 +34,6 @@ def describe_plan(result: OwnerPlan) -> Description:
         "By day": [_day_table(result), detail(_payment_table(result))],
         "Limits that cannot be kept": [_breach_table(result)],
         "Notes": [[*_notice(result), *result.notes]],
-        "Figures": [Figures(result)],
         "The terms": [*shared_parts.clauses(result.terms)],
     }
     title = f"{result.name}: the plan of {result.owner}" if result.name else result.owner
@@ -41,7 +41,7 @@ def describe_plan(result: OwnerPlan) -> Description:
         f"{period['steps'] * hours:g} hours from {day} ({period['timezone']}), in steps of "
         f"{period['step_minutes']:g} min"
     )
-    return Description(title, subtitle, opening, sections)
+    return Description(title, subtitle, opening, sections, Figures(result, ("plan",)))
 
 
 def _amount(result: OwnerPlan, value: float) -> str:
@@ -55,8 +55,9 @@ def _flow(flow_m3s: float) -> str:
 def _broken_limits(result: OwnerPlan) -> str:
     if result.breaches.empty:
         return ""
-    limits = {f"{row['limit']} at {row['plant']}": None for row in rows_of(result.breaches)}
-    return f"No plan was found that keeps every limit. This one breaks {listed(list(limits))}."
+    broken = result.breaches[["limit", "plant"]].drop_duplicates().to_numpy()
+    limits = [f"the {key_in_words(limit)} of {plant}" for limit, plant in broken]
+    return f"No plan was found that keeps every limit. This one breaks {listed(limits)}."
 
 
 def _provisional(result: OwnerPlan) -> str:
@@ -152,7 +153,7 @@ def _breach_table(result: OwnerPlan) -> Table | None:
     rows = [
         [
             row["plant"],
-            row["limit"],
+            key_in_words(row["limit"]).capitalize(),
             row["time"][:16],
             counted(row["steps"], "step"),
             f"{row['worst']:,.2f} {row['unit']}",

@@ -38,5 +38,6 @@ PLOTS = {
         plot_plan,
         lambda result: result.steps["plant"],
         caption="Each plant's planned release. The days after the dotted line are planned again.",
+        leads=True,
     )
 }

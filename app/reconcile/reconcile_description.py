@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from math import isnan
 from typing import Any
 
+import pandas as pd
+
 from tailrace.app.description import (
     Description,
     Figures,
@@ -24,6 +26,12 @@ _MEANINGS = {
     "Explained": "The part of the level's changes that the measured flows account for.",
     "Bias": "The flow that must be added to close the pond's water balance.",
     "Residual": "How far a reading typically lies from the reconciled level.",
+}
+_METHODS = {
+    "Estimator": "The reconciled level. The other three are simpler ways, for comparison.",
+    "Plain balance": "Where the measured flows alone would lead.",
+    "Restarted balance": "The same, from the last level that was given.",
+    "Straight line": "A line between the levels that were given.",
 }
 
 
@@ -47,7 +55,11 @@ def describe_reconciliation(result: Reconciliation) -> Description:
             "In brackets is the range of what each quarter of the data gives.",
             _MEANINGS,
         ],
-        "How well it predicts": [_error_table(result), *_tailwaters(result)],
+        "How well it predicts": [
+            _error_table(result),
+            None if result.held_out.empty else _METHODS,
+            *_tailwaters(result),
+        ],
         "Readings that were left out": [*_left_out(result)],
         "For a case file": [advice("For a case file:"), Verbatim(result.case_lines)],
         "Figures": [Figures(result)],
@@ -87,7 +99,7 @@ def _tailwaters(result: Reconciliation) -> Iterator[str]:
             f"{100 * model['error_m']:.1f}{' (chosen)' if model['chosen'] else ''}"
             for model in rows_of(models)
         ]
-        yield f"{name}'s tailwater, error by model (cm): {', '.join(errors)}."
+        yield f"{name}'s tailwater, error by model, the simplest first (cm): {', '.join(errors)}."
 
 
 def _left_out(result: Reconciliation) -> Iterator[str]:
@@ -96,7 +108,8 @@ def _left_out(result: Reconciliation) -> Iterator[str]:
     for (plant, gauge), own in result.flags.groupby(["plant", "gauge"], sort=False):
         counts = own.groupby("kind", sort=False)["readings"].sum()
         kinds = ", ".join(f"{count:,} {_FLAGS[str(kind)]}" for kind, count in counts.items())
-        yield f"Left out of {plant}'s {gauge}: {kinds}; the first at {own['start'].min()}."
+        first = f"{pd.Timestamp(own['start'].min()):%Y-%m-%d %H:%M} UTC"
+        yield f"Left out of {plant}'s {gauge}: {kinds}; the first at {first}."
 
 
 def _travel_times(result: Reconciliation) -> Iterator[str]:

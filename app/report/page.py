@@ -6,7 +6,16 @@ from typing import Any
 
 import jinja2
 
-from tailrace.app.description import SIGNS, Description, Figures, Part, Picture, SmallPrint, Table, in_full
+from tailrace.app.description import (
+    SIGNS,
+    Description,
+    Figures,
+    Part,
+    Picture,
+    SmallPrint,
+    Table,
+    in_full,
+)
 from tailrace.app.report.pictures import pictures_of
 from tailrace.app.result_kinds import describe
 from tailrace.core.version import __version__
@@ -94,7 +103,9 @@ def on_phone(table: Table) -> str:
         return "whole"
     labels = column_widths(table)[: table.labels]
     is_long = len(table.rows) > _MOST_CARDS and sum(labels) <= _WIDEST_REPEATED
-    return "pieces" if table.labels <= 1 or (is_long and len(labels) < len(table.headings)) else "card"
+    return (
+        "pieces" if table.labels <= 1 or (is_long and len(labels) < len(table.headings)) else "card"
+    )
 
 
 @cache

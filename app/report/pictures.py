@@ -18,6 +18,7 @@ from tailrace.app.drawing.style import (
 _PANEL_INCHES = 4.6
 _PHONE_INCHES = 4.4
 _READ_ON_A_PHONE_INCHES = 5.0
+_LEGEND_LETTERS = 40  # of three labels that stand side by side
 
 
 def pictures_of(result: Any, *names: str) -> list[Picture]:
@@ -69,7 +70,7 @@ def _legend(panels: list[Figure]) -> Image | None:
     if not entries:
         return None
     figure = Figure((_PANEL_INCHES, 0.3))
-    columns = 3 if max(map(len, entries)) < 14 else 2
+    columns = 3 if sum(sorted(map(len, entries))[-3:]) < _LEGEND_LETTERS else 2
     add_legend(figure, entries, loc="center", ncols=columns)
     return Image(_encoded(figure), f"Legend: {', '.join(entries)}")
 

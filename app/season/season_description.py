@@ -6,12 +6,14 @@ import pandas as pd
 
 from tailrace.app.description import (
     Description,
+    Detail,
     Figures,
     Part,
     Table,
     advice,
     detail,
     largest,
+    small_print,
 )
 from tailrace.app.phrases import (
     amount,
@@ -39,7 +41,6 @@ _MEANINGS = {
     "Policy": "A rule for each week's releases, for the river as one or for one owner.",
     "Bound": "The most that any policy could expect. Simulated is what this one earned.",
     "Head-aware": "Counting that a fuller reservoir makes more power of the same water.",
-    "Externality": "What stored water is worth to the river, beyond its worth to its owner.",
 }
 
 
@@ -54,8 +55,8 @@ def describe_season(result: Season) -> Description:
             "Water is worth releasing when it earns more than its value, which changes with the "
             f"week and the storage. The values are for {counted(given.weeks, 'week')} of uncertain "
             "inflows and prices, with the river run as one. No payment is proposed.",
-            currency_sentence(case),
-        )
+        ),
+        small_print(currency_sentence(case)),
     ]
     if not result.converged:
         cut_off = "Some policies were cut off, so their values may be off."
@@ -71,7 +72,8 @@ def describe_season(result: Season) -> Description:
         f"{counted(len(case.plants), 'plant')}, {counted(given.weeks, 'week')}, "
         f"{given.inflow_model} inflow, {counted(len(given.prices.states), 'price state')}"
     )
-    return Description(river_name(case), subtitle, opening, sections)
+    values = Figures(result, ("water_values",))
+    return Description(river_name(case), subtitle, opening, sections, values)
 
 
 def _policies(result: Season) -> Iterator[Part]:
@@ -86,7 +88,7 @@ def _policies(result: Season) -> Iterator[Part]:
         for row in rows_of(result.policies)
     ]
     bound = f"Bound ({result.case.currency})" if result.case.currency else "Bound"
-    headings = ["Policy", "Stopped", "Iter.", bound, "Simulated"]
+    headings = ["Policy", "Stopped", "Iterations", bound, "Simulated"]
     yield Table(headings, rows, labels=2, key_rows=range(_MOST_ROWS))
     if len(rows) > 1:
         yield "Each row counts stored water and head in its own way, so rows do not compare."
@@ -178,8 +180,9 @@ def _shortfalls(result: Season) -> Part:
         )
     ]
     headings = ["Plant", "Planned", "Scenarios", "Mean weeks", f"Mean {unit(result.case, 'm³')}"]
-    caption = "Water is short of a least flow or a withdrawal. release.min_price prices that:"
-    return Table(headings, rows, 2, caption, key_rows=range(_MOST_ROWS))
+    caption = "Where water is short of a least flow or a withdrawal:"
+    table = Table(headings, rows, 2, caption, key_rows=range(_MOST_ROWS))
+    return Detail([table], short=[table, "release.min_price puts a price on that."])
 
 
 def externality_table(values: pd.DataFrame, week: int, currency: str) -> Table:

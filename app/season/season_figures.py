@@ -63,7 +63,7 @@ def _plot_bands(ax: Axes, result: Season, plant: str, quantity: str) -> None:
         weeks, step, label = np.arange(len(rows)) + 1, None, f"Storage ({unit})"
     else:
         rows = rows.iloc[[*range(len(rows)), -1]]  # the last week has an end too
-        size, weeks, step, label = 1e3, np.arange(len(rows)), "post", "Generation (GWh a week)"
+        size, weeks, step, label = 1e3, np.arange(len(rows)), "post", "GWh a week"
     for low, high, name in (("p05", "p95", "5 to 95 %"), ("p25", "p75", "25 to 75 %")):
         alpha = 0.2 if low == "p05" else 0.4
         band = rows[low] / size, rows[high] / size
@@ -127,6 +127,7 @@ PLOTS = {
         plot_values,
         lambda result: result.water_values["plant"],
         caption="What stored water is worth, by the week and by how much is in store.",
+        leads=True,
     ),
     "storage": Plot(
         plot_storage,
@@ -146,6 +147,7 @@ PLOTS = {
     "externality": Plot(
         plot_externality,
         lambda result: result.externality["plant"],
-        caption="What stored water is worth to its owner, and to the whole river.",
+        caption="What stored water is worth to its owner, and to the whole river. The "
+        "externality is the difference.",
     ),
 }

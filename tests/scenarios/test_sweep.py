@@ -50,7 +50,7 @@ def test_rivers_of_one_name_stay_apart_and_a_repeated_value_counts_once(two_plan
 def test_a_run_with_no_answer_is_named(two_plants):
     table = sweep(two_plants, {"upper.release.min": [1]}, effort="quick", workers=1)
     assert tailrace.describe(table).sentences[0] == "No run has an answer."
-    assert "No answer in 1 run. With upper least flow 1: " in said(table)
+    assert "No answer in 1 run. With upper minimum release 1: " in said(table)
 
 
 @pytest.mark.parametrize(("name", "message"), [("rule", "with `rules`"), ("gain", "a column")])

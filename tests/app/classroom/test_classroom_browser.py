@@ -225,6 +225,7 @@ def test_a_student_plays_alone_with_no_key_and_ends_beside_the_best(server, phon
     page.get_by_label("You are").select_option("2 Upper")
     press(page, "Start my game")
     expect(page.get_by_role("heading", name="The aim of the game")).to_be_in_viewport()
+    page.wait_for_function("() => document.querySelector('.drawing').naturalWidth > 0")
     type_releases(page, [1, 0, 0, 0])
     page.get_by_role("button", name="More in step 4").click()
     press(page, "Run this plan")

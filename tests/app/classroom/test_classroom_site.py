@@ -181,13 +181,24 @@ def test_a_port_in_use_is_explained(run):
     assert (status, "Cannot listen on 127.0.0.1" in message) == (2, True)
 
 
+def drawing_on(client, page):
+    return client.get(re.search('class="drawing" src="(.*?)"', client.get(page).text)[1])
+
+
+def test_a_browser_keeps_the_drawing_so_that_no_page_carries_it(site):
+    drawing = drawing_on(site.student, site.upper)
+    assert drawing.data.startswith(b"\x89PNG") and "base64" not in site.student.get(site.upper).text
+    assert drawing.cache_control.private and drawing.cache_control.max_age > 3600
+    assert site.student.get(f"{site.lesson}/river.png").status_code == 403
+
+
 def test_the_drawing_shows_a_lake_only_to_its_owner(site, tmp_path, two_plants):
     lake = {"max": 7200, "initial": 0}
     other = Site(tmp_path / "other.sqlite", two_plants.replace_plant("lower", volume=lake))
 
     def drawings(each):
-        pages = each.teacher.get(each.lesson), *map(each.student.get, (each.upper, each.lower))
-        return [re.search('class="drawing" src="(.*?)"', page.text)[1] for page in pages]
+        asked = (each.teacher, each.lesson), (each.student, each.upper), (each.student, each.lower)
+        return [drawing_on(*page).data for page in asked]
 
     same = [one == another for one, another in zip(drawings(site), drawings(other), strict=True)]
     other.school.close()
