@@ -66,13 +66,16 @@ def label_dates(ax: Axes) -> None:
 class _DateFormatter(ConciseDateFormatter):
     """Gives only the year in the corner where the ticks name the days, since those may differ."""
 
-    offset_string: str
+    _names_days = False
 
     def format_ticks(self, values: Any) -> list[str]:
         labels: list[str] = super().format_ticks(values)  # type: ignore[no-untyped-call]
-        if any(letter.isalpha() for label in labels for letter in label):
-            self.offset_string = self.offset_string[-len("2025") :]
+        self._names_days = any(letter.isalpha() for label in labels for letter in label)
         return labels
+
+    def get_offset(self) -> str:
+        date: str = super().get_offset()  # type: ignore[no-untyped-call]
+        return date.rpartition(" ")[2] if self._names_days else date
 
 
 def make_legible(ax: Axes) -> None:

@@ -134,7 +134,14 @@ def rows(database, query):
         return connection.execute(query).fetchall()
 
 
-def test_the_classes_open_whole(database):
+@pytest.fixture
+def database_of_format_2(tmp_path):
+    return shutil.copy(DATA / "release-0.5.0" / "class.sqlite", tmp_path / "class.sqlite")
+
+
+@pytest.mark.parametrize("stored", ["database", "database_of_format_2"])
+def test_the_classes_open_whole(request, stored):
+    database = request.getfixturevalue(stored)
     lessons = rows(database, "SELECT code, record FROM lessons")
     groups = dict(rows(database, "SELECT code, record FROM river_groups"))
     [(key,)] = rows(database, "SELECT key FROM teacher")
@@ -170,6 +177,28 @@ def test_a_finished_class_shows_its_debrief_and_exports_its_results(database, tw
         assert "Åse" in teacher.get(f"/teach/{code}").text
         results = pd.read_csv(BytesIO(teacher.get(f"/teach/{code}/results.csv").data))
     assert results["gain"].tolist() == [14 - 10, 15 - 14]  # the deal costs 10, and brings 15
+
+
+def test_a_freed_seat_and_a_guests_game_go_on_from_format_2(database_of_format_2, two_plants):
+    """Student 1 has asked for 14 for a deal that costs it 10, and brings Student 2 15."""
+    database = database_of_format_2
+    assert rows(database, "PRAGMA user_version") == [(2,)]
+    tokens = dict(rows(database, "SELECT ticket, token FROM seats"))
+    [(code,)] = rows(database, "SELECT code FROM lessons WHERE ticket = 'in-progress'")
+    with closing(School(database)) as school:
+        assert school.count_guest_games() == 1 and school.is_guest(tokens["guest"])
+        client = create_app(school, [two_plants]).test_client()
+        assert {client.get(f"/seat/{token}").status_code for token in tokens.values()} == {200}
+        assert "Your plan, and the best" in client.get(f"/seat/{tokens['finished-1']}").text
+
+        returned = school.join(code, "Student 2", "returned")
+        with school.view(returned) as (_, view):
+            stamp = view.stamp
+        with school.turn(returned, stamp) as player:
+            player.accept(2)
+        for token, income in ((tokens["in-progress-1"], 80 + 14), (returned, 90 - 14)):
+            with school.view(token) as (_, view):
+                assert view.income() == income
 
 
 STUDIES = {
