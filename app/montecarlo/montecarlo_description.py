@@ -9,8 +9,10 @@ from tailrace.app.description import (
     Description,
     Figures,
     Part,
+    SmallPrint,
     Table,
     detail,
+    small_print,
 )
 from tailrace.app.glossary import meanings, rule_in_words, rule_meanings, title_of
 from tailrace.app.periods import date_range
@@ -48,15 +50,12 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
     opening: list[Part] = [
         detail(_gain(result, solved)),
         _who_loses(result, rules[0], solved),
-        f"{counted(result.scenarios, 'price scenario')}: {_price_source(result)}.",
+        detail(f"{_who_pays(result, rules[0], paid)} {currency_sentence(case)}"),
+        SmallPrint(f"{counted(result.scenarios, 'price scenario')}: {_price_source(result)}."),
         _agreement(result),
         _releases(result),
         _first_failure(result),
-        detail(
-            f"{_who_pays(result, rules[0], paid)} {currency_sentence(case)}",
-            _what_was_varied(result),
-            STAYING_OUT_NOT_TESTED,
-        ),
+        small_print(STAYING_OUT_NOT_TESTED),
     ]
     gains: list[Part] = [_gain_table(result, rule) for rule in rules]
     if solved < _FEWEST_FOR_TAILS:
@@ -65,13 +64,14 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
         )
     sections: dict[str, list[Part]] = {
         "Who gains what": [*gains, meanings(*_STATISTICS), rule_meanings(rules, result.settings)],
-        "Remarks": [*_remarks(result)],
+        "Remarks": [detail(_what_was_varied(result)), *_remarks(result)],
         "Who pays whom": [detail(_payment_table(result, paid))],
         "The scenarios that failed": [detail(_failure_table(result))],
         "Figures": [Figures(result)],
         "Assumptions": [shared_parts.assumptions(case, result.settings, case.flow_step)],
     }
-    return Description(river_name(case), river_size(case), opening, sections)
+    spread = Figures(result, ("owners",))
+    return Description(river_name(case), river_size(case), opening, sections, spread)
 
 
 def _gain(result: MonteCarlo, solved: int) -> str:
@@ -267,7 +267,8 @@ def _remarks(result: MonteCarlo) -> list[str]:
         deficit = rows["subsidy"].sum() / rows["scenario"].nunique()
         if deficit:
             mean = f"{earned(abs(deficit), result.case)} on average"
-            sentences.append(unbalanced(str(rule), deficit, mean))
+            named = rule_in_words(str(rule), result.settings)
+            sentences.append(unbalanced(named, deficit, mean))
     cost = result.forecast_cost
     if cost and cost["mean"] is not None:
         predicted, spread = cost["predicted"] or 0.0, cost["std"] or 0.0
