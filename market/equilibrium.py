@@ -52,18 +52,26 @@ RETIRED_TABLES = ("contracts",)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Baseline(Result):
-    """What happens with no payment.
+    """What happens when each owner plans for itself and nobody pays, as `schedule` returns it.
+
+    Sums are in the case's currency, over its whole horizon.
 
     Attributes
     ----------
     case : Case
+        The river that was studied.
     flow_step : float
-        The case's grid, or the one chosen for it.
+        The step of the flow grid, in m³/s: the case's, or the one chosen for it.
     alone : Outcome
+        Each plant's schedule and each owner's revenue.
     internal_gain : dict of str to float
-        What each owner gains by coordinating its neighbouring plants. `alone` includes it.
+        What each owner gains by coordinating its neighbouring plants. ``alone`` includes it.
     flow_steps : dict of str to float
-        The grids of the plants that have a finer one of their own.
+        The flow step, in m³/s, of each plant that has a finer grid of its own.
+
+    See Also
+    --------
+    Equilibrium : The subclass that adds an agreement.
     """
 
     case: Case
@@ -83,18 +91,32 @@ class Baseline(Result):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium(Baseline):
-    """An agreement, its terms, the evidence that it holds, and how it came about.
+    """An agreement, its payments and the evidence that it holds, as `negotiate` returns it.
 
-    docs/reference/results.md describes the tables' columns.
+    It is a subclass of `Baseline`. Start with `gain`, `owners` and `verdict`. Sums are in the
+    case's currency, over its whole horizon, and steps count from 0. See docs/reference/results.md
+    for more on the columns.
 
     Attributes
     ----------
+    case : Case
+        The river that was studied.
+    flow_step : float
+        The step of the flow grid, in m³/s: the case's, or the one chosen for it.
+    alone : Outcome
+        The schedules and incomes when each owner plans for itself and nobody pays.
+    internal_gain : dict of str to float
+        What each owner gains by coordinating its neighbouring plants. ``alone`` includes it.
+    flow_steps : dict of str to float
+        The flow step, in m³/s, of each plant that has a finer grid of its own.
     agreed : Outcome
+        The agreed schedules, and each owner's income after payments.
     mechanism, rule : str
+        The names of the mechanism that found the agreement, and of the rule that split its gain.
     settings : dict
-        The plug-ins' parameters, the behaviours, the seed and the program.
+        The plug-ins with their parameters, the behaviours, the seed and the limits of the search.
     converged : bool
-        False if the rounds were cut off.
+        False if ``max_rounds`` or ``max_seconds`` cut the rounds off.
     exact : bool
         Whether going alone, the agreement and any coalitions were found by trying every schedule.
     costless_gain : float or None
@@ -105,28 +127,55 @@ class Equilibrium(Baseline):
         charges removed. For an owner with several plants, these are lower bounds.
     reported_gain : dict of str to float
         The change in revenue that each owner told the broker of.
-    payments, tariffs, standing_offers, water_values : pandas.DataFrame
-        `settle` pays by the tariffs or, under `pairwise`, by the standing offers.
-    history, deals, moves, probes, offers, messages : pandas.DataFrame
-        By round.
-    possible_gain : dict, optional
-        The share of the river's possible gain that was reached, if that was asked for.
-    stay_out : dict of str to float, optional
-        Where stability was tested: each owner's income if it alone stays out.
-    stability : dict, optional
-        The `verdict`, and what it rests on.
+    payments : pandas.DataFrame
+        One row for each payment: ``payer``, ``payee``, ``step`` (missing for a lump sum),
+        ``amount``, ``kind``, and the ``plant`` whose release is paid for.
+    tariffs : pandas.DataFrame
+        The contract, with one row for each release that passes to another owner: ``plant``,
+        ``seller``, ``buyer``, ``fee``, the lists ``release`` (m³/s) and ``price_per_m3`` by step,
+        and the ``charge_per_m3`` on deviations. See docs/explanation/contracts.md.
+    standing_offers : pandas.DataFrame
+        The contract under ``"pairwise"``, with one row for each ``plant`` that is paid: the
+        ``amount`` by step and release, in steps of ``flow_step`` from ``base_m3s``.
+    history : pandas.DataFrame
+        One row for each ``round``, from going alone on: the river's ``total`` and ``gain``, and
+        whether the round ``stands``.
+    deals : pandas.DataFrame
+        One row for each owner in each round's deal: the change in revenue that it ``reported``, and
+        the payment that it ``received``.
+    moves : pandas.DataFrame
+        Under ``"chain"``, one row for each change of schedules that was kept: its ``round``, its
+        ``kind``, the ``plant`` that moved first, and its ``gain``.
+    probes, offers : pandas.DataFrame
+        Under ``"pairwise"``, one row for each pair's best probe, and for each offer in force, by
+        ``round``: ``plant``, ``step``, ``direction``, the seller's ``loss`` and the ``gain``.
+    messages : pandas.DataFrame
+        The ``count`` of messages for each ``round``, ``kind`` and ``party``.
+    water_values : pandas.DataFrame
+        One row for each ``outcome``, ``plant`` and ``step``: what one more m³ is worth to the plant
+        (``own_per_m3``), to it and all below (``chain_per_m3``), and the difference
+        (``externality_per_m3``).
     posted_prices : list of dict
-        Under `prices`, by round and plant: the price per m³ of its release in each step.
-    at_last_prices : dict, optional
-        Each owner's `income` and `regret`, if the last of those prices were simply paid.
-    deficit : float
-        What someone outside the river must pay in.
-    announced : Outcome, optional
+        Under ``"prices"``, by round and plant: the price per m³ of its release in each step.
+    at_last_prices : dict or None
+        Under ``"prices"``: each owner's ``income`` and ``regret``, if the last prices were simply
+        paid.
+    announced : Outcome or None
         Where an owner threatens or declares another plant: going alone as it was announced, at its
-        true revenues. The rounds start from it, and `alone` stays the selfish schedules.
+        true revenues. The rounds start from it, and ``alone`` stays the selfish schedules.
     announcement_cost : dict of str to float
         What each owner that announced a schedule against its own interest would lose by keeping it.
-    natural_flow : dict of str to float, optional
+    possible_gain : dict or None
+        With ``bound_s``: the gain as a share of the most that is possible, which lies between
+        ``low`` and ``high``; and the planner's ``optimum`` and ``bound``.
+    stay_out : dict of str to float, or None
+        Where stability was tested: each owner's income if it alone stays out.
+    stability : dict or None
+        Where it was tested: the ``verdict``, the way out that it ``rests_on``, and its
+        ``uncertainty``.
+    deficit : float
+        What someone outside the river must pay in: 0, except under the rule ``"vcg"``.
+    natural_flow : dict of str to float, or None
         Where the split is measured from the natural flow: each owner's income from that.
     retired : dict
         Tables that an earlier release stored with this result, and that are no longer made. They
@@ -185,7 +234,7 @@ class Equilibrium(Baseline):
 
     @property
     def no_deal(self) -> dict[str, float]:
-        """The incomes that the split is measured from."""
+        """By owner, the income that the split is measured from. By default it is that alone."""
         return self.natural_flow or (self.announced or self.alone).owners
 
     @property
@@ -202,7 +251,11 @@ class Equilibrium(Baseline):
 
     @property
     def verdict(self) -> str:
-        """One of ``holds``, ``fails``, ``too close to call`` and ``not tested``."""
+        """Whether the agreement holds: no owner or group does better by leaving or staying out.
+
+        It is ``holds``, ``fails``, ``too close to call`` or ``not tested``. For the test, call
+        `negotiate` with ``stability=True``.
+        """
         if self.stability is not None:
             return self.stability["verdict"]
         return FAILS if self._earning_less_than(self.no_deal) else NOT_TESTED
@@ -216,13 +269,19 @@ class Equilibrium(Baseline):
 
         Parameters
         ----------
-        metered_m3s : mapping of plant to array_like
-            The mean release in each step. A plant that is left out kept its schedule.
+        metered_m3s : mapping of str to array_like
+            By plant, the mean release in each step, in m³/s. A plant that is left out kept its
+            schedule.
 
         Returns
         -------
         pandas.DataFrame
-            With the columns of `payments`.
+            One row for each payment under the tariffs or standing offers, with the columns of
+            ``payments``.
+
+        See Also
+        --------
+        tailrace.settle : Reads meter files, and makes a whole statement.
 
         Examples
         --------
@@ -245,7 +304,12 @@ class Equilibrium(Baseline):
 
     @property
     def owners(self) -> pd.DataFrame:
-        """One row for each owner: income alone and agreed, and what lies between."""
+        """A DataFrame with one row for each owner, indexed by its name.
+
+        The columns are its income ``alone``, its agreed ``revenue``, the ``net_payments`` that it
+        receives, their sum ``income``, its ``gain``, and its ``regret``, ``temptation`` and
+        ``internal_gain``.
+        """
         revenue = Outcome.unpaid(self.agreed.plants, self.case.network()).owners
         table = pd.DataFrame({"alone": self.alone.owners, "revenue": revenue})
         table["net_payments"] = pd.Series(self.agreed.owners) - table["revenue"]
@@ -257,7 +321,10 @@ class Equilibrium(Baseline):
 
     @property
     def schedules(self) -> pd.DataFrame:
-        """One row for each outcome, plant and step."""
+        """A DataFrame with one row for each outcome, plant and step.
+
+        ``outcome`` is ``alone`` or ``agreed``. The other columns are those of `Outcome.table`.
+        """
         both = {"alone": self.alone.table, "agreed": self.agreed.table}
         return pd.concat(both, names=["outcome"]).reset_index(level=0).reset_index(drop=True)
 

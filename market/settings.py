@@ -213,6 +213,11 @@ def all_rules() -> list[str]:
 
     A rule that needs money from outside the river, as `vcg` does, is left out.
 
+    Returns
+    -------
+    list of str
+        Names that `negotiate` and `compare` take as a rule. See docs/reference/rules.md.
+
     Examples
     --------
     >>> import tailrace

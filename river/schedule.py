@@ -18,14 +18,18 @@ _SERIES = ("release_m3s", "spill_m3s", "power_mw", "volume_m3")  # in JSON, with
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """One plant's operation over the horizon.
+    """One plant's operation over the horizon, as `Outcome` holds it for each plant.
 
     Attributes
     ----------
-    release_m3s, spill_m3s, power_mw : numpy.ndarray
-        One value a step. The release includes the spill.
+    release_m3s : numpy.ndarray
+        The flow that leaves the plant in each step, through the turbines or as spill.
+    spill_m3s : numpy.ndarray
+        The part of that release which passes no turbine.
+    power_mw : numpy.ndarray
+        The power in each step.
     volume_m3 : numpy.ndarray
-        Before the first step and after each.
+        The stored volume before the first step and after each, so one more than there are steps.
     running : dict of str to numpy.ndarray
         How many units of each group run in each step.
     accounts : dict of str to float
@@ -58,12 +62,15 @@ class Schedule:
 
     @property
     def revenue(self) -> float:
-        """What the plant earns before payments."""
+        """What the plant earns before payments, in the case's currency: the sum of its accounts."""
         return fsum(self.accounts.values())
 
     @property
     def running_by_step(self) -> Ints:
-        """How many units run, by step and name."""
+        """How many units run, by step and name.
+
+        :meta private:
+        """
         counts = np.array(list(self.running.values()), np.int64)
         return counts.reshape(len(self.running), len(self.release_m3s)).T
 
@@ -90,10 +97,14 @@ class Schedule:
 class Outcome:
     """Every plant's schedule, and every owner's income after payments.
 
+    Results hold one as their ``alone``, ``agreed`` or ``optimum``.
+
     Attributes
     ----------
     plants : dict of str to Schedule
+        Each plant's schedule, by its name.
     owners : dict of str to float
+        Each owner's income over the horizon, in the case's currency.
 
     Examples
     --------
@@ -108,26 +119,39 @@ class Outcome:
 
     @classmethod
     def unpaid(cls, plants: dict[str, Schedule], river: River) -> Self:
-        """Return the outcome in which each owner keeps its share of the plants' revenue."""
+        """Return the outcome in which each owner keeps its share of the plants' revenue.
+
+        :meta private:
+        """
         return cls(plants, river.by_owner({name: plan.revenue for name, plan in plants.items()}))
 
     @property
     def total(self) -> float:
-        """What the river earns."""
+        """What all the plants earn over the horizon, in the case's currency."""
         return fsum(schedule.revenue for schedule in self.plants.values())
 
     @property
     def turnover(self) -> float:
-        """All that is earned and paid, without signs. Tolerances on money are parts of this."""
+        """All that is earned and paid, without signs. Tolerances on money are parts of this.
+
+        :meta private:
+        """
         return fsum(abs(x) for plan in self.plants.values() for x in plan.accounts.values())
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each plant and step, with the volume at the step's end."""
+        """A DataFrame with one row for each ``plant`` and ``step``.
+
+        It has ``release_m3s``, ``spill_m3s``, ``power_mw``, ``volume_m3`` at the step's end, and
+        ``units_running``. A river with pumps also has ``pumped_m3s``.
+        """
         return pd.concat(self.plant_tables(), ignore_index=True)
 
     def plant_tables(self) -> Iterator[pd.DataFrame]:
-        """Yield each plant's rows of `table`. On a river with pumps, all have `pumped_m3s`."""
+        """Yield each plant's rows of `table`. On a river with pumps, all have `pumped_m3s`.
+
+        :meta private:
+        """
         has_pumps = any(plan.pumped_m3s is not None for plan in self.plants.values())
         for name, plan in self.plants.items():
             steps = len(plan.release_m3s)

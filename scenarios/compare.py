@@ -42,34 +42,45 @@ TABLES: dict[str, Columns] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """Where each rule leaves each owner, and who would walk away.
+    """Where each rule leaves each owner, and who would walk away, as `compare` returns it.
+
+    Start with `gains` and ``stability``. Sums are in the case's currency, over its whole horizon.
 
     Attributes
     ----------
     case : Case
+        The river that was studied.
     settings : dict
+        The mechanism and the rules with their parameters, the behaviours, the seed and the effort.
     alone, agreed : Outcome
-        `agreed` is the agreement that the settlement rules settle.
+        Going alone, and the agreement whose gain the settlement rules divide.
     incomes : pandas.DataFrame
-        By rule and owner. Sampled shares have a standard error.
+        One row for each ``rule`` and ``owner``: its ``income``, its ``gain`` over going alone, and
+        the ``standard_error`` of a share that was sampled.
     verdicts : pandas.DataFrame
-        By rule: the river's gain and its share of the possible gain, how many owners are below
-        going alone, and the test against the core.
+        One row for each ``rule``: the river's ``gain``, its share of the possible gain
+        (``share_low`` to ``share_high``), how many owners end ``below_alone``, whether the split is
+        ``in_core``, and the ``coalition`` with the largest ``excess`` of worth over shares.
     worths : pandas.DataFrame
-        The coalitions whose worth was needed.
+        One row for each ``coalition`` whose worth was needed: its ``members``, its ``worth``, and
+        its ``gain`` over them alone.
     undefined : dict of str to str
-        Why each of the other rules has no answer.
+        For each rule that has no answer on this river, the reason.
     least_core : float or None
-        The core is empty if this is above 0. None where the coalitions are too many.
+        The most that a coalition can gain by leaving, under the split that makes this smallest. The
+        core is empty if it is above 0. None where the coalitions are too many.
     superadditive : bool or None
+        Whether two coalitions are always worth at least as much together as apart. None if that is
+        not known.
     margin : float
         How far a negotiated worth may be off. A verdict that rests on less is marked as close.
     negotiations : int
         How many coalitions were negotiated.
     possible_gain : dict or None
+        With ``bound_s``: the best rule's share of the possible gain, as in `Equilibrium`.
     stability : pandas.DataFrame
-        By rule: the `verdict` on whether it holds, and what that rests on: the `way` out (alone,
-        together, out or more) by which some `owners` would `gain` most.
+        One row for each ``rule``: the ``verdict`` on whether it holds, and the ``way`` out
+        (``alone``, ``together``, ``out`` or ``more``) by which some ``owners`` would ``gain`` most.
     stay_out : dict of str to float
         Each owner's income if it alone stays out.
     stable_coalition : dict or None
@@ -104,7 +115,7 @@ class Comparison(Result):
 
     @property
     def rules(self) -> dict[str, dict[str, float]]:
-        """Each owner's income, by rule."""
+        """Each owner's income after payments, as ``rules[rule][owner]``."""
         return {
             str(rule): dict(zip(rows["owner"], rows["income"].tolist(), strict=True))
             for rule, rows in self.incomes.groupby("rule", sort=False)
@@ -112,7 +123,7 @@ class Comparison(Result):
 
     @property
     def gains(self) -> pd.DataFrame:
-        """Each owner's gain over going alone (columns), by rule (rows)."""
+        """A DataFrame of each owner's gain over going alone (columns), by rule (rows)."""
         return pd.DataFrame(self.rules).T - pd.Series(self.alone.owners)
 
     def __repr__(self) -> str:
@@ -139,16 +150,33 @@ def compare(
 ) -> Comparison:
     """Negotiate once for each deal rule and coalition, and set the rules side by side.
 
+    See docs/tutorials/comparing-rules.md and docs/how-to/compare.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-    rules : plug-ins, optional
-        Deal and settlement rules; all that are registered, if absent. The other arguments are
-        those of `negotiate`.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
+    rules : iterable of plug-ins, optional
+        The deal rules and settlement rules to compare. Those of `all_rules`, if absent.
+    mechanism, parameters, behaviours, seed, effort, max_seconds, rights
+        As for `negotiate`.
+    bound_s : float, optional
+        Search for the river's optimum for up to this many seconds, to give each rule's share of the
+        possible gain.
+    workers : int, optional
+        How many processes negotiate. All cores if absent.
+    progress : callable, optional
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     Comparison
+        Each owner's income under each rule, and whether each split holds.
+
+    See Also
+    --------
+    tournament : Ranks the rules over many rivers.
+    solve_game : Splits a game whose worths are given.
 
     Examples
     --------

@@ -62,29 +62,37 @@ def control(
 ) -> Control:
     """Operate a river minute by minute, to meet a load or to keep an agreement.
 
+    A model-predictive controller runs on a simulator of the river, beside a baseline in which the
+    dams are not coordinated. See docs/how-to/real-time.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
     load : TimeSeries or path, optional
         The whole river's load in MW, in place of the case's `load`. A series with no dates has a
         value for each of the case's steps.
     follow : Equilibrium, optional
-        An agreement to keep, in place of any load.
+        An agreement from `negotiate` to keep, in place of any load.
     hours : float, optional
-        Stop after this long. Otherwise the load or the agreement sets the length.
+        Stop following a load after this many hours. Otherwise the load or the agreement sets the
+        length.
     step_minutes : float
+        The length of the controller's step. It must divide the step of an agreement.
     horizon : int
         How many steps the controller looks ahead.
     error : float
         The relative standard deviation of the forecasts of inflow and load. A level gauge's error
         is a tenth of that, relative to its pond's range.
     seed : int
+        The seed of those errors.
     progress : callable, optional
-        A function that is called with a few words on what is going on.
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     Control
+        Both runs step by step, with their scores and any limits that they broke.
 
     Examples
     --------

@@ -30,12 +30,15 @@ _LABEL_KEYS |= {"column", "sheet", "unit"}
 def convert(case: library.CaseLike | None, target: str | PathLike[str]) -> None:
     """Write a case as a workbook or as TOML, with its units, ranges, files and notes as they were.
 
+    See docs/how-to/spreadsheets.md for the layout of a workbook.
+
     Parameters
     ----------
-    case : Case, path, name of an example, or None
-        None writes an empty workbook, with every column and a note on each.
+    case : Case, path, str or None
+        A `Case`, a case file, or the name of one of the `examples`. None writes an empty workbook,
+        with every column and a note on each.
     target : path
-        It ends in .xlsx or .toml, and must not exist.
+        The file to write. Its name ends in .xlsx or .toml, and it must not exist.
 
     Raises
     ------

@@ -28,20 +28,24 @@ def dispatch(
     up_margin_mw: float = 0.0,
     step: int = 0,
 ) -> Dispatch:
-    """Choose which units run at what load. Give one of the four kinds of request.
+    """Choose which of one plant's units run, and at what load.
+
+    Give one of `power_mw`, `flow_m3s`, `requests` and `log`. See docs/how-to/dispatch.md for the
+    columns of the two tables.
 
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
     plant : str, optional
-        It is needed if the case has several plants.
-    power_mw : float
+        The plant's name. It is needed if the case has several plants.
+    power_mw : float, optional
         Make this net power with the least water.
-    flow_m3s : float
+    flow_m3s : float, optional
         Make the most power of at most this flow.
-    requests : path
-        A table of requests to meet in turn, keeping the units' run and down times.
-    log : path
+    requests : path, optional
+        A table of requests for power to meet in turn, keeping the units' run and down times.
+    log : path, optional
         A table of the loads that the units really carried, to compare with the best.
     head_m : float, optional
         The gross head, unless a table gives it. If absent, that at the initial volume and release.
@@ -53,11 +57,12 @@ def dispatch(
     Returns
     -------
     Dispatch
+        Each unit's state and load for each request, and the water that this takes.
 
     Raises
     ------
     InfeasibleError
-        With the nearest request that can be met.
+        If a request cannot be met. The message gives the nearest one that can.
 
     Examples
     --------

@@ -46,15 +46,30 @@ if TYPE_CHECKING:
 def schedule(case: CaseLike, *, program: str = "exact") -> Baseline:
     """Let each owner plan for itself, from upstream down, with no payment.
 
+    This is *going alone*, from which the gain of every agreement is measured.
+
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
     program : {"exact", "refined", "interpolated"}
-        How each plant searches its grid. The last two are faster on a fine one, and inexact.
+        How each plant searches its grid of releases. The last two are faster on a fine grid, and
+        may miss the best schedule.
 
     Returns
     -------
     Baseline
+        Each plant's schedule and each owner's revenue, in its ``alone``.
+
+    Raises
+    ------
+    InfeasibleError
+        If a plant cannot keep its limits with the water that it gets.
+
+    See Also
+    --------
+    negotiate : Lets the owners pay each other to change these schedules.
+    owner_plan : Plans one owner's next days under standing terms.
 
     Examples
     --------
@@ -87,52 +102,75 @@ def negotiate(
 ) -> Equilibrium:
     """Negotiate releases and payments between the owners of a river.
 
+    The owners first plan alone. They then trade changes of release in rounds, until no further gain
+    is found. See docs/tutorials/first-agreement.md and docs/explanation/method.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-    mechanism, rule : plug-in
-        A name, ``"file.py:Class"``, ``"module:Class"``, a class or an object. The rule is a deal
-        rule or a settlement rule. A settlement rule settles the deals of `geometric`.
-    parameters : mapping, optional
-        Of those plug-ins, such as ``{"first_term": 0.3}``.
-    behaviours : mapping of owner to plug-in, optional
-        A name may have its values after it, as in ``"shade 1.2"``. The other owners are truthful.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
+    mechanism : plug-in
+        How deals are searched for: ``"chain"``, ``"pairwise"``, ``"prices"`` or your own. Give any
+        plug-in as a name, ``"file.py:Class"``, ``"module:Class"``, a class or an object.
+    rule : plug-in
+        How the gain is split. A deal rule prices each deal. A settlement rule divides the final
+        gain, after deals under ``"geometric"``. See docs/reference/rules.md.
+    parameters : mapping of str to value, optional
+        The parameters of the mechanism, the rule and the behaviours, such as ``{"share": 0.3}``. A
+        name such as ``"Upper.factor"`` is for one owner's behaviour.
+    behaviours : mapping of str to plug-in, optional
+        How some owners act, as in ``{"Upper": "shade 1.2"}``. The others are truthful. See
+        docs/how-to/strategy.md.
     seed : int
-        For the mechanism's random moves.
+        The seed of the mechanism's random moves.
     program : {"exact", "refined", "interpolated"}
-        How each plant searches its grid. The last two are faster on a fine one, and inexact.
+        How each plant searches its grid of releases. The last two are faster on a fine grid, and
+        may miss the best schedule.
     max_rounds : int
-        Stop after this many, with `converged` False.
+        Stop after this many rounds, with ``converged`` False.
     effort : {"quick", "normal", "thorough"}
-        How hard the chain searches. It counts questions, not seconds, so the seed fixes the result.
+        How hard ``"chain"`` searches. It counts questions, not seconds, so the seed fixes the
+        result.
     max_seconds : float, optional
         End the rounds after this long, with the best agreement so far and `converged` False.
         Planning alone and drawing up the tariffs come on top.
-    start : Outcome or mapping of plant to releases, optional
-        An earlier agreement on this river, such as `result.agreed`, for the chain to try first.
+    start : Outcome or mapping of str to array_like, optional
+        Schedules for ``"chain"`` to try first: an earlier ``result.agreed`` on this river, or each
+        plant's releases in m³/s by step.
     rights : {"announced", "selfish", "natural-flow"}
         What a split is measured from: the go-alone schedules that the owners announce; those with
-        no threat; or every plant passing its inflow.
+        no threat; or every plant passing its inflow. See docs/explanation/coalitions-and-rights.md.
     stability : bool
         Also negotiate the coalitions, and test whether any owner or group would do better outside
         the agreement. That fills in `stay_out` and the `verdict`.
     bound_s : float, optional
-        Search for the river's optimum for up to this many seconds, and fill in `possible_gain`.
-        If that or a coalition finds better schedules, `chain` takes them up.
+        Search for the river's optimum for up to this many seconds, and fill in ``possible_gain``.
+        If that or a coalition finds better schedules, ``"chain"`` takes them up.
     workers : int, optional
-        Processes for negotiating the coalitions. All cores if absent.
+        How many processes negotiate the coalitions. All cores if absent.
     listener : callable, optional
-        Is called with the round, the plant or owner, and the message, for every message.
+        Is called as ``listener(round, party, message)`` for every message, where the party is the
+        name of a plant or an owner.
     progress : callable, optional
-        Is called with a few words on what is going on.
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     Equilibrium
+        The schedules alone and agreed, the payments, the tariffs, and whether the agreement holds.
 
     Raises
     ------
-    InputError, InfeasibleError
+    InputError
+        If the case or an argument is wrong.
+    InfeasibleError
+        If a plant cannot keep its limits when the owners go alone.
+
+    See Also
+    --------
+    compare : Sets all the rules side by side.
+    backtest : Negotiates day by day through weeks or a year.
+    Negotiation : The same rounds, one step at a time.
 
     Examples
     --------

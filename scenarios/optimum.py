@@ -31,29 +31,37 @@ def optimum(
 ) -> Optimum:
     """Plan the whole river for the largest total revenue.
 
+    One planner knows all the plants and ignores who owns them. This shows the most that any
+    agreement could earn. See docs/explanation/method.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
     continuous : bool
-        Allow any flow, not only those on the agents' grid.
+        Allow any release, not only the multiples of the flow step that negotiating owners use.
     time_limit_s : float or None
-        After this, return the best schedule so far and the bound that is proven.
+        After this many seconds, return the best schedules so far and the bound that is proven. None
+        sets no limit.
     start : Outcome, "negotiate" or None
         The schedules to start from. On the grid, the answer is never worse than these. By default,
         any search harder than one linear program starts from the chain mechanism's agreement.
     method : {"exact", "affine", "affine-head", "direct"}
-        The last three are published methods, for comparison.
+        ``"exact"`` plans on the plants' own curves. The others are published shortcuts, for
+        comparison: two plan on fitted lines, and ``"direct"`` plans each plant by itself.
     progress : callable, optional
-        A function that is called with a few words on what is going on.
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     Optimum
+        The best schedules found, a bound on what any can earn, and the water values.
 
     Raises
     ------
     InfeasibleError
-        With the smallest change of limits that makes the river feasible.
+        If no schedule keeps the limits. The message gives the smallest change of limits that would
+        make the river feasible.
 
     Examples
     --------

@@ -60,30 +60,40 @@ def over_dates(
 ) -> Case:
     """Return a case that runs through other days, prices or flows.
 
+    It prepares a case for `backtest` or `contract`. See docs/how-to/backtest.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-        If it is one day long, its other series repeat by the clock.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. If it is one day
+        long, its other series repeat by the clock.
     prices : TimeSeries or path, optional
-        The case takes all its whole days.
+        Dated prices per MWh. The case runs through all their whole days, unless `day` or `days`
+        takes a part.
     inflow : TimeSeries or path, optional
-        One record for the whole river. Each plant gets its shape, scaled so that the record's
-        mean becomes the plant's `season.inflow`, or else its mean inflow in the case. The
-        case keeps the record, so that a backtest can plan on its other years.
+        One record of flows for the whole river. Each plant gets its shape, scaled so that the
+        record's mean becomes the plant's ``season.inflow``, or else its mean inflow in the case.
+        The case keeps the record, so that a backtest can plan on its other years.
     year : int, optional
         Take the flows of this year, from `inflow` or else from the files that the case names. They
         keep their month, day and clock time; a 29 February that they lack repeats the 28th.
-    day : date or text, optional
+    day : date or str, optional
+        The first day to take, as ``"2025-03-31"``. Days that the case does not span are read from
+        the file or sheet of prices that it names.
     days : int, optional
-        The first day, and how many to take. Such a part starts and ends at the case's own initial
-        and final volumes, whatever its season. Days that the case does not span are read from the
-        file or sheet of prices that it names.
+        How many days to take. Such a part starts and ends at the case's own initial and final
+        volumes, whatever its season.
     rate : float, optional
-        Units of the prices' currency to one of the case's.
+        The exchange rate: units of the currency of `prices` to one of the case's.
 
     Returns
     -------
     Case
+        The same plants over the new horizon.
+
+    See Also
+    --------
+    with_prices : Changes the prices, and keeps the horizon's length.
 
     Examples
     --------

@@ -54,6 +54,26 @@ class Play:
 
     While `offer` is not None, answer it with `accept`, `refuse` or `counter`. Then see `score`.
 
+    Parameters
+    ----------
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
+    owner : str
+        The owner whom you play.
+    seed : int
+        The seed of the offers, and of how much the others insist on.
+    offers : int
+        The most offers that you get.
+
+    Attributes
+    ----------
+    offer : Offer or None
+        The open offer, or None once the game is over. It has a ``number``, your ``revenue_change``,
+        the ``payment`` to you (negative if you pay), and a DataFrame of your ``releases`` in m³/s,
+        ``now`` and as ``offered``.
+    income : float
+        Your revenue and payments under the deals so far, in the case's currency.
+
     Examples
     --------
     >>> import tailrace
@@ -84,7 +104,11 @@ class Play:
 
     @property
     def log(self) -> pd.DataFrame:
-        """Each offer so far, the answer, and what came of it."""
+        """A DataFrame with one row for each ``offer`` that has been answered.
+
+        It has your ``revenue_change``, the payment ``offered``, your ``answer``, the payment
+        ``asked``, whether the deal was ``struck``, and your ``income`` after it.
+        """
         return pd.DataFrame(self._log_rows, columns=_LOG_COLUMNS)
 
     def accept(self) -> None:
@@ -96,7 +120,18 @@ class Play:
         self._answer("refuse", None, struck=False)
 
     def counter(self, payment: float) -> bool:
-        """Ask for another payment. Returns whether the others agree; if not, the deal is off."""
+        """Ask for another payment than the one offered.
+
+        Parameters
+        ----------
+        payment : float
+            The payment to you. It is negative if you offer to pay.
+
+        Returns
+        -------
+        bool
+            Whether the others agree. If they do not, this deal is off.
+        """
         if not isfinite(payment):
             raise InputError(f"A counter-offer of {payment} is not a sum of money. Give a number.")
         struck = payment <= max(self._most_payment, self._open_offer().payment)
@@ -104,7 +139,7 @@ class Play:
         return struck
 
     def score(self) -> "pd.Series[float]":
-        """Return the income beside going alone, accepting every offer, and the Shapley value."""
+        """Return a Series of your income, beside going alone, accepting all, and the Shapley value."""
         truthful = Play(self.case, self.owner, self.seed, self._max_offers)
         while truthful.offer:
             truthful.accept()

@@ -35,11 +35,11 @@ def random_river(
     Parameters
     ----------
     seed : int
-        The same arguments always give the same river.
+        The seed of the draws, 0 or more. The same arguments always give the same river.
     plants : int, optional
-        From 2 to 6 if absent. Forks and pumps may add more.
+        The number of plants, which is drawn from 2 to 6 if absent. Forks and pumps may add more.
     steps : int
-        Hours in the horizon.
+        The number of hourly steps in the horizon.
     forks : bool
         Give a plant a second outlet: a tunnel with turbines, or a gate or its spill (`spill_to`)
         that feeds a plant on a branch. Most branches join the river again.
@@ -52,6 +52,11 @@ def random_river(
     Returns
     -------
     Case
+        The river. Its plants are named p1, p2 and so on from upstream down, as are their owners.
+
+    See Also
+    --------
+    tournament : Ranks rules over many such rivers.
 
     Examples
     --------

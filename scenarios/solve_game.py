@@ -21,23 +21,27 @@ from tailrace.market.rules.settlement_rules import balanced_rules, split_under
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GameSolution(Result):
-    """Each rule's split of a game. For a game of costs, worths and shares are costs.
+    """Each rule's split of a game, as `solve_game` returns it.
 
     Attributes
     ----------
     players : list of str
+        The players' names.
     costs : bool
+        Whether the worths and shares are costs, and not gains.
     downstream : dict of str to str, or None
+        Where each player's water goes, if the game says so.
     worths : dict of str to float
-        By coalition, written ``A+B``.
+        The worth of each coalition, which is written as ``A+B``.
     shares : dict of str to dict
-        By rule and player.
+        Each player's share, as ``shares[rule][player]``.
     undefined : dict of str to str
-        Why each of the other rules has no answer.
+        For each rule that has no answer to this game, the reason.
     least_core : float
         The most that a coalition can gain by leaving, under the split that makes this smallest.
     verdicts : pandas.DataFrame
-        By rule: whether it is in the core, and the coalition that gains most by leaving.
+        One row for each ``rule``: whether its split is ``in_core``, the ``coalition`` that gains
+        most by leaving, and that gain, its ``excess``.
     """
 
     COLUMNS = {"verdicts": {"rule": str, **Verdict.__annotations__}}  # noqa: RUF012
@@ -85,16 +89,23 @@ def solve_game(
     Parameters
     ----------
     game : Game or path
+        The players and each coalition's worth. For the file, see docs/how-to/compare.md.
     rules : iterable of plug-ins, optional
-        All that are registered and balanced, if absent.
+        The settlement rules to apply. If absent, all that need no money from outside. See
+        docs/reference/rules.md.
     costs : bool
-        Whether a `Game` holds costs. A file says so itself.
-    parameters : mapping, optional
+        Whether the worths of a `Game` are costs to be shared. A file says so itself.
+    parameters : mapping of str to value, optional
         The parameters of the rules.
 
     Returns
     -------
     GameSolution
+        Each player's share under each rule, and whether that split is in the core.
+
+    See Also
+    --------
+    compare : Does this for a river, whose worths it negotiates.
 
     Examples
     --------

@@ -54,15 +54,18 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
-    """The record of a sweep, which is what `save` writes and `load` returns.
+    """The record of a sweep, which `load` returns. `sweep` itself returns only its `table`.
 
     Attributes
     ----------
     cases : list of dict
+        The keys of each case, before any were varied.
     settings : dict
+        The parameters, behaviours, rights, seed and effort that all runs shared.
     varied : list of str
         The names of what varies; each is a column of the `table`.
     rows : list of dict
+        The rows of the `table`, as plain data.
 
     Examples
     --------
@@ -80,7 +83,18 @@ class Sweep(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each river, mechanism, setting, rule and owner."""
+        """A DataFrame with a row for each case, mechanism, set of varied values, rule and owner.
+
+        ``alone``, ``income`` and ``gain`` are the owner's, and ``river_alone``, ``river_gain`` and
+        ``deficit`` the river's, in the case's currency. ``rounds``, ``messages`` and ``converged``
+        describe the negotiation. Where it was tested, ``verdict`` says whether the agreement holds,
+        and ``way_out`` what is nearest to breaking it. A combination that is infeasible, or that a
+        rule has no answer for, has only its ``error``.
+
+        A gain is over going alone in the changed case, which a limit moves too. So where a case's
+        values vary, ``unchanged_income`` is the owner's in the case as it was given, under the same
+        plug-ins, and ``income_change`` the difference.
+        """
         table = pd.DataFrame(self.rows, columns=_columns(self.varied)).astype(_RESULT_DTYPES)
         rest = {"cases": self.cases, "settings": self.settings, "varied": self.varied}
         table.attrs[REST_OF_RESULT] = json.dumps({"kind": "sweep", **rest})
@@ -88,7 +102,10 @@ class Sweep(Result):
 
     @classmethod
     def from_table(cls, table: pd.DataFrame, rest: dict[str, Any]) -> Self:
-        """Rebuild a sweep from some rows of its `table`, and the `rest` that the table carries."""
+        """Rebuild a sweep from some rows of its `table`, and the `rest` that the table carries.
+
+        :meta private:
+        """
         result = cls.from_dict(rest | {"rows": rows_of(table)})
         lost = [name for name in result.table if name not in table]
         if lost:
@@ -125,31 +142,36 @@ def sweep(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Negotiate every combination, and return a tidy table with a row for each owner.
+    """Negotiate every combination of some rivers, mechanisms, rules and varied values.
+
+    See docs/how-to/compare.md.
 
     Parameters
     ----------
-    cases : one or several of Case, path or name of an example
-    vary : mapping of str to values, optional
-        A name is a plug-in's parameter (``first_term``), a key of the case (``flow_step``), or a
-        plant's name and its key (``upper.delay_hours``, ``middle.volume.max``). Where one
-        share varies (``lower.shares.Upper``), the other shareholders divide the rest as before.
-    mechanisms, rules : plug-ins
+    cases : Case, path or str, or several
+        The rivers: each a `Case`, a case file, or the name of one of the `examples`.
+    vary : mapping of str to sequence, optional
+        The values to try, by name. A name is a plug-in's parameter (``first_term``), a key of the
+        case (``flow_step``), or a plant's name and its key (``middle.volume.max``). Where one share
+        varies (``lower.shares.Upper``), the other shareholders divide the rest as before.
+    mechanisms, rules : iterable of plug-ins
+        The mechanisms and the rules to try, each given as for `negotiate`.
+    parameters, behaviours, rights, seed, effort, max_seconds
+        As for `negotiate`.
     stability : bool, optional
-        Whether to test each agreement. If absent, those of up to 4 owners are tested.
-        The other arguments are those of `negotiate`.
+        Whether to test that each agreement holds. If absent, those of up to 4 owners are tested.
+    workers : int, optional
+        How many processes negotiate. All cores if absent.
+    progress : callable, optional
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     pandas.DataFrame
-        With each owner's income and gain, the river's gain, and the rounds and messages. A
-        combination that is infeasible, or that a rule has no answer for, has its `error` filled.
-        A gain is over going alone in the changed case, which a limit moves too. So where a case's
-        values vary, `unchanged_income` is the owner's in the case as it was given, under the same
-        plug-ins, and `income_change` the difference.
-        Where it was tested, the `verdict` says whether the agreement holds, and `way_out` what is
-        nearest to breaking it.
-        `save`, `figures` and `report` take this table, or a selection of its rows.
+        One row for each ``case``, ``mechanism``, set of varied values, ``rule`` and ``owner``, with
+        the owner's income ``alone``, its agreed ``income`` and its ``gain``. `Sweep.table`
+        describes the other columns. `save`, `figures` and `report` take this table, or some of its
+        rows.
 
     Examples
     --------

@@ -54,13 +54,14 @@ def with_prices(
 
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
     prices : TimeSeries or path
-        It is resampled to the case's step, keeping the mean. The case takes its dates, and reads
-        the other files that it names again for them.
-    day : date or text, optional
-        The first day; a case that spans several days takes as many. Not needed if the series
-        holds no more than that.
+        Prices per MWh. They are resampled to the case's step, keeping the mean. The case takes
+        their dates, and reads the other files that it names again for those.
+    day : date or str, optional
+        The first day to take, as ``"2025-03-31"``. A case that spans several days takes as many. It
+        is not needed if the series holds no more than that.
     rate : float, optional
         Units of the series' currency to one of the case's. The case's costs are converted by it.
         It is needed if the currencies differ and the case has a sum of money beside these prices.
@@ -68,6 +69,11 @@ def with_prices(
     Returns
     -------
     Case
+        A copy with the new prices. A day on which the clocks change has 23 or 25 hours.
+
+    See Also
+    --------
+    over_dates : Stretches a case over weeks or years, for a backtest.
 
     Examples
     --------

@@ -54,16 +54,21 @@ def read_series(
 ) -> TimeSeries:
     """Read one series from CSV, xlsx, Parquet or ENTSO-E XML.
 
+    See docs/how-to/price-files.md for the layouts and publishers that are understood.
+
     Parameters
     ----------
-    path : path, pattern or list of them
-        Several files, such as ``prices-*.csv``, make one series. Overlaps must agree.
+    path : path or list of paths
+        A file, a pattern such as ``prices-*.csv``, or a list of them. Several files make one
+        series, and must agree where they overlap.
     column : str, optional
-        Where the file holds several: a heading, or a name in a long table, such as a zone. Both
-        may be given, with a comma between.
+        Which series to read, where the file holds several: a heading, or a name in a long table,
+        such as a price zone. Both may be given, with a comma between.
     timezone : str, optional
-        Of times for which the file names none. It also sets where days begin.
+        The zone of times for which the file names none, such as ``Europe/Oslo`` or ``UTC+1``. It
+        also sets where days begin.
     date_order : {"day-first", "month-first"}, optional
+        How to read dates such as 03/04/2025, where the file leaves that open.
     fill : bool
         Bridge short gaps with straight lines, as `TimeSeries.filled` does. The rest stay NaN.
     unit : str, optional
@@ -74,11 +79,19 @@ def read_series(
     Returns
     -------
     TimeSeries
+        The values on regular steps, converted to Tailrace's units, with notes on how they were
+        read.
 
     Raises
     ------
     InputError
-        Naming the line, or the argument that would settle what is ambiguous.
+        If the file cannot be read. The message names the line, or the argument that would settle
+        what is ambiguous.
+
+    See Also
+    --------
+    with_prices : Puts one day of a price series into a case.
+    over_dates : Puts a case into all the days of some prices and flows.
 
     Examples
     --------

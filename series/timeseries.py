@@ -29,17 +29,27 @@ class GapError(InputError):
 class TimeSeries:
     """Prices, flows or levels, one for each step.
 
+    `read_series` makes one from a file. Functions that take a file of prices or flows also take
+    this.
+
     Attributes
     ----------
     values : numpy.ndarray
-        NaN where one is missing.
+        One value for each step, in `unit`. It is NaN where one is missing.
     start : datetime or None
-        Of the first step, in UTC. A bare column of numbers has none, and no `step_minutes`.
+        When the first step begins, in UTC. None if the file has no dates.
     step_minutes : float or None
+        The length of a step. None if the file has no dates.
     unit : str or None
-        Such as ``EUR/MWh``, ``m3/s`` or ``m``.
+        The unit of the values, such as ``EUR/MWh``, ``m3/s`` or ``m``. None if none is named.
     notes : tuple of str
-        What was understood of the file.
+        How the file was understood, in sentences.
+    place : str
+        The file's name and a colon, with which messages about the series begin.
+    local_minutes, money, heading, held, steps_spanned, states_ends : internal
+        The reader's own records, which may change between releases.
+    zone : str or None
+        The name of the local time zone, if the file or the user gave one. See `timezone`.
     kind : str or None
         What the unit measures: ``a price``, ``a flow``, ``a volume``, ``a height``, ``a power`` or
         ``an energy``. None if the file names no unit.
@@ -74,7 +84,7 @@ class TimeSeries:
 
     @property
     def currency(self) -> str:
-        """Of a price: a code such as ``EUR``, or ``kr`` for one of the crowns; else empty."""
+        """The currency of a price, such as ``EUR``, or ``kr`` for any of the crowns; else empty."""
         return currency_label(self.money)
 
     @property
@@ -83,7 +93,10 @@ class TimeSeries:
         return stretches(np.isnan(self.values))
 
     def when(self, step: int) -> str:
-        """Return the local time at which a step begins, or else its number, for a message."""
+        """Return the local time at which a step begins, or else its number, for a message.
+
+        :meta private:
+        """
         if self.start is None:
             return f"value {step + 1}"
         since = timedelta(minutes=self._clock_minutes()[step])
@@ -91,7 +104,7 @@ class TimeSeries:
 
     @cached_property
     def days(self) -> dict[date, tuple[datetime, datetime]]:
-        """The start and end, in UTC, of each local day that the series covers whole."""
+        """By date: the start and end, in UTC, of each local day that the series covers whole."""
         start, step = self._grid()
         begins = self._clock_minutes()
         first, last = (
@@ -107,7 +120,10 @@ class TimeSeries:
 
     @property
     def whole_span(self) -> tuple[datetime, datetime]:
-        """The start of the first step and the end of the last."""
+        """The start of the first step and the end of the last.
+
+        :meta private:
+        """
         start, step = self._grid()
         return start, start + timedelta(minutes=step * len(self.values))
 
@@ -124,7 +140,10 @@ class TimeSeries:
         )
 
     def span(self, day: date, days: int = 1) -> tuple[datetime, datetime]:
-        """Return the start and end of some whole local days."""
+        """Return the start and end of some whole local days.
+
+        :meta private:
+        """
         last = day + timedelta(days - 1)
         held = f"{min(self.days)} to {max(self.days)}" if self.days else "no whole day"
         if day not in self.days:
@@ -140,7 +159,10 @@ class TimeSeries:
         return self.days[day][0], self.days[last][1]
 
     def between(self, begin: datetime, end: datetime, step_minutes: float) -> Floats:
-        """Return the mean over each step of another length, which keeps the mean of the whole."""
+        """Return the mean over each step of another length, which keeps the mean of the whole.
+
+        :meta private:
+        """
         start, step = self._grid()
         first, last = ((moment - start) / timedelta(minutes=step) for moment in (begin, end))
         if first < -1e-9 or last > len(self.values) + 1e-9:
@@ -159,7 +181,10 @@ class TimeSeries:
         return resampled(self.values[low:high], np.linspace(first, last, round(steps) + 1) - low)
 
     def minutes_into(self, begin: datetime, steps: int, step_minutes: float) -> Floats:
-        """Return what the local clock shows at each step's start, in minutes from the first."""
+        """Return what the local clock shows at each step's start, in minutes from the first.
+
+        :meta private:
+        """
         start, step = self._grid()
         since = np.arange(steps) * step_minutes
         at = ((begin - start) / timedelta(minutes=1) + since) // step
@@ -167,7 +192,10 @@ class TimeSeries:
         return since + ahead - ahead[0]
 
     def check_whole(self, low: int = 0, high: int | None = None) -> None:
-        """Refuse missing values among some of the steps."""
+        """Refuse missing values among some of the steps.
+
+        :meta private:
+        """
         missing = low + np.flatnonzero(np.isnan(self.values[low:high]))
         if len(missing):
             where = self.when(missing[0])
@@ -184,6 +212,11 @@ class TimeSeries:
         most_hours : float, optional
             The longest gap to bridge. Otherwise 6 hours, or 14 days in a series of days or weeks.
             A series with no dates counts an hour for each value.
+
+        Returns
+        -------
+        TimeSeries
+            The filled series. Longer gaps stay NaN.
         """
         missing = np.isnan(self.values)
         if not missing.any():
@@ -202,7 +235,7 @@ class TimeSeries:
         return replace(self, values=values, notes=(*self.notes, note), held=held)
 
     def to_pandas(self) -> "pd.Series[float]":
-        """Return the values, indexed by their start in UTC if that is known."""
+        """Return the values as a pandas Series, indexed by each step's start in UTC if dated."""
         import pandas as pd
 
         if self.start is None:

@@ -25,20 +25,25 @@ TABLES: dict[str, Columns] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dispatch(Result):
-    """Which units run at what load, for each request.
+    """Which units run at what load for each request, as `dispatch` returns it.
 
     Attributes
     ----------
     case : Case
+        The river that was studied.
     plant : str
+        The name of the plant that was dispatched.
     requests : pandas.DataFrame
-        One row each. The two ``extra`` columns hold how much more flow equal loading of units in
-        their listed order would take, and how much more the logged loads took. They are NaN
-        where such a load lies off a unit's data.
+        One ``row`` for each request: its ``hours``, ``head_m``, ``power_mw``, ``flow_m3s`` and
+        ``up_margin_mw``. ``equal_loading_extra_m3s`` is how much more flow equal loading of the
+        units in their listed order would take, and ``logged_extra_m3s`` how much more the logged
+        loads took. Those are NaN where such a load lies off a unit's data.
     units : pandas.DataFrame
-        One row for each request and unit, which is ``running``, ``condensing``, ``off`` or ``out``.
+        One row for each request (``row``) and ``unit``: its ``power_mw``, ``flow_m3s`` and
+        ``state``, which is ``running``, ``condensing``, ``off`` or ``out``.
     curve : pandas.DataFrame
-        The least flow for each power, at the first request's head; NaN where there is none.
+        One row for each ``power_mw``, at the first request's head: the least ``flow_m3s``, which is
+        NaN where there is none, and the ``units_running``.
     untimed_water_m3 : float
         What the requests would take with no run and down times, which is a lower bound.
     skipped : list of str
@@ -65,11 +70,17 @@ class Dispatch(Result):
 
     @property
     def water_m3(self) -> float:
-        """The water that the requests take."""
+        """The water that all the requests take, in m³."""
         return self.volume_m3("flow_m3s")
 
     def volume_m3(self, column: str) -> float:
-        """Add up one of the requests' flows over time."""
+        """Return the volume in m³ that one of the requests' flows adds up to over time.
+
+        Parameters
+        ----------
+        column : str
+            A column of ``requests`` that is in m³/s, such as ``"logged_extra_m3s"``.
+        """
         return float(3600 * (self.requests[column] * self.requests["hours"]).sum())
 
     def __repr__(self) -> str:

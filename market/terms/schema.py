@@ -21,15 +21,26 @@ TERMS_FILE = "terms.toml"
 class StandingTerms(TermsKeys):
     """A contract under which each owner plans for itself, with no daily negotiation.
 
+    It sets prices, limits and a yearly fee on releases. It is immutable, and each key is an
+    attribute, as in ``terms.releases[0].yearly_fee``.
+
     Parameters
     ----------
     **keys
-        The keys of the terms file (docs/reference/standing-terms.md). A table may be a dict.
+        The keys of a terms file, of which ``releases`` is required. Give a table as a dict. See
+        docs/reference/standing-terms.md.
 
     Raises
     ------
     InputError
-        With one line for each fault.
+        If a key is unknown, missing or wrong. The message has one line for each fault.
+
+    See Also
+    --------
+    read_terms : Reads terms from their file.
+    contract : Searches for good terms.
+    backtest : Tries them day by day.
+    settle : Works out what is owed under them.
 
     Examples
     --------
@@ -65,7 +76,10 @@ class StandingTerms(TermsKeys):
 
     @property
     def fee_clauses(self) -> list[FeeClause]:
-        """All that can carry a yearly fee: the releases, and then the shareholders' fees."""
+        """All that can carry a yearly fee: the releases, and then the shareholders' fees.
+
+        :meta private:
+        """
         return [*self.releases, *self.shareholders]
 
     @property
@@ -80,7 +94,18 @@ class StandingTerms(TermsKeys):
         return f"{self._source or 'terms'}: "
 
     def with_fees(self, yearly_fees: Mapping[str, float]) -> Self:
-        """Return a copy with other yearly fees on its releases, by plant."""
+        """Return a copy with other yearly fees on its releases.
+
+        Parameters
+        ----------
+        yearly_fees : mapping of str to float
+            By plant, what the buyer pays the seller a year. Other releases keep their fees.
+
+        Returns
+        -------
+        StandingTerms
+            The validated copy.
+        """
         fees = {each.plant: each.yearly_fee for each in self.releases}
         if isinstance(yearly_fees, Real | str):
             example = {next(iter(fees)): yearly_fees}
@@ -96,7 +121,10 @@ class StandingTerms(TermsKeys):
         return self.replace(releases=[r.replace(yearly_fee=fees[r.plant]) for r in self.releases])
 
     def without_fees(self) -> Self:
-        """Return a copy with no yearly fee. Every plant plans under it as under these terms."""
+        """Return a copy with no yearly fee. Every plant plans under it as under these terms.
+
+        :meta private:
+        """
         terms = self.with_fees({release.plant: 0.0 for release in self.releases})
         return terms.replace(shareholders=None) if self.shareholders else terms
 
@@ -114,12 +142,14 @@ def read_terms(source: TermsSource) -> StandingTerms:
     Parameters
     ----------
     source : path, StandingTerms, mapping or result
-        A file, or a folder with a terms.toml such as `contract` saves. Terms are returned as they
-        are; a mapping has their keys; and a search, a backtest or a risk gives its own.
+        A terms file, or a folder with a terms.toml, such as a saved `ContractSearch`. Terms are
+        returned as they are; a mapping has their keys; and a `ContractSearch`, `Backtest` or `Risk`
+        gives its own.
 
     Returns
     -------
     StandingTerms
+        The validated terms. See docs/reference/standing-terms.md for their keys.
 
     Examples
     --------

@@ -37,25 +37,39 @@ TABLES: dict[str, Columns] = {
 class Control(Result):
     """What the controller did, beside a baseline in which the dams are not coordinated.
 
+    `control` returns it. In its tables, a ``run`` is ``controlled`` or ``baseline``. See
+    docs/how-to/real-time.md.
+
     Attributes
     ----------
     case : Case
+        The river that was studied.
     settings : dict
+        What it ``follows``, and the ``hours``, ``step_minutes``, ``horizon``, ``error`` and
+        ``seed``.
     scores : pandas.DataFrame
-        Efficiency, energy, ramping, spill, tracking error and violations, for both runs.
+        One row for each ``figure``, such as ``water_m3_per_mwh``, ``energy_mwh``, ``spill_m3`` and
+        ``level_violations``, with its ``controlled`` and ``baseline`` value.
     events : pandas.DataFrame
-        Each `kind` of trouble: a broken ``level`` (in m³), ``flow`` or ``ramp`` (in m³/s), a
-        missed ``load`` (in MW), or a failure of the ``solver``. Each row has the number of steps
-        affected, the `first` of them, and the largest excess (`most`).
+        One row for each ``run``, ``plant`` and ``kind`` of trouble: a broken ``level`` (in m³),
+        ``flow`` or ``ramp`` (in m³/s), a missed ``load`` (in MW), or a failure of the ``solver``.
+        It has the number of ``steps`` affected, the ``first`` of them, and the largest excess
+        (``most``).
     dams : pandas.DataFrame
-        Each dam's weight by Hamann's Eq 2.31, and the relative error of its fitted power.
+        One row for each ``plant``: its ``weight`` by Equation 2.31 of Hamann (2015), and the number
+        of ``sections`` and the relative ``fit_error`` of its fitted power.
     deliveries : pandas.DataFrame
-        When an agreement is followed: the share of each promised release that was made on time.
+        When an agreement is followed, one row for each ``plant`` that releases to another owner:
+        its ``promised_m3``, and the share of that which came on time, ``controlled`` and in the
+        ``baseline``.
     owners : pandas.DataFrame
-        When an agreement is followed: each owner's income after payments, beside the `agreed` one.
-        `water_left` is the worth of ending with more water than was agreed, and is not income.
+        When an agreement is followed, one row for each ``run`` and ``owner``: its ``revenue``,
+        ``net_payments`` and ``income``, beside the ``agreed`` income. ``water_left`` is the worth
+        of ending with more water than was agreed, and is not income.
     steps : pandas.DataFrame
-        One row for each run, plant and step. The volume and the level are those at its end.
+        One row for each ``run``, ``plant`` and ``step``: ``inflow_m3s``, ``release_m3s``,
+        ``spill_m3s``, ``power_mw`` and ``head_m``; ``volume_m3`` and ``level_m`` at its end; and
+        the ``promised_m3s`` or the ``river_load_mw``.
 
     Examples
     --------

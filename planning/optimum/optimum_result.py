@@ -22,13 +22,16 @@ TABLES: dict[str, Columns] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Optimum(Result):
-    """The best schedules that one planner found for the whole river.
+    """The best schedules that one planner found for the whole river, as `optimum` returns them.
+
+    Sums are in the case's currency, over its whole horizon.
 
     Attributes
     ----------
     case : Case
+        The river that was studied.
     optimum : Outcome
-        The schedules, scored by the same accounts as the agents' schedules.
+        The schedules and each owner's revenue, by the same accounts as a negotiation's.
     bound : float or None
         An upper bound on the total revenue. There is none where power depends on the head.
     status : str
@@ -39,12 +42,14 @@ class Optimum(Result):
     flow_step : float or None
         The step of the flow grid in m³/s, or None if any flow was allowed.
     water_values : pandas.DataFrame
-        What one more m³ of inflow adds to the river's total, with the running units fixed. It is
-        also given per MWh that the m³ could make at this plant and all those below.
+        One row for each ``plant`` and ``step``: what one more m³ of inflow adds to the river's
+        total, with the running units fixed (``per_m3``), and the same for each MWh that it could
+        make at this plant and all below (``per_mwh``).
     fits : pandas.DataFrame
-        The fitted coefficients of the affine methods.
+        Under the affine methods, one row for each ``plant``: its fitted ``constant_mw``,
+        ``mw_per_m3s`` and ``mw_per_m`` of head, and the fit's ``largest_error_mw``.
     flow_steps : dict of str to float
-        The flow steps of the plants that have a finer grid of their own.
+        The flow step, in m³/s, of each plant that has a finer grid of its own.
 
     Examples
     --------

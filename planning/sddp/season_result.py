@@ -86,41 +86,51 @@ TABLES: dict[str, Columns] = {
 class Season(Result):
     """What stored water is worth in each week of the year, and the policies behind that.
 
-    A `week` is a week of the year, counted from 1, and its values are those of the water left at
-    its end. A `stage` counts the weeks of the horizon from 0.
+    `season` returns it. A ``week`` is a week of the year, counted from 1, and its values are those
+    of the water left at its end. A ``stage`` counts the weeks of the horizon from 0. A ``planner``
+    is the whole river or one owner. Sums are in the case's currency. See
+    docs/explanation/seasonal-water-values.md.
 
     Attributes
     ----------
     case : Case
-        The case, with the inflow history and the prices in its `season` table.
+        The river, with the inflow history and the prices in its ``season`` table.
     settings : dict
-    policies, convergence : pandas.DataFrame
-        For the whole river and for each owner: the upper bound, and the simulated income with its
-        95 % confidence interval, at the end and by iteration. `stopped` says what ended training.
-        `head_weight` is the part of the head's price that a policy counts. Each planner's values
-        come from the policy that is marked as `used`.
+        The settings with which the policies were found, such as the seed.
+    policies : pandas.DataFrame
+        One row for each policy of each ``planner``: the upper ``bound``, the simulated ``mean``
+        income with its 95 % interval from ``low`` to ``high``, and why it ``stopped`` (``gap``,
+        ``stalled`` or ``iterations``). ``head_weight`` is the part of the head's price that it
+        counts. Each planner's values come from the policy that is marked as ``used``.
+    convergence : pandas.DataFrame
+        The same bound and income, with one row for each policy and ``iteration``.
     water_values : pandas.DataFrame
-        The value of a m³ to the whole river by plant, week and volume, with the other reservoirs
-        at their median volumes.
+        One row for each ``plant``, ``week`` and ``volume_m3``: the water's value to the whole
+        river, ``per_m3`` and ``per_mwh``, with the other reservoirs at their median volumes.
     externality : pandas.DataFrame
-        At the median volumes, the value of a m³ to the whole river, to the owner who runs it, and
-        to the other owners. The gap is the first less the second.
+        One row for each ``plant`` and ``week``, at the median volumes: the value of a m³ to the
+        whole river (``river_per_m3``), to the owner who runs it (``own_per_m3``) and to the other
+        owners (``below_per_m3``). ``gap_per_m3`` is the first less the second.
     stored_above : pandas.DataFrame
-        What a m³ in other owners' reservoirs is worth to the owner who first receives it at
-        `plant`, in all its plants from there down. On a river with shared plants, it is what a m³
-        in any reservoir above is worth to that plant's segment, before it is shared out.
+        One row for each ``plant`` and ``week``. ``per_m3`` is what water in other owners'
+        reservoirs is worth to the owner who first receives it there, in all its plants from there
+        down. On a river with shared plants, it is what water in any reservoir above is worth to
+        that plant's segment, before it is shared out.
     bands : pandas.DataFrame
-        Percentiles of ``volume_m3`` and ``energy_mwh``. The rows with no plant are the river's.
+        One row for each ``quantity`` (``volume_m3`` or ``energy_mwh``), ``plant`` and ``stage``,
+        with the simulated percentiles ``p05`` to ``p95``. The rows with no plant are the river's.
     heads : pandas.DataFrame
-        The policies with and without head sensitivity, and the paired change with its confidence
-        interval. It is empty if no head varies.
+        One row for each yearly ``figure``, under the policies at ``nominal`` heads and ``aware`` of
+        them, and the ``change`` with its interval from ``low`` to ``high``. It is empty if no head
+        varies.
     shortfalls : pandas.DataFrame
-        For each planner and plant whose minimum flow is ever broken: the share of the scenarios in
-        which it is, and the mean number of weeks and m³.
+        One row for each ``planner`` and ``plant`` whose minimum flow is ever broken: the ``chance``
+        of that, and the mean number of ``weeks`` and of m³ (``short_m3``).
     cuts : pandas.DataFrame
-        The cuts of the first year, at the mean inflow. A planner has a slope under ``per_m3 NAME``
-        for each reservoir that it decides, and under ``beyond_per_m3 NAME`` for each other plant
-        whose income it counts.
+        One row for each cut of the first year, at the mean inflow: its ``planner``, ``week``,
+        market ``state`` and ``intercept``. It has a slope under ``per_m3 NAME`` for each reservoir
+        that the planner decides, and under ``beyond_per_m3 NAME`` for each other plant whose income
+        it counts.
 
     Examples
     --------
@@ -164,7 +174,10 @@ class Season(Result):
 
     @property
     def counted_from_above(self) -> list[str]:
-        """The plants whose income is also in the cuts of a segment above, by an owner's share."""
+        """The plants whose income is also in the cuts of a segment above, by an owner's share.
+
+        :meta private:
+        """
         return [name.removeprefix(BEYOND) for name in self.cuts.columns if name.startswith(BEYOND)]
 
     def __repr__(self) -> str:

@@ -138,8 +138,11 @@ class Table(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some keys changed.
 
-        A dict changes only the keys that it names, as in ``volume={"max": 9000}``, and None
-        removes a key.
+        Parameters
+        ----------
+        **changes
+            The keys to change, with their new values. A dict changes only the keys that it names in
+            a table, as in ``prices={"regulation": 5}`` for a case. None removes a key.
         """
         return self.model_validate(_merged(self, changes))
 

@@ -17,6 +17,11 @@ CaseLike = Case | str | PathLike[str]
 def examples() -> list[str]:
     """Return the names of the bundled cases, which `read_case` accepts in place of a path.
 
+    Returns
+    -------
+    list of str
+        The names, in alphabetical order. See docs/reference/examples.md for what each shows.
+
     Examples
     --------
     >>> import tailrace
@@ -43,17 +48,20 @@ def read_case(source: str | PathLike[str]) -> Case:
 
     Parameters
     ----------
-    source : str or path
-        TOML, a workbook, or a CSV of plants. A file of that name wins over an example.
+    source : path or str
+        A TOML file, a workbook, a CSV of plants, or the name of one of the `examples`. A file of
+        that name wins over an example. See docs/reference/case-file.md and
+        docs/how-to/spreadsheets.md.
 
     Returns
     -------
     Case
+        The validated river, with the prices and flows of any files that it names.
 
     Raises
     ------
     InputError
-        Naming the file, the plant, the key and what to change.
+        If the file has a fault. The message names the file, the plant, the key and what to change.
 
     Examples
     --------

@@ -61,15 +61,19 @@ class Prices(Table):
 class Case(Table):
     """A river and its market, validated and immutable.
 
+    Make one from keywords, or read one with `read_case`. Each key is an attribute, as in
+    ``case.prices.energy`` and ``case.plants``. `replace` and `replace_plant` return changed copies.
+
     Parameters
     ----------
     **keys
-        The keys of the case file (docs/reference/case-file.md). A table may be a dict.
+        The keys of a case file, of which ``prices`` and ``plants`` are required. Give a table as a
+        dict. See docs/reference/case-file.md.
 
     Raises
     ------
     InputError
-        With one line for each fault.
+        If a key is unknown, missing or wrong. The message has one line for each fault.
 
     Examples
     --------
@@ -187,17 +191,20 @@ class Case(Table):
 
     @property
     def steps(self) -> int:
-        """The horizon."""
+        """The number of steps in the horizon, which is the number of energy prices."""
         return len(self.prices.energy)
 
     @property
     def step_hours(self) -> float:
-        """Length of a step."""
+        """The length of a step, in hours."""
         return self.step_minutes / 60
 
     @property
     def time(self) -> TimeGrid:
-        """The steps, with their start on the local clock."""
+        """The steps, with their start on the local clock.
+
+        :meta private:
+        """
         start = on_local_clock(self.start, self.timezone) if self.start else None
         return TimeGrid(self.steps, self.step_minutes, start)
 
@@ -220,7 +227,7 @@ class Case(Table):
         return self.time.clock_times
 
     def to_toml(self) -> str:
-        """Return the text of a case file that reads back as this, and names no other file."""
+        """Return the text of a case file that reads back as this case, and names no other file."""
         return tomli_w.dumps({"format": FORMAT, **self.to_dict()})
 
     def __repr__(self) -> str:
@@ -239,14 +246,29 @@ class Case(Table):
         return title + table.to_html(index=False, na_rep="", float_format="{:,.10g}".format)
 
     def plant(self, name: str) -> Plant:
-        """Return the plant of that name."""
+        """Return one plant of the case.
+
+        Parameters
+        ----------
+        name : str
+            The plant's name.
+
+        Returns
+        -------
+        Plant
+            An immutable record whose attributes are the plant's keys, such as ``volume.max``. See
+            docs/reference/case-file.md.
+        """
         plants = {plant.name: plant for plant in self.plants}
         if name not in plants:
             raise InputError(f"There is no plant {name!r}. {suggest(name, plants)}")
         return plants[name]
 
     def network(self) -> "River":
-        """Return what everyone on the river knows: the plants, their owners and travel times."""
+        """Return what everyone on the river knows: the plants, their owners and travel times.
+
+        :meta private:
+        """
         from tailrace.river.network import River  # reading a case is quicker without Numba
 
         return River(self.plants, self.time, cyclic=self.boundary == "cyclic")
@@ -255,6 +277,8 @@ class Case(Table):
         """Return the model from which agents and planners work.
 
         Limits by the calendar need a date. Unless `needs_date`, an undated case goes without them.
+
+        :meta private:
         """
         from tailrace.river.compiling import compile_river  # as in `network`
 
@@ -265,7 +289,14 @@ class Case(Table):
         return compile_river(self.network(), plants, prices, self.flow_step, place(self))
 
     def split(self) -> "tuple[River, dict[str, OwnerPart]]":
-        """Return the public river, and one private part for each owner, from upstream down.
+        """Divide the case into what everyone knows and what each owner knows.
+
+        Returns
+        -------
+        river : River
+            The public facts: the plants' names, their owners and the travel times.
+        parts : dict of str to OwnerPart
+            By owner, from upstream down: the private data from which its `OwnerAgent` is built.
 
         Examples
         --------
@@ -281,7 +312,10 @@ class Case(Table):
     __iter__ = None  # type: ignore[assignment]
 
     def keys(self) -> list[str]:
-        """Return the names of the top-level keys."""
+        """Return the names of the top-level keys.
+
+        :meta private:
+        """
         return list(type(self).model_fields)
 
     def __getitem__(self, key: str) -> Any:
@@ -294,7 +328,21 @@ class Case(Table):
         return changed
 
     def replace_plant(self, name: str, /, **changes: Any) -> Self:
-        """Return a copy in which one plant has some keys changed, as by `replace`."""
+        """Return a copy in which one plant has some keys changed.
+
+        Parameters
+        ----------
+        name : str
+            The plant's name.
+        **changes
+            Its keys, with their new values. A dict changes only the keys that it names, as in
+            ``volume={"max": 9000}``. None removes a key.
+
+        Returns
+        -------
+        Case
+            The validated copy.
+        """
         changed = self.plant(name).replace(**changes)
         return self.replace(plants=[changed if p.name == name else p for p in self.plants])
 
@@ -307,12 +355,14 @@ class Case(Table):
         Parameters
         ----------
         name : str
-            Of the plant.
+            The name of a plant that has a ``volume``.
         factor : float
+            What its volumes are multiplied by. It must be above 0.
 
         Returns
         -------
         Case
+            The validated copy.
 
         Examples
         --------

@@ -37,17 +37,21 @@ TABLES: dict[str, Columns] = {
 class Backtest(Result):
     """Two runs of one horizon, day by day: alone, and with daily deals or standing terms.
 
-    docs/how-to/backtest.md describes the tables' columns.
+    `backtest <tailrace.backtest>` returns it. Start with `gain`, `owners` and `months`. Sums are in
+    the case's currency, and steps count from 0. See docs/how-to/backtest.md.
 
     Attributes
     ----------
     case : Case
-        The whole horizon, on the open river. Both outcomes replay on it.
+        The river over the whole horizon, with an open boundary. Both outcomes replay on it.
     flow_step : float
+        The step of the flow grid, in m³/s.
     alone, agreed : Outcome
+        The schedules and incomes over the whole horizon, without the agreement and with it.
     rule : str or None
+        The name of the rule that paid for the daily deals. None under standing terms.
     terms : StandingTerms or None
-        What the payments follow: one of the two.
+        The standing terms. None with daily deals.
     settings : dict
         `look_ahead_h`, `plan_end`, `forecast_error`, `seed`, `effort` and the rule's `parameters`.
     notes : list of str
@@ -56,16 +60,21 @@ class Backtest(Result):
         What the coarse model gains by running the river as one, if it knows the whole run. A
         result of a release before 0.4 has none.
     payments : pandas.DataFrame
-        Each day's, at its first step. The last payment has no step.
+        One row for each payment, with the columns of an `Equilibrium`'s. ``step`` is the day's
+        first. A last payment, which settles the whole run, has none.
     days : pandas.DataFrame
-        By day and owner. With the last payment, an owner's days add up to its gain.
+        One row for each ``day`` and ``owner``: the ``date``, its revenue ``alone`` and ``agreed``,
+        its gain in ``stored`` value, its net ``payments``, and the ``gain`` that they make. With
+        the last payment, an owner's days add up to its gain.
     breaches : pandas.DataFrame
-        The hard limits that gave way, in either run.
+        One row for each stretch in which a hard limit gave way: the ``outcome``, ``plant`` and
+        ``limit``, the first ``step``, how many ``steps``, and the ``worst`` excess in its ``unit``.
     water_left : pandas.DataFrame
-        By plant: its end volumes, the `value` to it of the difference in the water left there and
-        above, and how much of that its revenue has `counted`.
+        One row for each ``plant``: its end volumes ``alone_m3`` and ``agreed_m3``, the ``value`` to
+        it of the difference there and above, and how much of that its revenue has ``counted``.
     metered : pandas.DataFrame
-        What really happened at each metered plant, beside going alone. It is no part of the gain.
+        One row for each metered ``plant``: its sales less starts (``metered``, ``alone``) and its
+        release (``metered_m3``, ``alone_m3``). It is no part of the gain.
 
     Examples
     --------
@@ -106,7 +115,7 @@ class Backtest(Result):
 
     @property
     def years(self) -> float:
-        """The length of the horizon."""
+        """The length of the horizon, in years."""
         return self.case.steps * self.case.step_hours / YEAR_HOURS
 
     @property
@@ -121,7 +130,7 @@ class Backtest(Result):
 
     @property
     def daily_gain(self) -> "pd.Series[float]":
-        """The river's gain on each day."""
+        """A Series of the river's gain on each day, by the day's number."""
         return self.days.groupby("day")["gain"].sum()
 
     @property
@@ -134,7 +143,11 @@ class Backtest(Result):
 
     @property
     def owners(self) -> pd.DataFrame:
-        """One row for each owner: income alone and agreed, and what lies between."""
+        """A DataFrame with one row for each owner, indexed by its name.
+
+        The columns are its income ``alone``, its agreed ``revenue``, the ``net_payments`` that it
+        receives, their sum ``income``, and its ``gain``.
+        """
         table = pd.DataFrame({"alone": self.alone.owners}).rename_axis("owner")
         table["revenue"] = pd.Series(Outcome.unpaid(self.agreed.plants, self.case.network()).owners)
         table["net_payments"] = pd.Series(self.agreed.owners) - table["revenue"]
@@ -144,7 +157,7 @@ class Backtest(Result):
 
     @property
     def months(self) -> pd.DataFrame:
-        """Each owner's gain (columns) in each month, and by the last payment if there is one."""
+        """A DataFrame of each owner's gain (columns) by month, with a row for any last payment."""
         month = pd.Series(map(month_of, self.days["day"], self.days["date"]), name="month")
         table = self.days.groupby([month, "owner"], sort=False)["gain"].sum().unstack(sort=False)
         table = table[list(self.alone.owners)]
@@ -154,7 +167,10 @@ class Backtest(Result):
 
     @property
     def schedules(self) -> pd.DataFrame:
-        """One row for each outcome, plant and step."""
+        """A DataFrame with one row for each outcome, plant and step.
+
+        ``outcome`` is ``alone`` or ``agreed``. The other columns are those of `Outcome.table`.
+        """
         return pd.concat(self._schedules_by_plant(), ignore_index=True)
 
     def tables(self) -> dict[str, pd.DataFrame]:

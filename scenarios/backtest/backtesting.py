@@ -72,49 +72,62 @@ def backtest(
 ) -> Backtest:
     """Run a river day by day through its horizon, with an agreement and without.
 
+    The difference is what coordination would have earned. See docs/how-to/backtest.md and
+    docs/explanation/backtests.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-        `over_dates` puts one into other days, prices and flows.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. `over_dates` puts it
+        into other days, prices and flows.
     look_ahead_h : float
-        How far each day plans, counted from its start. Only the day itself is kept.
-    terms : whatever `read_terms` takes, optional
-        Each owner plans for itself under these. Without them, the owners negotiate every day.
+        How many hours each day's plan covers, counted from its start. Only the day itself is kept.
+    terms : StandingTerms or path, optional
+        Standing terms, as `read_terms` takes them, under which each owner plans for itself. Without
+        them, the owners negotiate every day.
     mechanism : plug-in, optional
         How each day's deal is searched for. `chain` if absent.
     rule : plug-in, optional
         How daily deals are paid for: a deal rule or a settlement rule. `geometric` if absent.
-    parameters : mapping, optional
-        Of those plug-ins.
-    behaviours : mapping of owner to plug-in, optional
-        How some owners act in the daily deals, as in `negotiate`. None may declare other plants.
+    parameters : mapping of str to value, optional
+        The parameters of the mechanism, the rule and the behaviours.
+    behaviours : mapping of str to plug-in, optional
+        How some owners act in the daily deals, as for `negotiate`. ``"declare"`` is refused.
     guide : path or mapping, optional
         End each plan on a guide curve, such as ``{"lake": {"1 Jan": "60 %", "1 May": "20 %"}}``.
     season : Season, optional
-        Or end each plan at these water values. With neither, a coarse model of the rest of the run
-        values the water that a plan leaves.
+        In place of `guide`: value the water that each plan leaves at these water values. With
+        neither, a coarse model of the rest of the run values it.
     forward : TimeSeries or path, optional
-        A forward curve: the prices that this model expects. Without one, it knows each month's.
+        A forward curve: the prices that the coarse model expects beyond the look-ahead. Without
+        one, it knows each month's true prices.
     forecast_error : float
-        Forecast error of prices and inflows after the first day, as a relative standard deviation.
-    metered : mapping of plant to path, TimeSeries or array_like, optional
-        The releases that really happened, to show beside going alone.
+        The error of the prices and inflows that a plan expects after its first day, as a relative
+        standard deviation: 0.1 is 10 %.
+    metered : mapping of str to path, TimeSeries or array_like, optional
+        By plant, the releases that really happened, in m³/s, to show beside going alone.
     effort : {"quick", "normal", "thorough"}
-        Of each day's negotiation. Going alone is the same at every effort.
+        How hard each day's negotiation searches. Going alone is the same at every effort.
     max_seconds : float, optional
-        End each day's negotiation then, with the best deal so far.
+        End each day's negotiation after this many seconds, with the best deal so far.
     seed : int
-        For the forecast's error.
+        The seed of the forecast's error.
     folder : path, optional
         The runs are saved here as they go, and the same call resumes them.
     workers : int, optional
-        Processes for the coalitions' runs, if the rule needs any. All cores if absent.
+        How many processes run the coalitions, if the rule needs any. All cores if absent.
     progress : callable, optional
-        Is called with a few words on what is going on.
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     Backtest
+        Both runs' schedules, the payments, and each owner's gain by day and month.
+
+    See Also
+    --------
+    contract : Searches for standing terms.
+    risk : Repeats a backtest in other years of flows and prices.
 
     Examples
     --------

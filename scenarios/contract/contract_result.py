@@ -58,23 +58,26 @@ TABLES: dict[str, Columns] = {
 class ContractSearch(Result):
     """The standing terms that were found, what they win, and the fees that both sides can bear.
 
-    docs/how-to/finding-terms.md describes the tables' columns. If no contract is recommended,
-    `terms` and `backtest` are None, and there are no candidates or fees.
+    `contract` returns it. If no contract is recommended, ``terms`` and ``backtest`` are None, and
+    there are no candidates or fees. Sums are in the case's currency. See
+    docs/how-to/finding-terms.md for more on the columns.
 
     Attributes
     ----------
     case : Case
+        The river that was studied.
     finding : {"recommended", "no gain", "breach", "luck"}
-        The last three say why no terms are: none gain, all that do worsen a licence breach, or the
-        gain of the best cannot be told from luck.
+        Whether terms are recommended, or else why not: none gain, all that do worsen a licence
+        breach, or the gain of the best cannot be told from luck.
     terms : StandingTerms or None
         The best, with the rule's fees. Found on less than a year, they hold only on the days of the
         run.
     backtest : Backtest or None
         The backtest of those terms, with the case's own flows.
-    alternatives : dict
-        The keys of the `simplest` and the `safest` terms, with their fees.
+    alternatives : dict of str to dict
+        The ``simplest`` and the ``safest`` terms with their fees, as keys that `read_terms` takes.
     rule : str
+        The name of the rule that set the fees.
     years : float
         How many yearly fees accrue over the horizon.
     period_years : float
@@ -82,20 +85,36 @@ class ContractSearch(Result):
     negotiated_gain : float
         What daily deals gain over the horizon.
     negotiated_limits : pandas.DataFrame
-        The licence limits that are broken alone or under daily deals.
-    candidates, worst_periods : pandas.DataFrame
-        The best, the simplest and the safest terms, and each owner's worst period under them.
-    fees, margins : pandas.DataFrame
-        Each ``yearly_fee`` with its break-even values, and each party's margin.
+        One row for each licence limit that is broken alone or under daily deals, with the columns
+        of ``limits`` but for the year.
+    candidates : pandas.DataFrame
+        One row each for the best, the simplest and the safest terms, where they differ: their
+        ``roles``, ``description``, ``gain``, and ``share_of_negotiated`` gain.
+    worst_periods : pandas.DataFrame
+        One row for each candidate and ``owner``: its worst ``period``, and its ``gain`` in that.
+    fees : pandas.DataFrame
+        One row for each yearly ``fee``: the ``plant``, ``seller`` and ``buyer``, the least that the
+        seller can take (``seller_break_even``) and the most that the buyer can pay
+        (``buyer_break_even``).
+    margins : pandas.DataFrame
+        One row for each ``owner``: its ``gain``, what it would gain if it chose to ``stay_out``,
+        its ``running_cost``, and the ``margin`` that is left after those two.
     out_of_sample : dict or None
         How the leading terms do in the flow years that were left out: those `years`, the mean
         `gain` with its standard `error`, and the mean of each of the `owners`.
-    flow_years, limits : pandas.DataFrame
-        Each owner's gain under the leading terms in each flow year, and the licence limits that are
-        broken there. Those terms are the best, or else the ones that came nearest.
+    flow_years : pandas.DataFrame
+        One row for each flow ``year`` and ``owner``: its revenue ``alone`` and its ``gain`` under
+        the leading terms, which are the best or else those that came nearest. It has the year's
+        ``wetness``, and whether it was ``left_out`` of the choice.
+    limits : pandas.DataFrame
+        One row for each flow ``year`` and licence ``limit`` that is broken in it, with the
+        ``plant`` and the ``effect`` of the leading terms. See docs/how-to/risk.md for the other
+        columns.
     trials : pandas.DataFrame
-        All the terms that were tried.
+        One row for all terms that were tried: their ``description``, their mean ``gain`` on the
+        coarse model, a finalist's ``hourly_gain``, and ``worsens_breach``.
     settings : dict
+        The settings of the backtests, the rule's ``parameters``, and the number of ``days``.
     notes : list of str
         The assumptions, in sentences.
 
@@ -147,7 +166,10 @@ class ContractSearch(Result):
 
     @property
     def gains_by_year(self) -> pd.DataFrame:
-        """Each owner's gain (columns) by flow year, from the driest. An unknown year is 0."""
+        """A DataFrame of each owner's gain (columns) by flow year, from the driest.
+
+        An unknown year is 0.
+        """
         table = self.flow_years.fillna({"year": 0})
         table = table.pivot_table("gain", ["year", "wetness", "left_out"], "owner", sort=False)
         return table.sort_index(level="wetness")

@@ -82,25 +82,39 @@ def contract(
     Where the case has a record of flows, the terms are chosen on several of its years and tested on
     others. None are recommended that worsen a licence breach, or whose gain may be luck.
 
+    See docs/how-to/finding-terms.md and docs/explanation/search-for-terms.md.
+
     Parameters
     ----------
-    case, look_ahead_h, guide, season, forward, forecast_error, effort, max_seconds, seed
-        As for `backtest`.
-    folder, progress : optional
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. `over_dates` puts it
+        into other days, prices and flows.
+    look_ahead_h, guide, season, forward, forecast_error, effort, max_seconds, seed
         As for `backtest`.
     rule : plug-in, optional
         A deal rule or a settlement rule, which sets the fees. `geometric` if absent.
-    parameters : mapping, optional
+    parameters : mapping of str to value, optional
         The parameters of that rule.
-    running_cost : float, or mapping of owner to float
-        What the contract costs each party to run for a year. It narrows the break-even fees, and a
-        shorter run bears its part.
+    running_cost : float, or mapping of str to float
+        What the contract costs each party to run for a year, in the case's currency: one sum for
+        each, or sums by owner. It narrows the break-even fees, and a shorter run bears its part.
+    folder : path, optional
+        The search is saved here as it goes, and the same call resumes it. Another `rule` or
+        `running_cost` needs no new search.
     workers : int, optional
         How many processes run the trials. All cores if absent.
+    progress : callable, optional
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     ContractSearch
+        The best ``terms`` with their fees and their backtest, or the reason for recommending none.
+
+    See Also
+    --------
+    risk : Finds how sure the gain of those terms is.
+    board_report, term_sheet : Lay the terms out for a board and for the neighbour.
 
     Examples
     --------

@@ -23,25 +23,33 @@ TABLES: dict[str, Columns] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MonteCarlo(Result):
-    """What an agreement is worth over many scenarios.
+    """What an agreement is worth over many scenarios, as `Study.run` returns it.
+
+    Sums are in the case's currency, over the horizon of one scenario.
 
     Attributes
     ----------
     case : Case
-        With the forecast as its prices.
+        The river, with the forecast as its prices.
     settings : dict
+        The generator, rules, seed and other arguments of the `Study`.
     scenarios : int
+        How many scenarios were run, including those that failed.
     summary : pandas.DataFrame
-        Of the gain over going alone, by rule and owner; the owner is missing for the whole river.
-        It has the mean with its 95 % confidence interval, three percentiles, the mean of the
-        worst 5 %, and the share of scenarios that end below going alone.
+        The gain over going alone, with one row for each ``rule`` and ``owner``, and one with no
+        owner for the river. It has the ``mean`` with its 95 % confidence interval (``mean_low``,
+        ``mean_high``), the percentiles ``p05``, ``p50`` and ``p95``, the mean of the worst 5 %
+        (``cvar05``), and the share of scenarios that end ``below_alone``.
     failures : pandas.DataFrame
-        The scenarios that have no result, and why. The summary leaves them out.
+        One row for each ``scenario`` that has no result, with its ``day`` and the ``error``. The
+        summary leaves them out.
     forecast_cost : dict or None
         If the agreement was committed to: how much more renegotiating would have earned, as a
         `mean`, `mean_absolute` and standard deviation `std`; and the `predicted` total.
     table : pandas.DataFrame
-        One row for each scenario, rule and owner, with the release that made it.
+        One row for each ``scenario``, ``rule`` and ``owner``: the ``day``, ``mean_price`` and
+        ``inflow_factor``; the owner's income ``alone``, its ``income``, ``gain`` and
+        ``net_payments``; and the ``release`` of Tailrace that ran it.
     history : dict or None
         How many `days` the price file offers, and the `first` and `last` of them.
 
@@ -73,12 +81,12 @@ class MonteCarlo(Result):
 
     @property
     def gain(self) -> dict[str, float | None]:
-        """The summary's figures for the whole river, under the first rule."""
+        """The whole river's row of ``summary`` under the first rule, as in ``gain["mean"]``."""
         return self._first_rule()[None]
 
     @property
     def owners(self) -> dict[str, dict[str, float | None]]:
-        """The summary's figures for each owner, under the first rule."""
+        """Each owner's row of ``summary`` under the first rule, as in ``owners[name]["p05"]``."""
         return {
             owner: figures for owner, figures in self._first_rule().items() if owner is not None
         }

@@ -46,17 +46,24 @@ _PILOT_SCENARIOS = 200  # are drawn to learn how the mean price varies
 
 
 class Study:
-    """Scenarios of prices and inflow for one river, and the question put to each.
+    """A Monte Carlo study of one period's agreement, over scenarios of prices and inflow.
+
+    Making it runs nothing: call `run`. See docs/how-to/monte-carlo.md.
 
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
     prices : TimeSeries or path, optional
-        History to draw from. The forecast is then its `day`, or else its mean day. Without it,
-        the forecast is the case's prices.
+        A history of prices per MWh to draw from. Without it, the forecast is the case's prices.
     generator : plug-in, optional
-        ``history`` with a file of several days, else ``smooth``. ``history`` takes the days in
-        order; for fewer scenarios than days, ``sample`` spreads them over the file.
+        What draws the prices: ``"history"``, ``"sample"``, ``"bootstrap"``, ``"smooth"``,
+        ``"mean-reverting"`` or your own. If absent, ``"history"`` with a file of several days, and
+        else ``"smooth"``.
+    day : date or str, optional
+        The day of `prices` that is the forecast. Their mean day, if absent.
+    rate : float, optional
+        The exchange rate: units of the currency of `prices` to one of the case's.
     commit : bool
         Agree once, on the forecast, and settle on each scenario. Otherwise renegotiate in each.
     indexed : bool
@@ -65,16 +72,27 @@ class Study:
     replan : bool
         Commit, but let each owner answer the scenario's prices under its tariffs.
     inflow : TimeSeries or path, optional
-        Flows, paired with the prices by date. Each inflow is multiplied by flow over mean flow.
-    inflow_spread, inflow_correlation : float
-        Otherwise, the standard deviation of the logarithm of one factor on all inflows, and its
-        correlation with the scenario's mean price.
+        A history of flows, paired with the prices by date. Each inflow is multiplied by that date's
+        flow over the mean flow.
+    inflow_spread : float
+        In place of `inflow`: the standard deviation of the logarithm of a random factor on all
+        inflows. 0.2 is about 20 %.
+    inflow_correlation : float
+        The correlation of that factor with the scenario's mean price, from -1 to 1.
     rules : iterable of plug-ins
-        All run on the same scenarios.
+        The rules that split the gain. All run on the same scenarios.
+    mechanism, behaviours, max_seconds
+        As for `negotiate`.
+    parameters : mapping of str to value, optional
+        The parameters of the generator and the other plug-ins, such as ``{"error": 0.2}``.
+    seed : int
+        The seed of the scenarios and the negotiations. With its number, it fixes a scenario.
     effort : {"quick", "normal", "thorough"}, optional
-        If absent, normal, or that of the run that is resumed.
-    rate : float, optional
-        As in `with_prices`. The other arguments are those of `negotiate`.
+        As for `negotiate`. If absent, ``"normal"``, or that of the run that is resumed.
+
+    See Also
+    --------
+    risk : Finds the spread of a whole year's gain.
 
     Examples
     --------
@@ -157,7 +175,7 @@ class Study:
 
     @property
     def count(self) -> int | None:
-        """How many scenarios there are, if the generator has only so many."""
+        """How many scenarios the generator has, such as a history's days; None if it has no end."""
         return self._count
 
     def run(
@@ -169,16 +187,26 @@ class Study:
         scheduler: str | None = None,
         progress: Progress | None = None,
     ) -> MonteCarlo:
-        """Run scenarios 0 to `scenarios` - 1: by default every day of a history, or 100.
+        """Run the scenarios, and sum up their gains.
 
         Parameters
         ----------
+        scenarios : int, optional
+            How many to run, numbered from 0. If absent, every day of a history, or else 100.
         folder : path, optional
-            Scenarios are written here as they finish. Those already there are not run again.
+            Scenarios are written here as they finish, and those already there are not run again.
+            See docs/how-to/long-runs.md.
         workers : int, optional
-            Local processes; all cores if absent.
+            How many local processes to use. All cores if absent.
         scheduler : str, optional
-            The address of a Dask scheduler to use instead.
+            The address of a Dask scheduler, whose workers are used instead.
+        progress : callable, optional
+            Is called now and then with a line of text on what is going on.
+
+        Returns
+        -------
+        MonteCarlo
+            The statistics of each owner's gain, and the figures of every scenario.
         """
         if scenarios is None:
             scenarios = self._count or USUAL_SCENARIOS
@@ -214,6 +242,16 @@ class Study:
     def scenario(self, number: int) -> Case:
         """Return the case with one scenario's prices and inflows, for any other study.
 
+        Parameters
+        ----------
+        number : int
+            The scenario's number, counted from 0.
+
+        Returns
+        -------
+        Case
+            The river in that scenario.
+
         Examples
         --------
         >>> import tailrace
@@ -230,6 +268,16 @@ class Study:
 
         If the agreement is committed to, its outcomes and payments are the scenario's, and its
         rounds, tariffs and regret are those of the forecast.
+
+        Parameters
+        ----------
+        number : int
+            The scenario's number, counted from 0.
+
+        Returns
+        -------
+        Equilibrium
+            Its schedules and payments, as `negotiate` returns them.
         """
         self._check_number("number", number, 0)
         job = self._with_agreement()

@@ -28,24 +28,39 @@ TABLES: dict[str, Columns] = {
 class OwnerPlan(Result):
     """What one owner is to release in its next days, under standing terms.
 
+    `owner_plan` returns it. See docs/how-to/tomorrows-plan.md.
+
     Attributes
     ----------
-    name, currency, owner : str
+    name : str
+        The case's name.
+    currency : str
+        The currency of all sums.
+    owner : str
+        The owner whose plan it is.
     terms : StandingTerms
+        The terms under which it was made.
     period : dict
         The `day` that is planned; the `start` of the plan and the `case_start`, on the clock of the
         `timezone`; its `steps`, the `kept_steps` of its first day, and `step_minutes`.
     steps : pandas.DataFrame
-        By plant and step: the release less what is pumped, the spill, the power, the volume at the
-        step's end, the water `arriving` from other plants, the price, and the revenue. A row is
-        `provisional` if the plant's water passes a neighbour whose notice has not come.
+        One row for each ``plant`` and ``step``: its ``time``, ``release_m3s`` less what is pumped,
+        ``spill_m3s``, ``power_mw``, ``volume_m3`` at the step's end, ``arriving_m3s`` from other
+        plants, ``price`` and ``revenue``. A row is ``provisional`` if the plant's water passes a
+        neighbour whose notice has not come.
     payments : pandas.DataFrame
-        What the terms will pay, by day and clause, where the owner is payer or payee.
+        One row for each ``day`` and ``clause`` under which the owner will pay or be paid:
+        ``plant``, ``payer``, ``payee`` and ``amount``.
     breaches : pandas.DataFrame
-        Each stretch in which the plan could not keep a limit of the case.
-    noticed, expected : pandas.DataFrame
-        The rows of `notice` and of `outlook`, by plant. Steps before the plan's first are negative.
+        One row for each stretch in which a ``plant`` cannot keep a ``limit`` of the case: its first
+        ``time``, how many ``steps``, and the ``worst`` excess in its ``unit``.
+    noticed : pandas.DataFrame
+        `notice` in long form: ``release_m3s`` and ``natural_m3s`` by ``plant`` and ``step``. Steps
+        before the plan's first are negative.
+    expected : pandas.DataFrame
+        `outlook` in long form: ``release_m3s`` by ``plant``, ``flow_year`` and ``day``.
     notes : list of str
+        The assumptions, in sentences.
     carried : dict
         What the next day's plan goes on from. Its form may change between releases.
 
@@ -86,7 +101,13 @@ class OwnerPlan(Result):
         return self.received_on(self.period["day"])
 
     def received_on(self, day: str) -> float:
-        """Return what the terms pay the owner for a day, less what it pays."""
+        """Return what the terms pay the owner for a day, less what it pays.
+
+        Parameters
+        ----------
+        day : str
+            A day of the plan, as ``"2025-03-31"``.
+        """
         due = self.payments[self.payments["day"] == day]
         signed = due["amount"].where(due["payee"] == self.owner, -due["amount"])
         return round(float(signed.sum()), 2)

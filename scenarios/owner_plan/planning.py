@@ -62,31 +62,39 @@ def owner_plan(
 ) -> OwnerPlan:
     """Plan one owner's next days under standing terms, as a backtest plans each of its days.
 
+    See docs/how-to/tomorrows-plan.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-        It is dated, and runs to the end of the season. The owner's own plants are enough.
-    terms : whatever `read_terms` takes
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. It is dated, and
+        runs to the end of the season. The owner's own plants are enough.
+    terms : StandingTerms or path
+        The standing terms in force, as `read_terms` takes them.
     owner : str
+        The owner whose plants are planned.
     day : date or str, optional
         The first day of the plan. If absent, the day after that of `after`, or the case's first.
     prices : TimeSeries or path, optional
-        A forecast, from that day on. The case's prices hold after its end.
-    notices : path, or several
-        Of the neighbours above: each one's notice.csv, and its outlook.csv if it sends that.
+        A forecast of the prices per MWh, from that day on. The case's prices hold after its end.
+    notices : path or sequence of paths
+        What the neighbours above have sent: each one's notice.csv, and its outlook.csv if it sends
+        that.
     after : OwnerPlan, optional
         An earlier plan, which is taken to have been followed.
-    volumes : mapping, optional
+    volumes : mapping of str to float or str, optional
         By plant, what it holds when the day begins: m³, or text such as ``"61 %"``.
-    releases : mapping, optional
-        By plant, its last release, or those of its last steps with the oldest first.
+    releases : mapping of str to float or sequence, optional
+        By plant, its last release in m³/s, or those of its last steps with the oldest first.
     estimate : Reconciliation, optional
-        Gauges that give such volumes and releases.
+        Gauges that give such volumes and releases, as `reconcile` returns them.
     look_ahead_h : float
+        How many hours the plan covers, counted from the start of the day.
 
     Returns
     -------
     OwnerPlan
+        The releases, the payments that they bring, and the notice for the neighbours below.
 
     Examples
     --------

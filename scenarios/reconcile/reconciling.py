@@ -36,17 +36,19 @@ def reconcile(
 ) -> Reconciliation:
     """Make measured levels and flows agree, and estimate areas, travel times and tailwaters.
 
+    The *bias* is the flow that closes a dam's water balance. See docs/how-to/reconcile.md.
+
     Parameters
     ----------
-    files : mapping of plant to path, or sequence of paths
-        One for each dam, from upstream down, with its level and its outflow, and perhaps its
-        inflow and its tailwater.
-    case : Case, path or name of an example, optional
-        Says how the dams are joined. Its travel times and level curves are used in place of the
-        estimated ones. Without it, the dams lie in one line.
-    areas_km2 : mapping, optional
-        By plant, an area that is known, in place of the estimate.
-    headings : mapping, optional
+    files : mapping of str to path, or sequence of paths
+        A file for each dam, from upstream down, with its level and its outflow, and perhaps its
+        inflow and its tailwater. A mapping names the dams.
+    case : Case, path or str, optional
+        A river that says how the dams are joined. Its travel times and level curves are used in
+        place of the estimated ones. Without it, the dams lie in one line.
+    areas_km2 : mapping of str to float, optional
+        By plant, a pond's area that is known, in place of the estimate.
+    headings : mapping of str to str, optional
         For ``level``, ``outflow``, ``inflow`` or ``tailwater``, a part of that column's heading.
     timezone, date_order : str, optional
         As for `read_series`.
@@ -61,6 +63,11 @@ def reconcile(
     Returns
     -------
     Reconciliation
+        The corrected series, the estimates, and the river's last state.
+
+    See Also
+    --------
+    with_state : Starts a case from that state.
 
     Examples
     --------

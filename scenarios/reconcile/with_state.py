@@ -32,12 +32,16 @@ def with_state(case: CaseLike, estimate: Reconciliation) -> Case:
 
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. Its plants have the
+        names of the measured dams.
     estimate : Reconciliation
+        The reconciled gauges, as `reconcile` returns them. See docs/how-to/reconcile.md.
 
     Returns
     -------
     Case
+        A copy with the new initial volumes, initial releases and inflows.
 
     Examples
     --------

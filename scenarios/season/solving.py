@@ -42,31 +42,43 @@ def season(
 ) -> Season:
     """Value stored water week by week, over years of uncertain inflow and price.
 
+    It uses stochastic dual dynamic programming (SDDP). See docs/how-to/seasons.md and
+    docs/explanation/seasonal-water-values.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-        Its `season` table sets the horizon and the models of inflow and price.
-    inflow, prices : TimeSeries or path, optional
-        In place of `season.history` and `season.prices`: years of flows, and a year of prices.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. Its ``season`` table
+        sets the horizon and the models of inflow and price.
+    inflow : TimeSeries or path, optional
+        Five or more whole years of flows, in place of the case's ``season.history``.
+    prices : TimeSeries or path, optional
+        A year or more of prices per MWh, to which ``season.prices`` is fitted.
     rate : float, optional
-        Units of the prices' currency to one of the case's.
+        The exchange rate: units of the currency of `prices` to one of the case's.
     by_owner : bool
         Whether also to find each owner's own values, which a negotiation needs.
     tolerance : float
         Stop once the simulated value is within this part of the bound, with 97.5 % confidence.
     max_iterations : int
-        For each policy.
+        The most iterations for each policy: the whole river's, and each owner's.
     seed : int
+        The seed of the sampled inflows and prices.
     folder : path, optional
         Keep the cuts here after each iteration, and resume from those that are here.
     workers : int, optional
-        Processes. All cores if absent.
+        How many processes to use. All cores if absent.
     progress : callable, optional
-        Is called with the bound and the simulated value after each iteration.
+        Is called after each iteration with a line of text on the bound and the simulated value.
 
     Returns
     -------
     Season
+        The water values by plant, week and volume, and the evidence that they have converged.
+
+    See Also
+    --------
+    with_water_values : Gives one week's values to a day's case.
 
     Examples
     --------

@@ -24,22 +24,26 @@ _SAMPLES, _PIECES = 201, 24
 def with_water_values(case: CaseLike, season: Season, week: int) -> Case:
     """Return a case in which each owner values the water left at the end as in a week of the year.
 
-    Each reservoir gets a `final_value` curve from its owner's cuts, with that owner's other
-    reservoirs held at their initial volumes. A plant that gets water from another owner's
-    reservoir also gets an `above_value`. Over all of an owner's plants, these count each m³ once.
-    The values of a shared plant are the whole plant's, of which each owner gets its share.
+    Each reservoir gets a ``final_value`` curve in place of a final volume, with its owner's other
+    reservoirs held at their initial volumes. A plant that gets water from another owner's reservoir
+    also gets an ``above_value``. Over all of an owner's plants, these count each m³ once. The
+    values of a shared plant are the whole plant's, of which each owner gets its share. See
+    docs/how-to/seasons.md.
 
     Parameters
     ----------
-    case : Case, path or name of an example
-        With the plants and owners that the season was solved for. Volumes and prices may differ.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. It has the plants
+        and owners that `season` was solved for. Volumes and prices may differ.
     season : Season
+        The water values, as `tailrace.season` returns them.
     week : int
-        Of the year, from 1.
+        The week of the year, counted from 1.
 
     Returns
     -------
     Case
+        A copy with those values, for `negotiate` or any other study of one period.
 
     Examples
     --------

@@ -46,31 +46,40 @@ def settle(
 ) -> Statement:
     """Work out who owes whom for metered releases. A gap is named, and never filled.
 
+    See docs/how-to/settle.md.
+
     Parameters
     ----------
-    agreement : Equilibrium, or whatever `read_terms` takes
-    metered : path, TimeSeries, or mapping by plant
-        A file has a column named after each plant or its meter. A mapping gives each plant's file,
-        series, or mean release in each step of the case.
+    agreement : Equilibrium, StandingTerms or path
+        What was signed: the result of `negotiate`, or standing terms as `read_terms` takes them.
+    metered : path, TimeSeries or mapping
+        The metered releases. A file has a column named after each plant or its meter. A mapping
+        gives each plant's file, series, or mean release in m³/s in each step of the case.
     prices : TimeSeries or path, optional
-        The index of standing terms. The case's prices, if absent.
-    inflow : as `metered`, optional
-        The natural inflow. If absent, a column such as ``lake inflow`` among the readings, or else
-        the case's.
-    case : Case, path or name of an example, optional
-        It must span the period. Its licence limits and outages override the limits of the terms.
-    month, first_day, last_day : optional
-        The period, as ``2025-03`` or as days. All that was metered, if absent.
+        The price index of standing terms, per MWh. The case's prices, if absent.
+    inflow : path, TimeSeries or mapping, optional
+        The natural inflow, given as `metered` is. If absent, a column such as ``lake inflow`` among
+        the readings, or else the case's.
+    case : Case, path or str, optional
+        The river, for standing terms. It must span the period. Its licence limits and outages
+        override the limits of the terms.
+    month : str, optional
+        The month to settle, as ``"2025-03"``.
+    first_day, last_day : date or str, optional
+        In place of `month`: the first and the last day to settle. With no period, all that was
+        metered is settled.
     excused : sequence of str
         Further periods in which no limit applied, each a day or ``FROM/TO``.
     timezone, date_order : str, optional
-        Of the files, as for `read_series`. The time zone is that of the terms, if absent.
+        How to read the files' times, as for `read_series`. The zone is that of the terms, if
+        absent.
     unit : str, optional
-        Of readings whose heading leaves it open: ``cfs``, ``m3 per step`` or ``m3 cumulative``.
+        The unit of readings whose heading leaves it open, such as ``"cfs"``, ``"m3 per step"`` or
+        ``"m3 cumulative"``.
     stamps : {"start", "end"}, optional
         Whether the times of the readings start or end their steps.
     highest_flow_m3s : float, optional
-        Readings up to this are billed, even where they are over ten times any other.
+        Readings up to this flow are billed, even where they are over ten times any other.
     issued : date or str, optional
         The day of issue, from which the days to pay are counted. Today, if absent.
     number : str, optional
@@ -79,6 +88,7 @@ def settle(
     Returns
     -------
     Statement
+        The ``balances`` that are owed, the payments of each day and clause, and any gaps.
 
     Examples
     --------

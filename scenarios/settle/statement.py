@@ -44,29 +44,41 @@ TABLES: dict[str, Columns] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Statement(Result):
-    """What is owed for one period, by the meters.
+    """What is owed for one period by the meters, as `settle` returns it.
+
+    Start with `balances` and `complete`. See docs/how-to/settle.md.
 
     Attributes
     ----------
-    name, currency : str
+    name : str
+        The name of the terms, or else of the case.
+    currency : str
+        The currency of all sums.
     terms : StandingTerms or None
-        None for a saved agreement.
+        The terms that were settled. None for a negotiated agreement.
     period : dict
         Its `start` and `end` on the local clock, if it is dated; `steps`, and `step_minutes`.
     lines : pandas.DataFrame
-        One payment for each day and clause. An agreement's lump sums have no day.
+        One row for each payment: ``day``, ``plant``, ``clause``, ``payer``, ``payee`` and
+        ``amount``. An agreement's lump sums have no day.
     steps : pandas.DataFrame
-        The readings, and what each clause gives the seller before rounding. The reference is the
-        flow whose price is deducted, or the agreed release. `index` is that on arrival. A limit
-        such as `cap_m3s` is where the charge begins, and `agreed_cap_m3s` what the terms say.
+        One row for each ``plant`` and ``step``: ``metered_m3s``; ``reference_m3s``, which is the
+        flow whose price is deducted, or the agreed release; the ``index`` on arrival; and what each
+        clause gives the seller before rounding (``price``, ``cap``, ``floor``, ``ramp``, ``fee``,
+        ``deviation``). A limit such as ``cap_m3s`` is where the charge begins, and
+        ``agreed_cap_m3s`` what the terms say.
     gaps : pandas.DataFrame
-        Each stretch that lacks a reading, an inflow or a price. What depends on it is left out.
+        One row for each stretch that lacks a reading, an inflow or a price: the ``plant``, what is
+        ``missing``, its ``start`` and ``end``. What depends on it is left out.
     notes : list of str
+        The assumptions, in sentences.
     number : str
+        The statement's number, for an invoice to cite.
     issued, due : str or None
         The day of issue, and the day on which the balance is due, as ``2025-07-01``.
     waived : pandas.DataFrame
-        Each stretch in which an outage, a flood or the licence lifted a charge, and that charge.
+        One row for each stretch in which an outage, a flood or the licence lifted a charge:
+        ``plant``, ``clause``, ``reason``, ``start``, ``end`` and the ``amount``.
     sources : list of dict
         For each series: `what` it is, its `source`, and the `notes` on how it was read.
     clauses : dict

@@ -49,25 +49,31 @@ TABLES: dict[str, Columns] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Strategy(Result):
-    """What strategic behaviour does under each rule.
+    """What strategic behaviour earns under each rule, as `strategy` returns it.
+
+    Sums are true incomes in the case's currency, over its whole horizon.
 
     Attributes
     ----------
     case : Case
+        The river that was studied.
     settings : dict
+        The settings of the negotiations, and the owners in ``best_for``.
     outcomes : pandas.DataFrame
-        By rule and owner: its behaviour in the end, its true income, what it `earned` beyond its
-        income when all are truthful, and what the river lost. `settled` is False where the owners
-        were still changing their reports. After a search, `earned_thorough` is what it earned when
-        the lies and the truth were negotiated again at the effort ``thorough``.
-        `announcement_cost` is as in `Equilibrium`.
+        One row for each ``rule`` and ``owner``: its final ``behaviour``, its ``income``, what it
+        ``earned`` beyond its income when all are truthful, and the ``river_cost``. ``settled`` is
+        False where the owners were still changing their lies. After a search, ``earned_thorough``
+        is what it earned at the effort ``"thorough"``. ``announcement_cost`` is as in
+        `Equilibrium`.
     trials : pandas.DataFrame
-        Each factor of each kind of `lie` that an owner tried in its turn.
+        One row for each ``factor`` of each kind of ``lie`` that an ``owner`` tried in its ``turn``
+        under a ``rule``, with ``income``, ``earned`` and ``river_cost``.
     undefined : dict of str to str
-        Why each of the other rules has no answer.
+        For each rule that has no answer on this river, the reason.
     payoffs : pandas.DataFrame
-        By rule, profile of `strategies` and owner: its income, whether its strategy is a
-        `best_reply`, and whether all are, which makes a Nash `equilibrium`.
+        One row for each ``rule``, ``profile`` of strategies and ``owner``: its ``strategy`` and
+        ``income``, whether that is a ``best_reply``, and whether all are, which makes a Nash
+        ``equilibrium``.
 
     Examples
     --------
@@ -105,9 +111,17 @@ class Strategy(Result):
         ]
 
     def payoff_table(self, rule: str | None = None) -> pd.DataFrame:
-        """Return each player's income (columns) for each choice of strategies (rows).
+        """Return the payoff table of the ``strategies`` that were given.
 
-        The rule is the first, if none is named.
+        Parameters
+        ----------
+        rule : str, optional
+            The rule's name. The first, if absent.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each player's income (columns) for each choice of strategies (rows).
         """
         rows = self.payoffs[self.payoffs["rule"] == self._tabulated_rule(rule)]
         players = list(rows["owner"].unique())
@@ -117,7 +131,13 @@ class Strategy(Result):
         return table.rename_axis(columns="income of")
 
     def nfg(self, rule: str | None = None) -> str:
-        """Return `payoff_table`, to the cent, as the text of a file that Gambit opens."""
+        """Return `payoff_table`, to the cent, as the text of a file that Gambit opens.
+
+        Parameters
+        ----------
+        rule : str, optional
+            The rule's name. The first, if absent.
+        """
         return nfg_text(self.payoff_table(rule), f"{self.case.name}: {self._tabulated_rule(rule)}")
 
     def _tabulated_rule(self, rule: str | None) -> str:

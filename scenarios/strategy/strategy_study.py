@@ -45,28 +45,41 @@ def strategy(
 ) -> Strategy:
     """Compare what strategic owners earn with what truthful ones do, under each rule.
 
+    Give at least one of `behaviours`, `best_for` and `strategies`. See docs/how-to/strategy.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-    behaviours : mapping of owner to plug-in, optional
-        The behaviours of owners who do not search or choose.
-    best_for : owners
-        These owners take turns to choose their best lie, until none wants to change. With one
-        owner, that is its best misreport. The result is confirmed at the effort ``thorough``.
-    factors : numbers, optional
-        The only factors to `shade` by. If absent, the search is continuous, to 0.01.
-    lies : {"shade", "start-cost", "efficiency", "pond", "threat"}
-        The kinds of lie to search, one at a time.
-    strategies : mapping of owner to behaviours, optional
-        Tabulate the incomes under every choice among these. A name may have its values after it,
-        as in ``"shade 1.2"`` or ``"declare pond=0.5"``.
-    rules : plug-ins, optional
-        All if absent; with `best_for` or `strategies`, geometric, equal and shapley.
-        The other arguments are those of `negotiate`.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
+    behaviours : mapping of str to plug-in, optional
+        By owner, a fixed behaviour, as in ``{"Upper": "shade 1.2"}``. The others are truthful,
+        unless they search or choose.
+    best_for : iterable of str
+        The owners who take turns to choose their best lie, until none wants to change. With one
+        owner, that is its best misreport. The result is confirmed at the effort ``"thorough"``.
+    factors : sequence of float, optional
+        The only factors to try for the lie ``"shade"``, each 1 or more. If absent, the search is
+        continuous, to 0.01.
+    lies : iterable of str
+        The kinds of lie to search, one at a time: ``"shade"``, ``"start-cost"``, ``"efficiency"``,
+        ``"pond"`` or ``"threat"``.
+    strategies : mapping of str to iterable of plug-ins, optional
+        By owner, the behaviours that it chooses among, such as ``"truthful"`` and
+        ``"declare pond=0.5"``. The incomes under every combination make a payoff table.
+    rules : iterable of plug-ins, optional
+        The rules to try. If absent, those of `all_rules`; or, with `best_for` or `strategies`,
+        ``"geometric"``, ``"equal"`` and ``"shapley"``.
+    mechanism, parameters, rights, seed, effort, max_seconds
+        As for `negotiate`.
+    workers : int, optional
+        How many processes negotiate. All cores if absent.
+    progress : callable, optional
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     Strategy
+        What each lie earns its owner and costs the river, and any payoff tables.
 
     Examples
     --------

@@ -61,29 +61,49 @@ def tournament(
 ) -> Tournament:
     """Play every rule under every mechanism and kind of owner on many rivers, and rank them.
 
+    See docs/how-to/tournament.md for the scores.
+
     Parameters
     ----------
-    rivers : int, or cases
-        A number of rivers from `random_river`, with `owners` from the least to the most.
-    rules, mechanisms : plug-ins
-        The rules are those of `all_rules`, if absent.
-    kinds : behaviours
-        In each, all owners act so. A name may have its values after it, as in ``"shade 1.2"``.
-    lies : behaviours
-        One owner at a time tries each. A kind of lie of `strategy` stands for a few of its factors.
+    rivers : int, or Case, path or str, or several
+        How many rivers to draw with `random_river`; or the cases to play on.
+    rules : iterable of plug-ins, optional
+        The rules to rank. Those of `all_rules`, if absent.
+    mechanisms : iterable of plug-ins
+        The mechanisms under which each rule plays.
+    kinds : iterable of plug-ins
+        Behaviours, such as ``"shade 1.2"``. Each has its own ranking, in which all owners act so.
+    owners : tuple of int
+        The least and the most owners on a random river.
+    lies : iterable of plug-ins
+        Behaviours that one owner at a time tries. A kind of lie of `strategy`, such as ``"shade"``,
+        stands for a few of its factors.
     scenarios : int, optional
-        Of the prices on each river, from the `generator`: ``sample`` with a file of `prices`, and
-        else ``smooth``. If absent, each river has just its own prices.
+        How many price scenarios to play on each river. If absent, each has just its own prices.
+    prices : TimeSeries or path, optional
+        A history of prices per MWh, from which the scenarios are drawn.
     rate : float, optional
-        As in `with_prices`.
+        The exchange rate: units of the currency of `prices` to one of the case's.
+    generator : plug-in, optional
+        What draws the scenarios, as for `Study`. If absent, ``"sample"`` with `prices`, and else
+        ``"smooth"``.
+    parameters, rights, effort, max_seconds
+        As for `negotiate`.
+    seed : int
+        The seed of the random rivers, the scenarios and the negotiations.
     bound_s : float, optional
-        Let the planner search this long on each, for a larger gain than the chain finds.
-    folder, workers, scheduler
-        As in `Study.run`. The other arguments are those of `negotiate`.
+        Let the planner search each river for this many seconds, for a larger possible gain.
+    folder, workers, scheduler, progress
+        As for `Study.run`.
 
     Returns
     -------
     Tournament
+        Each rule's scores and ranks, and the figures of every run.
+
+    See Also
+    --------
+    compare : Sets the rules side by side on one river.
 
     Examples
     --------

@@ -11,19 +11,28 @@ from tailrace.scenarios.tournament.scores import RISK_COLUMNS, SCORE_COLUMNS, by
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tournament(Result):
-    """How the rules rank over many rivers. docs/how-to/tournament.md describes the columns.
+    """How the rules rank over many rivers, as `tournament` returns it.
+
+    Start with `means`. Scores count money as a part of each river's possible gain. See
+    docs/how-to/tournament.md for what each means.
 
     Attributes
     ----------
     settings : dict
+        The rivers, rules, mechanisms, kinds of owner, lies and seed that were played.
     rivers : int
-        How many were entered.
+        How many rivers were entered.
     scores : pandas.DataFrame
-        By kind of owner, mechanism, rule and score: the mean, its 95 % interval and the rank.
+        One row for each ``kind`` of owner, ``mechanism``, ``rule`` and ``score``: the ``mean``, its
+        95 % interval from ``low`` to ``high``, the number of ``observations``, and the ``rank``.
     risks : pandas.DataFrame
-        With several price scenarios: the spread of each owner's gain on each river.
+        With several price scenarios, one row for each kind, mechanism, rule, ``river`` and
+        ``owner``: the ``mean``, ``std`` and ``worst`` of its gain, and how often it ends
+        ``below_alone``.
     table : pandas.DataFrame
-        A row for each river, scenario, mechanism, kind, rule and owner.
+        One row for each ``river``, ``scenario``, ``mechanism``, ``kind``, ``rule`` and ``owner``:
+        its ``income`` and ``gain``, the ``river_gain``, the ``possible_gain``, each test, and its
+        best ``lie``.
 
     Examples
     --------
@@ -44,13 +53,17 @@ class Tournament(Result):
 
     @property
     def means(self) -> pd.DataFrame:
-        """Each score (columns), by kind of owner, mechanism and rule (rows)."""
+        """A DataFrame of each mean score (columns), by kind of owner, mechanism and rule (rows)."""
         entrant = ["kind", "mechanism", "rule"]
         return self.scores.pivot_table("mean", entrant, "score", sort=False)
 
     @property
     def by_owners(self) -> pd.DataFrame:
-        """How often each rule passes the three tests, apart for each number of `owners`."""
+        """A DataFrame with a row for each kind, mechanism, rule and number of ``owners``.
+
+        It has the number of ``rivers``, and how often the rule passes the tests ``in_core``,
+        ``nobody_stays_out`` and ``holds``.
+        """
         return by_owners(self.table)
 
     def tables(self) -> dict[str, pd.DataFrame]:
