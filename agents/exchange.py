@@ -79,9 +79,16 @@ class Exchange:
         return False
 
     def water(self, plant: str, position: Position) -> Water:
-        """Return what the river would bring a plant from the releases just above it.
+        """Return the `Water` that the river would bring a plant from the releases just above it.
 
         A further outlet gets what its reservoir's plant proposes to give it.
+
+        Parameters
+        ----------
+        plant : str
+            The plant's name.
+        position : mapping of str to Proposal
+            Proposals, which include those of the plants just above.
         """
         if plant in self.river.intake:
             return position[self.river.intake[plant]].branches[plant]
@@ -90,18 +97,27 @@ class Exchange:
         )
 
     def water_changed(self, plants: Sequence[str], position: Position) -> bool:
-        """Return whether any of these plants would get other water than its proposal is for."""
+        """Return whether any of these plants would get other water than its proposal is for.
+
+        :meta private:
+        """
         return not all(self.water(name, position).equals(position[name].water) for name in plants)
 
     def terms_for(self, plant: str, mandate: Mandate) -> Any:
-        """Return a plant's part of a mandate. For most plants that is only their own terms."""
+        """Return a plant's part of a mandate. For most plants that is only their own terms.
+
+        :meta private:
+        """
         if plant not in self.takes_mandate:
             return mandate.terms.get(plant)
         terms = {name: mandate.terms.get(name) for name in self.river.outlets[plant]}
         return Mandate(terms, mandate.side, mandate.granted)
 
     def with_best_plan(self, plant: str, position: Position, mandate: Mandate) -> Position | None:
-        """Return the position once a reservoir has planned freely, or None if it has no plan."""
+        """Return the position once a reservoir has planned freely, or None if it has no plan.
+
+        :meta private:
+        """
         position = dict(position)
         for name in self.river.outlets[plant]:
             terms = self.terms_for(name, mandate) if name not in self.river.intake else None
@@ -112,13 +128,43 @@ class Exchange:
         return position
 
     def plan(self, plant: str, water: Water, bid: Terms = None) -> Proposal | None:
-        """Return a plant's best schedule for this water and bid, or None if none is feasible."""
+        """Ask a plant for its best schedule.
+
+        Parameters
+        ----------
+        plant : str
+            The plant's name.
+        water : Water
+            What it would get from above.
+        bid : Bid, optional
+            What it would be paid for its release.
+
+        Returns
+        -------
+        Proposal or None
+            The releases with the most revenue plus payment, or None if none are feasible.
+        """
         return self._ask_plant(ProposeSchedule(plant, water, bid))
 
     def replan(
         self, plant: str, water: Water, bid: Terms, around: Proposal, bands: Bands = FREE
     ) -> Proposal | None:
-        """Return a plant's best schedule within `bands` of an earlier one, if it has one."""
+        """Ask a plant for its best schedule near an earlier one, which is faster than `plan`.
+
+        Parameters
+        ----------
+        plant, water, bid
+            As for `plan`.
+        around : Proposal
+            The earlier schedule.
+        bands : Bands
+            How far the new one may stray from it. By default there is no limit.
+
+        Returns
+        -------
+        Proposal or None
+            The best schedule within the bands, or None if none is feasible.
+        """
         return self._ask_plant(ProposeSchedule(plant, water, bid, around, bands))
 
     def quote(
@@ -129,26 +175,66 @@ class Exchange:
         max_grid_steps: int,
         bands: Bands,
     ) -> Quote:
-        """Return what up to `max_grid_steps` more or less water are worth to a plant."""
+        """Ask a plant what more or less water in each step would be worth to it.
+
+        Parameters
+        ----------
+        plant : str
+            The plant's name.
+        held : Proposal
+            Its schedule, from which the changes are measured.
+        bid : Bid or None
+            What it is paid for its own release.
+        max_grid_steps : int
+            The largest change to price, either way, in steps of the plant's flow grid.
+        bands : Bands
+            How far it may replan for each change.
+
+        Returns
+        -------
+        Quote
+            The change in its revenue plus payment.
+        """
         return self._ask_plant(PriceWater(plant, held, bid, max_grid_steps, bands))
 
     def probes(self, plant: str, held: Proposal, bid: Bid | None, bands: Bands) -> Probes:
-        """Return what a plant says that it would lose by each one-step change of release."""
+        """Ask a plant what it would lose by releasing one grid step more, or less, in each step.
+
+        Parameters
+        ----------
+        plant, held, bid, bands
+            As for `quote`.
+
+        Returns
+        -------
+        Probes
+            By step and direction (up, down): the ``loss`` of revenue plus payment, which is ``inf``
+            where the change is infeasible, and the whole ``release_m3s`` that it would then keep.
+        """
         return self._ask_plant(PriceProbes(plant, held, bid, bands))
 
     def room(self, plant: str, held: Proposal) -> Room:
-        """Return how much water a plant's pond could lend to a pump, and take from it."""
+        """Return how much water a plant's pond could lend to a pump, and take from it.
+
+        :meta private:
+        """
         return self.ask(self.river.owner[plant], [MeasureRoom(plant, held)])[0]
 
     def reckon(self, owner: str, plants: Iterable[str], before: Position, after: Position) -> float:
-        """Return how much more an owner's shares of some plants would earn, by its own count."""
+        """Return how much more an owner's shares of some plants would earn, by its own count.
+
+        :meta private:
+        """
         held = self.river.held_by(owner, plants)
         own_before = {name: before[name] for name in held}
         own_after = {name: after[name] for name in held}
         return self.ask(owner, [Reckon(own_before, own_after)])[0]
 
     def pass_on(self, plant: str, water: Water) -> Proposal:
-        """Return what would leave a plant if it held nothing back, whether or not it may."""
+        """Return what would leave a plant if it held nothing back, whether or not it may.
+
+        :meta private:
+        """
         return self.ask(self.river.owner[plant], [PassOn(plant, water)])[0]
 
     def position_of(
@@ -157,6 +243,8 @@ class Exchange:
         """Return the position in which some plants make exactly these releases, if they all can.
 
         `above` has the proposals of the other plants that release to them.
+
+        :meta private:
         """
         position = dict(above or {})
         for name in self.river.order:
@@ -171,7 +259,10 @@ class Exchange:
         return position
 
     def wanted(self, plant: str, water: Water, releases_m3s: Mapping[str, Floats]) -> Proposal:
-        """Return some releases as a proposal that a plant did not make, with those of its fork."""
+        """Return some releases as a proposal that a plant did not make, with those of its fork.
+
+        :meta private:
+        """
         further = [] if plant in self.river.intake else self.river.outlets[plant][1:]
         branches = {name: Water(releases_m3s[name]) for name in further}
         return Proposal(water, releases_m3s[plant], branches=branches)

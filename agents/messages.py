@@ -36,9 +36,19 @@ class Drawn(Water):
 class Proposal:
     """The release that a plant would make in each step, if it got this water.
 
-    It is negative where the plant pumps. `branches` has what it would give each further outlet of
-    its reservoir. A plant numbers its proposals, so the same `id` means the same proposal. A
-    proposal that the plant did not make has the `id` -1.
+    `Broker.plan` returns it. It says nothing of the plant's volumes or revenue.
+
+    Attributes
+    ----------
+    water : Water
+        What the plant would get from above.
+    release_m3s : numpy.ndarray
+        Its release in each step, which is negative where it pumps.
+    id : int
+        The plant's own number for it, so the same number means the same proposal. It is -1 if the
+        plant did not make it.
+    branches : mapping of str to Water
+        What it would give each further outlet of its reservoir.
     """
 
     water: Water
@@ -53,11 +63,20 @@ Position = Mapping[str, Proposal]
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Bid:
-    """What the plants below would pay for each release (columns) in each step (rows).
+    """What the plants below would pay a plant for each release in each step.
 
-    Column j stands for a release of `base_m3s` plus j times `flow_step_m3s`, which defaults to the
-    river's grid. Beyond either end the nearest column holds. ``-inf`` marks a release that would
-    leave a plant below with no feasible schedule.
+    A mechanism passes one to `Broker.plan`.
+
+    Parameters
+    ----------
+    base_m3s : numpy.ndarray
+        For each step, the release that the first column of `amount` stands for.
+    amount : numpy.ndarray
+        The payment by step (rows) and release (columns). Column j is for `base_m3s` plus j flow
+        steps, and beyond either end the nearest column holds. ``-inf`` marks a release that would
+        leave a plant below with no feasible schedule.
+    flow_step_m3s : float, optional
+        The flow from one column to the next. If absent, the broker takes the river's grid.
 
     Examples
     --------
@@ -72,7 +91,20 @@ class Bid:
     flow_step_m3s: float | None = None
 
     def paid(self, release_m3s: Floats, flow_step_m3s: float | None = None) -> Floats:
-        """Return the payment in each step for releases on the grid; steps are the last axis."""
+        """Return the payment in each step for some releases.
+
+        Parameters
+        ----------
+        release_m3s : numpy.ndarray
+            Releases on the grid. Steps are the last axis.
+        flow_step_m3s : float, optional
+            The grid's step. It is needed if the bid has none of its own.
+
+        Returns
+        -------
+        numpy.ndarray
+            The payments, in the shape of the releases.
+        """
         step_m3s = self.flow_step_m3s or flow_step_m3s
         if step_m3s is None:
             raise ValueError("This bid has no flow_step_m3s of its own, so paid needs one.")
@@ -81,7 +113,10 @@ class Bid:
         return self.amount[np.arange(steps), np.clip(columns, 0, width - 1)]
 
     def between_columns(self, release_m3s: Floats) -> Floats:
-        """Return the payment for releases off the grid, by step (rows). It is linear beyond too."""
+        """Return the payment for releases off the grid, by step (rows). It is linear beyond too.
+
+        :meta private:
+        """
         assert self.flow_step_m3s, "the exchange has given it the river's grid"
         column = ((release_m3s - self.base_m3s[:, np.newaxis]) / self.flow_step_m3s).round(9)
         left = np.floor(column).clip(0, self.amount.shape[1] - 2).astype(np.int64)
@@ -188,17 +223,21 @@ class LateCap(NamedTuple):
 class Quote:
     """What a change of delivery is worth to a plant and to those whose bid it holds.
 
+    `Broker.quote` returns it.
+
     Attributes
     ----------
     amount : numpy.ndarray
-        By step (rows), for -k to k grid steps more water (columns).
+        The change in revenue plus payment, by step (rows) and for -k to k grid steps more water
+        (columns). It is ``-inf`` where the plant would have no feasible schedule.
     late_per_m3 : float
         The value of water that is still on its way when the horizon of an open river ends, as far
-        as it can be used. `late_amount` allows for the caps.
+        as it can be used.
     flow_step_m3s : float
-        The grid step of the columns.
+        The flow from one column to the next.
     late_caps : tuple of LateCap
-        One for each of the plants that can use only so much of that water.
+        For each plant that can use only so much of that late water: its part of the value
+        (``per_m3``), and for how much more that holds (``spare_m3``).
     """
 
     amount: Floats
@@ -207,7 +246,10 @@ class Quote:
     late_caps: tuple[LateCap, ...] = ()
 
     def late_amount(self, change_m3: Floats) -> Floats:
-        """Return what some changes in the water that is still on its way at the end are worth."""
+        """Return what some changes in the water that is still on its way at the end are worth.
+
+        :meta private:
+        """
         amount = self.late_per_m3 * change_m3
         for per_m3, spare_m3 in self.late_caps:
             more_unusable_m3 = np.maximum(change_m3 - spare_m3, 0) - max(-spare_m3, 0)
@@ -215,7 +257,10 @@ class Quote:
         return amount
 
     def with_late_value_of(self, below: "Quote") -> "Quote":
-        """Return the quote with what late water is worth further down, which no bid passes on."""
+        """Return the quote with what late water is worth further down, which no bid passes on.
+
+        :meta private:
+        """
         late_per_m3 = self.late_per_m3 + below.late_per_m3
         return Quote(self.amount, late_per_m3, self.flow_step_m3s, self.late_caps + below.late_caps)
 

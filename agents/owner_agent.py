@@ -46,23 +46,30 @@ _ROUNDING = 2e-11  # less than this part of the sums of money that the plants fo
 class OwnerAgent(mesa.Agent):
     """One owner, built from its own part of the case alone. Each `step` answers its inbox.
 
+    A `Negotiation` makes one for each owner, and holds them in its ``owners``.
+
     Parameters
     ----------
     model : mesa.Model
+        The model that it belongs to.
     part : OwnerPart
-        From `Case.split`.
+        Its private data, from `Case.split`.
     flow_step_m3s : float
-    behaviour : Behaviour, optional
-        How it answers. By default it is truthful.
+        The step of the river's flow grid.
+    behaviour : object, optional
+        How it reports, as a behaviour's object. By default it is truthful. See
+        docs/how-to/strategy.md.
     program : {"exact", "refined", "interpolated"}
+        How its plants search their grids, as for `negotiate`.
     plant_class : type
         `PlantAgent`, or a subclass. A reservoir with several outlets has agents of its own kind.
 
     Attributes
     ----------
     name : str
+        The owner's name.
     plants : dict of str to PlantAgent
-        Those that it runs.
+        The agents of the plants that it runs, by name.
     inbox, outbox : sequence
         The broker's questions, and the answers to them.
     own_effort : Effort
@@ -117,7 +124,10 @@ class OwnerAgent(mesa.Agent):
         self._planner = SegmentPlanner(exchange, self.plants, self._true_change, self.own_effort)
 
     def see_shared_plants(self, plants: Mapping[str, PlantAgent]) -> None:
-        """Let it see what those of some plants earn in which it has a share, as shareholders do."""
+        """Let it see what those of some plants earn in which it has a share, as shareholders do.
+
+        :meta private:
+        """
         self._visible_plants |= {
             name: plant for name, plant in plants.items() if name in self._shares
         }
@@ -128,7 +138,10 @@ class OwnerAgent(mesa.Agent):
         self.outbox = [self.answer(question) for question in asked]
 
     def answer(self, question: Question) -> Any:
-        """Return the answer to one question. Only `Announce` changes what stands."""
+        """Return the answer to one question. Only `Announce` changes what stands.
+
+        :meta private:
+        """
         match question:
             case questions.ProposeSchedule():
                 name, water, terms, around, bands = question
@@ -184,11 +197,25 @@ class OwnerAgent(mesa.Agent):
     # declares false plants, the scorer reads those of a truthful copy instead.
 
     def revenues(self, position: Position) -> dict[str, float]:
-        """Return what each of its plants truly earns."""
+        """Return what each of its plants truly earns.
+
+        :meta private:
+        """
         return {name: plant.revenue(position[name], True) for name, plant in self.plants.items()}
 
     def schedules(self, position: Position) -> dict[str, Schedule]:
-        """Return each of its plants' full schedule, with volumes, power and accounts."""
+        """Return each of its plants' full schedule, with volumes, power and accounts.
+
+        Parameters
+        ----------
+        position : mapping of str to Proposal
+            One proposal for each plant, such as ``model.broker.position``.
+
+        Returns
+        -------
+        dict of str to Schedule
+            The schedules, by plant.
+        """
         return {name: plant.schedule(position[name]) for name, plant in self.plants.items()}
 
     def internal_gain(self) -> float:
@@ -201,9 +228,23 @@ class OwnerAgent(mesa.Agent):
     def deviation(
         self, run: list[str], position: Position, terms: Terms
     ) -> tuple[float, dict[str, Floats]]:
-        """Let a segment of its plants, `run`, make its best response to some terms.
+        """Let some of its neighbouring plants make their best response to payment terms.
 
-        Returns the change in the owner's revenue, and the segment's releases.
+        Parameters
+        ----------
+        run : list of str
+            The names of those plants, from upstream down.
+        position : mapping of str to Proposal
+            The proposals that stand, one for each plant.
+        terms : Bid or None
+            What is paid for the last plant's release.
+
+        Returns
+        -------
+        change : float
+            The change in the owner's revenue, before payments.
+        releases : dict of str to numpy.ndarray
+            Each of those plants' new releases, in m³/s by step.
         """
         after = self._planner.improve(run, position, terms) or position
         return self._true_change(position, after), {name: after[name].release_m3s for name in run}

@@ -45,22 +45,38 @@ _MOST_CELLS_A_MENU = 200_000_000  # which take a few tenths of a second
 
 
 class PlantAgent(mesa.Agent):
-    """One plant, which answers every question by running its own dynamic program.
+    """One plant as a Mesa agent, which answers every question by its own dynamic program.
+
+    Its `OwnerAgent` makes it. To use a subclass, name that as the ``agent_class`` of a subclass of
+    `Negotiation`.
+
+    Parameters
+    ----------
+    model : mesa.Model
+        The model that it belongs to.
+    site : Site
+        Its reservoir, turbines and prices: one of the ``sites`` of a part from `Case.split`.
+    flow_step_m3s : float
+        The step of the grid on which it releases.
+    program : {"exact", "refined", "interpolated"}
+        How it searches that grid, as for `negotiate`.
 
     Attributes
     ----------
     name, owner : str
+        The names of the plant, and of the owner who runs it.
     stores : bool
         Whether it has a reservoir, and so a choice of release.
-    program : Program
-        Only its owner may read it.
-    scale : float
-        The size of the sums of money that its program forms. Only its owner may read it.
-    water, bid, proposal
-        What stands after the latest round: the water from above, the bid in force if there is
-        one, and the plant's schedule. The trials within a round leave them as they are.
-    menu_revenue : numpy.ndarray
-        What each row of its latest `menu` would earn. Only its owner may read it.
+    water : Water
+        The water from above that stands after the latest round. The trials within a round leave
+        this and the next two as they are.
+    bid : Bid or None
+        What is bid for its release, if anything.
+    proposal : Proposal or None
+        Its schedule for that water and bid.
+    program, scale, menu_revenue : internal
+        Its dynamic program, the size of the sums that this forms, and what each row of its latest
+        menu would earn. Only its owner may read them.
     """
 
     def __init__(
@@ -87,7 +103,10 @@ class PlantAgent(mesa.Agent):
         self.proposal = self.propose(self.water, self.bid)
 
     def best_response(self, water: Water, terms: Terms) -> Proposal | None:
-        """Return what `step` would propose for other water and terms than those that stand."""
+        """Return what `step` would propose for other water and terms than those that stand.
+
+        :meta private:
+        """
         standing = self.water, self.bid, self.proposal
         self.water, self.bid = water, self.as_bid(terms, water)
         try:
@@ -108,6 +127,8 @@ class PlantAgent(mesa.Agent):
         """Return the schedule with the most revenue plus payment, or None if none is feasible.
 
         With `around`, an earlier proposal, it searches only within `bands` of that.
+
+        :meta private:
         """
         held_m3s = around.release_m3s if around else None
         payments = self._payments(bid, held_m3s) if self.stores else None
@@ -124,6 +145,8 @@ class PlantAgent(mesa.Agent):
 
         Its pumps take water from the pond below only if it `may_draw`.
         Returns None if they are more than `most`, or if finding the best ones would take long.
+
+        :meta private:
         """
         if every and self.stores:
             may_pump = may_draw or not self.program.site.draws_on_pond
@@ -145,7 +168,10 @@ class PlantAgent(mesa.Agent):
         return Menu(np.array(list(releases_by_water)), np.array(list(releases_by_water.values())))
 
     def passed_on(self, water: Water) -> Proposal:
-        """Return the flow that would leave it if it neither stored nor drew any water."""
+        """Return the flow that would leave it if it neither stored nor drew any water.
+
+        :meta private:
+        """
         flow_m3s = water.arriving_m3s + self.program.site.reservoir.inflow_m3s
         return Proposal(water, np.maximum(flow_m3s, 0))
 
@@ -155,6 +181,8 @@ class PlantAgent(mesa.Agent):
         """Say what up to `max_grid_steps` more or less water would be worth in each step.
 
         The plant's own revenue counts by the shares of the side that it is asked for.
+
+        :meta private:
         """
         program, site = self.program, self.program.site
         amount = self._quoted(proposal, bid, max_grid_steps, bands)
@@ -170,13 +198,19 @@ class PlantAgent(mesa.Agent):
         return Quote(amount, late_per_m3, program.flow_step_m3s, late_caps)
 
     def probe(self, proposal: Proposal, bid: Bid | None, bands: Bands) -> Probes:
-        """Say what forcing each step's release up or down would cost, given the standing bid."""
+        """Say what forcing each step's release up or down would cost, given the standing bid.
+
+        :meta private:
+        """
         payments = self._payments(bid, proposal.release_m3s)
         loss, releases = self.program.probe(self._plan(proposal), payments, bands)
         return Probes(loss, releases * self.program.flow_step_m3s)
 
     def room(self, proposal: Proposal) -> Room:
-        """Say how far its volume could fall and rise within its limits, and still end as due."""
+        """Say how far its volume could fall and rise within its limits, and still end as due.
+
+        :meta private:
+        """
         site = self.program.site
         volume_m3 = site.volumes_m3(self._own_water(proposal), proposal.release_m3s)[1:]
         spare_m3 = np.maximum(volume_m3 - site.volume.low, 0)
@@ -188,18 +222,32 @@ class PlantAgent(mesa.Agent):
     def revenue(self, proposal: Proposal, final: bool = False) -> float:
         """Return what a proposal earns before payments. Only the plant's owner may ask.
 
-        Where the program interpolates between heads, the `final` figure is by the true curves.
+        Parameters
+        ----------
+        proposal : Proposal
+            One of this plant's proposals.
+        final : bool
+            Use the true curves, where the dynamic program interpolates between heads.
         """
         if final and self.program.interpolates:
             return self.schedule(proposal).revenue
         return self._plan(proposal).revenue
 
     def schedule(self, proposal: Proposal) -> Schedule:
-        """Return a proposal's volumes, power, running units and accounts, for the results."""
+        """Return a proposal's `Schedule`, with its volumes, power, running units and accounts.
+
+        Parameters
+        ----------
+        proposal : Proposal
+            One of this plant's proposals.
+        """
         return self.program.schedule(self._plan(proposal))
 
     def as_bid(self, terms: Terms, water: Water) -> Bid | Mandate | None:
-        """Tabulate any terms as a bid, for every release that this water would allow."""
+        """Tabulate any terms as a bid, for every release that this water would allow.
+
+        :meta private:
+        """
         if terms is None or isinstance(terms, Bid):
             return terms
         program, mandate = self.program, Mandate.of(terms, self.name)
@@ -211,7 +259,10 @@ class PlantAgent(mesa.Agent):
         return replace(mandate, terms={self.name: bid}) if mandate.side or mandate.granted else bid
 
     def why_infeasible(self, water: Water, above: list[str]) -> str:
-        """Say why it has no feasible schedule for the water from the plants `above`."""
+        """Say why it has no feasible schedule for the water from the plants `above`.
+
+        :meta private:
+        """
         site = self.program.site
         if site.draws_on_pond and self.program.best(water):
             return (
@@ -222,14 +273,20 @@ class PlantAgent(mesa.Agent):
         return explain(site, water.arriving_m3s, self.program.flow_step_m3s, above)
 
     def steady_way_m3(self, water: Water) -> Floats:
-        """Return how far the straight way to its end volume lies above standing still."""
+        """Return how far the straight way to its end volume lies above standing still.
+
+        :meta private:
+        """
         site = self.program.site
         steady_m3 = np.linspace(site.initial_m3, site.least_end_m3, site.steps + 1)
         return (steady_m3 - site.volumes_m3(water, np.zeros(site.steps)))[1:]
 
     @contextmanager
     def soft_limits(self, price_per_m3: float) -> Iterator[None]:
-        """Within this context, plan as if the hard limits could be broken at a price."""
+        """Within this context, plan as if the hard limits could be broken at a price.
+
+        :meta private:
+        """
         program, search = self.program, self._search
         self.program = Program(program.site.with_soft_limits(price_per_m3), program.flow_step_m3s)
         self._search = type(search)(self.program)

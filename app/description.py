@@ -146,15 +146,15 @@ class Description:
     Attributes
     ----------
     title : str
-        Usually the river's name.
+        The heading, which is usually the river's name.
     subtitle : str
         What was run.
     opening : list
         The first sentences, which give the answer. `sentences` has them as plain text.
     sections : dict of str to list
         The sentences, lists, tables and figures under each title, in the order of the report.
-    leading : Figures, optional
-        The figures that stand on the first screen, under the first sentences.
+    leading : Figures or None
+        The figures that stand on a report's first screen, under the first sentences.
     """
 
     title: str

@@ -129,12 +129,17 @@ def describe(result: Any) -> Description:
 
     Parameters
     ----------
-    result : any result, or the table that `sweep` returns
+    result : result
+        What any study returns, such as an `Equilibrium`, a `Backtest` or the table of `sweep`.
 
     Returns
     -------
     Description
-        With a `headline`, the first `sentences`, and titled `sections` that hold the `tables`.
+        A ``headline``, the first ``sentences``, and titled ``sections`` that hold the ``tables``.
+
+    See Also
+    --------
+    report : Lays the same out as an HTML page.
 
     Examples
     --------

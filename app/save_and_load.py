@@ -21,14 +21,23 @@ REPORT, BOARD_REPORT, TERM_SHEET = "report.html", "board-report.html", "term-she
 def save(result: Any, folder: str | PathLike[str], *, draw: bool = True) -> None:
     """Write a result into a folder: result.json, CSV tables and PNG figures.
 
+    See docs/reference/results.md for the files and their keys.
+
     Parameters
     ----------
-    result : any result, or the table that `sweep` returns
+    result : result
+        What any study returns, such as an `Equilibrium`, a `Backtest` or the table of `sweep`.
     folder : path
-        An earlier result there is replaced, with its report.html, and is left whole if the write
-        fails or is interrupted. Other files, and any that were edited since, are left alone.
+        Where to write. An earlier result there is replaced, with its report.html, and is left whole
+        if the write fails or is interrupted. Other files, and any that were edited since, are left
+        alone.
     draw : bool
         False leaves the figures out, which take most of the time.
+
+    See Also
+    --------
+    load : Opens the folder again.
+    report : Makes one HTML page of a result.
 
     Examples
     --------
@@ -86,13 +95,14 @@ def load(path: str | PathLike[str]) -> Any:
     Parameters
     ----------
     path : path
-        The result's folder, or its JSON file.
+        A folder that `save` or a command's ``--out`` wrote, or its JSON file.
 
     Returns
     -------
-    The result, of the class that was saved. A sweep's table comes back as a `Sweep`.
-    A Monte Carlo run, a study of risk or a tournament that another release left unfinished gives a
-    DataFrame of its finished scenarios, with a warning.
+    result
+        The result, of the class that was saved. A sweep's table comes back as a `Sweep`. A Monte
+        Carlo run, a study of risk or a tournament that another release left unfinished gives a
+        DataFrame of its finished scenarios, with a warning.
 
     Raises
     ------

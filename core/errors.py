@@ -14,6 +14,8 @@ from difflib import get_close_matches
 class TailraceError(Exception):
     """A fault that the user can cure. The message says where it is and what to change.
 
+    It is the base class of `InputError` and `InfeasibleError`.
+
     Examples
     --------
     >>> import tailrace
@@ -28,6 +30,8 @@ class TailraceError(Exception):
 class InputError(TailraceError):
     """A file, a case or a setting is wrong, or past a stated limit.
 
+    It is a subclass of `TailraceError`. A command that meets it exits with status 2.
+
     Examples
     --------
     >>> import tailrace
@@ -40,6 +44,8 @@ class InputError(TailraceError):
 class InfeasibleError(TailraceError):
     """The case is well formed, but no schedule keeps its limits.
 
+    It is a subclass of `TailraceError`. A command that meets it exits with status 1.
+
     Examples
     --------
     >>> import tailrace
@@ -50,7 +56,7 @@ class InfeasibleError(TailraceError):
 
 
 class TailraceWarning(UserWarning):
-    """The input was used, but not exactly as given.
+    """A warning that the input was used, but not exactly as given, or looks implausible.
 
     Examples
     --------

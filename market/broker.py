@@ -23,15 +23,36 @@ from tailrace.river.network import River
 
 
 class Broker(Exchange):
-    """What a mechanism is handed. It knows the public river, and whatever the owners tell it.
+    """What a mechanism's ``rounds(broker)`` works with: the public river, and the owners' answers.
 
-    `water` and `plan` make a new position, from upstream down, and `strike` puts it to the owners.
-    A *segment* is a list of one owner's neighbouring plants, as from `River.segments`.
+    A *position* maps each plant's name to a `Proposal`. `water` and `plan` make a new one, from
+    upstream down, and `strike` puts it to the owners. A `Negotiation` makes the broker. See
+    docs/how-to/own-rule.md.
 
     Attributes
     ----------
+    river : River
+        What everyone knows: the plants in ``order`` from upstream down, the ``owners``, and by
+        plant its ``owner``, the plant ``below`` and those ``above``.
     position : mapping of str to Proposal
         The schedules that stand. At first they are those of going alone.
+    flow_step_m3s, step_seconds : float
+        The step of the river's flow grid, and the length of a step of time.
+    flow_steps_m3s : dict of str to float
+        Each plant's own flow step, which may be finer.
+    stores : dict of str to bool
+        Whether each plant has a reservoir.
+    negligible : float
+        A sum of money so small that it may be only rounding.
+    rule : object
+        The deal rule, by which `strike` splits each gain.
+    effort : {"quick", "normal", "thorough"}
+        How hard the user has asked the mechanism to search.
+    start : dict of str to numpy.ndarray
+        By plant, releases in m³/s from an earlier agreement, which a mechanism may try first.
+    deadline : float
+        When to stop, on the clock of ``time.monotonic``. A long round should end when `out_of_time`
+        says so.
     parties : list of str
         The owners who take part, from upstream down.
     outsiders : set of str
@@ -43,14 +64,10 @@ class Broker(Exchange):
         The best position for the parties, if the mechanism has found it by trying every schedule.
     threats : dict of str to int
         By plant, the id of the proposal that its owner announced after hearing from those below.
-    effort : {"quick", "normal", "thorough"}
-    start : dict of str to numpy.ndarray
-        Releases from an earlier agreement, which a mechanism may try first.
-    deadline : float
-        On the clock of `time.monotonic`. A long round should end when `out_of_time` says so.
-    rule : DealRule
     rng : numpy.random.Generator
         The only source of chance that a mechanism should use.
+    post : internal
+        What carries its questions to the owners.
 
     Examples
     --------
@@ -94,7 +111,10 @@ class Broker(Exchange):
 
     @contextmanager
     def off_the_record(self) -> Iterator[None]:
-        """Within this context, count no messages. It is for questions that only check a result."""
+        """Within this context, count no messages. It is for questions that only check a result.
+
+        :meta private:
+        """
         was_recording = self._post.recording
         self._post.recording = False
         try:
@@ -108,31 +128,45 @@ class Broker(Exchange):
         """Return the position once a segment has adapted its plans to its water and a bid.
 
         A plain bid is for the last plant's release. Returns None if the segment has no plan.
+
+        :meta private:
         """
         planned = self.plan_segment(segment, position, bid, afresh=False)
         return None if isinstance(planned, str) else {**position, **planned}
 
     def improve(self, segment: list[str], position: Position, bid: Terms) -> Position | None:
-        """Return the proposals that a segment would rather have under a bid, if there are any."""
+        """Return the proposals that a segment would rather have under a bid, if there are any.
+
+        :meta private:
+        """
         question = Improve(segment, self.seen_by(segment, position), bid)
         return self.ask(self.river.owner[segment[0]], [question])[0]
 
     def plan_segment(
         self, segment: list[str], position: Position, bid: Terms, afresh: bool
     ) -> Position | str:
-        """Return a segment's proposals, or a sentence that says why it has no feasible ones."""
+        """Return a segment's proposals, or a sentence that says why it has no feasible ones.
+
+        :meta private:
+        """
         question = PlanSegment(segment, self.seen_by(segment, position), bid, afresh)
         return self.ask(self.river.owner[segment[0]], [question])[0]
 
     def seen_by(self, segment: list[str], position: Position) -> Position:
-        """Return the proposals of a segment, and of the plants that release to it."""
+        """Return the proposals of a segment, and of the plants that release to it.
+
+        :meta private:
+        """
         seen = set(segment)
         for name in segment:
             seen.update(self.river.above[name])
         return {name: proposal for name, proposal in position.items() if name in seen}
 
     def first_stale(self, position: Position) -> str | None:
-        """Return the first plant that lacks a proposal for the water that it would get."""
+        """Return the first plant that lacks a proposal for the water that it would get.
+
+        :meta private:
+        """
         for name in self.river.order:
             held = position.get(name)
             if not isinstance(held, Proposal) or not held.water.equals(self.water(name, position)):
@@ -140,7 +174,10 @@ class Broker(Exchange):
         return None
 
     def announce(self, position: Position, bids: Mapping[str, Bid | None]) -> None:
-        """Tell each owner, in one message, what now stands for its plants."""
+        """Tell each owner, in one message, what now stands for its plants.
+
+        :meta private:
+        """
         for owner in self.river.owners:
             own = (name for name in position if self.river.owner[name] == owner)
             self.ask(owner, [Announce(name, position[name], bids.get(name)) for name in own])
@@ -151,6 +188,18 @@ class Broker(Exchange):
         """Return what a change of position gains each owner, by that owner's own report.
 
         Outsiders are left out, and so are owners who hold no part of a plant that changes.
+
+        Parameters
+        ----------
+        before, after : mapping of str to Proposal
+            The two positions.
+        final : bool
+            Ask for figures by the true curves, where a plant's search interpolates between heads.
+
+        Returns
+        -------
+        dict of str to float
+            The change in revenue, by owner.
         """
         changed: dict[str, dict[str, Proposal]] = {}
         for name, proposal in after.items():
@@ -166,13 +215,33 @@ class Broker(Exchange):
         return gains
 
     def accepts(self, owner: str, gain: float) -> bool:
-        """Ask an owner whether it agrees to a deal that leaves it this gain."""
+        """Ask an owner whether it agrees to a deal that leaves it this gain.
+
+        Parameters
+        ----------
+        owner : str
+            The owner's name.
+        gain : float
+            Its change in revenue, plus the payment to it.
+        """
         return self.ask(owner, [Consent(gain)])[0]
 
     def strike(self, position: Position, moves: Iterable[Move] = ()) -> Round:
         """Put a new position to the owners, and return the round.
 
         Each separate river makes a deal of its own. It stands if it gains and nobody refuses it.
+
+        Parameters
+        ----------
+        position : mapping of str to Proposal
+            A proposal for each plant, each for the water that those above it would send.
+        moves : iterable of Move
+            How the position was found. They are only recorded.
+
+        Returns
+        -------
+        Round
+            The round for the mechanism to yield. The broker's ``position`` is now that round's.
         """
         shares: list[Share] = []
         for plants in self.river.basins():
@@ -186,8 +255,21 @@ class Broker(Exchange):
     def price(self, plants: list[str], after: Position) -> list[Share]:
         """Return each owner's share of the deal that would take one river to a new position.
 
-        The list is empty if that gains nothing. An owner that gives up a threat gives up a right,
-        and so does one that lets a neighbour pump from its pond.
+        An owner that gives up a threat gives up a right, and so does one that lets a neighbour pump
+        from its pond.
+
+        Parameters
+        ----------
+        plants : list of str
+            The plants of one connected river, from upstream down.
+        after : mapping of str to Proposal
+            The new position.
+
+        Returns
+        -------
+        list of Share
+            For each ``owner``, the change in revenue that it ``reported`` and the payment that it
+            would have ``received``. The list is empty if the deal gains nothing.
         """
         gains = self.gains(self.position, after, final=True)
         if fsum(gains.values()) <= self.negligible:

@@ -37,21 +37,27 @@ _NO_MORE_ROUNDS = object()
 
 
 class Negotiation(Market):
-    """The owners of one river, their plants, and a broker. Making the model plans going alone.
+    """A negotiation as a Mesa model, in which one step is one round.
 
-    Call `step` for one round or `run_model` for all, then `result`. The arguments are those of
-    `tailrace.negotiate`, except that `rule` is always a deal rule. A model can be copied or
-    pickled between rounds, and run by `mesa.batch_run`.
-
-    Every study negotiates through this model. Tariffs, regrets and the other evidence are worked
-    out only by `result`.
+    It holds the owners of one river, their plants and a broker. Making it plans going alone. Call
+    `step` for one round or ``run_model`` for all, and then `result`, which works out the tariffs
+    and regrets. `negotiate` does all of that in one call. A model can be copied or pickled between
+    rounds, and run by ``mesa.batch_run``.
 
     Parameters
     ----------
-    case : Case, path, name of an example, or RiverModel
-        A study that has compiled its case gives that model, or a window of it.
-    terms : mapping, optional
-        By plant, standing prices for its release, against which its owner goes alone.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. Tailrace's own
+        studies pass a compiled ``RiverModel``.
+    mechanism, parameters, behaviours, seed, program, max_rounds
+        As for `negotiate`.
+    rule : plug-in
+        The deal rule that prices each deal. A settlement rule is refused: give that to `negotiate`.
+    listener, effort, max_seconds, start
+        As for `negotiate`.
+    terms : mapping of str to StandingPrice, optional
+        For backtests: by plant, standing prices for its release, against which its owner goes
+        alone.
     alone : Outcome, optional
         Going alone, as an earlier negotiation of the same river found it. That saves the search.
     collect : bool
@@ -59,21 +65,27 @@ class Negotiation(Market):
 
     Attributes
     ----------
+    owners : dict of str to OwnerAgent
+        The owners' agents, by name.
+    plants : dict of str to PlantAgent
+        The plants' agents, by name and from upstream down.
+    broker : Broker
+        What the mechanism works with. It knows only what the owners tell it.
+    case : Case or None
+        The river, for the record. No agent reads it: each owner has only its part of `Case.split`.
+    rounds : list of Round
+        Going alone, then each round so far.
+    running : bool
+        False once no round is left, or a limit is reached.
+    datacollector : mesa.DataCollector
+        By round: the model's ``total`` and ``gain``, and each plant's name (``plant``), ``revenue``
+        and ``release``.
     agent_class, owner_class : type
         A subclass of the model may name subclasses of `PlantAgent` and `OwnerAgent` here.
     sees_answers : bool
         Whether owners can try plans on each other. The subclass for backtests sets it False.
-    owners : dict of str to OwnerAgent
-    plants : dict of str to PlantAgent
-    broker : Broker
-    case : Case or None
-        For the record. No agent reads it: each owner has only its part of `Case.split`.
-    rounds : list of Round
-        Going alone, then each round so far.
     total, gain : float
         What the river earns in the latest round, and that less going alone.
-    datacollector : mesa.DataCollector
-        By round: the model's `total` and `gain`, and each plant's `plant`, `revenue` and `release`.
 
     Examples
     --------
@@ -151,7 +163,10 @@ class Negotiation(Market):
 
     @property
     def totals(self) -> list[float]:
-        """What the river earns in each round, from going alone on."""
+        """What the river earns in each round, from going alone on.
+
+        :meta private:
+        """
         for held in self.rounds[len(self._totals) :]:
             self._totals.append(fsum(self.scorer.revenues(held.position).values()))
         return self._totals
@@ -168,7 +183,10 @@ class Negotiation(Market):
 
     @property
     def standing(self) -> Round:
-        """The latest round that stands as the agreement."""
+        """The latest round that stands as the agreement.
+
+        :meta private:
+        """
         return next(each for each in reversed(self.rounds) if each.stands)
 
     @property
@@ -178,6 +196,8 @@ class Negotiation(Market):
         A threat is found by a search. So is the best deal for an owner that misreports the sum of
         several plants' gains, since the plants choose one by one. Going alone counts as exact if it
         was given.
+
+        :meta private:
         """
         broker, behaviours = self.broker, self.settings.behaviours
         if shared_basins(broker) and broker.enumerated is None:
@@ -219,6 +239,8 @@ class Negotiation(Market):
         """Let a finished `chain` go on from releases that were found elsewhere.
 
         Returns whether it held more rounds. No other mechanism does, nor one that was cut off.
+
+        :meta private:
         """
         mechanism = self.settings.mechanism
         if not isinstance(mechanism, Chain) or not self.converged or self.broker.enumerated:
@@ -231,11 +253,17 @@ class Negotiation(Market):
         return True
 
     def alone(self) -> Outcome:
-        """Return the schedules and incomes of going alone, whatever an owner has announced."""
+        """Return the schedules and incomes of going alone, whatever an owner has announced.
+
+        :meta private:
+        """
         return self.scorer.selfish() or self.outcome(self.rounds[0].position)
 
     def baseline(self) -> Baseline:
-        """Return the record of going alone."""
+        """Return the record of going alone.
+
+        :meta private:
+        """
         if self.case is None:
             raise InputError("A record holds its case. Make the negotiation from a Case.")
         return Baseline(
@@ -247,17 +275,37 @@ class Negotiation(Market):
         )
 
     def closing(self, signed: bool = False) -> Closing:
-        """Return the schedules and payments that stand; with `signed`, the tariffs too."""
+        """Return the schedules and payments that stand; with `signed`, the tariffs too.
+
+        :meta private:
+        """
         return Closing(self.broker, self.scorer, self.rounds, signed)
 
     def result(self) -> Equilibrium:
-        """Return the record of the agreement as it stands."""
+        """Return the record of the agreement as it stands.
+
+        Returns
+        -------
+        Equilibrium
+            The schedules, payments, tariffs and regrets. Its stability is not tested.
+        """
         closing = self.closing(signed=True)
         baseline = self.baseline()
         return closing.record(baseline, self.settings, self.totals, self.converged, self.exact)
 
     def outcome(self, position: Position) -> Outcome:
-        """Return each plant's schedule and each owner's revenue in a position, before payments."""
+        """Return each plant's schedule and each owner's revenue in a position, before payments.
+
+        Parameters
+        ----------
+        position : mapping of str to Proposal
+            One proposal for each plant, such as ``model.rounds[-1].position``.
+
+        Returns
+        -------
+        Outcome
+            The schedules, with their true revenues.
+        """
         return self.scorer.outcome(position)
 
     def __getstate__(self) -> dict[str, Any]:

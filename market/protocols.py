@@ -15,16 +15,19 @@ from tailrace.market.games.game import Game
 
 @dataclass(frozen=True)
 class Deal:
-    """What a deal rule is told.
+    """One deal, as a deal rule's ``payment(deal)`` is told of it.
+
+    The rule returns what the buyers pay the sellers in all, in the case's currency. See
+    docs/how-to/own-rule.md.
 
     Attributes
     ----------
     sellers, buyers : tuple of str
         The owners who are paid, and those who pay.
     loss : float
-        What the sellers say that they lose.
+        What the sellers say that they lose. It is never negative.
     gain : float
-        What is left of the buyers' gain once that loss is covered.
+        What is left of the buyers' gain once that loss is covered. It is positive.
     grid_steps : int
         Under `pairwise`, how many grid steps the release moves the way that an offer asks; the
         loss and the gain are those of the first. A `chain` deal is one step.

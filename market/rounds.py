@@ -51,20 +51,22 @@ class Share(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """What a mechanism yields after each round.
+    """One round of a negotiation, as a mechanism yields it. `Broker.strike` makes one.
 
     Attributes
     ----------
-    position : Position
+    position : mapping of str to Proposal
+        Each plant's schedule after the round.
     stands : bool
         Whether this round is the agreement, unless a later one stands.
-    offers : tuple of Offer, optional
-        All the standing offers in force. If None, the owners instead promise to keep the
-        schedules, in return for the deals' payments.
+    offers : tuple of Offer, or None
+        All the standing offers in force. If None, the owners instead promise to keep the schedules,
+        in return for the deals' payments.
     shares : tuple of Share
-        Each owner's part in this round's deals.
+        Each ``owner``'s part in this round's deals: the change in revenue that it ``reported``, and
+        the payment that it ``received``.
     moves, probes : tuple
-        How the position was found. They are only recorded.
+        How the position was found. They are only recorded, in the tables of an `Equilibrium`.
     bids : mapping of str to Bid
         What is bid for each plant's release while this round stands.
     prices : mapping of str to numpy.ndarray

@@ -52,7 +52,7 @@ def delayed(release_m3s: Floats, lags: Lags, earlier_m3s: Sequence[float] = (0.0
 
 @dataclass(frozen=True)
 class Water:
-    """What a plant gets from above.
+    """What a plant gets from the plants above it, as `Broker.water` returns it.
 
     Attributes
     ----------
@@ -71,7 +71,10 @@ class Water:
         )
 
     def equals(self, other: "Water") -> bool:
-        """Return whether two deliveries are the same."""
+        """Return whether two deliveries are the same.
+
+        :meta private:
+        """
         same_late = self.travelling_m3 == other.travelling_m3
         return same_late and bool((self.arriving_m3s == other.arriving_m3s).all())
 

@@ -41,15 +41,24 @@ def check_plugin(plugin: Any, parameters: Mapping[str, Any] | None = None) -> li
     It must give finite answers that add up, give them again when asked again, and survive being
     sent to another process.
 
+    See docs/how-to/own-rule.md for the method that each kind of plug-in needs.
+
+    Parameters
+    ----------
+    plugin : plug-in
+        A name, ``"file.py:Class"``, ``"module:Class"``, a class or an object.
+    parameters : mapping of str to value, optional
+        The arguments with which its class is made.
+
     Returns
     -------
     list of str
-        Remarks on what is allowed, but may surprise.
+        Remarks on what is allowed, but may surprise. It is empty if there are none.
 
     Raises
     ------
     InputError
-        Naming the plug-in and what it broke.
+        If the plug-in fails. The message names it and what it broke.
 
     Examples
     --------

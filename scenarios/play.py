@@ -139,7 +139,7 @@ class Play:
         return struck
 
     def score(self) -> "pd.Series[float]":
-        """Return a Series of your income, beside going alone, accepting all, and the Shapley value."""
+        """Return your income, beside going alone, accepting all, and the Shapley value."""
         truthful = Play(self.case, self.owner, self.seed, self._max_offers)
         while truthful.offer:
             truthful.accept()

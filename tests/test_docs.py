@@ -1,11 +1,13 @@
 """Follow each page as a reader would: save its files, run its code, and type its commands."""
 
+import inspect
 import re
 import runpy
 import shlex
 from pathlib import Path
 
 import pytest
+from numpydoc.docscrape import NumpyDocString
 
 import tailrace
 
@@ -54,3 +56,31 @@ def test_the_python_reference_lists_every_public_name():
 def test_every_bundled_example_is_described():
     text = (ROOT / "docs" / "reference" / "examples.md").read_text(encoding="utf-8")
     assert [name for name in tailrace.examples() if f"`{name}`" not in text] == []
+
+
+def public_callables():
+    """Yield each public function and class, and each method that the reference shows."""
+    for name in tailrace.__all__:
+        item = getattr(tailrace, name)
+        yield name, item
+        for member, method in vars(item).items() if inspect.isclass(item) else ():
+            text = inspect.getdoc(method) if inspect.isfunction(method) else None
+            if text and not member.startswith(("_", "model_")) and ":meta private:" not in text:
+                yield f"{name}.{member}", method
+
+
+def undescribed(item):
+    """Return the arguments or fields that a docstring leaves out, or gives no words."""
+    if inspect.isclass(item) and issubclass(item, Exception):
+        return set()
+    docstring = NumpyDocString(inspect.getdoc(item))
+    entries = [entry for entry in docstring["Parameters"] + docstring["Attributes"] if entry.desc]
+    described = {name.strip(" *") for entry in entries for name in entry.name.split(",")}
+    if "keys" in described:  # the keys of a case or of terms have a page of their own
+        return set()
+    return set(inspect.signature(item).parameters) - described - {"self"}
+
+
+def test_every_public_argument_and_field_is_described():
+    lacking = {name: undescribed(item) for name, item in public_callables()}
+    assert {name: names for name, names in lacking.items() if names} == {}

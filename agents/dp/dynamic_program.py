@@ -73,9 +73,17 @@ class PaymentTable(NamedTuple):
 
 
 class Bands(NamedTuple):
-    """How many grid steps the releases, and the volumes, may stray from a plan's; -1 is any.
+    """How far a plant may stray from an earlier schedule, as in `Broker.replan`.
 
-    `within` may have two more rows, of the least and the most m³ by which each volume may change.
+    Parameters
+    ----------
+    release : int
+        The most by which a release may change, in steps of the flow grid. -1 sets no limit.
+    volume : int
+        The most by which a volume may change, in units of one flow step for one step of time. -1
+        sets no limit.
+    within : numpy.ndarray, optional
+        Two rows, of the least and the most m³ by which the volume after each step may change.
     """
 
     release: int = -1

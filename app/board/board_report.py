@@ -36,11 +36,17 @@ def term_sheet(terms: TermsSource) -> str:
 
     Parameters
     ----------
-    terms : StandingTerms, or the path of their file
+    terms : StandingTerms or path
+        The terms, as `read_terms` takes them.
 
     Returns
     -------
     str
+        The page's HTML, with each clause in words and room to sign. Write it to a file as UTF-8.
+
+    See Also
+    --------
+    board_report : The confidential page for one owner's board.
 
     Examples
     --------
@@ -64,17 +70,28 @@ def term_sheet(terms: TermsSource) -> str:
 def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
     """Write one owner's case for or against some standing terms, as an HTML page to print.
 
+    See docs/tutorials/a-years-contract.md.
+
     Parameters
     ----------
-    result : ContractSearch, Backtest under terms, or Risk
+    result : ContractSearch, Backtest or Risk
+        The study of the terms: what `contract` returns, or a backtest or a study of risk under
+        terms.
     owner : str
-        The party whose board reads it. It holds that owner's limit, and is not for the neighbour.
+        The party whose board reads it. The page holds that owner's break-even fee, so it is not for
+        the neighbour.
     risk : Risk, optional
-        Of the same prices and limits. It gives the range; its fee and dates are the ones reported.
+        A study of risk under terms with the same prices and limits. It gives the range of the gain,
+        and its fee and dates are the ones reported.
 
     Returns
     -------
     str
+        The page's HTML. Write it to a file as UTF-8.
+
+    See Also
+    --------
+    term_sheet : The page to hand the neighbour.
 
     Examples
     --------

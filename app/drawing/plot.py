@@ -22,12 +22,17 @@ def figures(result: Any) -> dict[str, Figure]:
 
     Parameters
     ----------
-    result : any result
+    result : result
+        What any study returns, such as an `Equilibrium`, a `Backtest` or the table of `sweep`.
 
     Returns
     -------
     dict of str to matplotlib.figure.Figure
-        By the names that `save` gives their files.
+        The figures, by the names that `save` gives their files.
+
+    See Also
+    --------
+    plot : Draws one of them on your own axes.
 
     Examples
     --------
@@ -45,17 +50,19 @@ def plot(result: Any, name: str, of: str | None = None, ax: Axes | None = None) 
 
     Parameters
     ----------
-    result : any result
+    result : result
+        What any study returns, such as an `Equilibrium`, a `Backtest` or the table of `sweep`.
     name : str
-        As the figure's file is named when the result is saved, such as ``release`` or ``core``.
+        The figure's name, such as ``"release"`` or ``"core"``: one of the keys of `figures`.
     of : str, optional
         The plant or the rule, where a figure has a panel for each. The first, if absent.
     ax : matplotlib.axes.Axes, optional
-        Of a new pyplot figure, if absent.
+        The axes to draw on. If absent, a new pyplot figure is made.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------

@@ -36,12 +36,18 @@ def report(result: Any) -> str:
 
     Parameters
     ----------
-    result : any result
+    result : result
+        What any study returns, such as an `Equilibrium`, a `Backtest` or the table of `sweep`.
 
     Returns
     -------
     str
-        The page: the answer, its tables and its figures.
+        The page's HTML, with the answer, its tables and its figures. Write it to a file as UTF-8.
+
+    See Also
+    --------
+    board_report : Writes one owner's case for or against standing terms.
+    describe : Gives the same sentences and tables as data.
 
     Examples
     --------

@@ -16,29 +16,37 @@ MAX_PLAYERS = 14  # of a game that lists every coalition
 
 
 class UndefinedError(InputError):
-    """A settlement rule has no answer for this game. The message says why."""
+    """A settlement rule has no answer for this game. The message says why.
+
+    It is a subclass of `InputError`. Raise it from the ``split`` of a rule of your own: `compare`
+    and `solve_game` then list the rule as ``undefined``, and go on.
+    """
 
 
 class Game:
-    """Players, and a worth for every coalition of them.
+    """A cooperative game: players, and a worth for every coalition of them.
 
-    On a river, a game also has the owners' revenues and plants, the schedules and the prices. Any
-    other game raises `UndefinedError` when it is asked for them.
+    A settlement rule's ``split(game)`` is given one, and `solve_game` takes one. On a river, a game
+    also has the owners' revenues and plants, the schedules and the prices. Any other game raises
+    `UndefinedError` when it is asked for them. See docs/how-to/own-rule.md.
 
     Parameters
     ----------
     players : sequence of str
+        The players' names, at most 14.
     worths : mapping
-        From each non-empty coalition, as any collection of names, to its worth.
+        The worth of every non-empty coalition. A key is one name, or a tuple or frozenset of names.
     downstream : mapping of str to str, optional
         Where each player's water goes. The graph rules need it.
-    sizes : mapping, optional
-        Each player's ``energy`` and ``capacity``, for the pro-rata rules.
+    sizes : mapping of str to mapping, optional
+        For the pro-rata rules: under ``energy`` and ``capacity``, each player's size.
     stay_out : mapping of str to float, optional
         What each player gets if it alone stays out. Its worth by itself, if absent.
 
     Attributes
     ----------
+    players : tuple of str
+        The players' names. On a river, they are the owners who take part, from upstream down.
     complete : bool
         Whether a rule may ask for every coalition. On a river with many owners it may not.
 
@@ -71,7 +79,13 @@ class Game:
         self._check_worths()
 
     def coalition(self, names: Iterable[str]) -> Coalition:
-        """Return the names as a set, if all are players. One name may stand alone."""
+        """Return a coalition as a frozenset, and refuse a name that is no player's.
+
+        Parameters
+        ----------
+        names : str or iterable of str
+            One player, or several.
+        """
         members = frozenset([names] if isinstance(names, str) else names)
         strangers = members.difference(self.players)
         if strangers:
@@ -80,15 +94,30 @@ class Game:
         return members
 
     def worth(self, coalition: Iterable[str]) -> float:
-        """Return what these players can get by themselves."""
+        """Return what a coalition can get by itself. On a river, it is negotiated when first asked.
+
+        Parameters
+        ----------
+        coalition : str or iterable of str
+            One player, or several.
+        """
         return self.worths([coalition])[0]
 
     def worths(self, coalitions: Iterable[Iterable[str]]) -> list[float]:
-        """Return several worths. On a river, those not yet known are negotiated in parallel."""
+        """Return a list of worths. On a river, those not yet known are negotiated in parallel.
+
+        Parameters
+        ----------
+        coalitions : iterable
+            The coalitions, each as `worth` takes it.
+        """
         return [self._known[self.coalition(names)] for names in coalitions]
 
     def known(self) -> dict[Coalition, float]:
-        """Return the worths that are at hand, the smaller coalitions first."""
+        """Return the worths that are at hand, the smaller coalitions first.
+
+        :meta private:
+        """
         places = {name: place for place, name in enumerate(self.players)}
 
         def order(members: Coalition) -> tuple[int, list[int]]:
@@ -97,7 +126,13 @@ class Game:
         return {each: self._known[each] for each in sorted(self._known, key=order) if each}
 
     def coalitions(self) -> list[Coalition]:
-        """Return every non-empty coalition, the smaller first."""
+        """Return every non-empty coalition, the smaller first.
+
+        Raises
+        ------
+        UndefinedError
+            If the game is not ``complete``.
+        """
         if not self.complete:
             raise UndefinedError(
                 f"it needs all {2 ** len(self.players) - 1:,} coalitions of the "
@@ -147,12 +182,16 @@ class Game:
 
     @property
     def schedules_alone(self) -> dict[str, MeteredSchedule]:
-        """Each plant's schedule with no deal."""
+        """Each plant's schedule with no deal.
+
+        It has the arrays ``release_m3s``, ``spill_m3s``, ``power_mw`` and ``volume_m3`` of a
+        `Schedule`.
+        """
         return dict(self._river_facts("schedules_alone").schedules_alone)
 
     @property
     def schedules_agreed(self) -> dict[str, MeteredSchedule]:
-        """Each plant's schedule under the agreement."""
+        """Each plant's schedule under the agreement, in the form of `schedules_alone`."""
         return dict(self._river_facts("schedules_agreed").schedules_agreed)
 
     @property
@@ -162,11 +201,17 @@ class Game:
 
     @property
     def step_seconds(self) -> float:
-        """The length of a step of the schedules."""
+        """The length of a step of the schedules, in seconds."""
         return self._river_facts("step_seconds").step_seconds
 
     def label(self, coalition: Iterable[str]) -> str:
-        """Return a coalition as ``A+B``."""
+        """Return a coalition as text, such as ``A+B``.
+
+        Parameters
+        ----------
+        coalition : iterable of str
+            Its players.
+        """
         return label_of(coalition, self.players)
 
     def _river_facts(self, wanted: str) -> RiverFacts:

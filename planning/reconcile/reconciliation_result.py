@@ -45,30 +45,40 @@ TABLES: dict[str, Columns] = {
 class Reconciliation(Result):
     """Levels and flows that agree with each other, and what they show of the river.
 
+    `reconcile` returns it. See docs/how-to/reconcile.md.
+
     Attributes
     ----------
     settings : dict
+        The settings of the fit, its ``step_minutes``, and the ``headings`` that were read.
     dams : pandas.DataFrame
-        Each pond's estimated area, with the range of the estimates from each quarter of the data,
-        and the part of the level's quick moves that the flows explain. The bias is the flow that
-        closes the water balance: either an ungauged ``inflow``, or an error of the ``outflow``.
+        One row for each ``plant``: its pond's estimated ``area_km2``, the range of the estimates
+        from each quarter of the data (``area_low``, ``area_high``), and the part of the level's
+        quick moves that the flows have ``explained``. ``mean_bias_m3s`` closes the water balance,
+        and ``bias_is`` an ungauged ``inflow`` or an error of the ``outflow``.
     reaches : pandas.DataFrame
-        The estimated travel times, with their ranges over the quarters.
+        One row for each reach from a ``plant`` to its ``downstream``: the estimated
+        ``delay_hours``, their range over the quarters (``low``, ``high``), and the hours ``used``.
     held_out : pandas.DataFrame
-        Root mean square errors in m, on levels that a second fit was not given: of the
-        `estimator`, of the `plain` balance of the measured flows, of that balance `restarted` at
-        the last level given, and of a straight `line` between the levels given.
+        One row for each ``plant``, with root mean square errors in m on levels that a second fit
+        was not given: of the ``estimator``, of the ``plain`` balance of the measured flows, of that
+        balance ``restarted`` at the last level given, and of a straight ``line`` between the levels
+        given.
     tailwaters : pandas.DataFrame
-        Each tailwater model's error on the same held-out times.
+        One row for each ``plant`` and tailwater ``model``: its ``error_m`` on the same held-out
+        times, and whether it was ``chosen``.
     state : pandas.DataFrame
-        The last level and release, and the last day's mean inflow other than from measured dams.
+        One row for each ``plant``: its last ``level_m`` and ``release_m3s``, and the last day's
+        mean ``inflow_m3s`` other than from measured dams.
     flags : pandas.DataFrame
-        Each stretch of readings that was left out, from its `start` in UTC.
+        One row for each stretch of readings that was left out: the ``plant`` and ``gauge``, the
+        ``kind`` of fault, its ``start`` in UTC, and how many ``readings``.
     case_lines : str
         The estimates, as lines of a case file.
     steps : pandas.DataFrame
-        By plant and instant: the measured, smooth and plain levels and the residual, and the
-        outflow and the bias in the step that begins there.
+        One row for each ``plant`` and instant: the level as measured (``measured_m``), as
+        reconciled (``level_m``) and by the plain balance (``plain_m``); the ``residual_m``; and the
+        ``outflow_m3s`` and ``bias_m3s`` of the step that begins there.
 
     Examples
     --------

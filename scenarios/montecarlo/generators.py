@@ -34,21 +34,25 @@ _MOST_AUTOCORRELATION = 0.999
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """What a scenario generator is given.
+    """What a scenario generator's ``prices(basis, number, rng)`` draws from.
+
+    The generator returns one price for each step of the forecast. See docs/how-to/own-rule.md.
 
     Attributes
     ----------
     forecast : numpy.ndarray
-        One price for each of the case's steps.
+        The expected price per MWh in each of the case's steps.
     step_hours : float
+        The length of a step.
     history : TimeSeries or None
-        The price file.
+        The study's file of prices, if it has one.
     days : list of Horizon
-        Its days without a gap, in order. A case of several days takes that many at a time.
+        That file's days without a gap, in order, each with its ``prices`` and its ``day``. A case
+        of several days takes that many at a time.
     gaps : list of (datetime.date, str)
-        Its other days, each with the reason.
+        The file's other days, each with the reason why it cannot be used.
     seed : int
-        The study's, for what must be the same in all of its scenarios.
+        The study's seed, for what must be the same in all of its scenarios.
     """
 
     forecast: Floats
@@ -60,7 +64,15 @@ class Basis:
 
     @classmethod
     def of(cls, case: Case, history: TimeSeries | None) -> "Basis":
-        """Cut a price file into the case's horizons. The forecast is the case's prices."""
+        """Make a basis, for trying a generator outside a `Study`.
+
+        Parameters
+        ----------
+        case : Case
+            The river. Its prices become the forecast.
+        history : TimeSeries or None
+            Dated prices, which are cut into days, or into horizons as long as the case's.
+        """
         days, gaps = [], []
         if history and history.start:
             dates = list(history.days)
@@ -74,7 +86,7 @@ class Basis:
 
     @cached_property
     def table(self) -> Floats:
-        """The days' prices (rows) by the steps of an ordinary day (columns)."""
+        """An array of the days' prices (rows) by the steps of an ordinary day (columns)."""
         if not self.days:
             if self.gaps:
                 _, reason = self.gaps[0]

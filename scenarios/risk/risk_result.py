@@ -52,27 +52,35 @@ TABLES: dict[str, Columns] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk(Result):
-    """The spread of a contract's gain. Sums are for one year, or for the run if it is shorter.
+    """The spread of a contract's gain over flow years, prices and uncertain plants.
+
+    `risk <tailrace.risk>` returns it. Start with `gain`, `owners` and `matters_most`. Sums are in
+    the case's currency, for one year or for the run if it is shorter. See docs/how-to/risk.md.
 
     Attributes
     ----------
     case : Case
         With the likely values, in the middle flow year and at the middle prices.
     terms : StandingTerms or None
-        None for daily negotiation.
+        The terms that were tried. None with daily deals.
     settings : dict
+        The arguments of the study, such as the seed and the spread of the prices.
     notes : list of str
         The assumptions, in sentences.
     period_years : float
         The years that the sums are for. That part of a yearly fee is counted in.
     gains : pandas.DataFrame
-        By scenario and owner. `wetness` is the year's inflow, as a part of the mean of all years.
-        A row that is no `full_run` is an estimate. Its gains include a `scatter`, like that of the
-        full runs around their estimates, and its `breaches` are not known.
+        One row for each ``scenario`` and ``owner``. ``wetness`` is the year's inflow, as a part of
+        the mean of all years. A row that is no ``full_run`` is an estimate. Its gains include a
+        ``scatter``, like that of the full runs around their estimates, and its ``breaches`` are not
+        known.
     sensitivity : pandas.DataFrame
         By unknown and owner: the gain with that unknown at its 10th and its 90th percentile, and
         the rest as likely. For the flow year, it is those percentiles of the years' mean gains.
-    draws, failures : pandas.DataFrame
+    draws : pandas.DataFrame
+        One row for each ``scenario`` and ``unknown``, with the ``value`` that was drawn for it.
+    failures : pandas.DataFrame
+        One row for each run that has no result, with its ``error``. The figures leave them out.
     limits : pandas.DataFrame
         By full run, each licence limit that is broken alone or agreed.
     sources : pandas.DataFrame
@@ -118,12 +126,12 @@ class Risk(Result):
 
     @property
     def percentiles(self) -> list[str]:
-        """Those that there are scenarios enough for, such as `p10`. Quote no others."""
+        """The percentiles that there are scenarios enough for, such as ``p10``. Quote no others."""
         return [name for name, needed in SCENARIOS_FOR.items() if self.scenarios >= needed]
 
     @property
     def failed(self) -> int:
-        """How many runs could not be run."""
+        """How many runs have no result."""
         return len(self.failures)
 
     @property
@@ -133,12 +141,16 @@ class Risk(Result):
 
     @property
     def gain(self) -> dict[str, float]:
-        """The river's gain: `mean`, `least`, `most`, percentiles such as `p10`, `loss_chance`."""
+        """The statistics of the river's gain.
+
+        They are the ``mean``, the ``least`` and the ``most``, percentiles such as ``p10``, and the
+        ``loss_chance``.
+        """
         return _spread(self.by_owner.sum(axis="columns"))
 
     @property
     def owners(self) -> dict[str, dict[str, float]]:
-        """The same for each owner, after all payments."""
+        """The statistics of `gain` for each owner, after all payments."""
         return {str(owner): _spread(gains) for owner, gains in self.by_owner.items()}
 
     @property
@@ -170,7 +182,13 @@ class Risk(Result):
         return most
 
     def sources_of(self, owner: str) -> dict[str, float]:
-        """Return the `deviation` of each source that moves an owner's gain, the largest first."""
+        """Return the deviation that each source gives an owner's gain, the largest first.
+
+        Parameters
+        ----------
+        owner : str
+            The owner's name.
+        """
         own = self.sources[(self.sources["owner"] == owner) & (self.sources["deviation"] > CENT)]
         own = own.sort_values("deviation", ascending=False, kind="stable")
         return dict(zip(own["source"], own["deviation"], strict=True))

@@ -87,27 +87,33 @@ def risk(
 
     The sums are for a year, or for the days that are run if those are fewer.
 
+    See docs/how-to/risk.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-        Its ``{ low, likely, high }`` values are drawn independently, as triangular distributions.
-    terms : whatever `read_terms` takes, optional
-        They are tried as if in force throughout. Without them, the owners negotiate every day.
+    case : Case, path or str
+        The river. Its ``{ low, likely, high }`` values are drawn independently, as triangular
+        distributions.
+    terms : StandingTerms or path, optional
+        Standing terms, as `read_terms` takes them. They are tried as if in force throughout.
+        Without them, the owners negotiate every day.
     prices, inflow, day, days, rate : optional
         As for `over_dates`. Without `inflow`, the flow years are those of the case's own files, or
         of its `season.history`. Each whole year of `prices` is a price year, if there are several.
     years : int or sequence of int, optional
         How many flow years to take, spread from dry to wet; or which. All, if absent.
     draws : int, optional
-        Of the prices and the ranges, for each flow year and price year. If absent, there are enough
-        for every percentile. With 0, nothing is drawn: every range keeps its likely value.
+        How many draws of the prices and the ranges to make for each flow year and price year. If
+        absent, there are enough for every percentile. With 0, nothing is drawn: every range keeps
+        its likely value.
     scenarios : int, optional
         In place of `draws`: how many in all.
     price_spread : float, optional
         The standard deviation of the logarithm of a year's price level. It is 0.3 if absent, or 0
         with several price years. With 0, the prices stay as they are given.
     dry_correlation : float
-        Of that level with the dryness of the flow year. Above 0, dry years are dearer.
+        The correlation of that level with the dryness of the flow year. Above 0, dry years are
+        dearer.
     full_runs : int, optional
         The most backtests to run; what the river's size affords, if absent. They correct the coarse
         model, which estimates the other scenarios.
@@ -122,6 +128,11 @@ def risk(
     Returns
     -------
     Risk
+        Each owner's gain in every scenario, its spread, and what moves it most.
+
+    See Also
+    --------
+    board_report : Sets this study before one owner's board.
 
     Examples
     --------
