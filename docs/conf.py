@@ -8,6 +8,7 @@ import re
 from dataclasses import is_dataclass
 from pathlib import Path
 
+from numpydoc.xref import DEFAULT_LINKS
 from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 
@@ -44,7 +45,9 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
 numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
-numpydoc_xref_aliases = {name: f"~tailrace.{name}" for name in CLASSES}
+# Words such as "iterable" would link to Python's manual, which a build with no network lacks.
+numpydoc_xref_aliases = {word: word for word in DEFAULT_LINKS}
+numpydoc_xref_aliases |= {name: f"~tailrace.{name}" for name in CLASSES}
 numpydoc_xref_ignore = "all"
 # `Risk` and `risk` would be one file on Windows and macOS.
 autosummary_filename_map = {f"tailrace.{name}": f"tailrace.{name}-class" for name in CLASSES}

@@ -55,7 +55,7 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
         _agreement(result),
         _releases(result),
         _first_failure(result),
-        small_print(STAYING_OUT_NOT_TESTED),
+        small_print(_what_was_varied(result), STAYING_OUT_NOT_TESTED),
     ]
     gains: list[Part] = [_gain_table(result, rule) for rule in rules]
     if solved < _FEWEST_FOR_TAILS:
@@ -64,7 +64,7 @@ def describe_montecarlo(result: MonteCarlo) -> Description:
         )
     sections: dict[str, list[Part]] = {
         "Who gains what": [*gains, meanings(*_STATISTICS), rule_meanings(rules, result.settings)],
-        "Remarks": [detail(_what_was_varied(result)), *_remarks(result)],
+        "Remarks": [*_remarks(result)],
         "Who pays whom": [detail(_payment_table(result, paid))],
         "The scenarios that failed": [detail(_failure_table(result))],
         "Figures": [Figures(result)],

@@ -14,7 +14,7 @@ from tailrace.app.compare.comparison_description import best_rule, verdict_table
 from tailrace.app.description import Description, Table, in_full
 from tailrace.app.drawing.axis_labels import label_time
 from tailrace.app.drawing.style import Plot
-from tailrace.app.negotiate.agreement_description import tariffs
+from tailrace.app.negotiate.agreement_description import tariffs, tariffs_as_billed
 from tailrace.app.report import page as layout
 
 NASTY = "<b>$x$ *y*"
@@ -63,7 +63,8 @@ def test_a_plant_with_no_head_is_given_none():
 def test_a_price_that_never_changes_is_given_once(two_plants):
     result = tailrace.negotiate(two_plants)
     flat = replace(result, tariffs=result.tariffs.assign(price_per_m3=[[0.002] * 4]))
-    table, *_, releases = in_full(tariffs(flat))
+    table, *_ = in_full(tariffs(flat))
+    *_, releases = in_full(tariffs_as_billed(flat))
     assert table.rows[0][4] == "2.00" and "a price of 2 and" in releases.caption
     assert releases.headings == ["From", "Agreed release (m³/s)"]
 
