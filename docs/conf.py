@@ -38,6 +38,9 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = False  # or the text between two currency signs would be a formula
 myst_fence_as_directive = ["mermaid"]
 myst_heading_anchors = 3
+mermaid_height = "auto"
+mermaid_fullscreen = False
+smartquotes_action = "qe"  # leave the two dashes of an option as they are
 nb_execution_mode = "off"  # the tests run the notebooks, and compare their stored outputs
 
 default_role = "py:obj"
@@ -47,7 +50,7 @@ numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
 # Words such as "iterable" would link to Python's manual, which a build with no network lacks.
 numpydoc_xref_aliases = {word: word for word in DEFAULT_LINKS}
-numpydoc_xref_aliases |= {name: f"~tailrace.{name}" for name in CLASSES}
+numpydoc_xref_aliases |= {name: f"tailrace.{name}" for name in CLASSES}
 numpydoc_xref_ignore = "all"
 # `Risk` and `risk` would be one file on Windows and macOS.
 autosummary_filename_map = {f"tailrace.{name}": f"tailrace.{name}-class" for name in CLASSES}
