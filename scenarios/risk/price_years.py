@@ -1,19 +1,22 @@
 """The prices of a scenario: one of the years of a file, or a year that is drawn.
 
 A drawn year takes each week from the weeks around it, so that it keeps the seasons, the spikes and
-the negative hours of the given prices. All its prices are then multiplied by its level,
+the negative hours of the given prices. A shorter run keeps its prices as they are: an error laid on
+them would add swings, and so raise the mean gain. All prices are then multiplied by the level,
 
-    exp(s (r d + √(1 − r²) z)) / m.
+    exp(s r d) / m × (1 + tanh(s √(1 − r²) z)).
 
 Here s is the spread, r the correlation with the flow year's dryness d, and z a standard normal
-draw. The divisor m makes the mean level 1, over z and the flow years of the study.
+draw. The divisor m makes the first factor's mean 1 over the flow years of the study. The second is
+the lognormal exp(s √(1 − r²) z), divided by the mean of it and its mirror at −z. So every mirrored
+pair has a mean of exactly 1.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from math import exp, sqrt
+from math import sqrt, tanh
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +28,7 @@ from tailrace.planning.sddp.season_result import BEYOND, SLOPE, Season
 from tailrace.river.case.plant import Plant
 from tailrace.river.case.schema import Case
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
-from tailrace.scenarios.montecarlo.generators import Basis, Bootstrap, Smooth, draw_prices
+from tailrace.scenarios.montecarlo.generators import Basis, Bootstrap, draw_prices
 from tailrace.scenarios.with_prices import Horizon
 from tailrace.series.timeseries import TimeSeries
 from tailrace.series.units import Kind
@@ -33,7 +36,7 @@ from tailrace.series.units import Kind
 USUAL_SPREAD = 0.3
 NEAR_WEEKS = 2  # a drawn week comes from at most this far off
 _WEEK_MINUTES = 7 * 24 * 60
-_LEAST_CHANCE = 0.001  # of a level; a further tail would rule a small study's mean
+_CHANCES = (np.arange(200) + 0.5) / 200  # enough to stand for all levels
 
 
 class PriceDraw(NamedTuple):
@@ -88,6 +91,11 @@ class PriceYears:
         by_mean = np.argsort([prices.mean() for prices in self.given.values()], kind="stable")
         return PriceDraw(int(by_mean[len(by_mean) // 2]))
 
+    @cached_property
+    def given_sizes(self) -> Floats:
+        """How large the prices of each given year are, as a multiple of those of `dated`."""
+        return np.array([_ratio(prices, self._market) for prices in self.given.values()])
+
     def year(self, draw: PriceDraw) -> int | None:
         """Return the year of the file that a draw rests on."""
         return list(self.given)[draw.source]
@@ -98,15 +106,23 @@ class PriceYears:
 
     def size(self, draw: PriceDraw) -> float:
         """Return how large a draw's prices are, as a multiple of those of `dated`."""
-        return draw.level * _ratio(self.given[self.year(draw)], self._market)
+        return float(draw.level * self.given_sizes[draw.source])
 
     def levels(self, wetness: Sequence[float], chance: float) -> Floats:
         """Return the level in each of the study's flow years, at a chance from 0 to 1."""
         dryness = -ndtri((rankdata(wetness) - 0.5) / len(wetness))
         by_year = np.exp(self.spread * self.dry_correlation * dryness / (dryness.std() or 1))
         rest = self.spread * sqrt(1 - self.dry_correlation**2)
-        score = ndtri(np.clip(chance, _LEAST_CHANCE, 1 - _LEAST_CHANCE))
-        return np.asarray(by_year / by_year.mean() * exp(rest * score - rest**2 / 2))
+        return np.asarray(by_year / by_year.mean() * (1 + tanh(rest * ndtri(chance))))
+
+    def level_deviation(self, wetness: Sequence[float]) -> float:
+        """Return the standard deviation of the level, over all draws and the study's flow years."""
+        return float(np.std([self.levels(wetness, chance) for chance in _CHANCES]))
+
+    def typical(self, level_deviation: float) -> PriceDraw:
+        """Return the `middle` prices, scaled to the root of the mean square of all draws' sizes."""
+        mean_square = np.square(self.given_sizes).mean() * (1 + level_deviation**2)
+        return self.middle._replace(level=sqrt(mean_square) / (self.size(self.middle) or 1))
 
     def put_in(self, case: Case, draw: PriceDraw) -> Case:
         """Return a case on the study's dates with the prices of a draw."""
@@ -141,9 +157,9 @@ class PriceYears:
         return plant.replace(**keys) if keys else plant
 
     def _before_level(self, draw: PriceDraw) -> Floats:
-        if draw.seed is None or len(self.given) > 1:
+        if draw.seed is None or len(self.given) > 1 or not has_weeks_to_draw(self.dated):
             return self.given[self.year(draw)]
-        generator = Bootstrap(block_hours=7 * 24) if self._basis.days else Smooth()
+        generator = Bootstrap(block_hours=7 * 24)
         return draw_prices(generator, self._basis, 0, np.random.default_rng(draw.seed)).prices
 
     @cached_property
@@ -154,10 +170,9 @@ class PriceYears:
     def _basis(self) -> Basis:
         """What a year is drawn from: the given prices, moved by up to `NEAR_WEEKS` either way."""
         moved = []
-        if has_weeks_to_draw(self.dated):
-            for weeks in range(-NEAR_WEEKS, NEAR_WEEKS + 1):
-                prices = self._market[_steps_weeks_later(self.dated, weeks)]
-                moved.append(Horizon(prices, np.arange(len(prices))))
+        for weeks in range(-NEAR_WEEKS, NEAR_WEEKS + 1):
+            prices = self._market[_steps_weeks_later(self.dated, weeks)]
+            moved.append(Horizon(prices, np.arange(len(prices))))
         return Basis(self._market, self.dated.step_hours, None, moved, [])
 
 

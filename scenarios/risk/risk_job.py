@@ -46,10 +46,8 @@ class RiskJob:
         Without their fees, which change no plan.
     planning : DailyPlanning
     by_the_hour : bool
-    probes : bool
-        Whether a number stands for one of the plan's probes, and not for one of its scenarios.
-    sample : list of int or None
-        The scenarios that the numbers stand for, if they are not taken in order.
+    listed : list of Scenario or None
+        What the numbers stand for, if not for the plan's scenarios in order.
     """
 
     columns = COLUMNS
@@ -60,14 +58,11 @@ class RiskJob:
     terms: StandingTerms | None
     planning: DailyPlanning
     by_the_hour: bool = True
-    probes: bool = False
-    sample: list[int] | None = None
+    listed: list[Scenario] | None = None
 
     def scenario(self, number: int) -> Scenario:
         """Return what a number stands for."""
-        if self.probes:
-            return self.plan.probe(number)
-        return self.plan.scenario(self.sample[number] if self.sample else number)
+        return self.listed[number] if self.listed else self.plan.scenario(number)
 
     def case_of(self, scenario: Scenario) -> Case:
         """Return the river of a scenario."""

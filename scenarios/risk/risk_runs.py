@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from tailrace.core.process_pool import Progress
+from tailrace.scenarios.risk.probes import Probe, probes_of
 from tailrace.scenarios.risk.risk_job import RiskJob
 from tailrace.scenarios.runs.executors import run_scenarios
 from tailrace.scenarios.runs.store import Store
@@ -22,11 +23,14 @@ class Runs(NamedTuple):
         Of all scenarios. None if all scenarios and probes were run by the hour.
     probes : pandas.DataFrame
         On the coarse model, if that is used at all.
+    probing : list of Probe
+        What the numbers of the probes stand for.
     """
 
     full: pd.DataFrame
     coarse: pd.DataFrame | None
     probes: pd.DataFrame
+    probing: list[Probe]
 
 
 @dataclass(frozen=True)
@@ -41,23 +45,25 @@ class RiskRunner:
 
     def runs(self, count: int, full_runs: int) -> Runs:
         """Run `count` scenarios and their probes, with no more than `full_runs` backtests."""
-        job, probe_count = self.job, self.job.plan.probe_count(count)
+        job, probing = self.job, probes_of(self.job.plan, count)
         if count <= full_runs:
             full = self._run(job, count, "", "Backtest")
         else:
             among = min(count, job.plan.usual_count)
             sample = job.plan.sample(among, full_runs)
-            full = self._run(replace(job, sample=sample), full_runs, f"sample-{among}", "Backtest")
+            of_sample = replace(job, listed=[job.plan.scenario(number) for number in sample])
+            full = self._run(of_sample, full_runs, f"sample-{among}", "Backtest")
             full["scenario"] = [sample[place] for place in full["scenario"]]
 
         coarse, probes = None, full.iloc[:0]
-        if count + probe_count > full_runs:
+        if count + len(probing) > full_runs:
             job = replace(job, by_the_hour=False)
             coarse = self._run(job, count, "coarse", "Coarse run")
-        if probe_count:
+        if probing:
             folder = "probes" if job.by_the_hour else "coarse-probes"
-            probes = self._run(replace(job, probes=True), probe_count, folder, "What matters: run")
-        return Runs(full, coarse, probes)
+            of_probes = replace(job, listed=[probe.scenario for probe in probing])
+            probes = self._run(of_probes, len(probing), folder, "What matters: run")
+        return Runs(full, coarse, probes, probing)
 
     def _run(self, job: RiskJob, count: int, folder: str, noun: str) -> pd.DataFrame:
         assert self.store.parts

@@ -282,7 +282,10 @@ def _price_notes(plan: ScenarioPlan) -> Iterator[str]:
             "weeks off. So the risk of other seasons or of wider daily swings is not counted."
         )
     else:
-        yield "Drawn prices are the given ones, with a random error of 10 %."
+        yield (
+            "Only the level of the prices is drawn, since the run is too short to draw its weeks. "
+            "So the risk of other daily swings is not counted."
+        )
     if prices.spread:
         yield (
             f"The level of the prices has a spread of {100 * prices.spread:g} %, and keeps their "

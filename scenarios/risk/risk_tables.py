@@ -1,9 +1,4 @@
-"""Make the tables of a `Risk` from the rows of its runs.
-
-How far a source of risk moves a gain is its total effect, as a standard deviation. If g and g' are
-the gains of two scenarios that differ only in that source, it is √(mean (g − g')² / 2). That is the
-spread that would be left if the two other sources were known.
-"""
+"""Make the tables of a `Risk` from the rows of its runs."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -15,10 +10,11 @@ from tailrace.core.errors import InfeasibleError
 from tailrace.core.results import frame, rows_of
 from tailrace.river.case.value_types import split_quantity
 from tailrace.scenarios.risk.correction import Correction
+from tailrace.scenarios.risk.probes import HIGH, LOW, Probe, total_effects
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, TABLES
 from tailrace.scenarios.risk.risk_runs import Runs
 from tailrace.scenarios.risk.scenario_cases import Unknown
-from tailrace.scenarios.risk.scenario_plan import HIGH, LOW, Scenario, ScenarioPlan
+from tailrace.scenarios.risk.scenario_plan import Scenario, ScenarioPlan
 from tailrace.scenarios.runs.executors import Row
 
 FEWEST_TO_CORRECT = 4  # full runs; fewer could not tell their own error
@@ -44,7 +40,7 @@ def tables_of(
         coarse = runs.coarse[~runs.coarse["scenario"].isin(failures["scenario"])]
         sizes = _sizes(plan, scenarios)
         correction = _correction(_by_owner(coarse, "before_fee") / periods, gains, sizes, failures)
-        probe_sizes = _sizes(plan, {number: plan.probe(number) for number in probes.index})
+        probe_sizes = _sizes(plan, dict(enumerate(each.scenario for each in runs.probing)))
         probes = correction.corrected(probes, probe_sizes)
         if not correction.estimates.empty:
             scatter = correction.scatter(plan.seed)
@@ -74,12 +70,12 @@ def tables_of(
             yield row | {"year": scenarios[row["scenario"]].flows.year}
 
     failed_probes = [
-        row | {"scenario": None, "year": plan.probe(row["scenario"]).flows.year}
+        row | {"scenario": None, "year": runs.probing[row["scenario"]].scenario.flows.year}
         for row in rows_of(runs.probes[runs.probes["error"].notna()])
     ]
     probes = probes + pd.Series(net_fees, dtype=float).reindex(probes.columns, fill_value=0.0)
     others: dict[str, Any] = {
-        "sources": _sources(plan, gains, probes),
+        "sources": _sources(plan, gains, runs.probing, probes),
         "sensitivity": [*_sensitivity_to_year(gain_table), *_sensitivity_to_unknowns(plan, probes)],
         "errors": errors,
         "draws": _draws(plan, scenarios),
@@ -128,19 +124,16 @@ def _about(plan: ScenarioPlan, number: int, scenario: Scenario) -> Row:
 
 
 def _sources(
-    plan: ScenarioPlan, gains: pd.DataFrame, probes: pd.DataFrame
+    plan: ScenarioPlan, gains: pd.DataFrame, probing: list[Probe], probes: pd.DataFrame
 ) -> Iterator[tuple[str, str, float]]:
     """Yield each source's total effect on each owner. A single source makes all of the spread."""
-    first, size = 2 * len(plan.unknowns), len(plan.sources) + 1
-    bases = probes.index[(probes.index >= first) & ((probes.index - first) % size == 0)]
-    for place, source in enumerate(plan.sources, start=1):
-        if len(plan.sources) == 1:
-            deviations = gains.std(ddof=0)
-        else:
-            changes = probes.reindex(bases + place).set_axis(bases) - probes.loc[bases]
-            deviations = ((changes**2).mean() / 2) ** 0.5
-        for owner, deviation in deviations.dropna().items():
-            yield source, str(owner), deviation
+    if len(plan.sources) == 1:
+        effects = {plan.sources[0]: gains.to_numpy().std(axis=0)}
+    else:
+        effects = total_effects(probing, probes)
+    for source, deviations in effects.items():
+        for owner, deviation in zip(gains.columns, deviations, strict=True):
+            yield source, owner, deviation
 
 
 def _sensitivity_to_year(gains: pd.DataFrame) -> Iterator[tuple[Any, ...]]:

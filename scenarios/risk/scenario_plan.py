@@ -6,7 +6,7 @@ scenarios of a smaller one, and can resume from its folder.
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
+from math import ceil, lcm
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +18,13 @@ from tailrace.scenarios.risk.price_years import PriceDraw, PriceYears
 from tailrace.scenarios.risk.risk_result import FLOW_YEAR, PLANTS, PRICES, SCENARIOS_FOR
 from tailrace.scenarios.risk.scenario_cases import Unknown
 
-LOW, HIGH = 0.1, 0.9  # the quantiles between which an unknown is varied by itself
 USUAL_SCENARIOS = max(SCENARIOS_FOR.values())
 FEWEST_FULL_RUNS = 6
 _PLANT_STEPS = 650_000  # of all full runs together; these take three to eight minutes of one core
 _LEAST_STEPS = 48  # a shorter run takes as long
 _COST_OF_DAILY_DEALS = 2  # beside a backtest under terms
-_USUAL_SWAPS = 24
 _GOLDEN = (5**0.5 - 1) / 2  # steps of this size round a circle always land in the widest gap
-_LEVELS, _WEEKS, _PARTNERS = 1, 2, 3  # keep the streams of random numbers apart
+_LEVELS, _WEEKS = 1, 2  # keep the streams of random numbers apart
 
 
 class Scenario(NamedTuple):
@@ -71,11 +69,11 @@ class ScenarioPlan:
 
     @property
     def usual_count(self) -> int:
-        """Enough scenarios for every percentile, with each pair equally often."""
+        """Enough scenarios for every percentile, with each pair equally often, and all mirrors."""
         if not self.has_draws:
             return self.crossings
-        least_draws = 2 if len(self.prices.given) == 1 else 1
-        return self.crossings * max(ceil(USUAL_SCENARIOS / self.crossings), least_draws)
+        whole = len(self.years) * lcm(len(self.prices.given), 2)
+        return whole * ceil(USUAL_SCENARIOS / whole)
 
     @property
     def sources(self) -> list[str]:
@@ -95,7 +93,7 @@ class ScenarioPlan:
         pair is close to what that year gives by itself.
         """
         draw, place = divmod(number, len(self.years))
-        index = self._year_order[place]
+        index = self.year_order[place]
         flows = self.years[index]
         pair, is_mirrored = divmod(draw, 2)
         chances = np.random.default_rng([self.seed, flows.year or 0, pair]).random(
@@ -110,33 +108,6 @@ class ScenarioPlan:
             levels = self.prices.levels([each.wetness for each in self.years], level_chance)
             prices = prices._replace(level=float(levels[index]), seed=(self.seed, _WEEKS, number))
         return Scenario(flows, prices, dict(enumerate(chances.tolist())), draw)
-
-    def probe(self, number: int) -> Scenario:
-        """Return one of the scenarios that only find what moves the gain.
-
-        The first have one unknown low or high, in the `middle` scenario. The rest come in groups:
-        a scenario, and then the same with each of the `sources` taken from another at random.
-        """
-        index, is_high = divmod(number, 2)
-        if index < len(self.unknowns):
-            return self.middle._replace(chances={index: HIGH if is_high else LOW})
-        group, place = divmod(number - 2 * len(self.unknowns), len(self.sources) + 1)
-        scenario = self.scenario(group)
-        if place == 0:
-            return scenario
-        rng = np.random.default_rng([self.seed, _PARTNERS, group])
-        other = self.scenario(int(rng.integers(1000 * self.crossings)))
-        source = self.sources[place - 1]
-        return scenario._replace(
-            prices=other.prices if source == PRICES else scenario.prices,
-            flows=other.flows if source == FLOW_YEAR else scenario.flows,
-            chances=other.chances if source == PLANTS else scenario.chances,
-        )
-
-    def probe_count(self, count: int) -> int:
-        """Return how many probes go with some scenarios. A single source needs no groups."""
-        groups = max(min(2 * count, _USUAL_SWAPS), count // 4) if len(self.sources) > 1 else 0
-        return 2 * len(self.unknowns) + groups * (len(self.sources) + 1)
 
     def sample(self, among: int, count: int) -> list[int]:
         """Return the numbers of `count` scenarios, in the order in which to run them by the hour.
@@ -160,7 +131,7 @@ class ScenarioPlan:
         return [*chosen, *range(among, count)][:count]
 
     @cached_property
-    def _year_order(self) -> list[int]:
+    def year_order(self) -> list[int]:
         """An order of the years that begins with the driest, and spreads any first few evenly."""
         count = len(self.years)
         places = (np.arange(4 * count) * _GOLDEN % 1 * count).astype(int)

@@ -92,6 +92,22 @@ def test_the_level_keeps_the_mean_and_has_its_spread_and_correlation(correlation
     assert np.corrcoef(np.log(levels), dryness)[0, 1] == pytest.approx(correlation, abs=0.05)
 
 
+@pytest.mark.parametrize("count", [1, 3, 8, 25])
+def test_the_levels_of_each_flow_year_have_a_mean_of_one_for_any_seed(count):
+    years = [FlowYear(2000 + n, {}, wetness=0.5 + n / 20) for n in range(count)]
+    for seed in range(5):
+        plan = ScenarioPlan(years, drawn(river([1.0]), 0.5), [], seed)
+        levels = [plan.scenario(number).prices.level for number in range(plan.usual_count)]
+        assert np.reshape(levels, (-1, count)).mean(axis=0) == pytest.approx(np.ones(count))
+        assert np.std(levels) > 0.3
+
+
+def test_a_short_run_draws_only_the_level():
+    case = river(coded(hours("2025-03-10", 4 * 168)))
+    moved = drawn(case).put_in(case, PriceDraw(0, 2.0, (0,)))
+    assert moved.prices.energy == pytest.approx(2 * np.array(case.prices.energy))
+
+
 def test_own_prices_the_forward_curve_and_water_values_move_with_the_market():
     case = river([10, 30], prices={"energy": [12, 35]}, transit_value=0.1)
     prices = drawn(case, forward=np.array([20.0, 22.0]))
