@@ -101,12 +101,14 @@ class RiverGame(Game):
         fault = _why_no_tree(river, players)
         super().__init__(players, worths, None if fault else _downstream(river, players), sizes)
         self.why_no_tree = fault
-        self.agree_on(agreed, {name: alone.owners[name] + reported_gain[name] for name in players})
+        self.agree_on(agreed, alone, reported_gain)
 
-    def agree_on(self, agreed: Mapping[str, Schedule], reported: Mapping[str, float]) -> None:
-        """Take these schedules as the agreement, with each owner's revenue by its own report."""
+    def agree_on(
+        self, agreed: Mapping[str, Schedule], alone: Outcome, reported_gain: Mapping[str, float]
+    ) -> None:
+        """Take these schedules as the agreement, with each owner's reported gain over `alone`."""
         river, everyone = self._river, frozenset(self.players)
-        self._reported = {name: reported[name] for name in self.players}
+        self._reported = {name: alone.owners[name] + reported_gain[name] for name in self.players}
         gain = fsum(self._reported.values()) - fsum(self.alone.values())
         agreement = CoalitionDeal(
             gain, self._revenues(agreed), releases_of(agreed), self._agreement_is_exact
@@ -349,7 +351,7 @@ def _why_no_tree(river: River, players: list[str]) -> str:
     for owner in players:
         if owner not in river.owner.values():
             return f"it needs each owner's place on the river, but {owner} runs no plant."
-    for source in sorted(set(river.intake.values())):
+    for source in sorted(river.forks):
         below = river.all_below(*river.outlets[source])
         last = {river.owner[name]: name for name in below if river.owner[name] in players}
         for (one, plant), (other, other_plant) in combinations(last.items(), 2):
