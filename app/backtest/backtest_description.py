@@ -15,6 +15,7 @@ from tailrace.app.description import (
     Part,
     Table,
     detail,
+    small_print,
 )
 from tailrace.app.glossary import rule_in_words
 from tailrace.app.periods import date_range
@@ -60,14 +61,16 @@ def describe_backtest(result: Backtest) -> Description:
         flow_year_sentence(case),
         _days_in_force(result),
         _best_days(result),
-        detail(
+        small_print(
             "The river was run day by day, once with each owner planning alone, and once under "
-            f"{how}.",
+            f"{how}."
+        ),
+        detail(
             f"Over the whole period: {shared_parts.between_owners(result.payments, case)}",
             shared_parts.period_and_currency(case),
         ),
         _worse_off(result),
-        detail(STAYING_OUT_NOT_TESTED),
+        small_print(STAYING_OUT_NOT_TESTED),
     ]
     currency = f", in {case.currency}" if case.currency else ""
     sections: dict[str, list[Part]] = {
@@ -81,7 +84,8 @@ def describe_backtest(result: Backtest) -> Description:
         "Figures": [Figures(result)],
         "The terms": [*shared_parts.clauses(result.terms)],
     }
-    return Description(river_name(case), river_size(case, result.flow_step), opening, sections)
+    size = river_size(case, result.flow_step)
+    return Description(river_name(case), size, opening, sections, Figures(result, ("gain",)))
 
 
 def _gain(result: Backtest, subject: str) -> str:

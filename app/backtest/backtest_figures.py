@@ -162,7 +162,12 @@ def _time_axis(ax: Axes, case: Case, steps: Ints) -> Floats:
 
 
 PLOTS = {
-    "gain": Plot(plot_running_gain, caption="The gain over going alone, as it builds up."),
+    "gain": Plot(
+        plot_running_gain,
+        size=lambda _: (8, 3.2),
+        caption="The gain over going alone, as it builds up.",
+        leads=True,
+    ),
     "months": Plot(
         lambda ax, result: draw_months(ax, result.months, result.case),
         when=spans_months,

@@ -46,7 +46,7 @@ PLOTS = {
         plot_owner_gains,
         lambda result: result.summary["rule"],
         lambda result: (8, max(2.1, 0.4 * len(result.owners))),
-        caption="The spread of each owner's gain. Nine scenarios in ten lie within the bar.",
+        caption="The spread of each owner's gain. A bar runs from the 5th to the 95th percentile.",
         leads=True,
     ),
 }

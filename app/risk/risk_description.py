@@ -81,7 +81,8 @@ def describe_risk(result: Risk) -> Description:
         "Figures": [Figures(result)],
         "The terms": [*shared_parts.clauses(result.terms)],
     }
-    return Description(river_name(case), river_size(case), _opening(result), sections)
+    years = Figures(result, ("years",))
+    return Description(river_name(case), river_size(case), _opening(result), sections, years)
 
 
 def period_of(result: Risk) -> SumPeriod:

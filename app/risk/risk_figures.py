@@ -111,6 +111,7 @@ PLOTS = {
         lambda result: result.owners,
         lambda _: (8, 2.4),
         caption="The mean gain in each flow year, after all payments. Any dots are its scenarios.",
+        leads=True,
     ),
     "prices": Plot(
         plot_prices,
