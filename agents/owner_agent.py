@@ -46,23 +46,30 @@ _ROUNDING = 2e-11  # less than this part of the sums of money that the plants fo
 class OwnerAgent(mesa.Agent):
     """One owner, built from its own part of the case alone. Each `step` answers its inbox.
 
+    A `Negotiation` makes one for each owner, and holds them in its ``owners``.
+
     Parameters
     ----------
     model : mesa.Model
+        The model that it belongs to.
     part : OwnerPart
-        From `Case.split`.
+        Its private data, from `Case.split`.
     flow_step_m3s : float
-    behaviour : Behaviour, optional
-        How it answers. By default it is truthful.
+        The step of the river's flow grid.
+    behaviour : object, optional
+        How it reports, as a behaviour's object. By default it is truthful. See
+        docs/how-to/strategy.md.
     program : {"exact", "refined", "interpolated"}
+        How its plants search their grids, as for `negotiate`.
     plant_class : type
         `PlantAgent`, or a subclass. A reservoir with several outlets has agents of its own kind.
 
     Attributes
     ----------
     name : str
+        The owner's name.
     plants : dict of str to PlantAgent
-        Those that it runs.
+        The agents of the plants that it runs, by name.
     inbox, outbox : sequence
         The broker's questions, and the answers to them.
     own_effort : Effort
@@ -93,7 +100,7 @@ class OwnerAgent(mesa.Agent):
         steps_m3s = {name: _grid_step_m3s(part, name, flow_step_m3s) for name in part.sites}
         sites = {name: declared_site(self.behaviour, site) for name, site in part.sites.items()}
         self.plants: dict[str, PlantAgent] = {}
-        for name in (name for name in sites if name not in part.river.intake):
+        for name in part.river.reservoirs_among(sites):
             outlets = [sites[each] for each in part.river.outlets[name]]
             if len(outlets) == 1:
                 self.plants[name] = plant_class(model, sites[name], steps_m3s[name], program)
@@ -102,7 +109,7 @@ class OwnerAgent(mesa.Agent):
         self._shares = {
             name: part.river.stake(name, [self.name]) for name in part.river.held_by(self.name)
         }
-        self._books = dict(self.plants)
+        self._visible_plants = dict(self.plants)
         self.inbox: Sequence[Question] = ()
         self.outbox: list[Any] = []
         self._gone_alone: dict[str, questions.GoAlone] = {}
@@ -116,9 +123,14 @@ class OwnerAgent(mesa.Agent):
         exchange = Exchange(part.river, flow_step_m3s, self._ask_itself, [self._introduction])
         self._planner = SegmentPlanner(exchange, self.plants, self._true_change, self.own_effort)
 
-    def open_books(self, plants: Mapping[str, PlantAgent]) -> None:
-        """Let it see what those of some plants earn in which it has a share, as shareholders do."""
-        self._books |= {name: plant for name, plant in plants.items() if name in self._shares}
+    def see_shared_plants(self, plants: Mapping[str, PlantAgent]) -> None:
+        """Let it see what those of some plants earn in which it has a share, as shareholders do.
+
+        :meta private:
+        """
+        self._visible_plants |= {
+            name: plant for name, plant in plants.items() if name in self._shares
+        }
 
     def step(self) -> None:
         """Answer the questions that the broker has sent."""
@@ -126,7 +138,10 @@ class OwnerAgent(mesa.Agent):
         self.outbox = [self.answer(question) for question in asked]
 
     def answer(self, question: Question) -> Any:
-        """Return the answer to one question. Only `Announce` changes what stands."""
+        """Return the answer to one question. Only `Announce` changes what stands.
+
+        :meta private:
+        """
         match question:
             case questions.ProposeSchedule():
                 name, water, terms, around, bands = question
@@ -182,11 +197,25 @@ class OwnerAgent(mesa.Agent):
     # declares false plants, the scorer reads those of a truthful copy instead.
 
     def revenues(self, position: Position) -> dict[str, float]:
-        """Return what each of its plants truly earns."""
+        """Return what each of its plants truly earns.
+
+        :meta private:
+        """
         return {name: plant.revenue(position[name], True) for name, plant in self.plants.items()}
 
     def schedules(self, position: Position) -> dict[str, Schedule]:
-        """Return each of its plants' full schedule, with volumes, power and accounts."""
+        """Return each of its plants' full schedule, with volumes, power and accounts.
+
+        Parameters
+        ----------
+        position : mapping of str to Proposal
+            One proposal for each plant, such as ``model.broker.position``.
+
+        Returns
+        -------
+        dict of str to Schedule
+            The schedules, by plant.
+        """
         return {name: plant.schedule(position[name]) for name, plant in self.plants.items()}
 
     def internal_gain(self) -> float:
@@ -199,9 +228,23 @@ class OwnerAgent(mesa.Agent):
     def deviation(
         self, run: list[str], position: Position, terms: Terms
     ) -> tuple[float, dict[str, Floats]]:
-        """Let a segment of its plants, `run`, make its best response to some terms.
+        """Let some of its neighbouring plants make their best response to payment terms.
 
-        Returns the change in the owner's revenue, and the segment's releases.
+        Parameters
+        ----------
+        run : list of str
+            The names of those plants, from upstream down.
+        position : mapping of str to Proposal
+            The proposals that stand, one for each plant.
+        terms : Bid or None
+            What is paid for the last plant's release.
+
+        Returns
+        -------
+        change : float
+            The change in the owner's revenue, before payments.
+        releases : dict of str to numpy.ndarray
+            Each of those plants' new releases, in m³/s by step.
         """
         after = self._planner.improve(run, position, terms) or position
         return self._true_change(position, after), {name: after[name].release_m3s for name in run}
@@ -214,7 +257,7 @@ class OwnerAgent(mesa.Agent):
         return fsum(
             self._shares[name]
             * (plant.revenue(after[name], final) - plant.revenue(before[name], final))
-            for name, plant in self._books.items()
+            for name, plant in self._visible_plants.items()
             if name in after and after[name].id != before[name].id
         )
 
@@ -222,13 +265,17 @@ class OwnerAgent(mesa.Agent):
         return reported(self.behaviour, self.name, change)
 
     def _menu_revenues(self, rows: Mapping[str, Ints]) -> Floats:
-        parts = [self._shares[name] * self._books[name].menu_revenue[rows[name]] for name in rows]
+        parts = [
+            self._shares[name] * self._visible_plants[name].menu_revenue[rows[name]]
+            for name in rows
+        ]
         return np.sum(parts, axis=0)
 
     def _reported_changes(self, before: Position, rows: Mapping[str, Ints]) -> Floats:
         """Return what it reports for many positions. Its behaviour is asked once for each sum."""
         revenue_before = fsum(
-            self._shares[name] * self._books[name].revenue(held) for name, held in before.items()
+            self._shares[name] * self._visible_plants[name].revenue(held)
+            for name, held in before.items()
         )
         changes, which = np.unique(self._menu_revenues(rows) - revenue_before, return_inverse=True)
         return np.array([self._report(change) for change in changes.tolist()])[which]

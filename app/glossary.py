@@ -23,6 +23,16 @@ _KEYS = {
     "first_term": "sellers' first share",
     "ratio": "ratio of each share to the last",
     "delay_hours": "travel time in hours",
+    "volume.min": "minimum storage",
+    "volume.max": "maximum storage",
+    "volume.initial": "starting storage",
+    "volume.final": "end storage",
+    "volume.final_min": "minimum end storage",
+    "release.min": "minimum release",
+    "release.max": "maximum release",
+    "release.ramp": "ramp limit",
+    "release.by_level": "release for the level",
+    "must_run": "duty to run",
 }
 
 MEANINGS = {
@@ -42,6 +52,10 @@ MEANINGS = {
     "Price": "What water released beyond the schedule earns, and what water held back costs.",
     "Charge": "What the seller pays on top for any departure from the schedule, up or down.",
     "Holds": "No owner or group does better by leaving the agreement, or by staying out of it.",
+    "Too close to call": (
+        "A search may miss a small part of the river's revenue, so what owners could reach in "
+        "other groups is uncertain. The incomes shown are exact for the schedules shown."
+    ),
     "Replanning": "What an owner gains by changing its releases after signing (its regret).",
     "With no charge": "The same, if departing from the schedule were free (its temptation).",
     "Leaving": "What the owner's best group gains with no agreement, or with one of its own.",
@@ -97,8 +111,11 @@ def rule_meanings(
 
 def key_in_words(key: str) -> str:
     """Return what a page calls a parameter or a key of the case: "upper.delay_hours" in words."""
+    for known, words in _KEYS.items():
+        if f".{key}".endswith(f".{known}"):
+            return key.removesuffix(known).replace(".", " ") + words
     *owners, last = key.split(".")
-    return " ".join([*owners, _KEYS.get(last, last.replace("_", " "))])
+    return " ".join([*owners, last.replace("_", " ")])
 
 
 def _own_words(name: str, settings: Mapping[str, Any]) -> Mapping[str, str]:

@@ -33,25 +33,31 @@ from tailrace.river.case.schema import Case, check_negotiable
 from tailrace.river.model import RiverModel
 from tailrace.river.schedule import Outcome
 
-_OVER = object()
+_NO_MORE_ROUNDS = object()
 
 
 class Negotiation(Market):
-    """The owners of one river, their plants, and a broker. Making the model plans going alone.
+    """A negotiation as a Mesa model, in which one step is one round.
 
-    Call `step` for one round or `run_model` for all, then `result`. The arguments are those of
-    `tailrace.negotiate`, except that `rule` is always a deal rule. A model can be copied or
-    pickled between rounds, and run by `mesa.batch_run`.
-
-    Every study negotiates through this model. Tariffs, regrets and the other evidence are worked
-    out only by `result`.
+    It holds the owners of one river, their plants and a broker. Making it plans going alone. Call
+    `step` for one round or ``run_model`` for all, and then `result`, which works out the tariffs
+    and regrets. `negotiate` does all of that in one call. A model can be copied or pickled between
+    rounds, and run by ``mesa.batch_run``.
 
     Parameters
     ----------
-    case : Case, path, name of an example, or RiverModel
-        A study that has compiled its case gives that model, or a window of it.
-    terms : mapping, optional
-        By plant, standing prices for its release, against which its owner goes alone.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. Tailrace's own
+        studies pass a compiled ``RiverModel``.
+    mechanism, parameters, behaviours, seed, program, max_rounds
+        As for `negotiate`.
+    rule : plug-in
+        The deal rule that prices each deal. A settlement rule is refused: give that to `negotiate`.
+    listener, effort, max_seconds, start
+        As for `negotiate`.
+    terms : mapping of str to StandingPrice, optional
+        For backtests: by plant, standing prices for its release, against which its owner goes
+        alone.
     alone : Outcome, optional
         Going alone, as an earlier negotiation of the same river found it. That saves the search.
     collect : bool
@@ -59,21 +65,27 @@ class Negotiation(Market):
 
     Attributes
     ----------
+    owners : dict of str to OwnerAgent
+        The owners' agents, by name.
+    plants : dict of str to PlantAgent
+        The plants' agents, by name and from upstream down.
+    broker : Broker
+        What the mechanism works with. It knows only what the owners tell it.
+    case : Case or None
+        The river, for the record. No agent reads it: each owner has only its part of `Case.split`.
+    rounds : list of Round
+        Going alone, then each round so far.
+    running : bool
+        False once no round is left, or a limit is reached.
+    datacollector : mesa.DataCollector
+        By round: the model's ``total`` and ``gain``, and each plant's name (``plant``), ``revenue``
+        and ``release``.
     agent_class, owner_class : type
         A subclass of the model may name subclasses of `PlantAgent` and `OwnerAgent` here.
     sees_answers : bool
         Whether owners can try plans on each other. The subclass for backtests sets it False.
-    owners : dict of str to OwnerAgent
-    plants : dict of str to PlantAgent
-    broker : Broker
-    case : Case or None
-        For the record. No agent reads it: each owner has only its part of `Case.split`.
-    rounds : list of Round
-        Going alone, then each round so far.
     total, gain : float
         What the river earns in the latest round, and that less going alone.
-    datacollector : mesa.DataCollector
-        By round: the model's `total` and `gain`, and each plant's `plant`, `revenue` and `release`.
 
     Examples
     --------
@@ -142,8 +154,8 @@ class Negotiation(Market):
         self._seconds_left = max_seconds or inf
         self.rounds: list[Round] = []
         self.converged = False
-        self._coming: Iterator[Round] | None = None
-        self._first_draw = self.rng.bit_generator.state
+        self._later_rounds: Iterator[Round] | None = None
+        self._rng_state_at_start = self.rng.bit_generator.state
         self._totals: list[float] = []
         self._collects = collect
         self.datacollector = PlantCollector()
@@ -151,7 +163,10 @@ class Negotiation(Market):
 
     @property
     def totals(self) -> list[float]:
-        """What the river earns in each round, from going alone on."""
+        """What the river earns in each round, from going alone on.
+
+        :meta private:
+        """
         for held in self.rounds[len(self._totals) :]:
             self._totals.append(fsum(self.scorer.revenues(held.position).values()))
         return self._totals
@@ -168,7 +183,10 @@ class Negotiation(Market):
 
     @property
     def standing(self) -> Round:
-        """The latest round that stands as the agreement."""
+        """The latest round that stands as the agreement.
+
+        :meta private:
+        """
         return next(each for each in reversed(self.rounds) if each.stands)
 
     @property
@@ -178,6 +196,8 @@ class Negotiation(Market):
         A threat is found by a search. So is the best deal for an owner that misreports the sum of
         several plants' gains, since the plants choose one by one. Going alone counts as exact if it
         was given.
+
+        :meta private:
         """
         broker, behaviours = self.broker, self.settings.behaviours
         if shared_basins(broker) and broker.enumerated is None:
@@ -201,13 +221,14 @@ class Negotiation(Market):
             self._stop()
             return
         with plugin_errors(self.settings.mechanism):
-            self._coming = self._coming or self._started()
+            self._later_rounds = self._later_rounds or self._start_mechanism()
             self.post.round = len(self.rounds)
             self.broker.deadline = monotonic() + self._seconds_left
-            held = next(self._coming, _OVER)
-            self._seconds_left, self.broker.deadline = self.broker.deadline - monotonic(), inf
-            if held is not _OVER:
-                self._check(held)
+            held = next(self._later_rounds, _NO_MORE_ROUNDS)
+            self._seconds_left = self.broker.deadline - monotonic()
+            self.broker.deadline = inf
+            if held is not _NO_MORE_ROUNDS:
+                self._check_round(held)
         if isinstance(held, Round):
             self._record(held)
         else:
@@ -218,23 +239,31 @@ class Negotiation(Market):
         """Let a finished `chain` go on from releases that were found elsewhere.
 
         Returns whether it held more rounds. No other mechanism does, nor one that was cut off.
+
+        :meta private:
         """
         mechanism = self.settings.mechanism
         if not isinstance(mechanism, Chain) or not self.converged or self.broker.enumerated:
             return False
         self.broker.start = dict(releases_m3s)
-        self._coming = mechanism.rounds(self.broker)
+        self._later_rounds = mechanism.rounds(self.broker)
         self.running = True
         self.converged = False
         self.run_model()
         return True
 
     def alone(self) -> Outcome:
-        """Return the schedules and incomes of going alone, whatever an owner has announced."""
+        """Return the schedules and incomes of going alone, whatever an owner has announced.
+
+        :meta private:
+        """
         return self.scorer.selfish() or self.outcome(self.rounds[0].position)
 
     def baseline(self) -> Baseline:
-        """Return the record of going alone."""
+        """Return the record of going alone.
+
+        :meta private:
+        """
         if self.case is None:
             raise InputError("A record holds its case. Make the negotiation from a Case.")
         return Baseline(
@@ -246,21 +275,42 @@ class Negotiation(Market):
         )
 
     def closing(self, signed: bool = False) -> Closing:
-        """Return the schedules and payments that stand; with `signed`, the tariffs too."""
+        """Return the schedules and payments that stand; with `signed`, the tariffs too.
+
+        :meta private:
+        """
         return Closing(self.broker, self.scorer, self.rounds, signed)
 
     def result(self) -> Equilibrium:
-        """Return the record of the agreement as it stands."""
+        """Return the record of the agreement as it stands.
+
+        Returns
+        -------
+        Equilibrium
+            The schedules, payments, tariffs and regrets. Its stability is not tested.
+        """
         closing = self.closing(signed=True)
         baseline = self.baseline()
         return closing.record(baseline, self.settings, self.totals, self.converged, self.exact)
 
     def outcome(self, position: Position) -> Outcome:
-        """Return each plant's schedule and each owner's revenue in a position, before payments."""
+        """Return each plant's schedule and each owner's revenue in a position, before payments.
+
+        Parameters
+        ----------
+        position : mapping of str to Proposal
+            One proposal for each plant, such as ``model.rounds[-1].position``.
+
+        Returns
+        -------
+        Outcome
+            The schedules, with their true revenues.
+        """
         return self.scorer.outcome(position)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_coming": None}  # a generator cannot be copied; see _started
+        # A generator cannot be copied, so `_start_mechanism` makes it again.
+        return {**vars(self), "_later_rounds": None}
 
     def _go_alone(self, terms: Mapping[str, StandingPrice] | None, known: Outcome | None) -> None:
         position = self.broker.position_of(releases_of(known.plants)) if known else None
@@ -275,21 +325,22 @@ class Negotiation(Market):
             return PlanningAgain(self.broker, terms).plan(), False
         return GoingAlone(self.broker, terms).plan()
 
-    def _started(self) -> Iterator[Round]:
+    def _start_mechanism(self) -> Iterator[Round]:
         """Start the mechanism. In a copy of a model, it first repeats the rounds so far."""
-        broker, mechanism, draws = self.broker, self.settings.mechanism, self.rng.bit_generator
+        broker, mechanism, generator = self.broker, self.settings.mechanism, self.rng.bit_generator
         if len(self.rounds) == 1:
-            self._first_draw = draws.state
+            self._rng_state_at_start = generator.state
             return iter(mechanism.rounds(broker))
-        broker.position, next_draw = self.rounds[0].position, draws.state
-        draws.state = self._first_draw
+        rng_state_now = generator.state
+        generator.state = self._rng_state_at_start
+        broker.position = self.rounds[0].position
         with broker.off_the_record():
-            coming = iter(mechanism.rounds(broker))
+            later_rounds = iter(mechanism.rounds(broker))
             for number in range(1, len(self.rounds)):
                 self.post.round = number
-                next(coming)
-        draws.state = next_draw
-        return coming
+                next(later_rounds)
+        generator.state = rng_state_now
+        return later_rounds
 
     def _stop(self) -> None:
         """End the run, and tell the owners which round stands."""
@@ -302,8 +353,8 @@ class Negotiation(Market):
         if self._collects:
             self.datacollector.collect(self)
 
-    def _check(self, held: object) -> None:
-        """Hold a mechanism to its interface: whole positions, in which the water adds up."""
+    def _check_round(self, held: object) -> None:
+        """Refuse a round unless every plant has a proposal for the water that it would get."""
         subject = f"The mechanism {name_of(self.settings.mechanism)!r}"
         if not isinstance(held, Round):
             raise PluginError(f"{subject} yielded {held!r}. Yield what broker.strike returns.")

@@ -194,7 +194,10 @@ def _warn_of_true_plants(declaring: Mapping[str, Behaviour]) -> None:
 
 
 def _warn_of_no_effect(parameters: Mapping[str, Any], mechanism: Any, rules: list[Any]) -> None:
-    """A rule's `only_under` maps a parameter to the one built-in mechanism under which it acts."""
+    """Warn of each parameter that the mechanism leaves unused.
+
+    A rule's `only_under` maps a parameter to the one built-in mechanism under which it acts.
+    """
     if not is_ours(mechanism):
         return
     for rule in rules:
@@ -212,6 +215,11 @@ def all_rules() -> list[str]:
     """Return the names of the deal rules, then of the settlement rules.
 
     A rule that needs money from outside the river, as `vcg` does, is left out.
+
+    Returns
+    -------
+    list of str
+        Names that `negotiate` and `compare` take as a rule. See docs/reference/rules.md.
 
     Examples
     --------

@@ -39,6 +39,10 @@ class River:
     order : list of str
         The plants from upstream down, whatever their order in the case. A further outlet comes
         right after the plant that it draws from.
+    reservoirs : list of str
+        The plants that are nodes, from upstream down: all but the further outlets.
+    forks : list of str
+        Those reservoirs that have several outlets.
     owners : list of str
         The operators and the shareholders, from upstream down.
     owner, below, above : dict
@@ -77,14 +81,7 @@ class River:
             for name in by_name
             if self.below[name]
         }
-        self._longest_travel_hours: dict[str, float] = {}
-        for name in self.order:
-            from_above_hours = [
-                self._longest_travel_hours[above] + hours
-                for above in self.above[name]
-                for hours, _ in self.travel_times(above)
-            ]
-            self._longest_travel_hours[name] = max(from_above_hours, default=0.0)
+        self._longest_travel_hours = self._longest_hours_from_above()
         self._segments = self._joined_where_possible()
         hours_to_mouth = self._hours_to_mouth()
         self._turns = self.in_turn(self._segments, lambda segment: -hours_to_mouth[segment[-1]])
@@ -109,6 +106,8 @@ class River:
                 self.below[name] = target or None
                 self._edges[name] = data
         self.intake = {name: source for name, source in self.source.items() if name != source}
+        self.reservoirs = [name for name in self.order if name not in self.intake]
+        self.forks = [name for name in self.reservoirs if len(self.outlets[name]) > 1]
         self.above: dict[str, list[str]] = {name: [] for name in self.order}
         for name, below in sorted(self.below.items()):
             if below:
@@ -117,7 +116,20 @@ class River:
         self.owner: dict[str, str] = {name: data[name]["operator"] for name in data}
         self.shares: dict[str, dict[str, float]] = {name: data[name]["shares"] for name in data}
         self.pump_m3s = {name: data[name]["pump_m3s"] for name in data if data[name]["pump_m3s"]}
-        self.owners = list(dict.fromkeys(each for name in data for each in self.holders(name)))
+        holders = [owner for name in self.order for owner in self.holders(name)]
+        self.owners = list(dict.fromkeys(holders))
+
+    def _longest_hours_from_above(self) -> dict[str, float]:
+        """Return the longest time that any release above each plant takes to reach it."""
+        longest_hours: dict[str, float] = {}
+        for name in self.order:
+            from_above_hours = [
+                longest_hours[above] + hours
+                for above in self.above[name]
+                for hours, _ in self.travel_times(above)
+            ]
+            longest_hours[name] = max(from_above_hours, default=0.0)
+        return longest_hours
 
     def _lay_reaches(
         self, time: TimeGrid, cyclic: bool, released_m3s: Mapping[str, Sequence[float]]
@@ -146,7 +158,7 @@ class River:
 
     def is_shared(self, plant: str) -> bool:
         """Return whether anyone but its operator gets a part of a plant's revenue."""
-        return self.shares[plant].get(self.owner[plant]) != 1
+        return self.operator_share(plant) != 1
 
     @property
     def has_shared_plants(self) -> bool:
@@ -156,6 +168,18 @@ class River:
     def stake(self, plant: str, owners: Collection[str]) -> float:
         """Return the part of a plant's revenue that some owners get."""
         return sum(share for owner, share in self.shares[plant].items() if owner in owners)
+
+    def operator_share(self, plant: str) -> float:
+        """Return the part of a plant's revenue that its operator gets."""
+        return self.stake(plant, [self.owner[plant]])
+
+    def planning_weight(self, plant: str, owner: str) -> float:
+        """Return the part of a plant's revenue that an owner plans for.
+
+        That is its share. An operator with no share in a plant is taken to run it as its own.
+        """
+        share = self.stake(plant, [owner])
+        return 1.0 if share == 0 and self.owner[plant] == owner else float(share)
 
     def held_by(self, owner: str, plants: Iterable[str] | None = None) -> list[str]:
         """Return those of some plants, or of all, that an owner runs or has a share in."""
@@ -186,6 +210,10 @@ class River:
     def longest_travel_hours(self, plant: str) -> float:
         """Return the longest time that any release above a plant takes to reach it."""
         return self._longest_travel_hours[plant]
+
+    def reservoirs_among(self, plants: Iterable[str]) -> list[str]:
+        """Return some plants without the further outlets, in the order given."""
+        return [name for name in plants if name not in self.intake]
 
     def all_below(self, *plants: str) -> list[str]:
         """Return the plants that the release of any of these may pass, from upstream down."""
@@ -220,9 +248,7 @@ class River:
     def lowest(self, plants: Collection[str]) -> list[str]:
         """Return the reservoirs among some plants whose outlets all lead to none of them."""
         exits = set(self.exits(plants))
-        return [
-            name for name in plants if name not in self.intake and exits >= {*self.outlets[name]}
-        ]
+        return [name for name in self.reservoirs_among(plants) if exits >= set(self.outlets[name])]
 
     def own_below(self, segment: Segment, farthest: int | None = None) -> list[str]:
         """Return what a segment's operator holds, among the `farthest` plants below its exits."""

@@ -22,7 +22,7 @@ from tailrace.river.reservoir import EndValue, WaterValueCurve
 from tailrace.river.site import Site
 
 Answer = TypeVar("Answer")
-END_VOLUME, LIMITS, EVERYTHING = 1, 2, 3  # the stages of relaxing, by the last thing relaxed
+LIMITS, EVERYTHING = 2, 3  # the later stages of relaxing; stage 1 relaxes only the end volume
 _END_PRICE = 2  # times the most that a m³ can earn on its way down the river
 _SMALL_MISS = 0.01  # of a reservoir's size
 _SURCHARGE = 0.5  # of the price, on what is missed beyond that
@@ -88,7 +88,7 @@ def _relaxed(model: RiverModel, stages: Mapping[str, int]) -> RiverModel:
     for name, stage in stages.items():
         site = model.sites[name]
         # Its operator bears only its own part of a price.
-        end_price = _END_PRICE * most_per_m3 / (river.stake(name, [site.owner]) or 1)
+        end_price = _END_PRICE * most_per_m3 / river.planning_weight(name, site.owner)
         if site.stores:
             end[name] = _priced_end(site, end_price)
         if stage >= LIMITS:
@@ -125,7 +125,10 @@ def _has_spillway_beside(model: RiverModel, plant: str) -> bool:
 
 
 def _passing_also(outlet: Outlet, withdrawal_m3s: Floats) -> Outlet:
-    """Water for a lapsed withdrawal should still come. It passes beside the turbines, if it can."""
+    """Return the outlet with a lapsed withdrawal added to its least release.
+
+    That water passes beside the turbines, if the outlet can spill.
+    """
     bypass_m3s = outlet.bypass_m3s + withdrawal_m3s if outlet.spills else outlet.bypass_m3s
     return replace(outlet, min_m3s=outlet.min_m3s + withdrawal_m3s, bypass_m3s=bypass_m3s)
 

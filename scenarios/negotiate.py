@@ -1,4 +1,4 @@
-"""Go alone, or negotiate, from a case to its record."""
+"""The two studies of one horizon: each owner plans alone, or the owners negotiate."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -46,15 +46,30 @@ if TYPE_CHECKING:
 def schedule(case: CaseLike, *, program: str = "exact") -> Baseline:
     """Let each owner plan for itself, from upstream down, with no payment.
 
+    This is *going alone*, from which the gain of every agreement is measured.
+
     Parameters
     ----------
-    case : Case, path or name of an example
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
     program : {"exact", "refined", "interpolated"}
-        How each plant searches its grid. The last two are faster on a fine one, and inexact.
+        How each plant searches its grid of releases. The last two are faster on a fine grid, and
+        may miss the best schedule.
 
     Returns
     -------
     Baseline
+        Each plant's schedule and each owner's revenue, in its ``alone``.
+
+    Raises
+    ------
+    InfeasibleError
+        If a plant cannot keep its limits with the water that it gets.
+
+    See Also
+    --------
+    negotiate : Lets the owners pay each other to change these schedules.
+    owner_plan : Plans one owner's next days under standing terms.
 
     Examples
     --------
@@ -87,52 +102,75 @@ def negotiate(
 ) -> Equilibrium:
     """Negotiate releases and payments between the owners of a river.
 
+    The owners first plan alone. They then trade changes of release in rounds, until no further gain
+    is found. See docs/tutorials/first-agreement.md and docs/explanation/method.md.
+
     Parameters
     ----------
-    case : Case, path or name of an example
-    mechanism, rule : plug-in
-        A name, ``"file.py:Class"``, ``"module:Class"``, a class or an object. The rule is a deal
-        rule or a settlement rule. A settlement rule settles the deals of `geometric`.
-    parameters : mapping, optional
-        Of those plug-ins, such as ``{"first_term": 0.3}``.
-    behaviours : mapping of owner to plug-in, optional
-        A name may have its values after it, as in ``"shade 1.2"``. The other owners are truthful.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`.
+    mechanism : plug-in
+        How deals are searched for: ``"chain"``, ``"pairwise"``, ``"prices"`` or your own. Give any
+        plug-in as a name, ``"file.py:Class"``, ``"module:Class"``, a class or an object.
+    rule : plug-in
+        How the gain is split. A deal rule prices each deal. A settlement rule divides the final
+        gain, after deals under ``"geometric"``. See docs/reference/rules.md.
+    parameters : mapping of str to value, optional
+        The parameters of the mechanism, the rule and the behaviours, such as ``{"share": 0.3}``. A
+        name such as ``"Upper.factor"`` is for one owner's behaviour.
+    behaviours : mapping of str to plug-in, optional
+        How some owners act, as in ``{"Upper": "shade 1.2"}``. The others are truthful. See
+        docs/how-to/strategy.md.
     seed : int
-        For the mechanism's random moves.
+        The seed of the mechanism's random moves.
     program : {"exact", "refined", "interpolated"}
-        How each plant searches its grid. The last two are faster on a fine one, and inexact.
+        How each plant searches its grid of releases. The last two are faster on a fine grid, and
+        may miss the best schedule.
     max_rounds : int
-        Stop after this many, with `converged` False.
+        Stop after this many rounds, with ``converged`` False.
     effort : {"quick", "normal", "thorough"}
-        How hard the chain searches. It counts questions, not seconds, so the seed fixes the result.
+        How hard ``"chain"`` searches. It counts questions, not seconds, so the seed fixes the
+        result.
     max_seconds : float, optional
         End the rounds after this long, with the best agreement so far and `converged` False.
         Planning alone and drawing up the tariffs come on top.
-    start : Outcome or mapping of plant to releases, optional
-        An earlier agreement on this river, such as `result.agreed`, for the chain to try first.
+    start : Outcome or mapping of str to array_like, optional
+        Schedules for ``"chain"`` to try first: an earlier ``result.agreed`` on this river, or each
+        plant's releases in m³/s by step.
     rights : {"announced", "selfish", "natural-flow"}
         What a split is measured from: the go-alone schedules that the owners announce; those with
-        no threat; or every plant passing its inflow.
+        no threat; or every plant passing its inflow. See docs/explanation/coalitions-and-rights.md.
     stability : bool
         Also negotiate the coalitions, and test whether any owner or group would do better outside
         the agreement. That fills in `stay_out` and the `verdict`.
     bound_s : float, optional
-        Search for the river's optimum for up to this many seconds, and fill in `possible_gain`.
-        If that or a coalition finds better schedules, `chain` takes them up.
+        Search for the river's optimum for up to this many seconds, and fill in ``possible_gain``.
+        If that or a coalition finds better schedules, ``"chain"`` takes them up.
     workers : int, optional
-        Processes for negotiating the coalitions. All cores if absent.
+        How many processes negotiate the coalitions. All cores if absent.
     listener : callable, optional
-        Is called with the round, the plant or owner, and the message, for every message.
+        Is called as ``listener(round, party, message)`` for every message, where the party is the
+        name of a plant or an owner.
     progress : callable, optional
-        Is called with a few words on what is going on.
+        Is called now and then with a line of text on what is going on.
 
     Returns
     -------
     Equilibrium
+        The schedules alone and agreed, the payments, the tariffs, and whether the agreement holds.
 
     Raises
     ------
-    InputError, InfeasibleError
+    InputError
+        If the case or an argument is wrong.
+    InfeasibleError
+        If a plant cannot keep its limits when the owners go alone.
+
+    See Also
+    --------
+    compare : Sets all the rules side by side.
+    backtest : Negotiates day by day through weeks or a year.
+    Negotiation : The same rounds, one step at a time.
 
     Examples
     --------
@@ -162,16 +200,17 @@ def negotiate(
         if progress:
             progress(f"Round {len(model.rounds)}: {model.gain:,.2f} gained so far")
         model.step()
-    found = None
+    planned = None
     if bound_s is not None:
-        found = best_schedules(
+        planned = best_schedules(
             model.river_model, model.alone(), model.closing().agreed, bound_s, progress
         )
-        if found.outcome.total > model.total + CENT:
-            model.take_up(releases_of(found.outcome.plants))
+        if planned.outcome.total > model.total + CENT:
+            model.take_up(releases_of(planned.outcome.plants))
     result = _record(model, settings)
     stability = stability and any(map(takes_part, settings.behaviours.values()))
-    if stability or rule is not settings.rule or rights == NATURAL_FLOW:
+    is_settlement_rule = rule is not settings.rule
+    if stability or is_settlement_rule or rights == NATURAL_FLOW:
         game = game_under(settings)(
             model.river_model,
             settings,
@@ -182,11 +221,11 @@ def negotiate(
             agreed=result.agreed.plants,
             exact=result.exact,
         )
-        if found:
-            game.planners_total = found.outcome.total
-        result = _concluded(model, result, rule, game, stability)
-    if found:
-        share = gain_share(found, result.alone, result.agreed)
+        if planned:
+            game.planners_total = planned.outcome.total
+        result = _split_and_test(model, result, rule, game, stability)
+    if planned:
+        share = gain_share(planned, result.alone, result.agreed)
         result = replace(result, possible_gain=share.to_dict())
     return result
 
@@ -204,7 +243,7 @@ def best_schedules(
     return search_beyond(river_model, alone, agreed, bound_s)
 
 
-def _concluded(
+def _split_and_test(
     model: Negotiation, result: Equilibrium, rule: Any, game: RiverGame, stability: bool
 ) -> Equilibrium:
     """Split an agreement and test it. If a coalition finds better schedules, take those up."""
@@ -213,8 +252,7 @@ def _concluded(
     split = _split(result, rule, game)
     if game.better_releases_m3s and model.take_up(game.better_releases_m3s):
         result = _record(model, game.settings)
-        start = result.announced or result.alone
-        game.agree_on(result.agreed.plants, reported_incomes(start, result.reported_gain, ()))
+        game.agree_on(result.agreed.plants, result.announced or result.alone, result.reported_gain)
         split = _split(result, rule, game)
     if stability:
         split = _with_stability(split, game)
@@ -228,15 +266,17 @@ def _record(model: Negotiation, settings: Settings) -> Equilibrium:
 def _split(result: Equilibrium, rule: Any, game: RiverGame) -> Equilibrium:
     """Return the agreement as a rule of either kind divides it, under the game's rights."""
     if rule is not game.settings.rule:
-        result = _settled(result, rule, game)
+        result = _split_by_settlement_rule(result, rule, game)
     elif isinstance(game, NaturalFlowGame):
-        result = _paid(result, game, game.shares_under(rule))
+        result = _with_lump_sums(result, game, game.shares_under(rule))
     if isinstance(game, NaturalFlowGame):
         return replace(result, natural_flow=game.alone)
     return result
 
 
-def _settled(result: Equilibrium, rule: SettlementRule, game: RiverGame) -> Equilibrium:
+def _split_by_settlement_rule(
+    result: Equilibrium, rule: SettlementRule, game: RiverGame
+) -> Equilibrium:
     """Return the agreement as a settlement rule divides it."""
     try:
         shares = split_under(rule, game)
@@ -246,10 +286,10 @@ def _settled(result: Equilibrium, rule: SettlementRule, game: RiverGame) -> Equi
         ) from None
     details = {**described(rule), "standard_error": shares.standard_error}
     settings = {**result.settings, "settlement_rule": details}
-    return replace(_paid(result, game, shares), rule=name_of(rule), settings=settings)
+    return replace(_with_lump_sums(result, game, shares), rule=name_of(rule), settings=settings)
 
 
-def _paid(result: Equilibrium, game: RiverGame, shares: Shares) -> Equilibrium:
+def _with_lump_sums(result: Equilibrium, game: RiverGame, shares: Shares) -> Equilibrium:
     """Add the lump sums that give each owner its share."""
     paid = payments_of(result)
     more = game.settlement(shares, paid)

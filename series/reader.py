@@ -13,7 +13,8 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from glob import glob, has_magic
 from math import nan
-from os import PathLike, path
+from os import PathLike
+from os.path import lexists
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -54,16 +55,21 @@ def read_series(
 ) -> TimeSeries:
     """Read one series from CSV, xlsx, Parquet or ENTSO-E XML.
 
+    See docs/how-to/price-files.md for the layouts and publishers that are understood.
+
     Parameters
     ----------
-    path : path, pattern or list of them
-        Several files, such as ``prices-*.csv``, make one series. Overlaps must agree.
+    path : path or list of paths
+        A file, a pattern such as ``prices-*.csv``, or a list of them. Several files make one
+        series, and must agree where they overlap.
     column : str, optional
-        Where the file holds several: a heading, or a name in a long table, such as a zone. Both
-        may be given, with a comma between.
+        Which series to read, where the file holds several: a heading, or a name in a long table,
+        such as a price zone. Both may be given, with a comma between.
     timezone : str, optional
-        Of times for which the file names none. It also sets where days begin.
+        The zone of times for which the file names none, such as ``Europe/Oslo`` or ``UTC+1``. It
+        also sets where days begin.
     date_order : {"day-first", "month-first"}, optional
+        How to read dates such as 03/04/2025, where the file leaves that open.
     fill : bool
         Bridge short gaps with straight lines, as `TimeSeries.filled` does. The rest stay NaN.
     unit : str, optional
@@ -74,11 +80,19 @@ def read_series(
     Returns
     -------
     TimeSeries
+        The values on regular steps, converted to Tailrace's units, with notes on how they were
+        read.
 
     Raises
     ------
     InputError
-        Naming the line, or the argument that would settle what is ambiguous.
+        If the file cannot be read. The message names the line, or the argument that would settle
+        what is ambiguous.
+
+    See Also
+    --------
+    with_prices : Puts one day of a price series into a case.
+    over_dates : Puts a case into all the days of some prices and flows.
 
     Examples
     --------
@@ -290,7 +304,7 @@ def paths_of(names: Paths, folder: Path = Path()) -> list[Path]:
     for name in [names] if isinstance(names, str | PathLike) else names:
         whole = named_file(name, folder)
         own = str(whole.relative_to(folder) if whole.is_relative_to(folder) else whole)
-        if not has_magic(own) or path.lexists(whole):
+        if not has_magic(own) or lexists(whole):
             paths.append(whole)
             continue
         matches = sorted(glob(own, root_dir=folder))  # noqa: PTH207 (it may be absolute)
@@ -341,13 +355,13 @@ def join_series(parts: Sequence[TimeSeries]) -> TimeSeries:
         f"{_in_utc(first, at, step)} to {_in_utc(first, at + n, step)}"
         for at, n in stretches(np.isnan(offset_minutes))
     ]
-    offset_minutes = offset_minutes[
-        np.maximum.accumulate(np.where(np.isnan(offset_minutes), 0, np.arange(count)))
-    ]
+    # A step that no file covers takes the clock of the last one that is covered.
+    last_covered = np.maximum.accumulate(np.where(np.isnan(offset_minutes), 0, np.arange(count)))
+    offset_minutes = offset_minutes[last_covered]
     notes = [f"Joined from {len(parts)} files.", *(note for part in parts for note in part.notes)]
     if gaps:
         notes.append(f"No file covers {', '.join(gaps[:_GAPS_SHOWN])} UTC.")
-    names = [_file_of(part) for part in parts]
+    between = "to" if len(parts) > 2 else "and"
     return replace(
         first,
         values=values,
@@ -355,7 +369,7 @@ def join_series(parts: Sequence[TimeSeries]) -> TimeSeries:
         notes=tuple(dict.fromkeys(notes)),
         held=held,
         steps_spanned=spanned,
-        place=(" to " if len(parts) > 2 else " and ").join([names[0], names[-1]]) + ": ",
+        place=f"{_file_of(first)} {between} {_file_of(parts[-1])}: ",
         local_minutes=offset_minutes[0].repeat(count) if step >= DAY else offset_minutes,
     )
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from tailrace.core.arrays import Floats
 from tailrace.core.errors import InputError
-from tailrace.planning.sddp.owner_view import weight_of
 from tailrace.planning.sddp.season_result import RIVER, SLOPE, FutureValue, Season
 from tailrace.river.case.library import CaseLike, as_case
 from tailrace.river.case.plant import Plant
@@ -24,22 +23,26 @@ _SAMPLES, _PIECES = 201, 24
 def with_water_values(case: CaseLike, season: Season, week: int) -> Case:
     """Return a case in which each owner values the water left at the end as in a week of the year.
 
-    Each reservoir gets a `final_value` curve from its owner's cuts, with that owner's other
-    reservoirs held at their initial volumes. A plant that gets water from another owner's
-    reservoir also gets an `above_value`. Over all of an owner's plants, these count each m³ once.
-    The values of a shared plant are the whole plant's, of which each owner gets its share.
+    Each reservoir gets a ``final_value`` curve in place of a final volume, with its owner's other
+    reservoirs held at their initial volumes. A plant that gets water from another owner's reservoir
+    also gets an ``above_value``. Over all of an owner's plants, these count each m³ once. The
+    values of a shared plant are the whole plant's, of which each owner gets its share. See
+    docs/how-to/seasons.md.
 
     Parameters
     ----------
-    case : Case, path or name of an example
-        With the plants and owners that the season was solved for. Volumes and prices may differ.
+    case : Case, path or str
+        The river: a `Case`, a case file, or the name of one of the `examples`. It has the plants
+        and owners that `season` was solved for. Volumes and prices may differ.
     season : Season
+        The water values, as `tailrace.season` returns them.
     week : int
-        Of the year, from 1.
+        The week of the year, counted from 1.
 
     Returns
     -------
     Case
+        A copy with those values, for `negotiate` or any other study of one period.
 
     Examples
     --------
@@ -147,7 +150,7 @@ def _weight(river: River, planned: str, plant: str) -> float:
     """Return the part of a plant's revenue that the cuts of the plant `planned` count."""
     if len(river.segments()) == 1:  # they are the whole river's
         return 1.0
-    return weight_of(river, plant, river.owner[planned])
+    return river.planning_weight(plant, river.owner[planned])
 
 
 def _part_of(values: dict[str, float], river: River, planned: str, plants: list[str]) -> float:

@@ -61,29 +61,49 @@ def tournament(
 ) -> Tournament:
     """Play every rule under every mechanism and kind of owner on many rivers, and rank them.
 
+    See docs/how-to/tournament.md for the scores.
+
     Parameters
     ----------
-    rivers : int, or cases
-        A number of rivers from `random_river`, with `owners` from the least to the most.
-    rules, mechanisms : plug-ins
-        The rules are those of `all_rules`, if absent.
-    kinds : behaviours
-        In each, all owners act so. A name may have its values after it, as in ``"shade 1.2"``.
-    lies : behaviours
-        One owner at a time tries each. A kind of lie of `strategy` stands for a few of its factors.
+    rivers : int, or Case, path or str, or several
+        How many rivers to draw with `random_river`; or the cases to play on.
+    rules : iterable of plug-ins, optional
+        The rules to rank. Those of `all_rules`, if absent.
+    mechanisms : iterable of plug-ins
+        The mechanisms under which each rule plays.
+    kinds : iterable of plug-ins
+        Behaviours, such as ``"shade 1.2"``. Each has its own ranking, in which all owners act so.
+    owners : tuple of int
+        The least and the most owners on a random river.
+    lies : iterable of plug-ins
+        Behaviours that one owner at a time tries. A kind of lie of `strategy`, such as ``"shade"``,
+        stands for a few of its factors.
     scenarios : int, optional
-        Of the prices on each river, from the `generator`: ``sample`` with a file of `prices`, and
-        else ``smooth``. If absent, each river has just its own prices.
+        How many price scenarios to play on each river. If absent, each has just its own prices.
+    prices : TimeSeries or path, optional
+        A history of prices per MWh, from which the scenarios are drawn.
     rate : float, optional
-        As in `with_prices`.
+        The exchange rate: units of the currency of `prices` to one of the case's.
+    generator : plug-in, optional
+        What draws the scenarios, as for `Study`. If absent, ``"sample"`` with `prices`, and else
+        ``"smooth"``.
+    parameters, rights, effort, max_seconds
+        As for `negotiate`.
+    seed : int
+        The seed of the random rivers, the scenarios and the negotiations.
     bound_s : float, optional
-        Let the planner search this long on each, for a larger gain than the chain finds.
-    folder, workers, scheduler
-        As in `Study.run`. The other arguments are those of `negotiate`.
+        Let the planner search each river for this many seconds, for a larger possible gain.
+    folder, workers, scheduler, progress
+        As for `Study.run`.
 
     Returns
     -------
     Tournament
+        Each rule's scores and ranks, and the figures of every run.
+
+    See Also
+    --------
+    compare : Sets the rules side by side on one river.
 
     Examples
     --------
@@ -97,15 +117,7 @@ def tournament(
     check_time_limit(bound_s, "bound_s")
     worker_count(workers)
     entered = Rivers.of(rivers, owners, seed)
-    zones = {case.timezone for case in entered.given}
-    prices = as_series(prices, Kind.PRICE, zones.pop() if len(zones) == 1 else None)
-    check_rate_has_prices(rate, prices)
-    currencies = sorted({currency_label(case.currency) for case in entered.given} - {""})
-    if rate is not None and len(currencies) > 1:
-        raise InputError(
-            f"`rate` converts one currency, but the rivers are in {' and '.join(currencies)}. "
-            "Give them one currency, or play a tournament for each."
-        )
+    prices = _price_series(prices, rate, entered)
     generator = _generator_spec(scenarios, prices, generator)
     count = entered.count * (scenarios or 1)
     if count > MAX_ENTRIES:
@@ -187,6 +199,22 @@ def _built_for(name: str, rule: Any) -> list[str]:
                 f"The rule {name!r} is built_for {aim!r}, which is no score. {suggest(aim, SCORES)}"
             )
     return aims
+
+
+def _price_series(
+    prices: SeriesLike | None, rate: float | None, rivers: Rivers
+) -> TimeSeries | None:
+    """Read the prices in the rivers' time zone, if they share one, and check the exchange rate."""
+    zones = {case.timezone for case in rivers.given}
+    series = as_series(prices, Kind.PRICE, zones.pop() if len(zones) == 1 else None)
+    check_rate_has_prices(rate, series)
+    currencies = sorted({currency_label(case.currency) for case in rivers.given} - {""})
+    if rate is not None and len(currencies) > 1:
+        raise InputError(
+            f"`rate` converts one currency, but the rivers are in {' and '.join(currencies)}. "
+            "Give them one currency, or play a tournament for each."
+        )
+    return series
 
 
 def _generator_spec(scenarios: int | None, prices: TimeSeries | None, generator: Any) -> Any:
