@@ -30,7 +30,10 @@ OutOption = Annotated[
     Path | None, option("DIR", "Save the result in this folder, with tables and figures.")
 ]
 RunOption = Annotated[
-    Path | None, option("DIR", "Save the work here as it is done; resume from here.", "--out")
+    Path | None,
+    option(
+        "DIR", "For a long study: save the work here as it is done, and resume from here.", "--out"
+    ),
 ]
 MechanismOption = Annotated[str, option("NAME", "chain, pairwise, prices, or your FILE.py:CLASS.")]
 RulesOption = Annotated[

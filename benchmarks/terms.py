@@ -4,20 +4,12 @@ python benchmarks/terms.py [CASE] [--scenarios N] [--out DIR]
 """
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
-from measure import heading, row
+from measure import heading, once, row
 
 import tailrace
-
-
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    began = perf_counter()
-    result = work()
-    return perf_counter() - began, result
 
 
 def main(source: str, scenarios: int, out: Path | None) -> None:
@@ -30,12 +22,12 @@ def main(source: str, scenarios: int, out: Path | None) -> None:
             tailrace.save(result, out / folder)
 
     heading(case.name or source, "Time on the clock", "Over the backtest's", "Gain")
-    yardstick_s, deals = timed(lambda: tailrace.backtest(case))
+    yardstick_s, deals = once(lambda: tailrace.backtest(case))
     show("`backtest` of daily deals, on one core", yardstick_s, deals.gain, deals, "backtest")
-    seconds, found = timed(lambda: tailrace.contract(case))
+    seconds, found = once(lambda: tailrace.contract(case))
     name = f"`contract`, {len(found.trials)} terms: {found.finding}"
     show(name, seconds, found.gain, found, "deal")
-    seconds, odds = timed(lambda: tailrace.risk(source, found.terms, scenarios=scenarios))
+    seconds, odds = once(lambda: tailrace.risk(source, found.terms, scenarios=scenarios))
     name = f"`risk`, {odds.scenarios} scenarios with {odds.full_runs} by the hour"
     show(name, seconds, odds.gain["mean"], odds, "odds")
 

@@ -97,7 +97,8 @@ class Closing:
         )
 
     def _costless_gain(self, gain: float) -> float:
-        if gain < CENT:
+        # Giving up a threat costs its owner nothing either, but that is no tie.
+        if gain < CENT or self._scorer.selfish():
             return 0.0
         with self._broker.off_the_record():
             return min(costless_gain(self._broker, self._alone, self._position), gain)

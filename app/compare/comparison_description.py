@@ -29,7 +29,7 @@ from tailrace.app.description import (
     largest,
     small_print,
 )
-from tailrace.app.glossary import meanings, rule_in_words, rule_meanings
+from tailrace.app.glossary import meanings, rule_in_words, rule_meanings, title_of
 from tailrace.app.negotiate.no_gain_at_prices import why_prices_won_nothing
 from tailrace.app.negotiate.stability_description import WAYS_OUT, no_split_holds, tried_all
 from tailrace.app.periods import period_sentence
@@ -51,6 +51,7 @@ from tailrace.app.rule_names import AS_TYPED, MARKS_MEAN, RuleNames, for_page_an
 from tailrace.core.errors import InputError
 from tailrace.core.plugin_loading import Registry, find, parameters_of
 from tailrace.market.games.verdicts import FAILS, HOLDS, NOT_TESTED, TOO_CLOSE
+from tailrace.market.protocols import DEAL_RULES, SETTLEMENT_RULES
 from tailrace.market.settings import NATURAL_FLOW
 from tailrace.planning.optimum.gain_share import GainShare, per_cent
 from tailrace.river.schedule import ALMOST_NOTHING, CENT
@@ -396,5 +397,6 @@ def plugin_table(registry: Registry[Any]) -> Table:
         settings = (
             f"{key}.OWNER" if value == {} else f"{key}={value}" for key, value in defaults.items()
         )
-        rows.append([name, idea, "\n".join(settings)])
+        title = f"{title_of(name)}. " if registry in (DEAL_RULES, SETTLEMENT_RULES) else ""
+        rows.append([name, title + idea, "\n".join(settings)])
     return Table([registry.kind.capitalize(), "Idea", "--set"], rows, labels=3)

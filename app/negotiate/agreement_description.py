@@ -360,6 +360,7 @@ def tariffs(result: Equilibrium) -> list[Part]:
     headings = ["Release of", "Seller", "Buyer", "Fee", "Price", "Charge"]
     return [
         Table(headings, rows, 3, caption, key_rows=range(MOST_OWNERS)),
+        _beside_the_fees(result),
         Detail(
             [f"Fees are in {money_unit(case)}. Prices and charges are rounded here."],
             short=_rounded_prices(case, signed),
@@ -370,6 +371,15 @@ def tariffs(result: Equilibrium) -> list[Part]:
             "billed."
         ),
     ]
+
+
+def _beside_the_fees(result: Equilibrium) -> str:
+    """Name the lump sums that belong to no tariff, without which the fees would not add up."""
+    others = result.payments[result.payments["plant"].isna()]
+    if not net_payments(others):
+        return ""
+    paid = shared_parts.between_owners(others, result.case)
+    return f"Beside these fees, there are lump sums: {paid}"
 
 
 def tariffs_as_billed(result: Equilibrium) -> list[Part]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from described import said
 from matplotlib.figure import Figure
 
 import tailrace
@@ -258,3 +259,10 @@ def test_a_report_opens_with_no_request_and_keeps_names_as_text(
     )
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.close()
+
+
+def test_a_lump_sum_that_offsets_a_fee_is_named(two_plants):
+    """With a right to the natural flow, Lower gets back the 12.50 that the tariff bills it."""
+    offset = said(tailrace.negotiate(two_plants, rights="natural-flow"))
+    assert "Beside these fees, there are lump sums: Upper pays Lower 12.50 USD." in offset
+    assert "Beside these fees" not in said(tailrace.negotiate(two_plants))

@@ -42,6 +42,12 @@ def test_a_gain_that_costs_the_seller_something_rests_on_no_tie():
     assert "ties" not in said(result)
 
 
+def test_giving_up_a_threat_is_no_tie():
+    result = negotiate("three-plants-summer", behaviours={"Highland": "threat"}, effort="quick")
+    assert result.announcement_cost["Highland"] > 0
+    assert result.costless_gain == 0 and "ties" not in said(result)
+
+
 @pytest.mark.parametrize(("below", "is_large"), [(55, True), (59.75, False)])
 def test_a_tie_is_told_apart_from_the_rest_of_a_gain(below, is_large):
     """The lake has two hours of water. Alone it takes the hour at 90, and the later one at 60.

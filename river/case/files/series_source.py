@@ -65,7 +65,7 @@ class SeriesFile(Table):
     )
     days: Count = key("How many days to take from `day`, or from the case's `start`", default=1)
     year: Count | None = key("Take the case's dates from this year", absent="the case's own")
-    factor: Number = key("Multiply the values by this", "0 to 1", default=1.0)
+    factor: Number = key("Multiply the values by this, which may exceed 1", "0 to 1", default=1.0)
     mean: Amount | None = key("Scale a flow to this mean over whole years", "m³/s", default=None)
     rate: Positive | None = key(
         "Units of a price file's currency to one of the case's. The prices are divided by it",
