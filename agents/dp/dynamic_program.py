@@ -397,7 +397,7 @@ class ExactSearch:
     def __init__(self, program: Program) -> None:
         self.program = program
 
-    def best(self, water: Water, payments: PaymentTable | None) -> PlantPlan | None:
+    def best(self, water: Water, payments: PaymentTable | None = None) -> PlantPlan | None:
         """Return the best plan found. It is None only if no plan is feasible."""
         rough = self._rough_plan(water, payments) if self.program.site.stores else None
         near = self.program.best(water, payments, rough, NEARBY) if rough else None

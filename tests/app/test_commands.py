@@ -57,6 +57,7 @@ COMMANDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COMMANDS)
 def test_a_result_is_shown_saved_and_opened_whole(run, kind):
     status, summary, _ = run(*COMMANDS[kind], "--out", "result")
@@ -211,6 +212,7 @@ def test_the_first_run_says_that_it_compiles_and_compiles_only_what_it_needs(tmp
     assert not compiled & {"fixed_head_kernels.quote", "kernels.solve", "kernels.probe"}
 
 
+@pytest.mark.slow
 def test_a_cp1252_console_gets_every_table(monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     out = python(

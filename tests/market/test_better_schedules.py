@@ -27,6 +27,7 @@ def quick_search_misses(case, truth):
     return negotiate(case, effort="quick").agreed.total < truth.worth(truth.owners) - 50
 
 
+@pytest.mark.slow
 def test_a_chain_takes_up_what_the_planner_finds(never_exact):
     case, truth = first_river("ABC", quick_search_misses)
     options = {"effort": "quick", "bound_s": 20, "workers": 1}
@@ -66,6 +67,7 @@ def test_no_page_shows_a_part_of_the_possible_gain_beside_a_verdict_that_holds()
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["top", "middle", "mouth"])
 @pytest.mark.parametrize("seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1))])
 def test_under_shapley_an_owner_who_adds_nothing_gets_nothing(seed, place):

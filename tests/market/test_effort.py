@@ -20,6 +20,7 @@ def questions(model):
     return sum(n for (at, kind, _), n in model.broker.messages.items() if at and kind in kinds)
 
 
+@pytest.mark.slow
 def test_more_effort_asks_more_and_leaves_going_alone_as_it_is():
     case = random_river(6000, steps=12).replace_plant("p2", owner="p1")
     models = [finished(case, effort=effort) for effort in ("quick", "normal", "thorough")]

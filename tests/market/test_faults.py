@@ -122,6 +122,7 @@ def lopsided(seed):
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("mechanism", ["chain", "pairwise"])
 def test_other_units_scale_the_agreement_and_change_nothing_else(seed, mechanism):

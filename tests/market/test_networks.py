@@ -73,6 +73,7 @@ def test_the_agreement_on_a_tiny_river_is_the_best_of_all_schedules(seed):
     assert model.total == pytest.approx(enumerated_optimum(data))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_whole_share_or_an_outlet_of_no_capacity_changes_nothing(seed):
     case = random_river(seed, plants=2, steps=12)

@@ -2,9 +2,11 @@ import json
 
 import pytest
 from audit import assert_sound
+from described import said
 
 import tailrace
 from tailrace import InputError, compare, negotiate
+from tailrace.app.description import in_short
 from tailrace.app.negotiate.agreement_description import context
 
 DEMO = "three-plants-summer"
@@ -21,13 +23,13 @@ def test_the_demos_threat_earns_highland_more_and_is_flagged(tmp_path):
     cost = result.alone.owners["Highland"] - result.announced.owners["Highland"]
     assert result.announcement_cost == {"Highland": pytest.approx(cost)}
     tailrace.save(result, tmp_path, draw=False)
-    assert "Highland announces a go-alone schedule" in " ".join(context(tailrace.load(tmp_path)))
+    assert "Highland announces a go-alone schedule" in said(tailrace.load(tmp_path))
 
 
 def test_selfish_rights_are_advised_against_a_threat_and_not_against_a_declared_plant(exposed):
     for behaviour, advised in (("threat", True), ("declare pond=0.5", False)):
-        said = " ".join(context(negotiate(exposed, behaviours={"Upper": behaviour})))
-        assert "Upper announces" in said and ("--rights selfish" in said) == advised
+        printed = " ".join(in_short(context(negotiate(exposed, behaviours={"Upper": behaviour}))))
+        assert "Upper announces" in printed and ("--rights selfish" in printed) == advised
 
 
 @pytest.fixture(scope="module")
@@ -187,10 +189,10 @@ def test_a_study_says_what_its_rights_undo(run, command):
     )
     given = [command, "two-plants", *lie, "--rule", "equal", "--effort", "quick", "--workers", "1"]
     given += ["--only"] * (command in ("compare", "tournament"))
-    for rights, said in {
+    for rights, message in {
         "selfish": "a declared plant's schedule does",
         "natural-flow": "measured from the natural flow",
     }.items():
         status, out, err = run(*given, "--rights", rights)
         assert status == 0, err
-        assert said in " ".join(out.split())
+        assert message in " ".join(out.split())

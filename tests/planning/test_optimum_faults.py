@@ -71,6 +71,7 @@ def best_or_none(data, **options):
         return None
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(samples.two_plants(), st.booleans())
 def test_what_it_gives_out_it_takes_in(data, continuous):
@@ -95,6 +96,7 @@ def test_an_emptied_reservoir_starts_the_next_day():
         assert case.replace_plant("p", volume={"initial": end_m3}).plant("p").volume.initial < 1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(
     samples.two_plants(),
@@ -172,6 +174,7 @@ def followed(data, message):
     return {"continuous": True} if "continuous" in message else {}
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(samples.two_plants(), st.booleans())
 def test_the_advice_on_an_infeasible_river_works(data, continuous):

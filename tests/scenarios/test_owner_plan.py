@@ -235,7 +235,7 @@ def test_a_limit_that_cannot_be_kept_is_named():
     case = river(lake={"release": {"min": 2}, "volume": {"max": 2e5, "initial": 0}})
     plan = tailrace.owner_plan(case, TERMS, "Up")
     assert set(plan.breaches["limit"]) == {"release.min"}
-    assert "breaks release.min at lake" in " ".join(tailrace.describe(plan).sentences)
+    assert "breaks the minimum release of lake" in " ".join(tailrace.describe(plan).sentences)
     assert tailrace.owner_plan(river(), TERMS, "Up").breaches.empty
 
 

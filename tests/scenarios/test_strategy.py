@@ -143,7 +143,8 @@ def test_awkward_names_become_labels_that_gambit_takes():
 def test_a_table_that_two_rules_share_is_shown_once(payoffs):
     assert said(payoffs).count("True income under") == 1
     assert tailrace.describe(payoffs).sentences == [
-        "Under geometric and equal, every owner plays a best reply in 2 profiles of 6."
+        "Under “Loss plus a shrinking share” and “Equal parts”, 2 of 6 combinations of strategies "
+        "are equilibria, in which no owner gains by changing its own."
     ]
 
 

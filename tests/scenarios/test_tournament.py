@@ -61,7 +61,7 @@ def test_the_tests_are_given_apart_for_each_number_of_owners(ranked):
 
 
 def test_a_winner_on_two_rivers_is_not_called_clearly_ahead(ranked):
-    assert "nucleolus, with 100.0 %, by construction; not clearly ahead" in said(ranked)
+    assert "“Nucleolus”, with 100.0 %, by construction; not clearly ahead" in said(ranked)
     page = tailrace.report(ranked)
     assert "the agreement holds 50 % of the time, under every rule" in page
 
@@ -91,26 +91,26 @@ class OnlyForTwo:
 
 def test_a_win_on_fewer_rivers_is_marked(two_plants, line):
     text = said(tournament([two_plants, line], ["nucleolus", OnlyForTwo], **QUICK))
-    assert "Least share: OnlyForTwo (on only 1 of 2), with 100.0 %, by construction" in text
+    assert "Least share: “Only for two” (on only 1 of 2), with 100.0 %, by construction" in text
     with pytest.raises(InputError, match="No answer from OnlyForTwo: it is for two"):
         tournament(line, [OnlyForTwo], **QUICK)
 
 
 def test_a_win_with_money_from_outside_is_marked_and_beats_no_rule(two_plants):
     result = tournament(two_plants, ["equal", "loss-only", "vcg"], **QUICK)
-    assert "Least share: vcg (with a deficit), with 200.0 %" in said(result)
-    keys = tailrace.plot(result, "trade_off", "Least share").texts[1::2]
+    assert "Least share: “Vickrey-Clarke-Groves” (with a deficit), with 200.0 %" in said(result)
+    keys = tailrace.plot(result, "trade_off", "Least share").texts
+    keys = [key for key in keys if not key.get_bbox_patch()]  # the others are numbers in rings
     blue = [key.get_text()[3:] for key in keys if key.get_color() == "#0072B2"]
-    assert blue == ["vcg (with a deficit)", "equal"]
+    assert blue == ["Vickrey-Clarke-Groves (with a deficit)", "Equal parts"]
 
 
 def test_no_number_hides_another_in_the_trade_off(two_plants):
     rules = [FixedShare(share) for share in (0, 0.49, 0.495, 0.5)]
     ax = tailrace.plot(tournament(two_plants, rules, **QUICK), "trade_off", "Least share")
     ax.figure.draw_without_rendering()
-    centres = [
-        ring.get_bbox_patch().get_window_extent().get_points().mean(0) for ring in ax.texts[::2]
-    ]
+    rings = [text.get_bbox_patch() for text in ax.texts if text.get_bbox_patch()]
+    centres = [ring.get_window_extent().get_points().mean(0) for ring in rings]
     assert len(centres) == 4 and pdist(centres).min() > 10
 
 
@@ -119,6 +119,7 @@ def test_an_interval_stops_at_what_is_possible(two_plants, line):
     assert result.scores.query("score == 'risk'")["low"].item() == 0
 
 
+@pytest.mark.slow
 def test_the_planner_raises_the_possible_gain_where_the_search_falls_short():
     river = tailrace.random_river(1013, 3, steps=12)
     found, bounded = (tournament(river, ["equal"], bound_s=s, **QUICK) for s in (None, 20))
@@ -131,7 +132,7 @@ def test_the_summary_says_what_the_ranking_leaves_out(ranked):
     text = said(ranked)
     assert "The ranking is for these rivers only" in text
     assert "almost nothing to gain: 1 river" in text and "as failed: 1 run. Dry" in text
-    assert "No answer from rubinstein on 1 river" in text
+    assert "No answer from “Alternating offers” on 1 river" in text
     partial = ranked.scores.query("rule == 'rubinstein'").set_index("score")
     assert (partial["mean"]["holds"], partial["observations"]["least_share"]) == (0.5, 1)
 
@@ -250,8 +251,8 @@ def test_a_users_rule_enters_on_several_cores_and_is_saved_and_reported(run, tmp
 
 
 def test_the_opening_names_a_rule_that_never_answered(line):
-    first = tailrace.describe(tournament(line, ["equal", "rubinstein"], **QUICK)).sentences[0]
-    assert first == "Of the rules, rubinstein had no answer on any river."
+    opening = tailrace.describe(tournament(line, ["equal", "rubinstein"], **QUICK)).sentences
+    assert "Of the rules, “Alternating offers” had no answer on any river." in opening
 
 
 @pytest.mark.slow

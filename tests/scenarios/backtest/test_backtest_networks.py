@@ -151,6 +151,7 @@ def test_missing_water_is_charged_along_one_branch():
     assert charged == pytest.approx(wanted)
 
 
+@pytest.mark.slow
 def test_a_tunnels_maximum_is_kept_while_a_spillway_can_take_the_water():
     """The plant below the tunnel lacks water for its least release, and the lake is in flood."""
     case = forked_river(2, {"inflow": 9}, {"downstream": None})

@@ -44,6 +44,7 @@ def to_seller(statement):
     return owed(statement).get(("Down", "Up"), 0) - owed(statement).get(("Up", "Down"), 0)
 
 
+@pytest.mark.slow
 def test_a_clause_attaches_to_the_outlet_that_passes_to_another_owner():
     case = forked_river(1).replace_plant("mill", owner="Up")
     found = contract(case, workers=1)

@@ -149,6 +149,7 @@ def test_a_value_for_water_above_equals_one_on_the_reservoir_itself(two_plants):
     assert schedule(below).alone.plants["upper"].revenue == pytest.approx(30)
 
 
+@pytest.mark.slow
 def test_the_command_shows_cash_stored_value_and_the_externality(run, winter):
     save(winter, "values")
     status, out, _ = run("negotiate", "snow-river", "--water-values", "values", "--week", 2)

@@ -15,7 +15,7 @@ import pytest
 
 import tailrace
 from tailrace.app.description import in_full
-from tailrace.app.negotiate.agreement_description import tariffs
+from tailrace.app.negotiate.agreement_description import tariffs_as_billed
 from tailrace.core.migrations import migrate
 
 HOURS = pd.date_range("2024-12-30", "2025-01-03", freq="h", tz="Europe/Oslo", inclusive="left")
@@ -348,7 +348,7 @@ def test_a_statement_has_a_number_dates_and_sources(run):
 
 
 def test_the_tariff_in_a_report_reproduces_the_bill(summer):
-    table = in_full(tariffs(summer))[-1]
+    table = in_full(tariffs_as_billed(summer))[-1]
     plant, seller = summer.tariffs.iloc[-1][["plant", "seller"]]
     charge = float(table.caption.split("charge of ")[1].split()[0])
     release, price = (float(text) for text in table.rows[0][1:])
