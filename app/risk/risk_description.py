@@ -336,7 +336,7 @@ def _on_estimates(result: Risk) -> list[str]:
         among = f", among them the study's driest year, {driest['year'].iloc[0]}"
     rough = ""
     if result.full_runs < FEW_SCENARIOS:
-        rough = " With so few full runs, the true errors may be much larger."
+        rough = " With so few full runs, those errors are themselves rough."
     return [
         f"Of the {result.scenarios:,} scenarios, {result.full_runs:,} were run by the hour, and "
         "they correct a coarse model of the rest. That leaves the river's gain with a standard "

@@ -38,14 +38,14 @@ def tables_of(
 
     if runs.coarse is not None:
         coarse = runs.coarse[~runs.coarse["scenario"].isin(failures["scenario"])]
-        sizes = _sizes(plan, scenarios)
-        correction = _correction(_by_owner(coarse, "before_fee") / periods, gains, sizes, failures)
-        probe_sizes = _sizes(plan, dict(enumerate(each.scenario for each in runs.probing)))
-        probes = correction.corrected(probes, probe_sizes)
+        traits = _traits(plan, scenarios)
+        correction = _correction(_by_owner(coarse, "before_fee") / periods, gains, traits, failures)
+        of_probes = _traits(plan, dict(enumerate(each.scenario for each in runs.probing)))
+        probes = correction.corrected(probes, of_probes)
         if not correction.estimates.empty:
             scatter = correction.scatter(plan.seed)
             errors = list(zip([*gains.columns, None], *correction.standard_errors(), strict=True))
-            of_alone = _correction(_by_owner(coarse, "alone") / periods, alone, sizes, failures)
+            of_alone = _correction(_by_owner(coarse, "alone") / periods, alone, traits, failures)
             gains = pd.concat([gains, correction.estimates + scatter]).sort_index()
             alone = pd.concat([alone, of_alone.estimates])
 
@@ -95,13 +95,17 @@ def _by_owner(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.sort_index().astype(float)
 
 
-def _sizes(plan: ScenarioPlan, scenarios: Mapping[int, Scenario]) -> "pd.Series[float]":
-    sizes = {number: plan.prices.size(each.prices) or 1.0 for number, each in scenarios.items()}
-    return pd.Series(sizes, dtype=float)
+def _traits(plan: ScenarioPlan, scenarios: Mapping[int, Scenario]) -> pd.DataFrame:
+    """Return what a `Correction` needs to know of some scenarios."""
+    rows = [
+        (plan.prices.size(each.prices) or 1.0, each.flows.year or 0, each.flows.wetness)
+        for each in scenarios.values()
+    ]
+    return pd.DataFrame(rows, list(scenarios), ["size", "year", "wetness"], dtype=float)
 
 
 def _correction(
-    coarse: pd.DataFrame, full: pd.DataFrame, sizes: "pd.Series[float]", failures: pd.DataFrame
+    coarse: pd.DataFrame, full: pd.DataFrame, traits: pd.DataFrame, failures: pd.DataFrame
 ) -> Correction:
     both = full[full.index.isin(coarse.index)]
     if both.empty or len(both) < min(FEWEST_TO_CORRECT, len(coarse)):
@@ -109,7 +113,7 @@ def _correction(
             f"Too many runs failed to correct the coarse model by the rest. The first: "
             f"{failures['error'].iloc[0]}"
         )
-    return Correction(coarse[full.columns], both, sizes)
+    return Correction(coarse[full.columns], both, traits)
 
 
 def _about(plan: ScenarioPlan, number: int, scenario: Scenario) -> Row:

@@ -113,21 +113,24 @@ class ScenarioPlan:
         """Return the numbers of `count` scenarios, in the order in which to run them by the hour.
 
         The driest and the wettest year come first, since they are the likeliest to break a limit.
-        The next are spread evenly over dry and wet, and cheap and dear. All are `among` the first
-        scenarios, until those are used up.
+        The next are spread evenly over dry and wet, and cheap and dear. Each is of a flow year that
+        has had the fewest, since a second run of a year tells less than the first of another. All
+        are `among` the first scenarios, until those are used up.
         """
         scenarios = [self.scenario(number) for number in range(among)]
         wetness = [each.flows.wetness for each in scenarios]
         price = [self.prices.mean_price(each.prices) for each in scenarios]
+        years = np.arange(among) % len(self.years)
         places = (rankdata([wetness, price], axis=1).T - 0.5) / among
         by_price = np.argsort(np.abs(places[:, 1] - 0.5), kind="stable").tolist()
         ends = min(by_price, key=wetness.__getitem__), max(by_price, key=wetness.__getitem__)
         chosen = list(dict.fromkeys(ends))
         for target in qmc.Halton(2, scramble=False).random(min(among, count) + 1)[1:]:
             distance = np.square(places - target).sum(axis=1)
-            distance[chosen] = np.inf
+            runs_of_year = np.bincount(years[chosen], minlength=len(self.years))[years]
+            runs_of_year[chosen] = among
             if len(chosen) < among:
-                chosen.append(int(distance.argmin()))
+                chosen.append(int(np.lexsort([distance, runs_of_year])[0]))
         return [*chosen, *range(among, count)][:count]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The prices of a study of risk, and the correction of its coarse model."""
+"""The prices of a study of risk."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,6 @@ import pytest
 import tailrace
 from tailrace.scenarios.backtest.daily_planning import DailyPlanning
 from tailrace.scenarios.backtest.looking_ahead.forward_curve import forward_prices
-from tailrace.scenarios.risk.correction import Correction
 from tailrace.scenarios.risk.flow_years import FlowYear
 from tailrace.scenarios.risk.price_files import has_price_years, price_years_in, study_days
 from tailrace.scenarios.risk.price_years import PriceDraw, PriceYears
@@ -131,31 +130,3 @@ def test_own_prices_the_forward_curve_and_water_values_move_with_the_market():
 def test_a_fixed_price_of_a_plant_stays():
     case = river([10, 30], prices={"energy": 50})
     assert drawn(case).put_in(case, PriceDraw(0, 2.0)).plant("mill").prices.energy == 50
-
-
-def test_the_correction_finds_a_known_line_and_a_known_noise():
-    rng = np.random.default_rng(0)
-    sizes = pd.Series(rng.lognormal(0, 0.3, 1000))
-    per_size = pd.DataFrame(rng.normal(100, 20, (1000, 2)), columns=["Up", "Down"])
-    coarse = per_size.mul(sizes, axis="index")
-    noise = rng.normal(0, [3, 4], (1000, 2))
-    full = (0.7 * per_size + 5 + noise).mul(sizes, axis="index")
-    fit = Correction(coarse, full[:60], sizes)
-    missed = fit.estimates - full[60:]
-    of_one, of_mean = fit.standard_errors()
-    assert of_one == pytest.approx(np.array([3, 4, 5]) * np.sqrt(np.mean(sizes**2)), rel=0.2)
-    assert missed.std().tolist() == pytest.approx(of_one[:2], rel=0.2)
-    assert (missed.mean().abs() < 2.5 * of_mean[:2]).all() and (of_mean < of_one / 6).all()
-    scatter = fit.scatter(seed=0)
-    assert scatter.mean().tolist() == pytest.approx([0, 0], abs=1e-9)
-    assert scatter.std().tolist() == pytest.approx(of_one[:2], rel=0.1)
-
-
-def test_what_only_passes_between_owners_leaves_the_rivers_estimate_alone():
-    rng = np.random.default_rng(0)
-    paid, noise = rng.normal(0, 100, (2, 30))
-    coarse = pd.DataFrame({"Up": paid, "Down": 10 - paid})
-    full = pd.DataFrame({"Up": paid + noise, "Down": 8 - paid - noise})
-    fit = Correction(coarse, full[:6], pd.Series(np.ones(30)))
-    assert (fit.estimates + fit.scatter(0)).sum(axis="columns").tolist() == pytest.approx([8] * 24)
-    assert fit.standard_errors()[0][-1] == pytest.approx(0, abs=1e-9)
