@@ -8,6 +8,7 @@ import re
 from dataclasses import is_dataclass
 from pathlib import Path
 
+from numpydoc.xref import DEFAULT_LINKS
 from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 
@@ -37,6 +38,9 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = False  # or the text between two currency signs would be a formula
 myst_fence_as_directive = ["mermaid"]
 myst_heading_anchors = 3
+mermaid_height = "auto"
+mermaid_fullscreen = False
+smartquotes_action = "qe"  # leave the two dashes of an option as they are
 nb_execution_mode = "off"  # the tests run the notebooks, and compare their stored outputs
 
 default_role = "py:obj"
@@ -44,7 +48,9 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give the types in words
 numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
-numpydoc_xref_aliases = {name: f"~tailrace.{name}" for name in CLASSES}
+# Words such as "iterable" would link to Python's manual, which a build with no network lacks.
+numpydoc_xref_aliases = {word: word for word in DEFAULT_LINKS}
+numpydoc_xref_aliases |= {name: f"tailrace.{name}" for name in CLASSES}
 numpydoc_xref_ignore = "all"
 # `Risk` and `risk` would be one file on Windows and macOS.
 autosummary_filename_map = {f"tailrace.{name}": f"tailrace.{name}-class" for name in CLASSES}

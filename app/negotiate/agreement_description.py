@@ -125,6 +125,7 @@ def describe_negotiation(result: Equilibrium) -> Description:
         "Releases": [meanings("Release"), detail(*releases(result))],
         "Figures": [Figures(result)],
         "Assumptions": [shared_parts.assumptions(case, result.settings, result.flow_step)],
+        "The tariffs as billed": tariffs_as_billed(result),
     }
     size = river_size(case, result.flow_step, result.flow_steps)
     return Description(river_name(case), size, opening, sections, leading_figures(result))
@@ -158,10 +159,10 @@ def proposal(result: Equilibrium) -> list[Part]:
     ]
 
 
-def context(result: Equilibrium) -> list[str]:
+def context(result: Equilibrium) -> list[Part]:
     """Return sentences on what could have been gained, and on what the split starts from."""
     case = result.case
-    sentences = []
+    sentences: list[Part] = []
     if result.possible_gain:
         sentences.append(GainShare.from_dict(result.possible_gain).sentence(case.currency))
     sentences += [_internal_gain(result), _room_to_trade(result)]
@@ -219,9 +220,9 @@ def _room_to_trade(result: Equilibrium) -> str:
     return f"{text}."
 
 
-def _announcements(result: Equilibrium) -> list[str]:
+def _announcements(result: Equilibrium) -> list[Part]:
     """Say what the split starts from, and which announcements the true plants do not bear out."""
-    sentences = [
+    sentences: list[Part] = [
         f"{owner} announces a go-alone schedule that would cost it {earned(cost, result.case)} to "
         "keep: a threat, or the plan of another plant than its own."
         for owner, cost in result.announcement_cost.items()
@@ -231,7 +232,7 @@ def _announcements(result: Equilibrium) -> list[str]:
         sentences.append(measured_from(result.no_deal, result.natural_flow is not None))
     behaviours = {each["name"] for each in result.settings["behaviours"].values()}
     if result.announcement_cost and "rights" not in result.settings and behaviours != {"declare"}:
-        sentences.append("With --rights selfish, no threat counts.")
+        sentences.append(advice("With --rights selfish, no threat counts."))
     if result.announced and (result.payments["kind"] == "deviation").any():
         sentences.append("A declared plant cannot deliver, so the owners replan under the tariffs.")
     return sentences
@@ -357,20 +358,35 @@ def tariffs(result: Equilibrium) -> list[Part]:
     if any(case.plant(tariff["plant"]).pumps for tariff in signed):
         caption += " Pumping counts as a negative release."
     headings = ["Release of", "Seller", "Buyer", "Fee", "Price", "Charge"]
-    as_billed: list[Part] = [
-        f"Fees are in {money_unit(case)}. That table rounds the prices and charges. Those below "
-        "are the ones that are billed. Each row holds until the next.",
-        *(_billed_prices(case, tariff) for tariff in signed),
-    ]
     return [
         Table(headings, rows, 3, caption, key_rows=range(MOST_OWNERS)),
+        _beside_the_fees(result),
+        Detail(
+            [f"Fees are in {money_unit(case)}. Prices and charges are rounded here."],
+            short=_rounded_prices(case, signed),
+        ),
         meanings("Tariff", "Fee", "Price", "Charge"),
-        Detail(as_billed, short=_rounded_prices(case, signed)),
         advice(
             "They are rounded here. The report, tariffs.csv and tariff_prices.csv have them as "
             "billed."
         ),
     ]
+
+
+def _beside_the_fees(result: Equilibrium) -> str:
+    """Name the lump sums that belong to no tariff, without which the fees would not add up."""
+    others = result.payments[result.payments["plant"].isna()]
+    if not net_payments(others):
+        return ""
+    paid = shared_parts.between_owners(others, result.case)
+    return f"Beside these fees, there are lump sums: {paid}"
+
+
+def tariffs_as_billed(result: Equilibrium) -> list[Part]:
+    """Return each tariff's releases and prices, with the digits that a bill is made from."""
+    tables = [_billed_prices(result.case, tariff) for tariff in result.tariffs.to_dict("records")]
+    why = "These have every digit that a bill is made from. Each row holds until the next."
+    return [detail(why, *tables)] if tables else []
 
 
 def _price_unit(case: Case) -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from described import said
 from matplotlib.figure import Figure
 
 import tailrace
@@ -14,7 +15,7 @@ from tailrace.app.compare.comparison_description import best_rule, verdict_table
 from tailrace.app.description import Description, Table, in_full
 from tailrace.app.drawing.axis_labels import label_time
 from tailrace.app.drawing.style import Plot
-from tailrace.app.negotiate.agreement_description import tariffs
+from tailrace.app.negotiate.agreement_description import tariffs, tariffs_as_billed
 from tailrace.app.report import page as layout
 
 NASTY = "<b>$x$ *y*"
@@ -63,7 +64,8 @@ def test_a_plant_with_no_head_is_given_none():
 def test_a_price_that_never_changes_is_given_once(two_plants):
     result = tailrace.negotiate(two_plants)
     flat = replace(result, tariffs=result.tariffs.assign(price_per_m3=[[0.002] * 4]))
-    table, *_, releases = in_full(tariffs(flat))
+    table, *_ = in_full(tariffs(flat))
+    *_, releases = in_full(tariffs_as_billed(flat))
     assert table.rows[0][4] == "2.00" and "a price of 2 and" in releases.caption
     assert releases.headings == ["From", "Agreed release (m³/s)"]
 
@@ -257,3 +259,10 @@ def test_a_report_opens_with_no_request_and_keeps_names_as_text(
     )
     assert page.evaluate("document.documentElement.scrollWidth") == 390
     page.close()
+
+
+def test_a_lump_sum_that_offsets_a_fee_is_named(two_plants):
+    """With a right to the natural flow, Lower gets back the 12.50 that the tariff bills it."""
+    offset = said(tailrace.negotiate(two_plants, rights="natural-flow"))
+    assert "Beside these fees, there are lump sums: Upper pays Lower 12.50 USD." in offset
+    assert "Beside these fees" not in said(tailrace.negotiate(two_plants))
