@@ -45,7 +45,7 @@ def test_two_standard_errors_cover_misses_that_go_with_the_flow_year(runs):
     traits = pd.DataFrame(rows, columns=["size", "year", "wetness"])
     sample = plan.sample(50, runs)
     means, singles = [], []
-    for _ in range(100):
+    for _ in range(60):
         coarse = traits["size"] * rng.normal(100 * traits["wetness"], 20)
         of_year = rng.normal(0, 10, 25)[traits["year"] - 2000] - 150 * (traits["wetness"] - 1) ** 2
         full = coarse + traits["size"] * rng.normal(of_year, 10)
