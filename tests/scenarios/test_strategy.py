@@ -69,7 +69,7 @@ def test_the_best_of_several_kinds_of_lie_is_played_and_flagged(two_plants):
         5,
     )
     assert "would cost it 5.00 USD" in said(result)
-    assert "Under vcg that raises the deficit by 45.00 USD" in said(result)
+    assert "Under “Vickrey-Clarke-Groves” that raises the deficit by 45.00 USD" in said(result)
     assert "Upper gains 40.00 USD in 4 hours, with threat" in tailrace.describe(result).sentences[0]
 
 
