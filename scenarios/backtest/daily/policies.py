@@ -12,6 +12,7 @@ from typing import Any, Protocol
 from tailrace.agents.behaviours import Behaviour, Truthful, takes_part
 from tailrace.agents.messages import Position
 from tailrace.agents.owner_agent import OwnerAgent
+from tailrace.agents.questions import ProposeSchedule, Question
 from tailrace.agents.search.local_search import Effort
 from tailrace.agents.search.own_plants import BRIEF
 from tailrace.agents.standing_price import StandingPrice
@@ -48,6 +49,18 @@ class DailyOwner(OwnerAgent):
     """An owner who plans again every day."""
 
     own_effort = BRIEF
+
+    def answer(self, question: Question) -> Any:
+        """Answer as any owner does, but let a volume leave its band if no schedule is within it.
+
+        A plant at its least or its most release can take changed water only into its reservoir.
+        Over a look-ahead, that adds up to more than a search's band of volumes. A refusal would end
+        the search, and yesterday's plan would then stand day after day, whatever the prices.
+        """
+        found = super().answer(question)
+        if found is None and isinstance(question, ProposeSchedule) and question.bands.volume >= 0:
+            return super().answer(question._replace(bands=question.bands._replace(volume=-1)))
+        return found
 
 
 class PlanningAhead(Negotiation):

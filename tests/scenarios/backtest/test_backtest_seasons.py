@@ -194,3 +194,21 @@ def test_a_real_gain_comes_first_and_hindsight_stands_beside_it(seasons):
     first, second, *_ = opening(seasons)
     assert first.startswith("Daily deals gain") and second.startswith("With hindsight")
     assert seasons.hindsight_gain == pytest.approx(seasons.gain, rel=0.1)
+
+
+def test_a_deal_follows_the_prices_above_a_pond_that_is_at_its_least_release():
+    """Three lakes that hold back together move the pond's volume out of the search's band."""
+
+    def plant(name, worth, **keys):
+        """An hour of 1 m³/s that is still stored at the end has a `worth`."""
+        final_value = {"volume": [0, 20_000 * 3600], "value": [0, 20_000 * worth]}
+        volume = {"max": 20_000 * 3600, "initial": 5_000 * 3600, "final_value": final_value}
+        return {"name": name, "owner": name, "units": turbines(20), "volume": volume} | keys
+
+    lakes = [plant(name, 50, inflow=10, downstream="pond") for name in "ABC"]
+    plants = [*lakes, plant("pond", 10, release={"min": 20})]
+    prices = 72 * [60] + 72 * [20]
+    result = backtest(Case(flow_step=1, boundary="open", prices={"energy": prices}, plants=plants))
+    # Water loses 50 - 10 on its way from a lake to the pond, which pays at 60 and not at 20.
+    for name in "ABC":
+        assert result.agreed.plants[name].release_m3s.tolist() == 72 * [20] + 72 * [0]
