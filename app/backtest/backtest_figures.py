@@ -48,7 +48,7 @@ def plot_running_gain(ax: Axes, result: Backtest) -> None:
         ax.lines[-1].set_label(" " + literal(owner, 24))
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_ylabel(money_label("Gain so far", case))
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1), ncols=3, fontsize=9)
 
 
 def draw_months(ax: Axes, months: pd.DataFrame, case: Case) -> None:
@@ -164,7 +164,7 @@ def _time_axis(ax: Axes, case: Case, steps: Ints) -> Floats:
 PLOTS = {
     "gain": Plot(
         plot_running_gain,
-        size=lambda _: (8, 3.2),
+        size=lambda _: (8, 3.6),
         caption="The gain over going alone, as it builds up.",
         leads=True,
     ),

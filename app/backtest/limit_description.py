@@ -114,12 +114,12 @@ def _sentence(rows: pd.DataFrame, case: Case, subject: str, scenarios: int) -> s
 
 
 def _effects(rows: pd.DataFrame, scenarios: int) -> str:
-    """Return "avoid a breach", or "cause a breach in 1 and avoid one in 3 of the 7 scenarios"."""
+    """Return "avoid a breach", or in how many scenarios each effect on a breach is found."""
     if scenarios == 1:
         return f"{rows['effect'].iloc[0]} a breach"
     (effect, count), *others = Counter(rows["effect"]).items()
     texts = [f"{effect} a breach in {count}", *(f"{verb} one in {n}" for verb, n in others)]
-    return f"{listed(texts, len(EFFECTS))} of the {scenarios} scenarios"
+    return f"{listed(texts, len(EFFECTS))} of the {scenarios} scenarios checked"
 
 
 def _extent(rows: pd.DataFrame, run: str, case: Case, up_to: str) -> str:

@@ -104,7 +104,7 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
         return page(_without_terms(result, owner, risk, subtitle))
     outlook = outlook_of(result, owner, risk)
     sections: dict[str, list[Part]] = {
-        "In short": [key_figures(outlook), _first_figure(outlook), NOT_ASSESSED],
+        "In short": [_first_figure(outlook), key_figures(outlook), NOT_ASSESSED],
         "The terms": [*clauses(outlook.terms)],
         "Licence limits": list(_limit_tables(outlook)),
         "The years": list(_years(outlook)),
@@ -114,9 +114,7 @@ def board_report(result: Any, owner: str, risk: Risk | None = None) -> str:
         "Assumptions": [list(_assumptions(outlook))],
     }
     title = f"Standing terms with {listed(outlook.neighbours)}"
-    return page(
-        Description(title, subtitle, recommendation(outlook), sections), new_page="The terms"
-    )
+    return page(Description(title, subtitle, recommendation(outlook), sections))
 
 
 def _without_terms(
@@ -183,13 +181,13 @@ def _by_flow_year(study: Risk | ContractSearch, owner: str) -> Picture | None:
 
     caption = f"{owner}'s gain in each flow year, after payments."
     if isinstance(study, Risk) and study.scenarios > len(study.years):
-        hollow = "" if study.errors.empty else ", hollow if it is estimated"
-        caption += f" A bar is the mean of its dots. Each is one scenario{hollow}."
+        hollow = "" if study.errors.empty else ", hollow if estimated"
+        caption += f" Dots are scenarios{hollow}."
     return picture(Plot(draw, size=_wide, caption=caption), study)
 
 
 def _wide(_: object) -> tuple[float, float]:
-    return 8.6, 2.9
+    return 8.6, 2.4
 
 
 def _limit_tables(outlook: Outlook) -> Iterator[Part]:

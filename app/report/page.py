@@ -58,8 +58,8 @@ def report(result: Any) -> str:
     return page(describe(result))
 
 
-def page(description: Description, new_page: str = "") -> str:
-    """Return a page that needs no network. In print, the section `new_page` begins a sheet."""
+def page(description: Description) -> str:
+    """Return a page that needs no network."""
     sections = {title: parts_html(parts) for title, parts in description.sections.items()}
     return rendered(
         "page.html",
@@ -67,7 +67,6 @@ def page(description: Description, new_page: str = "") -> str:
         opening=opening_html(description.sentences),
         leading=parts_html([description.leading], side_by_side=True),
         sections=sections,
-        new_page=new_page,
         version=__version__,
     )
 

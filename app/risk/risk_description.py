@@ -11,8 +11,10 @@ from tailrace.app.description import (
     Detail,
     Figures,
     Part,
+    SmallPrint,
     Table,
     detail,
+    small_print,
 )
 from tailrace.app.glossary import key_in_words
 from tailrace.app.periods import SumPeriod
@@ -106,13 +108,13 @@ def _opening(result: Risk) -> list[Part]:
             f"The owners together gain {mean} {unit} on average, against each planning alone. "
             + range_in_words(result.by_owner.sum(axis="columns")),
             f"That is under {how}",
-            f"The scenarios are {basis(result)}.",
         ),
-        cost_of_breaches(result.limits),
+        small_print(f"The scenarios are {basis(result)}."),
+        SmallPrint(cost_of_breaches(result.limits)),
         flow_year_sentence(case) if len(result.settings["years"]) == 1 else "",
-        f"{_prices_sentence(result, days)} {period.caution}".rstrip(),
+        SmallPrint(f"{_prices_sentence(result, days)} {period.caution}".rstrip()),
         detail(shared_parts.period_and_currency(case)),
-        *cautions(result),
+        *map(SmallPrint, cautions(result)),
         detail(f"{_losers(result)} {STAYING_OUT_NOT_TESTED}"),
     ]
 

@@ -81,10 +81,10 @@ def test_a_search_by_itself_gives_the_board_all_its_flow_years():
     """The mill misses its least flow whenever the lake rests, in every year and in both runs."""
     mill = {"release": {"min": 0.5, "min_price": 1e-6}}
     found = tailrace.contract(recorded_river(2, mill=mill), workers=1)
-    first_page = tailrace.board_report(found, "Down").partition('class="new-page"')[0]
+    first_page = tailrace.board_report(found, "Down").partition("<h2>The terms")[0]
     year = found.gains_by_year["Down"].idxmin()[0]
     assert f"The worst of the 9 flow years is that of {year}" in first_page
-    assert "of the 9 scenarios: mill is below its minimum release" in first_page
+    assert "of the 9 scenarios checked: mill is below its minimum release" in first_page
     assert "gain in each flow year" in first_page
 
 
@@ -162,7 +162,9 @@ def test_licence_limits_come_before_money(gain, effect, hours, advice):
     study = replace(risk_of([gain] * 20, [gain] * 20), limits=frame([row], TABLES["limits"]))
     first, second, *_ = recommendation(outlook_of(study, "Down", None))
     assert first.startswith(advice)
-    assert second.startswith(f"The terms {effect} a breach in 1 of the 20 scenarios: mill is below")
+    assert second.startswith(
+        f"The terms {effect} a breach in 1 of the 20 scenarios checked: mill is below"
+    )
 
 
 def test_what_does_not_belong_together_is_refused():
@@ -187,7 +189,7 @@ def test_the_command_writes_a_report_and_a_sheet_with_only_the_terms(run):
     report, sheet = (
         Path(f"deal/{name}.html").read_text("utf-8") for name in ("board-report", "term-sheet")
     )
-    first_page = report.partition('class="new-page"')[0]
+    first_page = report.partition("<h2>The terms")[0]
     assert "no range" in first_page and "regulatory approval were not assessed" in first_page
     fee = found.terms.releases[0].yearly_fee * 3 / 365
     net = outlook_of(found, "Down", None).paid_by_meter(found.terms.releases[0]) + fee

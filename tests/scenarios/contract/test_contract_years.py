@@ -105,7 +105,7 @@ def test_terms_that_gain_in_every_year_and_most_in_a_drought_are_no_luck():
     tested = result.flow_years.query("left_out").groupby("year")["gain"].sum()
     assert tested.min() > 0 and not finalists.is_above_nothing(tested.to_numpy())
     assert result.finding == "recommended"
-    assert "in 2 of the 9 scenarios: mill is below its minimum release" in said(result)
+    assert "in 2 of the 9 scenarios checked: mill is below its minimum release" in said(result)
 
 
 def test_runs_of_two_years_take_stretches_of_the_record_that_do_not_overlap():

@@ -94,7 +94,9 @@ def test_a_breach_is_counted_in_the_flow_years_that_have_it():
         [2002, 24, 0.5]
     ]
     first = tailrace.describe(result).sentences[0]
-    assert first.startswith("Daily deals do not prevent a breach in 1 of the 3 scenarios: mill")
+    assert first.startswith(
+        "Daily deals do not prevent a breach in 1 of the 3 scenarios checked: mill"
+    )
     assert "No schedule could keep it throughout in 1 scenario" in first
 
 
