@@ -212,7 +212,7 @@ def test_prices_the_day_and_results_outlive_a_reload_and_a_change_of_view(user, 
     case = two_plants.replace(prices={"energy": [1] * 24})
     case = case.replace_plant("upper", release={"min_price": 1})  # a sum in USD, never paid
     user.open(case, "kept")
-    expect(user.main.get_by_test_id("stAlert")).to_contain_text("No agreement is proposed")
+    expect(user.main.get_by_test_id("stAlert")).to_contain_text(["No agreement is proposed"])
     user.upload_prices(prices("NOK"))
     user.sees(re.compile("the prices are in NOK.*Use “Exchange rate”"))
     user.type("Exchange rate (NOK for one USD)", 10)
@@ -387,10 +387,12 @@ def test_a_day_that_the_prices_do_not_cover_gets_a_plain_message(user, two_plant
     user.open(two_plants.replace(prices={"energy": [1] * 48}), "two days")
     user.upload_prices(prices("USD"))
     user.choose("Day", "3 June 2025")
-    expect(user.main.get_by_test_id("stAlert")).to_have_text(
+    message = (
         "spot.csv: it does not cover the 2 days from 2025-06-03 to 2025-06-04. It holds 2025-06-01 "
         "to 2025-06-03. Choose an earlier “Day”, or download more."
     )
+    # With a list, this waits for the verdict on the day before to go, and does not fail on it.
+    expect(user.main.get_by_test_id("stAlert")).to_have_text([message])
 
 
 def test_a_backtest_runs_under_uploaded_terms(user, two_plants, tmp_path):

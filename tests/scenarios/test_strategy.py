@@ -70,7 +70,8 @@ def test_the_best_of_several_kinds_of_lie_is_played_and_flagged(two_plants):
     )
     assert "would cost it 5.00 USD" in said(result)
     assert "Under “Vickrey-Clarke-Groves” that raises the deficit by 45.00 USD" in said(result)
-    assert "Upper gains 40.00 USD in 4 hours, with threat" in tailrace.describe(result).sentences[0]
+    headline = tailrace.describe(result).sentences[0]
+    assert "Upper gains 40.00 USD in 4 hours, with the behaviour “threat" in headline
 
 
 @pytest.fixture(scope="module")
