@@ -101,6 +101,11 @@ class Broker(Exchange):
         self._post = post
 
     @property
+    def round(self) -> int:
+        """The number of the round that is being held."""
+        return self._post.round
+
+    @property
     def messages(self) -> Counter[tuple[int, str, str]]:
         """How many messages have passed, by round, kind, and plant or owner at the other end."""
         return self._post.messages
