@@ -63,10 +63,11 @@ def public_callables():
     for name in tailrace.__all__:
         item = getattr(tailrace, name)
         yield name, item
-        for member, method in vars(item).items() if inspect.isclass(item) else ():
-            text = inspect.getdoc(method) if inspect.isfunction(method) else None
-            if text and not member.startswith(("_", "model_")) and ":meta private:" not in text:
-                yield f"{name}.{member}", method
+        if inspect.isclass(item):
+            for member, method in inspect.getmembers(item, inspect.isfunction):
+                is_ours = method.__module__.startswith("tailrace") and not member.startswith("_")
+                if is_ours and method.__doc__ and ":meta private:" not in method.__doc__:
+                    yield f"{name}.{member}", method
 
 
 def undescribed(item):
