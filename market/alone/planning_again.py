@@ -4,7 +4,7 @@ Each owner starts from its plan of the day before, so a short search is enough. 
 plants beyond a neighbour's and those that it has a share in, and takes the others as a delay.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -35,10 +35,7 @@ class PlanningAgain:
 
     def plan(self) -> Position:
         """Return every plant's proposal. Raises `NoScheduleError` if a plant has none."""
-        position: Position = {}
-        for segment in self._river.turns():
-            position = self.take_turn(segment, position)
-        return {name: position[name] for name in self._river.order}
+        return self._from_upstream_down(self.take_turn)
 
     def take_turn(self, segment: Segment, position: Position) -> Position:
         """Return the position once a segment has planned for the water from those above it."""
@@ -50,18 +47,19 @@ class PlanningAgain:
         Pumping stops where it would leave the pond below with no plan.
         """
         try:
-            return self._carry_all_on()
+            return self._from_upstream_down(self._from_earlier_plan)
         except NoScheduleError:
             pumping = [name for name, flows in self._earlier_m3s.items() if flows.min() < 0]
             if not pumping:
                 raise
             self._earlier_m3s |= {name: self._earlier_m3s[name].clip(0) for name in pumping}
-            return self._carry_all_on()
+            return self._from_upstream_down(self._from_earlier_plan)
 
-    def _carry_all_on(self) -> Position:
+    def _from_upstream_down(self, turn: Callable[[Segment, Position], Position]) -> Position:
+        """Return the position once each segment has taken a turn."""
         position: Position = {}
         for segment in self._river.turns():
-            position = self._from_earlier_plan(segment, position)
+            position = turn(segment, position)
         return {name: position[name] for name in self._river.order}
 
     def _first_plan(self, segment: Segment, position: Position) -> Position:
