@@ -104,13 +104,14 @@ def pieces(table: Table, letters: int) -> list[Table]:
 
 def on_phone(table: Table) -> str:
     """Return how a phone shows a table: ``whole``, in narrow ``pieces``, or a row a ``card``."""
-    if sum(column_widths(table)) <= PHONE_LETTERS:
+    widths = column_widths(table)
+    if sum(widths) <= PHONE_LETTERS:
         return "whole"
-    labels = column_widths(table)[: table.labels]
-    is_long = len(table.rows) > _MOST_CARDS and sum(labels) <= _WIDEST_REPEATED
-    return (
-        "pieces" if table.labels <= 1 or (is_long and len(labels) < len(table.headings)) else "card"
-    )
+    if table.labels <= 1:
+        return "pieces"
+    has_figures = table.labels < len(widths)
+    labels_fit = sum(widths[: table.labels]) <= _WIDEST_REPEATED
+    return "pieces" if len(table.rows) > _MOST_CARDS and has_figures and labels_fit else "card"
 
 
 @cache
